@@ -1,0 +1,171 @@
+"""A contraction hierarchy: nodes ranked by importance, with shortcuts past the lesser ones."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Ints, compiled, hot
+from jitney.maps.heap import heap_pop, heap_push
+from jitney.maps.paths import Edges
+
+_FAR = 2**60
+# A witness search that gives up early only costs a needless shortcut.
+_SETTLED_TO_ESTIMATE = 40
+_SETTLED_TO_CONTRACT = 400
+NEIGHBOUR, TICKS, _HOPS = range(3)
+START, COUNT, _ROOM = range(3)
+
+
+class Hierarchy(NamedTuple):
+    """List 2n holds node n's arcs to higher nodes, and list 2n + 1 its arcs from them."""
+
+    order: Ints  # most important first
+    lists: Ints  # rows of (START, COUNT, room) into `arcs`
+    arcs: Ints  # rows of (NEIGHBOUR, TICKS, hops)
+
+
+class _Search(NamedTuple):
+    ticks: Ints
+    touched: Ints
+    heap_keys: Ints
+    heap_nodes: Ints
+    shortcuts: Ints  # rows of (tail, head, ticks, hops)
+
+
+@compiled
+def contract(edges: Edges) -> Hierarchy:
+    """Remove nodes one by one, least important first, keeping all distances among the rest."""
+    size = len(edges.first) - 1
+    lists = np.zeros((2 * size + 1, 3), np.int64)  # the last row marks the end of the arcs in use
+    arcs = np.empty((1024, 3), np.int64)
+    for tail in range(size):
+        for edge in range(edges.first[tail], edges.first[tail + 1]):
+            arcs = _link(lists, arcs, 2 * tail, edges.head[edge], edges.ticks[edge], 1)
+            arcs = _link(lists, arcs, 2 * edges.head[edge] + 1, tail, edges.ticks[edge], 1)
+    room = len(edges.head) + 2**20
+    search = _Search(
+        np.full(size, _FAR), np.empty(size, np.int64), np.empty(room, np.int64),
+        np.empty(room, np.int64), np.empty((0, 4), np.int64),
+    )  # fmt: skip
+    level = np.zeros(size, np.int64)
+    queue = [(0.0, node) for node in range(size)]
+    order = np.empty(size, np.int64)
+    while queue:
+        _, node = heapq.heappop(queue)
+        pairs = lists[2 * node, COUNT] * lists[2 * node + 1, COUNT]
+        if pairs > len(search.shortcuts):
+            search = _Search(*search[:4], np.empty((2 * pairs, 4), np.int64))
+        # Priorities go stale as neighbours are removed, so each is renewed when its turn comes.
+        priority = level[node] + _growth(lists, arcs, node, search)
+        if queue and priority > queue[0][0]:
+            heapq.heappush(queue, (priority, node))
+            continue
+        order[len(queue)] = node
+        for k in range(_shortcuts(lists, arcs, node, search, _SETTLED_TO_CONTRACT)):
+            tail, head, ticks, hops = search.shortcuts[k]
+            arcs = _link(lists, arcs, 2 * tail, head, ticks, hops)
+            arcs = _link(lists, arcs, 2 * head + 1, tail, ticks, hops)
+        for side in range(2):
+            for arc in arcs_of(lists, 2 * node + side):
+                neighbour = arcs[arc, NEIGHBOUR]
+                level[neighbour] = max(level[neighbour], level[node] + 1)
+                _unlink(lists, arcs, 2 * neighbour + 1 - side, node)
+    return Hierarchy(order, lists, arcs)
+
+
+@hot
+def arcs_of(lists: Ints, which: int) -> range:
+    """The rows of `arcs` in one list."""
+    return range(lists[which, START], lists[which, START] + lists[which, COUNT])
+
+
+@compiled
+def _link(lists: Ints, arcs: Ints, which: int, neighbour: int, ticks: int, hops: int) -> Ints:
+    for arc in arcs_of(lists, which):
+        if arcs[arc, NEIGHBOUR] == neighbour:
+            if ticks < arcs[arc, TICKS]:
+                arcs[arc, TICKS], arcs[arc, _HOPS] = ticks, hops
+            return arcs
+    start, count = lists[which, START], lists[which, COUNT]
+    if count == lists[which, _ROOM]:
+        moved, room = lists[-1, START], max(4, 2 * count)
+        while moved + room > len(arcs):
+            arcs = np.concatenate((arcs, np.empty_like(arcs)))
+        for k in range(count):
+            for column in range(3):
+                arcs[moved + k, column] = arcs[start + k, column]
+        start = lists[which, START] = moved
+        lists[which, _ROOM], lists[-1, START] = room, moved + room
+    arc = start + count
+    arcs[arc, NEIGHBOUR], arcs[arc, TICKS], arcs[arc, _HOPS] = neighbour, ticks, hops
+    lists[which, COUNT] += 1
+    return arcs
+
+
+@hot
+def _unlink(lists: Ints, arcs: Ints, which: int, neighbour: int) -> None:
+    for arc in arcs_of(lists, which):
+        if arcs[arc, NEIGHBOUR] == neighbour:
+            lists[which, COUNT] -= 1
+            for column in range(3):
+                arcs[arc, column] = arcs[lists[which, START] + lists[which, COUNT], column]
+            return
+
+
+@hot
+def _growth(lists: Ints, arcs: Ints, node: int, search: _Search) -> float:
+    """The arcs and road edges that removing a node would add, over those it would take away."""
+    added = _shortcuts(lists, arcs, node, search, _SETTLED_TO_ESTIMATE)
+    added_hops, removed, removed_hops = 0, 1, 1
+    for k in range(added):
+        added_hops += search.shortcuts[k, 3]
+    for side in range(2):
+        for arc in arcs_of(lists, 2 * node + side):
+            removed, removed_hops = removed + 1, removed_hops + arcs[arc, _HOPS]
+    return 4 * added / removed + 2 * added_hops / removed_hops
+
+
+@hot
+def _shortcuts(lists: Ints, arcs: Ints, node: int, search: _Search, most_settled: int) -> int:
+    """List the paths through `node` that no other path can stand in for."""
+    count, longest_out = 0, 0
+    for out in arcs_of(lists, 2 * node):
+        longest_out = max(longest_out, arcs[out, TICKS])
+    for into in arcs_of(lists, 2 * node + 1):
+        tail, reach = arcs[into, NEIGHBOUR], arcs[into, TICKS] + longest_out
+        touched = _search_around(lists, arcs, tail, node, reach, search, most_settled)
+        for out in arcs_of(lists, 2 * node):
+            head, ticks = arcs[out, NEIGHBOUR], arcs[into, TICKS] + arcs[out, TICKS]
+            if search.ticks[head] > ticks:
+                search.shortcuts[count, 0], search.shortcuts[count, 1] = tail, head
+                search.shortcuts[count, 2] = ticks
+                search.shortcuts[count, 3] = arcs[into, _HOPS] + arcs[out, _HOPS]
+                count += 1
+        for k in range(touched):
+            search.ticks[search.touched[k]] = _FAR
+    return count
+
+
+@hot
+def _search_around(
+    lists: Ints, arcs: Ints, origin: int, avoided: int, reach: int, search: _Search, settled: int
+) -> int:
+    search.ticks[origin], search.touched[0], touched = 0, origin, 1
+    size = heap_push(search.heap_keys, search.heap_nodes, 0, 0, origin)
+    while size and settled:
+        ticks, node = search.heap_keys[0], search.heap_nodes[0]
+        size = heap_pop(search.heap_keys, search.heap_nodes, size)
+        if ticks > search.ticks[node]:
+            continue
+        settled -= 1
+        for arc in arcs_of(lists, 2 * node):
+            head, further = arcs[arc, NEIGHBOUR], ticks + arcs[arc, TICKS]
+            if head != avoided and further <= reach and further < search.ticks[head]:
+                if size == len(search.heap_keys):
+                    return touched
+                if search.ticks[head] == _FAR:
+                    search.touched[touched], touched = head, touched + 1
+                search.ticks[head] = further
+                size = heap_push(search.heap_keys, search.heap_nodes, size, further, head)
+    return touched

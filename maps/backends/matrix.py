@@ -1,0 +1,19 @@
+"""All shortest times in full, once by origin and once by destination: 8 bytes a pair."""
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from jitney.maps.compiled import Int32s
+from jitney.maps.paths import Edges
+
+_ROWS_AT_ONCE = 256
+
+
+def build_matrix(edges: Edges) -> dict[str, Int32s]:
+    """The matrix fields of a `Lookup`."""
+    size = len(edges.first) - 1
+    graph = edges.as_sparse()
+    ticks = np.empty((size, size), np.int32)
+    for origins in np.array_split(np.arange(size), -(-size // _ROWS_AT_ONCE)):
+        ticks[origins] = dijkstra(graph, indices=origins)
+    return {"ticks_from": ticks, "ticks_to": np.ascontiguousarray(ticks.T)}

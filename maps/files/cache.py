@@ -1,0 +1,103 @@
+"""Work kept on disk under a hash of its inputs, safe to share between processes."""
+
+import hashlib
+import json
+import os
+import zlib
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+from jitney.maps.compiled import frozen
+from jitney.maps.files.atomic import atomic
+from jitney.maps.files.errors import InputError
+
+_CHECKSUMS = "checksums.json"
+
+
+def cache_folder() -> Path:
+    """`JITNEY_CACHE`, or the user's usual cache folder."""
+    return Path(os.environ.get("JITNEY_CACHE") or user_cache_path("jitney"))
+
+
+def digest(*parts: object) -> str:
+    """A SHA-256 of arrays and of values that JSON can hold."""
+    sha = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            sha.update(f"{part.dtype.str}{part.shape}".encode())
+            sha.update(part.tobytes())
+        else:
+            sha.update(json.dumps(part, sort_keys=True, default=str).encode())
+    return sha.hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's contents."""
+    stat = path.stat()
+    return _file_digest(path, (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns))
+
+
+@lru_cache(maxsize=256)
+def _file_digest(path: Path, _version: tuple[int, int, int]) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cached_folder(kind: str, key: str, fill: Callable[[Path], object]) -> Path:
+    """The folder that `fill` writes, built only if it is absent or damaged."""
+    folder = cache_folder() / kind / key[:32]
+    if _is_intact(folder):
+        return folder
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder.with_suffix(".lock")).acquire()
+    except OSError as error:
+        raise InputError(
+            f"cannot write to the cache in {cache_folder()}: {error.strerror}. "
+            "Set JITNEY_CACHE to a folder with room that you can write to."
+        ) from error
+    with lock:
+        if not _is_intact(folder):  # another process may have built it while we waited
+            with atomic(folder) as draft:
+                draft.mkdir()
+                fill(draft)
+                (draft / _CHECKSUMS).write_text(json.dumps(_checksums(draft)))
+    return folder
+
+
+def cached_arrays(
+    kind: str, key: str, build: Callable[[], Mapping[str, NDArray[Any]]]
+) -> dict[str, NDArray[Any]]:
+    """The arrays that `build` returns, memory-mapped so that processes share one copy."""
+
+    def fill(folder: Path) -> None:
+        for name, array in build().items():
+            np.save(folder / f"{name}.npy", array, allow_pickle=False)
+
+    files = cached_folder(kind, key, fill).glob("*.npy")
+    return {file.stem: frozen(np.load(file, mmap_mode="r"), None) for file in files}
+
+
+def _is_intact(folder: Path) -> bool:
+    try:
+        return bool(json.loads((folder / _CHECKSUMS).read_bytes()) == _checksums(folder))
+    except (OSError, ValueError):
+        return False
+
+
+def _checksums(folder: Path) -> dict[str, int]:
+    checksums = {}
+    for path in folder.iterdir():
+        if path.name != _CHECKSUMS:
+            checksums[path.name] = 0
+            with path.open("rb") as file:
+                while block := file.read(2**20):
+                    checksums[path.name] = zlib.crc32(block, checksums[path.name])
+    return checksums

@@ -1,0 +1,79 @@
+"""Numbers and identifiers as spreadsheets spell them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from jitney.maps.compiled import Floats
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.tables import Table
+
+_NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_EMPTY = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n", "<na>", "nat"]
+
+
+def cell_text(column: "pd.Series[Any]") -> "pd.Series[str]":
+    """Cells as trimmed text; those that say "no value" become empty."""
+    text = column.astype("string[pyarrow]").fillna("").str.strip(" \t\r\n\xa0\u202f\u200b\ufeff'")
+    return text.mask(text.str.lower().isin(_EMPTY), "")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Reads the columns of one table. `section` is where the user can settle a doubt."""
+
+    table: Table
+    section: str
+    decimal: str | None = None
+
+    def numbers(self, column: "pd.Series[Any]", *, degrees: bool = False) -> Floats:
+        """Finite numbers, and NaN for anything else."""
+        if pd.api.types.is_numeric_dtype(column):
+            values = column.to_numpy(np.float64, na_value=np.nan)
+        else:
+            text = cell_text(column).str.replace("\u2212", "-")
+            text = text.str.replace("[ \xa0\u202f'\u2019°]", "", regex=True)
+            if degrees:  # never in the thousands, so either mark is the decimal one
+                text = text.str.replace(",", ".")
+            elif (self.decimal or self._decimal_mark(text)) == ",":
+                text = _ungroup(text, r"\.", ",").str.replace(",", ".")
+            else:
+                text = _ungroup(text, ",", r"\.")
+            array = pa.array(text)
+            readable = pc.if_else(pc.match_substring_regex(array, _NUMBER), array, None)
+            values = pc.cast(readable, pa.float64()).to_numpy(zero_copy_only=False)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def identifiers(self, column: "pd.Series[Any]") -> "pd.Series[str]":
+        """Node or zone ids as text, with 7, 7.0 and "7" all the same."""
+        text = cell_text(column).str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+        garbled = text.str.contains("\ufffd", regex=False)
+        if garbled.any():
+            raise InputError(
+                f"{self.table}, row {garbled.idxmax()}: {text[garbled].iloc[0]!r} is not UTF-8. "
+                f'Set {self.section}.encoding, for example to "cp1252".'
+            )
+        return text
+
+    def _decimal_mark(self, text: "pd.Series[str]") -> str:
+        marked = text[text.str.contains("[.,]")]
+        doubtful = marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+        clear = marked[~doubtful]
+        commas = clear.str.fullmatch(r"[+-]?([\d.]*,\d+([eE].*)?|\d+(\.\d{3}){2,})").sum()
+        if len(clear):
+            return "," if commas > len(clear) / 2 else "."
+        if marked.str.contains(",").any() or (len(marked) and self.table.separator == ";"):
+            raise InputError(
+                f"{self.table}, row {marked.index[0]}: {marked.iloc[0]!r} could have a decimal "
+                f'mark or a thousands mark. Set {self.section}.decimal to "." or ",".'
+            )
+        return "."
+
+
+def _ungroup(text: "pd.Series[str]", group: str, decimal: str) -> "pd.Series[str]":
+    grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?")
+    return text.mask(grouped, text[grouped].str.replace(group, "", regex=True))

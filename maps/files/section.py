@@ -1,0 +1,33 @@
+"""The base of every table in a scenario file."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+
+class Section(BaseModel):
+    """A frozen table of keys. The docstring under a field is that key's documentation."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def is_url(source: str) -> bool:
+    """Whether a source must be downloaded."""
+    return source.lower().startswith(("http://", "https://"))
+
+
+def absolute(source: object, info: ValidationInfo) -> object:
+    """Anchor a relative path at the validation context's `folder`, else the working folder."""
+    if isinstance(source, Path):
+        source = str(source)
+    if not isinstance(source, str) or is_url(source) or source.startswith("builtin:"):
+        return source
+    folder: Path = (info.context or {}).get("folder", Path.cwd())
+    return str((folder / Path(source).expanduser()).resolve())
+
+
+Source = Annotated[str, BeforeValidator(absolute)]
+"""An absolute path, a URL, or `builtin:NAME` for data that comes with the install."""

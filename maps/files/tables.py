@@ -1,0 +1,248 @@
+"""Chosen columns of a CSV, Parquet or Excel file, in chunks, with every row accounted for."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import SHEET_BYTES, UNPACKED_BYTES
+from jitney.maps.files.sources import unpacked
+from jitney.maps.files.text import sniff_encoding
+
+_SEPARATORS = ",;\t|"
+_HEADER_SEARCH_ROWS = 60
+_LONGEST_LINE = 2**22
+_CHUNK_ROWS = 100_000
+
+Rows = Generator[list[str]]
+
+
+def column_key(name: object) -> str:
+    """A column name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", str(name)).lower()
+
+
+def match_columns(names: Sequence[str], aliases: Mapping[str, Iterable[str]]) -> dict[str, str]:
+    """For each role, the first of its aliases that is among `names`, as the file spells it."""
+    spelled = {column_key(name): name for name in names}
+    found = {}
+    for role, options in aliases.items():
+        for option in options:
+            if option in names or column_key(option) in spelled:
+                found[role] = option if option in names else spelled[column_key(option)]
+                break
+    return found
+
+
+@dataclass
+class Table:
+    """A table whose header has been found. The counts describe the latest pass over it."""
+
+    source: Path | pd.DataFrame
+    names: list[str]
+    separator: str = ""
+    keep_long_rows: bool = False
+    blank_rows: int = 0
+    long_rows: list[int] = field(default_factory=list)
+    _rows: Callable[[], Rows] | None = None
+    _header_row: int = 0
+
+    def __str__(self) -> str:
+        return str(self.source) if isinstance(self.source, Path) else "the DataFrame"
+
+    def chunks(self, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        """The columns under their roles' names, indexed by data row from 1.
+
+        A row with text beyond the header may have shifted cells, so unless `keep_long_rows` is
+        set it is left out and listed in `long_rows`.
+        """
+        for name in columns.values():
+            if self.names.count(name) > 1:
+                raise InputError(f"{self} has two columns named {name!r}. Rename one.")
+        self.blank_rows, self.long_rows = 0, []
+        if self._rows:
+            yield from self._text_chunks(self._rows(), columns)
+            return
+        first = 1
+        for frame in self._typed_chunks(sorted(set(columns.values()))):
+            chunk = pd.DataFrame({role: frame[name].array for role, name in columns.items()})
+            chunk.index += first
+            first += len(chunk)
+            yield chunk
+
+    def _typed_chunks(self, names: list[str]) -> Iterator[pd.DataFrame]:
+        if isinstance(self.source, pd.DataFrame):
+            yield self.source.set_axis(self.names, axis="columns")
+            return
+        with _parquet(self.source) as file:
+            for batch in file.iter_batches(_CHUNK_ROWS, columns=names, use_threads=False):
+                yield batch.to_pandas(ignore_metadata=True)
+
+    def _text_chunks(self, rows: Rows, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        width = len(self.names)
+        positions = [self.names.index(name) for name in columns.values()]
+        pick = itemgetter(*positions, 0)  # one more, so that it always returns a tuple
+        cells: list[tuple[str, ...]] = []
+        numbers: list[int] = []
+        number = 0
+        with closing(rows):
+            for row in islice(rows, self._header_row + 1, None):
+                if not (row and row[0].strip("\x1a\0 \t")) and not "".join(row[1:]).strip():
+                    self.blank_rows += 1
+                    continue
+                number += 1
+                if len(row) < width:
+                    row += [""] * (width - len(row))
+                elif len(row) > width and not self.keep_long_rows and "".join(row[width:]).strip():
+                    self.long_rows.append(number)
+                    continue
+                cells.append(pick(row))
+                numbers.append(number)
+                if len(cells) == _CHUNK_ROWS:
+                    yield _frame(columns, cells, numbers)
+                    cells, numbers = [], []
+        if cells:
+            yield _frame(columns, cells, numbers)
+
+
+def _frame(roles: Iterable[str], cells: list[tuple[str, ...]], numbers: list[int]) -> pd.DataFrame:
+    columns = {role: [row[k] for row in cells] for k, role in enumerate(roles)}
+    return pd.DataFrame(columns, index=numbers, dtype="string[pyarrow]")
+
+
+def open_table(
+    source: Path | pd.DataFrame,
+    is_header: Callable[[list[str]], bool],
+    encoding: str | None = None,
+) -> Table:
+    """Open a table at the first row that `is_header` accepts, else at the likeliest one."""
+    if isinstance(source, pd.DataFrame):
+        return Table(source, [str(name) for name in source.columns])
+    if _is_workbook(source):
+        readers = {"": partial(_sheet_rows, source, is_header)}
+    else:
+        with unpacked(source) as stream:
+            head = stream.read(4096)
+        if head.startswith(b"PAR1"):
+            with _parquet(source) as file:
+                return Table(source, file.schema_arrow.names)
+        if head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{source} is an old Excel file. Save it as .xlsx or CSV.")
+        encoding = _known(encoding) if encoding else sniff_encoding(head)
+        readers = {mark: partial(_csv_rows, source, encoding, mark) for mark in _SEPARATORS}
+    candidates = [
+        Table(source, names, separator, _rows=rows, _header_row=position)
+        for separator, rows in readers.items()
+        for position, names in enumerate(_first_rows(rows()))
+    ]
+    if not any(table.names for table in candidates):
+        raise InputError(f"{source} is empty or not a table. It needs at least a header row.")
+    accepted = [table for table in candidates if is_header(table.names)]
+    if accepted:
+        return min(accepted, key=lambda table: table._header_row)
+    return max(candidates, key=lambda table: sum(name[:1].isalpha() for name in table.names))
+
+
+def _known(encoding: str) -> str:
+    try:
+        codecs.lookup(encoding)
+    except LookupError:
+        raise InputError(f"{encoding!r} is not an encoding. Try 'cp1252' or 'utf-8'.") from None
+    return encoding
+
+
+def _first_rows(rows: Rows) -> list[list[str]]:
+    first = []
+    with closing(rows):
+        try:
+            for row in islice(rows, _HEADER_SEARCH_ROWS):
+                names = [cell.strip() for cell in row]
+                while names and not names[-1]:
+                    names.pop()
+                first.append(names)
+        except _QuoteError:
+            pass  # a wrong separator trips over quotes; a real fault comes up again on reading
+    return first
+
+
+class _QuoteError(InputError):
+    pass
+
+
+def _csv_rows(path: Path, encoding: str, separator: str) -> Rows:
+    # Numbers and dates read the same in every legacy code page, so other bytes need not stop us.
+    with unpacked(path) as stream:
+        text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
+        lines = iter(partial(text.readline, _LONGEST_LINE), "")
+        # With tabs, skipping spaces is harmless too: only the space character is skipped.
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            yield from reader
+        except csv.Error as error:
+            raise _QuoteError(
+                f"{path}, at or above line {reader.line_num}: {error}. "
+                "Look for a quotation mark that is not closed or not doubled."
+            ) from error
+
+
+@contextmanager
+def _parquet(path: Path) -> Iterator[Any]:
+    with path.open("rb") as file:
+        content: Any = path
+        if file.read(4) != b"PAR1":  # packed, and Parquet needs to seek
+            with unpacked(path, SHEET_BYTES) as stream:
+                content = pa.BufferReader(stream.read())
+    try:
+        with pq.ParquetFile(content, pre_buffer=False, buffer_size=2**20) as table:
+            groups = map(table.metadata.row_group, range(table.num_row_groups))
+            UNPACKED_BYTES.check(sum(group.total_byte_size for group in groups), path)
+            yield table
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"{path} is damaged or cut short ({error}). Fetch it again.") from error
+
+
+def _is_workbook(path: Path) -> bool:
+    if not path.is_file() or not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            return False
+        SHEET_BYTES.check(sum(member.file_size for member in archive.infolist()), path)
+    return True
+
+
+def _sheet_rows(path: Path, is_header: Callable[[list[str]], bool]) -> Rows:
+    """The rows of the sheet that has the header."""
+    import openpyxl
+
+    def rows(sheet: Any) -> Rows:
+        sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
+        for row in sheet.iter_rows(values_only=True):
+            yield ["" if cell is None else str(cell) for cell in row]
+
+    try:
+        with (
+            path.open("rb") as file,
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
+            sheets = [s for s in book.worksheets if any(map(is_header, _first_rows(rows(s))))]
+            if len(sheets) > 1:
+                titles = ", ".join(sheet.title for sheet in sheets)
+                raise InputError(f"{path} has data on several sheets ({titles}). Save each alone.")
+            yield from rows((sheets or book.worksheets)[0])
+    except (KeyError, SyntaxError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged ({error}). Save it again, or as CSV.") from error

@@ -1,0 +1,1 @@
+"""One reader for each kind of map source; all return a `RawMap`."""

@@ -1,0 +1,109 @@
+"""A cleaned road network: every node can reach every other."""
+
+import json
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.files.cache import digest
+from jitney.maps.paths import Edges
+
+EARTH_RADIUS_M = 6_371_009
+METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+
+
+@dataclass(frozen=True)
+class MapReport:
+    """What was read and what was cut. Read equals kept plus dropped, for nodes and for edges."""
+
+    nodes_read: int
+    nodes: int
+    nodes_dropped: dict[str, int]
+    edges_read: int
+    edges: int
+    edges_dropped: dict[str, int]
+    times_from: dict[str, int]
+    on_earth: bool  # otherwise the map is laid out from 0°N 0°E, only so that it can be drawn
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """Nodes are numbered from 0, neighbours close together; `ids` holds the map's own names."""
+
+    ids: NDArray[Any]
+    lon: Floats
+    lat: Floats
+    edges: Edges
+    first_bend: Ints  # edge e passes through bends[first_bend[e]:first_bend[e + 1]]
+    bends: Floats  # rows of longitude and latitude
+    report: MapReport
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of all that a simulation depends on."""
+        return digest(self.ids, self.lon, self.lat, *self.edges)
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node each edge starts from."""
+        return np.repeat(np.arange(len(self)), np.diff(self.edges.first))
+
+    def find(self, ids: ArrayLike) -> Ints:
+        """The nodes that have these ids, and -1 for an id that is not on the map."""
+        return self._index.get_indexer(pd.Index(ids).astype(str)).astype(np.int64)
+
+    def snap(self, lon: Floats, lat: Floats, within_m: float = np.inf) -> tuple[Ints, Floats]:
+        """The node nearest each point and its distance in metres; -1 if none is `within_m`."""
+        metres, nodes = self._tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)
+        return np.where(np.isfinite(metres), nodes, -1), metres
+
+    def neighbours(self, count: int) -> Ints:
+        """For each node, the `count` nearest by air, itself included."""
+        ranks = list(range(1, min(count, len(self)) + 1))
+        return np.asarray(self._tree.query(self._tree.data, k=ranks)[1], np.int64)
+
+    def save(self, path: Path) -> None:
+        """Write a compressed NumPy archive that holds no pickle."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS} | self.edges._asdict()
+        with path.open("wb") as file:
+            np.savez_compressed(file, report=json.dumps(asdict(self.report)), **arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Roads":
+        """Read what `save` wrote."""
+        with np.load(path, allow_pickle=False) as saved:
+            return cls(
+                edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
+                report=MapReport(**json.loads(str(saved["report"]))),
+                **{name: frozen(saved[name], None) for name in _ARRAYS},
+            )
+
+    @cached_property
+    def _index(self) -> "pd.Index[str]":
+        return pd.Index(self.ids.astype(str))
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(on_sphere(self.lon, self.lat))
+
+
+_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends")
+
+
+def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Points in space, in metres. Within a region, straight distances are ground distances."""
+    east, north = np.radians(lon), np.radians(lat)
+    unit = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
+    return np.asarray(EARTH_RADIUS_M * np.stack(unit, axis=-1), np.float64)

@@ -1,0 +1,1 @@
+"""Scenarios, the simulation, its records, studies and reports."""
