@@ -1,1 +1,5 @@
 """Roads in; travel times, paths and snapping out."""
+
+from jitney.maps.travel_times import TravelTimes
+
+__all__ = ["TravelTimes"]

@@ -3,7 +3,6 @@
 import logging
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from jitney.maps.files.cache import cached_folder, digest, file_digest
 from jitney.maps.files.errors import InputError
@@ -14,9 +13,6 @@ from jitney.maps.readers.download import download_graphml
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 log = logging.getLogger("jitney")
 
@@ -41,14 +37,8 @@ def map_files(spec: MapSpec) -> dict[str, list[Path]]:
     return files
 
 
-def load_roads(spec: MapSpec, graph: "nx.Graph[Any] | None" = None) -> Roads:
-    """The roads that `spec` describes; `graph`, if given, takes the place of its source."""
-    if graph is not None:
-        from jitney.maps.cleaning import clean
-        from jitney.maps.readers.graph import read_graph
-
-        polygon = local_path(spec.polygon, "map.polygon") if spec.polygon else None
-        return clean(read_graph(graph, "the graph"), spec, polygon, "the graph")
+def load_roads(spec: MapSpec) -> Roads:
+    """The roads that `spec` describes."""
     files = map_files(spec)
 
     def fill(folder: Path) -> None:
@@ -58,7 +48,7 @@ def load_roads(spec: MapSpec, graph: "nx.Graph[Any] | None" = None) -> Roads:
         name = str(paths[0]) if paths else "the grid"
         log.info("Reading the map (once; it is then cached)")
         polygon = files["polygon"][0] if spec.polygon else None
-        clean(_read(paths, spec), spec, polygon, name).save(folder / "roads.npz")
+        (folder / "roads.npz").write_bytes(clean(_read(paths, spec), spec, polygon, name).archive)
 
     contents = {role: [file_digest(path) for path in paths] for role, paths in files.items()}
     key = digest(_CLEANING_VERSION, spec.model_dump(exclude=_NOT_CONTENT), contents)
@@ -72,8 +62,10 @@ def _open(path: Path) -> Roads:
 
 def _folder_tables(folder: Path) -> list[Path]:
     for place in (folder, folder / "base"):  # FleetPy keeps them in base/
-        if (place / "nodes.csv").exists() and (place / "edges.csv").exists():
-            return _with_crs(place / "nodes.csv", place / "edges.csv")
+        for ending in ("csv", "parquet"):
+            nodes, edges = place / f"nodes.{ending}", place / f"edges.{ending}"
+            if nodes.exists() and edges.exists():
+                return _with_crs(nodes, edges)
     raise InputError(f"map.file: the folder {folder} has no nodes.csv and edges.csv. Name a file.")
 
 

@@ -1,5 +1,6 @@
 """A cleaned road network: every node can reach every other."""
 
+import io
 import json
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -11,7 +12,6 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.compiled import Floats, Ints, frozen
-from jitney.maps.files.cache import digest
 from jitney.maps.paths import Edges
 
 EARTH_RADIUS_M = 6_371_009
@@ -49,11 +49,6 @@ class Roads:
         return len(self.ids)
 
     @cached_property
-    def digest(self) -> str:
-        """A hash of all that a simulation depends on."""
-        return digest(self.ids, self.lon, self.lat, *self.edges)
-
-    @cached_property
     def tails(self) -> Ints:
         """The node each edge starts from."""
         return np.repeat(np.arange(len(self)), np.diff(self.edges.first))
@@ -72,21 +67,35 @@ class Roads:
         ranks = list(range(1, min(count, len(self)) + 1))
         return np.asarray(self._tree.query(self._tree.data, k=ranks)[1], np.int64)
 
-    def save(self, path: Path) -> None:
-        """Write a compressed NumPy archive that holds no pickle."""
+    @cached_property
+    def archive(self) -> bytes:
+        """The roads as a compressed NumPy archive that holds no pickle."""
         arrays = {name: getattr(self, name) for name in _ARRAYS} | self.edges._asdict()
-        with path.open("wb") as file:
-            np.savez_compressed(file, report=json.dumps(asdict(self.report)), **arrays)
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, report=json.dumps(asdict(self.report)), **arrays)
+        return buffer.getvalue()
 
     @classmethod
     def load(cls, path: Path) -> "Roads":
-        """Read what `save` wrote."""
-        with np.load(path, allow_pickle=False) as saved:
-            return cls(
+        """Read a file that holds an `archive`."""
+        content = path.read_bytes()
+        with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+            roads = cls(
                 edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
                 report=MapReport(**json.loads(str(saved["report"]))),
                 **{name: frozen(saved[name], None) for name in _ARRAYS},
             )
+        vars(roads)["archive"] = content  # every run stores it; do not compress it again
+        roads._check_edges()
+        return roads
+
+    def _check_edges(self) -> None:
+        """Compiled code trusts these arrays, and a stored run may come from anyone."""
+        first, head, ticks, length_m = self.edges
+        sound = len(first) == len(self) + 1 and first[0] == 0 and (np.diff(first) > 0).all()
+        sound = sound and first[-1] == len(head) == len(ticks) == len(length_m) and ticks.min() > 0
+        if not (sound and 0 <= head.min() <= head.max() < len(self)):
+            raise ValueError("the roads' edges do not fit their nodes")
 
     @cached_property
     def _index(self) -> "pd.Index[str]":

@@ -33,6 +33,20 @@ class TravelTimes:
         starts, ends = np.broadcast_arrays(origins, destinations)
         return _between(self.lookup, self._nodes(starts), self._nodes(ends)).reshape(starts.shape)
 
+    @property
+    def are_shortest(self) -> bool:
+        """Whether no detour can be quicker: true of roads, unknown of a user's matrix."""
+        return not len(self.lookup.given_s)
+
+    def with_shortcuts(self) -> "TravelTimes":
+        """The same times, but never longer than by way of a third node."""
+        if self.are_shortest:
+            return self
+        from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
+
+        graph = csgraph_from_dense(self.lookup.given_s.copy(), null_value=np.inf)
+        return self.from_matrix(floyd_warshall(graph))
+
     def _nodes(self, nodes: ArrayLike) -> Ints:
         array = frozen(np.ravel(nodes), np.int64)
         if len(array) and not 0 <= array.min() <= array.max() < self.node_count:

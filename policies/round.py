@@ -19,7 +19,9 @@ Shortage = Literal["cheapest", "oldest"]
 NO_CAR = -1
 UNLIMITED_SEATS = 2**31
 TOLERANCE_S = 1e-6
-"""Rounding that a promise forgives. Policies allow themselves less, so the check agrees."""
+"""Rounding that the check of a promise forgives."""
+LEEWAY_S = TOLERANCE_S / 10
+"""Rounding that the built-in policies allow themselves: less, so that the check agrees."""
 
 
 def _column(dtype: DTypeLike, default: object = None) -> Any:

@@ -27,12 +27,14 @@ def cache_folder() -> Path:
 
 
 def digest(*parts: object) -> str:
-    """A SHA-256 of arrays and of values that JSON can hold."""
+    """A SHA-256 of arrays, bytes and values that JSON can hold."""
     sha = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
             sha.update(f"{part.dtype.str}{part.shape}".encode())
             sha.update(part.tobytes())
+        elif isinstance(part, bytes):
+            sha.update(part)
         else:
             sha.update(json.dumps(part, sort_keys=True, default=str).encode())
     return sha.hexdigest()

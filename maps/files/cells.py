@@ -22,6 +22,11 @@ def cell_text(column: "pd.Series[Any]") -> "pd.Series[str]":
     return text.mask(text.str.lower().isin(_EMPTY), "")
 
 
+def identifier_text(column: "pd.Series[Any]") -> "pd.Series[str]":
+    """Ids as text, with 7, 7.0 and "7" all the same."""
+    return cell_text(column).str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+
+
 @dataclass(frozen=True)
 class Cells:
     """Reads the columns of one table. `section` is where the user can settle a doubt."""
@@ -49,8 +54,8 @@ class Cells:
         return np.where(np.isfinite(values), values, np.nan)
 
     def identifiers(self, column: "pd.Series[Any]") -> "pd.Series[str]":
-        """Node or zone ids as text, with 7, 7.0 and "7" all the same."""
-        text = cell_text(column).str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+        """Node or zone ids, none of them garbled."""
+        text = identifier_text(column)
         garbled = text.str.contains("\ufffd", regex=False)
         if garbled.any():
             raise InputError(

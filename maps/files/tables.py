@@ -52,7 +52,7 @@ def match_columns(names: Sequence[str], aliases: Mapping[str, Iterable[str]]) ->
 class Table:
     """A table whose header has been found. The counts describe the latest pass over it."""
 
-    source: Path | pd.DataFrame
+    path: Path
     names: list[str]
     separator: str = ""
     keep_long_rows: bool = False
@@ -62,7 +62,7 @@ class Table:
     _header_row: int = 0
 
     def __str__(self) -> str:
-        return str(self.source) if isinstance(self.source, Path) else "the DataFrame"
+        return str(self.path)
 
     def chunks(self, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         """The columns under their roles' names, indexed by data row from 1.
@@ -74,23 +74,17 @@ class Table:
             if self.names.count(name) > 1:
                 raise InputError(f"{self} has two columns named {name!r}. Rename one.")
         self.blank_rows, self.long_rows = 0, []
-        if self._rows:
-            yield from self._text_chunks(self._rows(), columns)
-            return
-        first = 1
-        for frame in self._typed_chunks(sorted(set(columns.values()))):
-            chunk = pd.DataFrame({role: frame[name].array for role, name in columns.items()})
-            chunk.index += first
-            first += len(chunk)
-            yield chunk
+        return self._text_chunks(self._rows(), columns) if self._rows else self._batches(columns)
 
-    def _typed_chunks(self, names: list[str]) -> Iterator[pd.DataFrame]:
-        if isinstance(self.source, pd.DataFrame):
-            yield self.source.set_axis(self.names, axis="columns")
-            return
-        with _parquet(self.source) as file:
+    def _batches(self, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
+        first, names = 1, sorted(set(columns.values()))
+        with _parquet(self.path) as file:
             for batch in file.iter_batches(_CHUNK_ROWS, columns=names, use_threads=False):
-                yield batch.to_pandas(ignore_metadata=True)
+                frame = batch.to_pandas(ignore_metadata=True)
+                chunk = pd.DataFrame({role: frame[name] for role, name in columns.items()})
+                chunk.index += first
+                first += len(chunk)
+                yield chunk
 
     def _text_chunks(self, rows: Rows, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         width = len(self.names)
@@ -125,13 +119,11 @@ def _frame(roles: Iterable[str], cells: list[tuple[str, ...]], numbers: list[int
 
 
 def open_table(
-    source: Path | pd.DataFrame,
+    source: Path,
     is_header: Callable[[list[str]], bool],
     encoding: str | None = None,
 ) -> Table:
     """Open a table at the first row that `is_header` accepts, else at the likeliest one."""
-    if isinstance(source, pd.DataFrame):
-        return Table(source, [str(name) for name in source.columns])
     if _is_workbook(source):
         readers = {"": partial(_sheet_rows, source, is_header)}
     else:
@@ -188,7 +180,6 @@ def _csv_rows(path: Path, encoding: str, separator: str) -> Rows:
     with unpacked(path) as stream:
         text = io.TextIOWrapper(stream, encoding, errors="replace", newline="")
         lines = iter(partial(text.readline, _LONGEST_LINE), "")
-        # With tabs, skipping spaces is harmless too: only the space character is skipped.
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         try:
             yield from reader

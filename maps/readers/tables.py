@@ -29,6 +29,7 @@ _EDGE_ALIASES = {
     "maxspeed": ["maxspeed"],
     "highway": ["highway"],
     "oneway": ["oneway"],
+    "geometry": ["geometry", "wkt"],
 }
 _NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph")
 _NO = ["false", "no", "0"]

@@ -1,0 +1,1 @@
+"""Policies that add riders to cars already under way."""

@@ -1,0 +1,31 @@
+"""Re-optimising all routes in every round."""
+
+from dataclasses import dataclass
+
+from pydantic import NonNegativeFloat
+
+from jitney.policies.en_route.batch import assign_waiting
+from jitney.policies.en_route.options import EnRoute
+from jitney.policies.en_route.ruin_recreate import improve
+from jitney.policies.en_route.schedules import changed_routes
+from jitney.policies.plan import Plan
+from jitney.policies.round import Round
+
+_FIRST_CANDIDATES = 100
+
+
+@dataclass(kw_only=True)
+class Reopt(EnRoute):
+    """Start as `batch`, then move riders not yet picked up between cars, and reorder routes.
+
+    effort: scales the length of the search.
+    """
+
+    latency_weight: NonNegativeFloat = 0.4
+    effort: NonNegativeFloat = 1.0
+
+    def plan(self, round: Round) -> Plan:
+        schedules = self._schedules(round)
+        assign_waiting(round, schedules, _FIRST_CANDIDATES)
+        improve(round, schedules, self.effort)
+        return changed_routes(schedules)

@@ -1,0 +1,225 @@
+"""Ruin and recreate: take a few riders out of nearby cars, put them back, and keep what helps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Bools, Floats, Ints, hot, inlined
+from jitney.maps.lookup import Lookup
+from jitney.policies.draws import Draws, make_draws, pick, uniform
+from jitney.policies.en_route.candidates import Nearby, find_cars, make_nearby, nearest_first
+from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.reordering import reorder
+from jitney.policies.en_route.schedules import (
+    DEPART,
+    LEAVING,
+    REQUEST,
+    Schedules,
+    insert,
+    remove,
+    retime,
+    route_cost,
+)
+from jitney.policies.round import LEEWAY_S, NO_CAR, Round, RoundArrays
+
+_STEPS_PER_RIDER = 20
+_CARS_PER_RIDER = 80
+_RIDERS_PER_STEP = 4  # at most, but a car's riders leave it together
+_MOST_POOLED = 20
+_MOST_WAITING = 2  # for each rider who has a car; a longer queue is served from its front
+_HEAT_S = 5.0
+_UNSERVED_S = 1e7
+_STAY_CHANCE = 0.25
+_SKIP_CHANCE = 0.05
+
+
+class _Search(NamedTuple):
+    riders: Ints  # those who may move
+    row_of: Ints  # for each request, its place among them
+    options: Ints  # [row]: the cars that could fetch the rider
+    option_count: Ints
+    offer: Floats  # [row, option]: what the rider costs that car
+    offer_version: Ints  # the car's version when that was worked out
+    version: Ints  # of each car's route
+    locked: Bools  # a car that is late already is only added to
+    pool: Ints  # the riders out of their cars in this step
+    pool_cars: Ints  # and where they were
+    touched: Ints  # rows of (car, stops, room, version) as before this step
+    saved_stop: Ints
+    saved_time: Floats
+    draws: Draws
+
+
+def improve(round: Round, schedules: Schedules, effort: float) -> None:
+    """Serve more riders, or as many at less cost. Nobody who has a car is left without one."""
+    lookup, arrays, cars = round.times.lookup, round.arrays, len(round.cars)
+    movable = ~round.requests.on_board & (schedules.car_of != NO_CAR)
+    waiting = np.flatnonzero(schedules.car_of == NO_CAR)
+    riders = np.concatenate(
+        (np.flatnonzero(movable), waiting[: _MOST_WAITING * (movable.sum() + 50)])
+    )
+    row_of = np.zeros(len(round.requests), np.int64)
+    row_of[riders] = np.arange(len(riders))
+    shape, most = (len(riders), min(cars, 2 * _CARS_PER_RIDER)), _MOST_POOLED
+    search = _Search(
+        riders, row_of, np.empty(shape, np.int64), np.empty(len(riders), np.int64), np.empty(shape),
+        np.full(shape, -1), np.zeros(cars, np.int64), np.zeros(cars, np.bool_),
+        np.empty(most, np.int64), np.empty(most, np.int64), np.empty((2 * most, 4), np.int64),
+        np.empty((2 * most, *schedules.stop.shape[1:]), np.int64),
+        np.empty((2 * most, *schedules.time.shape[1:])), make_draws(round.rng),
+    )  # fmt: skip
+    _prepare(lookup, arrays, schedules, search, make_nearby(round))
+    _search(lookup, arrays, schedules, search, int(effort * _STEPS_PER_RIDER * len(riders)))
+
+
+@hot
+def _prepare(
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, nearby: Nearby
+) -> None:
+    for car in range(len(round.node)):
+        for at in range(1, schedules.count[car] + 1):
+            due_s = schedules.due_s[
+                schedules.stop[car, at, REQUEST], schedules.stop[car, at, LEAVING]
+            ]
+            served_s = schedules.time[car, at, DEPART] - round.boarding_s
+            search.locked[car] |= served_s > due_s + 2 * LEEWAY_S
+        if not search.locked[car]:
+            reorder(lookup, round, schedules, car)
+    for row, rider in enumerate(search.riders):
+        count = nearest_first(nearby, find_cars(lookup, round, nearby, rider), _CARS_PER_RIDER)
+        own, count = schedules.car_of[rider], min(count, search.options.shape[1])
+        for k in range(count):
+            search.options[row, k] = nearby.cars[k]
+            own = NO_CAR if nearby.cars[k] == own else own
+        if own != NO_CAR:
+            count = min(count + 1, search.options.shape[1])
+            search.options[row, count - 1] = own
+        search.option_count[row] = count
+
+
+@hot
+def _search(
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, steps: int
+) -> None:
+    draws, car_of, pool = search.draws, schedules.car_of, search.pool
+    for step in range(steps):
+        row = pick(draws, len(search.riders))
+        if not search.option_count[row]:
+            continue
+        pooled, touched, before = _ruin(round, schedules, search, row)
+        for k in range(touched):
+            retime(lookup, round, schedules, search.touched[k, 0])
+            search.version[search.touched[k, 0]] = _version(step, 0)
+        allowed = before - _HEAT_S * (1 - step / steps) * np.log(1 - uniform(draws))
+        after = 0.0
+        for k in range(touched):
+            after += route_cost(round, schedules, search.touched[k, 0])
+        for k in range(pooled):
+            # In random order, except that a rider who had no car chooses first.
+            other = k + pick(draws, pooled - k) if k or search.pool_cars[0] != NO_CAR else 0
+            pool[k], pool[other] = pool[other], pool[k]
+            search.pool_cars[k], search.pool_cars[other] = (
+                search.pool_cars[other],
+                search.pool_cars[k],
+            )
+            cost, car = _best_car(lookup, round, schedules, search, pool[k])
+            if car != NO_CAR:
+                touched = _touch(schedules, search, touched, car)
+                _, p, d = best_place(lookup, round, schedules, car, pool[k], np.inf)
+                insert(lookup, round, schedules, car, pool[k], p, d)
+                search.version[car] = _version(step, k + 1)
+            elif search.pool_cars[k] == NO_CAR:
+                cost = _UNSERVED_S
+            after += cost
+            if after > allowed:
+                _undo(schedules, search, touched, pooled)
+                break
+
+
+@inlined
+def _version(step: int, change: int) -> int:
+    """A number that no other state of any route has had."""
+    return (step + 1) * (_MOST_POOLED + 1) + change
+
+
+@inlined
+def _ruin(
+    round: RoundArrays, schedules: Schedules, search: _Search, row: int
+) -> tuple[int, int, float]:
+    """Pool a rider and some from the cars that could fetch them; return the riders pooled, the
+    cars touched and what those cost."""
+    draws, seed = search.draws, search.riders[row]
+    car, pooled, touched, cost = schedules.car_of[seed], 0, 0, 0.0
+    if car == NO_CAR:
+        search.pool[0], search.pool_cars[0], pooled, cost = seed, NO_CAR, 1, _UNSERVED_S
+    wanted = 1 + pick(draws, _RIDERS_PER_STEP)
+    for _ in range(2 * _RIDERS_PER_STEP):
+        if car != NO_CAR and not search.locked[car]:
+            at = 1
+            while at <= schedules.count[car] and pooled < len(search.pool):
+                rider = schedules.stop[car, at, REQUEST]
+                if schedules.stop[car, at, LEAVING] or (
+                    rider != seed and uniform(draws) < _STAY_CHANCE
+                ):
+                    at += 1
+                    continue
+                if _touch(schedules, search, touched, car) > touched:
+                    cost, touched = cost + route_cost(round, schedules, car), touched + 1
+                search.pool[pooled], search.pool_cars[pooled], pooled = rider, car, pooled + 1
+                remove(schedules, rider)
+        if pooled > wanted:
+            break
+        car = search.options[row, pick(draws, search.option_count[row])]
+    return pooled, touched, cost
+
+
+@inlined
+def _best_car(
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, rider: int
+) -> tuple[float, int]:
+    """Most routes have not changed since the rider last asked, so their offers stand."""
+    row, best, chosen = search.row_of[rider], np.inf, NO_CAR
+    for k in range(search.option_count[row]):
+        car = search.options[row, k]
+        if search.offer_version[row, k] != search.version[car]:
+            search.offer[row, k], _, _ = best_place(lookup, round, schedules, car, rider, np.inf)
+            search.offer_version[row, k] = search.version[car]
+        if search.offer[row, k] < best and (
+            chosen == NO_CAR or uniform(search.draws) > _SKIP_CHANCE
+        ):
+            best, chosen = search.offer[row, k], car
+    return best, chosen
+
+
+@inlined
+def _touch(schedules: Schedules, search: _Search, touched: int, car: int) -> int:
+    """Save a car's route, once in a step; return how many are saved."""
+    for k in range(touched):
+        if search.touched[k, 0] == car:
+            return touched
+    saved = search.touched[touched]
+    saved[0], saved[1] = car, schedules.count[car]
+    saved[2], saved[3] = schedules.room[car], search.version[car]
+    for at in range(1, schedules.count[car] + 1):
+        for field in range(4):
+            search.saved_stop[touched, at, field] = schedules.stop[car, at, field]
+            search.saved_time[touched, at, field] = schedules.time[car, at, field]
+    return touched + 1
+
+
+@inlined
+def _undo(schedules: Schedules, search: _Search, touched: int, pooled: int) -> None:
+    for k in range(touched):
+        saved = search.touched[k]
+        car = saved[0]
+        schedules.count[car], schedules.room[car], search.version[car] = (
+            saved[1],
+            saved[2],
+            saved[3],
+        )
+        for at in range(1, saved[1] + 1):
+            for field in range(4):
+                schedules.stop[car, at, field] = search.saved_stop[k, at, field]
+                schedules.time[car, at, field] = search.saved_time[k, at, field]
+    for k in range(pooled):
+        schedules.car_of[search.pool[k]] = search.pool_cars[k]

@@ -1,0 +1,96 @@
+"""The compact integer program for pairs: x[k, i], car k fetches i first; y[i, j], j joins i.
+
+Where no time is promised or booked, what follows the first pick-up costs the same for all cars of
+a kind. The program then has far fewer variables than columns, and branches much better.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jitney.maps.compiled import Floats, Ints
+from jitney.policies.exact.columns import Columns, Market
+from jitney.policies.exact.packing import Choice
+from jitney.policies.ordering import NOBODY
+from jitney.policies.paper.tables import has_deadlines, kinds_of
+from jitney.policies.round import Round
+from jitney.policies.solvers.program import Program
+
+
+def splits_into_arcs(round: Round, market: Market) -> bool:
+    """Whether the compact program is exact for this round."""
+    booked = round.requests.earliest_pickup_s[market.requests].any()
+    return round.requests_per_car == 2 and not booked and not has_deadlines(round, market.requests)
+
+
+def choose_by_arcs(
+    round: Round, market: Market, known: Columns, rivals: Columns, time_limit_s: float
+) -> Choice:
+    """The cheapest allocation that serves as many as `known`, from the arcs of these columns."""
+    columns = Columns(*map(np.concatenate, zip(known, rivals, strict=True)))
+    car, (first, second) = columns.car, columns.group.T
+    paired = second != NOBODY
+    fetch = np.where(
+        paired, _fetch_costs(round, market.cars[car], market.requests[first]), columns.cost
+    )
+    # Cars of one kind meet at a junction for each first rider; singles end there and then.
+    junction = kinds_of(round, market.cars)[car] * len(market.requests) + first
+    junction = np.unique(junction, return_inverse=True)[1]
+    x, x_of = _distinct(car, first, paired)
+    y, y_of = _distinct(junction[paired], second[paired])
+    y = np.flatnonzero(paired)[y]
+
+    request_row, size_row = len(market.cars), len(market.cars) + len(market.requests)
+    served, flows = (known.group != NOBODY).sum(), np.zeros(junction.max() + 1)
+    program = Program(
+        np.concatenate((np.full(size_row, -np.inf), [served], flows)),
+        np.concatenate((np.ones(size_row), [served], flows)),
+    )
+    _add(
+        program,
+        fetch[x],
+        [1, 1, 1, paired[x]],
+        car[x],
+        request_row + first[x],
+        size_row,
+        size_row + 1 + junction[x],
+    )
+    _add(
+        program,
+        (columns.cost - fetch)[y],
+        [1, 1, -1],
+        request_row + second[y],
+        size_row,
+        size_row + 1 + junction[y],
+    )
+    start = np.zeros(len(x) + len(y))
+    start[x_of[: len(known.car)]] = start[len(x) + y_of[: paired[: len(known.car)].sum()]] = 1
+    whole = program.solve_whole(start, time_limit_s)
+    if whole.values is None:
+        return Choice(known.car, known.group, whole.bound, False)
+    fetched, joined = x[whole.values[: len(x)] > 0.5], y[whole.values[len(x) :] > 0.5]
+    partner = np.full(len(market.requests), NOBODY)
+    partner[first[joined]] = second[joined]
+    groups = np.column_stack((first[fetched], partner[first[fetched]]))
+    return Choice(car[fetched], groups, whole.bound, whole.finished)
+
+
+def _fetch_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
+    """α·w(d_k, s_i)."""
+    drive_s = round.times.between(round.cars.node[cars], round.requests.origin[requests])
+    drive_s /= round.cars.speed[cars]
+    return 2 * (round.cars.ready_s[cars] + drive_s) if round.objective == "latency" else drive_s
+
+
+def _distinct(*keys: ArrayLike) -> tuple[Ints, Ints]:
+    """The first row with each distinct key, and for every row which of those it is."""
+    _, first, which = np.unique(np.column_stack(keys), True, True, axis=0)
+    return first, which.ravel()
+
+
+def _add(program: Program, costs: Floats, values: list[ArrayLike], *rows: ArrayLike) -> None:
+    """Add a variable for each cost, with one entry in each of `rows`."""
+    row, value = (
+        np.column_stack(np.broadcast_arrays(costs, *parts)[1:]) for parts in (rows, values)
+    )
+    column, place = np.nonzero(value)
+    program.add_columns(costs, column, row[column, place], value[column, place])

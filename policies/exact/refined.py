@@ -1,0 +1,56 @@
+"""CA's allocation, improved by search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from jitney.maps.compiled import Ints
+from jitney.policies.exact.annealing import anneal
+from jitney.policies.exact.redealing import redeal
+from jitney.policies.groups import rank, served, to_plan
+from jitney.policies.paper.ca import combined
+from jitney.policies.paper.queueing import describe
+from jitney.policies.paper.tables import direct_times, servable
+from jitney.policies.plan import Plan
+from jitney.policies.round import Round
+
+_MOVES_PER_REQUEST = 10_000
+_PASSES = 4
+_SPARE_PER_SERVED = 4
+
+
+@dataclass
+class Refined:
+    """Start from CA and only improve, so CA's guarantees hold.
+
+    effort: scales the length of the search.
+    """
+
+    effort: NonNegativeFloat = 1.0
+
+    def plan(self, round: Round) -> Plan:
+        side, groups = combined(round)
+        return to_plan(round, refine(round, groups, self.effort), describe(round) | {"side": side})
+
+
+def refine(round: Round, groups: Ints, effort: float) -> Ints:
+    """An allocation that serves more, or as many at no higher cost."""
+    riding = served(groups)
+    if not len(riding):
+        return groups
+    spare = np.setdiff1d(eligible(round, groups), riding)
+    # Of a long queue, only the shorter trips could take a place from those who have one.
+    shortest = np.argsort(direct_times(round, spare), kind="stable")
+    requests = np.union1d(riding, spare[shortest[: max(50, _SPARE_PER_SERVED * len(riding))]])
+    # Ordering a larger group costs about ten times more for each further request.
+    moves = effort * _MOVES_PER_REQUEST * len(riding) / 10 ** max(0, round.requests_per_car - 2)
+    annealed = redeal(round, anneal(round, groups, requests, int(moves)), requests, _PASSES)
+    return min(groups, annealed, key=lambda found: rank(round, found))
+
+
+def eligible(round: Round, groups: Ints) -> Ints:
+    """Whom a better allocation may serve. If the oldest go first, those are already chosen."""
+    if round.shortage == "oldest":
+        return served(groups)
+    return servable(round, round.empty_cars, round.waiting)

@@ -1,0 +1,163 @@
+"""Allocations of requests to empty cars: what they cost, and the plans they become.
+
+An allocation is an array with a row for each car of the round. A row lists the car's requests,
+padded with `NOBODY`.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot
+from jitney.maps.lookup import Lookup
+from jitney.policies.ordering import (
+    LARGEST_GROUP,
+    NOBODY,
+    Scratch,
+    best_order,
+    group_cost,
+    group_size,
+    make_scratch,
+)
+from jitney.policies.plan import Notes, Plan, PolicyError
+from jitney.policies.round import Round, RoundArrays
+
+MOST_CELLS = 150_000_000
+
+
+def best_routes(round: Round, groups: Mapping[int, Sequence[int]]) -> Plan:
+    """The plan in which each of these empty cars serves its waiting requests in the best order.
+
+    While a car cannot keep the seats and promises of its whole group, the last one listed is left
+    out and goes on waiting.
+    """
+    width = max([1, *map(len, groups.values())])
+    if width > LARGEST_GROUP:
+        raise PolicyError(f"best_routes orders at most {LARGEST_GROUP} requests a car, not {width}")
+    empty, waiting = set(round.empty_cars.tolist()), set(round.waiting.tolist())
+    allocation = no_groups(round, width)
+    for car, group in groups.items():
+        if car not in empty or not waiting.issuperset(group) or len(set(group)) < len(group):
+            raise PolicyError(
+                "best_routes takes cars from round.empty_cars and different requests from "
+                f"round.waiting; got car {car} with {[int(request) for request in group]}"
+            )
+        allocation[car, : len(group)] = group
+    return to_plan(round, trimmed(round, allocation))
+
+
+def no_groups(round: Round, width: int | None = None) -> Ints:
+    """The allocation that serves nobody."""
+    return np.full((len(round.cars), width or round.requests_per_car), NOBODY)
+
+
+def packed(groups: Ints) -> Ints:
+    """The same groups with the padding moved to the end of each row."""
+    return np.take_along_axis(groups, np.argsort(groups == NOBODY, 1, kind="stable"), 1)
+
+
+def served(groups: Ints) -> Ints:
+    """The requests in an allocation."""
+    return np.sort(groups[groups != NOBODY])
+
+
+def trimmed(round: Round, groups: Ints) -> Ints:
+    """Each group without as many of its last requests as its car cannot serve."""
+    groups = groups.copy()
+    while len(cars := np.flatnonzero(np.isinf(costs_of(round, groups)))):
+        groups[cars, (groups[cars] != NOBODY).sum(1) - 1] = NOBODY
+    return groups
+
+
+def rank(round: Round, groups: Ints) -> tuple[int, float]:
+    """Orders allocations from best to worst: more served, then lower cost."""
+    return -len(served(groups)), float(costs_of(round, groups).sum())
+
+
+def costs_of(round: Round, groups: Ints, cars: ArrayLike | None = None) -> Floats:
+    """The cost of each group to the car at the same position; infinite if it breaks a rule."""
+    cars = np.arange(len(groups)) if cars is None else cars
+    return _priced(round, frozen(cars, np.int64), groups, crossed=False)[0]
+
+
+def cost_table(round: Round, cars: Ints, groups: Ints) -> Floats:
+    """The cost of every group (columns) to every car (rows); infinite if it breaks a rule."""
+    check_size(len(cars), len(groups))
+    return _priced(round, frozen(cars, np.int64), groups, crossed=True)
+
+
+def joined_costs(round: Round, cars: Ints, groups: Ints, requests: Ints) -> Floats:
+    """The cost to each car (rows) of its group, which must have room, with each request added."""
+    check_size(len(cars), len(requests))
+    costs = np.empty((len(cars), len(requests)))
+    _price_joined(
+        round.times.lookup, round.arrays, frozen(cars, np.int64), groups[cars],
+        frozen(requests, np.int64), round.objective == "latency", make_scratch(groups.shape[1]), costs,
+    )  # fmt: skip
+    return costs
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table that would exhaust memory."""
+    if rows * columns > MOST_CELLS:
+        raise PolicyError(
+            f"this round needs a table of {rows:,} by {columns:,}, past the limit of "
+            f"{MOST_CELLS:,} cells. Use fewer requests in a round, or the policy 'batch'."
+        )
+
+
+def to_plan(round: Round, groups: Ints, notes: Notes | None = None) -> Plan:
+    """Give each car its group in the best order for the round's objective."""
+    cars = np.flatnonzero(groups[:, 0] != NOBODY)
+    first = np.concatenate(([0], np.cumsum(2 * (groups[cars] != NOBODY).sum(1))))
+    stops = _routes(
+        round.times.lookup, round.arrays, cars, np.array(groups, np.int64, order="C"), first,
+        round.objective == "latency", make_scratch(groups.shape[1]),
+    )  # fmt: skip
+    return Plan.from_arrays(cars, first, stops, notes)
+
+
+def _priced(round: Round, cars: Ints, groups: Ints, *, crossed: bool) -> Floats:
+    costs = np.empty((len(cars) if crossed else 1, len(groups)))
+    _price(
+        round.times.lookup, round.arrays, cars, np.array(groups, np.int64, order="C"), crossed,
+        round.objective == "latency", make_scratch(groups.shape[1]), costs,
+    )  # fmt: skip
+    return costs
+
+
+@hot
+def _price(
+    lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, crossed: bool, latency: bool,
+    scratch: Scratch, costs: Floats,
+) -> None:  # fmt: skip
+    for column in range(len(groups)):
+        for row in range(len(costs)):
+            car = cars[row if crossed else column]
+            costs[row, column] = group_cost(lookup, round, car, groups[column], latency, scratch)
+
+
+@hot
+def _price_joined(
+    lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, requests: Ints, latency: bool,
+    scratch: Scratch, costs: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(cars)):
+        place = group_size(groups[row])
+        for column in range(len(requests)):
+            groups[row, place] = requests[column]
+            costs[row, column] = group_cost(lookup, round, cars[row], groups[row], latency, scratch)
+
+
+@compiled
+def _routes(
+    lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, first: Ints, latency: bool,
+    scratch: Scratch,
+) -> Ints:  # fmt: skip
+    stops = np.full(first[-1], NOBODY)
+    for k in range(len(cars)):
+        if best_order(lookup, round, cars[k], groups[cars[k]], latency, scratch) < np.inf:
+            for step in range(2 * group_size(groups[cars[k]])):
+                stops[first[k] + step] = scratch.order[step]
+    return stops

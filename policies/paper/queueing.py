@@ -1,0 +1,42 @@
+"""How an algorithm for one static instance meets a round's queue."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jitney.maps.compiled import Ints
+from jitney.policies.groups import no_groups, served
+from jitney.policies.ordering import NOBODY
+from jitney.policies.paper.tables import servable
+from jitney.policies.round import Round
+
+Algorithm = Callable[[Round, Ints, Ints], Ints]
+"""Takes a round, some empty cars and some waiting requests, and returns an allocation."""
+
+
+def allocate(round: Round, algorithm: Algorithm) -> Ints:
+    """Run an algorithm on the empty cars and the riders whom the shortage rule lets in.
+
+    Promises can leave both cars and riders over; it then runs again on those.
+    """
+    groups, cars, requests = no_groups(round), round.empty_cars, round.waiting
+    while len(requests := servable(round, cars, requests)):
+        places = round.requests_per_car * len(cars)
+        found = algorithm(
+            round, cars, requests[:places] if round.shortage == "oldest" else requests
+        )
+        if not len(served(found)):
+            break
+        groups = np.maximum(groups, found)
+        cars, requests = cars[found[cars, 0] == NOBODY], np.setdiff1d(requests, served(found))
+    return groups
+
+
+def describe(round: Round) -> dict[str, str | float | bool]:
+    """Which of the paper's cases a round is, as notes for the `rounds` table."""
+    spare = round.requests_per_car * len(round.empty_cars) - len(round.waiting)
+    speeds = round.cars.speed[round.empty_cars]
+    return {
+        "case": "balanced" if spare == 0 else "surplus" if spare > 0 else "shortage",
+        "unequal_speeds": bool((speeds != speeds[:1]).any()),
+    }

@@ -1,0 +1,1 @@
+"""Moving idle cars toward demand."""

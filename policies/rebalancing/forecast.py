@@ -1,0 +1,111 @@
+"""Rebalancing toward where requests have lately come from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from jitney.maps.compiled import Floats, Ints
+from jitney.policies.rebalancing.outlook import Outlook
+from jitney.policies.solvers.assignment import assign
+from jitney.policies.solvers.program import Program
+
+_MOST_ZONES = 500
+
+
+@dataclass(kw_only=True)
+class Forecast:
+    """Spread the free cars in proportion to recent demand, by a minimum-cost flow between zones.
+
+    interval_s: the time between moves.
+    memory_s: the age at which a request counts for about a third in the forecast.
+    horizon_s: how far ahead demand is provided for, and cars about to be free are counted.
+    zone_s: a request further than this from every zone's centre starts a new zone.
+    unserved_weight: how many requests one that found no car counts for.
+    """
+
+    interval_s: NonNegativeFloat = 120.0
+    memory_s: PositiveFloat = 1200.0
+    horizon_s: PositiveFloat = 600.0
+    zone_s: PositiveFloat = 180.0
+    unserved_weight: NonNegativeFloat = 5.0
+
+    def __post_init__(self) -> None:
+        self._centres = np.empty(0, np.int64)
+        self._demand = np.empty(0)  # requests in each zone, fading with age
+        self._origins: list[Ints] = []
+        self._weights: list[Floats] = []
+        self._first_s, self._last_s = math.nan, -math.inf
+
+    def move(self, outlook: Outlook) -> Mapping[int, int]:
+        self._origins.append(outlook.new_origins)
+        self._weights.append(np.where(outlook.new_unserved, self.unserved_weight, 1.0))
+        if outlook.time_s < self._last_s + self.interval_s:
+            return {}
+        self._learn(outlook)
+        if not outlook.idle.any() or not self._demand.any():
+            return {}
+        free = np.flatnonzero(outlook.idle | (outlook.free_in_s < self.horizon_s))
+        zone = outlook.times.table(outlook.node[free], self._centres).argmin(1)
+        supply = np.bincount(zone, minlength=len(self._centres))
+        idle = np.bincount(zone[outlook.idle[free]], minlength=len(self._centres))
+        wanted = self._wanted(outlook.time_s, len(free))
+        spare = np.clip(np.floor(supply - wanted), 0, idle)
+        short = np.maximum(np.rint(wanted - supply), 0)
+        moves: dict[int, int] = {}
+        for source, goals in self._flows(outlook, spare, short).items():
+            cars = free[(zone == source) & outlook.idle[free]]
+            rows, chosen = assign(outlook.times.table(outlook.node[cars], goals))
+            moves.update(zip(cars[rows].tolist(), goals[chosen].tolist(), strict=True))
+        return moves
+
+    def _learn(self, outlook: Outlook) -> None:
+        """Fold the requests seen since the last move into the zones' demand."""
+        origins, weights = np.concatenate(self._origins), np.concatenate(self._weights)
+        self._origins, self._weights = [], []
+        self._demand *= math.exp((self._last_s - outlook.time_s) / self.memory_s)
+        self._first_s, self._last_s = min(outlook.time_s, self._first_s), outlook.time_s
+        if not len(origins):
+            return
+        reach_s = outlook.times.table(self._centres, origins)
+        while len(self._centres) < _MOST_ZONES:
+            nearest_s = reach_s.min(0, initial=np.inf)
+            if nearest_s.max() <= self.zone_s:
+                break
+            centre = origins[[(nearest_s > self.zone_s).argmax()]]
+            self._centres, self._demand = (
+                np.append(self._centres, centre),
+                np.append(self._demand, 0),
+            )
+            reach_s = np.vstack((reach_s, outlook.times.table(centre, origins)))
+        self._demand += np.bincount(reach_s.argmin(0), weights, len(self._centres))
+
+    def _wanted(self, time_s: float, free_cars: int) -> Floats:
+        """Each zone's share of the cars, but no more than its requests over the horizon."""
+        watched_s = time_s - self._first_s + max(self.interval_s, 1)
+        remembered_s = self.memory_s * -math.expm1(-watched_s / self.memory_s)
+        expected = self._demand * self.horizon_s / remembered_s
+        return np.asarray(expected * min(1.0, free_cars / expected.sum()))
+
+    def _flows(self, outlook: Outlook, spare: Floats, short: Floats) -> dict[int, Ints]:
+        """For each zone with cars to spare, the centre that each car it gives up heads for."""
+        sources, sinks = np.flatnonzero(spare), np.flatnonzero(short)
+        if not len(sources) or not len(sinks):
+            return {}
+        drive_s = outlook.times.table(self._centres[sources], self._centres[sinks])
+        limits, moved = (
+            np.concatenate((spare[sources], short[sinks])),
+            min(spare.sum(), short.sum()),
+        )
+        program = Program(np.append(np.zeros(len(limits)), moved), np.append(limits, moved))
+        source, sink = np.indices(drive_s.shape).reshape(2, -1)
+        rows = np.column_stack((source, len(sources) + sink, np.full(len(sink), len(limits))))
+        program.add_columns(drive_s.ravel(), np.repeat(np.arange(len(sink)), 3), rows.ravel())
+        flow = np.rint(program.relax().values).astype(np.int64).reshape(drive_s.shape)
+        return {
+            zone: np.repeat(self._centres[sinks], cars)
+            for zone, cars in zip(sources.tolist(), flow, strict=True)
+            if cars.any()
+        }

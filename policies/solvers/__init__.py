@@ -1,0 +1,1 @@
+"""Assignment, matching and linear programs, knowing nothing of cars or riders."""

@@ -1,0 +1,86 @@
+"""A HiGHS program over non-negative variables that can grow between solves."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jitney.maps.compiled import Floats, Ints
+
+
+class Relaxed(NamedTuple):
+    """An optimum of the linear relaxation."""
+
+    cost: float
+    values: Floats
+    duals: Floats
+
+
+class Whole(NamedTuple):
+    """The best solution in whole numbers that was found, if any, and the proven bound."""
+
+    values: Floats | None
+    bound: float
+    finished: bool
+
+
+class Program:
+    """Minimise cost subject to `lower <= matrix @ values <= upper`."""
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
+        self._highs: Any = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("threads", 1)
+        count, none = np.size(upper), np.empty(0)
+        self._highs.addRows(count, lower, upper, 0, np.zeros(count), none, none)
+
+    def add_columns(
+        self, costs: Floats, columns: Ints, rows: Ints, values: ArrayLike = 1.0
+    ) -> None:
+        """Add a variable for each cost. The entries' `columns` count from the first new one."""
+        count = len(costs)
+        # No upper bound: the rows imply it, and its dual would hide from the pricing.
+        bounds = np.zeros(count), np.full(count, np.inf)
+        self._highs.addCols(count, costs, *bounds, *_compressed(count, columns, rows, values))
+
+    def add_limits(self, upper: Floats, rows: Ints, columns: Ints) -> None:
+        """Add rows that each limit a sum of variables. `rows` count from the first new one."""
+        count = len(upper)
+        self._highs.addRows(
+            count, np.full(count, -np.inf), upper, *_compressed(count, rows, columns, 1)
+        )
+
+    def relax(self) -> Relaxed:
+        """Solve with fractions allowed, starting from the previous solution."""
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            raise RuntimeError(f"HiGHS ended with {self._highs.getModelStatus()}")
+        solution = self._highs.getSolution()
+        cost = self._highs.getObjectiveValue()
+        return Relaxed(cost, np.array(solution.col_value), np.array(solution.row_dual))
+
+    def solve_whole(self, start: Floats | None, time_limit_s: float) -> Whole:
+        """Solve in whole numbers, to a gap of zero unless time runs out."""
+        highs, count = self._highs, self._highs.getNumCol()
+        highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
+        highs.setOptionValue("mip_rel_gap", 0.0)
+        highs.setOptionValue("time_limit", time_limit_s)
+        if start is not None:
+            highs.setSolution(count, np.arange(count), start)
+        highs.run()
+        status, solution = highs.getModelStatus(), highs.getSolution()
+        return Whole(
+            np.array(solution.col_value) if solution.value_valid else None,
+            highs.getInfo().mip_dual_bound,
+            status == highspy.HighsModelStatus.kOptimal,
+        )
+
+
+def _compressed(
+    count: int, lines: Ints, places: Ints, values: ArrayLike
+) -> tuple[int, Ints, Ints, Floats]:
+    order = np.argsort(lines, kind="stable")
+    entries = np.broadcast_to(np.asarray(values, np.float64), len(lines))[order]
+    return len(lines), np.searchsorted(lines[order], np.arange(count)), places[order], entries
