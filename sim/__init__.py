@@ -1,1 +1,51 @@
-"""Scenarios, the simulation, its records, studies and reports."""
+"""Scenarios, the simulation, its records, studies and reports.
+
+The names here are the public ones. Each loads on first use, so that `jitney --help` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jitney.maps.files.errors import InputError
+    from jitney.sim.catalogue import init, policies
+    from jitney.sim.records.result import Result, load_run
+    from jitney.sim.reporting.exports import figures, report, routes_geojson
+    from jitney.sim.running import Check, check, run
+    from jitney.sim.scenario.keys import Scenario
+    from jitney.sim.scenario.loading import load_scenario
+    from jitney.sim.solving import Solution, solve
+    from jitney.sim.studies.comparing import compare, study
+    from jitney.sim.studies.outcome import Study, load_study
+    from jitney.sim.studies.sizing import size
+
+__all__ = [
+    "Check", "InputError", "Result", "Scenario", "Solution", "Study", "check", "compare", "figures",
+    "init", "load_run", "load_scenario", "load_study", "policies", "report", "routes_geojson",
+    "run", "size", "solve", "study",
+]  # fmt: skip
+
+_HOMES = {
+    "maps.files.errors": ("InputError",),
+    "sim.catalogue": ("init", "policies"),
+    "sim.records.result": ("Result", "load_run"),
+    "sim.reporting.exports": ("figures", "report", "routes_geojson"),
+    "sim.running": ("Check", "check", "run"),
+    "sim.scenario.keys": ("Scenario",),
+    "sim.scenario.loading": ("load_scenario",),
+    "sim.solving": ("Solution", "solve"),
+    "sim.studies.comparing": ("compare", "study"),
+    "sim.studies.outcome": ("Study", "load_study"),
+    "sim.studies.sizing": ("size",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"jitney.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

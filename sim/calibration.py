@@ -1,0 +1,75 @@
+"""Speeds by hour, fitted to the durations in the trip file."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jitney.maps.compiled import Floats, Ints
+
+FEWEST_TRIPS = 20
+_FEWEST_IN_AN_HOUR = 10
+_SHORTEST_S, _LONGEST_S = 60, 3 * 3600
+_WIDEST_RATIO = 4  # from the median trip's; beyond it a meter was left running, or never ran
+
+
+@dataclass(frozen=True)
+class Observed:
+    """Trips with a believable recorded duration."""
+
+    hour: Ints  # of the day, half-way through the trip
+    map_s: Floats
+    observed_s: Floats
+
+    @classmethod
+    def believable(cls, hour: Ints, map_s: Floats, observed_s: Floats) -> "Observed":
+        """Leave out trips without a duration, and those whose duration cannot be a drive's."""
+        kept = (observed_s >= _SHORTEST_S) & (observed_s <= _LONGEST_S) & (map_s > 0)
+        if kept.any():
+            ratio = np.log(observed_s[kept] / map_s[kept])
+            kept[kept] = np.abs(ratio - np.median(ratio)) <= np.log(_WIDEST_RATIO)
+        return cls(hour[kept], map_s[kept], observed_s[kept])
+
+    def too_fast_by(self, speed_by_hour: list[float] | None) -> float:
+        """How many times faster the scenario drives these trips than they were driven."""
+        speed = np.array(speed_by_hour or [1.0] * 24)[self.hour]
+        return float(self.observed_s.sum() / (self.map_s / speed).sum())
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The fitted speeds, and their error on the trips that the fit did not see."""
+
+    speed_by_hour: list[float]
+    fitted_hours: list[int]  # the others take the nearest fitted hour's speed
+    fitted_trips: int
+    tested_trips: int
+    mean_error_s: float  # absolute
+    median_error_share: float
+    bias_share: float
+    uncalibrated_mean_error_s: float
+
+
+def calibrate(trips: Observed) -> Calibration:
+    """Fit on every other trip, so that each hour's total time is right, and test on the rest."""
+    hour = trips.hour[::2]
+    map_s = np.bincount(hour, trips.map_s[::2], 24)
+    observed_s = np.bincount(hour, trips.observed_s[::2], 24)
+    fitted = np.flatnonzero(np.bincount(hour, minlength=24) >= _FEWEST_IN_AN_HOUR)
+    speed = np.full(24, map_s.sum() / observed_s.sum())
+    if len(fitted):
+        apart = np.abs(np.arange(24)[:, None] - fitted)
+        nearest = fitted[np.minimum(apart, 24 - apart).argmin(1)]
+        speed = map_s[nearest] / observed_s[nearest]
+    speed = speed.round(4).clip(0.01, 100)
+    truth_s = trips.observed_s[1::2]
+    error_s = trips.map_s[1::2] / speed[trips.hour[1::2]] - truth_s
+    return Calibration(
+        speed.tolist(),
+        fitted.tolist(),
+        len(hour),
+        len(truth_s),
+        float(np.abs(error_s).mean()),
+        float(np.median(np.abs(error_s) / truth_s)),
+        float(error_s.sum() / truth_s.sum()),
+        float(np.abs(trips.map_s[1::2] - truth_s).mean()),
+    )

@@ -1,0 +1,1 @@
+"""Requests, from trip files or from a generator."""

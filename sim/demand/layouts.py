@@ -1,0 +1,146 @@
+"""The column names of the trip files that Jitney knows."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.tables import Table, match_columns
+from jitney.sim.demand.spec import DemandSpec
+
+PLACE_COLUMNS = {
+    "coordinates": ("origin_lon", "origin_lat", "destination_lon", "destination_lat"),
+    "zones": ("origin_zone", "destination_zone"),
+    "nodes": ("origin_node", "destination_node"),
+}
+_EXTRA_COLUMNS = (
+    "time", "date", "party_size", "booked_time", "pickup_time", "dropoff_time", "duration_s",
+)  # fmt: skip
+
+
+class _Known(NamedTuple):
+    name: str
+    timezone: str | None
+    marks: list[str]  # one of these columns gives the layout away
+    aliases: Mapping[str, list[str]]
+
+
+_TLC_PICKUP = [
+    "tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime",
+]  # fmt: skip
+_KNOWN = (
+    _Known(
+        "NYC TLC",
+        "America/New_York",
+        [*_TLC_PICKUP[:3], "vendor_id", "medallion", "PULocationID"],
+        {
+            "time": ["request_datetime", *_TLC_PICKUP],
+            "pickup_time": _TLC_PICKUP,
+            "dropoff_time": [name.replace("pickup", "dropoff") for name in _TLC_PICKUP],
+            "origin_lon": ["pickup_longitude", "start_lon"],
+            "origin_lat": ["pickup_latitude", "start_lat"],
+            "destination_lon": ["dropoff_longitude", "end_lon"],
+            "destination_lat": ["dropoff_latitude", "end_lat"],
+            "origin_zone": ["PULocationID"],
+            "destination_zone": ["DOLocationID"],
+            "party_size": ["passenger_count"],
+        },
+    ),
+    _Known(
+        "Chicago",
+        "America/Chicago",
+        ["trip_start_timestamp"],
+        {
+            "time": ["trip_start_timestamp"],
+            "duration_s": ["trip_seconds"],
+            "origin_lon": ["pickup_centroid_longitude"],
+            "origin_lat": ["pickup_centroid_latitude"],
+            "destination_lon": ["dropoff_centroid_longitude"],
+            "destination_lat": ["dropoff_centroid_latitude"],
+            "origin_zone": ["pickup_community_area"],
+            "destination_zone": ["dropoff_community_area"],
+        },
+    ),
+    _Known(
+        "FleetPy",
+        None,
+        ["rq_time"],
+        {
+            "time": ["earliest_pickup_time", "rq_time"],
+            "booked_time": ["rq_time"],
+            "origin_node": ["start"],
+            "destination_node": ["end"],
+            "party_size": ["number_passenger"],
+        },
+    ),
+)
+_PLAIN = _Known(
+    "plain",
+    None,
+    [],
+    {role: [role] for roles in (*PLACE_COLUMNS.values(), _EXTRA_COLUMNS) for role in roles}
+    | {
+        "time": ["time", "time_s", "requested_s", "request_time", "pickup_datetime"],
+        "booked_time": ["booked_time", "booked_s"],
+        "dropoff_time": ["dropoff_time", "dropoff_datetime"],
+        "origin_lon": ["origin_lon", "pickup_lon", "pickup_longitude"],
+        "origin_lat": ["origin_lat", "pickup_lat", "pickup_latitude"],
+        "destination_lon": ["destination_lon", "dropoff_lon", "dropoff_longitude"],
+        "destination_lat": ["destination_lat", "dropoff_lat", "dropoff_latitude"],
+        "origin_node": ["origin_node", "origin"],
+        "destination_node": ["destination_node", "destination"],
+        "party_size": ["party_size", "passenger_count"],
+    },
+)
+
+
+class Layout(NamedTuple):
+    """How to read one file."""
+
+    name: str
+    timezone: str | None
+    places: str  # a key of PLACE_COLUMNS
+    columns: dict[str, str]  # role -> the file's column
+
+
+def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
+    """The layout that these column names make, with `spec.columns` taking precedence."""
+    named = match_columns(names, {role: [name] for role, name in spec.columns.items()})
+    if len(named) < len(spec.columns):
+        return None
+    marked = [known for known in _KNOWN if match_columns(names, {"": known.marks})]
+    # Named columns decide the kind of place; then zones, if their polygons were given.
+    kinds = sorted(
+        PLACE_COLUMNS,
+        key=lambda kind: (
+            named.keys().isdisjoint(PLACE_COLUMNS[kind]),
+            not (kind == "zones" and spec.zones),
+        ),
+    )
+    for known in (*marked, _PLAIN):
+        found = match_columns(names, known.aliases) | named
+        for kind in kinds:
+            if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
+                roles = (*PLACE_COLUMNS[kind], *_EXTRA_COLUMNS)
+                columns = {role: found[role] for role in roles if role in found}
+                for role in ("pickup_time", "booked_time"):
+                    if columns.get(role) == columns["time"]:
+                        del columns[role]
+                return Layout(known.name, known.timezone, kind, columns)
+    return None
+
+
+def layout_of(table: Table, spec: DemandSpec) -> Layout:
+    """The table's layout, or an error that says which columns are needed."""
+    if layout := recognise(table.names, spec):
+        return layout
+    has = f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
+    if "\ufffd" in has:
+        has += ' Some are not UTF-8: set demand.encoding, for example to "cp1252".'
+    for role, name in spec.columns.items():
+        if not match_columns(table.names, {role: [name]}):
+            raise InputError(f"demand.columns.{role}: {table} has no column {name!r}. {has}")
+    options = "; or ".join(", ".join(roles) for roles in PLACE_COLUMNS.values())
+    raise InputError(
+        f"{table} is in no layout that Jitney knows. {has} Under [demand.columns], "
+        f"name the column for time, and those for {options}."
+    )

@@ -1,0 +1,175 @@
+"""From a `[demand]` table to the requests of one run."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import lru_cache
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.cache import file_digest
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import REQUESTS
+from jitney.maps.files.shapes import shape_files
+from jitney.maps.files.sources import local_path
+from jitney.maps.roads import Roads
+from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
+from jitney.sim.demand.generator import generate
+from jitney.sim.demand.places import place
+from jitney.sim.demand.spec import DAY_S, DemandSpec
+from jitney.sim.demand.tally import Tally
+from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
+
+_STRAY_GAP_S = 7 * DAY_S
+_STRAY_SHARE = 0.01
+_COPY_SHIFT_S = 300
+_COPY_NEIGHBOURS = 8
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Requests in order of time, on a clock that starts at `start_s` seconds since 1970."""
+
+    requests: pd.DataFrame
+    start_s: float
+    duration_s: float
+    zone: tzinfo | None
+    tally: Tally
+
+
+def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
+    """The local files behind the trips and their zones, downloaded if need be."""
+    files = {"trips": [local_path(source, "demand.file") for source in spec.files]}
+    if spec.zones:
+        files["zones"] = shape_files(local_path(spec.zones, "demand.zones"))
+    return {role: paths for role, paths in files.items() if paths}
+
+
+def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Demand:
+    """Read or generate the requests."""
+    # A stream for each step, so that turning one on does not reshuffle the others.
+    placing, timing, scaling, booking = rng.spawn(4)
+    if spec.files:
+        trips = _trips(spec)
+        zone, tally = trips.zone, trips.tally
+        rows = _without_strays(_spread(trips, spec, timing), spec, tally)
+        rows = place(rows, trips.places, spec, roads, placing, tally)
+        start_s, end_s = _period(rows, spec, zone)
+        rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
+        rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
+    elif spec.rate_per_h is not None:
+        zone = ZoneInfo(spec.timezone) if spec.timezone else None
+        rows = generate(spec, roads, placing).assign(
+            source_row=0, booked_s=np.nan, observed_s=np.nan
+        )
+        tally = Tally("generated", rows_read=len(rows), used=len(rows))
+        start_s = moment_s(spec.start or 0.0, zone)
+        end_s = start_s + spec.duration_s
+    else:
+        raise InputError("the scenario has no demand. Set demand.file or demand.rate_per_h.")
+    tally.start = spell(start_s, zone)
+    tally.timezone = str(zone) if zone and start_s >= DATED_FROM_S else None
+    if rows.empty:
+        tally.warnings.append("There are no requests.")
+    return Demand(_requests(rows, spec, booking), start_s, end_s - start_s, zone, tally)
+
+
+def _trips(spec: DemandSpec) -> Trips:
+    paths = demand_files(spec)["trips"]
+    if len(set(paths)) < len(paths):
+        raise InputError("demand.file lists a file twice. To add demand, set demand.scale.")
+    reading = spec.model_dump_json(exclude={"scale", "booked_share", "booked_ahead_s"})
+    trips = _remembered(tuple(paths), tuple(map(file_digest, paths)), reading)
+    return replace(trips, tally=deepcopy(trips.tally))
+
+
+@lru_cache(maxsize=2)
+def _remembered(paths: tuple[Path, ...], _version: tuple[str, ...], spec: str) -> Trips:
+    """The runs of a study read the same files."""
+    return read_trips(list(paths), DemandSpec.model_validate_json(spec))
+
+
+def _spread(trips: Trips, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
+    rows = trips.rows
+    if not spec.spread_s:
+        if len(rows) >= 20 and not (rows["time_s"] % 900).any():
+            trips.tally.warnings.append(
+                "Every request falls on a quarter hour, which makes pooling look easy. "
+                "Set demand.spread_s = 900 to spread them."
+            )
+        return rows
+    shift_s = (rng.random(len(rows)) - 0.5) * spec.spread_s
+    rows = rows.assign(time_s=(rows["time_s"] + shift_s).abs(), booked_s=rows["booked_s"] + shift_s)
+    inside = rows["time_s"].between(*window_s(spec, trips.zone), inclusive="left")
+    return trips.tally.keep(rows, inside, OUTSIDE_WINDOW)
+
+
+def _without_strays(rows: pd.DataFrame, spec: DemandSpec, tally: Tally) -> pd.DataFrame:
+    """Drop the few rows that lie over a week before or after the rest, where no window is set."""
+    times = np.sort(rows["time_s"].to_numpy())
+    after_gap = np.flatnonzero(np.diff(times) > _STRAY_GAP_S) + 1
+    few = max(_STRAY_SHARE * len(times), 1 if len(times) >= 10 else 0)
+    early, late = after_gap[after_gap <= few], after_gap[len(times) - after_gap <= few]
+    first_s = times[early[-1]] if len(early) and spec.start is None else -np.inf
+    last_s = times[late[0] - 1] if len(late) and spec.end is None else np.inf
+    if len(after_gap) > len(early) + len(late):
+        tally.warnings.append(
+            "The trips have gaps of over a week, which the run skips. "
+            "To study one period, set demand.start and demand.end."
+        )
+    return tally.keep(rows, rows["time_s"].between(first_s, last_s), "a stray date")
+
+
+def _period(rows: pd.DataFrame, spec: DemandSpec, zone: tzinfo | None) -> tuple[float, float]:
+    start_s, end_s = window_s(spec, zone)
+    first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
+    if spec.start is None:  # seconds without a date count from zero
+        start_s = first_s // 60 * 60 if first_s >= DATED_FROM_S else 0
+    return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)
+
+
+def _scaled(
+    rows: pd.DataFrame, spec: DemandSpec, roads: Roads, duration_s: float,
+    rng: np.random.Generator, tally: Tally,
+) -> pd.DataFrame:  # fmt: skip
+    """A larger scale keeps every trip of a smaller one."""
+    REQUESTS.check(len(rows) * spec.scale, "the demand")
+    times = (int(spec.scale) + (rng.random(len(rows)) < spec.scale % 1)).astype(int)
+    kept = tally.keep(rows, times > 0, "not in the sample")
+    tally.used = len(kept)
+    if spec.scale <= 1:
+        return kept
+    # Exact copies would pool perfectly, so each moves a little in time and place.
+    copies = rows.iloc[np.repeat(np.arange(len(rows)), times - 1)].assign(observed_s=np.nan)
+    near = roads.neighbours(_COPY_NEIGHBOURS)
+    ends = copies[["origin", "destination"]].to_numpy(np.int64)
+    moved = near[ends, rng.integers(near.shape[1], size=ends.shape)]
+    same = ends[:, 0] == ends[:, 1]
+    moved[same, 0] = moved[same, 1]
+    moved = np.where(((moved[:, 0] == moved[:, 1]) == same)[:, None], moved, ends)
+    time_s = (copies["time_s"] + rng.uniform(-_COPY_SHIFT_S, _COPY_SHIFT_S, len(copies))).abs()
+    time_s = (duration_s - (duration_s - time_s).abs()).clip(lower=0)
+    copies = copies.assign(
+        origin=moved[:, 0], destination=moved[:, 1], time_s=time_s,
+        booked_s=copies["booked_s"] + time_s - copies["time_s"],
+    )  # fmt: skip
+    tally.copies_added = len(copies)
+    return pd.concat([kept, copies], ignore_index=True)
+
+
+def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
+    rows = rows.sort_values("time_s", kind="stable", ignore_index=True)
+    requested_s = rows["time_s"].to_numpy(np.float64)
+    ahead_s = np.where(rng.random(len(rows)) < spec.booked_share, spec.booked_ahead_s, 0)
+    booked_s = np.fmin(rows["booked_s"].to_numpy(np.float64), requested_s - ahead_s)
+    whole = {name: np.int64 for name in ("source_row", "origin", "destination", "party_size")}
+    if spec.party_size:
+        rows["party_size"] = spec.party_size
+    return (
+        rows[[*whole, "observed_s"]]
+        .astype(whole)
+        .assign(requested_s=requested_s, booked_s=np.maximum(booked_s, 0))
+    )

@@ -1,0 +1,159 @@
+"""From coordinates, zone ids or node ids to the nodes of the map."""
+
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Floats, Ints
+from jitney.maps.files.cache import file_digest
+from jitney.maps.files.cells import identifier_text
+from jitney.maps.files.errors import InputError, suggest
+from jitney.maps.files.shapes import read_polygons, shape_files
+from jitney.maps.files.sources import local_path
+from jitney.maps.files.tables import match_columns
+from jitney.maps.roads import Roads
+from jitney.sim.demand.layouts import PLACE_COLUMNS
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.tally import Tally
+
+_OFF_MAP = "off the map"
+_ZONE_ID_NAMES = ["LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name"]
+_REDRAWS = 20
+
+
+def place(
+    rows: pd.DataFrame, kind: str, spec: DemandSpec, roads: Roads, rng: np.random.Generator,
+    tally: Tally,
+) -> pd.DataFrame:  # fmt: skip
+    """The rows that lie on the map, with their `origin` and `destination` nodes."""
+    if rows.empty:
+        return rows.assign(origin=0, destination=0)
+    if kind == "coordinates":
+        rows = _snap(rows, spec, roads, tally)
+    elif kind == "zones":
+        rows = _draw_in_zones(rows, spec, roads, rng, tally)
+    else:
+        origin, destination = (roads.find(rows[role]) for role in PLACE_COLUMNS["nodes"])
+        if max(origin.max(), destination.max()) < 0:
+            raise InputError(
+                f"none of the trips' nodes, such as {rows['origin_node'].iloc[0]!r}, is on the map, "
+                f"whose ids are like {str(roads.ids[0])!r}. Use the map these trips were made for, "
+                "or name coordinate or zone columns under [demand.columns]."
+            )
+        rows = rows.assign(origin=origin, destination=destination)
+    if spec.deliveries:
+        rows = rows.assign(origin=rows["destination"])
+    rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
+    if tally.dropped[_OFF_MAP] > len(rows):
+        share = tally.dropped[_OFF_MAP] / (tally.dropped[_OFF_MAP] + len(rows))
+        tally.warnings.append(f"{share:.0%} of the trips have an end off the map.")
+    if spec.deliveries or spec.keep_same_node:
+        return rows
+    return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
+
+
+def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> pd.DataFrame:
+    _need_earth(roads)
+    points = rows[list(PLACE_COLUMNS["coordinates"])].to_numpy(np.float64).reshape(-1, 2, 2)
+    located = (np.isfinite(points).all(2) & points.any(2)).all(1)  # TLC writes 0, 0 for unknown
+    rows, points = tally.keep(rows, located, "no coordinates"), points[located].reshape(-1, 2)
+    if rows.empty:
+        raise InputError(
+            "no trip has coordinates that can be read. They must be decimal degrees; "
+            "check the columns under [demand.columns]."
+        )
+    nodes = _nearest(roads, points, spec.max_snap_m)
+    if (nodes >= 0).mean() < 0.5:
+        _explain_misses(points, nodes, spec, roads)
+    return rows.assign(origin=nodes[0::2], destination=nodes[1::2])
+
+
+def _nearest(roads: Roads, points: Floats, within_m: float) -> Ints:
+    nodes, _ = roads.snap(points[:, 0], points[:, 1], within_m)
+    return np.where((np.abs(points) <= (180, 90)).all(1), nodes, -1)
+
+
+def _explain_misses(points: Floats, nodes: Ints, spec: DemandSpec, roads: Roads) -> None:
+    if (_nearest(roads, points[:, ::-1], spec.max_snap_m) >= 0).sum() > (nodes >= 0).sum():
+        raise InputError(
+            "the trips' latitudes and longitudes are swapped: they fit the map only the other way "
+            "round. Swap the column names in the file, or under [demand.columns]."
+        )
+    lon, lat = np.median(points, axis=0)
+    if max(abs(lon), abs(lat)) > 180:
+        raise InputError(
+            f"the trips' coordinates, around {lon:.0f}, {lat:.0f}, are not degrees. "
+            "Convert them to longitude and latitude."
+        )
+    away_m = roads.snap(np.array([lon]), np.array([lat]))[1][0]
+    if (nodes < 0).all() or (away_m > 100_000 and (nodes >= 0).mean() < 0.001):
+        raise InputError(
+            f"the trips lie around longitude {lon:.3f}, latitude {lat:.3f}, {away_m / 1000:,.1f} km "
+            f"from the map (around {np.median(roads.lon):.3f}, {np.median(roads.lat):.3f}). They "
+            "seem to be from another city: use its map, or raise demand.max_snap_m."
+        )
+
+
+def _need_earth(roads: Roads) -> None:
+    if not roads.report.on_earth:
+        raise InputError(
+            "the trips have places on Earth but the map has none. Set map.crs, use a real map, "
+            "or give trips by origin_node and destination_node."
+        )
+
+
+def _draw_in_zones(
+    rows: pd.DataFrame, spec: DemandSpec, roads: Roads, rng: np.random.Generator, tally: Tally
+) -> pd.DataFrame:
+    if not spec.zones:
+        raise InputError(
+            "the trips give zone ids, so their polygons are needed. Set demand.zones; "
+            "for New York that is the TLC's taxi_zones.zip."
+        )
+    _need_earth(roads)
+    path = local_path(spec.zones, "demand.zones")
+    version = tuple(map(file_digest, shape_files(path)))
+    ids, first, nodes = _zone_nodes(path, version, spec.zone_id, roads)
+    zones = np.column_stack([ids.get_indexer(pd.Index(rows[r])) for r in PLACE_COLUMNS["zones"]])
+    if zones.max() < 0:
+        raise InputError(
+            f"none of the trips' zones, such as {rows['origin_zone'].iloc[0]!r}, is in {path}, "
+            f"whose ids are like {ids[0]!r}. Name the right column with demand.zone_id."
+        )
+    known = (zones >= 0).all(1)
+    rows, zones = tally.keep(rows, known, "no polygon for the zone"), zones[known]
+    start, count = first[zones], np.diff(first)[zones]
+    ends = start + rng.integers(np.maximum(count, 1))
+    for _ in range(_REDRAWS):  # a trip within one zone still goes somewhere
+        same = np.flatnonzero((ends[:, 0] == ends[:, 1]) & (count[:, 1] > 1))
+        ends[same, 1] = start[same, 1] + rng.integers(count[same, 1])
+    drawn = np.where(count > 0, np.append(nodes, -1)[ends], -1)
+    return rows.assign(origin=drawn[:, 0], destination=drawn[:, 1])
+
+
+@lru_cache(maxsize=2)
+def _zone_nodes(
+    path: Path, _version: tuple[str, ...], id_column: str | None, roads: Roads
+) -> tuple["pd.Index[str]", Ints, Ints]:
+    """The zones' ids and nodes: zone z has `nodes[first[z]:first[z + 1]]`."""
+    import shapely
+
+    shapes = read_polygons(path, "demand.zones")
+    names = [name for name in shapes.columns if name != "geometry"]
+    found = match_columns(names, {"id": [id_column] if id_column else _ZONE_ID_NAMES})
+    if not found:
+        raise InputError(
+            f"demand.zone_id must name the column of {path} that holds the zone ids. "
+            + suggest(id_column or "", names)
+        )
+    zone_of_shape, ids = pd.factorize(identifier_text(shapes[found["id"]]))
+    tree = shapely.STRtree(shapely.points(roads.lon, roads.lat))
+    shape, node = tree.query(shapes.geometry.to_numpy(), predicate="intersects")
+    if not len(node):
+        raise InputError(
+            f"no zone in {path} touches the map. They seem to be from another city: use its map."
+        )
+    zone, node = np.unique(np.column_stack((zone_of_shape[shape], node)), axis=0).T
+    return pd.Index(ids), np.searchsorted(zone, np.arange(len(ids) + 1)), node

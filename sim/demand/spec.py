@@ -1,0 +1,136 @@
+"""The `[demand]` table of a scenario."""
+
+import re
+from datetime import datetime, time
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
+
+from jitney.maps.files.limits import REQUESTS
+from jitney.maps.files.section import Section, Source
+
+TripColumn = Literal[
+    "time", "date", "origin_lon", "origin_lat", "destination_lon", "destination_lat",
+    "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
+    "booked_time", "pickup_time", "dropoff_time", "duration_s",
+]  # fmt: skip
+DAY_S = 86_400
+
+
+def _moment(value: object) -> object:
+    """A time of day becomes seconds from midnight."""
+    if isinstance(value, str) and re.fullmatch(r"\d?\d:\d\d(:\d\d)?", value):
+        return float(sum(int(part) * 60 ** (2 - k) for k, part in enumerate(value.split(":"))))
+    if isinstance(value, time):
+        return value.hour * 3600.0 + value.minute * 60 + value.second
+    return value
+
+
+Moment = Annotated[Annotated[float, Field(ge=0, le=4e9)] | datetime, BeforeValidator(_moment)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Hotspot(Section):
+    """A place that draws generated trips."""
+
+    lon: float = Field(ge=-180, le=180)
+    """Its longitude."""
+    lat: float = Field(ge=-90, le=90)
+    """Its latitude."""
+    weight: float = Field(1, gt=0)
+    """Its pull, relative to the other hot spots."""
+
+
+class DemandSpec(Section):
+    """Who wants to travel: a trip file, or a generator if `rate_per_h` is given."""
+
+    file: Source | list[Source] | None = None
+    """CSV (plain or packed), Parquet or xlsx: a path, a URL, or a list of them."""
+    columns: dict[TripColumn, str] = Field(default_factory=dict)
+    """Your names for the file's columns."""
+    zones: Source | None = None
+    """The polygons of the file's zone ids: GeoJSON, GeoPackage or a (zipped) shapefile."""
+    zone_id: str | None = None
+    """The column of `zones` that holds the ids, if it has no usual name."""
+    start: Moment | None = None
+    """Where the window and the clock start: a local date and time, a time of day, or seconds.
+    By default, the minute of the first request."""
+    end: Moment | None = None
+    """Where the window ends; requests at this moment are left out."""
+    timezone: str | None = None
+    """The zone of the local clock, such as "Europe/Berlin". TLC and Chicago files imply theirs."""
+    repeated_hour: Literal["first", "second", "drop"] = "first"
+    """How to read a time in the hour that comes twice when clocks go back."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February, where the file leaves that in doubt."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file leaves it in doubt."""
+    encoding: str | None = None
+    """The file's encoding, if it is not Unicode and names in it matter."""
+    keep_long_rows: bool = False
+    """Read rows that have text beyond the header. By default they are dropped and counted."""
+    max_snap_m: float = Field(250, gt=0)
+    """A point further than this from every junction is off the map."""
+    keep_same_node: bool = False
+    """Keep trips that start and end at one node."""
+    spread_s: float = Field(0, ge=0, le=DAY_S)
+    """Undo rounding: spread each time evenly over this many seconds around it."""
+    scale: float = Field(1, gt=0)
+    """Below 1, a random sample of the trips; above 1, with copies nearby in time and place."""
+    rate_per_h: NonNegativeFloat | None = None
+    """Generate Poisson arrivals at this mean rate."""
+    duration_s: float = Field(3600, ge=0, le=366 * DAY_S)
+    """How long generated arrivals last."""
+    profile: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
+    """Relative rates for equal parts of the duration."""
+    hotspots: Annotated[int, Field(ge=0, le=1000)] | list[Hotspot] = 0
+    """A number of seeded hot spots, or a list of them. Without any, places are uniform."""
+    hotspot_share: Share = 0.6
+    """The share of generated trip ends that lie at a hot spot."""
+    hotspot_radius_m: float = Field(400, gt=0)
+    """The standard deviation of places around a hot spot."""
+    party_size_weights: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
+    """How common generated parties of 1, 2, 3, ... people are."""
+    party_size: int | None = Field(None, ge=1, le=10_000)
+    """One size for every party, in place of the file's."""
+    deliveries: bool = False
+    """Make each request one stop at its destination: the paper's s = t."""
+    booked_share: Share = 0
+    """The share of requests that are booked in advance, besides those the file marks."""
+    booked_ahead_s: float = Field(1800, ge=0)
+    """How long in advance those are booked."""
+
+    @property
+    def files(self) -> list[str]:
+        """The trip files as a list."""
+        return [self.file] if isinstance(self.file, str) else self.file or []
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(
+                f'{name!r} is not a time zone; write it like "Europe/Berlin"'
+            ) from None
+
+    @field_validator("profile", "party_size_weights")
+    @classmethod
+    def _some_weight(cls, weights: list[float]) -> list[float]:
+        if not any(weights):
+            raise ValueError("at least one value must be above zero")
+        return weights
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.rate_per_h is not None:
+            if self.files:
+                raise ValueError("file and rate_per_h each give the demand; keep one")
+            if self.end is not None:
+                raise ValueError("end cuts a trip file; for generated demand set duration_s")
+            REQUESTS.check(self.rate_per_h * self.scale * self.duration_s / 3600, "the generator")
+        elif self.files and self.duration_s != type(self).model_fields["duration_s"].default:
+            raise ValueError("duration_s is for generated demand; cut a file with start and end")
+        return self

@@ -1,0 +1,208 @@
+"""Trip files as one table of the rows in the window, before any chance is involved."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Floats
+from jitney.maps.files.cells import Cells, cell_text
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import TRIP_ROWS
+from jitney.maps.files.tables import Table, open_table
+from jitney.sim.demand.clock import DATED_FROM_S, Clock, moment_s, spell
+from jitney.sim.demand.layouts import PLACE_COLUMNS, Layout, layout_of, recognise
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.tally import Tally
+
+OUTSIDE_WINDOW = "outside the window"
+_NO_TIME = "no usable time"
+_TOO_LONG = "more cells than the header"
+
+
+@dataclass
+class Trips:
+    """Columns: `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size` and the places."""
+
+    rows: pd.DataFrame
+    places: str
+    zone: tzinfo | None
+    tally: Tally
+
+
+def read_trips(paths: list[Path], spec: DemandSpec) -> Trips:
+    """Read the files a chunk at a time, so that memory follows the window and not the file."""
+    tables = [
+        open_table(path, lambda names: recognise(names, spec) is not None, spec.encoding)
+        for path in paths
+    ]
+    layouts = [layout_of(table, spec) for table in tables]
+    if len({layout.places for layout in layouts}) > 1:
+        kinds = ", ".join(f"{p.name} has {k.places}" for p, k in zip(paths, layouts, strict=True))
+        raise InputError(f"demand.file: {kinds}. Use files of one kind together.")
+    zone_name = spec.timezone or layouts[0].timezone
+    reader = _Reader(spec, ZoneInfo(zone_name) if zone_name else None, Tally(layouts[0].name))
+    for table, layout in zip(tables, layouts, strict=True):
+        reader.read(table, layout)
+    places = layouts[0].places
+    names = ["source_row", "time_s", "booked_s", "observed_s", "party_size", *PLACE_COLUMNS[places]]
+    rows = pd.concat(reader.parts or [pd.DataFrame(columns=names, dtype=float)], ignore_index=True)
+    reader.conclude(len(rows))
+    return Trips(rows, places, reader.zone, reader.tally)
+
+
+def window_s(spec: DemandSpec, zone: tzinfo | None) -> tuple[float, float]:
+    """The start and end that the user asked for; infinite where open."""
+    start = -np.inf if spec.start is None else moment_s(spec.start, zone)
+    end = np.inf if spec.end is None else moment_s(spec.end, zone)
+    if start >= end:
+        raise InputError(f"demand.end ({spec.end}) must be later than demand.start ({spec.start}).")
+    return start, end
+
+
+class _Reader:
+    def __init__(self, spec: DemandSpec, zone: tzinfo | None, tally: Tally) -> None:
+        self.spec, self.zone, self.tally = spec, zone, tally
+        self.parts: list[pd.DataFrame] = []
+        self.first_s, self.last_s = np.inf, -np.inf
+        self.unsized = 0
+
+    def read(self, table: Table, layout: Layout) -> None:
+        spec, tally = self.spec, self.tally
+        table.keep_long_rows = spec.keep_long_rows
+        is_chicago = layout.name == "Chicago"  # its portal groups thousands with commas
+        decimal = spec.decimal or ("." if is_chicago and table.separator == "," else None)
+        cells = Cells(table, "demand", decimal)
+        stamps = {role: name for role, name in layout.columns.items() if role in ("date", "time")}
+        clock = Clock(
+            cells,
+            spec,
+            self.zone,
+            all_times=lambda: map(_stamp, replace(table).chunks(stamps)),
+            has_dates=layout.timezone is not None,
+            month_first=layout.timezone is not None,
+        )
+        rows_before, timed, example = tally.rows_read, 0, None
+        for chunk in table.chunks(layout.columns):
+            tally.rows_read += len(chunk)
+            example = example or f"row {chunk.index[0]} has {_stamp(chunk.head(1)).iloc[0]!r}"
+            chunk = self._timed(chunk, layout, clock)
+            timed += len(chunk)
+            chunk = self._in_window(chunk, clock.zone)
+            if len(chunk):
+                part = self._parsed(chunk, layout, clock)
+                self.parts.append(part.assign(source_row=part.index + rows_before))
+                TRIP_ROWS.check(sum(map(len, self.parts)), table)
+        self.zone = clock.zone
+        self._account_for_long_rows(table, usable=example is not None)
+        if example and not timed and not clock.oddities.total():
+            raise InputError(
+                f"{table}: no time in the column {layout.columns['time']!r} can be read; {example}. "
+                "Write times like 2024-01-31 18:05:00, or check demand.day_first."
+            )
+
+    def conclude(self, kept: int) -> None:
+        if not kept and self.first_s <= self.last_s:
+            span = f"{spell(self.first_s, self.zone)} to {spell(self.last_s, self.zone)}"
+            self.tally.warnings.append(f"No trip is in the window. The trips run from {span}.")
+        if self.unsized:
+            self.tally.warnings.append(
+                f"{self.unsized:,} rows have a party size of zero or none, taken as one person."
+            )
+
+    def _timed(self, chunk: pd.DataFrame, layout: Layout, clock: Clock) -> pd.DataFrame:
+        clock.oddities.clear()
+        time_s = clock.read(_stamp(chunk), layout.columns["time"])
+        self._warn_of_clock_change(clock)
+        if "pickup_time" in chunk and np.isnan(time_s).any():
+            time_s = np.where(np.isnan(time_s), _times(chunk, "pickup_time", layout, clock), time_s)
+        return self.tally.keep(chunk.assign(time_s=time_s), np.isfinite(time_s), _NO_TIME)
+
+    def _warn_of_clock_change(self, clock: Clock) -> None:
+        rule = self.spec.repeated_hour
+        warnings = {
+            "repeated": "Some times fall in the hour that comes twice when clocks go back; "
+            f'demand.repeated_hour is "{rule}".',
+            "skipped": f"Some times fall in the hour that clocks skip in {clock.zone} and were "
+            "dropped. If they are not local times, set demand.timezone.",
+        }
+        for oddity, warning in warnings.items():
+            if clock.oddities[oddity] and warning not in self.tally.warnings:
+                self.tally.warnings.append(warning)
+
+    def _in_window(self, chunk: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
+        if chunk.empty:
+            return chunk
+        time_s = chunk["time_s"]
+        self.first_s, self.last_s = min(self.first_s, time_s.min()), max(self.last_s, time_s.max())
+        for key, moment in (("start", self.spec.start), ("end", self.spec.end)):
+            dated = isinstance(moment, datetime) or (moment or 0) >= DATED_FROM_S
+            if moment is not None and dated != (self.last_s >= DATED_FROM_S):
+                raise InputError(
+                    f"demand.{key} must be written like the file's times, "
+                    f"such as {spell(self.last_s, zone)[:19].removesuffix(' s')}."
+                )
+        start, end = window_s(self.spec, zone)
+        margin = self.spec.spread_s / 2
+        inside = (time_s >= start - margin) & (time_s < end + margin)
+        return self.tally.keep(chunk, inside, OUTSIDE_WINDOW)
+
+    def _parsed(self, chunk: pd.DataFrame, layout: Layout, clock: Clock) -> pd.DataFrame:
+        cells = clock.cells
+        part = chunk[["time_s"]].assign(booked_s=_times(chunk, "booked_time", layout, clock))
+        if "duration_s" in chunk:
+            part["observed_s"] = cells.numbers(chunk["duration_s"])
+        else:
+            begun = "pickup_time" in chunk
+            began_s = _times(chunk, "pickup_time", layout, clock) if begun else chunk["time_s"]
+            part["observed_s"] = _times(chunk, "dropoff_time", layout, clock) - began_s
+        for role in PLACE_COLUMNS[layout.places]:
+            if layout.places == "coordinates":
+                part[role] = cells.numbers(chunk[role], degrees=True)
+            else:
+                part[role] = cells.identifiers(chunk[role])
+        if self.spec.party_size or "party_size" not in chunk:
+            return part.assign(party_size=1.0)
+        size = cells.numbers(chunk["party_size"])
+        unsized = (size == 0) | (cell_text(chunk["party_size"]) == "").to_numpy(bool)
+        self.unsized += int(unsized.sum())
+        size = np.where(unsized, 1, size)
+        whole = (size >= 1) & (size < 1e9) & (size == np.floor(size))
+        return self.tally.keep(part.assign(party_size=size), whole, "no usable party size")
+
+    def _account_for_long_rows(self, table: Table, usable: bool) -> None:
+        self.tally.blank_lines += table.blank_rows
+        if not table.long_rows:
+            return
+        self.tally.rows_read += len(table.long_rows)
+        self.tally.dropped[_TOO_LONG] += len(table.long_rows)
+        message = (
+            f"{table}: {len(table.long_rows):,} rows, from row {table.long_rows[0]}, have "
+            f"{_TOO_LONG}, so their cells may have shifted. If the extra cells are only at the "
+            "end, set demand.keep_long_rows = true."
+        )
+        if not usable:
+            raise InputError(message)
+        self.tally.warnings.append(message)
+
+
+def _stamp(chunk: pd.DataFrame, role: str = "time") -> "pd.Series[Any]":
+    """A time column, joined to the date column if it has only the time of day."""
+    if "date" not in chunk or pd.api.types.is_datetime64_any_dtype(chunk[role]):
+        return chunk[role]
+    times = cell_text(chunk[role])
+    dateless = times.str.match(r"\d\d?:\d\d")
+    if not dateless.any():
+        return chunk[role]
+    dates = cell_text(chunk["date"]).str.removesuffix(" 00:00:00")
+    return times.mask(dateless, dates + " " + times)
+
+
+def _times(chunk: pd.DataFrame, role: str, layout: Layout, clock: Clock) -> Floats:
+    if role not in chunk:
+        return np.full(len(chunk), np.nan)
+    return clock.read(_stamp(chunk, role), layout.columns[role])

@@ -1,0 +1,1 @@
+"""The simulation: SimPy processes over arrays that compiled code moves."""

@@ -1,0 +1,58 @@
+"""Calls a policy, checks its plan, and says whose fault a failure is."""
+
+import inspect
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from jitney.policies.checking import check_plan
+from jitney.policies.plan import Plan, Policy, PolicyError
+from jitney.policies.round import Round
+from jitney.sim.plugins import explain
+
+ROUND_COLUMNS = {
+    "time_s": float, "waiting": int, "cars": int, "empty_cars": int, "assigned": int,
+    "travel_time_s": float, "latency_s": float, "solve_s": float,
+}  # fmt: skip
+
+
+def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan, dict[str, Any]]:
+    """A checked plan, and the round's row of the `rounds` table."""
+    started = time.perf_counter()
+    with blame(f"policy {name}", policy, round.time_s):
+        plan = policy.plan(round) if len(round.cars) else Plan()
+        solve_s = time.perf_counter() - started
+        outcome = check_plan(round, plan)
+    row: dict[str, Any] = {
+        "time_s": round.time_s,
+        "waiting": len(round.waiting),
+        "cars": len(round.cars),
+        "empty_cars": len(round.empty_cars),
+        **outcome._asdict(),
+        "solve_s": solve_s,
+    }
+    if certify:
+        from jitney.policies.exact.certificate import certificate
+
+        row |= certificate(round, plan, outcome)._asdict()
+    reserved = {*ROUND_COLUMNS, "lower_bound", "gap"}
+    return plan, row | {f"note_{k}" if k in reserved else str(k): v for k, v in plan.notes.items()}
+
+
+@contextmanager
+def blame(who: str, plugin: object, time_s: float) -> Iterator[None]:
+    """Turn whatever a plug-in raises into a `PolicyError` that names it and the round."""
+    try:
+        yield
+    except PolicyError as error:
+        raise PolicyError(
+            f"{who}, in the round at {time_s:g} s: {str(error).rstrip('.')}."
+        ) from error
+    except MemoryError:
+        raise
+    except Exception as error:
+        file = getattr(inspect.getmodule(type(plugin)), "__file__", None)
+        raise PolicyError(
+            f"{who} failed in the round at {time_s:g} s: {explain(error, file)}"
+        ) from error

@@ -1,0 +1,149 @@
+"""The cars and their riders, as the processes of a simulation act on them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.rebalancing.outlook import Outlook
+from jitney.policies.round import NO_CAR, Cars, Requests, Round
+from jitney.sim.engine.driving import drive_until
+from jitney.sim.engine.routes import adopt, gather, route_ends
+from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, new_riders, new_vehicles
+from jitney.sim.world import World, stream
+
+
+class Fleet:
+    """Holds the state of a run, and shows it to policies and rebalancers."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.riders = new_riders(world.requests)
+        self.cars = new_vehicles(world.cars, world.scenario.service.boarding_s)
+        self.on_duty = np.zeros(len(world.cars), np.bool_)
+        self.now_s = 0.0
+        self._stops = np.empty(0, np.int64)
+        self._legs = [np.empty((0, len(LEG_COLUMNS)))]
+        self._position = np.zeros(len(world.requests), np.int64)
+        self._due_pickup_s = world.requests["due_pickup_s"].to_numpy(np.float64)
+        self._due_dropoff_s = world.requests["due_dropoff_s"].to_numpy(np.float64)
+        self._seats = world.cars["seats"].to_numpy(np.int64)
+        self._rng = stream(world.scenario.seed, "policy")
+
+    @property
+    def legs(self) -> Floats:
+        """The legs driven so far, as rows of `LEG_COLUMNS`."""
+        return np.concatenate(self._legs)
+
+    def drive_until(self, now_s: float) -> None:
+        """Let every car drive, pick up and drop off until `now_s`."""
+        world, self.now_s = self.world, now_s
+        # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
+        legs = np.empty((len(self._stops) + 2 * len(self.on_duty), len(LEG_COLUMNS)))
+        count = drive_until(
+            now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, self.cars,
+            self._stops, legs,
+        )  # fmt: skip
+        self._legs.append(legs[:count].copy())
+
+    def stop_rebalancing(self, cars: Ints | slice) -> None:
+        """These cars halt at their next junction unless they have riders."""
+        self.cars.parking[cars] = NOWHERE
+
+    def round(self, queue: Ints) -> Round:
+        """The present, as a policy sees it. The arrays are copies."""
+        riders, cars, now_s = self.riders, self.cars, self.now_s
+        traffic, dispatch = self.world.traffic, self.world.scenario.dispatch
+        on_duty = np.flatnonzero(self.on_duty)
+        ids, car, stops = gather(cars, self._stops, on_duty, queue, self._position)
+        requested_s = riders.requested_s[ids]
+        due_s = self._due_pickup_s[ids], self._due_dropoff_s[ids]
+        requests = Requests(
+            id=ids,
+            origin=riders.origin[ids],
+            destination=riders.destination[ids],
+            party_size=riders.party_size[ids],
+            waited_s=now_s - requested_s,
+            earliest_pickup_s=np.maximum(traffic.from_now(now_s, requested_s), 0),
+            latest_pickup_s=traffic.from_now(now_s, due_s[0]),
+            latest_dropoff_s=traffic.from_now(now_s, due_s[1]),
+            car=car,
+            on_board=riders.on_board[ids],
+        )
+        return Round(
+            times=self.world.times,
+            requests=requests,
+            cars=Cars(
+                id=on_duty,
+                node=cars.node[on_duty],
+                ready_s=traffic.from_now(now_s, cars.clock_s[on_duty]),
+                speed=cars.speed[on_duty] * traffic.speed_at(now_s),
+                seats=self._seats[on_duty],
+                stop_count=(cars.route_end - cars.next_stop)[on_duty],
+            ),
+            stops=stops,
+            objective=dispatch.objective,
+            requests_per_car=dispatch.requests_per_car,
+            shortage=dispatch.shortage,
+            boarding_s=self._boarding_s(np.concatenate(due_s)),
+            time_s=now_s,
+            rng=self._rng,
+        )
+
+    def _boarding_s(self, due_s: Floats) -> float:
+        """Standing still costs more road in a faster hour, so allow for the fastest to come."""
+        traffic, boarding_s = self.world.traffic, self.cars.boarding_s
+        if len(traffic.speed) == 1 or not boarding_s:
+            return boarding_s
+        horizon_s = due_s.max(where=np.isfinite(due_s), initial=self.now_s)
+        return boarding_s * traffic.top_speed(self.now_s, horizon_s) / traffic.speed_at(self.now_s)
+
+    def adopt(self, round: Round, plan: Plan) -> None:
+        """Put a checked plan in force."""
+        self._stops = adopt(
+            self.now_s, self.world.times.lookup, self.world.traffic, self.riders, self.cars,
+            self._stops, round.cars.id[plan.cars], plan.first_stop, round.requests.id[plan.stops],
+        )  # fmt: skip
+
+    def outlook(self, new_requests: Ints) -> Outlook:
+        """The present, as a rebalancer sees it."""
+        world, on_duty = self.world, np.flatnonzero(self.on_duty)
+        node, free_in_s = route_ends(
+            self.now_s,
+            world.times.lookup,
+            world.traffic,
+            self.riders,
+            self.cars,
+            self._stops,
+            on_duty,
+        )
+        return Outlook(
+            time_s=self.now_s,
+            times=world.times,
+            speed=world.traffic.speed_at(self.now_s),
+            node=frozen(node, np.int64),
+            free_in_s=frozen(free_in_s, np.float64),
+            idle=frozen(self._idle()[on_duty], np.bool_),
+            new_origins=frozen(self.riders.origin[new_requests], np.int64),
+            new_unserved=frozen(self.riders.car[new_requests] == NO_CAR, np.bool_),
+        )
+
+    def send(self, moves: Mapping[int, int]) -> None:
+        """Check a rebalancer's moves and put them in force."""
+        if not isinstance(moves, Mapping):
+            raise PolicyError(
+                f"move() must return a dict of car to node, not {type(moves).__name__}"
+            )
+        on_duty, idle = np.flatnonzero(self.on_duty), self._idle()
+        for car, node in moves.items():
+            if not 0 <= car < len(on_duty) or not idle[on_duty[car]]:
+                raise PolicyError(f"car {car} is not idle, so it cannot be moved")
+            if not 0 <= node < self.world.times.node_count:
+                raise PolicyError(f"node {node} is not on the map")
+            self.cars.parking[on_duty[car]] = node
+
+    def _idle(self) -> Bools:
+        return np.asarray(
+            (self.cars.next_stop == self.cars.route_end) & (self.cars.parking == NOWHERE)
+        )

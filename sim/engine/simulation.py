@@ -1,0 +1,137 @@
+"""The SimPy processes of a run: arrivals, shifts, rounds and driving.
+
+SimPy's clock counts rounds, so a request that arrives exactly at a round cannot miss it by
+rounding. One process drives all cars: a process for each would cost more than dispatch itself.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+import simpy
+
+from jitney.maps.compiled import Floats, Ints
+from jitney.policies.plan import Policy
+from jitney.policies.rebalancing.outlook import Rebalancer, Stay
+from jitney.policies.round import NO_CAR
+from jitney.sim.engine.dispatcher import blame, decide
+from jitney.sim.engine.fleet import Fleet
+from jitney.sim.world import World
+
+REASONS = ("patience", "max_wait", "party_too_large", "no_cars")
+_ROUNDING = 1e-9
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Simulation:
+    """One run. After `run`, its attributes hold all that happened."""
+
+    def __init__(self, world: World, policy: Policy, rebalancer: Rebalancer) -> None:
+        self.world, self.policy, self.rebalancer = world, policy, rebalancer
+        self.fleet = Fleet(world)
+        self.rounds: list[dict[str, Any]] = []
+        self.leaves_s, self.reason = _when_riders_leave(world)
+        self._dispatch = world.scenario.dispatch
+        self._env = simpy.Environment()
+        self._queue = np.empty(0, np.int64)
+        self._newcomers = self._queue
+        self._arrived = 0
+        self._arrival = self._env.event()
+        self._roll_call: simpy.Store = simpy.Store(self._env)
+
+    def run(self, progress: Callable[[int], object]) -> None:
+        """Simulate until every request is served or rejected; `progress` gets the arrivals so far."""
+        env, cars = self._env, self.world.cars
+        for (start_s, end_s), members in cars.groupby(
+            ["shift_start_s", "shift_end_s"]
+        ).indices.items():
+            env.process(self._shift(np.asarray(members), start_s, end_s))
+        driving = env.process(self._driving())
+        arrivals = env.process(self._arrivals())
+        env.run(env.process(self._rounds(arrivals, progress)))
+        self._roll_call.put(None)
+        env.run(driving)
+
+    def _arrivals(self) -> Process:
+        """Bring each request to the queue in time for the first round it can be in."""
+        requests = self.world.requests
+        known_s = np.maximum(
+            requests["booked_s"], requests["requested_s"] - self._dispatch.lookahead_s
+        )
+        ids = np.flatnonzero(self.reason < REASONS.index("party_too_large"))
+        first_round = np.ceil(known_s.to_numpy()[ids] / self._dispatch.round_s - _ROUNDING).astype(
+            int
+        )
+        order = np.argsort(first_round, kind="stable")
+        rounds, starts = np.unique(first_round[order], return_index=True)
+        for number, batch in zip(rounds.tolist(), np.split(ids[order], starts[1:]), strict=False):
+            yield self._env.timeout(number - self._env.now)
+            self._queue, self._newcomers = np.sort(np.append(self._queue, batch)), batch
+            self._arrived += len(batch)
+            arrival, self._arrival = self._arrival, self._env.event()
+            arrival.succeed()
+
+    def _shift(self, cars: Ints, start_s: float, end_s: float) -> Process:
+        """Sign cars on and off."""
+        yield self._until(start_s)
+        self.fleet.on_duty[cars] = True
+        if end_s < math.inf:
+            yield self._until(end_s)
+            self.fleet.on_duty[cars] = False
+            yield self._call_roll()
+            self.fleet.stop_rebalancing(cars)
+
+    def _rounds(self, arrivals: simpy.Process, progress: Callable[[int], object]) -> Process:
+        """Hold a round at every tick at which somebody waits, and sleep through the rest."""
+        while len(self._queue) or arrivals.is_alive:
+            if not len(self._queue):
+                yield self._arrival | arrivals
+            yield self._call_roll()  # which also lets this tick's arrivals and shifts go first
+            self._queue = self._queue[self.leaves_s[self._queue] >= self.fleet.now_s - _ROUNDING]
+            if len(self._queue):
+                self._hold_round()
+            progress(self._arrived)
+            yield self._env.timeout(1)
+
+    def _driving(self) -> Process:
+        """Move the cars up to the present whenever a process must know where they are."""
+        while answer := (yield self._roll_call.get()):
+            self.fleet.drive_until(self._env.now * float(self._dispatch.round_s))
+            answer.succeed()
+        self.fleet.stop_rebalancing(slice(None))
+        self.fleet.drive_until(math.inf)
+
+    def _hold_round(self) -> None:
+        fleet, dispatch = self.fleet, self._dispatch
+        round = fleet.round(self._queue)
+        plan, row = decide(self.policy, dispatch.policy, round, dispatch.certify)
+        self.rounds.append(row)
+        fleet.adopt(round, plan)
+        self._queue = self._queue[fleet.riders.car[self._queue] == NO_CAR]
+        if not isinstance(self.rebalancer, Stay):
+            with blame(f"rebalancer {dispatch.rebalancing}", self.rebalancer, fleet.now_s):
+                fleet.send(self.rebalancer.move(fleet.outlook(self._newcomers)))
+        self._newcomers = self._newcomers[:0]
+
+    def _call_roll(self) -> simpy.Event:
+        answer = self._env.event()
+        self._roll_call.put(answer)
+        return answer
+
+    def _until(self, time_s: float) -> simpy.Event:
+        return self._env.timeout(
+            math.ceil(time_s / self._dispatch.round_s - _ROUNDING) - self._env.now
+        )
+
+
+def _when_riders_leave(world: World) -> tuple[Floats, Ints]:
+    """When each rider would give up without a car, and why, as an index into `REASONS`."""
+    requests = world.requests
+    patient_s = requests["requested_s"].to_numpy() + world.scenario.service.patience_s
+    promised_s = requests["due_pickup_s"].to_numpy()
+    reason = np.where(promised_s < patient_s, REASONS.index("max_wait"), REASONS.index("patience"))
+    hopeless = requests["party_size"].to_numpy() > world.cars["seats"].to_numpy().max(initial=0)
+    reason[hopeless] = REASONS.index("party_too_large" if len(world.cars) else "no_cars")
+    return np.where(hopeless, requests["booked_s"], np.minimum(patient_s, promised_s)), reason

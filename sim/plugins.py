@@ -1,0 +1,134 @@
+"""Policies and rebalancers by name: built in, from an entry point, or from a user's file."""
+
+import importlib
+import inspect
+import sys
+import traceback
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+
+from jitney.maps.files.cache import digest
+from jitney.maps.files.errors import InputError, suggest
+
+
+class Plugins(NamedTuple):
+    """One family of plug-ins."""
+
+    key: str  # the scenario key that names one
+    method: str
+    group: str  # of entry points
+    built_in: Mapping[str, str]
+
+    def names(self) -> dict[str, str]:
+        """Every name, with the `module:Class` it stands for."""
+        installed = {point.name: point.value for point in entry_points(group=self.group)}
+        return {**self.built_in, **{n: t for n, t in installed.items() if n not in self.built_in}}
+
+    def find(self, name: str) -> Any:
+        """The class that a name stands for."""
+        target = name if ":" in name else self.built_in.get(name) or self.names().get(name)
+        if target is None:
+            hint = f'Add the class: "{name}:MyClass".' if name.endswith(".py") else ""
+            if name.startswith("<"):
+                hint = "It was an object in Python: pass it again, or name its file and class."
+            raise InputError(
+                f"{self.key}: {name!r} is unknown. {hint or suggest(name, self.names())}"
+            )
+        where, _, attribute = target.rpartition(":")
+        try:
+            module = (
+                _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
+            )
+        except Exception as error:
+            raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
+        usable = [
+            n for n, item in vars(module).items() if callable(getattr(item, self.method, None))
+        ]
+        if attribute not in usable:
+            raise InputError(
+                f"{self.key}: {where} has no class {attribute!r} with a method {self.method}(). "
+                + (suggest(attribute, usable) if usable else "Add one.")
+            )
+        return getattr(module, attribute)
+
+    def create(self, name: str, options: Mapping[str, Any]) -> Any:
+        """A new instance, with its options checked against its constructor."""
+        found = self.find(name)
+        parameters = inspect.signature(found).parameters
+        takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+        checked = {}
+        for option, value in options.items():
+            if option not in parameters and not takes_any:
+                hint = suggest(option, parameters) if parameters else "It takes none."
+                raise InputError(f"{name} has no option {option!r}. {hint}")
+            wanted = parameters[option].annotation if name in self.built_in else Any
+            try:
+                checked[option] = TypeAdapter(wanted).validate_python(value)
+            except ValidationError as error:
+                fault = error.errors()[0]["msg"].replace("Input should", "should").split(",")[0]
+                raise InputError(f"option {option} of {name} {fault}, not {value!r}.") from None
+        try:
+            return found(**checked)
+        except Exception as error:
+            raise InputError(
+                f"{self.key}: cannot create {name}: {error}. Check its options."
+            ) from error
+
+    def source_file(self, name: str) -> Path | None:
+        """The file that defines a plug-in that is not built in."""
+        if name in self.built_in or name.startswith("<"):  # <Name> is an object from Python
+            return None
+        where = name.rpartition(":")[0]
+        return Path(where if where.endswith(".py") else inspect.getfile(self.find(name)))
+
+
+POLICIES = Plugins(
+    "dispatch.policy",
+    "plan",
+    "jitney.policies",
+    {
+        "ma": "jitney.policies.paper.ma:MatchAndAssign",
+        "ta": "jitney.policies.paper.ta:Transportation",
+        "ta-speeds": "jitney.policies.paper.ta:UnequalSpeeds",
+        "ta-padding": "jitney.policies.paper.ta:Padding",
+        "ca": "jitney.policies.paper.ca:Combined",
+        "refined": "jitney.policies.exact.refined:Refined",
+        "optimal": "jitney.policies.exact.optimal:Optimal",
+        "nearest": "jitney.policies.nearest:Nearest",
+        "insertion": "jitney.policies.en_route.insertion:Insertion",
+        "batch": "jitney.policies.en_route.batch:Batch",
+        "reopt": "jitney.policies.en_route.reopt:Reopt",
+    },
+)
+REBALANCERS = Plugins(
+    "dispatch.rebalancing",
+    "move",
+    "jitney.rebalancers",
+    {
+        "none": "jitney.policies.rebalancing.outlook:Stay",
+        "reactive": "jitney.policies.rebalancing.reactive:Reactive",
+        "forecast": "jitney.policies.rebalancing.forecast:Forecast",
+    },
+)
+
+
+def explain(error: BaseException, file: str | None) -> str:
+    """An exception in one line, with its last place in the user's file."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.filename == file]
+    place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _run_file(path: Path) -> ModuleType:
+    """Run the file afresh each time, so that no run sees old code or another run's globals."""
+    module = ModuleType(f"jitney_plugin_{digest(str(path))[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module

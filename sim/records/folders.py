@@ -1,0 +1,91 @@
+"""Rules that every result folder follows."""
+
+import json
+from collections.abc import Collection
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jitney.maps.files.atomic import atomic
+from jitney.maps.files.errors import InputError
+
+FORMAT_VERSION = 1
+VERSION = version("jitney")
+
+
+def stamp() -> dict[str, Any]:
+    """What a folder's JSON file opens with."""
+    return {"format_version": FORMAT_VERSION, "jitney_version": VERSION}
+
+
+def read_stamped(path: Path) -> dict[str, Any]:
+    """A folder's JSON file, if this release understands its format."""
+    try:
+        data: dict[str, Any] = json.loads(path.read_bytes())
+        newer = data["format_version"] > FORMAT_VERSION
+    except FileNotFoundError:
+        raise InputError(
+            f"{path.parent} has no {path.name}. Name a folder that Jitney wrote."
+        ) from None
+    except (ValueError, KeyError, TypeError, NotADirectoryError) as error:
+        raise InputError(f"{path} is damaged or not Jitney's ({error}). Run it again.") from error
+    if newer:
+        raise InputError(
+            f"{path.parent} is in format {data['format_version']}, from Jitney "
+            f"{data.get('jitney_version')}. This is Jitney {VERSION}, which reads up to format "
+            f"{FORMAT_VERSION}: upgrade it."
+        )
+    return data
+
+
+def json_bytes(data: object) -> bytes:
+    """Strict JSON that any language can read."""
+    return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """CSV in which text that a spreadsheet would run as a formula is led by an apostrophe."""
+
+    def guarded(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool", "boolean"]):
+        table[name] = table[name].map(guarded, "ignore")
+    return table.rename(columns=guarded).to_csv(index=False, lineterminator="\n").encode()
+
+
+def write_file(path: Path, content: bytes, *, overwrite: bool = True) -> Path:
+    """Write one file, whole or not at all."""
+    if not overwrite:
+        check_absent(path)
+    with atomic(path) as draft:
+        draft.write_bytes(content)
+    return path
+
+
+def check_absent(path: Path) -> None:
+    """Refuse a file that is already there."""
+    if path.exists():
+        raise InputError(f"{path} already exists. Choose another name, or pass --overwrite.")
+
+
+def check_free(folder: Path, own_names: Collection[str], overwrite: bool) -> None:
+    """Refuse a folder whose replacement would lose something that the user did not give up."""
+    if folder.resolve() == Path.cwd():
+        raise InputError(f"{folder} is the working folder. Name a new folder within it.")
+    blocker = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+    if not blocker.is_dir():
+        raise InputError(f"{blocker} is a file. Name a folder for the results.")
+    names = sorted(path.name for path in folder.iterdir()) if folder.exists() else []
+    if foreign := [name for name in names if name not in own_names and name != ".DS_Store"]:
+        raise InputError(
+            f"{folder} holds {foreign[0]}, which is not part of such a result and would be lost. "
+            "Choose another folder."
+        )
+    if names and not (overwrite and "summary.json" in names):
+        remedy = "Choose another folder"
+        remedy += ", or replace it with --overwrite." if "summary.json" in names else "."
+        raise InputError(f"{folder} already holds a result. {remedy}")

@@ -1,0 +1,112 @@
+"""A finished run, in memory and on disk."""
+
+import shutil
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jitney.maps.files.atomic import atomic
+from jitney.maps.files.errors import InputError
+from jitney.maps.roads import Roads
+from jitney.sim.records.folders import check_free, csv_bytes, json_bytes, read_stamped, stamp
+from jitney.sim.records.summary import Figures
+from jitney.sim.records.tables import Tables
+from jitney.sim.scenario.given import is_given
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import load_scenario, to_toml
+
+RUN_FILES = {
+    "scenario.toml", "summary.json", "roads.npz", "inputs", "report.html",
+    *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
+}  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """One run: its scenario, tables and figures, and in `inputs` what was read and dropped."""
+
+    scenario: Scenario
+    requests: pd.DataFrame
+    legs: pd.DataFrame
+    rounds: pd.DataFrame
+    cars: pd.DataFrame
+    summary: Figures
+    inputs: dict[str, Any]
+    _roads: Roads
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result of {self.scenario.name!r} under {self.scenario.dispatch.policy}: "
+            f"{self.summary['served']:,} of {self.summary['requests']:,} requests served>"
+        )
+
+    def save(self, folder: str | Path, *, csv: bool = False, overwrite: bool = False) -> Path:
+        """Write the run's folder, whole or not at all. `csv` adds a CSV beside each Parquet file."""
+        folder = Path(folder)
+        check_free(folder, RUN_FILES, overwrite)
+        with atomic(folder) as draft:
+            draft.mkdir()
+            if (folder / "inputs").is_dir():  # the run being replaced may be this one's source
+                shutil.copytree(folder / "inputs", draft / "inputs")
+            write_run(draft, run_files(self, csv), keep_given(self.scenario, draft))
+            check_free(folder, RUN_FILES, overwrite)  # another run may have finished meanwhile
+        return folder
+
+
+def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
+    """The contents of a run's folder, all but its scenario."""
+    summary = stamp() | result.summary | {"inputs": result.inputs}
+    files = {"summary.json": json_bytes(summary), "roads.npz": result._roads.archive}
+    for name in Tables._fields:
+        files[f"{name}.parquet"] = getattr(result, name).to_parquet(index=False)
+        if csv:
+            files[f"{name}.csv"] = csv_bytes(getattr(result, name))
+    return files
+
+
+def write_run(folder: Path, files: dict[str, bytes], scenario: Scenario) -> None:
+    """Fill a folder that nobody sees yet."""
+    for name, content in (files | {"scenario.toml": to_toml(scenario).encode()}).items():
+        (folder / name).write_bytes(content)
+
+
+def load_run(folder: str | Path) -> Result:
+    """Open a run's folder. The files it was made from are not needed."""
+    folder = Path(folder)
+    figures, inputs = read_summary(folder)
+    try:
+        tables = [pd.read_parquet(folder / f"{name}.parquet") for name in Tables._fields]
+        roads = Roads.load(folder / "roads.npz")
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
+    requests, legs, rounds, cars = tables
+    scenario = load_scenario(folder / "scenario.toml")
+    return Result(scenario, requests, legs, rounds, cars, figures, inputs, roads)
+
+
+def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:
+    """A run's figures and the account of its inputs."""
+    data = read_stamped(folder / "summary.json")
+    figures = {name: x for name, x in data.items() if name not in stamp() and name != "inputs"}
+    return figures, data.get("inputs", {})
+
+
+def keep_given(scenario: Scenario, folder: Path, way_back: str = "") -> Scenario:
+    """Copy a graph or DataFrame that came from Python into `folder`, and refer to the copy.
+
+    `way_back` leads to `folder` from where the scenario will be written.
+    """
+    for section, source in (("map", scenario.map.file), ("demand", scenario.demand.file)):
+        if is_given(source):
+            path = Path(str(source))
+            home = path if path.is_dir() else path.parent
+            if not (folder / "inputs" / home.name).exists():
+                with atomic(folder / "inputs" / home.name) as draft:
+                    shutil.copytree(home, draft)
+            relative = f"{way_back}inputs/{path.relative_to(home.parent).as_posix()}"
+            changed = getattr(scenario, section).model_copy(update={"file": relative})
+            scenario = scenario.model_copy(update={section: changed})
+    return scenario

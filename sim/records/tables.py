@@ -1,0 +1,108 @@
+"""The tables of a finished simulation, with nodes under the map's own ids."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Ints
+from jitney.policies.round import NO_CAR, TOLERANCE_S
+from jitney.sim.engine.dispatcher import ROUND_COLUMNS
+from jitney.sim.engine.simulation import REASONS, Simulation
+from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
+
+
+class Tables(NamedTuple):
+    """All that the summary is derived from."""
+
+    requests: pd.DataFrame
+    legs: pd.DataFrame
+    rounds: pd.DataFrame
+    cars: pd.DataFrame
+
+
+def make_tables(simulation: Simulation) -> Tables:
+    """Write up a simulation that has run."""
+    legs = _legs(simulation)
+    return Tables(_requests(simulation), legs, _rounds(simulation), _cars(simulation, legs))
+
+
+def _words(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
+    """Text for each code; -1 gives none."""
+    return pd.Series(pd.array(list(words), dtype="string").take(codes, allow_fill=True))
+
+
+def _requests(simulation: Simulation) -> pd.DataFrame:
+    asked, riders = simulation.world.requests, simulation.fleet.riders
+    ids, served = simulation.world.roads.ids, riders.car != NO_CAR
+    latency_s = riders.dropoff_s - riders.requested_s
+    late_s = np.maximum(
+        riders.pickup_s - asked["due_pickup_s"], riders.dropoff_s - asked["due_dropoff_s"]
+    )
+    return pd.DataFrame(
+        {
+            "id": np.arange(len(asked)),
+            "status": _words(served.astype(int), ("rejected", "served")),
+            "reason": _words(np.where(served, -1, simulation.reason), REASONS),
+            "origin": ids[riders.origin],
+            "destination": ids[riders.destination],
+            "party_size": riders.party_size,
+            "car": pd.arrays.IntegerArray(riders.car, ~served),
+            "booked_s": asked["booked_s"],
+            "requested_s": riders.requested_s,
+            "assigned_s": riders.assigned_s,
+            "pickup_s": riders.pickup_s,
+            "dropoff_s": riders.dropoff_s,
+            "rejected_s": np.where(served, np.nan, simulation.leaves_s),
+            "direct_s": asked["direct_s"],
+            "direct_m": asked["direct_m"],
+            "wait_s": riders.pickup_s - riders.requested_s,
+            "travel_time_s": riders.dropoff_s - riders.pickup_s,
+            "latency_s": latency_s,
+            "planned_latency_s": riders.planned_dropoff_s - riders.requested_s,
+            "delay_s": latency_s - asked["direct_s"],
+            "late_s": np.where(late_s < 100 * TOLERANCE_S, 0, late_s),
+            "shared": riders.shared,
+            "source_row": asked["source_row"].astype("Int64").mask(asked["source_row"] == 0),
+        }
+    )
+
+
+def _legs(simulation: Simulation) -> pd.DataFrame:
+    rows, ids = simulation.fleet.legs, simulation.world.roads.ids
+    columns = dict(zip(LEG_COLUMNS, rows[np.argsort(rows[:, 0], kind="stable")].T, strict=True))
+    return pd.DataFrame(
+        columns
+        | {name: columns[name].astype(np.int64) for name in ("car", "on_board")}
+        | {name: ids[columns[name].astype(np.int64)] for name in ("origin", "destination")}
+        | {"purpose": _words(columns["purpose"].astype(np.int64), PURPOSES)}
+    )
+
+
+def _rounds(simulation: Simulation) -> pd.DataFrame:
+    rounds = pd.DataFrame(
+        simulation.rounds or None, columns=None if simulation.rounds else list(ROUND_COLUMNS)
+    )
+    for name in rounds.columns.difference(list(ROUND_COLUMNS)):
+        notes = rounds[name].convert_dtypes(convert_integer=False, convert_floating=False)
+        rounds[name] = notes.map(str, "ignore").astype("string") if notes.dtype == object else notes
+    return rounds.astype(ROUND_COLUMNS)
+
+
+def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
+    """A car is on duty to the end of its shift or of the demand, and until its last drive ends."""
+    world = simulation.world
+    cars, last_s = world.cars, np.zeros(len(world.cars))
+    np.maximum.at(last_s, legs["car"].to_numpy(), legs["end_s"].to_numpy())
+    end_s = np.maximum(np.minimum(cars["shift_end_s"], world.demand.duration_s), last_s)
+    return pd.DataFrame(
+        {
+            "car": np.arange(len(cars)),
+            "kind": cars["kind"].astype("string"),
+            "seats": cars["seats"],
+            "speed_factor": cars["speed_factor"],
+            "start": world.roads.ids[cars["start"].to_numpy(np.int64)],
+            "on_duty_s": cars["shift_start_s"],
+            "off_duty_s": np.maximum(end_s, cars["shift_start_s"]),
+        }
+    )

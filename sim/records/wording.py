@@ -1,0 +1,134 @@
+"""The names and units of figures, for the terminal and the report alike."""
+
+import math
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+
+class Wording(NamedTuple):
+    """How a figure is shown: its value times `scale`, to `digits` decimals, in `unit`."""
+
+    label: str
+    unit: str = ""
+    scale: float = 1
+    digits: int = 0
+
+    @property
+    def title(self) -> str:
+        """The label with its unit, for an axis or a row."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def number(self, value: Any, signed: bool = False) -> str:
+        """The bare number, or a dash."""
+        if pd.isna(value):
+            return "–"
+        digits, shown = self.digits, value * self.scale
+        if signed and 0 < abs(shown) < 10**-digits:  # a real difference must not read as zero
+            digits = min(digits + 3, -math.floor(math.log10(abs(shown))))
+        return f"{shown:{'+' if signed and shown else ''},.{digits}f}"
+
+    def text(self, value: Any) -> str:
+        """The number with its unit."""
+        unit = "" if pd.isna(value) else self.unit
+        return self.number(value) + (unit if unit in ("", "%") else f" {unit}")
+
+    @property
+    def difference_unit(self) -> str:
+        """Percentages differ by points."""
+        return "points" if self.unit == "%" else self.unit
+
+
+def _share(label: str, digits: int = 1) -> Wording:
+    return Wording(label, "%", 100, digits)
+
+
+_STATISTICS = {"mean": "mean", "median": "median", "p95": "95th percentile"}
+_TIMES = {"wait": "Wait", "travel_time": "Time in the car", "latency": "Latency", "delay": "Delay"}
+_QUARTERS = ("shortest", "second", "third", "longest")
+
+WORDING = {
+    "requests": Wording("Requests"),
+    "served": Wording("Requests served"),
+    "served_share": _share("Served"),
+    **{f"served_share_q{k}": _share(f"Served, {q} quarter") for k, q in enumerate(_QUARTERS, 1)},
+    "rejected_patience": Wording("Left without a car"),
+    "rejected_max_wait": Wording("Rejected: past the longest wait"),
+    "rejected_party_too_large": Wording("Rejected: party too large"),
+    "rejected_no_cars": Wording("Rejected: no cars"),
+    **{
+        f"{time}_{key}_s": Wording(f"{label}, {statistic}", "s")
+        for time, label in _TIMES.items()
+        for key, statistic in _STATISTICS.items()
+    },
+    "overrun_mean_s": Wording("Latency beyond the first plan, mean", "s"),
+    "late_share": _share("Later than promised"),
+    "shared_share": _share("Rides shared"),
+    "fleet_travel_time_s": Wording("Fleet travel time", "h", 1 / 3600, 1),
+    "fleet_distance_m": Wording("Fleet distance", "km", 1 / 1000),
+    "fleet_duty_s": Wording("Time on duty", "h", 1 / 3600, 1),
+    "empty_share": _share("Distance driven empty"),
+    "distance_saved_share": _share("Distance saved"),
+    "occupancy": Wording("Occupancy", "people", 1, 2),
+    "certified_rounds": Wording("Rounds with a bound"),
+    "uncertified_rounds": Wording("Rounds without a bound"),
+    **{
+        f"gap_{key}": _share(f"Round gap, {s}", 2)
+        for key, s in (_STATISTICS | {"max": "largest"}).items()
+    },
+    "cost": Wording("Cost", "currency"),
+    "cost_per_ride": Wording("Cost per ride", "currency", 1, 2),
+    "revenue": Wording("Revenue", "currency"),
+    "profit": Wording("Profit", "currency"),
+    "co2_kg": Wording("CO2", "kg", 1, 1),
+    "co2_per_ride_kg": Wording("CO2 per ride", "kg", 1, 3),
+}
+HEADLINES = [
+    "served_share", "served_share_q4", "wait_mean_s", "latency_mean_s", "fleet_travel_time_s",
+    "distance_saved_share", "gap_mean", "cost_per_ride", "co2_per_ride_kg",
+]  # fmt: skip
+ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
+
+
+def wording(figure: str) -> Wording:
+    """How to show a figure, also one that this release does not know."""
+    return WORDING.get(figure, Wording(figure, digits=2))
+
+
+def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
+    """What was read, used and dropped, as headings and sentences."""
+    roads, demand, fit = inputs["map"], inputs["demand"], inputs["calibration"]
+
+    def counted(counts: dict[str, int], joint: str) -> str:
+        return "; ".join(f"{count:,}{joint}{reason}" for reason, count in counts.items()) or "none"
+
+    rows = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout, {demand['used']:,} used"
+    lines = [
+        (
+            "Map",
+            f"{roads['nodes']:,} of {roads['nodes_read']:,} nodes and {roads['edges']:,} of {roads['edges_read']:,} edges kept",
+        ),
+        ("Nodes dropped", counted(roads["nodes_dropped"], ": ")),
+        ("Edges dropped", counted(roads["edges_dropped"], ": ")),
+        ("Edge times", counted(roads["times_from"], " from ")),
+        (
+            "Demand",
+            f"{demand['used']:,} requests generated" if demand["layout"] == "generated" else rows,
+        ),
+    ]
+    if demand["layout"] != "generated":
+        lines.append(("Rows dropped", counted(demand["dropped"], ": ")))
+    for key, heading in (("blank_lines", "Blank lines"), ("copies_added", "Copies added")):
+        lines += [(heading, f"{demand[key]:,}")] if demand[key] else []
+    zone = f" ({demand['timezone']})" if demand["timezone"] else ""
+    lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))
+    if fit:
+        speeds = ", ".join(f"{h}:00 ×{fit['speed_by_hour'][h]:.2f}" for h in fit["fitted_hours"])
+        errors = (
+            f"mean error {fit['mean_error_s']:,.0f} s ({fit['uncalibrated_mean_error_s']:,.0f} s "
+            f"uncalibrated), median {fit['median_error_share']:.0%}, bias {fit['bias_share']:+.1%}"
+        )
+        everywhere = f"×{fit['speed_by_hour'][0]:.2f}"
+        lines.append(("Speeds", f"fitted on {fit['fitted_trips']:,} trips: {speeds or everywhere}"))
+        lines.append(("Speed error", f"on the other {fit['tested_trips']:,} trips: {errors}"))
+    return lines

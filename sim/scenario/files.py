@@ -1,0 +1,49 @@
+"""TOML files, the user's or built in."""
+
+import tomllib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from jitney.maps.files.errors import InputError, suggest
+from jitney.maps.files.text import read_text
+
+_STUDY_PREFIX = "study-"
+
+
+def built_in(*, studies: bool = False) -> dict[str, Path]:
+    """The scenarios, or the studies, that run by name."""
+    paths = sorted(Path(str(entry)) for entry in files("jitney.configs").iterdir())
+    return {
+        path.stem.removeprefix(_STUDY_PREFIX): path
+        for path in paths
+        if path.suffix == ".toml" and path.stem.startswith(_STUDY_PREFIX) == studies
+    }
+
+
+def locate(source: str | Path, folder: Path, *, studies: bool = False) -> Path:
+    """The file that a path, relative to `folder`, or a built-in name stands for."""
+    path, names = folder / Path(source).expanduser(), built_in(studies=studies)
+    if path.is_file():
+        return path.resolve()
+    if str(source) in names:
+        return names[str(source)]
+    kind = "study" if studies else "scenario"
+    if (path / f"{kind}.toml").is_file():
+        return (path / f"{kind}.toml").resolve()
+    raise InputError(
+        f"there is no file {source} and no built-in {kind} of that name. "
+        + suggest(str(source), names)
+    )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML file in any Unicode encoding."""
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text goes in straight "quotes", a Windows path '
+            "in 'single quotes', and numbers are written like 1500 or 0.5."
+        ) from None

@@ -1,0 +1,167 @@
+"""Every key of a scenario, apart from those of `[map]` and `[demand]`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from jitney.maps.files.limits import CARS
+from jitney.maps.files.section import Section, absolute
+from jitney.maps.spec import MapSpec
+from jitney.sim.demand.spec import DAY_S, DemandSpec
+
+Factor = Annotated[float, Field(ge=0.01, le=100)]
+
+
+def _anchored(name: object, info: ValidationInfo) -> object:
+    if isinstance(name, str) and ".py:" in name:
+        file, _, attribute = name.rpartition(":")
+        return f"{absolute(file, info)}:{attribute}"
+    return name
+
+
+PluginName = Annotated[str, BeforeValidator(_anchored)]
+
+
+class FleetSpec(Section):
+    """One kind of car. Write `[[fleet]]` once for each kind."""
+
+    name: str | None = None
+    """What the `cars` table calls this kind."""
+    count: int = Field(100, ge=0)
+    """How many cars."""
+    seats: int = Field(4, ge=1, le=10_000)
+    """The people that a car can carry."""
+    speed_factor: Factor = 1
+    """The cars' speed relative to the roads'."""
+    start_nodes: list[str] = Field(default_factory=list)
+    """Node ids to place the cars at, in turn. By default they start at sampled request origins."""
+    start_points: list[tuple[float, float]] = Field(default_factory=list)
+    """The same, as [longitude, latitude] pairs."""
+    shift_start_s: NonNegativeFloat = 0
+    """When the cars come on duty."""
+    shift_end_s: NonNegativeFloat | None = None
+    """From then on the cars take no new riders; they finish with those they have."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.shift_end_s is not None and self.shift_end_s <= self.shift_start_s:
+            raise ValueError("shift_end_s must be later than shift_start_s")
+        if self.start_nodes and self.start_points:
+            raise ValueError("start_nodes and start_points both place the cars; keep one")
+        return self
+
+
+class ServiceSpec(Section):
+    """What riders put up with, and what they are promised."""
+
+    patience_s: float = Field(300, ge=0, le=7 * DAY_S)
+    """A rider who has no car this long after the requested time leaves."""
+    max_wait_s: NonNegativeFloat | None = None
+    """A promise: the longest time from request to pick-up."""
+    max_delay_s: NonNegativeFloat | None = None
+    """A promise: the most by which latency exceeds the direct time."""
+    max_delay_factor: NonNegativeFloat | None = None
+    """A promise: delay is at most `delay_allowance_s` plus this many times the direct time."""
+    delay_allowance_s: NonNegativeFloat = 0
+    """The fixed part of the `max_delay_factor` promise."""
+    boarding_s: float = Field(0, ge=0, le=DAY_S)
+    """How long a car stands after each pick-up and each drop-off."""
+
+
+class DispatchSpec(Section):
+    """Who decides, and how often."""
+
+    policy: PluginName = "batch"
+    """A name from `jitney policies`, or "my_file.py:MyPolicy"."""
+    options: dict[str, Any] = Field(default_factory=dict)
+    """The policy's own options."""
+    objective: Literal["travel_time", "latency"] = "travel_time"
+    """What to minimise: the fleet's driving, or the riders' time to their destinations."""
+    round_s: float = Field(30, gt=0, le=DAY_S)
+    """The time between rounds."""
+    requests_per_car: int = Field(2, ge=1, le=8)
+    """The paper's a: how many requests a policy for empty cars gives each."""
+    shortage: Literal["cheapest", "oldest"] = "cheapest"
+    """Whom those policies serve when there are too few cars."""
+    certify: bool = False
+    """Record a lower bound on each round's cost, and the plan's gap to it."""
+    lookahead_s: NonNegativeFloat = 600
+    """How long before its time a booking enters the rounds."""
+    rebalancing: PluginName = "none"
+    """How idle cars move: "none", "reactive", "forecast", or "my_file.py:MyRebalancer"."""
+    rebalancing_options: dict[str, Any] = Field(default_factory=dict)
+    """The rebalancer's own options."""
+
+    @model_validator(mode="after")
+    def _pairs_only(self) -> Self:
+        if self.policy == "ma" and self.requests_per_car > 2:
+            raise ValueError("'ma' makes pairs; for more requests_per_car use 'ta' or 'refined'")
+        return self
+
+
+class TrafficSpec(Section):
+    """How real driving differs from the map's times."""
+
+    speed_by_hour: Annotated[list[Factor], Field(min_length=24, max_length=24)] | None = None
+    """Speed relative to the map's, for each local hour from midnight. Policies know it."""
+    calibrate: bool = False
+    """Fit `speed_by_hour` to the durations in the trip file."""
+    noise: float = Field(0, ge=0, le=10)
+    """Random hold-ups, as a mean share of driving time. Policies do not foresee them."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.calibrate and self.speed_by_hour:
+            raise ValueError("calibrate replaces speed_by_hour; keep one")
+        return self
+
+
+class PricesSpec(Section):
+    """Rates that turn the records into money and emissions, in any one currency."""
+
+    cost_per_car_hour: NonNegativeFloat | None = None
+    """The cost of an hour on duty."""
+    cost_per_km: NonNegativeFloat | None = None
+    """The cost of a kilometre driven."""
+    fare_per_ride: NonNegativeFloat | None = None
+    """What each served request pays."""
+    fare_per_km: NonNegativeFloat | None = None
+    """What it pays for each kilometre of its direct route."""
+    co2_g_per_km: NonNegativeFloat | None = None
+    """The emissions of a kilometre driven."""
+
+
+class Scenario(Section):
+    """All that a run depends on. Make and change one with `load_scenario`."""
+
+    name: str = "scenario"
+    """A title for folders and reports. By default, the file's name."""
+    seed: int = Field(1, ge=0, lt=2**63)
+    """The source of all chance."""
+    warmup_s: NonNegativeFloat = 0
+    """Requests, legs and rounds before this time are simulated but left out of the summary."""
+    map: MapSpec = Field(default_factory=MapSpec)
+    demand: DemandSpec = Field(default_factory=DemandSpec)
+    fleet: list[FleetSpec] = Field(default_factory=lambda: [FleetSpec()], min_length=1)
+    service: ServiceSpec = Field(default_factory=ServiceSpec)
+    dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
+    traffic: TrafficSpec = Field(default_factory=TrafficSpec)
+    prices: PricesSpec = Field(default_factory=PricesSpec)
+
+    @field_validator("fleet", mode="before")
+    @classmethod
+    def _as_list(cls, fleet: object) -> object:
+        return fleet if isinstance(fleet, list | tuple) else [fleet]
+
+    @field_validator("fleet")
+    @classmethod
+    def _fits(cls, fleet: list[FleetSpec]) -> list[FleetSpec]:
+        CARS.check(sum(kind.count for kind in fleet), "the fleet")
+        return fleet

@@ -1,0 +1,145 @@
+"""Reading, changing and writing scenarios."""
+
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from pydantic import TypeAdapter
+
+from jitney.maps.files.errors import InputError
+from jitney.sim.scenario.files import locate, read_toml
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.validation import validate
+
+ScenarioLike = Scenario | Mapping[str, Any] | str | Path
+Overrides = Mapping[str, Any]
+
+_MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
+_PATH_KEYS = {
+    "map.file", "map.nodes", "map.edges", "map.polygon", "demand.file", "demand.zones",
+    "dispatch.policy", "dispatch.rebalancing",
+}  # fmt: skip
+# Setting a key to something new clears the keys that belonged to the old choice.
+_DISPLACES = {
+    **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
+    "map.nodes": {"file", "place", "grid"},
+    "demand.file": {"rate_per_h", "duration_s"},
+    "demand.rate_per_h": {"file", "end"},
+    "dispatch.policy": {"options"},
+    "dispatch.rebalancing": {"rebalancing_options"},
+}
+
+
+def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> Scenario:
+    """A scenario from a TOML file, a built-in name, a dictionary or another scenario.
+
+    `overrides` maps dotted keys, such as "fleet.count", to values; None or "none" restores the
+    default.
+    """
+    if isinstance(source, Scenario):
+        scenario = source
+    elif isinstance(source, Mapping):
+        scenario = validate(Scenario, dict(source), "the scenario")
+    else:
+        path = locate(source, Path.cwd())
+        scenario = validate(Scenario, {"name": path.stem} | read_toml(path), str(path), path.parent)
+    return override(scenario, overrides) if overrides else scenario
+
+
+def override(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
+    """A changed copy; relative paths among the overrides start from `folder`."""
+    data = scenario.model_dump()
+    # TOML has no null, so a study file says "none".
+    changes = {key: None if _is_none(key, value) else value for key, value in flatten(overrides)}
+    for key, value in changes.items():
+        section, _, name = key.partition(".")
+        name = name.partition(".")[0]
+        if (
+            value is not None
+            and f"{section}.{name}" in _DISPLACES
+            and data[section].get(name) != value
+        ):
+            for displaced in _DISPLACES[f"{section}.{name}"]:
+                data[section].pop(displaced, None)
+    for key, value in changes.items():
+        _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
+    return validate(Scenario, data, f"{scenario.name} as changed", folder)
+
+
+def anchored(overrides: Overrides) -> dict[str, Any]:
+    """The overrides with their paths made absolute, from the working folder."""
+    changes = dict(flatten(overrides))
+    for key, value in changes.items():
+        if key in _PATH_KEYS and value is not None:
+            section, name = key.split(".")
+            field = Scenario.model_fields[section].annotation.model_fields[name]  # type: ignore[union-attr]
+            with suppress(ValueError):  # a bad value is reported with its variant
+                changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
+    return changes
+
+
+def flatten(overrides: Overrides, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables as dotted keys, which TOML treats alike."""
+    for key, value in overrides.items():
+        if isinstance(value, Mapping) and value:
+            yield from flatten(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """`key=value` pairs from the command line. A value is TOML if it can be, else text."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not key or not equals:
+            raise InputError(f"{setting!r} is not key=value. Write it like fleet.count=200.")
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            words = {"": None, "true": True, "false": False}
+            overrides[key] = words.get(text.lower(), text)
+    return overrides
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The scenario with every default spelled out, so that it means the same in later releases."""
+    data = scenario.model_dump(exclude_none=True)
+    if len(data["fleet"]) == 1:
+        data["fleet"] = data["fleet"][0]
+    return tomli_w.dumps(data)
+
+
+def _is_none(key: str, value: object) -> bool:
+    return isinstance(value, str) and value.lower() == "none" and "options." not in key
+
+
+def _assign(data: dict[str, Any], key: str, value: object) -> None:
+    parts = key.split(".")
+    if parts[0] == "fleet" and len(parts) > 1 and not parts[1].isdigit():
+        data.setdefault("fleet", [{}])
+        if len(data["fleet"]) != 1:
+            raise InputError(
+                f"{key}: the fleet has {len(data['fleet'])} kinds of car. "
+                f"Say which, from 0: fleet.0.{parts[1]}."
+            )
+        parts.insert(1, "0")
+    holder: Any = data
+    for depth, part in enumerate(parts):
+        place: Any = part
+        if isinstance(holder, list) and part.isdigit() and int(part) < len(holder):
+            place = int(part)
+        elif not isinstance(holder, dict):
+            raise InputError(f"{key}: {'.'.join(parts[:depth])} has no {part!r}. Check the key.")
+        if depth < len(parts) - 1:
+            if isinstance(holder, dict) and holder.get(place) is None:
+                holder[place] = {}
+            holder = holder[place]
+        elif value is None and isinstance(holder, dict) and place in holder:
+            del holder[place]
+        else:
+            holder[place] = value

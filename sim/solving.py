@@ -1,0 +1,117 @@
+"""One static round, solved and bounded."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from jitney.maps.files.errors import InputError
+from jitney.policies.plan import Plan, Policy
+from jitney.policies.round import Objective, Round
+from jitney.sim.engine.dispatcher import ROUND_COLUMNS, decide
+from jitney.sim.progress import warn
+from jitney.sim.running import make_plugins, policy_override
+from jitney.sim.scenario.given import Graph, resolve
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
+from jitney.sim.static_round import is_round_file, read_round_file, whole_scenario
+from jitney.sim.world import build_world, stream
+
+_STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]
+_ROUND_FILE_KEYS = ("policy", "options", "objective", "requests_per_car", "shortage")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Cars and requests are numbered from 0, in the order they were given."""
+
+    policy: str
+    objective: Objective
+    allocation: list[list[int]]  # for each car, its requests
+    routes: pd.DataFrame  # a row for each stop
+    unserved: list[int]
+    travel_time: float
+    latency: float
+    lower_bound: float  # on the objective, for as many requests served
+    gap: float | None  # the objective over its bound, less one
+    solve_s: float
+    notes: dict[str, Any]
+
+
+def solve(
+    source: ScenarioLike,
+    overrides: Overrides | None = None,
+    *,
+    policy: str | Policy | None = None,
+    objective: Objective | None = None,
+    graph: Graph | None = None,
+    trips: pd.DataFrame | None = None,
+) -> Solution:
+    """Solve a round file or dictionary (by default with CA), or all of a scenario as one round."""
+    named, instance = policy_override(policy)
+    changes = {**(overrides or {}), **named} | (
+        {"dispatch.objective": objective} if objective else {}
+    )
+    if from_file := is_round_file(source):
+        _check_keys(changes)
+        file = read_round_file(source)
+        source = {
+            "name": "the round",
+            "dispatch": {"policy": "ca", "requests_per_car": file.requests_per_car},
+        }
+    scenario = resolve(source, changes, graph, trips)
+    dispatch, (instance, _) = scenario.dispatch, make_plugins(scenario, instance)
+    if from_file:
+        round, ids = file.as_round(), list(range(len(file.travel_times)))
+    else:
+        world = build_world(scenario)
+        warn(world.warnings)
+        round, ids = whole_scenario(world), world.roads.ids.tolist()
+    round = replace(
+        round, objective=dispatch.objective, requests_per_car=dispatch.requests_per_car,
+        shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
+    )  # fmt: skip
+    plan, row = decide(instance, dispatch.policy, round, certify=True)
+    cost, bound, gap = row[f"{dispatch.objective}_s"], row.pop("lower_bound"), row.pop("gap")
+    if (
+        dispatch.policy == "optimal"
+        and row.get("proven_gap", math.inf) < gap
+        and dispatch.shortage == "cheapest"
+    ):
+        bound, gap = cost / (1 + row["proven_gap"]), row["proven_gap"]
+    routes = plan.routes
+    return Solution(
+        policy=dispatch.policy,
+        objective=dispatch.objective,
+        allocation=[sorted(set(routes.get(car, []))) for car in range(len(round.cars))],
+        routes=pd.DataFrame(list(_stops(round, plan, ids)), columns=_STOP_COLUMNS),
+        unserved=sorted(set(range(len(round.requests))) - set(plan.stops.tolist())),
+        travel_time=row["travel_time_s"],
+        latency=row["latency_s"],
+        lower_bound=bound,
+        gap=None if math.isnan(gap) else gap,
+        solve_s=row["solve_s"],
+        notes={name: value for name, value in row.items() if name not in ROUND_COLUMNS},
+    )
+
+
+def _check_keys(changes: Overrides) -> None:
+    usable = ("seed", *(f"dispatch.{key}" for key in _ROUND_FILE_KEYS))
+    for key, _ in flatten(changes):
+        if not key.startswith(usable):
+            raise InputError(
+                f"{key} has no effect on a round file. Only these do: {', '.join(usable)}."
+            )
+
+
+def _stops(round: Round, plan: Plan, ids: list[Any]) -> Iterator[tuple[Any, ...]]:
+    for car, route in sorted(plan.routes.items()):
+        leaving = [request in route[:stop] for stop, request in enumerate(route)]
+        ends = (round.requests.origin, round.requests.destination)
+        nodes = [ends[last][request] for request, last in zip(route, leaving, strict=True)]
+        drives_s = round.times.between([round.cars.node[car], *nodes][:-1], nodes)
+        times_s = (drives_s / round.cars.speed[car] + round.boarding_s).cumsum() - round.boarding_s
+        for stop, request in enumerate(route):
+            action = "dropoff" if leaving[stop] else "pickup"
+            yield car, stop, request, action, ids[nodes[stop]], float(times_s[stop])
