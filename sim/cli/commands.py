@@ -1,0 +1,249 @@
+"""The commands and their flags. Each imports what it needs only when it is called."""
+
+import re
+from enum import StrEnum
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from jitney import sim
+
+app = typer.Typer(
+    help="Simulate ride-sharing on real roads. Try: jitney run helsinki",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Format(StrEnum):
+    PARQUET = "parquet"
+    CSV = "csv"
+
+
+class Objective(StrEnum):
+    TRAVEL_TIME = "travel_time"
+    LATENCY = "latency"
+
+
+Scenario = Annotated[str, Argument(help="A TOML file, or helsinki, grid or manhattan.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key; may be repeated.")
+]
+Folder = Annotated[
+    Path | None, Option(help="The folder for the results; by default under results/.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+Seeds = Annotated[int, Option(min=1, help="How many seeds to run each with.")]
+Workers = Annotated[
+    int | None, Option(min=1, help="Processes to use; by default one for each core.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+_POLICIES_HELP = 'Names with commas; with a label and options: "quick=reopt(effort=0.2)".'
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"jitney {version('jitney')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    settings: Settings = None,
+    out: Folder = None,
+    format: Annotated[Format, Option(help="csv adds a CSV beside each table.")] = Format.PARQUET,
+    report: Annotated[bool, Option("--report", help="Also write report.html.")] = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate one scenario."""
+    from jitney.sim.cli import display
+    from jitney.sim.records.folders import check_free
+    from jitney.sim.records.result import RUN_FILES
+
+    loaded = sim.load_scenario(scenario, _overrides(settings))
+    if out is None:
+        first = _default_folder(f"{loaded.name}-{loaded.dispatch.policy.rpartition(':')[2]}")
+        names = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
+        out = next(name for name in names if overwrite or not name.exists())
+    check_free(out, RUN_FILES, overwrite)
+    result = sim.run(loaded, progress=True)
+    result.save(out, csv=format is Format.CSV, overwrite=overwrite)
+    display.show_json(result.summary) if as_json else display.show_run(result)
+    display.say(f"Saved in {out}")
+    if report:
+        display.say(f"Report: {sim.report(result, out / 'report.html')}")
+
+
+@app.command()
+def compare(
+    scenario: Scenario,
+    policies: Annotated[str, Option(help=_POLICIES_HELP)] = "ma,ta,ca",
+    seeds: Seeds = 1,
+    baseline: Annotated[
+        str | None, Option(help="Whom to compare with; by default the first.")
+    ] = None,
+    settings: Settings = None,
+    out: Folder = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare policies on the same demand, fleet and traffic."""
+    out = out or _default_folder(f"{sim.load_scenario(scenario).name}-compare")
+    found = sim.compare(
+        scenario, policies, _overrides(settings), seeds=seeds, baseline=baseline, out=out,
+        workers=workers, scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    _conclude(found, out)
+
+
+@app.command()
+def study(
+    file: Annotated[
+        str, Argument(help="A TOML file, or balance, speeds, round-length or fleet-size.")
+    ],
+    seeds: Annotated[int | None, Option(min=1, help="In place of the file's seeds.")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check and list the variants only.")] = False,
+    settings: Settings = None,
+    out: Folder = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run every variant of a study with every seed. Given again, it resumes."""
+    from jitney.sim.cli import display
+    from jitney.sim.studies.comparing import read_study
+
+    out = out or _default_folder(read_study(file)[0].name)
+    found = sim.study(
+        file, _overrides(settings), seeds=seeds, dry_run=dry_run, out=out, workers=workers,
+        scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    display.show_plan(found) if dry_run else _conclude(found, out)
+
+
+@app.command()
+def size(
+    scenario: Scenario,
+    served: Annotated[float, Option(help="The share of requests to serve.")] = 0.95,
+    policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
+    seeds: Seeds = 1,
+    settings: Settings = None,
+    out: Folder = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Find the smallest fleet that meets a service target."""
+    out = out or _default_folder(f"{sim.load_scenario(scenario).name}-size")
+    found = sim.size(
+        scenario, served, _overrides(settings), policies=policies, seeds=seeds, out=out,
+        workers=workers, scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    _conclude(found, out)
+
+
+@app.command()
+def solve(
+    source: Annotated[str, Argument(help="A round as JSON, or a scenario to take as one round.")],
+    policy: Annotated[str | None, Option(help="By default ca, or the scenario's.")] = None,
+    objective: Annotated[Objective | None, Option(help="What to minimise.")] = None,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None, Option(help="A .csv or .parquet file, or a folder, for the routes.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Solve one static round, as in the paper, and bound its optimum."""
+    from jitney.sim.cli import display
+    from jitney.sim.records.folders import check_absent, csv_bytes, write_file
+
+    if out and out.suffix not in (".csv", ".parquet"):
+        out /= "routes.csv"
+    if out and not overwrite:
+        check_absent(out)
+    chosen = {"dispatch.objective": objective.value} if objective else {}
+    solution = sim.solve(source, _overrides(settings) | chosen, policy=policy)
+    if out:
+        routes = solution.routes
+        write_file(
+            out, csv_bytes(routes) if out.suffix == ".csv" else routes.to_parquet(index=False)
+        )
+        display.say(f"Routes: {out}")
+    display.show_solution(solution, as_json)
+
+
+@app.command()
+def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
+    """Read a scenario and say what was understood and dropped. Runs nothing."""
+    from jitney.sim.cli import display
+
+    checked = sim.check(scenario, _overrides(settings))
+    display.show_json(checked.inputs) if as_json else display.show_check(checked)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
+    out: Annotated[Path | None, Option(help="By default report.html in the folder.")] = None,
+    geojson: Annotated[Path | None, Option(help="Also write a run's routes for GIS tools.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write one HTML file that shows a result and opens offline."""
+    if geojson:
+        print(sim.routes_geojson(folder, geojson, overwrite=overwrite))
+    print(sim.report(folder, out, overwrite=overwrite))
+
+
+@app.command()
+def init(
+    path: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
+) -> None:
+    """Write a commented scenario to start from."""
+    written = sim.init(path)
+    print(f"Wrote {written}. Try: jitney run {written}")
+
+
+@app.command()
+def policies() -> None:
+    """List the policies and their options."""
+    from jitney.sim.cli import display
+
+    display.show_policies(sim.policies())
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from jitney.sim.scenario.loading import parse_settings
+
+    return parse_settings(settings or [])
+
+
+def _default_folder(name: str) -> Path:
+    return Path("results") / (re.sub(r"[^\w-]+", "_", name).strip("_")[:100] or "run")
+
+
+def _conclude(found: "sim.Study", out: Path) -> None:
+    from jitney.sim.cli import display
+
+    display.show_study(found)
+    display.say(f"Saved in {out}; open {out / 'report.html'}")
+    if display.show_failures(found):
+        raise typer.Exit(1)

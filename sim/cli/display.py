@@ -1,0 +1,231 @@
+"""Results as terminal text."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from jitney.sim.records.wording import HEADLINES, ROUND_GAP_CAVEAT, input_lines, wording
+
+if TYPE_CHECKING:
+    from jitney.sim import Check, Result, Solution, Study
+
+_RUN_FIGURES = [
+    "served_share", "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
+    "distance_saved_share", "occupancy",
+]  # fmt: skip
+_IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
+_IF_ASKED = ("gap_", "cost", "revenue", "profit", "co2_")
+_MOST_COLUMNS = 4
+_MOST_ROUTES = 25
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not part of the result."""
+    print(message, file=sys.stderr)
+
+
+def show_json(data: object) -> None:
+    print(json.dumps(data, allow_nan=False))
+
+
+def show_run(result: "Result") -> None:
+    figures, scenario = result.summary, result.scenario
+    print(
+        f"{scenario.name}: {scenario.dispatch.policy}, {len(result.cars):,} cars, seed {scenario.seed}"
+    )
+    _table(
+        [],
+        [row for row in input_lines(result.inputs) if row[1] != "none" and row[0] != "Edge times"],
+        left=2,
+    )
+    rows = [(wording(name).label, wording(name).text(figures[name])) for name in _RUN_FIGURES]
+    rows[0] = ("Served", f"{figures['served']:,} of {figures['requests']:,} ({rows[0][1]})")
+    quarters = (wording("served_share").number(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
+    rows.insert(1, ("  by trip length, short to long", ", ".join(quarters) + "%"))
+    for name, value in figures.items():
+        if name.startswith(_IF_ASKED) or (name.startswith(_IF_ANY) and abs(value or 0) > 1e-6):
+            rows.append((wording(name).label, wording(name).text(value)))
+    _table([], rows, left=2)
+    times = []
+    for time in ("wait", "travel_time", "latency", "delay"):
+        names = [f"{time}_{statistic}_s" for statistic in ("mean", "median", "p95")]
+        label = wording(names[0]).label.partition(",")[0]
+        times.append((label, *(wording(name).text(figures[name]) for name in names)))
+    _table(["Riders served", "mean", "median", "95th percentile"], times)
+    if "gap_mean" in figures:
+        print(ROUND_GAP_CAVEAT)
+    idle = (figures["fleet_travel_time_s"] or 0) < 0.5 * (figures["fleet_duty_s"] or 0)
+    if (
+        idle
+        and figures["rejected_patience"]
+        and (figures["served_share"] or 1) < 0.9
+        and scenario.dispatch.rebalancing == "none"
+    ):
+        say("Riders left while most cars stood idle. Try --set dispatch.rebalancing=forecast.")
+
+
+def show_check(checked: "Check") -> None:
+    scenario, requests = checked.scenario, checked.requests
+    dispatch, lines = scenario.dispatch, input_lines(checked.inputs)
+    if len(requests):
+        trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
+        lines.append(
+            (
+                "Requests",
+                f"{len(requests):,} of {requests['party_size'].sum():,} people; mean trip {trip}",
+            )
+        )
+    fleet = " and ".join(f"{kind.count:,} cars of {kind.seats} seats" for kind in scenario.fleet)
+    service = scenario.service.model_dump(exclude_none=True)
+    lines += [
+        ("Fleet", fleet),
+        (
+            "Service",
+            ", ".join(
+                f"{key} {value:g}" for key, value in service.items() if value or "max" in key
+            ),
+        ),
+        (
+            "Dispatch",
+            f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s; rebalancing {dispatch.rebalancing}",
+        ),
+    ]
+    print(f"{scenario.name} is ready to run.")
+    _table([], lines, left=2)
+
+
+def show_solution(solution: "Solution", as_json: bool) -> None:
+    routes: list[list[dict[Any, Any]]] = [[] for _ in solution.allocation]
+    for stop in solution.routes.drop(columns="stop").to_dict("records"):
+        routes[stop.pop("car")].append(stop)
+    if as_json:
+        show_json(vars(solution) | {"routes": routes})
+        return
+    served = sum(map(len, solution.allocation))
+    gap = (
+        ""
+        if solution.gap is None
+        else f"; this plan is at most {solution.gap:.2%} above the optimum"
+    )
+    print(f"{solution.policy} for {solution.objective}, solved in {solution.solve_s:.2f} s")
+    rows = [
+        ("Served", f"{served:,} of {served + len(solution.unserved):,} requests"),
+        ("Travel time", f"{solution.travel_time:,.3f}"),
+        ("Latency", f"{solution.latency:,.3f}"),
+        ("Lower bound", f"{solution.lower_bound:,.3f} on {solution.objective}{gap}"),
+        *(
+            (name, f"{note:.4g}" if isinstance(note, float) else str(note))
+            for name, note in solution.notes.items()
+        ),
+    ]
+    _table([], rows, left=2)
+    driven = [(car, route) for car, route in enumerate(routes) if route]
+    signs = {"pickup": "+", "dropoff": "-"}
+    _table(
+        ["Car", "Stops (+ picks a request up, - drops it off)"],
+        [
+            (str(car), " ".join(f"{signs[s['action']]}{s['request']}" for s in route))
+            for car, route in driven[:_MOST_ROUTES]
+        ],
+        left=2,
+    )
+    if len(driven) > _MOST_ROUTES:
+        print(f"{len(driven) - _MOST_ROUTES:,} more cars drive; --out or --json gives them all.")
+
+
+def show_study(study: "Study") -> None:
+    print(study.answer)
+    if not study.comparison.empty:
+        cells = study.comparison.set_index(["variant", "figure"])
+        figures = [name for name in HEADLINES if name in study.runs]
+        labels = list(study.runs["variant"].unique())
+        if len(labels) <= _MOST_COLUMNS and study.sizes is None:
+            rows = [
+                (wording(f).title, *(_cell(f, cells.loc[v, f]) for v in labels)) for f in figures
+            ]
+            _table(["", *labels], rows)
+        else:
+            figures = [name for name in ("served_share", "latency_mean_s", "fleet_travel_time_s")]
+            if study.sizes is not None:
+                labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
+            rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
+            _table(["", *(wording(f).title for f in figures)], rows)
+        if cells["difference"].notna().any():
+            baselines = cells["baseline"].unique()
+            against = baselines[0] if len(baselines) == 1 else "the row's baseline"
+            print(f"Second lines are differences from {against}, paired by seed.")
+        if cells["low"].notna().any():
+            print("± is a 95% interval; ~ marks a difference that is within noise.")
+    for note in study.notes:
+        if "Set " not in note:  # warnings went to stderr as they came up
+            print(note)
+
+
+def show_plan(study: "Study") -> None:
+    variants = study.runs.drop_duplicates("variant")
+    _table(["Variant", "Policy"], zip(variants["variant"], variants["policy"], strict=True), left=2)
+    seeds = study.runs["seed"].nunique()
+    print(
+        f"{len(variants):,} variants × {seeds:,} seeds = {len(study.runs):,} runs. All were checked; none was run."
+    )
+
+
+def show_failures(study: "Study") -> bool:
+    """Report each cause of failure once, and say whether there was any."""
+    failed = study.runs[study.runs["status"] == "failed"]
+    for (label, error), runs in failed.groupby(["variant", "error"], sort=False):
+        say(f"Error: {label} failed with seed {', '.join(map(str, runs['seed']))}: {error}")
+    return not failed.empty
+
+
+def show_policies(table: pd.DataFrame) -> None:
+    for kind, key in (("policy", "options"), ("rebalancing", "rebalancing_options")):
+        plugins = table[table["kind"] == kind].to_dict("records")
+        _table([f"dispatch.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2)
+        users: dict[tuple[str, str], list[str]] = {}
+        for plugin in plugins:
+            for option, (default, meaning) in plugin["options"].items():
+                shown = plugin["name"] + ("" if default is None else f" ({default})")
+                users.setdefault((option, meaning), []).append(shown)
+        rows = [
+            (option, f"{', '.join(names)}: {meaning}") for (option, meaning), names in users.items()
+        ]
+        _table([f"dispatch.{key}", "of (default): meaning"], rows, left=2)
+    print('Your own: dispatch.policy = "my_file.py:MyPolicy". See docs/policies.md.')
+
+
+def _cell(figure: str, row: Any) -> str:
+    words = wording(figure)
+
+    def spread(mean: float, high: float) -> str:
+        return "" if pd.isna(high) else f" ± {words.number(high - mean, signed=True).lstrip('+')}"
+
+    text = words.number(row["mean"]) + spread(row["mean"], row["high"])
+    if pd.notna(row["difference"]):
+        noise = "~" if row["verdict"] == "within noise" else ""
+        text += f"\n{noise}{words.number(row['difference'], signed=True)}"
+        text += spread(row["difference"], row["difference_high"])
+    return text
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+    """Print with the first `left` columns flush left. Users' text is never read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
+    rows = list(rows)
+    for column in range(len(header or rows[0])):
+        title = header[column] if header else ""
+        table.add_column(title, justify="left" if column < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 100
+    )
+    with console.capture() as captured:
+        console.print(table)
+    print("\n" + "\n".join(line.rstrip() for line in captured.get().splitlines()))

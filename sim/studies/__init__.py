@@ -1,0 +1,1 @@
+"""Many runs: planning them, running them anywhere, and saying how sure the result is."""

@@ -1,0 +1,94 @@
+"""One run of a study: its name, and the function that any worker calls for it."""
+
+import uuid
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+from jitney.maps.files.cache import digest
+from jitney.maps.files.errors import InputError
+from jitney.policies.plan import Policy, PolicyError
+from jitney.sim.records.folders import VERSION
+from jitney.sim.records.result import run_files
+from jitney.sim.records.summary import Figures
+from jitney.sim.running import make_plugins, simulate
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.studies.design import Variant
+from jitney.sim.world import build_world, input_hashes
+
+# These say where the inputs are or how they are held; the contents are hashed in their place.
+_NOT_INPUTS = {
+    "name": True,
+    "map": {"file", "nodes", "edges", "polygon", "backend"},
+    "demand": {"file", "zones"},
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run to be made. `key` is a hash of all that its records depend on."""
+
+    key: str
+    scenario: Scenario
+    hashes: dict[str, list[str]]
+    code: str
+    policy: Policy | None
+
+
+class Finished(NamedTuple):
+    """A run's figures and, if they are to be stored, its files; or else why it failed."""
+
+    key: str
+    figures: Figures | None = None
+    files: dict[str, bytes] | None = None
+    error: str | None = None
+
+
+def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
+    """The variant's run for each seed."""
+    hashes = input_hashes(variant.scenario)
+    keys = variant.scenario.model_dump(mode="json", exclude=_NOT_INPUTS)  # type: ignore[arg-type]
+    for name in ("policy", "rebalancing"):
+        if ".py:" in keys["dispatch"][name]:
+            keys["dispatch"][name] = keys["dispatch"][name].rpartition(".py")[2]
+    # An object's code and state cannot be hashed, so its runs are never taken for finished.
+    unique = None if variant.policy is None else uuid.uuid4().hex
+    return [
+        Job(
+            digest(code_digest(), keys | {"seed": seed}, hashes, unique)[:20],
+            variant.scenario.model_copy(update={"seed": seed}),
+            hashes,
+            code_digest(),
+            variant.policy,
+        )
+        for seed in seeds
+    ]
+
+
+@cache
+def code_digest() -> str:
+    """The version and the source, since installs from two commits can share a version."""
+    roots = [Path(str(files(f"jitney.{package}"))) for package in ("maps", "policies", "sim")]
+    sources = (path for root in roots for path in sorted(root.rglob("*.py"), key=Path.as_posix))
+    return digest(VERSION, *(path.read_bytes().replace(b"\r\n", b"\n") for path in sources))
+
+
+def execute(job: Job, keep_files: bool) -> Finished:
+    """Make the run. A failure is returned and not raised, so that the others go on."""
+    try:
+        if job.code != code_digest():
+            raise InputError(
+                "this worker has another build of Jitney. Install the same one on all."
+            )
+        plugins = make_plugins(job.scenario, deepcopy(job.policy))
+        result = simulate(build_world(job.scenario), *plugins)
+        if result.inputs["hashes"] != job.hashes:
+            raise InputError("an input file changed during the study. Start it again.")
+        return Finished(job.key, result.summary, run_files(result) if keep_files else None)
+    except (InputError, PolicyError) as error:
+        return Finished(job.key, error=str(error))
+    except (Exception, SystemExit) as error:
+        return Finished(job.key, error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,69 @@
+"""A finished comparison, study or fleet sizing."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.errors import InputError
+from jitney.sim.records.folders import csv_bytes, read_stamped
+from jitney.sim.studies.answer import answer
+from jitney.sim.studies.statistics import compare_variants
+from jitney.sim.studies.store import INDEX
+
+RUN_COLUMNS = ("variant", "policy", "seed", "run", "status", "error")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """`runs` has a row for each run, and `comparison` one for each variant and figure."""
+
+    name: str
+    runs: pd.DataFrame
+    comparison: pd.DataFrame
+    sizes: pd.DataFrame | None  # the answers of `size`
+    answer: str
+    notes: list[str]
+    axes: list[str]  # the columns that tell variants apart
+    _compared: str | None
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r} of {len(self.runs):,} runs. {self.answer}>"
+
+
+def assemble(index: dict[str, Any]) -> Study:
+    """The study that an index describes, whether it was just run or is read from disk."""
+    runs, axes = pd.DataFrame(index["runs"]), index["axes"]
+    figures = [name for name in runs if name not in (*RUN_COLUMNS, *axes)]
+    for name in figures:  # a figure that is None throughout is still a number
+        runs[name] = pd.to_numeric(runs[name].fillna(np.nan))
+    runs["error"] = runs["error"].astype("string")
+    comparison = compare_variants(runs, axes, figures, index["baselines"])
+    sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
+    said = answer(runs, comparison, sizes, index["objective"])
+    return Study(
+        index["name"], runs, comparison, sizes, said, index["notes"], axes, index["compared"]
+    )
+
+
+def table_files(study: Study) -> dict[str, bytes]:
+    """The study's tables as CSV files."""
+    tables = {"runs.csv": study.runs, "comparison.csv": study.comparison, "sizes.csv": study.sizes}
+    return {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+
+
+def load_study(folder: str | Path) -> Study:
+    """Open the folder of a finished `compare`, `study` or `size`."""
+    index = read_stamped(Path(folder) / INDEX)
+    if not index.get("complete"):
+        raise InputError(
+            f"the study in {folder} is not finished. Give its command again to resume."
+        )
+    try:
+        return assemble(index)
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{folder}/{INDEX} is damaged ({error}). Give its command again."
+        ) from error

@@ -1,0 +1,190 @@
+"""Checks variants, runs what the folder lacks, and writes the study up."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Protocol
+
+from jitney.maps.files.cache import digest
+from jitney.maps.files.errors import InputError
+from jitney.sim.progress import log, progress_bar, warn
+from jitney.sim.records.wording import ROUND_GAP_CAVEAT
+from jitney.sim.running import make_plugins
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.studies.design import Design, Variant
+from jitney.sim.studies.jobs import Finished, Job, make_jobs
+from jitney.sim.studies.local import LocalWorkers
+from jitney.sim.studies.outcome import Study, assemble, table_files
+from jitney.sim.studies.store import Store
+from jitney.sim.world import build_world
+
+
+class Workers(Protocol):
+    """Somewhere to run jobs."""
+
+    def run(self, jobs: Sequence[Job], keep_files: bool) -> Iterator[Finished]: ...
+
+    def close(self) -> None: ...
+
+
+def check_variants(design: Design) -> list[str]:
+    """Read every variant's inputs, which also fills the caches; return the warnings."""
+    warnings: list[str] = []
+    worlds: set[str] = set()
+    for variant in design.variants:
+        scenario = variant.scenario.model_copy(update={"seed": design.seeds[0]})
+        world = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
+        try:
+            make_plugins(scenario, variant.policy)
+            if world not in worlds:
+                warnings += build_world(scenario).warnings
+                worlds.add(world)
+        except InputError as error:
+            raise InputError(f"in the variant {variant.label}: {error}") from error
+    warn(warnings)
+    return list(dict.fromkeys(warnings))
+
+
+def planned_runs(design: Design) -> list[dict[str, Any]]:
+    """A row for each run, before any is made."""
+    return [
+        _row(variant, job) | {"status": "planned", "error": None}
+        for variant in design.variants
+        for job in make_jobs(variant, design.seeds)
+    ]
+
+
+class Session(ExitStack):
+    """Holds the folder and the workers while runs are made, in one batch or several."""
+
+    def __init__(
+        self, design: Design, out: str | Path | None, workers: int | None, scheduler: str | None,
+        progress: bool, purpose: object = None,
+    ) -> None:  # fmt: skip
+        super().__init__()
+        if workers is not None and (workers < 1 or scheduler):
+            raise InputError("workers must be at least 1, and does not go with a scheduler.")
+        self._design, self._progress = design, progress
+        self._warnings = check_variants(design)
+        self._rows: list[dict[str, Any]] = []
+        self._baselines: dict[str, str] = {}
+        self._outcomes: dict[str, Finished] = {}
+        identity = digest(
+            design.name, planned_runs(design), [v.baseline for v in design.variants], purpose
+        )
+        with ExitStack() as stack:
+            self._workers = stack.enter_context(closing(_connect(workers, scheduler)))
+            self._store = (
+                None if out is None else stack.enter_context(closing(Store(Path(out), identity)))
+            )
+            self.push(stack.pop_all())
+
+    def run(self, variants: Sequence[Variant]) -> list[dict[str, Any]]:
+        """Run each variant with every seed, and return those rows."""
+        planned = [(v, job) for v in variants for job in make_jobs(v, self._design.seeds)]
+        self._make({job.key: job for _, job in planned if job.key not in self._outcomes})
+        rows = []
+        for variant, job in planned:
+            _, figures, _, error = self._outcomes[job.key]
+            status = {"status": "failed" if error else "ok", "error": error}
+            rows.append(_row(variant, job) | status | (figures or {}))
+            self._baselines[variant.label] = variant.baseline
+        self._rows += rows
+        return rows
+
+    def conclude(self, axes: list[str] | None = None, **extra: Any) -> Study:
+        """The study of all runs made so far, written to the folder if there is one."""
+        design = self._design
+        index = (
+            describe(design, self._rows, self._warnings) | {"baselines": self._baselines} | extra
+        )
+        study = assemble(index | {"axes": axes or design.axes})
+        if self._store:
+            from jitney.sim.reporting.study_page import study_page
+
+            files = table_files(study) | {"report.html": study_page(study).encode()}
+            self._store.conclude(files, index | {"axes": study.axes})
+        return study
+
+    def _make(self, jobs: dict[str, Job]) -> None:
+        todo = []
+        for job in jobs.values():
+            figures = self._store.finished(job) if self._store else None
+            if figures is None:
+                todo.append(job)
+            else:
+                self._outcomes[job.key] = Finished(job.key, figures)
+        if len(todo) < len(jobs):
+            log.info("%d of %d runs were already finished", len(jobs) - len(todo), len(jobs))
+        with progress_bar(f"{len(todo):,} runs", len(todo), self._progress) as advance:
+            for done, finished in enumerate(self._workers.run(todo, bool(self._store)), 1):
+                if self._store and finished.files:
+                    self._store.add(jobs[finished.key], finished.files)
+                self._outcomes[finished.key] = finished._replace(files=None)
+                advance(done)
+
+
+def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
+    """The index that a study is assembled from."""
+    scenarios = [variant.scenario for variant in design.variants]
+    notes = [*dict.fromkeys(_seed_note(scenario, len(design.seeds)) for scenario in scenarios)]
+    if failed := sum(row["status"] == "failed" for row in rows):
+        notes.insert(0, f"{failed:,} of {len(rows):,} runs failed and are left out of the figures.")
+    if any(scenario.dispatch.certify for scenario in scenarios):
+        notes.append(ROUND_GAP_CAVEAT)
+    return {
+        "name": design.name,
+        "axes": design.axes,
+        "compared": design.compared,
+        "objective": scenarios[0].dispatch.objective,
+        "baselines": {variant.label: variant.baseline for variant in design.variants},
+        "notes": notes + warnings,
+        "runs": rows,
+    }
+
+
+def _row(variant: Variant, job: Job) -> dict[str, Any]:
+    policy = job.scenario.dispatch.policy.rpartition(":")[2]
+    return {
+        "variant": variant.label,
+        "policy": policy,
+        **variant.settings,
+        "seed": job.scenario.seed,
+        "run": job.key,
+    }
+
+
+def _connect(workers: int | None, scheduler: str | None) -> Workers:
+    if scheduler is None:
+        return LocalWorkers(workers)
+    try:
+        from jitney.sim.studies.cluster import ClusterWorkers
+    except ImportError as error:
+        raise InputError(
+            'a scheduler needs Dask. Install the extra: pip install ".[dask]".'
+        ) from error
+    return ClusterWorkers(scheduler)
+
+
+def _seed_note(scenario: Scenario, seeds: int) -> str:
+    """What the intervals cover, which is only what the seed varies."""
+    if seeds == 1:
+        return "One seed gives no interval. Use five or more to tell a difference from noise."
+    demand = scenario.demand
+    sources = {
+        "the demand": not demand.files,
+        "which trips are sampled or copied": demand.files and demand.scale != 1,
+        "places within zones": demand.files and demand.zones,
+        "times within their rounding": demand.files and demand.spread_s,
+        "who books ahead": demand.files and 0 < demand.booked_share < 1,
+        "where cars start": any(
+            not (kind.start_nodes or kind.start_points) for kind in scenario.fleet
+        ),
+        "traffic": scenario.traffic.noise,
+        "any random search": True,
+    }
+    *others, last = [source for source, varies in sources.items() if varies]
+    note = f"The {seeds} seeds vary {', '.join(others)}{' and ' if others else 'only '}{last}."
+    if demand.files:
+        note += " The trips are a fixed file, so the intervals leave out how days differ."
+    return note

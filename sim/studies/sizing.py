@@ -1,0 +1,123 @@
+"""The smallest fleet that serves a given share of the requests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import CARS
+from jitney.sim.scenario.given import Graph, resolve
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
+from jitney.sim.studies.design import Level, Policies, Variant, cross, label_of, policy_levels
+from jitney.sim.studies.outcome import Study
+from jitney.sim.studies.session import Session
+from jitney.sim.studies.statistics import Estimate, estimate
+
+_LEAST_GAIN = 0.001  # of the share served, from twice the cars; below it the search gives up
+
+
+def size(
+    scenario: ScenarioLike,
+    served: float = 0.95,
+    overrides: Overrides | None = None,
+    *,
+    policies: Policies | None = None,
+    seeds: int | Sequence[int] = 1,
+    graph: Graph | None = None,
+    trips: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Bisect on the number of cars until the mean share served meets `served`, for each policy.
+
+    The answers are in `sizes`. A mixed fleet keeps its proportions.
+    """
+    if not 0 < served <= 1:
+        raise InputError(
+            f"the share to serve must be above 0 and at most 1, like 0.95; not {served}."
+        )
+    base = resolve(scenario, None, graph, trips)
+    own = override(base, overrides or {}).dispatch.policy.rpartition(":")[2]
+    levels = [Level(own, {})] if policies is None else policy_levels(policies)
+    design = cross(base.name, base, overrides or {}, {"policy": levels}, seeds)
+    searches = [_Search(variant, served) for variant in design.variants]
+    with Session(design, out, workers, scheduler, progress, purpose=served) as session:
+        while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
+            variants = [search.with_cars(cars) for search, cars in probes]
+            rows = pd.DataFrame(session.run(variants))
+            if failed := rows["error"].dropna().tolist():
+                raise InputError(f"a run failed, so the search cannot go on: {failed[0]}")
+            if not rows["requests"].all():
+                raise InputError("there are no requests to size a fleet for. Check the demand.")
+            for (search, cars), variant in zip(probes, variants, strict=True):
+                search.tried[cars] = estimate(
+                    rows["served_share"][rows["variant"] == variant.label]
+                )
+        return session.conclude(["policy", "fleet.count"], sizes=[s.answer() for s in searches])
+
+
+@dataclass
+class _Search:
+    variant: Variant
+    target: float
+    tried: dict[int, Estimate] = field(default_factory=dict)
+
+    def next_count(self) -> int | None:
+        """Double until the target is met, then halve the gap; None when the search is over."""
+        if not self.tried:
+            return max(1, sum(kind.count for kind in self.variant.scenario.fleet))
+        below, enough = self._bracket()
+        if enough is not None:
+            return (below + enough) // 2 if enough - below > 1 else None
+        halved = self.tried.get(below // 2)
+        if halved and self.tried[below].mean - halved.mean < min(
+            _LEAST_GAIN, halved.mean / 10 + 1e-12
+        ):
+            return None
+        return 2 * below if 2 * below <= CARS.most else None
+
+    def with_cars(self, cars: int) -> Variant:
+        settings = self.variant.settings | {"fleet.count": cars}
+        scenario, label = _resized(self.variant.scenario, cars), label_of(settings)
+        return replace(
+            self.variant, label=label, settings=settings, scenario=scenario, baseline=label
+        )
+
+    def answer(self) -> dict[str, Any]:
+        below, enough = self._bracket()
+        none, no_cars = estimate([]), Estimate(0, 0.0, 0.0, 0.0)
+        at, under = self.tried.get(enough or 0, none), self.tried.get(below, no_cars)
+        too_few = [cars for cars, share in self.tried.items() if share.high < self.target]
+        ample = [cars for cars, share in self.tried.items() if share.low >= self.target]
+        row = {
+            "policy": self.variant.label, "target": self.target,
+            "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
+            "cars_below": below, "served_share_below": under.mean,
+            "low_below": under.low, "high_below": under.high,
+            "surely_too_few": max(too_few, default=0), "surely_enough": min(ample, default=None),
+        }  # fmt: skip
+        return {key: None if pd.isna(value) else value for key, value in row.items()}  # type: ignore[call-overload]
+
+    def _bracket(self) -> tuple[int, int | None]:
+        """The fewest cars that met the target, if any did, and the most below that which did not."""
+        enough = min(
+            (n for n, share in self.tried.items() if share.mean >= self.target), default=None
+        )
+        return max((n for n in self.tried if enough is None or n < enough), default=0), enough
+
+
+def _resized(scenario: Scenario, cars: int) -> Scenario:
+    """Sainte-Laguë shares, so that one more car never takes one from any kind."""
+    weights = np.array([kind.count for kind in scenario.fleet], float)
+    weights += not weights.any()
+    claims = weights[:, None] / (2 * np.arange(cars) + 1)
+    kind = np.argsort(-claims, axis=None, kind="stable")[:cars] // cars
+    counts = np.bincount(kind, minlength=len(weights))
+    return override(scenario, {f"fleet.{k}.count": count for k, count in enumerate(counts)})

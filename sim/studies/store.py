@@ -1,0 +1,108 @@
+"""A study's folder: finished runs under their keys, and the tables once all is done."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from jitney.maps.files.atomic import atomic
+from jitney.maps.files.errors import InputError
+from jitney.sim.records.folders import json_bytes, read_stamped, stamp, write_file
+from jitney.sim.records.result import keep_given, read_summary, write_run
+from jitney.sim.records.summary import Figures
+from jitney.sim.records.tables import Tables
+from jitney.sim.studies.jobs import Job
+
+INDEX = "study.json"
+_RESULTS = ("runs.csv", "comparison.csv", "sizes.csv", "report.html")
+_LOCK = ".lock"
+
+
+class Store:
+    """Holds the folder's lock until `close`."""
+
+    def __init__(self, folder: Path, identity: str) -> None:
+        """`identity` tells this study from another that used the folder before."""
+        self.folder, self._identity = folder, identity
+        if folder.is_file():
+            raise InputError(f"{folder} is a file. Name a folder for the results.")
+        names = (
+            {p.name for p in folder.glob("*") if not p.name.startswith(".")}
+            if folder.exists()
+            else set()
+        )
+        if names and INDEX not in names:
+            raise InputError(
+                f"{folder} holds {min(names)} and is not a study's. Choose another folder."
+            )
+        folder.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(folder / _LOCK, timeout=0)
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"another study is running in {folder}. Wait, or choose another."
+            ) from None
+        try:
+            self._begin()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Let others use the folder."""
+        self._lock.release()
+
+    def finished(self, job: Job) -> Figures | None:
+        """The figures of the job's run, if it is there and whole."""
+        folder = self.folder / "runs" / job.key
+        try:
+            for table in Tables._fields:
+                with (folder / f"{table}.parquet").open("rb") as file:
+                    file.seek(-4, 2)
+                    if file.read() != b"PAR1":
+                        return None
+            return read_summary(folder)[0]
+        except (OSError, InputError):
+            return None
+
+    def add(self, job: Job, files: dict[str, bytes]) -> None:
+        """Store a run, whole or not at all."""
+        scenario = keep_given(job.scenario, self.folder, "../../")
+        with atomic(self.folder / "runs" / job.key) as draft:
+            draft.mkdir()
+            write_run(draft, files, scenario)
+
+    def conclude(self, tables: dict[str, bytes], index: dict[str, Any]) -> None:
+        """Write the tables, and last of all the index that says they are whole."""
+        for name, content in tables.items():
+            write_file(self.folder / name, content)
+        self._write_index({"complete": True} | index)
+
+    def _begin(self) -> None:
+        for draft in [*self.folder.glob(".*.partial"), *self.folder.glob("*/.*.partial")]:
+            shutil.rmtree(draft) if draft.is_dir() else draft.unlink()
+        if (self.folder / INDEX).exists():
+            earlier = read_stamped(self.folder / INDEX)
+            if earlier.get("identity") == self._identity:
+                return
+            self._set_aside(earlier)
+        self._write_index({"complete": False})
+
+    def _set_aside(self, index: dict[str, Any]) -> None:
+        """Another study's tables must neither be lost nor pass for this one's."""
+        results = [path for name in _RESULTS if (path := self.folder / name).exists()]
+        if index.get("complete"):
+            with atomic(
+                self.folder / "earlier" / str(index.get("identity"))[:12].replace("/", "")
+            ) as draft:
+                draft.mkdir()
+                for path in (*results, self.folder / INDEX):
+                    shutil.copy2(path, draft)
+            write_file(self.folder / INDEX, json_bytes(stamp() | {"complete": False}))
+        for path in results:
+            path.unlink()
+
+    def _write_index(self, index: dict[str, Any]) -> None:
+        write_file(self.folder / INDEX, json_bytes(stamp() | {"identity": self._identity} | index))
