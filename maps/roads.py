@@ -55,7 +55,7 @@ class Roads:
 
     def find(self, ids: ArrayLike) -> Ints:
         """The nodes that have these ids, and -1 for an id that is not on the map."""
-        return self._index.get_indexer(pd.Index(ids).astype(str)).astype(np.int64)
+        return self._index.get_indexer(pd.Index(np.asarray(ids)).astype(str)).astype(np.int64)
 
     def snap(self, lon: Floats, lat: Floats, within_m: float = np.inf) -> tuple[Ints, Floats]:
         """The node nearest each point and its distance in metres; -1 if none is `within_m`."""
@@ -99,7 +99,7 @@ class Roads:
 
     @cached_property
     def _index(self) -> "pd.Index[str]":
-        return pd.Index(self.ids.astype(str))
+        return pd.Index(self.ids, dtype=str)
 
     @cached_property
     def _tree(self) -> Any:

@@ -4,7 +4,6 @@ import logging
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from jitney.maps.files.cache import cached_arrays, digest
@@ -44,7 +43,7 @@ def _check_diameter(roads: Roads) -> None:
     from scipy.sparse.csgraph import dijkstra
 
     graph = roads.edges.as_sparse()
-    longest = np.max(dijkstra(graph, indices=0)) + np.max(dijkstra(graph.T, indices=0))
+    longest = sum(dijkstra(way, indices=[0]).max() for way in (graph, graph.T))
     if longest > LONGEST_TICKS:
         raise InputError(
             f"crossing the map and back takes {longest / TICKS_PER_S / 3600:,.0f} hours, past the "

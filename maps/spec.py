@@ -17,15 +17,15 @@ MapColumn = Literal[
 class GridSpec(Section):
     """A generated grid of streets."""
 
-    rows: int = Field(20, ge=1)
+    rows: int = Field(default=20, ge=1)
     """Streets running east to west."""
-    columns: int = Field(20, ge=1)
+    columns: int = Field(default=20, ge=1)
     """Streets running north to south."""
-    block_m: float = Field(200, gt=0, le=100_000)
+    block_m: float = Field(default=200, gt=0, le=100_000)
     """The distance between junctions."""
     one_way: bool = False
     """Make side streets one-way, in alternating directions."""
-    arterial_every: int = Field(0, ge=0)
+    arterial_every: int = Field(default=0, ge=0)
     """Make every nth street a faster two-way road; 0 for none."""
 
     @model_validator(mode="after")

@@ -78,7 +78,7 @@ def rank(round: Round, groups: Ints) -> tuple[int, float]:
 def costs_of(round: Round, groups: Ints, cars: ArrayLike | None = None) -> Floats:
     """The cost of each group to the car at the same position; infinite if it breaks a rule."""
     cars = np.arange(len(groups)) if cars is None else cars
-    return _priced(round, frozen(cars, np.int64), groups, crossed=False)[0]
+    return _priced(round, frozen(cars, np.int64), groups, crossed=False).ravel()
 
 
 def cost_table(round: Round, cars: Ints, groups: Ints) -> Floats:
@@ -93,7 +93,8 @@ def joined_costs(round: Round, cars: Ints, groups: Ints, requests: Ints) -> Floa
     costs = np.empty((len(cars), len(requests)))
     _price_joined(
         round.times.lookup, round.arrays, frozen(cars, np.int64), groups[cars],
-        frozen(requests, np.int64), round.objective == "latency", make_scratch(groups.shape[1]), costs,
+        frozen(requests, np.int64), round.objective == "latency", make_scratch(groups.shape[1]),
+        costs,
     )  # fmt: skip
     return costs
 

@@ -20,14 +20,14 @@ from jitney.sim.world import World
 
 class _Car(Section):
     at: NonNegativeInt
-    speed: float = Field(1, ge=1e-6, le=1e6)
-    seats: int = Field(UNLIMITED_SEATS, ge=1, le=UNLIMITED_SEATS)
+    speed: float = Field(default=1, ge=1e-6, le=1e6)
+    seats: int = Field(default=UNLIMITED_SEATS, ge=1, le=UNLIMITED_SEATS)
 
 
 class _Request(Section):
     pickup: NonNegativeInt
     dropoff: NonNegativeInt
-    party_size: int = Field(1, ge=1, le=10_000)
+    party_size: int = Field(default=1, ge=1, le=10_000)
 
 
 class RoundFile(Section):
@@ -36,7 +36,7 @@ class RoundFile(Section):
     travel_times: list[list[float]] = Field(min_length=1)
     cars: list[_Car]
     requests: list[_Request]
-    requests_per_car: int = Field(2, ge=1, le=8)
+    requests_per_car: int = Field(default=2, ge=1, le=8)
 
     @model_validator(mode="after")
     def _places_fit(self) -> Self:

@@ -121,7 +121,7 @@ def _check_round_count(scenario: Scenario, demand: Demand) -> None:
 def _with_promises(requests: pd.DataFrame, service: ServiceSpec) -> pd.DataFrame:
     requested_s, direct_s = requests["requested_s"], requests["direct_s"]
     wait_s = np.inf if service.max_wait_s is None else service.max_wait_s
-    delay_s = np.inf if service.max_delay_s is None else service.max_delay_s
+    delay_s = np.full(len(requests), np.inf if service.max_delay_s is None else service.max_delay_s)
     if service.max_delay_factor is not None:
         delay_s = np.minimum(
             delay_s, service.delay_allowance_s + service.max_delay_factor * direct_s

@@ -27,7 +27,7 @@ def best_place(
 
     The cost is infinite if no such place keeps the seats and everybody's times.
     """
-    stop, time, count = schedules.stop, schedules.time, schedules.count[car]
+    stop, time, count = schedules.stop, schedules.time, schedules.length[car]
     origin, destination = round.origin[request], round.destination[request]
     pace, boarding_s = 1 / round.speed[car], round.boarding_s
     fullest = round.seats[car] - round.party_size[request]

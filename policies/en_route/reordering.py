@@ -21,7 +21,7 @@ _WORTHWHILE_S = 1e-6
 @hot
 def reorder(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -> None:
     """Move the drop-offs of those on board, whom no reinsertion touches, while that helps."""
-    stop, count = schedules.stop, schedules.count[car]
+    stop, count = schedules.stop, schedules.length[car]
     best, source = route_cost(round, schedules, car), 1
     while source <= count:
         chosen = source
@@ -49,7 +49,7 @@ def _cost_if_moved(
 ) -> float:
     stop = schedules.stop
     node, people, clock_s, cost = stop[car, 0, NODE], stop[car, 0, PEOPLE], round.ready_s[car], 0.0
-    for place in range(1, schedules.count[car] + 1):
+    for place in range(1, schedules.length[car] + 1):
         at = (
             source
             if place == target

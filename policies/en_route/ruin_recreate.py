@@ -77,7 +77,7 @@ def _prepare(
     lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, nearby: Nearby
 ) -> None:
     for car in range(len(round.node)):
-        for at in range(1, schedules.count[car] + 1):
+        for at in range(1, schedules.length[car] + 1):
             due_s = schedules.due_s[
                 schedules.stop[car, at, REQUEST], schedules.stop[car, at, LEAVING]
             ]
@@ -101,7 +101,7 @@ def _prepare(
 def _search(
     lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, steps: int
 ) -> None:
-    draws, car_of, pool = search.draws, schedules.car_of, search.pool
+    draws, pool = search.draws, search.pool
     for step in range(steps):
         row = pick(draws, len(search.riders))
         if not search.option_count[row]:
@@ -156,7 +156,7 @@ def _ruin(
     for _ in range(2 * _RIDERS_PER_STEP):
         if car != NO_CAR and not search.locked[car]:
             at = 1
-            while at <= schedules.count[car] and pooled < len(search.pool):
+            while at <= schedules.length[car] and pooled < len(search.pool):
                 rider = schedules.stop[car, at, REQUEST]
                 if schedules.stop[car, at, LEAVING] or (
                     rider != seed and uniform(draws) < _STAY_CHANCE
@@ -198,9 +198,9 @@ def _touch(schedules: Schedules, search: _Search, touched: int, car: int) -> int
         if search.touched[k, 0] == car:
             return touched
     saved = search.touched[touched]
-    saved[0], saved[1] = car, schedules.count[car]
+    saved[0], saved[1] = car, schedules.length[car]
     saved[2], saved[3] = schedules.room[car], search.version[car]
-    for at in range(1, schedules.count[car] + 1):
+    for at in range(1, schedules.length[car] + 1):
         for field in range(4):
             search.saved_stop[touched, at, field] = schedules.stop[car, at, field]
             search.saved_time[touched, at, field] = schedules.time[car, at, field]
@@ -212,7 +212,7 @@ def _undo(schedules: Schedules, search: _Search, touched: int, pooled: int) -> N
     for k in range(touched):
         saved = search.touched[k]
         car = saved[0]
-        schedules.count[car], schedules.room[car], search.version[car] = (
+        schedules.length[car], schedules.room[car], search.version[car] = (
             saved[1],
             saved[2],
             saved[3],

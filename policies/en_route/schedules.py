@@ -23,7 +23,7 @@ class Schedules(NamedTuple):
 
     stop: Ints  # [car, position, NODE...]
     time: Floats  # [car, position, ARRIVE...]
-    count: Ints  # of stops
+    length: Ints  # in stops
     room: Ints  # how many more riders each car may accept
     changed: Ints
     car_of: Ints  # for each request
@@ -73,7 +73,7 @@ def make_schedules(
 def changed_routes(schedules: Schedules) -> Plan:
     """The plan of the cars whose stops were touched."""
     cars = np.flatnonzero(schedules.changed)
-    count = schedules.count[cars]
+    count = schedules.length[cars]
     requests = schedules.stop[cars, 1:, REQUEST]
     stops = requests[np.arange(requests.shape[1]) < count[:, None]]
     return Plan.from_arrays(cars, np.concatenate(([0], np.cumsum(count))), stops)
@@ -84,7 +84,7 @@ def _fill(lookup: Lookup, round: RoundArrays, schedules: Schedules, inside: Bool
     stop = schedules.stop
     for car in range(len(round.node)):
         people = 0
-        for position in range(1, schedules.count[car] + 1):
+        for position in range(1, schedules.length[car] + 1):
             request = round.stops[round.first_stop[car] + position - 1]
             leaving = inside[request]
             inside[request] = True
@@ -113,7 +113,7 @@ def _move_stop(stop: Ints, car: int, source: int, target: int) -> None:
 @inlined
 def retime(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -> None:
     """Work out the car's times and loads forward, and its slack backward."""
-    stop, time, count = schedules.stop, schedules.time, schedules.count[car]
+    stop, time, count = schedules.stop, schedules.time, schedules.length[car]
     for at in range(1, count + 1):
         request = stop[car, at, REQUEST]
         drive_s = time_to(lookup, stop[car, at - 1, NODE], stop[car, at, NODE]) / round.speed[car]
@@ -135,7 +135,7 @@ def retime(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -
 def route_cost(round: RoundArrays, schedules: Schedules, car: int) -> float:
     """The objective of the car's whole route."""
     cost = 0.0
-    for at in range(1, schedules.count[car] + 1):
+    for at in range(1, schedules.length[car] + 1):
         cost += schedules.driving * schedules.time[car, at, DRIVE]
         if schedules.stop[car, at, LEAVING]:
             booked_s = round.earliest_pickup_s[schedules.stop[car, at, REQUEST]]
@@ -150,11 +150,11 @@ def insert(
 ) -> None:  # fmt: skip
     """Add a rider; both positions count the stops as they are before the change."""
     stop = schedules.stop
-    for at in range(schedules.count[car], pickup_after, -1):
+    for at in range(schedules.length[car], pickup_after, -1):
         _move_stop(stop, car, at, at + (2 if at > dropoff_after else 1))
     _set_stop(round, stop, car, pickup_after + 1, request, 0)
     _set_stop(round, stop, car, dropoff_after + 2, request, 1)
-    schedules.count[car] += 2
+    schedules.length[car] += 2
     schedules.room[car] -= 1
     schedules.changed[car], schedules.car_of[request] = 1, car
     retime(lookup, round, schedules, car)
@@ -164,10 +164,10 @@ def insert(
 def remove(schedules: Schedules, request: int) -> None:
     """Take a rider who is not on board out of the route. The car then needs `retime`."""
     car, kept = schedules.car_of[request], 0
-    for at in range(1, schedules.count[car] + 1):
+    for at in range(1, schedules.length[car] + 1):
         if schedules.stop[car, at, REQUEST] != request:
             kept += 1
             _move_stop(schedules.stop, car, at, kept)
-    schedules.count[car] = kept
+    schedules.length[car] = kept
     schedules.room[car] += 1
     schedules.changed[car], schedules.car_of[request] = 1, NO_CAR

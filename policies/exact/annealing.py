@@ -48,8 +48,8 @@ def anneal(round: Round, groups: Ints, requests: Ints, moves: int) -> Ints:
         car, place = np.nonzero(groups != NOBODY)
         car_of[groups[car, place]] = car
         search = _Search(
-            groups, costs_of(round, groups), car_of, frozen(requests, np.int64), partners, near_cars,
-            np.empty((2, groups.shape[1]), np.int64), draws,
+            groups, costs_of(round, groups), car_of, frozen(requests, np.int64), partners,
+            near_cars, np.empty((2, groups.shape[1]), np.int64), draws,
         )  # fmt: skip
         _anneal(
             round.times.lookup, round.arrays, search, round.objective == "latency",

@@ -26,7 +26,7 @@ def choose_by_arcs(
     round: Round, market: Market, known: Columns, rivals: Columns, time_limit_s: float
 ) -> Choice:
     """The cheapest allocation that serves as many as `known`, from the arcs of these columns."""
-    columns = Columns(*map(np.concatenate, zip(known, rivals, strict=True)))
+    columns = known.followed_by(rivals)
     car, (first, second) = columns.car, columns.group.T
     paired = second != NOBODY
     fetch = np.where(

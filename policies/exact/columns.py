@@ -35,6 +35,14 @@ class Columns(NamedTuple):
         """Some of the columns."""
         return Columns(self.car[which], self.group[which], self.cost[which])
 
+    def followed_by(self, others: "Columns") -> "Columns":
+        """These columns and then the others."""
+        return Columns(
+            np.concatenate((self.car, others.car)),
+            np.concatenate((self.group, others.group)),
+            np.concatenate((self.cost, others.cost)),
+        )
+
     def excess(self, prize: Floats) -> Floats:
         """Each column's cost less its riders' prizes."""
         return np.asarray(self.cost - np.append(prize, 0)[self.group].sum(1))

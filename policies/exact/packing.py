@@ -54,7 +54,7 @@ class Packing:
             ),
             np.concatenate((np.ones(len(each) + len(holder)), size)),
         )
-        self.columns = Columns(*map(np.concatenate, zip(self.columns, new, strict=True)))
+        self.columns = self.columns.followed_by(new)
         return bool(fresh)
 
     def split(self, duals: Floats) -> tuple[Floats, Floats]:
@@ -63,7 +63,7 @@ class Packing:
 
     def choose(self, time_limit_s: float) -> Choice:
         """Solve in whole columns, starting from the known allocation."""
-        start = (np.arange(len(self.columns.cost)) < self._start) * 1.0
+        start = (np.arange(len(self.columns.cost)) < self._start).astype(np.float64)
         whole = self.program.solve_whole(start, time_limit_s)
         chosen = self.columns.take(
             np.flatnonzero((start if whole.values is None else whole.values) > 0.5)

@@ -22,11 +22,11 @@ def solo_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
 
 def servable(round: Round, cars: Ints, requests: Ints) -> Ints:
     """The requests that one of these cars could serve."""
-    if not len(cars) or not has_deadlines(round, requests):
-        return requests[
-            round.requests.party_size[requests] <= round.cars.seats[cars].max(initial=0)
-        ]
-    return requests[np.isfinite(solo_costs(round, cars, requests)).any(0)]
+    if len(cars) and has_deadlines(round, requests):
+        possible = np.isfinite(solo_costs(round, cars, requests)).any(0)
+    else:
+        possible = round.requests.party_size[requests] <= round.cars.seats[cars].max(initial=0)
+    return requests[np.flatnonzero(possible)]
 
 
 def has_deadlines(round: Round, requests: Ints) -> bool:

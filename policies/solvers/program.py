@@ -29,9 +29,7 @@ class Program:
     """Minimise cost subject to `lower <= matrix @ values <= upper`."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
-        self._highs: Any = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
+        self._highs = _new_solver()
         count, none = np.size(upper), np.empty(0)
         self._highs.addRows(count, lower, upper, 0, np.zeros(count), none, none)
 
@@ -65,6 +63,7 @@ class Program:
         """Solve in whole numbers, to a gap of zero unless time runs out."""
         highs, count = self._highs, self._highs.getNumCol()
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
+        highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("time_limit", time_limit_s)
         if start is not None:
@@ -76,6 +75,12 @@ class Program:
             highs.getInfo().mip_dual_bound,
             status == highspy.HighsModelStatus.kOptimal,
         )
+
+
+def _new_solver() -> Any:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    return highs
 
 
 def _compressed(

@@ -10,7 +10,13 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jitney.sim.records.wording import HEADLINES, ROUND_GAP_CAVEAT, input_lines, wording
+from jitney.sim.records.wording import (
+    HEADLINES,
+    ROUND_GAP_CAVEAT,
+    estimate_text,
+    input_lines,
+    wording,
+)
 
 if TYPE_CHECKING:
     from jitney.sim import Check, Result, Solution, Study
@@ -37,11 +43,12 @@ def show_json(data: object) -> None:
 def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
     print(
-        f"{scenario.name}: {scenario.dispatch.policy}, {len(result.cars):,} cars, seed {scenario.seed}"
+        f"{scenario.name}: {scenario.dispatch.policy}, {len(result.cars):,} cars, "
+        f"seed {scenario.seed}"
     )
     _table(
         [],
-        [row for row in input_lines(result.inputs) if row[1] != "none" and row[0] != "Edge times"],
+        [row for row in input_lines(result.inputs) if row[1] != "none" and row[0] != "Times from"],
         left=2,
     )
     rows = [(wording(name).label, wording(name).text(figures[name])) for name in _RUN_FIGURES]
@@ -93,7 +100,8 @@ def show_check(checked: "Check") -> None:
         ),
         (
             "Dispatch",
-            f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s; rebalancing {dispatch.rebalancing}",
+            f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s; "
+            f"rebalancing {dispatch.rebalancing}",
         ),
     ]
     print(f"{scenario.name} is ready to run.")
@@ -140,6 +148,8 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 
 
 def show_study(study: "Study") -> None:
+    from jitney.sim.studies.outcome import baseline_name
+
     print(study.answer)
     if not study.comparison.empty:
         cells = study.comparison.set_index(["variant", "figure"])
@@ -151,15 +161,13 @@ def show_study(study: "Study") -> None:
             ]
             _table(["", *labels], rows)
         else:
-            figures = [name for name in ("served_share", "latency_mean_s", "fleet_travel_time_s")]
+            figures = ["served_share", "latency_mean_s", "fleet_travel_time_s"]
             if study.sizes is not None:
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
             _table(["", *(wording(f).title for f in figures)], rows)
         if cells["difference"].notna().any():
-            baselines = cells["baseline"].unique()
-            against = baselines[0] if len(baselines) == 1 else "the row's baseline"
-            print(f"Second lines are differences from {against}, paired by seed.")
+            print(f"Second lines are differences from {baseline_name(study)}, paired by seed.")
         if cells["low"].notna().any():
             print("± is a 95% interval; ~ marks a difference that is within noise.")
     for note in study.notes:
@@ -172,7 +180,8 @@ def show_plan(study: "Study") -> None:
     _table(["Variant", "Policy"], zip(variants["variant"], variants["policy"], strict=True), left=2)
     seeds = study.runs["seed"].nunique()
     print(
-        f"{len(variants):,} variants × {seeds:,} seeds = {len(study.runs):,} runs. All were checked; none was run."
+        f"{len(variants):,} variants × {seeds:,} seeds = {len(study.runs):,} runs. "
+        "All were checked; none was run."
     )
 
 
@@ -201,17 +210,7 @@ def show_policies(table: pd.DataFrame) -> None:
 
 
 def _cell(figure: str, row: Any) -> str:
-    words = wording(figure)
-
-    def spread(mean: float, high: float) -> str:
-        return "" if pd.isna(high) else f" ± {words.number(high - mean, signed=True).lstrip('+')}"
-
-    text = words.number(row["mean"]) + spread(row["mean"], row["high"])
-    if pd.notna(row["difference"]):
-        noise = "~" if row["verdict"] == "within noise" else ""
-        text += f"\n{noise}{words.number(row['difference'], signed=True)}"
-        text += spread(row["difference"], row["difference_high"])
-    return text
+    return "\n".join(filter(None, estimate_text(figure, row)))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:

@@ -30,9 +30,9 @@ _SPELLING = (
     r" ?(?P<zone>z|utc|gmt|)(?:(?P<sign>[+-])(?P<east_h>\d\d):?(?P<east_min>\d\d)?)?$"
 )
 _MONTHS = {
-    name: number
-    for number, name in enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1)
-}
+    "jan": 1, "feb": 2, "mar": 3, "apr": 4, "may": 5, "jun": 6,
+    "jul": 7, "aug": 8, "sep": 9, "oct": 10, "nov": 11, "dec": 12,
+}  # fmt: skip
 _SPREADSHEET_DAYS = (30_000, 60_000)  # 1982 to 2064
 _SPREADSHEET_1970 = 25_569
 
@@ -91,14 +91,14 @@ class Clock:
 
     def _from_numbers(self, numbers: Floats, name: str) -> Floats:
         known = numbers[np.isfinite(numbers)]
-        typical = np.median(known) if len(known) else 0
+        typical = float(np.median(known)) if len(known) else 0.0
         if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]:
             if self.has_dates:
                 return self.from_local(np.round((numbers - _SPREADSHEET_1970) * DAY_S))
             if np.ptp(known) < 400 and (known * 1000 % 1 > 1e-3).any() and not name.endswith("_s"):
                 raise InputError(
                     f"{self.cells.table}: {name} has values like {typical}, which could be seconds "
-                    "or a spreadsheet's day numbers. Format them as dates, or name the column time_s."
+                    "or a spreadsheet's day numbers. Format them as dates, or name it time_s."
                 )
         if 1.9e13 < typical < 2.1e13:  # 20240131235959
             stamps = pd.Series(numbers).map("{:.0f}".format)
@@ -156,8 +156,9 @@ class Clock:
             self.day_first = next((order for order in shown if order is not None), None)
             if self.day_first is None:
                 raise InputError(
-                    f"{self.cells.table}, row {text[doubt].index[0]}: {text[doubt].iloc[0]!r} could "
-                    "have the day or the month first. Set demand.day_first to true or false."
+                    f"{self.cells.table}, row {text[doubt].index[0]}: "
+                    f"{text[doubt].iloc[0]!r} could have the day or the month first. "
+                    "Set demand.day_first to true or false."
                 )
         return bool(self.day_first)
 

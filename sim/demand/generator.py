@@ -60,8 +60,8 @@ def _popularity(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Flo
             )
         pull = np.exp((metres.min() ** 2 - metres**2) / (2 * spec.hotspot_radius_m**2))
         near += share * pull / pull.sum()
-    return spec.hotspot_share * near + (1 - spec.hotspot_share) * uniform
+    return np.asarray(spec.hotspot_share * near + (1 - spec.hotspot_share) * uniform)
 
 
 def _shares(weights: list[float]) -> Floats:
-    return np.array(weights) / sum(weights)
+    return np.asarray(np.divide(weights, sum(weights)))

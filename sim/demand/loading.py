@@ -165,7 +165,7 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
     requested_s = rows["time_s"].to_numpy(np.float64)
     ahead_s = np.where(rng.random(len(rows)) < spec.booked_share, spec.booked_ahead_s, 0)
     booked_s = np.fmin(rows["booked_s"].to_numpy(np.float64), requested_s - ahead_s)
-    whole = {name: np.int64 for name in ("source_row", "origin", "destination", "party_size")}
+    whole = dict.fromkeys(("source_row", "origin", "destination", "party_size"), np.int64)
     if spec.party_size:
         rows["party_size"] = spec.party_size
     return (

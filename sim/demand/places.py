@@ -38,7 +38,7 @@ def place(
         origin, destination = (roads.find(rows[role]) for role in PLACE_COLUMNS["nodes"])
         if max(origin.max(), destination.max()) < 0:
             raise InputError(
-                f"none of the trips' nodes, such as {rows['origin_node'].iloc[0]!r}, is on the map, "
+                f"no node of the trips, such as {rows['origin_node'].iloc[0]!r}, is on the map, "
                 f"whose ids are like {str(roads.ids[0])!r}. Use the map these trips were made for, "
                 "or name coordinate or zone columns under [demand.columns]."
             )
@@ -90,7 +90,7 @@ def _explain_misses(points: Floats, nodes: Ints, spec: DemandSpec, roads: Roads)
     away_m = roads.snap(np.array([lon]), np.array([lat]))[1][0]
     if (nodes < 0).all() or (away_m > 100_000 and (nodes >= 0).mean() < 0.001):
         raise InputError(
-            f"the trips lie around longitude {lon:.3f}, latitude {lat:.3f}, {away_m / 1000:,.1f} km "
+            f"the trips lie near longitude {lon:.3f}, latitude {lat:.3f}, {away_m / 1000:,.1f} km "
             f"from the map (around {np.median(roads.lon):.3f}, {np.median(roads.lat):.3f}). They "
             "seem to be from another city: use its map, or raise demand.max_snap_m."
         )
@@ -122,7 +122,7 @@ def _draw_in_zones(
             f"none of the trips' zones, such as {rows['origin_zone'].iloc[0]!r}, is in {path}, "
             f"whose ids are like {ids[0]!r}. Name the right column with demand.zone_id."
         )
-    known = (zones >= 0).all(1)
+    known = zones.min(1) >= 0
     rows, zones = tally.keep(rows, known, "no polygon for the zone"), zones[known]
     start, count = first[zones], np.diff(first)[zones]
     ends = start + rng.integers(np.maximum(count, 1))

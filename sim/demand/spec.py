@@ -38,7 +38,7 @@ class Hotspot(Section):
     """Its longitude."""
     lat: float = Field(ge=-90, le=90)
     """Its latitude."""
-    weight: float = Field(1, gt=0)
+    weight: float = Field(default=1, gt=0)
     """Its pull, relative to the other hot spots."""
 
 
@@ -70,17 +70,17 @@ class DemandSpec(Section):
     """The file's encoding, if it is not Unicode and names in it matter."""
     keep_long_rows: bool = False
     """Read rows that have text beyond the header. By default they are dropped and counted."""
-    max_snap_m: float = Field(250, gt=0)
+    max_snap_m: float = Field(default=250, gt=0)
     """A point further than this from every junction is off the map."""
     keep_same_node: bool = False
     """Keep trips that start and end at one node."""
-    spread_s: float = Field(0, ge=0, le=DAY_S)
+    spread_s: float = Field(default=0, ge=0, le=DAY_S)
     """Undo rounding: spread each time evenly over this many seconds around it."""
-    scale: float = Field(1, gt=0)
+    scale: float = Field(default=1, gt=0)
     """Below 1, a random sample of the trips; above 1, with copies nearby in time and place."""
     rate_per_h: NonNegativeFloat | None = None
     """Generate Poisson arrivals at this mean rate."""
-    duration_s: float = Field(3600, ge=0, le=366 * DAY_S)
+    duration_s: float = Field(default=3600, ge=0, le=366 * DAY_S)
     """How long generated arrivals last."""
     profile: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
     """Relative rates for equal parts of the duration."""
@@ -88,17 +88,17 @@ class DemandSpec(Section):
     """A number of seeded hot spots, or a list of them. Without any, places are uniform."""
     hotspot_share: Share = 0.6
     """The share of generated trip ends that lie at a hot spot."""
-    hotspot_radius_m: float = Field(400, gt=0)
+    hotspot_radius_m: float = Field(default=400, gt=0)
     """The standard deviation of places around a hot spot."""
     party_size_weights: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
     """How common generated parties of 1, 2, 3, ... people are."""
-    party_size: int | None = Field(None, ge=1, le=10_000)
+    party_size: int | None = Field(default=None, ge=1, le=10_000)
     """One size for every party, in place of the file's."""
     deliveries: bool = False
     """Make each request one stop at its destination: the paper's s = t."""
     booked_share: Share = 0
     """The share of requests that are booked in advance, besides those the file marks."""
-    booked_ahead_s: float = Field(1800, ge=0)
+    booked_ahead_s: float = Field(default=1800, ge=0)
     """How long in advance those are booked."""
 
     @property

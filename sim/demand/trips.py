@@ -101,7 +101,7 @@ class _Reader:
         self._account_for_long_rows(table, usable=example is not None)
         if example and not timed and not clock.oddities.total():
             raise InputError(
-                f"{table}: no time in the column {layout.columns['time']!r} can be read; {example}. "
+                f"{table}: no time in column {layout.columns['time']!r} can be read; {example}. "
                 "Write times like 2024-01-31 18:05:00, or check demand.day_first."
             )
 

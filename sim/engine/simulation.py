@@ -42,12 +42,10 @@ class Simulation:
         self._roll_call: simpy.Store = simpy.Store(self._env)
 
     def run(self, progress: Callable[[int], object]) -> None:
-        """Simulate until every request is served or rejected; `progress` gets the arrivals so far."""
-        env, cars = self._env, self.world.cars
-        for (start_s, end_s), members in cars.groupby(
-            ["shift_start_s", "shift_end_s"]
-        ).indices.items():
-            env.process(self._shift(np.asarray(members), start_s, end_s))
+        """Run until each request is served or rejected; `progress` gets the arrivals so far."""
+        env, shifts = self._env, self.world.cars[["shift_start_s", "shift_end_s"]].to_numpy()
+        for shift in np.unique(shifts, axis=0):
+            env.process(self._shift(np.flatnonzero((shifts == shift).all(1)), *shift))
         driving = env.process(self._driving())
         arrivals = env.process(self._arrivals())
         env.run(env.process(self._rounds(arrivals, progress)))
@@ -61,7 +59,7 @@ class Simulation:
             requests["booked_s"], requests["requested_s"] - self._dispatch.lookahead_s
         )
         ids = np.flatnonzero(self.reason < REASONS.index("party_too_large"))
-        first_round = np.ceil(known_s.to_numpy()[ids] / self._dispatch.round_s - _ROUNDING).astype(
+        first_round = np.ceil(np.asarray(known_s)[ids] / self._dispatch.round_s - _ROUNDING).astype(
             int
         )
         order = np.argsort(first_round, kind="stable")

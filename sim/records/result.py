@@ -44,7 +44,7 @@ class Result:
         )
 
     def save(self, folder: str | Path, *, csv: bool = False, overwrite: bool = False) -> Path:
-        """Write the run's folder, whole or not at all. `csv` adds a CSV beside each Parquet file."""
+        """Write the run's folder, whole or not at all. `csv` adds a CSV beside each table."""
         folder = Path(folder)
         check_free(folder, RUN_FILES, overwrite)
         with atomic(folder) as draft:

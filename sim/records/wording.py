@@ -95,29 +95,41 @@ def wording(figure: str) -> Wording:
     return WORDING.get(figure, Wording(figure, digits=2))
 
 
+def estimate_text(figure: str, row: Any) -> tuple[str, str]:
+    """A row of a comparison as its mean and its difference, each with the interval's half-width."""
+    words = wording(figure)
+
+    def spread(mean: float, high: float) -> str:
+        return "" if pd.isna(high) else f" ± {words.number(high - mean, signed=True).lstrip('+')}"
+
+    mean = words.number(row["mean"]) + spread(row["mean"], row["high"])
+    if pd.isna(row["difference"]):
+        return mean, ""
+    difference = words.number(row["difference"], signed=True)
+    noise = " ~" if row["verdict"] == "within noise" else ""
+    return mean, difference + spread(row["difference"], row["difference_high"]) + noise
+
+
 def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
     """What was read, used and dropped, as headings and sentences."""
     roads, demand, fit = inputs["map"], inputs["demand"], inputs["calibration"]
 
-    def counted(counts: dict[str, int], joint: str) -> str:
-        return "; ".join(f"{count:,}{joint}{reason}" for reason, count in counts.items()) or "none"
+    def counted(counts: dict[str, int]) -> str:
+        return "; ".join(f"{reason}: {count:,}" for reason, count in counts.items()) or "none"
 
-    rows = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout, {demand['used']:,} used"
+    nodes, edges = (f"{roads[k]:,} of {roads[f'{k}_read']:,} {k}" for k in ("nodes", "edges"))
     lines = [
-        (
-            "Map",
-            f"{roads['nodes']:,} of {roads['nodes_read']:,} nodes and {roads['edges']:,} of {roads['edges_read']:,} edges kept",
-        ),
-        ("Nodes dropped", counted(roads["nodes_dropped"], ": ")),
-        ("Edges dropped", counted(roads["edges_dropped"], ": ")),
-        ("Edge times", counted(roads["times_from"], " from ")),
-        (
-            "Demand",
-            f"{demand['used']:,} requests generated" if demand["layout"] == "generated" else rows,
-        ),
+        ("Map", f"{nodes} and {edges} kept"),
+        ("Nodes dropped", counted(roads["nodes_dropped"])),
+        ("Edges dropped", counted(roads["edges_dropped"])),
+        ("Times from", counted(roads["times_from"])),
     ]
-    if demand["layout"] != "generated":
-        lines.append(("Rows dropped", counted(demand["dropped"], ": ")))
+    if demand["layout"] == "generated":
+        lines.append(("Demand", f"{demand['used']:,} requests generated"))
+    else:
+        read = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout"
+        lines.append(("Demand", f"{read}, {demand['used']:,} used"))
+        lines.append(("Rows dropped", counted(demand["dropped"])))
     for key, heading in (("blank_lines", "Blank lines"), ("copies_added", "Copies added")):
         lines += [(heading, f"{demand[key]:,}")] if demand[key] else []
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""

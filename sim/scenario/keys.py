@@ -34,9 +34,9 @@ class FleetSpec(Section):
 
     name: str | None = None
     """What the `cars` table calls this kind."""
-    count: int = Field(100, ge=0)
+    count: int = Field(default=100, ge=0)
     """How many cars."""
-    seats: int = Field(4, ge=1, le=10_000)
+    seats: int = Field(default=4, ge=1, le=10_000)
     """The people that a car can carry."""
     speed_factor: Factor = 1
     """The cars' speed relative to the roads'."""
@@ -61,7 +61,7 @@ class FleetSpec(Section):
 class ServiceSpec(Section):
     """What riders put up with, and what they are promised."""
 
-    patience_s: float = Field(300, ge=0, le=7 * DAY_S)
+    patience_s: float = Field(default=300, ge=0, le=7 * DAY_S)
     """A rider who has no car this long after the requested time leaves."""
     max_wait_s: NonNegativeFloat | None = None
     """A promise: the longest time from request to pick-up."""
@@ -71,7 +71,7 @@ class ServiceSpec(Section):
     """A promise: delay is at most `delay_allowance_s` plus this many times the direct time."""
     delay_allowance_s: NonNegativeFloat = 0
     """The fixed part of the `max_delay_factor` promise."""
-    boarding_s: float = Field(0, ge=0, le=DAY_S)
+    boarding_s: float = Field(default=0, ge=0, le=DAY_S)
     """How long a car stands after each pick-up and each drop-off."""
 
 
@@ -84,9 +84,9 @@ class DispatchSpec(Section):
     """The policy's own options."""
     objective: Literal["travel_time", "latency"] = "travel_time"
     """What to minimise: the fleet's driving, or the riders' time to their destinations."""
-    round_s: float = Field(30, gt=0, le=DAY_S)
+    round_s: float = Field(default=30, gt=0, le=DAY_S)
     """The time between rounds."""
-    requests_per_car: int = Field(2, ge=1, le=8)
+    requests_per_car: int = Field(default=2, ge=1, le=8)
     """The paper's a: how many requests a policy for empty cars gives each."""
     shortage: Literal["cheapest", "oldest"] = "cheapest"
     """Whom those policies serve when there are too few cars."""
@@ -113,7 +113,7 @@ class TrafficSpec(Section):
     """Speed relative to the map's, for each local hour from midnight. Policies know it."""
     calibrate: bool = False
     """Fit `speed_by_hour` to the durations in the trip file."""
-    noise: float = Field(0, ge=0, le=10)
+    noise: float = Field(default=0, ge=0, le=10)
     """Random hold-ups, as a mean share of driving time. Policies do not foresee them."""
 
     @model_validator(mode="after")
@@ -143,7 +143,7 @@ class Scenario(Section):
 
     name: str = "scenario"
     """A title for folders and reports. By default, the file's name."""
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: int = Field(default=1, ge=0, lt=2**63)
     """The source of all chance."""
     warmup_s: NonNegativeFloat = 0
     """Requests, legs and rounds before this time are simulated but left out of the summary."""

@@ -50,7 +50,7 @@ class ClusterWorkers:
                 "Start one with `dask scheduler`, and give the address that it prints."
             ) from error
         self._sent: set[str] = set()
-        if not self._client.nthreads():
+        if not self._client.nthreads():  # type: ignore[no-untyped-call]
             log.warning("The scheduler has no workers yet. Start some: dask worker %s", address)
 
     def run(self, jobs: Sequence[Job], keep_files: bool) -> Iterator[Finished]:

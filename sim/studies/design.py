@@ -173,7 +173,8 @@ def _baseline(axes: Mapping[str, list[Level]], wanted: str | None) -> tuple[str 
             return axis, value
     if wanted is not None:
         raise InputError(
-            f"baseline: nothing is called {wanted!r}. {suggest(wanted, [str(v) for _, v in options])}"
+            f"baseline: nothing is called {wanted!r}. "
+            + suggest(wanted, {str(value) for _, value in options})
         )
     return None, None
 

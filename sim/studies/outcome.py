@@ -10,6 +10,7 @@ import pandas as pd
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
 from jitney.sim.studies.answer import answer
+from jitney.sim.studies.design import label_of
 from jitney.sim.studies.statistics import compare_variants
 from jitney.sim.studies.store import INDEX
 
@@ -36,7 +37,7 @@ class Study:
 def assemble(index: dict[str, Any]) -> Study:
     """The study that an index describes, whether it was just run or is read from disk."""
     runs, axes = pd.DataFrame(index["runs"]), index["axes"]
-    figures = [name for name in runs if name not in (*RUN_COLUMNS, *axes)]
+    figures = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
     for name in figures:  # a figure that is None throughout is still a number
         runs[name] = pd.to_numeric(runs[name].fillna(np.nan))
     runs["error"] = runs["error"].astype("string")
@@ -46,6 +47,15 @@ def assemble(index: dict[str, Any]) -> Study:
     return Study(
         index["name"], runs, comparison, sizes, said, index["notes"], axes, index["compared"]
     )
+
+
+def baseline_name(study: Study) -> str:
+    """What the study's differences are taken from."""
+    baselines = study.comparison["baseline"].unique()
+    if len(baselines) == 1 or not study._compared:
+        return str(baselines[0])
+    value = study.runs[study._compared][study.runs["variant"] == baselines[0]].iloc[0]
+    return f"{label_of({study._compared: value})} in the same setting"
 
 
 def table_files(study: Study) -> dict[str, bytes]:

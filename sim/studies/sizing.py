@@ -103,10 +103,10 @@ class _Search:
             "low_below": under.low, "high_below": under.high,
             "surely_too_few": max(too_few, default=0), "surely_enough": min(ample, default=None),
         }  # fmt: skip
-        return {key: None if pd.isna(value) else value for key, value in row.items()}  # type: ignore[call-overload]
+        return {key: None if pd.isna(value) else value for key, value in row.items()}
 
     def _bracket(self) -> tuple[int, int | None]:
-        """The fewest cars that met the target, if any did, and the most below that which did not."""
+        """The most cars that missed the target, below the fewest that met it, if any did."""
         enough = min(
             (n for n, share in self.tried.items() if share.mean >= self.target), default=None
         )

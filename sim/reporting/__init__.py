@@ -1,0 +1,1 @@
+"""Results made visible: HTML reports, Matplotlib figures and GeoJSON."""

@@ -1,0 +1,57 @@
+"use strict";
+// What happened to one rider, or who is in one car, in words.
+
+const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
+const clockText = (s) => `${Math.floor(s / 3600)}:${twoDigits((s % 3600) / 60)}:${twoDigits(s % 60)}`;
+const spanText = (s) => `${s < 60 ? "" : `${Math.floor(s / 60)}\u00a0min `}${s % 60}\u00a0s`;
+
+function make(tag, ...children) {
+  const element = document.createElement(tag);
+  element.append(...children);
+  return element;
+}
+
+function riderStory(run, rider) {
+  const REASONS = {
+    patience: "Gave up without a car",
+    max_wait: "Was turned away: no car could come in time",
+    party_too_large: "Was turned away: no car has enough seats",
+    no_cars: "Was turned away: there are no cars",
+  };
+  const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
+  const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
+  const events = [[asked, `Wanted a ride${party}, ${spanText(run.direct[rider])} if direct`]];
+  if (run.riderCar[rider] < 0) {
+    events.push([asked + decided, REASONS[run.reasons[run.reason[rider]]]]);
+  } else {
+    const company = run.shared[rider] ? "shared" : "alone";
+    events.push(
+      [asked + decided, decided < 0 ? "Booking accepted" : "Accepted"],
+      [asked + wait, `Picked up by car ${run.riderCar[rider]} after ${spanText(wait)}`],
+      [asked + wait + ride, `Arrived after ${spanText(ride)} in the car, ${company}`],
+    );
+  }
+  events.sort((a, b) => a[0] - b[0]);
+  const items = events.map(([time, text]) => make("li", make("b", clockText(time)), ` ${text}.`));
+  return [make("h3", `Request ${run.riderId[rider]}`), make("ol", ...items)];
+}
+
+/** The riders whom a car has accepted and not yet dropped off, the next to arrive first. */
+function ridersOf(run, car, time) {
+  const arrival = (rider) => run.asked[rider] + run.wait[rider] + run.ride[rider];
+  const riders = [];
+  run.riderCar.forEach((own, rider) => {
+    if (own === car * run.carStep && run.asked[rider] + run.decided[rider] <= time && time < arrival(rider)) riders.push(rider);
+  });
+  return riders.sort((a, b) => arrival(a) - arrival(b));
+}
+
+function carStory(run, state, riders, time, follow) {
+  const DOING = { pickup: "Driving to a pick-up", dropoff: "Driving to a drop-off", rebalance: "Moving toward demand" };
+  const buttons = riders.map((rider) => Object.assign(make("button", run.riderId[rider]), { onclick: () => follow(rider) }));
+  return [
+    make("h3", `Car ${state.car * run.carStep} at ${clockText(time)}`),
+    make("p", `${DOING[state.purpose] ?? "Standing"}, with ${state.load} on board.${riders.length ? " Its requests:" : ""}`),
+    make("p", ...buttons),
+  ];
+}

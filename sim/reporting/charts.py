@@ -1,0 +1,171 @@
+"""Charts described once, and drawn by Plotly in reports or by Matplotlib for papers."""
+
+import html
+import textwrap
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under colour blindness; shapes back it up.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999")
+LOAD_COLOURS = ("#e69f00", "#9ecae1", "#4292c6", "#08519c", "#041e42")  # 0, 1, 2, 3, 4 or more
+IDLE_COLOUR = "#b8bec6"
+_SHAPES = (("circle", "o"), ("square", "s"), ("diamond", "D"), ("triangle-up", "^"), ("x", "X"))
+_LABEL_WIDTH = 24
+
+
+@dataclass(frozen=True)
+class Series:
+    """One set of marks. An error is half the width of an interval; NaN draws none."""
+
+    name: str
+    x: Any
+    y: Any
+    kind: Literal["line", "curve", "points", "area", "bar"] = "line"
+    x_error: Any = None
+    y_error: Any = None
+    colour: str | None = None
+    labels: list[str] | None = None  # for each point, on hover
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Axis titles carry their units."""
+
+    name: str
+    title: str
+    x_title: str
+    y_title: str
+    series: list[Series] = field(default_factory=list)
+    caption: str = ""
+    zero_line: bool = False  # differences: y lists names, and x = 0 is marked
+    from_zero: bool = False
+
+    @property
+    def rows(self) -> int:
+        """How many names a chart of differences lists."""
+        return len({name for series in self.series for name in series.y}) if self.zero_line else 0
+
+
+def to_plotly(chart: Chart) -> dict[str, Any]:
+    """The figure as Plotly's JSON. Plotly reads a subset of HTML in text, so text is escaped."""
+    axis = {"automargin": True, "fixedrange": True, "gridcolor": "#e8eaed", "zeroline": False}
+    x_axis = axis | {
+        "title": {"text": _escaped(chart.x_title), "standoff": 8},
+        "exponentformat": "none",
+    }
+    y_axis = axis | {
+        "title": {"text": _escaped(chart.y_title), "standoff": 8},
+        "exponentformat": "none",
+    }
+    if chart.zero_line:
+        x_axis |= {"zeroline": True, "zerolinecolor": "#333", "rangemode": "tozero"}
+        y_axis |= {"type": "category", "autorange": "reversed"}
+    if chart.from_zero:
+        y_axis["rangemode"] = "tozero"
+    if any(isinstance(x, str) for series in chart.series for x in series.x):
+        x_axis["type"] = "category"
+    layout = {
+        "xaxis": x_axis,
+        "yaxis": y_axis,
+        "height": max(180, 90 + 40 * chart.rows) if chart.zero_line else 330,
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
+        "showlegend": len(chart.series) > 1,
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 1.02,
+            "yanchor": "bottom",
+            "traceorder": "normal",
+        },
+        "dragmode": False,
+    }
+    return {"data": [_trace(series, k) for k, series in enumerate(chart.series)], "layout": layout}
+
+
+def _trace(series: Series, number: int) -> dict[str, Any]:
+    colour = series.colour or COLOURS[number % len(COLOURS)]
+    trace: dict[str, Any] = {
+        "name": _escaped(series.name),
+        "x": _plain(series.x),
+        "y": _plain(series.y),
+    }
+    for key, error in (("error_x", series.x_error), ("error_y", series.y_error)):
+        if error is not None:
+            trace[key] = {"array": _plain(error), "color": colour, "thickness": 1.4, "width": 3}
+    if series.labels:
+        trace["hovertext"] = [_escaped(label) for label in series.labels]
+    if series.kind == "bar":
+        return trace | {"type": "bar", "marker": {"color": colour}, "texttemplate": "%{y:.1f}"}
+    if series.kind == "area":
+        return trace | {
+            "stackgroup": "all",
+            "mode": "lines",
+            "line": {"width": 0, "color": colour},
+            "fillcolor": colour,
+        }
+    mode = {"line": "lines", "curve": "lines+markers", "points": "markers"}[series.kind]
+    marker = {"color": colour, "size": 8, "symbol": _SHAPES[number % len(_SHAPES)][0]}
+    return trace | {"mode": mode, "line": {"color": colour, "width": 2}, "marker": marker}
+
+
+def _escaped(text: str) -> str:
+    return html.escape(text, quote=False)
+
+
+def _plain(values: ArrayLike) -> list[Any]:
+    items = np.asarray(values, object).tolist()
+    return [
+        "<br>".join(map(_escaped, textwrap.wrap(item, _LABEL_WIDTH)))
+        if isinstance(item, str)
+        else float(f"{item:.7g}")
+        if np.isfinite(item)
+        else None
+        for item in items
+    ]
+
+
+def to_matplotlib(chart: Chart) -> "Figure":
+    """The chart as a figure that belongs to no window, ready for `savefig`."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"text.parse_math": False}):  # a dollar sign in a name is not TeX
+        figure = Figure(figsize=(6.4, max(4.0, 1 + 0.3 * chart.rows)), layout="constrained")
+        axes = figure.add_subplot(title=chart.title, xlabel=chart.x_title, ylabel=chart.y_title)
+        floor: Any = 0
+        for number, series in enumerate(chart.series):
+            style: dict[str, Any] = {
+                "color": series.colour or COLOURS[number % len(COLOURS)],
+                "label": series.name,
+            }
+            x, y = list(series.x), list(series.y)
+            if series.kind == "bar":
+                axes.bar(x, y, **style)
+            elif series.kind == "area":
+                axes.fill_between(x, floor, floor := floor + np.array(y), linewidth=0, **style)
+            else:
+                shape = "" if series.kind == "line" else _SHAPES[number % len(_SHAPES)][1]
+                line = "" if series.kind == "points" else "-"
+                axes.errorbar(
+                    x, y, series.y_error, series.x_error, shape + line, capsize=2, **style
+                )
+        if chart.zero_line:
+            axes.axvline(0, color="black", linewidth=0.8)
+            axes.invert_yaxis()
+        if chart.from_zero:
+            axes.set_ylim(bottom=0)
+        if len(chart.series) > 1:
+            figure.legend(
+                loc="outside lower center", ncols=min(4, len(chart.series)), frameon=False
+            )
+        axes.spines[["top", "right"]].set_visible(False)
+        for label in (*axes.get_xticklabels(), *axes.get_yticklabels()):
+            label.set_parse_math(False)
+    return figure

@@ -1,0 +1,90 @@
+"""The entry points that turn a result into a page, figures or GeoJSON."""
+
+import json
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jitney.maps.files.atomic import atomic
+from jitney.maps.files.errors import InputError
+from jitney.sim.records.folders import check_absent, write_file
+from jitney.sim.records.result import Result, load_run
+from jitney.sim.reporting.charts import to_matplotlib
+from jitney.sim.reporting.geometry import OSM_CREDIT, edge_lines, leg_paths
+from jitney.sim.reporting.map_figure import map_figure
+from jitney.sim.reporting.run_charts import run_charts
+from jitney.sim.reporting.run_page import run_page
+from jitney.sim.reporting.study_charts import study_charts
+from jitney.sim.reporting.study_page import study_page
+from jitney.sim.studies.outcome import Study, load_study
+from jitney.sim.studies.store import INDEX
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Source = Result | Study | str | Path
+"""A result, or the folder it was saved in."""
+
+
+def report(source: Source, out: str | Path | None = None, *, overwrite: bool = False) -> Path:
+    """Write one HTML file that opens offline; by default `report.html` in the source's folder.
+
+    That default file is derived from the folder, so it is renewed without `overwrite`.
+    """
+    if out is None:
+        if not isinstance(source, str | Path):
+            raise InputError("a result in memory has no folder. Name the report's file with out.")
+        out, overwrite = Path(source) / "report.html", True
+    found = _opened(source)
+    page = run_page(found) if isinstance(found, Result) else study_page(found)
+    return write_file(Path(out), page.encode(), overwrite=overwrite)
+
+
+def figures(source: Source) -> dict[str, "Figure"]:
+    """The report's charts as Matplotlib figures, by name."""
+    found = _opened(source)
+    if isinstance(found, Study):
+        charts = chain.from_iterable(study_charts(found).values())
+        return {chart.name: to_matplotlib(chart) for chart in charts}
+    return {chart.name: to_matplotlib(chart) for chart in run_charts(found)} | {
+        "map": map_figure(found)
+    }
+
+
+def routes_geojson(
+    source: Result | str | Path, out: str | Path, *, overwrite: bool = False
+) -> Path:
+    """Write every leg of a run as a line along the streets, with its columns as properties."""
+    result = _opened(source)
+    if not isinstance(result, Result):
+        raise InputError("routes belong to one run. Name one of the folders under runs/.")
+    if not overwrite:
+        check_absent(Path(out))
+    first_point, points = edge_lines(result._roads)
+    corners = [f"[{lon:.6f},{lat:.6f}]" for lon, lat in points.tolist()]
+    onward = [
+        ",".join(corners[start + 1 : end])
+        for start, end in np.column_stack((first_point[:-1], first_point[1:])).tolist()
+    ]
+    first, edges = leg_paths(result, result.legs)
+    credit = None if result.scenario.map.grid else OSM_CREDIT
+    with atomic(Path(out)) as draft, draft.open("w", encoding="utf-8") as file:
+        file.write(f'{{"type":"FeatureCollection","attribution":{json.dumps(credit)},"features":[')
+        for k, row in enumerate(result.legs.itertuples(index=False, name=None)):
+            path = edges[first[k] : first[k + 1]].tolist()
+            line = ",".join([corners[first_point[path[0]]], *(onward[edge] for edge in path)])
+            properties = json.dumps(dict(zip(result.legs.columns, row, strict=True)))
+            file.write(
+                f'{"," if k else ""}\n{{"type":"Feature","properties":{properties},'
+                f'"geometry":{{"type":"LineString","coordinates":[{line}]}}}}'
+            )
+        file.write("\n]}\n")
+    return Path(out)
+
+
+def _opened(source: Source) -> Result | Study:
+    if isinstance(source, Result | Study):
+        return source
+    return load_study(source) if (Path(source) / INDEX).exists() else load_run(source)

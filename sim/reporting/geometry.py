@@ -1,0 +1,72 @@
+"""A run's streets, and the paths that its cars took through them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.files.errors import InputError
+from jitney.maps.paths import path_edges
+from jitney.maps.roads import METRES_PER_DEGREE, Roads
+from jitney.maps.routing import travel_times
+from jitney.sim.records.result import Result
+
+OSM_CREDIT = "© OpenStreetMap contributors"
+
+
+def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:
+    """The nodes that a column of the records names."""
+    codes, distinct = pd.factorize(ids)
+    nodes = roads.find(distinct)
+    if (nodes < 0).any():
+        raise InputError("the run's tables name nodes that its roads.npz lacks. Run it again.")
+    return frozen(nodes[codes], np.int64)
+
+
+def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
+    """The edges of each leg, as `path_edges` gives them. They are the ones that were driven,
+    since the engine picks among equally quick paths by the same rule."""
+    roads = result._roads
+    ends = (nodes_of(roads, legs[end]) for end in ("origin", "destination"))
+    return path_edges(roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends)
+
+
+def edge_lines(roads: Roads) -> tuple[Ints, Floats]:
+    """Each edge's line with both ends: edge e is `points[first[e]:first[e + 1]]`, in degrees."""
+    first = roads.first_bend + 2 * np.arange(len(roads.first_bend))
+    nodes, points = np.column_stack((roads.lon, roads.lat)), np.empty((first[-1], 2))
+    is_bend = np.ones(len(points), np.bool_)
+    is_bend[first[:-1]] = is_bend[first[1:] - 1] = False
+    points[is_bend] = roads.bends
+    points[first[:-1]], points[first[1:] - 1] = nodes[roads.tails], nodes[roads.edges.head]
+    return first, points
+
+
+def in_metres(roads: Roads, degrees: Floats) -> Floats:
+    """East and north of the map's south-west corner."""
+    scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(roads.lat.mean())), 1])
+    return np.asarray((degrees - (roads.lon.min(), roads.lat.min())) * scale)
+
+
+def demand_cells(result: Result) -> pd.DataFrame:
+    """The requests after the warm-up, summed up by the square that they start in."""
+    roads = result._roads
+    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    nodes = nodes_of(roads, requests["origin"])
+    x, y = in_metres(roads, np.column_stack((roads.lon, roads.lat)))[nodes].T
+    side_m = max(np.ptp(x), np.ptp(y), 1000) / 45 if len(x) else 1
+    rows = pd.DataFrame({"x": x, "y": y, "wait_s": requests["wait_s"].to_numpy()})
+    return (
+        rows.assign(rejected=rows["wait_s"].isna())
+        .groupby([x // side_m, y // side_m])
+        .agg(
+            x=("x", "mean"),
+            y=("y", "mean"),
+            requests=("x", "size"),
+            rejected=("rejected", "sum"),
+            wait_s=("wait_s", "mean"),
+        )
+        .assign(side_m=side_m)
+        .reset_index(drop=True)
+    )

@@ -1,0 +1,111 @@
+"""The streets, drives and riders of a run, packed small for its page."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jitney.maps.roads import Roads
+from jitney.sim.engine.simulation import REASONS
+from jitney.sim.engine.state import PURPOSES
+from jitney.sim.records.result import Result
+from jitney.sim.reporting.geometry import demand_cells, in_metres, leg_paths, nodes_of
+from jitney.sim.reporting.run_charts import run_end_s
+
+MOST_REQUESTS = 350_000
+_MOST_POINTS = 1_000_000
+
+
+def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
+    """What the page's script needs, and a sentence for each thing that was left out of it."""
+    roads, thinned = result._roads, ["Times are rounded to the second, and places to the metre."]
+    every = max(1, -(-len(result.requests) // MOST_REQUESTS))
+    if every > 1:
+        thinned.append(
+            f"The replay has one car in {every} with its riders, and one in {every} of those who "
+            "got no car. The figures, charts and map above count everybody."
+        )
+    requests = result.requests[result.requests["car"].fillna(result.requests["id"]) % every == 0]
+    legs = result.legs[result.legs["car"] % every == 0]
+    cars = result.cars[result.cars["car"] % every == 0]
+    columns = _streets(roads, thinned) | _drives(result, cars, legs) | _riders(roads, requests)
+    cells = demand_cells(result).round(1)
+    data = {
+        "arrays": {name: _pack(values) for name, values in columns.items()},
+        "cells": cells.astype(object).where(cells.notna(), None).to_dict("records"),
+        "carStep": every,
+        "endS": run_end_s(result),
+        "reasons": REASONS,
+        "purposes": PURPOSES,
+    }
+    return data, thinned
+
+
+def _pack(values: ArrayLike) -> str:
+    """Whole numbers as zigzag bytes, one plane after another, deflated."""
+    numbers = np.rint(np.asarray(values, np.float64)).astype("<i4")
+    planes = ((numbers << 1) ^ (numbers >> 31)).view(np.uint8).reshape(-1, 4).T
+    used = max(1, len(np.trim_zeros(planes.any(1), "b")))
+    return base64.b64encode(zlib.compress(bytes([used]) + planes[:used].tobytes(), 6)).decode()
+
+
+def _steps(values: ArrayLike) -> ArrayLike:
+    """Differences pack better; names that end in Steps are summed again by the script."""
+    return np.diff(np.rint(np.asarray(values, np.float64)), prepend=0)
+
+
+def _streets(roads: Roads, thinned: list[str]) -> dict[str, ArrayLike]:
+    bends = in_metres(roads, roads.bends)
+    bend_counts = np.diff(roads.first_bend)
+    if len(bends) > _MOST_POINTS:
+        bends, bend_counts = bends[:0], bend_counts * 0
+        thinned.append("Streets are drawn straight between junctions.")
+    nodes = in_metres(roads, np.column_stack((roads.lon, roads.lat)))
+    return {
+        "nodeXSteps": _steps(nodes[:, 0]),
+        "nodeYSteps": _steps(nodes[:, 1]),
+        "firstEdgeSteps": _steps(roads.edges.first),
+        "edgeHeadSteps": _steps(roads.edges.head),
+        "edgeTime": roads.edges.ticks // 512 + 1,
+        "firstBendSteps": np.append(0, bend_counts),
+        "bendXSteps": _steps(bends[:, 0]),
+        "bendYSteps": _steps(bends[:, 1]),
+    }
+
+
+def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str, ArrayLike]:
+    """A path is the exit taken at each junction, and each leg starts where the last one ended."""
+    roads = result._roads
+    first, edges = leg_paths(result, legs)
+    return {
+        "carStart": nodes_of(roads, cars["start"]),
+        "carOn": cars["on_duty_s"],
+        "carOff": cars["off_duty_s"],
+        "firstLegSteps": _steps(np.append(np.searchsorted(legs["car"], cars["car"]), len(legs))),
+        "legTimesSteps": _steps(legs[["start_s", "end_s"]].to_numpy().ravel()),
+        "legLoad": legs["on_board"],
+        "legPurpose": pd.Index(PURPOSES).get_indexer(pd.Index(legs["purpose"])),
+        "firstTurnSteps": _steps(first),
+        "turn": (np.arange(len(roads.tails)) - roads.edges.first[roads.tails])[edges],
+    }
+
+
+def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
+    asked_s = requests["requested_s"].round()
+    return {
+        "riderIdSteps": _steps(requests["id"]),
+        "askedSteps": _steps(asked_s),
+        "origin": nodes_of(roads, requests["origin"]),
+        "destination": nodes_of(roads, requests["destination"]),
+        "party": requests["party_size"],
+        "riderCar": requests["car"].fillna(-1),
+        "reason": pd.Index(REASONS).get_indexer(pd.Index(requests["reason"])),
+        "decided": requests["assigned_s"].fillna(requests["rejected_s"]).round() - asked_s,
+        "wait": (requests["pickup_s"].round() - asked_s).fillna(0),
+        "ride": (requests["dropoff_s"].round() - requests["pickup_s"].round()).fillna(0),
+        "direct": requests["direct_s"],
+        "shared": requests["shared"],
+    }

@@ -1,0 +1,129 @@
+"""The charts of one run."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jitney.maps.compiled import Floats
+from jitney.sim.records.result import Result
+from jitney.sim.records.wording import ROUND_GAP_CAVEAT
+from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS, Chart, Series
+
+_MOMENTS = 400
+_MOST_ROUNDS = 500
+LOAD_NAMES = ("driving empty", "1 on board", "2 on board", "3 on board", "4 or more")
+
+
+class _Axis(NamedTuple):
+    title: str
+    unit_s: float
+    end_s: float
+
+
+def run_charts(result: Result) -> list[Chart]:
+    """Every chart for which the run has data."""
+    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    served = requests[requests["status"] == "served"]
+    end_s = run_end_s(result)
+    unit, unit_s = (
+        ("min", 60) if end_s < 3 * 3600 else ("h", 3600) if end_s < 4e5 else ("days", 86_400)
+    )
+    axis = _Axis(f"Time from the start ({unit})", unit_s, end_s)
+    charts = []
+    if len(served):
+        charts += [_distribution(served, "wait", "Wait", "from request to pick-up")]
+        charts += [_distribution(served, "latency", "Latency", "from request to drop-off")]
+    if len(result.cars):
+        charts.append(_occupancy(result, axis))
+    if len(result.rounds):
+        charts += _rounds(result.rounds, axis)
+    if len(requests) >= 4:
+        charts.append(_by_length(result, requests))
+    return charts
+
+
+def run_end_s(result: Result) -> float:
+    """When the last thing happened."""
+    times = (result.legs["end_s"], result.requests["requested_s"], result.requests["dropoff_s"])
+    return float(np.nanmax(np.concatenate([*times, [60]])))
+
+
+def _distribution(served: pd.DataFrame, name: str, title: str, meaning: str) -> Chart:
+    minutes = served[f"{name}_s"].to_numpy() / 60
+    counts, edges = np.histogram(minutes, 30, (0, max(minutes.max(), 0.5)))
+    share = counts / len(minutes) * 100
+    steps = Series(title, np.repeat(edges, 2)[1:-1], np.repeat(share, 2), "area")
+    caption = f"The time {meaning} of those served, in bins of {edges[1] * 60:,.0f} s."
+    return Chart(
+        name, title, f"{title} (min)", "Riders served (%)", [steps], caption, from_zero=True
+    )
+
+
+def _under_way(starts_s: ArrayLike, ends_s: ArrayLike, moments_s: Floats) -> Floats:
+    begun, ended = (np.searchsorted(np.sort(t), moments_s, "right") for t in (starts_s, ends_s))
+    return np.asarray(begun - ended, np.float64)
+
+
+def _occupancy(result: Result, axis: _Axis) -> Chart:
+    legs, cars = result.legs, result.cars
+    moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
+    load = legs["on_board"].clip(upper=len(LOAD_NAMES) - 1)
+    series, standing = [], _under_way(cars["on_duty_s"], cars["off_duty_s"], moments_s)
+    for people in sorted(load.unique(), reverse=True):
+        driving = _under_way(
+            legs["start_s"][load == people], legs["end_s"][load == people], moments_s
+        )
+        series.append(
+            Series(
+                LOAD_NAMES[people],
+                moments_s / axis.unit_s,
+                driving,
+                "area",
+                colour=LOAD_COLOURS[people],
+            )
+        )
+        standing -= driving
+    series.append(Series("standing", moments_s / axis.unit_s, standing, "area", colour=IDLE_COLOUR))
+    caption = (
+        "Cars on duty, by people on board. Standing cars are idle, boarding or early for a booking."
+    )
+    return Chart(
+        "occupancy", "The fleet by occupancy", axis.title, "Cars", series, caption, from_zero=True
+    )
+
+
+def _rounds(rounds: pd.DataFrame, axis: _Axis) -> list[Chart]:
+    step = -(-len(rounds) // _MOST_ROUNDS)
+    means = rounds.select_dtypes("number").groupby(np.arange(len(rounds)) // step).mean()
+    time, thinned = (
+        means["time_s"] / axis.unit_s,
+        f" Each point is the mean of {step} rounds." * (step > 1),
+    )
+    lines = [
+        Series("waiting", time, means["waiting"]),
+        Series("given a car", time, means["assigned"]),
+    ]
+    caption = "Requests in each round, and how many of them got a car." + thinned
+    charts = [Chart("queue", "The queue", axis.title, "Requests", lines, caption, from_zero=True)]
+    if "gap" in means and means["gap"].notna().any():
+        gaps = [Series("gap", time, means["gap"] * 100, "points")]
+        title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
+        charts.append(
+            Chart(
+                "gap", title, axis.title, y_title, gaps, ROUND_GAP_CAVEAT + thinned, from_zero=True
+            )
+        )
+    return charts
+
+
+def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
+    quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) / 1000, 4)
+    names = [f"Q{k}: {km[0]:.1f}–{km[-1]:.1f}" for k, km in enumerate(quarters, 1)]
+    shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
+    return Chart(
+        "served_by_length", "Served, by trip length", "Direct distance, by quarter (km)",
+        "Requests served (%)", [Series("served", names, shares, "bar")],
+        "A policy can look efficient by turning long trips away; that would show here.",
+    )  # fmt: skip

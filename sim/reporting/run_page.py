@@ -1,0 +1,40 @@
+"""The report of one run."""
+
+from jitney.sim.records.result import Result
+from jitney.sim.records.wording import HEADLINES, input_lines, wording
+from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
+from jitney.sim.reporting.geometry import OSM_CREDIT
+from jitney.sim.reporting.page import render
+from jitney.sim.reporting.replay import replay_data
+from jitney.sim.reporting.run_charts import LOAD_NAMES, run_charts
+from jitney.sim.scenario.loading import to_toml
+
+
+def run_page(result: Result) -> str:
+    """The page as text."""
+    figures, scenario, charts = result.summary, result.scenario, run_charts(result)
+    policy = scenario.dispatch.policy.rpartition(":")[2]
+    share, wait = (wording(name).text(figures[name]) for name in ("served_share", "wait_mean_s"))
+    answer = (
+        f"With {len(result.cars):,} cars, {policy} served {figures['served']:,} of "
+        f"{figures['requests']:,} requests"
+    )
+    data, thinned = replay_data(result)
+    return render(
+        "run.html",
+        charts,
+        ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
+        title=scenario.name,
+        answer=answer + (f" ({share}), after a mean wait of {wait}." if figures["served"] else "."),
+        figures=figures,
+        headlines=[name for name in HEADLINES if name in figures],
+        charts=charts,
+        run=data | {"loadColours": LOAD_COLOURS, "idleColour": IDLE_COLOUR},
+        loads=[("standing empty", IDLE_COLOUR), *zip(LOAD_NAMES, LOAD_COLOURS, strict=True)],
+        thinned=thinned,
+        credit=None if scenario.map.grid else OSM_CREDIT,
+        inputs=input_lines(result.inputs),
+        warnings=result.inputs["warnings"],
+        scenario=scenario,
+        toml=to_toml(scenario),
+    )

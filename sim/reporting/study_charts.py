@@ -1,0 +1,122 @@
+"""The charts of a comparison or study."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from jitney.sim.records.wording import wording
+from jitney.sim.reporting.charts import Chart, Series
+from jitney.sim.studies.design import label_of
+from jitney.sim.studies.outcome import Study, baseline_name
+
+_KEY_FIGURES = ("served_share", "latency_mean_s", "fleet_travel_time_s", "wait_mean_s")
+_MOST_DIFFERENCES = 40
+_MOST_LINES = 8
+_KEY_UNITS = {
+    "_s": "s",
+    "_m": "m",
+    "_kph": "km/h",
+    "_per_h": "per hour",
+    "count": "cars",
+    "seats": "people",
+}
+
+
+def study_charts(study: Study) -> dict[str, list[Chart]]:
+    """The charts under their section's heading."""
+    if "served_share" not in study.runs:
+        return {}
+    sections = {"Differences": list(_differences(study)), "The trade-off": [_trade_off(study)]}
+    for axis in study.axes:
+        if pd.api.types.is_numeric_dtype(study.runs[axis]) and study.runs[axis].nunique() > 1:
+            sections[f"By {axis}"] = list(_curves(study, axis))
+        elif axis != study._compared and study.runs[axis].nunique() > 1 and study.sizes is None:
+            sections[f"By {axis}".replace("By label", "By variant")] = list(_curves(study, axis))
+    return {heading: charts for heading, charts in sections.items() if charts}
+
+
+def _rows(study: Study, figure: str) -> pd.DataFrame:
+    """The figure's rows, in the unit it is shown in, with the half-widths of its intervals."""
+    rows, scale = study.comparison[study.comparison["figure"] == figure], wording(figure).scale
+    return rows.assign(
+        value=rows["mean"] * scale,
+        error=(rows["high"] - rows["mean"]) * scale,
+        change=rows["difference"] * scale,
+        change_error=(rows["difference_high"] - rows["difference"]) * scale,
+    )
+
+
+def _interval_note(study: Study) -> str:
+    several = study.runs["seed"].nunique() > 1
+    return "Bars are 95% intervals over seeds." if several else "One seed gives no interval."
+
+
+def _differences(study: Study) -> Iterator[Chart]:
+    for figure in _KEY_FIGURES:
+        rows, words = _rows(study, figure).dropna(subset="change"), wording(figure)
+        if rows.empty:
+            continue
+        caption = f"Against {baseline_name(study)}, paired by seed. {_interval_note(study)}"
+        if len(rows) > _MOST_DIFFERENCES:
+            caption += f" The first {_MOST_DIFFERENCES} are shown; comparison.csv has all."
+        rows = rows.head(_MOST_DIFFERENCES)
+        points = Series(
+            words.label, rows["change"], rows["variant"], "points", rows["change_error"]
+        )
+        x_title = f"Difference ({words.difference_unit})"
+        yield Chart(
+            f"difference_{figure}", words.label, x_title, "", [points], caption, zero_line=True
+        )
+
+
+def _trade_off(study: Study) -> Chart:
+    x, y, share = (
+        _rows(study, f) for f in ("fleet_travel_time_s", "latency_mean_s", "served_share")
+    )
+    axis = study._compared or "variant"
+    groups = x[axis].to_numpy() if x[axis].nunique() <= _MOST_LINES else x["figure"].to_numpy()
+    series = []
+    for group in pd.unique(groups):
+        own, shares = groups == group, share["value"][groups == group]
+        span = "–".join(dict.fromkeys(f"{value:.1f}" for value in (shares.min(), shares.max())))
+        name = f"{axis}={group}" if pd.api.types.is_number(group) else group
+        labels = [
+            f"{label}: {value:.1f}% served"
+            for label, value in zip(x["variant"][own], shares, strict=True)
+        ]
+        series.append(Series(
+            f"{name} ({span}% served)", x["value"][own], y["value"][own], "points",
+            x["error"][own], y["error"][own], labels=labels,
+        ))  # fmt: skip
+    caption = (
+        "Down and to the left is better, but only at the same share served: turning riders away "
+        f"lowers both. {_interval_note(study)}"
+    )
+    titles = wording("fleet_travel_time_s").title, wording("latency_mean_s").title
+    return Chart("trade_off", "Fleet travel time against latency", *titles, series, caption)
+
+
+def _curves(study: Study, axis: str) -> Iterator[Chart]:
+    others = [other for other in study.axes if other != axis]
+    is_number = pd.api.types.is_numeric_dtype(study.runs[axis]) and study.runs[axis].dtype != bool
+    unit = next((f" ({unit})" for end, unit in _KEY_UNITS.items() if axis.endswith(end)), "")
+    for figure in _KEY_FIGURES:
+        rows, words, series = _rows(study, figure), wording(figure), []
+        rows = rows.sort_values(axis, kind="stable") if is_number else rows.astype({axis: str})
+        groups = list(rows.groupby(others or ["figure"], sort=False))
+        for values, line in groups[:_MOST_LINES]:
+            name = label_of(dict(zip(others, values, strict=False)))
+            series.append(
+                Series(
+                    name,
+                    line[axis],
+                    line["value"],
+                    "curve" if is_number else "points",
+                    y_error=line["error"],
+                )
+            )
+        caption = _interval_note(study)
+        if len(groups) > _MOST_LINES:
+            caption += f" The first {_MOST_LINES} of {len(groups):,} lines are shown."
+        x_title = "Variant" if axis == "label" else axis + unit
+        yield Chart(f"{figure}_by_{axis}", words.label, x_title, words.title, series, caption)
