@@ -55,7 +55,7 @@ class Roads:
 
     def find(self, ids: ArrayLike) -> Ints:
         """The nodes that have these ids, and -1 for an id that is not on the map."""
-        return self._index.get_indexer(pd.Index(np.asarray(ids)).astype(str)).astype(np.int64)
+        return np.asarray(self._index.get_indexer(pd.Index(np.asarray(ids)).astype(str)), np.int64)
 
     def snap(self, lon: Floats, lat: Floats, within_m: float = np.inf) -> tuple[Ints, Floats]:
         """The node nearest each point and its distance in metres; -1 if none is `within_m`."""
@@ -98,7 +98,7 @@ class Roads:
             raise ValueError("the roads' edges do not fit their nodes")
 
     @cached_property
-    def _index(self) -> "pd.Index[str]":
+    def _index(self) -> Any:
         return pd.Index(self.ids, dtype=str)
 
     @cached_property

@@ -78,5 +78,5 @@ def drive_times(edges: pd.DataFrame, spec: MapSpec) -> tuple[Floats, dict[str, i
 
 def per_distinct(tags: "pd.Series[Any]", read: Callable[[str], float]) -> Floats:
     """Apply `read` to a column of tags, once for each distinct value."""
-    codes, distinct = pd.factorize(tags.fillna("").map(str))
+    codes, distinct = pd.factorize(tags.astype(object).fillna("").map(str))
     return np.array([read(tag) for tag in distinct], np.float64)[codes]

@@ -1,9 +1,11 @@
+import logging
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -24,3 +26,19 @@ def shared():
         missing = pytest.fail if os.environ.get("CI") else pytest.skip
         missing("needs the real data in ../shared")
     return folder
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command line in this process and an empty folder; give its code, stdout and stderr."""
+    from jitney.sim.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.getLogger("jitney"), "handlers", [])
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return call

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
 
 
 class Section(BaseModel):
@@ -13,9 +13,23 @@ class Section(BaseModel):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
+        validate_default=True,
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        """pydantic would read `count = true` as one car."""
+        wanted = (
+            str(cls.model_fields[info.field_name or ""].annotation)
+            if isinstance(value, bool)
+            else ""
+        )
+        if "bool" not in wanted and ("int" in wanted or "float" in wanted):
+            raise ValueError(f"should be a number, not {str(value).lower()}")
+        return value
 
 
 def is_url(source: str) -> bool:

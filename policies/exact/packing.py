@@ -59,7 +59,8 @@ class Packing:
 
     def split(self, duals: Floats) -> tuple[Floats, Floats]:
         """The excess below which a column would help each car, and each request's prize."""
-        return duals[: self._cars], duals[self._cars : self._size_row] + duals[self._size_row]
+        per_rider = 1.0 if self._served is None else duals[self._size_row]
+        return duals[: self._cars], duals[self._cars : self._size_row] + per_rider
 
     def choose(self, time_limit_s: float) -> Choice:
         """Solve in whole columns, starting from the known allocation."""

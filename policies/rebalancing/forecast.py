@@ -52,7 +52,7 @@ class Forecast:
         supply = np.bincount(zone, minlength=len(self._centres))
         idle = np.bincount(zone[outlook.idle[free]], minlength=len(self._centres))
         wanted = self._wanted(outlook.time_s, len(free))
-        spare = np.clip(np.floor(supply - wanted), 0, idle)
+        spare = np.clip(np.rint(supply - wanted), 0, idle)
         short = np.maximum(np.rint(wanted - supply), 0)
         moves: dict[int, int] = {}
         for source, goals in self._flows(outlook, spare, short).items():

@@ -14,7 +14,6 @@ class Outlook:
 
     time_s: float
     times: TravelTimes
-    speed: float  # of the roads now: a drive takes its travel time divided by this
     node: Ints  # where each car on duty will be when it has nothing left to do
     free_in_s: Floats  # and how soon
     idle: Bools  # it has no riders and is not being moved

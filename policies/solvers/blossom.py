@@ -18,7 +18,7 @@ def blossom(
     With a size, only the vertices in `may_stay_single` (by default all) can be left out.
     """
     vertices, local = np.unique(edges, return_inverse=True)
-    scale = _WEIGHT_STEPS / max(float(np.abs(weights).max(initial=0)), 1e-300)
+    scale = _WEIGHT_STEPS / (float(np.abs(weights).max(initial=0)) or 1)
     gains = np.rint(-weights * scale).astype(np.int64)
     spare = 0 if size is None else len(vertices) - 2 * size
     if spare < 0:

@@ -24,6 +24,10 @@ def _moment(value: object) -> object:
         return float(sum(int(part) * 60 ** (2 - k) for k, part in enumerate(value.split(":"))))
     if isinstance(value, time):
         return value.hour * 3600.0 + value.minute * 60 + value.second
+    if isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d|[\d.]+$", value):
+        raise ValueError(
+            f"should be a date and time like 2024-03-12 18:00, or seconds; not {value!r}"
+        )
     return value
 
 

@@ -121,7 +121,6 @@ class Fleet:
         return Outlook(
             time_s=self.now_s,
             times=world.times,
-            speed=world.traffic.speed_at(self.now_s),
             node=frozen(node, np.int64),
             free_in_s=frozen(free_in_s, np.float64),
             idle=frozen(self._idle()[on_duty], np.bool_),

@@ -80,12 +80,10 @@ def _legs(simulation: Simulation) -> pd.DataFrame:
 
 
 def _rounds(simulation: Simulation) -> pd.DataFrame:
-    rounds = pd.DataFrame(
-        simulation.rounds or None, columns=None if simulation.rounds else list(ROUND_COLUMNS)
-    )
-    for name in rounds.columns.difference(list(ROUND_COLUMNS)):
-        notes = rounds[name].convert_dtypes(convert_integer=False, convert_floating=False)
-        rounds[name] = notes.map(str, "ignore").astype("string") if notes.dtype == object else notes
+    rounds = pd.DataFrame(simulation.rounds or {name: [] for name in ROUND_COLUMNS})
+    for name in rounds.select_dtypes(exclude="number").columns:  # notes, perhaps with gaps
+        flags = rounds[name].dropna().map(pd.api.types.is_bool).all()
+        rounds[name] = rounds[name].astype("boolean" if flags else "string")
     return rounds.astype(ROUND_COLUMNS)
 
 

@@ -116,7 +116,7 @@ def _trace(series: Series, number: int) -> dict[str, Any]:
 
 
 def _escaped(text: str) -> str:
-    return html.escape(text, quote=False)
+    return html.escape(text, quote=False).replace("$", "&#36;")  # or it looks for TeX
 
 
 def _plain(values: ArrayLike) -> list[Any]:

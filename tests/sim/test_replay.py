@@ -1,0 +1,126 @@
+"""Every policy with every feature, audited by the independent replay."""
+
+import os
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from jitney.sim import load_run, run
+from jitney.sim.plugins import POLICIES
+from support.replay import audit
+from support.towns import TOWN, write_town
+
+MIXED = [
+    {"count": 5, "seats": 2, "speed_factor": 1.3},
+    {"count": 4, "seats": 7, "speed_factor": 0.8, "shift_end_s": 700},
+    {"count": 4, "shift_start_s": 400},
+]
+RUSH = {"traffic.speed_by_hour": [0.6, 1.4, 0.5] * 8}
+FEATURES = {
+    "promises": {},
+    "no promises": {"service.max_wait_s": None, "service.max_delay_s": None},
+    "latency": {"dispatch.objective": "latency", "warmup_s": 300},
+    "oldest first": {"dispatch.shortage": "oldest", "fleet.count": 4},
+    "mixed fleet and shifts": {"fleet": MIXED},
+    "deliveries": {"demand.deliveries": True, "service.boarding_s": 0},
+    "bookings": {"demand.booked_share": 0.5, "dispatch.lookahead_s": 200},
+    "relative delay": {"service.max_delay_factor": 0.8, "service.delay_allowance_s": 90},
+    "speeding up": RUSH | {"demand.start": "00:50"},
+    "slowing down": RUSH | {"demand.start": "01:50"},
+    "noise": {"traffic.noise": 0.4},
+    "reactive": {"dispatch.rebalancing": "reactive", "service.max_wait_s": 70, "fleet.count": 20},
+    "forecast": {
+        "dispatch.rebalancing": "forecast",
+        "dispatch.rebalancing_options.zone_s": 40,
+        "fleet.count": 30,
+    },
+    "three per car": {"dispatch.requests_per_car": 3, "dispatch.certify": True},
+}
+FEATURES["all at once"] = {
+    key: value
+    for name in (
+        "latency",
+        "bookings",
+        "relative delay",
+        "speeding up",
+        "forecast",
+        "mixed fleet and shifts",
+    )
+    for key, value in FEATURES[name].items()
+    if key != "fleet.count"
+}
+QUICKER = {"refined": {"dispatch.options.effort": 0.05}}
+
+
+@pytest.mark.parametrize("policy", [name for name in POLICIES.built_in if "-" not in name])
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_records_replay(tmp_path, policy, feature):
+    changes = FEATURES[feature] | QUICKER.get(policy, {})
+    if policy == "ma":
+        changes = changes | {"dispatch.requests_per_car": 2}
+    result = run(TOWN, changes, policy=policy, out=tmp_path / "run")
+    assert result.summary["served"] > 10
+    audit(tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "change"),
+    [
+        ("legs", "end_s", -1), ("legs", "on_board", 1), ("legs", "origin", 1), ("legs", "distance_m", 1),
+        ("requests", "pickup_s", 400), ("requests", "car", 1), ("requests", "party_size", 1),
+    ],
+)  # fmt: skip
+def test_the_replay_notices_tampering(tmp_path, table, column, change):
+    frame = getattr(run(TOWN, out=tmp_path / "run"), table)
+    frame.loc[3, column] += change
+    frame.to_parquet(tmp_path / f"run/{table}.parquet")
+    with pytest.raises((AssertionError, IndexError)):
+        audit(tmp_path / "run")
+
+
+def assert_same_records(first, second):
+    for table in ("requests", "legs", "rounds", "cars"):
+        frames = (
+            getattr(r, table).drop(columns="solve_s", errors="ignore") for r in (first, second)
+        )
+        pd.testing.assert_frame_equal(*frames, check_exact=True)
+    assert first.summary == second.summary
+
+
+def test_hash_seeds_do_not_matter(tmp_path):
+    """From raw OSM and a cold cache, where sets and dictionaries do the most."""
+    script = """
+import sys
+from jitney.sim import run
+for policy in ("refined", "reopt"):
+    changes = {"map.file": "builtin:helsinki", "traffic.noise": 0.2, "dispatch.rebalancing": "forecast"}
+    run(sys.argv[1], changes | {"dispatch.options.effort": 0.2}, policy=policy, out=sys.argv[2] + policy)
+"""
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-c", script, write_town(tmp_path), tmp_path / seed],
+            env=os.environ
+            | {"PYTHONHASHSEED": seed, "JITNEY_CACHE": str(tmp_path / f"cache{seed}")},
+        )
+        for seed in "12"
+    ]
+    assert [process.wait() for process in processes] == [0, 0]
+    for policy in ("refined", "reopt"):
+        assert_same_records(load_run(tmp_path / f"1{policy}"), load_run(tmp_path / f"2{policy}"))
+
+
+@pytest.mark.parametrize("policy", ["ca", "reopt"])
+def test_the_back_end_does_not_matter(policy):
+    assert_same_records(
+        *(run(TOWN, {"map.backend": b}, policy=policy) for b in ("matrix", "labels"))
+    )
+
+
+def test_policies_and_fleet_sizes_meet_the_same_world():
+    small, large = run(TOWN, policy="reopt"), run(TOWN, {"fleet.count": 20}, policy="ta")
+    asked = ["requested_s", "origin", "destination", "party_size"]
+    pd.testing.assert_frame_equal(small.requests[asked], large.requests[asked])
+    assert small.cars.start.tolist() == large.cars.start[:12].tolist()
+    assert not run(TOWN, {"seed": 2}).requests.origin.equals(small.requests.origin)

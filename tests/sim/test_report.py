@@ -1,0 +1,221 @@
+"""The reports in real Chromium, and the other exports."""
+
+import io
+import json
+import os
+import re
+import shutil
+
+import numpy as np
+import pytest
+import shapely
+
+from jitney.sim import InputError, compare, figures, report, routes_geojson, run, size, study
+from jitney.sim.reporting import replay
+from support.towns import TOWN, street, village
+
+HOSTILE = "</script><b>$x_$"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if not path:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a result's report. Any console message or request fails the test."""
+    faults, pages = [], []
+
+    def opened(result, width=1200):
+        path = report(result, tmp_path / f"{len(pages)}.html")
+        pages.append(page := browser.new_page(viewport={"width": width, "height": 900}))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on(
+            "request", lambda request: request.url == path.as_uri() or faults.append(request.url)
+        )
+        page.goto(path.as_uri())
+        page.wait_for_selector("#counts:not(:empty), table.wide, .warning")
+        assert page.locator(".plot .main-svg").count() >= page.locator(".plot").count()
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield opened
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="module")
+def result():
+    changes = {"name": HOSTILE, "dispatch.certify": True, "prices.cost_per_km": 1, "fleet.count": 5}
+    return run(TOWN, changes, policy="ca", graph=village(6))
+
+
+def number(text):
+    return float(re.search(r"-?[\d,.]+", text)[0].replace(",", ""))
+
+
+def picture(page, canvas="replay"):
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    return page.evaluate(f"document.getElementById('{canvas}').toDataURL()")
+
+
+@pytest.mark.parametrize("width", [1200, 380])
+def test_a_runs_page_shows_its_summary_and_keeps_text_as_text(show, result, width):
+    page = show(result, width)
+    assert page.inner_text("h1") == HOSTILE and page.locator("h1 b, pre b").count() == 0
+    assert "OpenStreetMap" in page.inner_text(".credit")
+    assert page.locator(".plot").count() == 6
+    shown = {
+        cell.get_attribute("data-figure"): cell.text_content()
+        for cell in page.locator("[data-figure]").all()
+    }
+    assert shown.keys() == result.summary.keys()
+    for name, text in shown.items():
+        scale = {"%": 100, "h": 1 / 3600, "km": 1 / 1000}.get(re.sub(r"[-\d,. ]", "", text), 1)
+        decimals = len(re.search(r"\.(\d*)|$", text)[1] or "")
+        assert number(text) == pytest.approx(
+            result.summary[name] * scale, abs=0.51 / 10**decimals
+        ), name
+    for title in page.locator(".xtitle, .ytitle").all_text_contents():
+        assert "(" in title or title in ("Cars", "Requests")
+
+
+def test_the_replay_moves_zooms_and_matches_the_records(show, result):
+    page, requests = show(result), result.requests
+    still = picture(page)
+    assert picture(page) == still
+    page.click("#play")
+    page.wait_for_function(
+        "(before) => document.getElementById('time').value > before + 20",
+        arg=int(page.input_value("#time")),
+    )
+    page.click("#play")
+    moved = picture(page)
+    page.click(".stage [data-zoom='1.6']")
+    assert len({still, moved, picture(page)}) == 3
+
+    page.fill("#time", "705")
+    picture(page)
+    waiting = (requests.requested_s.round() <= 705) & (
+        requests.pickup_s.fillna(requests.rejected_s).round() > 705
+    )
+    assert f"{waiting.sum()} requests waiting" in page.inner_text("#counts")
+
+    # Each car must be where the records put it when it picks a rider up.
+    served = requests[requests.status == "served"]
+    places = page.evaluate(
+        """async (stops) => { const fleet = new Fleet(await loadRun());
+           return stops.map(([car, time]) => fleet.car(car, time)).map(({x, y}) => [x, y]); }""",
+        np.column_stack((served.car.astype(int), served.pickup_s + 3)).tolist(),
+    )
+    row, column = np.divmod(served.origin - 100, 6)
+    assert np.allclose(places, np.column_stack((column * 199.1, row * 200.2)), atol=2)
+
+    before = picture(page, "demand-map")
+    page.check("input[value=rejected]")
+    assert picture(page, "demand-map") != before
+
+
+def test_a_click_tells_a_riders_story(show):
+    scenario, trips = street([(0, 0, 10), (500, 9, 8, 7)])
+    page = show(run(scenario, trips=trips))
+    page.click("#replay")  # at 500 s the car is half-way along the street, in the middle of the map
+    story = page.inner_text("#story").replace("\xa0", " ")
+    assert "Request 0" in story and "0:16:40 Arrived after 16 min 40 s in the car, alone" in story
+    page.fill("#find", "1")
+    assert "no car has enough seats" in page.inner_text("#story")
+
+
+@pytest.mark.parametrize("changes", [{"fleet.count": 0}, {"demand.rate_per_h": 0}])
+def test_empty_runs_have_pages_too(show, changes):
+    assert "served 0 of" in show(run(TOWN, changes)).inner_text(".answer")
+
+
+def test_a_large_run_is_thinned_and_says_so(show, result, monkeypatch):
+    monkeypatch.setattr(replay, "MOST_REQUESTS", 80)
+    page = show(result)
+    assert "one car in 2" in page.inner_text("main") and "3 cars on duty" in page.inner_text(
+        "#counts"
+    )
+
+
+@pytest.fixture(scope="module")
+def swept():
+    variants = [{"label": HOSTILE, "dispatch.policy": "nearest"}, {"label": "<i>pool</i>"}]
+    return study(
+        {"scenario": TOWN, "seeds": 3, "variant": variants, "grid": {"fleet.count": [4, 8]}},
+        workers=1,
+    )
+
+
+@pytest.mark.parametrize("width", [1200, 380])
+def test_a_studys_page(show, swept, width):
+    page = show(swept, width)
+    assert page.inner_text(".answer") == swept.answer and "<i>pool</i> in 2" in swept.answer
+    assert page.locator("main b, main i").count() == 0
+    assert {HOSTILE, "<i>pool</i>"} <= set(page.locator(".legendtext").all_text_contents())
+    assert page.locator("h2").all_inner_texts() == [
+        "Figures",
+        "Differences",
+        "The trade-off",
+        "By fleet.count",
+    ]
+    shown = [number(text) for text in page.locator("[data-figure=served_share]").all_inner_texts()]
+    means = swept.runs.groupby("variant", sort=False).served_share.mean()
+    assert shown == pytest.approx(list(100 * means), abs=0.051)
+    assert page.locator("[data-plot=difference_served_share] .xerror").count() == 2
+
+
+def test_pages_of_one_seed_and_of_a_sizing(show):
+    assert "one seed" in show(compare(TOWN, "ta,batch", workers=1)).inner_text(".answer")
+    assert "cars to serve 80%" in show(size(TOWN, 0.8, workers=1)).inner_text(".answer")
+
+
+def test_matplotlib_figures(result, swept):
+    drawn = figures(result) | figures(swept)
+    assert {
+        "wait",
+        "occupancy",
+        "gap",
+        "map",
+        "trade_off",
+        "served_share_by_fleet.count",
+    } <= drawn.keys()
+    for figure in drawn.values():
+        figure.savefig(io.BytesIO(), dpi=30)
+    heights = [bar.get_height() for bar in drawn["served_by_length"].axes[0].patches]
+    assert heights == [100 * result.summary[f"served_share_q{k}"] for k in (1, 2, 3, 4)]
+
+
+def test_geojson_follows_the_streets(result, tmp_path):
+    path = routes_geojson(result, tmp_path / "routes.geojson")
+    features, nodes = json.loads(path.read_text())["features"], village(6).nodes
+    assert [feature["properties"] for feature in features] == result.legs.to_dict("records")
+    for feature in features:
+        leg, line = feature["properties"], shapely.geometry.shape(feature["geometry"])
+        for end, point in (("origin", line.coords[0]), ("destination", line.coords[-1])):
+            assert point == pytest.approx((nodes[leg[end]]["x"], nodes[leg[end]]["y"]), abs=1e-6)
+        assert len(line.coords) == leg["distance_m"] / 200 + 1
+    with pytest.raises(InputError, match="already exists"):
+        routes_geojson(result, path)
+
+
+def test_the_command_writes_a_report_on_request(cli, tmp_path):
+    assert cli("run", "helsinki", "--out", "run", "--report")[0] == 0
+    first = (tmp_path / "run/report.html").read_bytes()
+    assert cli("report", "run", "--out", "again.html", "--geojson", "routes.json")[0] == 0
+    assert (tmp_path / "again.html").read_bytes() == first
+    assert cli("report", "run", "--out", "again.html")[0] == 2

@@ -1,0 +1,240 @@
+"""The same tables from any workers, whatever is killed on the way."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import osmnx as ox
+import pandas as pd
+import pytest
+
+from jitney.sim import InputError, compare, load_study
+from support.towns import village
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+SEEDS = 8
+# It logs each run it starts, and can be made slow or fatal from outside without changing its hash.
+POLICY = """
+import os, signal, time
+from jitney.policies.paper.ta import Transportation
+
+class Watched(Transportation):
+    def plan(self, round):
+        if round.time_s == 0:
+            with open(os.environ.get("RUN_LOG", os.devnull), "a") as log:
+                print(os.getpid(), file=log)
+            time.sleep(float(os.environ.get("RUN_SLEEP", 0)))
+            try:
+                os.remove(os.environ.get("RUN_FUSE", ""))
+                os.kill(os.getpid(), signal.SIGKILL)
+            except FileNotFoundError:
+                pass
+        return super().plan(round)
+
+class Fatal:
+    def plan(self, round):
+        os._exit(1)
+"""
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    ox.save_graphml(village(), folder / "map.graphml")
+    trips = [(20 * k, 100 + k % 16, 100 + (7 * k + 3) % 16) for k in range(40)]
+    pd.DataFrame(trips, columns=["time_s", "origin", "destination"]).to_csv(folder / "trips.csv")
+    (folder / "mine.py").write_text(POLICY)
+    (folder / "city.toml").write_text(
+        'map.file = "map.graphml"\ndemand.file = "trips.csv"\nfleet.count = 2\ntraffic.noise = 0.2'
+    )
+    return folder
+
+
+def arguments(inputs):
+    return inputs / "city.toml", f"{inputs}/mine.py:Watched,nearest"
+
+
+def tables(folder):
+    return [(folder / name).read_bytes() for name in ("runs.csv", "comparison.csv")]
+
+
+@pytest.fixture(scope="module")
+def expected(inputs):
+    found = compare(*arguments(inputs), seeds=SEEDS, workers=1, out=inputs / "unbroken")
+    assert set(found.runs.status) == {"ok"} and found.runs.wait_mean_s.nunique() == 2 * SEEDS
+    return tables(inputs / "unbroken")
+
+
+def start(inputs, out, workers, **environment):
+    scenario, policies = arguments(inputs)
+    command = [
+        "compare",
+        scenario,
+        "--policies",
+        policies,
+        "--seeds",
+        SEEDS,
+        "--workers",
+        workers,
+        "--out",
+        out,
+    ]
+    return subprocess.Popen(
+        [sys.executable, "-m", "jitney.sim", *map(str, command)],
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True,
+    )  # fmt: skip
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def finished(out):
+    return {path: path.stat().st_ino for path in out.glob("runs/[!.]*")}
+
+
+def test_two_workers_also_when_one_is_killed(inputs, expected, tmp_path, monkeypatch):
+    (tmp_path / "fuse").touch()
+    monkeypatch.setenv("RUN_FUSE", str(tmp_path / "fuse"))
+    compare(*arguments(inputs), seeds=SEEDS, workers=2, out=tmp_path / "out")
+    assert not (tmp_path / "fuse").exists() and tables(tmp_path / "out") == expected
+
+
+def test_a_run_that_always_kills_its_worker_fails_alone(inputs):
+    runs = compare(inputs / "city.toml", f"{inputs}/mine.py:Fatal,nearest", workers=2).runs
+    assert runs.status.tolist() == ["failed", "ok"] and "worker died" in runs.error[0]
+
+
+def test_sigkill_at_several_moments_and_a_resume(inputs, expected, tmp_path, monkeypatch):
+    out, kept = tmp_path / "out", {}
+    for runs, workers in ((0, 1), (2, 2), (5, 1), (2 * SEEDS, 1)):  # the last is while it concludes
+        with start(inputs, out, workers, RUN_SLEEP=0.2) as process:
+            wait_until(
+                lambda runs=runs: (out / "study.json").exists() and len(finished(out)) >= runs
+            )
+            if runs == 2:
+                with pytest.raises(InputError, match="another study is running"):
+                    compare(*arguments(inputs), seeds=SEEDS, out=out)
+            process.kill()  # its workers must end by themselves, or stderr stays open
+            process.communicate(timeout=60)
+        assert kept.items() <= finished(out).items(), "a finished run was lost or made again"
+        kept = finished(out)
+        if runs < 2 * SEEDS:
+            with pytest.raises(InputError, match="not finished"):
+                load_study(out)
+    compare(*arguments(inputs), seeds=SEEDS, workers=1, out=out)
+    assert tables(out) == expected and finished(out) == kept
+    assert not list(out.rglob("*.partial"))
+
+
+def test_ctrl_c(inputs, tmp_path):
+    with start(inputs, tmp_path / "out", 2, RUN_SLEEP=60, RUN_LOG=tmp_path / "log") as process:
+        wait_until((tmp_path / "log").exists)
+        os.killpg(process.pid, signal.SIGINT)
+        _, err = process.communicate(timeout=30)
+    assert process.returncode == 130 and "resumes" in err and "Traceback" not in err
+    assert not (tmp_path / "out/runs.csv").exists()
+
+
+@pytest.mark.parametrize("full_at", ["legs.parquet", "comparison.csv"])
+def test_a_full_disk(inputs, expected, cli, tmp_path, monkeypatch, full_at):
+    def write_half(path, content, real=Path.write_bytes):
+        if full_at in path.name:
+            real(path, content[:9])
+            raise OSError(errno.ENOSPC, "No space left on device")
+        real(path, content)
+
+    scenario, policies = arguments(inputs)
+    command = (
+        "compare",
+        scenario,
+        "--policies",
+        policies,
+        "--seeds",
+        SEEDS,
+        "--workers",
+        1,
+        "--out",
+        "out",
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", write_half)
+        code, _, err = cli(*command)
+    assert code == 1 and "disk is full" in err and not list(tmp_path.rglob(f"*{full_at}*"))
+    assert cli("report", "out")[0] == 2
+    assert cli(*command)[0] == 0 and tables(tmp_path / "out") == expected
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback, each in its own folder and with its own cache."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = ["worker", address, "--nthreads", "1", "--no-nanny", *local]
+    commands = {
+        "scheduler": ["scheduler", "--port", address.rpartition(":")[2], *local],
+        "a": worker,
+        "b": worker,
+    }
+    with ExitStack() as stack:
+        for name, command in commands.items():
+            (folder := tmp_path / name).mkdir()
+            own = {
+                "JITNEY_CACHE": folder / "cache",
+                "RUN_LOG": folder / "log",
+                "RUN_FUSE": tmp_path / "fuse",
+            }
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *command], cwd=folder, stderr=subprocess.DEVNULL,
+                env=os.environ | {key: str(value) for key, value in own.items()} | {"RUN_SLEEP": "0.1"},
+            )  # fmt: skip
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        from distributed import Client
+
+        with Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address
+
+
+def test_dask_also_when_a_worker_is_killed(inputs, expected, cluster, tmp_path):
+    compare(*arguments(inputs), seeds=SEEDS, scheduler=cluster, out=tmp_path / "whole")
+    assert tables(tmp_path / "whole") == expected
+    assert any((tmp_path / name / "log").exists() for name in "ab")
+    for name in "ab":
+        copies = sorted(path.name for path in (tmp_path / name).glob("cache/shipped/*/*.*"))
+        assert [c for c in copies if c != "checksums.json"] == [
+            "0-trips.csv",
+            "map.graphml",
+            "mine.py",
+        ]
+    (tmp_path / "fuse").touch()
+    compare(*arguments(inputs), seeds=SEEDS, scheduler=cluster, out=tmp_path / "broken")
+    assert not (tmp_path / "fuse").exists() and tables(tmp_path / "broken") == expected
+
+
+def test_a_worker_reads_only_its_own_copies(inputs, tmp_path):
+    from jitney.sim import load_scenario
+    from jitney.sim.studies.cluster import _with_paths
+    from jitney.sim.world import input_files
+
+    changes = {"dispatch.policy": f"{inputs}/mine.py:Watched", "map.polygon": inputs / "city.toml"}
+    scenario = load_scenario(inputs / "city.toml", changes | {"demand.zones": inputs / "city.toml"})
+    copies = {
+        role: [f"/worker/{path.name}" for path in paths]
+        for role, paths in input_files(scenario).items()
+    }
+    assert len(copies) == 5 and str(inputs) not in _with_paths(scenario, copies).model_dump_json()

@@ -1,0 +1,169 @@
+"""An audit of a run's folder that shares no code with Jitney: it reads the files and the rules."""
+
+import json
+import tomllib
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+EPS = 1e-4
+
+
+def audit(folder):
+    folder = Path(folder)
+    scenario = tomllib.loads((folder / "scenario.toml").read_text("utf-8"))
+    summary = json.loads((folder / "summary.json").read_text())
+    requests, legs, rounds, cars = (
+        pd.read_parquet(folder / f"{name}.parquet")
+        for name in ("requests", "legs", "rounds", "cars")
+    )
+    roads, progress = Roads(folder / "roads.npz"), road_clock(scenario, summary["inputs"])
+    served = requests[requests.status == "served"]
+    every_request_once(requests, rounds, summary)
+    timings(served, requests, scenario, roads, progress)
+    driving(legs, cars, scenario, roads, progress)
+    for car, own in legs.groupby("car"):
+        one_car(own, served[served.car == car], cars.iloc[car], scenario["service"]["boarding_s"])
+    unmoved = served[~served.car.isin(legs.car)]
+    assert (
+        unmoved.destination.to_numpy() == cars.start.to_numpy()[unmoved.car.to_numpy(int)]
+    ).all()
+    shifts(served, scenario)
+    totals(requests, legs, summary, scenario["warmup_s"])
+
+
+class Roads:
+    def __init__(self, path):
+        with np.load(path) as saved:
+            self.index = pd.Index(saved["ids"])
+            self.graph = csr_array((saved["ticks"] / 8192, saved["head"], saved["first"]))
+
+    def seconds(self, origins, destinations):
+        starts, row = np.unique(self.index.get_indexer(origins), return_inverse=True)
+        if not len(starts):
+            return np.empty(0)
+        return dijkstra(self.graph, indices=starts)[row, self.index.get_indexer(destinations)]
+
+
+def road_clock(scenario, inputs):
+    """A function from time to the map seconds that could be driven since the start."""
+    speeds = (inputs["calibration"] or scenario["traffic"]).get("speed_by_hour")
+    if not speeds:
+        return np.asarray
+    text = inputs["demand"]["start"]
+    start = datetime.fromisoformat(text if len(text) > 8 else f"2000-01-01 {text}")
+    seconds = np.arange(4 * 86_400)
+    hour = (start.hour * 3600 + start.minute * 60 + start.second + seconds) // 3600 % 24
+    driven = np.concatenate(([0], np.cumsum(np.array(speeds)[hour])[:-1]))
+    return lambda times: np.interp(times, seconds, driven)
+
+
+def every_request_once(requests, rounds, summary):
+    demand = summary["inputs"]["demand"]
+    assert demand["rows_read"] == demand["used"] + sum(demand["dropped"].values())
+    assert list(requests.id) == list(range(demand["used"] + demand["copies_added"]))
+    served = requests.status == "served"
+    assert (served | (requests.status == "rejected")).all()
+    assert (requests.reason.isna() == served).all()
+    for column in ("car", "assigned_s", "pickup_s", "dropoff_s", "latency_s", "planned_latency_s"):
+        assert (requests[column].notna() == served).all(), column
+    by_round = requests.assigned_s.value_counts().to_dict()
+    assert by_round == rounds[rounds.assigned > 0].set_index("time_s").assigned.to_dict()
+
+
+def timings(served, requests, scenario, roads, progress):
+    service = scenario["service"]
+    direct = progress(requests.requested_s + requests.direct_s) - progress(requests.requested_s)
+    assert np.allclose(direct, roads.seconds(requests.origin, requests.destination), atol=EPS)
+    assert (served.booked_s <= served.assigned_s + EPS).all()
+    assert (served.assigned_s <= served.requested_s + service["patience_s"] + EPS).all()
+    assert (np.maximum(served.assigned_s, served.requested_s) <= served.pickup_s + EPS).all()
+    assert (served.pickup_s + service["boarding_s"] <= served.dropoff_s + EPS).all()
+    wait, latency = served.pickup_s - served.requested_s, served.dropoff_s - served.requested_s
+    delay = latency - served.direct_s
+    derived = np.column_stack((wait, latency - wait, latency, delay))
+    assert np.allclose(served[["wait_s", "travel_time_s", "latency_s", "delay_s"]], derived)
+    late = np.maximum(
+        wait - service.get("max_wait_s", np.inf), delay - service.get("max_delay_s", np.inf)
+    )
+    if "max_delay_factor" in service:
+        allowed = service["delay_allowance_s"] + service["max_delay_factor"] * served.direct_s
+        late = np.maximum(late, delay - allowed)
+    assert np.allclose(served.late_s, late.clip(lower=0), atol=2 * EPS)
+    if not scenario["traffic"]["noise"]:
+        assert (late <= EPS).all(), "a promise was broken"
+
+
+def driving(legs, cars, scenario, roads, progress):
+    could = (progress(legs.end_s) - progress(legs.start_s)) * cars.speed_factor.to_numpy()[legs.car]
+    needed = roads.seconds(legs.origin, legs.destination)
+    assert (could >= needed - EPS).all(), "a car was faster than the roads"
+    if not scenario["traffic"]["noise"]:
+        assert np.allclose(could, needed, atol=EPS)
+    if speed_kph := scenario["map"].get("speed_kph"):
+        assert np.allclose(legs.distance_m, needed * speed_kph / 3.6, atol=0.5)
+    assert (legs.on_board[legs.purpose == "rebalance"] == 0).all()
+    assert (legs.on_board[legs.purpose == "dropoff"] > 0).all()
+
+
+def one_car(legs, riders, car, boarding_s):
+    start, end = legs.start_s.to_numpy(), legs.end_s.to_numpy()
+    assert (start[1:] >= end[:-1] - EPS).all(), "a car was in two places"
+    places = np.array([car.start, *legs.destination])
+    assert (legs.origin.to_numpy() == places[:-1]).all(), "a car jumped"
+    assert car.on_duty_s <= start[0] and end[-1] <= car.off_duty_s
+    times = np.concatenate((riders.pickup_s, riders.dropoff_s))
+    standing = np.searchsorted(end, times + EPS)  # the legs driven before each stop
+    assert (places[standing] == np.concatenate((riders.origin, riders.destination))).all()
+    assert (times + boarding_s <= np.append(start, np.inf)[standing] + EPS).all()
+    assert (np.diff(np.sort(times)) >= boarding_s - EPS).all()
+    inside = (riders.pickup_s.to_numpy()[:, None] <= start + EPS) & (
+        riders.dropoff_s.to_numpy()[:, None] >= end - EPS
+    )
+    assert (riders.party_size.to_numpy() @ inside == legs.on_board).all()
+    assert legs.on_board.max() <= car.seats and (riders.party_size <= car.seats).all()
+    assert ((inside & (inside.sum(0) > 1)).any(1) == riders.shared).all()
+
+
+def shifts(served, scenario):
+    kinds = scenario["fleet"] if isinstance(scenario["fleet"], list) else [scenario["fleet"]]
+    kind_of = np.repeat(np.arange(len(kinds)), [kind["count"] for kind in kinds])
+    for number, kind in enumerate(kinds):
+        own = served[kind_of[served.car.to_numpy(int)] == number]
+        assert (own.pickup_s >= kind["shift_start_s"]).all()
+        assert (own.assigned_s < kind.get("shift_end_s", np.inf)).all()
+
+
+def totals(requests, legs, summary, warmup_s):
+    requests, legs = requests[requests.requested_s >= warmup_s], legs[legs.start_s >= warmup_s]
+    served = requests[requests.status == "served"]
+    expected = {
+        "requests": len(requests),
+        "served": len(served),
+        "fleet_distance_m": legs.distance_m.sum(),
+        "fleet_travel_time_s": (legs.end_s - legs.start_s).sum(),
+        **{f"rejected_{reason}": count for reason, count in requests.reason.value_counts().items()},
+    }
+    if len(served):
+        expected |= {
+            "served_share": len(served) / len(requests),
+            "shared_share": served.shared.mean(),
+        }
+        for name in ("wait", "travel_time", "latency", "delay"):
+            values = served[f"{name}_s"].to_numpy()
+            expected[f"{name}_mean_s"], expected[f"{name}_median_s"] = (
+                values.mean(),
+                np.median(values),
+            )
+            expected[f"{name}_p95_s"] = np.percentile(values, 95)
+    if len(legs):
+        expected["occupancy"] = np.average(legs.on_board, weights=legs.distance_m)
+        expected["empty_share"] = np.average(legs.on_board == 0, weights=legs.distance_m)
+    if served.direct_m.sum():
+        expected["distance_saved_share"] = 1 - legs.distance_m.sum() / served.direct_m.sum()
+    assert {name: summary[name] for name in expected} == pytest.approx(expected)
