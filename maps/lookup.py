@@ -10,6 +10,7 @@ TICKS_PER_S = 8192
 """Edge times are whole ticks, so sums are exact and all back ends agree to the last bit."""
 LONGEST_TICKS = 2**31 - 1  # 72 hours
 
+_FAR = 2 * LONGEST_TICKS
 _NO_TICKS = frozen(np.empty((0, 0)), np.int32)
 
 
@@ -39,6 +40,30 @@ def time_to(lookup: Lookup, origin: int, destination: int) -> float:
     return _time_without_matrix(lookup, origin, destination)
 
 
+def hub_scratch(lookup: Lookup) -> Ints:
+    """Working memory for `times_to`, which leaves it as it found it."""
+    return np.full(len(lookup.label_span), _FAR, np.int64)
+
+
+@hot
+def times_to(lookup: Lookup, origins: Ints, destination: int, by_hub: Ints, out: Floats) -> None:
+    """Seconds from many origins to one destination, several times faster than pair by pair."""
+    if not len(lookup.label_span):
+        for k in range(len(origins)):
+            out[k] = time_to(lookup, origins[k], destination)
+        return
+    labels, span = lookup.labels, lookup.label_span
+    for row in range(span[destination, 2], span[destination, 3]):
+        by_hub[labels[row, 0]] = labels[row, 1]
+    for k in range(len(origins)):
+        best = _FAR
+        for row in range(np.uint64(span[origins[k], 0]), np.uint64(span[origins[k], 1])):
+            best = min(best, by_hub[np.uint64(labels[row, 0])] + labels[row, 1])
+        out[k] = best / TICKS_PER_S
+    for row in range(span[destination, 2], span[destination, 3]):
+        by_hub[labels[row, 0]] = _FAR
+
+
 @inlined
 def _time_without_matrix(lookup: Lookup, origin: int, destination: int) -> float:
     if lookup.given_s.shape[0]:
@@ -53,7 +78,7 @@ def _time_without_matrix(lookup: Lookup, origin: int, destination: int) -> float
 @hot
 def _meet(labels: Int32s, out: int, out_end: int, into: int, into_end: int) -> int:
     """The shortest way through a hub that both labels have."""
-    best = 2 * LONGEST_TICKS
+    best = _FAR
     while out < out_end and into < into_end:
         leaving, entering = labels[np.uint64(out), 0], labels[np.uint64(into), 0]
         ticks = labels[np.uint64(out), 1] + labels[np.uint64(into), 1]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jitney.maps.compiled import Floats, Ints, compiled, frozen
-from jitney.maps.lookup import Lookup, time_from
+from jitney.maps.lookup import Lookup, hub_scratch, time_from, times_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,10 @@ class TravelTimes:
 
     def table(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
         """Times from every origin (rows) to every destination (columns)."""
-        return _table(self.lookup, self._nodes(origins), self._nodes(destinations))
+        lookup = self.lookup
+        return _table(
+            lookup, self._nodes(origins), self._nodes(destinations), hub_scratch(lookup)
+        ).T
 
     def between(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
         """Times from each origin to the destination at the same position."""
@@ -55,11 +58,10 @@ class TravelTimes:
 
 
 @compiled
-def _table(lookup: Lookup, origins: Ints, destinations: Ints) -> Floats:
-    seconds = np.empty((len(origins), len(destinations)))
-    for row in range(len(origins)):
-        for column in range(len(destinations)):
-            seconds[row, column] = time_from(lookup, origins[row], destinations[column])
+def _table(lookup: Lookup, origins: Ints, destinations: Ints, by_hub: Ints) -> Floats:
+    seconds = np.empty((len(destinations), len(origins)))
+    for k in range(len(destinations)):
+        times_to(lookup, origins, destinations[k], by_hub, seconds[k])
     return seconds
 
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, compiled, hot
+from jitney.maps.compiled import Ints, compiled, hot, inlined
 from jitney.maps.heap import heap_pop, heap_push
 from jitney.maps.paths import Edges
 
 _FAR = 2**60
 # A witness search that gives up early only costs a needless shortcut.
 _SETTLED_TO_ESTIMATE = 40
-_SETTLED_TO_CONTRACT = 400
+_SETTLED_TO_CONTRACT = 3000
 NEIGHBOUR, TICKS, _HOPS = range(3)
 START, COUNT, _ROOM = range(3)
 
@@ -27,6 +27,7 @@ class Hierarchy(NamedTuple):
 
 class _Search(NamedTuple):
     ticks: Ints
+    to_beat: Ints  # for each head still without a witness, the time by way of the node; else -1
     touched: Ints
     heap_keys: Ints
     heap_nodes: Ints
@@ -45,8 +46,8 @@ def contract(edges: Edges) -> Hierarchy:
             arcs = _link(lists, arcs, 2 * edges.head[edge] + 1, tail, edges.ticks[edge], 1)
     room = len(edges.head) + 2**20
     search = _Search(
-        np.full(size, _FAR), np.empty(size, np.int64), np.empty(room, np.int64),
-        np.empty(room, np.int64), np.empty((0, 4), np.int64),
+        np.full(size, _FAR), np.full(size, -1), np.empty(size, np.int64),
+        np.empty(room, np.int64), np.empty(room, np.int64), np.empty((0, 4), np.int64),
     )  # fmt: skip
     level = np.zeros(size, np.int64)
     queue = [(0.0, node) for node in range(size)]
@@ -55,7 +56,7 @@ def contract(edges: Edges) -> Hierarchy:
         _, node = heapq.heappop(queue)
         pairs = lists[2 * node, COUNT] * lists[2 * node + 1, COUNT]
         if pairs > len(search.shortcuts):
-            search = _Search(*search[:4], np.empty((2 * pairs, 4), np.int64))
+            search = _Search(*search[:5], np.empty((2 * pairs, 4), np.int64))
         # Priorities go stale as neighbours are removed, so each is renewed when its turn comes.
         priority = level[node] + _growth(lists, arcs, node, search)
         if queue and priority > queue[0][0]:
@@ -74,7 +75,7 @@ def contract(edges: Edges) -> Hierarchy:
     return Hierarchy(order, lists, arcs)
 
 
-@hot
+@inlined
 def arcs_of(lists: Ints, which: int) -> range:
     """The rows of `arcs` in one list."""
     return range(lists[which, START], lists[which, START] + lists[which, COUNT])
@@ -129,31 +130,43 @@ def _growth(lists: Ints, arcs: Ints, node: int, search: _Search) -> float:
 @hot
 def _shortcuts(lists: Ints, arcs: Ints, node: int, search: _Search, most_settled: int) -> int:
     """List the paths through `node` that no other path can stand in for."""
-    count, longest_out = 0, 0
-    for out in arcs_of(lists, 2 * node):
-        longest_out = max(longest_out, arcs[out, TICKS])
+    count = 0
     for into in arcs_of(lists, 2 * node + 1):
-        tail, reach = arcs[into, NEIGHBOUR], arcs[into, TICKS] + longest_out
-        touched = _search_around(lists, arcs, tail, node, reach, search, most_settled)
+        tail = arcs[into, NEIGHBOUR]
         for out in arcs_of(lists, 2 * node):
-            head, ticks = arcs[out, NEIGHBOUR], arcs[into, TICKS] + arcs[out, TICKS]
-            if search.ticks[head] > ticks:
+            search.to_beat[arcs[out, NEIGHBOUR]] = arcs[into, TICKS] + arcs[out, TICKS]
+        search.to_beat[tail] = -1
+        touched = _search_around(lists, arcs, tail, node, search, most_settled)
+        for out in arcs_of(lists, 2 * node):
+            head = arcs[out, NEIGHBOUR]
+            if search.to_beat[head] >= 0:
                 search.shortcuts[count, 0], search.shortcuts[count, 1] = tail, head
-                search.shortcuts[count, 2] = ticks
+                search.shortcuts[count, 2] = search.to_beat[head]
                 search.shortcuts[count, 3] = arcs[into, _HOPS] + arcs[out, _HOPS]
-                count += 1
+                count, search.to_beat[head] = count + 1, -1
         for k in range(touched):
             search.ticks[search.touched[k]] = _FAR
     return count
 
 
+@inlined
+def _reach(lists: Ints, arcs: Ints, node: int, to_beat: Ints) -> int:
+    """How far a search must still go."""
+    reach = -1
+    for out in arcs_of(lists, 2 * node):
+        reach = max(reach, to_beat[arcs[out, NEIGHBOUR]])
+    return reach
+
+
 @hot
 def _search_around(
-    lists: Ints, arcs: Ints, origin: int, avoided: int, reach: int, search: _Search, settled: int
+    lists: Ints, arcs: Ints, origin: int, avoided: int, search: _Search, settled: int
 ) -> int:
+    """Look for witnesses that avoid a node; return how many nodes were touched."""
+    reach = _reach(lists, arcs, avoided, search.to_beat)
     search.ticks[origin], search.touched[0], touched = 0, origin, 1
     size = heap_push(search.heap_keys, search.heap_nodes, 0, 0, origin)
-    while size and settled:
+    while size and settled and search.heap_keys[0] < reach:
         ticks, node = search.heap_keys[0], search.heap_nodes[0]
         size = heap_pop(search.heap_keys, search.heap_nodes, size)
         if ticks > search.ticks[node]:
@@ -167,5 +180,8 @@ def _search_around(
                 if search.ticks[head] == _FAR:
                     search.touched[touched], touched = head, touched + 1
                 search.ticks[head] = further
+                if further <= search.to_beat[head]:
+                    search.to_beat[head] = -1
+                    reach = _reach(lists, arcs, avoided, search.to_beat)
                 size = heap_push(search.heap_keys, search.heap_nodes, size, further, head)
     return touched

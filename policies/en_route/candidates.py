@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, inlined
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.lookup import Lookup, hub_scratch, times_to
 from jitney.policies.round import LEEWAY_S, Round, RoundArrays
 
 _BINS = 64
@@ -18,6 +18,7 @@ class Nearby(NamedTuple):
     arrival_s: Floats
     pace: Floats
     bins: Ints
+    by_hub: Ints
 
 
 def make_nearby(round: Round) -> Nearby:
@@ -28,6 +29,7 @@ def make_nearby(round: Round) -> Nearby:
         np.empty(size),
         1 / round.cars.speed,
         np.empty(_BINS + 1, np.int64),
+        hub_scratch(round.times.lookup),
     )
 
 
@@ -35,9 +37,10 @@ def make_nearby(round: Round) -> Nearby:
 def find_cars(lookup: Lookup, round: RoundArrays, nearby: Nearby, request: int) -> int:
     """List the cars that could reach the pick-up in time by driving straight there."""
     origin, closes_s = round.origin[request], round.latest_pickup_s[request] + LEEWAY_S
+    times_to(lookup, round.node, origin, nearby.by_hub, nearby.arrival_s)
     count = 0
     for car in range(len(round.node)):
-        arrival_s = round.ready_s[car] + time_to(lookup, round.node[car], origin) * nearby.pace[car]
+        arrival_s = round.ready_s[car] + nearby.arrival_s[car] * nearby.pace[car]
         # Always written and only then counted, since a branch here could not be predicted.
         nearby.cars[np.uint64(count)], nearby.arrival_s[np.uint64(count)] = car, arrival_s
         count += arrival_s <= closes_s
@@ -49,7 +52,7 @@ def nearest_first(nearby: Nearby, count: int, wanted: int) -> int:
     """Move the `wanted` nearest of the listed cars, and any about as near, to the front."""
     if count <= wanted:
         return count
-    cars, arrival_s, _, bins = nearby
+    cars, arrival_s, _, bins, _ = nearby
     latest_s = 1e-9
     for k in range(count):
         latest_s = max(latest_s, arrival_s[k])

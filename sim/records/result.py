@@ -61,9 +61,13 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
     summary = stamp() | result.summary | {"inputs": result.inputs}
     files = {"summary.json": json_bytes(summary), "roads.npz": result._roads.archive}
     for name in Tables._fields:
-        files[f"{name}.parquet"] = getattr(result, name).to_parquet(index=False)
+        table = getattr(result, name)
+        repetitive = list(
+            table.select_dtypes(exclude=float)
+        )  # a dictionary of times is wasted work
+        files[f"{name}.parquet"] = table.to_parquet(index=False, use_dictionary=repetitive)
         if csv:
-            files[f"{name}.csv"] = csv_bytes(getattr(result, name))
+            files[f"{name}.csv"] = csv_bytes(table)
     return files
 
 

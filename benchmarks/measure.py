@@ -1,0 +1,76 @@
+"""What all benchmarks share: the data's place, and the time and memory of a whole process."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+SHARED = Path(os.environ.get("JITNEY_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+SCENARIOS = SHARED / "scenarios"
+
+
+class Measured(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
+    output: str
+
+    def __str__(self) -> str:
+        return f"{self.wall_s:.1f} s, {self.peak_mb:,.0f} MB"
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return json.loads(self.output)
+
+
+def jitney(*arguments: object, cold: bool = False) -> Measured:
+    """Run the command in a scratch folder. `cold` hides the road cache and the compiled code."""
+    with tempfile.TemporaryDirectory() as folder:
+        hidden = {"JITNEY_CACHE": f"{folder}/roads", "NUMBA_CACHE_DIR": f"{folder}/code"}
+        started = time.perf_counter()
+        with subprocess.Popen(
+            [sys.executable, "-m", "jitney.sim", *map(str, arguments)],
+            cwd=folder,
+            env=os.environ | (hidden if cold else {}),
+            stdout=subprocess.PIPE,
+            stderr=(errors := tempfile.TemporaryFile("w+", dir=folder)),  # noqa: SIM115
+            text=True,
+        ) as process:
+            output = process.stdout.read()
+            _, status, usage = os.wait4(process.pid, 0)
+        wall_s = time.perf_counter() - started
+        with errors:
+            errors.seek(0)
+            if status:
+                raise SystemExit(f"jitney {arguments} failed: {errors.read()}")
+    return Measured(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
+
+
+def run(scenario: object, settings: dict[str, object], cold: bool = False) -> Measured:
+    """One `jitney run`, with its records written."""
+    return jitney("run", scenario, "--json", *flags(settings), cold=cold)
+
+
+def warm(scenario: object, settings: dict[str, object]) -> Measured:
+    """The second of two runs."""
+    run(scenario, settings)
+    return run(scenario, settings)
+
+
+def flags(settings: dict[str, object]) -> list[str]:
+    return [f"--set={key}={value}" for key, value in settings.items()]
+
+
+def service(figures: dict[str, float]) -> str:
+    """The share served, and by quarter of trip length."""
+    quarters = ", ".join(f"{100 * figures[f'served_share_q{k}']:.0f}" for k in (1, 2, 3, 4))
+    return f"{figures['served_share']:.1%} ({quarters})"
+
+
+def row(*cells: object) -> None:
+    """A line of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

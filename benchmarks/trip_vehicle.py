@@ -1,0 +1,95 @@
+"""Trip-vehicle assignment in the manner of Alonso-Mora et al. (2017): the rival of `reopt`.
+
+Riders not yet picked up are freed, each car lists the groups that it could add, and HiGHS picks
+one group for each car. What `batch` would do is always on the list, so nobody is dropped.
+"""
+
+import numba
+import numpy as np
+
+from jitney.maps.compiled import Floats, Ints
+from jitney.maps.lookup import Lookup
+from jitney.policies import Plan, Round
+from jitney.policies.en_route.batch import assign_waiting
+from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.schedules import (
+    REQUEST,
+    Schedules,
+    insert,
+    make_schedules,
+    remove,
+    retime,
+    route_cost,
+)
+from jitney.policies.round import NO_CAR, RoundArrays
+from jitney.policies.solvers.program import Program
+
+RIDERS_PER_CAR, LARGEST_TRIP, SERVED_S = 8, 3, 10_000.0
+
+
+class TripVehicle:
+    def __init__(self, latency_weight: float = 0.4, time_limit_s: float = 0.5) -> None:
+        self.latency_weight, self.time_limit_s = latency_weight, time_limit_s
+
+    def plan(self, round: Round) -> Plan:
+        schedules = make_schedules(round, None, 900, self.latency_weight)
+        assign_waiting(round, schedules, 300)
+        free, cars = np.flatnonzero(~round.requests.on_board), len(round.cars)
+        accepted = schedules.car_of != NO_CAR
+        owners, routes, costs = list_trips(round.times.lookup, round.arrays, schedules, free)
+        trip, rider = np.unique(
+            np.column_stack((np.nonzero(routes >= 0)[0], routes[routes >= 0])), axis=0
+        ).T
+        trip, rider = trip[~round.requests.on_board[rider]], rider[~round.requests.on_board[rider]]
+        lower = np.concatenate((np.ones(cars), accepted & ~round.requests.on_board))
+        program = Program(lower, np.ones(len(lower)))
+        program.add_columns(
+            costs - SERVED_S * np.bincount(trip, ~accepted[rider], len(costs)),
+            np.concatenate((np.arange(len(costs)), trip)),
+            np.concatenate((owners, cars + rider)),
+        )
+        start = (np.arange(len(costs)) < cars) * 1.0
+        values = program.solve_whole(start, self.time_limit_s).values
+        chosen = np.flatnonzero((start if values is None else values) > 0.5)
+        return Plan({owners[k]: routes[k][routes[k] >= 0] for k in chosen})
+
+
+@numba.njit
+def list_trips(
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, free: Ints
+) -> tuple[Ints, Ints, Floats]:
+    cars = len(round.node)
+    most = cars * (2 + RIDERS_PER_CAR**LARGEST_TRIP // 4)
+    owners, costs = np.empty(most, np.int64), np.empty(most)
+    routes, count = np.full((most, schedules.stop.shape[1]), -1), 0
+
+    def note(car: int, count: int) -> int:
+        owners[count], costs[count] = car, route_cost(round, schedules, car)
+        length = schedules.length[car]
+        routes[count, :length] = schedules.stop[car, 1 : length + 1, REQUEST]
+        return count + 1
+
+    for car in range(cars):
+        count = note(car, count)
+    for rider in free:
+        if schedules.car_of[rider] != NO_CAR:
+            remove(schedules, rider)
+    for car in range(cars):
+        retime(lookup, round, schedules, car)
+        count = note(car, count)
+        added = np.array([best_place(lookup, round, schedules, car, r, np.inf)[0] for r in free])
+        near = free[np.argsort(added)[: min(RIDERS_PER_CAR, np.isfinite(added).sum())]]
+        trail, k = [0][:0], 0  # a depth-first walk over the subsets of `near`
+        while k < len(near) or trail:
+            if k < len(near) and len(trail) < LARGEST_TRIP:
+                cost, p, d = best_place(lookup, round, schedules, car, near[k], np.inf)
+                if cost < np.inf:
+                    insert(lookup, round, schedules, car, near[k], p, d)
+                    count = note(car, count)
+                    trail.append(k)
+            else:
+                k = trail.pop()
+                remove(schedules, near[k])
+                retime(lookup, round, schedules, car)
+            k += 1
+    return owners[:count], routes[:count], costs[:count]
