@@ -31,7 +31,8 @@ def hub_labels(roads: Roads) -> Query:
 def pandana_hierarchy(roads: Roads) -> Query:
     network = pandana.Network(
         pd.Series(roads.lon), pd.Series(roads.lat), pd.Series(roads.tails),
-        pd.Series(roads.edges.head), pd.DataFrame({"s": roads.edges.ticks / TICKS_PER_S}), twoway=False,
+        pd.Series(roads.edges.head), pd.DataFrame({"s": roads.edges.ticks / TICKS_PER_S}),
+        twoway=False,
     )  # fmt: skip
     return lambda a, b: np.array(network.shortest_path_lengths(a, b))
 

@@ -42,7 +42,8 @@ def versus_networkx(settings: dict[str, object]) -> None:
     ours = seconds(lambda: MatchAndAssign().plan(round), 9)
     theirs = seconds(lambda: nx.min_weight_matching(graph))
     print(
-        f"200 requests: all of MA {ours:.3f} s, networkx's matching {theirs:.2f} s, ratio {theirs / ours:.0f}"
+        f"200 requests: all of MA {ours:.3f} s, "
+        f"networkx's matching {theirs:.2f} s, ratio {theirs / ours:.0f}"
     )
 
 

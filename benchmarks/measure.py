@@ -37,7 +37,7 @@ def jitney(*arguments: object, cold: bool = False) -> Measured:
             cwd=folder,
             env=os.environ | (hidden if cold else {}),
             stdout=subprocess.PIPE,
-            stderr=(errors := tempfile.TemporaryFile("w+", dir=folder)),  # noqa: SIM115
+            stderr=(errors := tempfile.TemporaryFile("w+", dir=folder)),
             text=True,
         ) as process:
             output = process.stdout.read()

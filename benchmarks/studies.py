@@ -26,5 +26,6 @@ if __name__ == "__main__":
         run(scenario)
     bare = time.perf_counter() - started
     print(
-        f"a small run alone: {bare / RUNS * 1e3:.1f} ms; the study adds {(one - bare) / RUNS * 1e3:.1f} ms"
+        f"a small run alone: {bare / RUNS * 1e3:.1f} ms; "
+        f"the study adds {(one - bare) / RUNS * 1e3:.1f} ms"
     )

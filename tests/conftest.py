@@ -30,7 +30,7 @@ def shared():
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
-    """Run the command line in this process and an empty folder; give its code, stdout and stderr."""
+    """Run the command line in this process, in an empty folder; give code, stdout and stderr."""
     from jitney.sim.cli import main
 
     monkeypatch.chdir(tmp_path)

@@ -40,7 +40,9 @@ class Cells:
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(np.float64, na_value=np.nan)
         else:
-            text = cell_text(column).str.replace("\u2212", "-")
+            text = cell_text(column)
+            if pc.any(pc.invert(pc.string_is_ascii(pa.array(text)))).as_py():
+                text = text.str.normalize("NFKC").str.replace("\u2212", "-")  # wide digits, say
             text = text.str.replace("[ \xa0\u202f'\u2019°]", "", regex=True)
             if degrees:  # never in the thousands, so either mark is the decimal one
                 text = text.str.replace(",", ".")

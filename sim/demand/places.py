@@ -35,7 +35,7 @@ def place(
     elif kind == "zones":
         rows = _draw_in_zones(rows, spec, roads, rng, tally)
     else:
-        origin, destination = (roads.find(rows[role]) for role in PLACE_COLUMNS["nodes"])
+        origin, destination = (_find_nodes(roads, rows[role]) for role in PLACE_COLUMNS["nodes"])
         if max(origin.max(), destination.max()) < 0:
             raise InputError(
                 f"no node of the trips, such as {rows['origin_node'].iloc[0]!r}, is on the map, "
@@ -54,6 +54,14 @@ def place(
     return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
 
 
+def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
+    """An id that is not on the map may be a number that a spreadsheet wrote as 2,992."""
+    nodes = roads.find(ids)
+    grouped = (nodes < 0) & ids.str.fullmatch(r"\d{1,3}(\D\d{3})+").to_numpy(bool)
+    nodes[grouped] = roads.find(ids[grouped].str.replace(r"\D", "", regex=True))
+    return nodes
+
+
 def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> pd.DataFrame:
     _need_earth(roads)
     points = rows[list(PLACE_COLUMNS["coordinates"])].to_numpy(np.float64).reshape(-1, 2, 2)
@@ -61,7 +69,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
     rows, points = tally.keep(rows, located, "no coordinates"), points[located].reshape(-1, 2)
     if rows.empty:
         raise InputError(
-            "no trip has coordinates that can be read. They must be decimal degrees; "
+            "no trip has coordinates that can be read. Write decimal degrees, like -73.98, and "
             "check the columns under [demand.columns]."
         )
     nodes = _nearest(roads, points, spec.max_snap_m)

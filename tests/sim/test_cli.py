@@ -39,7 +39,8 @@ class Mine:
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, jitney.sim.cli as c; c.app(['--help'], standalone_mode=False); print(*sys.modules)"
+    script = "import sys, jitney.sim.cli as c\n"
+    script += "c.app(['--help'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
@@ -81,8 +82,8 @@ def test_a_result_is_replaced_only_on_request(cli, tmp_path):
     [
         (["run", "helsinky"], "Did you mean 'helsinki'?"),
         (["run", "town.toml", "--set", "dispatch.policy=bacth"], "Did you mean 'batch'?"),
-        (["run", "town.toml", "--set", "dispatch.options.candidate=3"], "Did you mean 'candidates'?"),
-        (["run", "town.toml", "--set", "dispatch.options.candidates=0"], "should be greater than 0"),
+        (["run", "town.toml", "--set", "dispatch.options.candidate=3"], "mean 'candidates'?"),
+        (["run", "town.toml", "--set", "dispatch.options.candidates=0"], "greater than 0"),
         (["run", "town.toml", "--set", "dispatch.policy=none.py:X"], "cannot load"),
         (["run", "town.toml", "--set", "map.file=none.osm"], "none.osm does not exist"),
         (["run", "town.toml", "--set", "dispatch.round_s=1e-6"], "rounds is past the limit"),

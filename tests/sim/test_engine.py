@@ -72,7 +72,8 @@ def test_patience_includes_its_last_round(ride):
     [
         ({"max_wait_s": 200}, True), ({"max_wait_s": 199}, False),
         ({"max_delay_s": 200}, True), ({"max_delay_s": 199}, False),
-        ({"max_delay_factor": 0.5, "delay_allowance_s": 50}, True), ({"max_delay_factor": 0.6}, False),
+        ({"max_delay_factor": 0.5, "delay_allowance_s": 50}, True),
+        ({"max_delay_factor": 0.6}, False),
     ],
 )  # fmt: skip
 def test_promises_are_exact(ride, policy, promise, kept):

@@ -68,8 +68,9 @@ def test_the_records_replay(tmp_path, policy, feature):
 @pytest.mark.parametrize(
     ("table", "column", "change"),
     [
-        ("legs", "end_s", -1), ("legs", "on_board", 1), ("legs", "origin", 1), ("legs", "distance_m", 1),
-        ("requests", "pickup_s", 400), ("requests", "car", 1), ("requests", "party_size", 1),
+        ("legs", "end_s", -1), ("legs", "on_board", 1), ("legs", "origin", 1),
+        ("legs", "distance_m", 1), ("requests", "pickup_s", 400), ("requests", "car", 1),
+        ("requests", "party_size", 1),
     ],
 )  # fmt: skip
 def test_the_replay_notices_tampering(tmp_path, table, column, change):
@@ -95,8 +96,9 @@ def test_hash_seeds_do_not_matter(tmp_path):
 import sys
 from jitney.sim import run
 for policy in ("refined", "reopt"):
-    changes = {"map.file": "builtin:helsinki", "traffic.noise": 0.2, "dispatch.rebalancing": "forecast"}
-    run(sys.argv[1], changes | {"dispatch.options.effort": 0.2}, policy=policy, out=sys.argv[2] + policy)
+    changes = {"map.file": "builtin:helsinki", "traffic.noise": 0.2}
+    changes |= {"dispatch.rebalancing": "forecast", "dispatch.options.effort": 0.2}
+    run(sys.argv[1], changes, policy=policy, out=sys.argv[2] + policy)
 """
     processes = [
         subprocess.Popen(

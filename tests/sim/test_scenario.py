@@ -17,7 +17,7 @@ from support.towns import TOWN
         ("[fleet]\ncuont = 3", "fleet.cuont: unknown key. Did you mean 'count'?"),
         ("[fleet]\nmax_wait_s = 3", "Did you mean 'service.max_wait_s'?"),
         ("[flete]", "flete: unknown key. Did you mean 'fleet'?"),
-        ("[[fleet]]\n[[fleet]]\nseats = 0", "fleet.1.seats: should be greater than or equal to 1, not 0"),
+        ("[[fleet]]\n[[fleet]]\nseats = 0", "fleet.1.seats: should be greater than or equal to 1"),
         ("[fleet]\ncount = 'many'", "fleet.count: should be a valid integer, not 'many'"),
         ("[fleet]\ncount = true", "fleet.count: should be a number, not true"),
         ("[fleet]\ncount = 10_000_000", "past the limit of 200,000"),

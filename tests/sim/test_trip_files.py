@@ -96,6 +96,7 @@ FORMS = {
     "title": '"Trips, March"\n\nexported,today\n' + text(),
     "blank rows": text().replace("\n", "\n\n,,,,,\n"),
     "long rows": text().replace("2\n", "2,,\n"),
+    "wide digits": text().replace("24.9401", "\uff12\uff14.9401"),
     "index column": frame().to_csv(),
     "no last newline": text().rstrip(),
     "gzip": gzip.compress(text().encode(), mtime=0),
@@ -145,6 +146,14 @@ def test_a_doubtful_decimal_mark_is_asked(read):
     assert [requests(read(content, decimal=mark))[0][0] for mark in ".,"] == [1200, 1.2]
 
 
+def test_node_ids_with_thousands_marks():
+    trips = pd.DataFrame(
+        {"time": [0, 0], "origin": ["1,001", "1 002"], "destination": ["7", "1.003"]}
+    )
+    checked = check({"map": {"grid": {"rows": 34, "columns": 30}}}, trips=trips)
+    assert requests(checked) == [[0, 1001, 7, 1], [0, 1002, 1003, 1]]
+
+
 def test_every_dropped_row_is_counted(read):
     good = "2024-03-14 12:30:00,24.94,60.17,24.9436,60.17"
     faults = {
@@ -169,7 +178,7 @@ def test_every_dropped_row_is_counted(read):
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
-        (text(header=[n.replace("lon", "X").replace("lat", "lon").replace("X", "lat") for n in HEADER]), {}, "swapped"),
+        (text(header=[HEADER[k] for k in (0, 2, 1, 4, 3, 5)]), {}, "swapped"),
         (text().replace("24.9", "18.0").replace("60.1", "59.3"), {}, "another city"),
         (text().replace("24.9", "385000.").replace("60.1", "6672000."), {}, "not degrees"),
         (text(header=list("abcdef")), {}, r"a, b, c, d, e, f\. Under \[demand\.columns\]"),
@@ -202,7 +211,8 @@ def test_named_columns_with_a_separate_date(read):
     "header",
     [
         "Trip_Pickup_DateTime,Start_Lon,Start_Lat,End_Lon,End_Lat,Passenger_Count",
-        " pickup_datetime, pickup_longitude, pickup_latitude, dropoff_longitude, dropoff_latitude, passenger_count,vendor_id",
+        " pickup_datetime, pickup_longitude, pickup_latitude, "
+        "dropoff_longitude, dropoff_latitude, passenger_count,vendor_id",
         "lpep_pickup_datetime,Pickup_longitude,Pickup_latitude,Dropoff_longitude,Dropoff_latitude,Passenger_count",
     ],
 )

@@ -196,10 +196,11 @@ def cluster(tmp_path):
                 "JITNEY_CACHE": folder / "cache",
                 "RUN_LOG": folder / "log",
                 "RUN_FUSE": tmp_path / "fuse",
+                "RUN_SLEEP": 0.1,
             }
             process = subprocess.Popen(
                 [sys.executable, "-m", "dask", *command], cwd=folder, stderr=subprocess.DEVNULL,
-                env=os.environ | {key: str(value) for key, value in own.items()} | {"RUN_SLEEP": "0.1"},
+                env=os.environ | {key: str(value) for key, value in own.items()},
             )  # fmt: skip
             stack.callback(process.wait)
             stack.callback(process.kill)
