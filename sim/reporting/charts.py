@@ -119,10 +119,15 @@ def _escaped(text: str) -> str:
     return html.escape(text, quote=False).replace("$", "&#36;")  # or it looks for TeX
 
 
+def _label(text: str) -> str:
+    lines = (part for line in text.splitlines() for part in textwrap.wrap(line, _LABEL_WIDTH))
+    return "<br>".join(map(_escaped, lines))
+
+
 def _plain(values: ArrayLike) -> list[Any]:
     items = np.asarray(values, object).tolist()
     return [
-        "<br>".join(map(_escaped, textwrap.wrap(item, _LABEL_WIDTH)))
+        _label(item)
         if isinstance(item, str)
         else float(f"{item:.7g}")
         if np.isfinite(item)

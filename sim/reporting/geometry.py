@@ -55,7 +55,8 @@ def demand_cells(result: Result) -> pd.DataFrame:
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     nodes = nodes_of(roads, requests["origin"])
     x, y = in_metres(roads, np.column_stack((roads.lon, roads.lat)))[nodes].T
-    side_m = max(np.ptp(x), np.ptp(y), 1000) / 45 if len(x) else 1
+    across = np.clip(np.sqrt(len(x)) / 1.5, 12, 45)  # a mean needs more than a rider or two
+    side_m = max(np.ptp(x), np.ptp(y), 1000) / across if len(x) else 1
     rows = pd.DataFrame({"x": x, "y": y, "wait_s": requests["wait_s"].to_numpy()})
     return (
         rows.assign(rejected=rows["wait_s"].isna())

@@ -120,7 +120,7 @@ def _rounds(rounds: pd.DataFrame, axis: _Axis) -> list[Chart]:
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
     quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) / 1000, 4)
-    names = [f"Q{k}: {km[0]:.1f}–{km[-1]:.1f}" for k, km in enumerate(quarters, 1)]
+    names = [f"Q{k}\n{km[0]:.1f}–{km[-1]:.1f}" for k, km in enumerate(quarters, 1)]
     shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
     return Chart(
         "served_by_length", "Served, by trip length", "Direct distance, by quarter (km)",

@@ -22,6 +22,7 @@ INTERNAL = {
     "TravelTimes.lookup",
 }
 INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.with_shortcuts"}
+INTERNAL |= {"Plan.cars", "Plan.first_stop", "Plan.stops"}
 
 
 def keys(model, prefix=""):
@@ -49,7 +50,11 @@ def python_names():
                 if dataclasses.is_dataclass(thing)
                 else []
             )
-            for member in dict.fromkeys([*fields, *vars(thing)]):
+            own = [c for c in thing.__mro__ if c.__module__.startswith("jitney.")]
+            inherited = [member for parent in own for member in vars(parent)]
+            for member in dict.fromkeys(
+                [*fields, *inherited, *getattr(thing, "__annotations__", {})]
+            ):
                 if not member.startswith(("_", "model_")) and f"{name}.{member}" not in INTERNAL:
                     method = getattr(thing, member, None)
                     yield f"{name}.{member}{signature(method) if callable(method) else ''}"
