@@ -13,14 +13,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
-from jitney.maps.files.errors import InputError
+from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.shapes import read_polygons
 from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S
 from jitney.maps.paths import Edges
 from jitney.maps.readers.raw import RawMap, reversed_edges
 from jitney.maps.roads import METRES_PER_DEGREE, MapReport, Roads, on_sphere
 from jitney.maps.spec import MapSpec
-from jitney.maps.speeds import drive_times, is_for_cars, per_distinct
+from jitney.maps.speeds import CLASS_SPEEDS_KPH, drive_times, is_for_cars, per_distinct, tag_values
+
+_FASTEST_KPH = 200
 
 ToDegrees = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
@@ -68,6 +70,7 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
     times_from = _measure(edges, on_sphere(lon, lat), spec, name)
     edges.keep(~edges.rows.duplicated(["from", "to"]), "parallel to a faster edge")
     rows = edges.rows
+    warnings += _speed_doubts(rows, spec)
     report = MapReport(
         nodes.read, len(kept), nodes.dropped, edges.read, len(rows), edges.dropped, times_from,
         on_earth, warnings,
@@ -191,6 +194,18 @@ def _measure(edges: _Sieve, points: Floats, spec: MapSpec, name: str) -> dict[st
     ticks = np.maximum(1, np.rint(seconds * TICKS_PER_S))
     edges.rows = rows.assign(ticks=ticks).sort_values(["from", "to", "ticks", "length_m"])
     return times_from
+
+
+def _speed_doubts(edges: pd.DataFrame, spec: MapSpec) -> list[str]:
+    doubts = []
+    if (kph := 3.6 * edges["length_m"].sum() * TICKS_PER_S / edges["ticks"].sum()) > _FASTEST_KPH:
+        doubts.append(f"The roads average {kph:,.0f} km/h. Are the map's travel times in seconds?")
+    classes = {name for tag in edges["highway"].map(str).unique() for name in tag_values(tag)}
+    for name in sorted(spec.class_speeds_kph.keys() - classes - CLASS_SPEEDS_KPH.keys()):
+        doubts.append(
+            f"map.class_speeds_kph: no road is {name!r}. {suggest(name, CLASS_SPEEDS_KPH)}"
+        )
+    return doubts
 
 
 def _ids(text: "pd.Series[str]") -> NDArray[Any]:

@@ -1,6 +1,5 @@
 """Chosen columns of a CSV, Parquet or Excel file, in chunks, with every row accounted for."""
 
-import codecs
 import csv
 import io
 import re
@@ -151,7 +150,7 @@ def open_table(
 
 def _known(encoding: str) -> str:
     try:
-        codecs.lookup(encoding)
+        b" ".decode(encoding, "replace")
     except LookupError:
         raise InputError(f"{encoding!r} is not an encoding. Try 'cp1252' or 'utf-8'.") from None
     return encoding
@@ -183,6 +182,10 @@ def _csv_rows(path: Path, encoding: str, separator: str) -> Rows:
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
         try:
             yield from reader
+        except UnicodeError as error:
+            raise InputError(
+                f"{path} is not in {encoding} ({error}). Correct the key encoding."
+            ) from error
         except csv.Error as error:
             raise _QuoteError(
                 f"{path}, at or above line {reader.line_num}: {error}. "

@@ -28,11 +28,13 @@ _EDGE_ALIASES = {
     "speed_kph": ["speed_kph"],
     "maxspeed": ["maxspeed"],
     "highway": ["highway"],
-    "oneway": ["oneway"],
+    "oneway": ["oneway", "directed"],
     "geometry": ["geometry", "wkt"],
 }
 _NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph")
-_NO = ["false", "no", "0"]
+_NO = ["false", "no", "n", "0", "b", "both"]
+_YES = ["true", "yes", "y", "1", ""]
+_AGAINST = ["-1", "reverse"]
 
 
 def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
@@ -40,11 +42,20 @@ def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
     nodes = _read(paths[0], _NODE_ALIASES, ["id", "x", "y"], spec)
     edges = _read(paths[1], _EDGE_ALIASES, ["from", "to"], spec)
     if "oneway" in edges:
-        edges = pd.concat([edges, reversed_edges(edges[edges["oneway"].str.lower().isin(_NO)])])
+        edges = _by_direction(edges, paths[1])
     raw = RawMap(nodes, edges, read_text(paths[2]).strip() if len(paths) > 2 else None)
     if "stop_only" in nodes and (count := (~nodes["stop_only"].str.lower().isin([*_NO, ""])).sum()):
         raw.warnings.append(f"{count:,} nodes are marked stop-only; cars may drive through them.")
     return raw
+
+
+def _by_direction(edges: pd.DataFrame, path: Path) -> pd.DataFrame:
+    oneway = edges["oneway"].str.lower()
+    if len(unknown := oneway[~oneway.isin([*_YES, *_NO, *_AGAINST])]):
+        raise InputError(
+            f"{path}, row {unknown.index[0]}: oneway is {unknown.iloc[0]!r}. Write yes, no or -1."
+        )
+    return pd.concat([edges[~oneway.isin(_AGAINST)], reversed_edges(edges[~oneway.isin(_YES)])])
 
 
 def _read(

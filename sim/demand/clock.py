@@ -66,7 +66,7 @@ class Clock:
                 sample
             ):
                 return self._from_text(text)
-        return self._from_numbers(self.cells.numbers(column), name)
+        return self._from_numbers(column, name)
 
     def from_local(self, wall_s: Floats) -> Floats:
         """From what the local clock showed."""
@@ -89,22 +89,31 @@ class Clock:
         wall_s[dated] += chosen[self.spec.repeated_hour] - whole_s
         return wall_s
 
-    def _from_numbers(self, numbers: Floats, name: str) -> Floats:
+    def _from_numbers(self, column: "pd.Series[Any]", name: str) -> Floats:
+        numbers = self.cells.numbers(column)
         known = numbers[np.isfinite(numbers)]
         typical = float(np.median(known)) if len(known) else 0.0
-        if _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]:
-            if self.has_dates:
-                return self.from_local(np.round((numbers - _SPREADSHEET_1970) * DAY_S))
-            if np.ptp(known) < 400 and (known * 1000 % 1 > 1e-3).any() and not name.endswith("_s"):
-                raise InputError(
-                    f"{self.cells.table}: {name} has values like {typical}, which could be seconds "
-                    "or a spreadsheet's day numbers. Format them as dates, or name it time_s."
-                )
-        if 1.9e13 < typical < 2.1e13:  # 20240131235959
-            stamps = pd.Series(numbers).map("{:.0f}".format)
-            return self.from_local(
-                _epoch_s(pd.to_datetime(stamps, format="%Y%m%d%H%M%S", errors="coerce"))
+        like_days = _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]
+        if like_days and self.has_dates:
+            return self.from_local(np.round((numbers - _SPREADSHEET_1970) * DAY_S))
+        doubts = {
+            "a spreadsheet's day numbers": like_days and np.ptp(known) < 400 and (known % 1).any(),
+            "hours and minutes": typical < 2400 and _like_clock_times(cell_text(column)),
+            "dates": 1.99e7 < typical < 2.05e7 and (known % 100 <= 31).all(),
+        }
+        reading = next((reading for reading, fits in doubts.items() if fits), None)
+        if reading and not name.endswith("_s"):
+            raise InputError(
+                f"{self.cells.table}: {name} has values like {cell_text(column).max()}, which "
+                f"could be seconds or {reading}. Write times like 2024-01-31 18:05, or name the "
+                "column time_s."
             )
+        for scale, spelling in ((1, "%Y%m%d%H%M"), (100, "%Y%m%d%H%M%S")):
+            if 1.99e11 < typical / scale < 2.1e11:
+                stamps = pd.Series(numbers).map("{:.0f}".format)
+                return self.from_local(
+                    _epoch_s(pd.to_datetime(stamps, format=spelling, errors="coerce"))
+                )
         while typical > _LATEST_S:  # Unix time in milli-, micro- or nanoseconds
             numbers, typical = numbers / 1000, typical / 1000
         if typical >= DATED_FROM_S:
@@ -149,6 +158,11 @@ class Clock:
     def _settle_order(self, parts: pd.DataFrame, text: "pd.Series[str]") -> bool:
         if self.spec.day_first is not None:
             return self.spec.day_first
+        if (either_way := (parts["mark"] == "-") & (parts["c"].str.len() == 2)).any():
+            raise InputError(
+                f"{self.cells.table}: {text[either_way].iloc[0]!r} could have the year first or "
+                "last. Write it in four digits or, if it is last, set demand.day_first."
+            )
         if self.day_first is None:
             self.day_first = self._order_shown(parts)
         if self.day_first is None and (doubt := _number(parts["a"]) != _number(parts["b"])).any():
@@ -197,6 +211,13 @@ def spell(seconds: float, zone: tzinfo | None) -> str:
     return (moment if zone else moment.replace(tzinfo=None)).isoformat(" ", "seconds")
 
 
+def _like_clock_times(text: "pd.Series[str]") -> bool:
+    """Such as 0815 or 8.15."""
+    text = text[text != ""]
+    padded = text.str.fullmatch(r"[0-2]\d[0-5]\d").all() and text.str.startswith("0").any()
+    return bool(padded or (len(text) and text.str.fullmatch(r"[0-2]?\d\.[0-5]\d").all()))
+
+
 def _split(text: "pd.Series[str]") -> pd.DataFrame:
     text = text.str.lower().str.replace("[\\s\xa0\u202f]+", " ", regex=True)
     text = text.str.replace(
@@ -206,7 +227,7 @@ def _split(text: "pd.Series[str]") -> pd.DataFrame:
     columns = pa.table({"": found}).flatten()
     names = [name.lstrip(".") for name in columns.column_names]
     parts: pd.DataFrame = columns.rename_columns(names).to_pandas().fillna("")
-    return parts
+    return parts.set_axis(text.index)
 
 
 def _order_is_open(parts: pd.DataFrame) -> Bools:
@@ -216,7 +237,7 @@ def _order_is_open(parts: pd.DataFrame) -> Bools:
 
 def _time_of_day_s(parts: pd.DataFrame) -> Floats:
     hour, minute, second = (_number(parts[name]) for name in ("hour", "minute", "second"))
-    sound = (hour <= 24) & (minute < 60) & (second < 61)
+    sound = (hour < 48) & (minute < 60) & (second < 61)
     hour = np.where(parts["half"] == "", hour, hour % 12 + 12 * (parts["half"] == "p"))
     return np.where(sound, hour * 3600 + minute * 60 + second, np.nan)
 

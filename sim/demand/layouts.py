@@ -31,7 +31,7 @@ _KNOWN = (
     _Known(
         "NYC TLC",
         "America/New_York",
-        [*_TLC_PICKUP[:3], "vendor_id", "medallion", "PULocationID"],
+        [*_TLC_PICKUP[:3], "rate_code", "medallion", "PULocationID"],
         {
             "time": ["request_datetime", *_TLC_PICKUP],
             "pickup_time": _TLC_PICKUP,
@@ -73,6 +73,7 @@ _KNOWN = (
         },
     ),
 )
+_ANYWHERE = {"party_size": ["party_size"], "booked_time": ["booked_time"]}  # added to any layout
 _PLAIN = _Known(
     "plain",
     None,
@@ -117,7 +118,7 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         ),
     )
     for known in (*marked, _PLAIN):
-        found = match_columns(names, known.aliases) | named
+        found = match_columns(names, known.aliases) | match_columns(names, _ANYWHERE) | named
         for kind in kinds:
             if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
                 roles = (*PLACE_COLUMNS[kind], *_EXTRA_COLUMNS)

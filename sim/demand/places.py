@@ -73,8 +73,13 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
             "check the columns under [demand.columns]."
         )
     nodes = _nearest(roads, points, spec.max_snap_m)
+    if (_nearest(roads, points[nodes < 0, ::-1], spec.max_snap_m) >= 0).sum() > len(nodes) / 10:
+        raise InputError(
+            "latitude and longitude are swapped, in all or many of the trips: they fit the map "
+            "only the other way round. Swap the names in the file, or under [demand.columns]."
+        )
     if (nodes >= 0).mean() < 0.5:
-        _explain_misses(points, nodes, spec, roads)
+        _explain_misses(points, nodes, roads)
     return rows.assign(origin=nodes[0::2], destination=nodes[1::2])
 
 
@@ -83,12 +88,7 @@ def _nearest(roads: Roads, points: Floats, within_m: float) -> Ints:
     return np.where((np.abs(points) <= (180, 90)).all(1), nodes, -1)
 
 
-def _explain_misses(points: Floats, nodes: Ints, spec: DemandSpec, roads: Roads) -> None:
-    if (_nearest(roads, points[:, ::-1], spec.max_snap_m) >= 0).sum() > (nodes >= 0).sum():
-        raise InputError(
-            "the trips' latitudes and longitudes are swapped: they fit the map only the other way "
-            "round. Swap the column names in the file, or under [demand.columns]."
-        )
+def _explain_misses(points: Floats, nodes: Ints, roads: Roads) -> None:
     lon, lat = np.median(points, axis=0)
     if max(abs(lon), abs(lat)) > 180:
         raise InputError(
@@ -156,6 +156,7 @@ def _zone_nodes(
             f"demand.zone_id must name the column of {path} that holds the zone ids. "
             + suggest(id_column or "", names)
         )
+    shapes = shapes[identifier_text(shapes[found["id"]]) != ""]
     zone_of_shape, ids = pd.factorize(identifier_text(shapes[found["id"]]))
     tree = shapely.STRtree(shapely.points(roads.lon, roads.lat))
     shape, node = tree.query(shapes.geometry.to_numpy(), predicate="intersects")

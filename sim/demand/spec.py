@@ -15,6 +15,9 @@ TripColumn = Literal[
     "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
     "booked_time", "pickup_time", "dropoff_time", "duration_s",
 ]  # fmt: skip
+GENERATOR_KEYS = (
+    "duration_s", "profile", "hotspots", "hotspot_share", "hotspot_radius_m", "party_size_weights",
+)  # fmt: skip
 DAY_S = 86_400
 
 
@@ -135,6 +138,11 @@ class DemandSpec(Section):
             if self.end is not None:
                 raise ValueError("end cuts a trip file; for generated demand set duration_s")
             REQUESTS.check(self.rate_per_h * self.scale * self.duration_s / 3600, "the generator")
-        elif self.files and self.duration_s != type(self).model_fields["duration_s"].default:
-            raise ValueError("duration_s is for generated demand; cut a file with start and end")
+        for key in GENERATOR_KEYS if self.files else ():
+            if getattr(self, key) != DemandSpec.model_fields[key].get_default(
+                call_default_factory=True
+            ):
+                raise ValueError(
+                    f"{key} is for generated demand and has no effect on a file; remove it"
+                )
         return self

@@ -1,23 +1,22 @@
 """Trip files as one table of the rows in the window, before any chance is involved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import TRIP_ROWS
 from jitney.maps.files.tables import Table, open_table
-from jitney.sim.demand.clock import DATED_FROM_S, Clock, moment_s, spell
+from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.layouts import PLACE_COLUMNS, Layout, layout_of, recognise
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
+from jitney.sim.demand.timing import Timing
 
 OUTSIDE_WINDOW = "outside the window"
 _NO_TIME = "no usable time"
@@ -77,33 +76,20 @@ class _Reader:
         is_chicago = layout.name == "Chicago"  # its portal groups thousands with commas
         decimal = spec.decimal or ("." if is_chicago and table.separator == "," else None)
         cells = Cells(table, "demand", decimal)
-        stamps = {role: name for role, name in layout.columns.items() if role in ("date", "time")}
-        clock = Clock(
-            cells,
-            spec,
-            self.zone,
-            all_times=lambda: map(_stamp, replace(table).chunks(stamps)),
-            has_dates=layout.timezone is not None,
-            month_first=layout.timezone is not None,
-        )
-        rows_before, timed, example = tally.rows_read, 0, None
+        timing = Timing(cells, layout, spec, self.zone)
+        rows_before = tally.rows_read
         for chunk in table.chunks(layout.columns):
             tally.rows_read += len(chunk)
-            example = example or f"row {chunk.index[0]} has {_stamp(chunk.head(1)).iloc[0]!r}"
-            chunk = self._timed(chunk, layout, clock)
-            timed += len(chunk)
-            chunk = self._in_window(chunk, clock.zone)
+            time_s = timing.requested_s(chunk)
+            self._check_one_clock(table, timing)
+            chunk = tally.keep(chunk.assign(time_s=time_s), np.isfinite(time_s), _NO_TIME)
+            chunk = self._in_window(chunk)
             if len(chunk):
-                part = self._parsed(chunk, layout, clock)
+                part = self._parsed(chunk, layout, cells, timing)
                 self.parts.append(part.assign(source_row=part.index + rows_before))
                 TRIP_ROWS.check(sum(map(len, self.parts)), table)
-        self.zone = clock.zone
-        self._account_for_long_rows(table, usable=example is not None)
-        if example and not timed and not clock.oddities.total():
-            raise InputError(
-                f"{table}: no time in column {layout.columns['time']!r} can be read; {example}. "
-                "Write times like 2024-01-31 18:05:00, or check demand.day_first."
-            )
+        self._account_for_long_rows(table, usable=tally.rows_read > rows_before)
+        tally.warnings += [said for said in timing.conclude() if said not in tally.warnings]
 
     def conclude(self, kept: int) -> None:
         if not kept and self.first_s <= self.last_s:
@@ -114,27 +100,21 @@ class _Reader:
                 f"{self.unsized:,} rows have a party size of zero or none, taken as one person."
             )
 
-    def _timed(self, chunk: pd.DataFrame, layout: Layout, clock: Clock) -> pd.DataFrame:
-        clock.oddities.clear()
-        time_s = clock.read(_stamp(chunk), layout.columns["time"])
-        self._warn_of_clock_change(clock)
-        if "pickup_time" in chunk and np.isnan(time_s).any():
-            time_s = np.where(np.isnan(time_s), _times(chunk, "pickup_time", layout, clock), time_s)
-        return self.tally.keep(chunk.assign(time_s=time_s), np.isfinite(time_s), _NO_TIME)
+    def _check_one_clock(self, table: Table, timing: Timing) -> None:
+        if self.first_s <= self.last_s:  # some rows are read already
+            if timing.dated not in (None, self.last_s >= DATED_FROM_S):
+                raise InputError(
+                    f"demand.file: of {table} and the files before it, some have dates and some "
+                    "do not. Write their times alike."
+                )
+            if self.zone is None and timing.clock.zone is not None:
+                raise InputError(
+                    f"{table} has times with a UTC offset after times without. "
+                    "Set demand.timezone to the zone of those without."
+                )
+        self.zone = timing.clock.zone
 
-    def _warn_of_clock_change(self, clock: Clock) -> None:
-        rule = self.spec.repeated_hour
-        warnings = {
-            "repeated": "Some times fall in the hour that comes twice when clocks go back; "
-            f'demand.repeated_hour is "{rule}".',
-            "skipped": f"Some times fall in the hour that clocks skip in {clock.zone} and were "
-            "dropped. If they are not local times, set demand.timezone.",
-        }
-        for oddity, warning in warnings.items():
-            if clock.oddities[oddity] and warning not in self.tally.warnings:
-                self.tally.warnings.append(warning)
-
-    def _in_window(self, chunk: pd.DataFrame, zone: tzinfo | None) -> pd.DataFrame:
+    def _in_window(self, chunk: pd.DataFrame) -> pd.DataFrame:
         if chunk.empty:
             return chunk
         time_s = chunk["time_s"]
@@ -144,22 +124,19 @@ class _Reader:
             if moment is not None and dated != (self.last_s >= DATED_FROM_S):
                 raise InputError(
                     f"demand.{key} must be written like the file's times, "
-                    f"such as {spell(self.last_s, zone)[:19].removesuffix(' s')}."
+                    f"such as {spell(self.last_s, self.zone)[:19].removesuffix(' s')}."
                 )
-        start, end = window_s(self.spec, zone)
+        start, end = window_s(self.spec, self.zone)
         margin = self.spec.spread_s / 2
         inside = (time_s >= start - margin) & (time_s < end + margin)
         return self.tally.keep(chunk, inside, OUTSIDE_WINDOW)
 
-    def _parsed(self, chunk: pd.DataFrame, layout: Layout, clock: Clock) -> pd.DataFrame:
-        cells = clock.cells
-        part = chunk[["time_s"]].assign(booked_s=_times(chunk, "booked_time", layout, clock))
-        if "duration_s" in chunk:
-            part["observed_s"] = cells.numbers(chunk["duration_s"])
-        else:
-            begun = "pickup_time" in chunk
-            began_s = _times(chunk, "pickup_time", layout, clock) if begun else chunk["time_s"]
-            part["observed_s"] = _times(chunk, "dropoff_time", layout, clock) - began_s
+    def _parsed(
+        self, chunk: pd.DataFrame, layout: Layout, cells: Cells, timing: Timing
+    ) -> pd.DataFrame:
+        part = chunk[["time_s"]].assign(
+            booked_s=timing.booked_s(chunk), observed_s=timing.observed_s(chunk)
+        )
         for role in PLACE_COLUMNS[layout.places]:
             if layout.places == "coordinates":
                 part[role] = cells.numbers(chunk[role], degrees=True)
@@ -188,21 +165,3 @@ class _Reader:
         if not usable:
             raise InputError(message)
         self.tally.warnings.append(message)
-
-
-def _stamp(chunk: pd.DataFrame, role: str = "time") -> "pd.Series[Any]":
-    """A time column, joined to the date column if it has only the time of day."""
-    if "date" not in chunk or pd.api.types.is_datetime64_any_dtype(chunk[role]):
-        return chunk[role]
-    times = cell_text(chunk[role])
-    dateless = times.str.match(r"\d\d?:\d\d")
-    if not dateless.any():
-        return chunk[role]
-    dates = cell_text(chunk["date"]).str.removesuffix(" 00:00:00")
-    return times.mask(dateless, dates + " " + times)
-
-
-def _times(chunk: pd.DataFrame, role: str, layout: Layout, clock: Clock) -> Floats:
-    if role not in chunk:
-        return np.full(len(chunk), np.nan)
-    return clock.read(_stamp(chunk, role), layout.columns[role])

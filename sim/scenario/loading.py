@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import TypeAdapter
 
 from jitney.maps.files.errors import InputError
+from jitney.sim.demand.spec import GENERATOR_KEYS
 from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.validation import validate
@@ -27,7 +28,7 @@ _PATH_KEYS = {
 _DISPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
     "map.nodes": {"file", "place", "grid"},
-    "demand.file": {"rate_per_h", "duration_s"},
+    "demand.file": {"rate_per_h", *GENERATOR_KEYS},
     "demand.rate_per_h": {"file", "end"},
     "dispatch.policy": {"options"},
     "dispatch.rebalancing": {"rebalancing_options"},
@@ -54,7 +55,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
     """A changed copy; relative paths among the overrides start from `folder`."""
     data = scenario.model_dump()
     # TOML has no null, so a study file says "none".
-    changes = {key: None if _is_none(key, value) else value for key, value in flatten(overrides)}
+    changes = {key: None if _is_none(value) else value for key, value in flatten(overrides)}
     for key, value in changes.items():
         section, _, name = key.partition(".")
         name = name.partition(".")[0]
@@ -65,6 +66,8 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         ):
             for displaced in _DISPLACES[f"{section}.{name}"]:
                 data[section].pop(displaced, None)
+    if changes.get("demand.file") and scenario.demand.rate_per_h is not None:
+        del data["demand"]["start"]  # it set the generator's clock, and would now cut the file
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     return validate(Scenario, data, f"{scenario.name} as changed", folder)
@@ -114,8 +117,8 @@ def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(data)
 
 
-def _is_none(key: str, value: object) -> bool:
-    return isinstance(value, str) and value.lower() == "none" and "options." not in key
+def _is_none(value: object) -> bool:
+    return isinstance(value, str) and value.lower() == "none"
 
 
 def _assign(data: dict[str, Any], key: str, value: object) -> None:
@@ -139,7 +142,7 @@ def _assign(data: dict[str, Any], key: str, value: object) -> None:
             if isinstance(holder, dict) and holder.get(place) is None:
                 holder[place] = {}
             holder = holder[place]
-        elif value is None and isinstance(holder, dict) and place in holder:
-            del holder[place]
+        elif value is None and isinstance(holder, dict) and (place in holder or "options." in key):
+            holder.pop(place, None)  # any other unknown key is kept, to be reported
         else:
             holder[place] = value

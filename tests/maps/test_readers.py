@@ -206,6 +206,18 @@ def test_bad_files_are_explained(tmp_path, content, message):
         load_roads(MapSpec(file=tmp_path / "map"))
 
 
+def test_directions_and_units_in_edge_tables(tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y\n1,0,0\n2,1000,0\n3,0,1000\n")
+    edges = "from,to,travel_time,directed\n1,2,2,yes\n3,2,2,-1\n3,1,2,N\n"
+    (tmp_path / "edges.csv").write_text(edges)
+    roads = load_roads(MapSpec(file=tmp_path, class_speeds_kph={"primray": 9}))
+    assert set(seconds_by_edge(roads)) == {(1, 2), (2, 3), (3, 1), (1, 3)}
+    assert "in seconds?" in roads.report.warnings[0] and "'primary'" in roads.report.warnings[1]
+    (tmp_path / "edges.csv").write_text(edges.replace("N", "FT"))
+    with pytest.raises(InputError, match="row 3: oneway is 'ft'"):
+        load_roads(MapSpec(file=tmp_path))
+
+
 def test_too_many_nodes_are_refused_before_parsing(tmp_path, monkeypatch):
     monkeypatch.setattr(graph_reader, "NODES", Limit(3, "nodes", "Cut it."))
     (tmp_path / "map").write_text("<graphml>" + '<node id="a">' * 4)  # parsing would fail otherwise

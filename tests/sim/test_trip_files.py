@@ -191,6 +191,9 @@ def test_every_dropped_row_is_counted(read):
         ("time,origin_zone,destination_zone\n0,1,2", {}, r"Set demand\.zones"),
         ("time,origin,destination\n0,1,2", {}, "no node of the trips"),
         ("time,origin,destination\n0,Töölö,2".encode("cp1252"), {}, r"demand\.encoding"),
+        (text(), {"encoding": "utf-16"}, "is not in utf-16"),
+        (text(), {"hotspots": 2}, "hotspots is for generated demand"),
+        (text() + "2024-03-14 12:00:00,60.17,24.94,60.17,24.9436,1", {}, "swapped"),
         ("", {}, "is empty"),
         (frame().to_parquet()[:-20], {}, "damaged or cut short"),
     ],
@@ -212,7 +215,7 @@ def test_named_columns_with_a_separate_date(read):
     [
         "Trip_Pickup_DateTime,Start_Lon,Start_Lat,End_Lon,End_Lat,Passenger_Count",
         " pickup_datetime, pickup_longitude, pickup_latitude, "
-        "dropoff_longitude, dropoff_latitude, passenger_count,vendor_id",
+        "dropoff_longitude, dropoff_latitude, passenger_count,rate_code",
         "lpep_pickup_datetime,Pickup_longitude,Pickup_latitude,Dropoff_longitude,Dropoff_latitude,Passenger_count",
     ],
 )
@@ -320,3 +323,63 @@ def test_several_files_and_a_url(read, tmp_path):
     with serve(lambda path: (200, FORMS["Parquet"])) as (url, _):
         checked = read(text(), file=[tmp_path / "trips", f"{url}/more.parquet"])
     assert np.array_equal(requests(checked), np.repeat(EXPECTED, 2, axis=0))
+
+
+@pytest.mark.parametrize(
+    "times", [["8:15", "08.20"], pd.to_timedelta([29_700, 30_000], "s"), "time_s"]
+)
+def test_a_date_column_is_never_ignored(map_file, times):
+    clock = {"time_s": [29_700, 30_000]} if isinstance(times, str) else {"time": times}
+    trips = pd.DataFrame({"date": pd.to_datetime(["2024-03-12", "2024-03-13"]), **clock})
+    checked = check({"map": {"file": map_file}}, trips=trips.assign(origin=100, destination=101))
+    assert checked.requests.requested_s.tolist() == [0, 86_700]
+
+
+def test_dated_and_undated_times_never_share_a_run(read, tmp_path):
+    checked = read("time,origin,destination\n" + "1710417545,100,101\n" * 5 + "0,100,101\n" * 3)
+    assert checked.inputs["demand"]["dropped"] == {"no usable time": 3}
+    assert "3 of 8 times are unusable; row 6 has '0'" in checked.inputs["warnings"][0]
+    checked = read("time,booked_time,origin,destination\n2024-03-12 09:00,08:50,100,101")
+    assert "1 booking times are unusable" in checked.inputs["warnings"][0]
+    for other, message in (
+        (text("%H:%M"), "some have dates"),
+        (text("%F %R+02"), r"demand\.timezone"),
+    ):
+        (tmp_path / "other").write_text(other)
+        with pytest.raises(InputError, match=message):
+            read(text(), file=[tmp_path / "trips", tmp_path / "other"])
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "message"),
+    [
+        ("time", "0815", "seconds or hours and minutes"),
+        ("time", "8.15", "seconds or hours and minutes"),
+        ("time", "45363.33", "seconds or a spreadsheet's day numbers"),
+        ("time", "20240312", "seconds or dates"),
+        ("time", "24-03-12 08:00", "year first or last"),
+        ("date,time", "2024-03-12,3600", "no time in 'time' can be read"),
+    ],
+)
+def test_doubtful_times_are_asked_about(read, header, row, message):
+    with pytest.raises(InputError, match=message):
+        read(f"{header},origin,destination\n{row},100,101")
+
+
+def test_a_vendor_column_does_not_make_a_file_new_yorks(read):
+    checked = read(text(header=["pickup_datetime", *HEADER[1:], "vendor_id"]))
+    assert requests(checked) == EXPECTED and checked.inputs["demand"]["timezone"] is None
+
+
+def test_a_blank_zone_is_not_a_polygon_without_an_id(read, zones):
+    zones.write_text(zones.read_text().replace('"LocationID": 2', '"LocationID": null'))
+    checked = read("time,origin_zone,destination_zone\n0,1,\n1,1,1", zones=zones)
+    assert checked.inputs["demand"]["dropped"] == {"no polygon for the zone": 1}
+
+
+def test_a_file_replaces_the_generator_with_its_clock(tmp_path, map_file):
+    (tmp_path / "trips.csv").write_text(text())
+    assert (
+        requests(check("helsinki", {"demand.file": tmp_path / "trips.csv", "map.file": map_file}))
+        == EXPECTED
+    )
