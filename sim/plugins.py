@@ -5,6 +5,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Mapping
+from functools import lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
@@ -54,7 +55,8 @@ class Plugins(NamedTuple):
                 f"{self.key}: {where} has no class {attribute!r} with a method {self.method}(). "
                 + (suggest(attribute, usable) if usable else "Add one.")
             )
-        return getattr(module, attribute)
+        found = getattr(module, attribute)
+        return found if where.endswith(".py") else _as_on_disk(found)
 
     def create(self, name: str, options: Mapping[str, Any]) -> Any:
         """A new instance, with its options checked against its constructor."""
@@ -131,4 +133,21 @@ def _run_file(path: Path) -> ModuleType:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
     exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _as_on_disk(found: Any) -> Any:
+    """The class as its file now reads: an import may be older than the hash that names a run."""
+    home = sys.modules[found.__module__]
+    file = getattr(home, "__file__", None) or ""
+    if home.__name__.startswith(("jitney.", "__main__")) or not file.endswith(".py"):
+        return found
+    return getattr(_run_again(home, Path(file).read_bytes()), found.__name__, found)
+
+
+@lru_cache(maxsize=16)
+def _run_again(home: ModuleType, source: bytes) -> ModuleType:
+    module = ModuleType(home.__name__)
+    module.__file__, module.__package__ = home.__file__, home.__package__
+    exec(compile(source, str(home.__file__), "exec", dont_inherit=True), vars(module))
     return module

@@ -167,8 +167,9 @@ def to_matplotlib(chart: Chart) -> "Figure":
         if chart.from_zero:
             axes.set_ylim(bottom=0)
         if len(chart.series) > 1:
+            widest = max(len(series.name) for series in chart.series)
             figure.legend(
-                loc="outside lower center", ncols=min(4, len(chart.series)), frameon=False
+                loc="outside lower center", ncols=max(1, 70 // (widest + 6)), frameon=False
             )
         axes.spines[["top", "right"]].set_visible(False)
         for label in (*axes.get_xticklabels(), *axes.get_yticklabels()):

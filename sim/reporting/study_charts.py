@@ -6,7 +6,7 @@ import pandas as pd
 
 from jitney.sim.records.wording import wording
 from jitney.sim.reporting.charts import Chart, Series
-from jitney.sim.studies.design import label_of
+from jitney.sim.studies.design import POLICY_AXIS, label_of
 from jitney.sim.studies.outcome import Study, baseline_name
 
 _KEY_FIGURES = ("served_share", "latency_mean_s", "fleet_travel_time_s", "wait_mean_s")
@@ -28,10 +28,9 @@ def study_charts(study: Study) -> dict[str, list[Chart]]:
         return {}
     sections = {"Differences": list(_differences(study)), "The trade-off": [_trade_off(study)]}
     for axis in study.axes:
-        if pd.api.types.is_numeric_dtype(study.runs[axis]) and study.runs[axis].nunique() > 1:
-            sections[f"By {axis}"] = list(_curves(study, axis))
-        elif axis != study._compared and study.runs[axis].nunique() > 1 and study.sizes is None:
-            sections[f"By {axis}".replace("By label", "By variant")] = list(_curves(study, axis))
+        names_contenders = axis == study._compared and axis in ("policy", POLICY_AXIS, "label")
+        if study.runs[axis].nunique() > 1 and not names_contenders:
+            sections["By variant" if axis == "label" else f"By {axis}"] = list(_curves(study, axis))
     return {heading: charts for heading, charts in sections.items() if charts}
 
 

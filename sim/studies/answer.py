@@ -1,20 +1,33 @@
 """What a study found, in a sentence that claims no more than the seeds allow."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
-_OBJECTIVE_FIGURES = {
+_OBJECTIVES = {
     "travel_time": ("fleet_travel_time_s", "the least fleet travel time"),
     "latency": ("latency_mean_s", "the lowest mean latency"),
 }
 
 
+class _Ranking(NamedTuple):
+    order: list[str]  # of the contenders, best first
+    share: float  # that the best serves
+    objective: str | None  # if that decided, since the contenders serve the same
+    value: float  # of the deciding figure, for the best
+    lead: Estimate  # over the second
+
+
 def answer(
-    runs: pd.DataFrame, comparison: pd.DataFrame, sizes: pd.DataFrame | None, objective: str
+    runs: pd.DataFrame,
+    baselines: Mapping[str, str],
+    objectives: Mapping[str, str],
+    sizes: pd.DataFrame | None,
 ) -> str:
     """Service comes first: other figures improve when riders are turned away."""
     if sizes is not None:
@@ -22,44 +35,55 @@ def answer(
     if "served_share" not in runs or runs["served_share"].isna().all():
         said = {"ok": "No run had any request.", "failed": "Every run failed."}
         return said.get(runs["status"].max(), "Nothing has been run.")
-    served = runs.pivot(index="seed", columns="variant", values="served_share")
-    labels = [label for label in runs["variant"].unique() if served[label].notna().any()]
-    baselines = comparison.drop_duplicates("variant").set_index("variant")["baseline"]
-    groups = [
-        list(group) for group in baselines[labels].groupby(baselines, sort=False).groups.values()
-    ]
-    if len(groups) == 1 or len(groups) == len(labels):
-        return _contest(runs, labels, objective)
-    return _tally(runs, groups, objective)
+    settings: dict[str, list[str]] = {}
+    for label in runs["variant"][runs["served_share"].notna()].unique():
+        settings.setdefault(baselines[label], []).append(label)
+    groups = list(settings.values())
+    if len(groups) > 1 and max(map(len, groups)) > 1:
+        found = _tally([(labels, _rank(runs, labels, objectives)) for labels in groups], runs)
+    else:
+        labels = [label for group in groups for label in group]
+        found = _contest(_rank(runs, labels, objectives), len(labels))
+    failed = (runs["status"] == "failed").sum()
+    return found + f" {failed:,} of {len(runs):,} runs failed, and are left out." * bool(failed)
 
 
-def _ranked(
-    runs: pd.DataFrame, labels: list[str], objective: str
-) -> tuple[str, list[str], Estimate]:
-    """The deciding figure, the variants from best to worst by it, and the first one's lead."""
-    figure = "served_share"
-    table = runs.pivot(index="seed", columns="variant", values=figure)[labels]
-    if len(labels) > 1 and (table.nunique(axis=1) <= 1).all():
-        figure = _OBJECTIVE_FIGURES[objective][0]
-        table = runs.pivot(index="seed", columns="variant", values=figure)[labels]
-    order = list(table.mean().sort_values(ascending=figure != "served_share", kind="stable").index)
-    return figure, order, estimate(table[order[0]] - table[order[min(1, len(order) - 1)]])
+def _rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -> _Ranking:
+    """On the seeds that all of them finished, so that failing on hard ones gains nothing."""
+
+    def by_seed(figure: str) -> pd.DataFrame:
+        return runs.pivot(index="seed", columns="variant", values=figure)[labels]
+
+    table = by_seed("served_share").dropna()
+    order = list(table.mean().sort_values(ascending=False, kind="stable").index)
+    share, objective = table[order[0]].mean(), None
+    level = [label for label in order if table[label].equals(table[order[0]])]
+    if len(level) > 1 and len({objectives[label] for label in level}) == 1:
+        objective = objectives[level[0]]
+        table = by_seed(_OBJECTIVES[objective][0]).loc[table.index, level]
+        order = list(table.mean().sort_values(kind="stable").index)
+    lead = estimate(table[order[0]] - table[order[min(1, len(order) - 1)]])
+    return _Ranking(order, share, objective, table[order[0]].mean(), lead)
 
 
-def _contest(runs: pd.DataFrame, labels: list[str], objective: str) -> str:
-    figure, order, lead = _ranked(runs, labels, objective)
-    best = runs[runs["variant"] == order[0]]
-    share, words = wording("served_share").text(best["served_share"].mean()), wording(figure)
-    if len(labels) == 1:
+def _contest(ranking: _Ranking, variants: int) -> str:
+    order, lead, words = ranking.order, ranking.lead, wording("served_share")
+    share = words.text(ranking.share)
+    if not lead.size:
+        return "There is no seed on which all can be compared."
+    if variants == 1:
         return f"{order[0]} serves {share} of the requests."
-    claim = f"{order[0]} serves the most requests, {share}"
-    if figure != "served_share":
-        claim = (
-            f"All serve {share} of the requests; {order[0]} has "
-            f"{_OBJECTIVE_FIGURES[objective][1]}, {words.text(best[figure].mean())}"
-        )
+    claim = f"{order[0]} serves the largest share of requests, {share}"
+    if ranking.objective:
+        figure, merit = _OBJECTIVES[ranking.objective]
+        words = wording(figure)
+        who = "All" if len(order) == variants else " and ".join(order)
+        most = "" if len(order) == variants else ", the largest share"
+        claim = f"{who} serve {share} of the requests{most}"
+        if lead.mean or verdict(lead) == "within noise":
+            claim += f"; {order[0]} has {merit}, {words.text(ranking.value)}"
     if lead.mean == 0 and verdict(lead) != "within noise":
-        return f"{claim}, exactly level with {order[1]}."
+        return f"{claim}; {order[0]} is exactly level with {order[1]}."
     margin = f"{words.number(lead.mean, signed=True)} {words.difference_unit} against {order[1]}"
     if lead.size < 2:
         return f"{claim} ({margin}), but one seed cannot tell that from noise."
@@ -68,41 +92,35 @@ def _contest(runs: pd.DataFrame, labels: list[str], objective: str) -> str:
     return f"{claim} ({margin}; {interval}){noise}."
 
 
-def _tally(runs: pd.DataFrame, groups: list[list[str]], objective: str) -> str:
+def _tally(settings: list[tuple[list[str], _Ranking]], runs: pd.DataFrame) -> str:
     """Who leads in each setting. A variant's own name is what its label does not share."""
-    wins: dict[str, int] = {}
-    for labels in groups:
-        _, order, lead = _ranked(runs, labels, objective)
-        if verdict(lead) in ("higher", "lower", "one seed") and lead.mean:
+    wins: Counter[str] = Counter()
+    for labels, ranking in settings:
+        if verdict(ranking.lead) in ("higher", "lower", "one seed") and ranking.lead.mean:
             shared = set.intersection(*(set(label.split(", ")) for label in labels))
-            name = ", ".join(part for part in order[0].split(", ") if part not in shared)
-            wins[name] = wins.get(name, 0) + 1
-    rule = f"by share served, then by {objective.replace('_', ' ')}"
+            wins[", ".join(p for p in ranking.order[0].split(", ") if p not in shared)] += 1
+    rule = "by share served, then by the objective"
     if not wins:
-        return f"In none of the {len(groups)} settings does one lead by more than noise, {rule}."
-    leads = ", ".join(
-        f"{name} in {count}" for name, count in sorted(wins.items(), key=lambda w: -w[1])
-    )
-    rest = len(groups) - sum(wins.values())
+        return f"In none of the {len(settings)} settings does one lead by more than noise, {rule}."
+    leads = ", ".join(f"{name} in {count}" for name, count in wins.most_common())
+    rest = len(settings) - wins.total()
     tail = f"; in {rest} the best two are level or within noise" if rest else ""
     if runs["seed"].nunique() == 1:
         tail += "; one seed cannot tell that from noise"
-    return f"Of {len(groups)} settings, the lead ({rule}) goes to {leads}{tail}."
+    return f"Of {len(settings)} settings, the lead ({rule}) goes to {leads}{tail}."
 
 
 def _size(row: dict[Any, Any]) -> str:
-    share = wording("served_share")._replace(digits=2)
-    target, reached = f"{row['target'] * 100:g}%", share.text(row["served_share"])
+    share, target = wording("served_share")._replace(digits=2), f"{row['target'] * 100:g}%"
+    below = f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
     if pd.isna(row["cars"]):
-        return (
-            f"{row['policy']} did not reach {target}: {row['cars_below']:,} cars serve "
-            f"{share.text(row['served_share_below'])}, and more cars hardly help."
-        )
+        return f"{row['policy']} did not reach {target} with the most cars tried: {below}."
     said = (
-        f"{row['policy']} needs {row['cars']:,} cars to serve {target}: they serve {reached}, and "
-        f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
+        f"{row['policy']} needs {row['cars']:,} cars to serve {target}: they serve "
+        f"{share.text(row['served_share'])}, and {below}"
     )
     if pd.isna(row["low"]):
         return f"{said} (one seed, so no interval)."
-    enough = "none tried" if pd.isna(row["surely_enough"]) else f"{row['surely_enough']:,}"
-    return f"{said} (beyond noise, {row['surely_too_few']:,} are too few and {enough} enough)."
+    ample = row["surely_enough"]
+    enough = "none tried is" if pd.isna(ample) else f"{ample:,} are"
+    return f"{said}. Beyond noise, {row['surely_too_few']:,} are too few and {enough} enough."

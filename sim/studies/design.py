@@ -69,7 +69,7 @@ def cross(
     """A variant for every combination of levels. Each one's keys are checked here."""
     count = seeds if isinstance(seeds, int) else len(seeds)
     STUDY_RUNS.check(math.prod(map(len, axes.values())) * count, name)
-    _check_axes(axes)
+    _check_axes(axes, common)
     compared, reference = _baseline(axes, baseline)
     variants = []
     for levels in product(*axes.values()):
@@ -149,19 +149,28 @@ def _shown(value: Any) -> Any:
     return value if isinstance(value, bool | int | float | str) else str(value)
 
 
-def _check_axes(axes: Mapping[str, list[Level]]) -> None:
+def _check_axes(axes: Mapping[str, list[Level]], common: Overrides) -> None:
+    """Refuse a setting that another would silently undo."""
     owners: dict[str, str] = {}
+    fixed = {_canonical(key) for key, _ in flatten(common)}
     for axis, levels in axes.items():
         values = [level.value for level in levels]
         if len(set(values)) < len(values):
             raise InputError(f"{axis} lists {max(values, key=values.count)!r} twice. Keep one.")
-        for key in {key for level in levels for key, _ in flatten(level.changes)}:
+        changed = [{_canonical(key) for key, _ in flatten(level.changes)} for level in levels]
+        if undone := sorted(fixed.intersection(*changed)):
+            raise InputError(f"{undone[0]} is set for all runs and also for each. Keep one.")
+        for key in sorted(set().union(*changed)):
             if key == "seed":
                 raise InputError(
                     "seed cannot be swept like other keys. List the seeds under seeds."
                 )
             if owners.setdefault(key, axis) != axis:
                 raise InputError(f"{key} is set both by a variant and by the grid. Keep one.")
+
+
+def _canonical(key: str) -> str:
+    return key.replace("fleet.0.", "fleet.")
 
 
 def _baseline(axes: Mapping[str, list[Level]], wanted: str | None) -> tuple[str | None, Any]:

@@ -43,7 +43,7 @@ def assemble(index: dict[str, Any]) -> Study:
     runs["error"] = runs["error"].astype("string")
     comparison = compare_variants(runs, axes, figures, index["baselines"])
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
-    said = answer(runs, comparison, sizes, index["objective"])
+    said = answer(runs, index["baselines"], index["objectives"], sizes)
     return Study(
         index["name"], runs, comparison, sizes, said, index["notes"], axes, index["compared"]
     )

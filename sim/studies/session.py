@@ -128,15 +128,17 @@ def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) ->
     """The index that a study is assembled from."""
     scenarios = [variant.scenario for variant in design.variants]
     notes = [*dict.fromkeys(_seed_note(scenario, len(design.seeds)) for scenario in scenarios)]
-    if failed := sum(row["status"] == "failed" for row in rows):
-        notes.insert(0, f"{failed:,} of {len(rows):,} runs failed and are left out of the figures.")
+    tuned = {s.dispatch.policy for s in scenarios if s.dispatch.options}
+    if tuned and any(s.dispatch.policy not in tuned for s in scenarios):
+        names = ", ".join(sorted(name.rpartition(":")[2] for name in tuned))
+        notes.append(f"Options apply to {names} only; the other policies run with their defaults.")
     if any(scenario.dispatch.certify for scenario in scenarios):
         notes.append(ROUND_GAP_CAVEAT)
     return {
         "name": design.name,
         "axes": design.axes,
         "compared": design.compared,
-        "objective": scenarios[0].dispatch.objective,
+        "objectives": {v.label: v.scenario.dispatch.objective for v in design.variants},
         "baselines": {variant.label: variant.baseline for variant in design.variants},
         "notes": notes + warnings,
         "runs": rows,

@@ -18,7 +18,9 @@ from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.statistics import Estimate, estimate
 
-_LEAST_GAIN = 0.001  # of the share served, from twice the cars; below it the search gives up
+# The search gives up when this many times the cars gain less than this share.
+_FLAT_OVER, _LEAST_GAIN = 8, 0.001
+_PLENTY_OF_CARS = 2000
 
 
 def size(
@@ -57,6 +59,7 @@ def size(
             if not rows["requests"].all():
                 raise InputError("there are no requests to size a fleet for. Check the demand.")
             for (search, cars), variant in zip(probes, variants, strict=True):
+                search.requests = rows["requests"].max()
                 search.tried[cars] = estimate(
                     rows["served_share"][rows["variant"] == variant.label]
                 )
@@ -68,6 +71,7 @@ class _Search:
     variant: Variant
     target: float
     tried: dict[int, Estimate] = field(default_factory=dict)
+    requests: int = 0
 
     def next_count(self) -> int | None:
         """Double until the target is met, then halve the gap; None when the search is over."""
@@ -76,10 +80,10 @@ class _Search:
         below, enough = self._bracket()
         if enough is not None:
             return (below + enough) // 2 if enough - below > 1 else None
-        halved = self.tried.get(below // 2)
-        if halved and self.tried[below].mean - halved.mean < min(
-            _LEAST_GAIN, halved.mean / 10 + 1e-12
-        ):
+        # With few cars or requests, the share served can stay flat by chance.
+        earlier = self.tried.get(below // _FLAT_OVER)
+        flat = earlier and self.tried[below].mean - earlier.mean < _LEAST_GAIN
+        if flat and below >= min(self.requests, _PLENTY_OF_CARS):
             return None
         return 2 * below if 2 * below <= CARS.most else None
 

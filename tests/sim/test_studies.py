@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 from jitney.policies import Plan
-from jitney.sim import InputError, compare, load_run, load_study, run, size, study
+from jitney.sim import InputError, compare, figures, load_run, load_study, run, size, study
 from jitney.sim.scenario.files import built_in
 from jitney.sim.studies import jobs, session
+from jitney.sim.studies.answer import answer
 from jitney.sim.studies.statistics import compare_variants, estimate
 from support.towns import TOWN, street, write_town
 
@@ -61,7 +62,7 @@ def test_compare_pairs_by_seed_and_says_what_it_found(cli, tmp_path):
         "c",
     )
     found = load_study("c")
-    assert code == 0 and out.startswith("=pool serves the most requests") and "95% interval" in out
+    assert code == 0 and out.startswith("=pool serves the largest share") and "95% interval" in out
     assert found.runs.groupby("seed").requests.nunique().tolist() == [1] * 4
     assert found.runs.served[5] == run(town, {"seed": 2}).summary["served"]
     assert load_run(f"c/runs/{found.runs['run'][5]}").scenario.seed == 2
@@ -141,6 +142,8 @@ def test_a_study_crosses_its_variants_with_its_grid(cli, tmp_path):
         ({"grid": {"fleet.count": 4}}, "should be a valid list"),
         ({"grid": {"seed": [1, 2]}}, "List the seeds under seeds"),
         ({"grid": {"fleet.count": [4]}, "baseline": "5"}, "nothing is called '5'"),
+        ({"grid": {"fleet.count": [4]}, "set": {"fleet.0.count": 5}}, "for all runs and also"),
+        ({"grid": {"fleet.0.count": [4]}, "variant": [{"fleet.count": 5}]}, "Keep one"),
         ({"seeds": 10**6}, "past the limit"),
         ({"sedes": 2}, "Did you mean 'seeds'"),
     ],
@@ -239,3 +242,57 @@ def test_size_keeps_the_mix_and_knows_when_to_give_up():
     assert size(scenario, 0.85, trips=trips, workers=1).sizes.cars[0] == 8
     hopeless = size(scenario, 0.9, trips=trips, workers=1)
     assert pd.isna(hopeless.sizes.cars[0]) and "did not reach 90%" in hopeless.answer
+
+
+def test_size_is_not_put_off_by_one_flat_doubling():
+    scenario, trips = street([(0, 0, 9, 4)] * 2, service={"max_wait_s": 0})
+    placed = {"fleet.start_nodes": [0, 10, 10, 10, 10, 0]}  # cars two to five are of no use
+    assert size(scenario, 1, placed, trips=trips, workers=1).sizes.cars[0] == 6
+
+
+def said(objectives=None, **variants):
+    """The answer for variants given as a (share served, fleet hours) for each seed."""
+    rows = [
+        (label, seed, "ok" if share else "failed", share, 3600.0 * hours, 1 / hours)
+        for label, seeds in variants.items()
+        for seed, (share, hours) in enumerate(seeds)
+    ]
+    columns = ["variant", "seed", "status", "served_share", "fleet_travel_time_s", "latency_mean_s"]
+    objectives = dict.fromkeys(variants, "travel_time") | (objectives or {})
+    return answer(
+        pd.DataFrame(rows, columns=columns), dict.fromkeys(variants, "a"), objectives, None
+    )
+
+
+def test_the_answer_breaks_ties_among_the_leaders_by_their_own_objective():
+    variants = {"a": [(1, 9), (1, 8)], "b": [(1, 7), (1, 6)], "weak": [(0.2, 1), (0.3, 1)]}
+    assert "b has the least fleet travel time, 6.5 h (-2.0 h against a" in said(**variants)
+    assert "a has the lowest mean latency" in said(dict.fromkeys("ab", "latency"), **variants)
+    assert "exactly level" in said({"a": "latency"}, **variants)
+
+
+def test_failing_on_the_hard_seeds_wins_nothing():
+    found = said(a=[(0.9, 1), (0.8, 1), (0.1, 1)], b=[(0.8, 1), (0.7, 1), (None, 1)])
+    assert (
+        found.startswith("a serves the largest share of requests, 85.0%")
+        and "1 of 6 runs failed" in found
+    )
+
+
+def test_an_edited_module_is_not_run_from_memory(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    for parent, served in (("Policy", False), ("Nearest", True)):
+        (tmp_path / "edited_policy.py").write_text(
+            "from jitney.policies import Plan\nfrom jitney.policies.nearest import Nearest\n"
+            f"class Policy:\n    def plan(self, round): return Plan()\nclass Mine({parent}): ..."
+        )
+        found = compare(TOWN, "edited_policy:Mine", out=tmp_path / "s", workers=1)
+        assert (found.runs.served[0] > 0) == served
+
+
+def test_none_can_be_swept_and_is_drawn():
+    found = study(
+        {"scenario": TOWN, "grid": {"dispatch.options.max_riders": [1, "none"]}}, workers=1
+    )
+    assert found.runs.served[0] < found.runs.served[1] == run(TOWN).summary["served"]
+    assert "served_share_by_dispatch.options.max_riders" in figures(found)
