@@ -5,7 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import SCENARIOS, row, run, service
+from measure import SCENARIOS, cold, row, run, service
 
 import jitney.sim as jitney
 
@@ -28,9 +28,9 @@ if __name__ == "__main__":
     for rebalancing in ("none", "reactive", "forecast"):
         settings = {"dispatch.rebalancing": rebalancing}
         microseconds_per_request(PEAK, rebalancing)
-        found, cold = run(DAY, settings), run(DAY, settings, cold=True)
+        found, first = run(DAY, settings), cold(DAY, settings)
         costs = (f"{microseconds_per_request(s, rebalancing):.0f}" for s in (DAY, PEAK))
-        row(rebalancing, found, cold, service(found.figures), *costs)
+        row(rebalancing, found, first, service(found.figures), *costs)
     with tempfile.TemporaryDirectory() as folder:
         page = jitney.report(jitney.run(DAY, settings), Path(folder) / "day.html")
         print(f"report: {page.stat().st_size / 1e6:.1f} MB")

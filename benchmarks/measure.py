@@ -27,15 +27,15 @@ class Measured(NamedTuple):
         return json.loads(self.output)
 
 
-def jitney(*arguments: object, cold: bool = False) -> Measured:
-    """Run the command in a scratch folder. `cold` hides the road cache and the compiled code."""
+def jitney(*arguments: object, caches: str | Path | None = None) -> Measured:
+    """Run the command in a scratch folder, keeping roads and compiled code in `caches` if given."""
     with tempfile.TemporaryDirectory() as folder:
-        hidden = {"JITNEY_CACHE": f"{folder}/roads", "NUMBA_CACHE_DIR": f"{folder}/code"}
+        elsewhere = {"JITNEY_CACHE": f"{caches}/roads", "NUMBA_CACHE_DIR": f"{caches}/code"}
         started = time.perf_counter()
         with subprocess.Popen(
             [sys.executable, "-m", "jitney.sim", *map(str, arguments)],
             cwd=folder,
-            env=os.environ | (hidden if cold else {}),
+            env=os.environ | (elsewhere if caches else {}),
             stdout=subprocess.PIPE,
             stderr=(errors := tempfile.TemporaryFile("w+", dir=folder)),
             text=True,
@@ -50,9 +50,17 @@ def jitney(*arguments: object, cold: bool = False) -> Measured:
     return Measured(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
 
 
-def run(scenario: object, settings: dict[str, object], cold: bool = False) -> Measured:
+def run(
+    scenario: object, settings: dict[str, object], caches: str | Path | None = None
+) -> Measured:
     """One `jitney run`, with its records written."""
-    return jitney("run", scenario, "--json", *flags(settings), cold=cold)
+    return jitney("run", scenario, "--json", *flags(settings), caches=caches)
+
+
+def cold(scenario: object, settings: dict[str, object]) -> Measured:
+    """A run that must read the map, compute its paths and compile."""
+    with tempfile.TemporaryDirectory() as empty:
+        return run(scenario, settings, empty)
 
 
 def warm(scenario: object, settings: dict[str, object]) -> Measured:

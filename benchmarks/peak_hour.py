@@ -1,6 +1,6 @@
 """The paper's policies on Manhattan's peak hour."""
 
-from measure import SCENARIOS, row, run, service, warm
+from measure import SCENARIOS, cold, row, run, service, warm
 
 LONG_QUEUE = {"fleet.count": 200, "service.patience_s": 1800}
 
@@ -10,8 +10,8 @@ if __name__ == "__main__":
         for policy in ("ma", "ta", "ca"):
             scenario, settings = SCENARIOS / f"{name}.toml", {"dispatch.policy": policy}
             found = warm(scenario, settings)
-            cold = run(scenario, settings, cold=True) if name == "paper" else ""
-            row(name, policy, found, cold, service(found.figures))
+            first = cold(scenario, settings) if name == "paper" else ""
+            row(name, policy, found, first, service(found.figures))
     for label, settings in {
         "refined": {"dispatch.policy": "refined", "dispatch.certify": True},
         "ca, certified": {"dispatch.certify": True},

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from measure import SCENARIOS, row, run, service
+from measure import SCENARIOS, cold, row, run, service
 
 PEAK = SCENARIOS / "peak.toml"
 SHORT = {"fleet.count": 1000, "dispatch.rebalancing": "reactive"}
@@ -18,6 +18,6 @@ if __name__ == "__main__":
             }
             run(PEAK, settings | {"demand.end": "2015-12-01 18:02"})
             found = run(PEAK, settings)
-            cold = run(PEAK, settings, cold=True) if weight and policy != RIVAL else ""
+            first = cold(PEAK, settings) if weight and policy != RIVAL else ""
             delay = f"{found.figures['delay_mean_s']:.0f} s"
-            row(policy.rpartition(":")[2], weight, service(found.figures), delay, found, cold)
+            row(policy.rpartition(":")[2], weight, service(found.figures), delay, found, first)

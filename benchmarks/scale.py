@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import SCENARIOS, SHARED, flags, jitney, row, run, warm
+from measure import SCENARIOS, SHARED, row, run, warm
 
 REGION = {
     "demand.rate_per_h": 10_000, "demand.duration_s": 3600, "demand.profile": [1], "warmup_s": 0,
@@ -16,16 +16,19 @@ PEAK = SCENARIOS / "peak.toml"
 
 def write_uneven_grid(folder: Path, side: int = 500) -> None:
     """A hard case for hub labels: no fast roads, and no ties."""
+    import networkx as nx
     import numpy as np
-    import pandas as pd
 
     from jitney.maps.readers.grid import make_grid
     from jitney.maps.spec import GridSpec
 
     raw = make_grid(GridSpec(rows=side, columns=side, block_m=100))
     seconds = np.random.default_rng(0).uniform(8, 16, len(raw.edges))
-    raw.nodes.to_csv(folder / "nodes.csv", index=False)
-    pd.DataFrame(raw.edges[["from", "to"]]).assign(travel_time=seconds).to_csv(folder / "edges.csv")
+    graph = nx.from_pandas_edgelist(
+        raw.edges.assign(travel_time=seconds), "from", "to", ["travel_time", "highway"], nx.DiGraph
+    )
+    nx.set_node_attributes(graph, raw.nodes.set_index("id").to_dict("index"))
+    nx.write_graphml(graph, folder / "uneven.graphml")
 
 
 def write_month(path: Path) -> None:
@@ -51,10 +54,10 @@ def main(folder: Path) -> None:
     for case, settings in {
         "rnv.osm.pbf": {"map.file": SHARED / "data/maps/rnv.osm.pbf"},
         "250,000 nodes, with arterials": large,
-        "250,000 nodes, uneven and without": {"map.file": folder},
+        "250,000 nodes, uneven and without": {"map.file": folder / "uneven.graphml"},
     }.items():
-        jitney("check", "grid", *flags(REGION | settings))
-        found, cold = run("grid", REGION | settings), run("grid", REGION | settings, cold=True)
+        caches = folder / f"caches for {case}"
+        cold, found = (run("grid", REGION | settings, caches) for _ in range(2))
         row(case, found, cold, f"{found.figures['served_share']:.0%}")
     hour = {"demand.start": "2015-12-15 18:00", "demand.end": "2015-12-15 19:00"}
     found = warm(PEAK, {"dispatch.policy": "batch", "demand.file": folder / "month.parquet"} | hour)

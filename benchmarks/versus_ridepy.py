@@ -14,7 +14,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from measure import SCENARIOS, row, run, warm
+from measure import SCENARIOS, cold, row, warm
 
 import jitney.sim as jitney
 from jitney.maps.lookup import TICKS_PER_S
@@ -69,4 +69,4 @@ if __name__ == "__main__":
     }.items():
         row(name, f"{rate:,.0f}", f"{rate / theirs[0]:,.0f}", f"{served:.1%}")
     peak = SCENARIOS / "peak.toml"
-    print(f"whole process: {warm(peak, SETTINGS)} warm; {run(peak, SETTINGS, cold=True)} cold")
+    print(f"whole process: {warm(peak, SETTINGS)} warm; {cold(peak, SETTINGS)} cold")

@@ -76,7 +76,7 @@ def _with_crs(nodes: Path, edges: Path) -> list[Path]:
 
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:
     """Tell the format by content, since names mislead. Readers load late: osmnx is slow to."""
-    from jitney.maps.readers import graph, grid, tables
+    from jitney.maps.readers import graphml, grid, tables
 
     if spec.grid:
         return grid.make_grid(spec.grid)
@@ -86,7 +86,7 @@ def _read(paths: list[Path], spec: MapSpec) -> RawMap:
         head = stream.read(2**16)
     text = head.decode(sniff_encoding(head), "ignore")
     if "<graphml" in text:
-        return graph.read_graphml(paths[0])
+        return graphml.read_graphml(paths[0])
     if b"OSMHeader" in head[:64] or "<osm" in text:
         from jitney.maps.readers import osm
 

@@ -1,36 +1,22 @@
-"""networkx graphs, and the GraphML that any version of osmnx saves them as."""
+"""networkx graphs with osmnx's attributes."""
 
 import ast
 import re
-from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import pandas as pd
 
-from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import MAP_BYTES, NODES
-from jitney.maps.files.sources import unpacked
+from jitney.maps.files.limits import NODES
 from jitney.maps.readers.raw import RawMap, reversed_edges
 
 _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 _NUMBER_NAMES = {"length": "length_m", "travel_time": "travel_time_s", "speed_kph": "speed_kph"}
-
-
-def read_graphml(path: Path) -> RawMap:
-    """Read with networkx, which takes the old saves that osmnx 2 refuses."""
-    with unpacked(path, MAP_BYTES) as stream:  # count first: parsing takes ten times the size
-        blocks = iter(lambda: stream.read(2**20), b"")
-        NODES.check(sum(block.count(b"<node ") for block in blocks), path)
-    try:
-        with unpacked(path, MAP_BYTES) as stream:
-            graph = nx.read_graphml(stream, force_multigraph=True)
-    except InputError:
-        raise
-    except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
-        raise InputError(f"{path} is not valid GraphML ({error}). Save it again.") from error
-    return read_graph(graph, str(path))
+ATTRIBUTES = {
+    "crs", "maxspeed", "highway", "geometry", "oneway", "from", *_NUMBER_NAMES,
+    *(name for pair in _COORDINATE_NAMES for name in pair),
+}  # fmt: skip
+"""All that is read of a graph, its nodes and its edges."""
 
 
 def read_graph(graph: "nx.Graph[Any]", name: str) -> RawMap:
@@ -49,7 +35,9 @@ def read_graph(graph: "nx.Graph[Any]", name: str) -> RawMap:
         edges[column] = pd.to_numeric(edges[attribute], errors="coerce")
     if not graph.is_directed():
         # osmnx's undirected graphs remember which end a one-way street starts from.
-        starts = [str(d.get("from")) if str(d.get("oneway")) == "True" else "" for *_, d in rows]
+        starts = [
+            str(d.get("from")) if str(d.get("oneway")).lower() == "true" else "" for *_, d in rows
+        ]
         along, against = edges["to"] != starts, edges["from"] != starts
         edges = pd.concat([edges[along], reversed_edges(edges[against])])
     return RawMap(nodes, edges, _crs(graph.graph.get("crs")))

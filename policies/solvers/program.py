@@ -80,6 +80,7 @@ class Program:
 def _new_solver() -> Any:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("parallel", "off")  # a study already uses every core
     return highs
 
 

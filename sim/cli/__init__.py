@@ -41,7 +41,7 @@ def main(arguments: list[str] | None = None) -> None:
                 "and give the same command again.",
                 1,
             )
-        _fail(f"{error}. Check the path and its permissions.", 2)
+        _fail(f"{error}. Check the path, its permissions and the free space.", 2)
     except ValueError as error:
         from jitney.maps.files.errors import InputError
         from jitney.policies import PolicyError

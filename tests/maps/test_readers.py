@@ -14,7 +14,7 @@ import shapely
 
 from jitney.maps.files.limits import Limit
 from jitney.maps.loading import load_roads
-from jitney.maps.readers import graph as graph_reader
+from jitney.maps.readers import graphml
 from jitney.maps.spec import MapSpec
 from jitney.maps.speeds import limit_kph
 from jitney.sim import InputError
@@ -219,7 +219,7 @@ def test_directions_and_units_in_edge_tables(tmp_path):
 
 
 def test_too_many_nodes_are_refused_before_parsing(tmp_path, monkeypatch):
-    monkeypatch.setattr(graph_reader, "NODES", Limit(3, "nodes", "Cut it."))
+    monkeypatch.setattr(graphml, "NODES", Limit(3, "nodes", "Cut it."))
     (tmp_path / "map").write_text("<graphml>" + '<node id="a">' * 4)  # parsing would fail otherwise
     with pytest.raises(InputError, match="4 nodes is past the limit of 3"):
         load_roads(MapSpec(file=tmp_path / "map"))
