@@ -50,9 +50,9 @@ def solve(
 ) -> Solution:
     """Solve a round file or dictionary (by default with CA), or all of a scenario as one round."""
     named, instance = policy_override(policy)
-    changes = {**(overrides or {}), **named} | (
-        {"dispatch.objective": objective} if objective else {}
-    )
+    changes = {**(overrides or {}), **named}
+    if objective:
+        changes["dispatch.objective"] = objective
     if from_file := is_round_file(source):
         _check_keys(changes)
         file = read_round_file(source)
@@ -73,13 +73,11 @@ def solve(
         shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
     )  # fmt: skip
     plan, row = decide(instance, dispatch.policy, round, certify=True)
-    cost, bound, gap = row[f"{dispatch.objective}_s"], row.pop("lower_bound"), row.pop("gap")
-    if (
-        dispatch.policy == "optimal"
-        and row.get("proven_gap", math.inf) < gap
-        and dispatch.shortage == "cheapest"
-    ):
-        bound, gap = cost / (1 + row["proven_gap"]), row["proven_gap"]
+    bound, gap = row.pop("lower_bound"), row.pop("gap")
+    # Its own proof is stronger than the certificate, if it was free to choose the riders.
+    if (dispatch.policy, dispatch.shortage) == ("optimal", "cheapest") and row["assigned"]:
+        gap = min(row["proven_gap"], gap)
+        bound = row[f"{dispatch.objective}_s"] / (1 + gap) if gap >= 0 else bound
     routes = plan.routes
     return Solution(
         policy=dispatch.policy,

@@ -9,7 +9,8 @@ import numpy as np
 from jitney.maps.compiled import Ints
 from jitney.policies.checking import Outcome
 from jitney.policies.exact.bound import lower_bound
-from jitney.policies.exact.columns import columns_of, open_market
+from jitney.policies.exact.columns import columns_of
+from jitney.policies.exact.markets import open_market
 from jitney.policies.groups import no_groups
 from jitney.policies.paper.tables import servable, solo_costs
 from jitney.policies.plan import Plan

@@ -16,10 +16,9 @@ from jitney.policies.exact.columns import (
     MOST_LISTED,
     Columns,
     Market,
-    column_count,
     columns_of,
-    open_market,
 )
+from jitney.policies.exact.markets import column_count, open_market
 from jitney.policies.exact.packing import Choice, Packing
 from jitney.policies.exact.refined import eligible, refine
 from jitney.policies.groups import no_groups, rank, served, to_plan

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from jitney.sim import Check, Result, Solution, Study
 
 _RUN_FIGURES = [
-    "served_share", "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
+    "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
     "distance_saved_share", "occupancy",
 ]  # fmt: skip
 _IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
@@ -42,67 +42,63 @@ def show_json(data: object) -> None:
 
 def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
-    print(
-        f"{scenario.name}: {scenario.dispatch.policy}, {len(result.cars):,} cars, "
-        f"seed {scenario.seed}"
-    )
-    _table(
-        [],
-        [row for row in input_lines(result.inputs) if row[1] != "none" and row[0] != "Times from"],
-        left=2,
-    )
-    rows = [(wording(name).label, wording(name).text(figures[name])) for name in _RUN_FIGURES]
-    rows[0] = ("Served", f"{figures['served']:,} of {figures['requests']:,} ({rows[0][1]})")
-    quarters = (wording("served_share").number(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
-    rows.insert(1, ("  by trip length, short to long", ", ".join(quarters) + "%"))
-    for name, value in figures.items():
-        if name.startswith(_IF_ASKED) or (name.startswith(_IF_ANY) and abs(value or 0) > 1e-6):
-            rows.append((wording(name).label, wording(name).text(value)))
-    _table([], rows, left=2)
-    times = []
+    policy, cars = scenario.dispatch.policy, len(result.cars)
+    print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
+    read = input_lines(result.inputs)
+    _table([], [row for row in read if row[1] != "none" and row[0] != "Times from"], left=2)
+    _table([], _figure_rows(figures), left=2)
+    _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
+    if "gap_mean" in figures:
+        print(ROUND_GAP_CAVEAT)
+    if scenario.dispatch.rebalancing == "none" and _cars_are_misplaced(figures):
+        say("Riders left while most cars stood idle. Try --set dispatch.rebalancing=forecast.")
+
+
+def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    share = wording("served_share")
+    quarters = ", ".join(share.number(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
+    served = f"{figures['served']:,} of {figures['requests']:,}"
+    extras = [
+        name
+        for name, value in figures.items()
+        if name.startswith(_IF_ASKED) or (name.startswith(_IF_ANY) and abs(value or 0) > 1e-6)
+    ]
+    return [
+        ("Served", f"{served} ({share.text(figures['served_share'])})"),
+        ("  by trip length, short to long", f"{quarters}%"),
+        *((wording(n).label, wording(n).text(figures[n])) for n in (*_RUN_FIGURES, *extras)),
+    ]
+
+
+def _time_rows(figures: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     for time in ("wait", "travel_time", "latency", "delay"):
         names = [f"{time}_{statistic}_s" for statistic in ("mean", "median", "p95")]
         label = wording(names[0]).label.partition(",")[0]
-        times.append((label, *(wording(name).text(figures[name]) for name in names)))
-    _table(["Riders served", "mean", "median", "95th percentile"], times)
-    if "gap_mean" in figures:
-        print(ROUND_GAP_CAVEAT)
-    idle = (figures["fleet_travel_time_s"] or 0) < 0.5 * (figures["fleet_duty_s"] or 0)
-    if (
-        idle
-        and figures["rejected_patience"]
-        and (figures["served_share"] or 1) < 0.9
-        and scenario.dispatch.rebalancing == "none"
-    ):
-        say("Riders left while most cars stood idle. Try --set dispatch.rebalancing=forecast.")
+        yield label, *(wording(name).text(figures[name]) for name in names)
+
+
+def _cars_are_misplaced(figures: Mapping[str, Any]) -> bool:
+    many_left = (
+        figures["rejected_patience"] + figures["rejected_max_wait"] > figures["requests"] / 10
+    )
+    return bool(many_left and figures["fleet_travel_time_s"] < figures["fleet_duty_s"] / 2)
 
 
 def show_check(checked: "Check") -> None:
     scenario, requests = checked.scenario, checked.requests
     dispatch, lines = scenario.dispatch, input_lines(checked.inputs)
     if len(requests):
+        count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
         trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
-        lines.append(
-            (
-                "Requests",
-                f"{len(requests):,} of {requests['party_size'].sum():,} people; mean trip {trip}",
-            )
-        )
-    fleet = " and ".join(f"{kind.count:,} cars of {kind.seats} seats" for kind in scenario.fleet)
+        lines.append(("Requests", f"{count}; mean trip {trip}"))
+    fleet = (f"{kind.count:,} cars of {kind.seats} seats" for kind in scenario.fleet)
     service = scenario.service.model_dump(exclude_none=True)
+    terms = (f"{key} {value:g}" for key, value in service.items() if value or "max" in key)
+    rounds = f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s"
     lines += [
-        ("Fleet", fleet),
-        (
-            "Service",
-            ", ".join(
-                f"{key} {value:g}" for key, value in service.items() if value or "max" in key
-            ),
-        ),
-        (
-            "Dispatch",
-            f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s; "
-            f"rebalancing {dispatch.rebalancing}",
-        ),
+        ("Fleet", " and ".join(fleet)),
+        ("Service", ", ".join(terms)),
+        ("Dispatch", f"{rounds}; rebalancing {dispatch.rebalancing}"),
     ]
     print(f"{scenario.name} is ready to run.")
     _table([], lines, left=2)
@@ -171,8 +167,7 @@ def show_study(study: "Study") -> None:
         if cells["low"].notna().any():
             print("± is a 95% interval; ~ marks a difference that is within noise.")
     for note in study.notes:
-        if "Set " not in note:  # warnings went to stderr as they came up
-            print(note)
+        print(note)
 
 
 def show_plan(study: "Study") -> None:

@@ -24,6 +24,7 @@ def study_page(study: Study) -> str:
         title=study.name,
         answer=study.answer,
         notes=study.notes,
+        warnings=study.warnings,
         run_count=len(runs),
         seed_count=runs["seed"].nunique(),
         figures=figures,

@@ -26,7 +26,8 @@ class Study:
     comparison: pd.DataFrame
     sizes: pd.DataFrame | None  # the answers of `size`
     answer: str
-    notes: list[str]
+    notes: list[str]  # on how to read the figures
+    warnings: list[str]  # about the inputs
     axes: list[str]  # the columns that tell variants apart
     _compared: str | None
 
@@ -45,7 +46,15 @@ def assemble(index: dict[str, Any]) -> Study:
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
     said = answer(runs, index["baselines"], index["objectives"], sizes)
     return Study(
-        index["name"], runs, comparison, sizes, said, index["notes"], axes, index["compared"]
+        index["name"],
+        runs,
+        comparison,
+        sizes,
+        said,
+        index["notes"],
+        index["warnings"],
+        axes,
+        index["compared"],
     )
 
 

@@ -140,7 +140,8 @@ def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) ->
         "compared": design.compared,
         "objectives": {v.label: v.scenario.dispatch.objective for v in design.variants},
         "baselines": {variant.label: variant.baseline for variant in design.variants},
-        "notes": notes + warnings,
+        "notes": notes,
+        "warnings": warnings,
         "runs": rows,
     }
 

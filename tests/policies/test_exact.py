@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from jitney.policies import Plan, PolicyError, check_plan
-from jitney.policies.exact import bound, columns, optimal
+from jitney.policies.exact import bound, markets, optimal
 from jitney.policies.exact.certificate import certificate
 from jitney.policies.exact.optimal import Optimal
 from jitney.policies.exact.refined import Refined
@@ -64,7 +64,7 @@ def test_optimal_does_not_lean_on_a_good_start(kind, objective, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (columns, "MOST_LISTED")]
+    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (markets, "MOST_LISTED")]
 )
 def test_the_bounds_for_large_rounds_are_valid(module, limit, objective, monkeypatch):
     monkeypatch.setattr(module, limit, 0)
