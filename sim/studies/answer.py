@@ -101,7 +101,7 @@ def _tally(settings: list[tuple[list[str], _Ranking]], runs: pd.DataFrame) -> st
             wins[", ".join(p for p in ranking.order[0].split(", ") if p not in shared)] += 1
     rule = "by share served, then by the objective"
     if not wins:
-        return f"In none of the {len(settings)} settings does one lead by more than noise, {rule}."
+        return f"In all {len(settings)} settings the best two are level or within noise, {rule}."
     leads = ", ".join(f"{name} in {count}" for name, count in wins.most_common())
     rest = len(settings) - wins.total()
     tail = f"; in {rest} the best two are level or within noise" if rest else ""
