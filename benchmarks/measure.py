@@ -15,7 +15,6 @@ SCENARIOS = SHARED / "scenarios"
 
 class Measured(NamedTuple):
     wall_s: float
-    cpu_s: float
     peak_mb: float
     output: str
 
@@ -47,7 +46,7 @@ def jitney(*arguments: object, caches: str | Path | None = None) -> Measured:
             errors.seek(0)
             if status:
                 raise SystemExit(f"jitney {arguments} failed: {errors.read()}")
-    return Measured(wall_s, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output)
+    return Measured(wall_s, usage.ru_maxrss / 1024, output)
 
 
 def run(

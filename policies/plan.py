@@ -59,10 +59,6 @@ class Plan:
         self.stops = frozen(stops, np.int64)
         self.notes = dict(notes or {})
 
-    def with_notes(self, **notes: str | float | bool) -> Self:
-        """The same routes with more notes."""
-        return self.from_arrays(self.cars, self.first_stop, self.stops, {**self.notes, **notes})
-
     @property
     def routes(self) -> dict[int, list[int]]:
         """The new route of each car that gets one."""

@@ -119,6 +119,11 @@ REBALANCERS = Plugins(
 )
 
 
+def short_name(name: str) -> str:
+    """A plug-in's name without the file or module that it comes from."""
+    return name.rpartition(":")[2]
+
+
 def explain(error: BaseException, file: str | None) -> str:
     """An exception in one line, with its last place in the user's file."""
     frames = traceback.extract_tb(error.__traceback__)

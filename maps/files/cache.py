@@ -74,6 +74,16 @@ def cached_folder(kind: str, key: str, fill: Callable[[Path], object]) -> Path:
     return folder
 
 
+def cached_files(kind: str, key: str, files: Mapping[str, bytes]) -> Path:
+    """A cached folder that holds these contents under these names."""
+
+    def fill(folder: Path) -> None:
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+
+    return cached_folder(kind, key, fill)
+
+
 def cached_arrays(
     kind: str, key: str, build: Callable[[], Mapping[str, NDArray[Any]]]
 ) -> dict[str, NDArray[Any]]:

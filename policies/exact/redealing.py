@@ -19,11 +19,13 @@ from jitney.policies.solvers.assignment import assign
 
 def redeal(round: Round, groups: Ints, requests: Ints, passes: int) -> Ints:
     """Deal the groups to the cars, then one rider of each car, while it helps."""
+    best = rank(round, groups)
     for _ in range(passes):
         dealt = _deal_riders(round, deal_groups(round, groups), requests)
-        if rank(round, dealt) >= rank(round, groups) or rank(round, dealt)[1] == np.inf:
+        score = rank(round, dealt)
+        if score >= best or score[1] == np.inf:
             break
-        groups = dealt
+        groups, best = dealt, score
     return groups
 
 

@@ -77,12 +77,13 @@ def run(
 ) -> None:
     """Simulate one scenario."""
     from jitney.sim.cli import display
+    from jitney.sim.plugins import short_name
     from jitney.sim.records.folders import check_free
     from jitney.sim.records.result import RUN_FILES
 
     loaded = sim.load_scenario(scenario, _overrides(settings))
     if out is None:
-        first = _default_folder(f"{loaded.name}-{loaded.dispatch.policy.rpartition(':')[2]}")
+        first = _default_folder(f"{loaded.name}-{short_name(loaded.dispatch.policy)}")
         names = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
     check_free(out, RUN_FILES, overwrite)

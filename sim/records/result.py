@@ -62,9 +62,8 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
     files = {"summary.json": json_bytes(summary), "roads.npz": result._roads.archive}
     for name in Tables._fields:
         table = getattr(result, name)
-        repetitive = list(
-            table.select_dtypes(exclude=float)
-        )  # a dictionary of times is wasted work
+        # A dictionary of times is wasted work.
+        repetitive = list(table.select_dtypes(exclude=float))
         files[f"{name}.parquet"] = table.to_parquet(index=False, use_dictionary=repetitive)
         if csv:
             files[f"{name}.csv"] = csv_bytes(table)

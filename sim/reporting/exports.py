@@ -12,7 +12,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import check_absent, write_file
 from jitney.sim.records.result import Result, load_run
 from jitney.sim.reporting.charts import to_matplotlib
-from jitney.sim.reporting.geometry import OSM_CREDIT, edge_lines, leg_paths
+from jitney.sim.reporting.geometry import edge_lines, leg_paths, street_credit
 from jitney.sim.reporting.map_figure import map_figure
 from jitney.sim.reporting.run_charts import run_charts
 from jitney.sim.reporting.run_page import run_page
@@ -69,7 +69,7 @@ def routes_geojson(
         for start, end in np.column_stack((first_point[:-1], first_point[1:])).tolist()
     ]
     first, edges = leg_paths(result, result.legs)
-    credit = None if result.scenario.map.grid else OSM_CREDIT
+    credit = street_credit(result)
     with atomic(Path(out)) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(f'{{"type":"FeatureCollection","attribution":{json.dumps(credit)},"features":[')
         for k, row in enumerate(result.legs.itertuples(index=False, name=None)):

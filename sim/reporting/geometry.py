@@ -12,7 +12,10 @@ from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.maps.routing import travel_times
 from jitney.sim.records.result import Result
 
-OSM_CREDIT = "© OpenStreetMap contributors"
+
+def street_credit(result: Result) -> str | None:
+    """Whom to credit for the streets; nobody for a generated grid."""
+    return None if result.scenario.map.grid else "© OpenStreetMap contributors"
 
 
 def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jitney.sim.records.result import Result
-from jitney.sim.reporting.geometry import OSM_CREDIT, demand_cells, edge_lines, in_metres
+from jitney.sim.reporting.geometry import demand_cells, edge_lines, in_metres, street_credit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +33,6 @@ def map_figure(result: Result) -> "Figure":
             cells["x"] / 1000, cells["y"] / 1000, sizes, values, cmap="viridis_r", vmin=0
         )
         figure.colorbar(dots, label=title)
-    if not result.scenario.map.grid:
-        figure.supxlabel(f"Streets {OSM_CREDIT}", fontsize=7)
+    if credit := street_credit(result):
+        figure.supxlabel(f"Streets {credit}", fontsize=7)
     return figure

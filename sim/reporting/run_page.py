@@ -1,9 +1,10 @@
 """The report of one run."""
 
+from jitney.sim.plugins import short_name
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import HEADLINES, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
-from jitney.sim.reporting.geometry import OSM_CREDIT
+from jitney.sim.reporting.geometry import street_credit
 from jitney.sim.reporting.page import render
 from jitney.sim.reporting.replay import replay_data
 from jitney.sim.reporting.run_charts import LOAD_NAMES, run_charts
@@ -13,7 +14,7 @@ from jitney.sim.scenario.loading import to_toml
 def run_page(result: Result) -> str:
     """The page as text."""
     figures, scenario, charts = result.summary, result.scenario, run_charts(result)
-    policy = scenario.dispatch.policy.rpartition(":")[2]
+    policy = short_name(scenario.dispatch.policy)
     share, wait = (wording(name).text(figures[name]) for name in ("served_share", "wait_mean_s"))
     answer = (
         f"With {len(result.cars):,} cars, {policy} served {figures['served']:,} of "
@@ -32,7 +33,7 @@ def run_page(result: Result) -> str:
         run=data | {"loadColours": LOAD_COLOURS, "idleColour": IDLE_COLOUR},
         loads=[("standing empty", IDLE_COLOUR), *zip(LOAD_NAMES, LOAD_COLOURS, strict=True)],
         thinned=thinned,
-        credit=None if scenario.map.grid else OSM_CREDIT,
+        credit=street_credit(result),
         inputs=input_lines(result.inputs),
         warnings=result.inputs["warnings"],
         scenario=scenario,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jitney.maps.files.cache import cache_folder, cached_folder, digest
+from jitney.maps.files.cache import cache_folder, cached_files, digest
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario, override
 
@@ -62,8 +62,4 @@ def _parquet(frame: pd.DataFrame) -> bytes:
 
 
 def _store(files: dict[str, bytes]) -> Path:
-    def fill(folder: Path) -> None:
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-
-    return cached_folder(_KIND, digest(list(files), *files.values()), fill)
+    return cached_files(_KIND, digest(list(files), *files.values()), files)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed
 
-from jitney.maps.files.cache import cache_folder, cached_folder, digest
+from jitney.maps.files.cache import cache_folder, cached_files, digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.plugins import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
@@ -30,11 +30,7 @@ class _Parcel(WorkerPlugin):
         self.key, self.contents = key, contents
 
     def setup(self, worker: Any) -> None:
-        def fill(folder: Path) -> None:
-            for name, content in self.contents.items():
-                (folder / name).write_bytes(content)
-
-        cached_folder(_KIND, self.key, fill)
+        cached_files(_KIND, self.key, self.contents)
         self.contents = {}
 
 
@@ -129,7 +125,7 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
         changes["demand.file"] = paths["trips"]
     dispatch = scenario.dispatch
     renamed = {
-        key: f"{paths[role][0]}:{name.rpartition(':')[2]}"
+        key: f"{paths[role][0]}:{short_name(name)}"
         for role, key, name in (
             ("policy", "policy", dispatch.policy),
             ("rebalancer", "rebalancing", dispatch.rebalancing),

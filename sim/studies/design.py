@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.limits import STUDY_RUNS
 from jitney.policies.plan import Policy
+from jitney.sim.plugins import short_name
 from jitney.sim.running import policy_override
 from jitney.sim.scenario.files import locate
 from jitney.sim.scenario.keys import Scenario
@@ -125,7 +126,7 @@ def _parse(entry: str) -> Level:
         key if "." in key else f"dispatch.options.{key}": value
         for key, value in parse_settings(_split(options or "")).items()
     }
-    short = name.rpartition(":")[2].strip() + (f"({options})" if options else "")
+    short = short_name(name).strip() + (f"({options})" if options else "")
     return Level((label or short).strip(), {POLICY_AXIS: name.strip(), **changes})
 
 

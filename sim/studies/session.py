@@ -7,6 +7,7 @@ from typing import Any, Protocol
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.plugins import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.wording import ROUND_GAP_CAVEAT
 from jitney.sim.running import make_plugins
@@ -95,15 +96,14 @@ class Session(ExitStack):
     def conclude(self, axes: list[str] | None = None, **extra: Any) -> Study:
         """The study of all runs made so far, written to the folder if there is one."""
         design = self._design
-        index = (
-            describe(design, self._rows, self._warnings) | {"baselines": self._baselines} | extra
-        )
-        study = assemble(index | {"axes": axes or design.axes})
+        index = describe(design, self._rows, self._warnings)
+        index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
+        study = assemble(index)
         if self._store:
             from jitney.sim.reporting.study_page import study_page
 
             files = table_files(study) | {"report.html": study_page(study).encode()}
-            self._store.conclude(files, index | {"axes": study.axes})
+            self._store.conclude(files, index)
         return study
 
     def _make(self, jobs: dict[str, Job]) -> None:
@@ -130,7 +130,7 @@ def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) ->
     notes = [*dict.fromkeys(_seed_note(scenario, len(design.seeds)) for scenario in scenarios)]
     tuned = {s.dispatch.policy for s in scenarios if s.dispatch.options}
     if tuned and any(s.dispatch.policy not in tuned for s in scenarios):
-        names = ", ".join(sorted(name.rpartition(":")[2] for name in tuned))
+        names = ", ".join(sorted(map(short_name, tuned)))
         notes.append(f"Options apply to {names} only; the other policies run with their defaults.")
     if any(scenario.dispatch.certify for scenario in scenarios):
         notes.append(ROUND_GAP_CAVEAT)
@@ -147,7 +147,7 @@ def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) ->
 
 
 def _row(variant: Variant, job: Job) -> dict[str, Any]:
-    policy = job.scenario.dispatch.policy.rpartition(":")[2]
+    policy = short_name(job.scenario.dispatch.policy)
     return {
         "variant": variant.label,
         "policy": policy,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import CARS
+from jitney.sim.plugins import short_name
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
@@ -46,7 +47,7 @@ def size(
             f"the share to serve must be above 0 and at most 1, like 0.95; not {served}."
         )
     base = resolve(scenario, None, graph, trips)
-    own = override(base, overrides or {}).dispatch.policy.rpartition(":")[2]
+    own = short_name(override(base, overrides or {}).dispatch.policy)
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
     design = cross(base.name, base, overrides or {}, {"policy": levels}, seeds)
     searches = [_Search(variant, served) for variant in design.variants]

@@ -24,7 +24,7 @@ ROUND = {
     ],
 }
 MINE = """
-from jitney.policies import best_routes
+from jitney.policies import Plan, best_routes
 
 class Mine:
     def __init__(self, label="=1+1", fail=False):
@@ -34,7 +34,7 @@ class Mine:
         if self.fail:
             return 1 / 0
         groups = {car: [request] for car, request in zip(round.empty_cars, round.waiting)}
-        return best_routes(round, groups).with_notes(label=self.label, cars=-1)
+        return Plan(best_routes(round, groups).routes, {"label": self.label, "cars": -1})
 """
 
 

@@ -72,22 +72,15 @@ def expected(inputs):
     return tables(inputs / "unbroken")
 
 
-def start(inputs, out, workers, **environment):
+def command_line(inputs, out, workers):
     scenario, policies = arguments(inputs)
-    command = [
-        "compare",
-        scenario,
-        "--policies",
-        policies,
-        "--seeds",
-        SEEDS,
-        "--workers",
-        workers,
-        "--out",
-        out,
-    ]
+    flags = {"policies": policies, "seeds": SEEDS, "workers": workers, "out": out}
+    return ["compare", str(scenario), *(f"--{flag}={value}" for flag, value in flags.items())]
+
+
+def start(inputs, out, workers, **environment):
     return subprocess.Popen(
-        [sys.executable, "-m", "jitney.sim", *map(str, command)],
+        [sys.executable, "-m", "jitney.sim", *command_line(inputs, out, workers)],
         env=os.environ | {name: str(value) for name, value in environment.items()},
         stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True,
     )  # fmt: skip
@@ -155,19 +148,7 @@ def test_a_full_disk(inputs, expected, cli, tmp_path, monkeypatch, full_at):
             raise OSError(errno.ENOSPC, "No space left on device")
         real(path, content)
 
-    scenario, policies = arguments(inputs)
-    command = (
-        "compare",
-        scenario,
-        "--policies",
-        policies,
-        "--seeds",
-        SEEDS,
-        "--workers",
-        1,
-        "--out",
-        "out",
-    )
+    command = command_line(inputs, "out", workers=1)
     with monkeypatch.context() as patch:
         patch.setattr(Path, "write_bytes", write_half)
         code, _, err = cli(*command)

@@ -18,7 +18,6 @@ INTERNAL = {
     "Round.arrays",
     "Round.stops",
     "Plan.from_arrays",
-    "Plan.with_notes",
     "TravelTimes.lookup",
 }
 INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.with_shortcuts"}
