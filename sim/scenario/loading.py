@@ -77,7 +77,7 @@ def anchored(overrides: Overrides) -> dict[str, Any]:
     """The overrides with their paths made absolute, from the working folder."""
     changes = dict(flatten(overrides))
     for key, value in changes.items():
-        if key in _PATH_KEYS and value is not None:
+        if key in _PATH_KEYS and value is not None and not _is_none(value):
             section, name = key.split(".")
             field = Scenario.model_fields[section].annotation.model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant

@@ -296,3 +296,8 @@ def test_none_can_be_swept_and_is_drawn():
     )
     assert found.runs.served[0] < found.runs.served[1] == run(TOWN).summary["served"]
     assert "served_share_by_dispatch.options.max_riders" in figures(found)
+
+
+def test_none_clears_a_path_for_a_whole_study():
+    keys = {"scenario": TOWN, "set": {"map.polygon": "absent.geojson"}}
+    assert study(keys, {"map.polygon": "none"}, dry_run=True).runs.status.tolist() == ["planned"]
