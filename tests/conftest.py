@@ -10,10 +10,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, and all workers must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
-    """Keep the tests out of the user's cache."""
+def private_environment(tmp_path_factory):
+    """Keep the tests out of the user's cache, and their loopback servers clear of any proxy."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_proxy", "127.0.0.1")
         patch.setenv("JITNEY_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 

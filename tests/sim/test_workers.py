@@ -83,6 +83,8 @@ def start(inputs, out, workers, **environment):
         [sys.executable, "-m", "jitney.sim", *command_line(inputs, out, workers)],
         env=os.environ | {name: str(value) for name, value in environment.items()},
         stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and its children would too.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )  # fmt: skip
 
 
@@ -117,6 +119,7 @@ def test_sigkill_at_several_moments_and_a_resume(inputs, expected, tmp_path, mon
                 lambda runs=runs: (out / "study.json").exists() and len(finished(out)) >= runs
             )
             if runs == 2:
+                process.send_signal(signal.SIGSTOP)  # so that it cannot finish meanwhile
                 with pytest.raises(InputError, match="another study is running"):
                     compare(*arguments(inputs), seeds=SEEDS, out=out)
             process.kill()  # its workers must end by themselves, or stderr stays open
