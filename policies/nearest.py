@@ -3,9 +3,9 @@
 import numpy as np
 
 from jitney.policies.groups import no_groups, to_plan
-from jitney.policies.paper.tables import solo_costs
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
+from jitney.policies.tables import solo_costs
 
 
 class Nearest:

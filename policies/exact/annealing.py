@@ -10,8 +10,8 @@ from jitney.policies.draws import Draws, make_draws, pick, uniform
 from jitney.policies.exact.redealing import deal_groups
 from jitney.policies.groups import costs_of, served
 from jitney.policies.ordering import NOBODY, Scratch, group_cost, group_size, make_scratch
-from jitney.policies.paper.tables import direct_times, pair_values
 from jitney.policies.round import NO_CAR, Round, RoundArrays
+from jitney.policies.tables import direct_times, pair_values
 
 _PARTNERS = 12
 _NEAR_CARS = 12

@@ -26,10 +26,10 @@ from jitney.policies.ordering import NOBODY
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import describe
 from jitney.policies.paper.ta import slot_costs
-from jitney.policies.paper.tables import has_deadlines
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
+from jitney.policies.tables import has_deadlines
 
 _START_EFFORT = 0.5
 _ROUNDING = 1e-9

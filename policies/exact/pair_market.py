@@ -9,8 +9,8 @@ from jitney.maps.lookup import Lookup
 from jitney.policies.exact.columns import ALL, MOST_LISTED, Columns
 from jitney.policies.ordering import NOBODY
 from jitney.policies.pairs import first_pickup, led_cost
-from jitney.policies.paper.tables import pair_values, solo_costs
 from jitney.policies.round import Round, RoundArrays
+from jitney.policies.tables import pair_values, solo_costs
 
 _SPEED_CLASSES = 8
 

@@ -11,9 +11,9 @@ from jitney.policies.exact.redealing import redeal
 from jitney.policies.groups import rank, served, to_plan
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import describe
-from jitney.policies.paper.tables import direct_times, servable
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
+from jitney.policies.tables import direct_times, servable
 
 _MOVES_PER_REQUEST = 10_000
 _PASSES = 4

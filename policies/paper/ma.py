@@ -6,11 +6,11 @@ from jitney.maps.compiled import Floats, Ints
 from jitney.policies.groups import cost_table, no_groups, to_plan
 from jitney.policies.ordering import NOBODY
 from jitney.policies.paper.queueing import allocate, describe
-from jitney.policies.paper.tables import direct_times, pair_values
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 from jitney.policies.solvers.matching import greedy_matching, lightest_matching
+from jitney.policies.tables import direct_times, pair_values
 
 
 class MatchAndAssign:

@@ -7,8 +7,8 @@ import numpy as np
 from jitney.maps.compiled import Ints
 from jitney.policies.groups import no_groups, served
 from jitney.policies.ordering import NOBODY
-from jitney.policies.paper.tables import servable
 from jitney.policies.round import Round
+from jitney.policies.tables import servable
 
 Algorithm = Callable[[Round, Ints, Ints], Ints]
 """Takes a round, some empty cars and some waiting requests, and returns an allocation."""

@@ -14,10 +14,10 @@ from jitney.policies.groups import (
 )
 from jitney.policies.ordering import NOBODY
 from jitney.policies.paper.queueing import allocate, describe
-from jitney.policies.paper.tables import direct_times, solo_costs
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
+from jitney.policies.tables import direct_times, solo_costs
 
 
 class Transportation:
