@@ -1,11 +1,15 @@
 """The model's rules, on a street where every time can be worked out by hand."""
 
+from types import SimpleNamespace
+
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 from jitney.policies import Plan, PolicyError
 from jitney.sim import run
+from jitney.sim.engine import dispatcher
 from support.replay import audit
 from support.towns import TOWN, street
 
@@ -176,3 +180,15 @@ def test_a_faulty_rebalancer_is_named(tmp_path):
     scenario, trips = street([(0, 9, 10)], service={"max_wait_s": 60})
     with pytest.raises(PolicyError, match=r"rebalancer .*far\.py:Far.* node 99 is not on the map"):
         run(scenario, {"dispatch.rebalancing": f"{tmp_path}/far.py:Far"}, trips=trips)
+
+
+def test_compiling_is_not_counted_as_solving(monkeypatch):
+    class Compiles:
+        def plan(self, round):
+            numba.njit(lambda: 0)()
+            return Plan()
+
+    # With the clock stopped, only the deduction is left.
+    monkeypatch.setattr(dispatcher, "time", SimpleNamespace(perf_counter=lambda: 0.0))
+    scenario, trips = street([(0, 0, 1)], service={"patience_s": 0})
+    assert (run(scenario, trips=trips, policy=Compiles()).rounds.solve_s < 0).all()
