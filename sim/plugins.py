@@ -1,20 +1,16 @@
 """Policies and rebalancers by name: built in, from an entry point, or from a user's file."""
 
-import importlib
 import inspect
-import sys
 import traceback
 from collections.abc import Mapping
-from functools import lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
-from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError, suggest
+from jitney.sim import user_code
 
 
 class Plugins(NamedTuple):
@@ -32,19 +28,9 @@ class Plugins(NamedTuple):
 
     def find(self, name: str) -> Any:
         """The class that a name stands for."""
-        target = name if ":" in name else self.built_in.get(name) or self.names().get(name)
-        if target is None:
-            hint = f'Add the class: "{name}:MyClass".' if name.endswith(".py") else ""
-            if name.startswith("<"):
-                hint = "It was an object in Python: pass it again, or name its file and class."
-            raise InputError(
-                f"{self.key}: {name!r} is unknown. {hint or suggest(name, self.names())}"
-            )
-        where, _, attribute = target.rpartition(":")
+        where, _, attribute = self._target(name).rpartition(":")
         try:
-            module = (
-                _run_file(Path(where)) if where.endswith(".py") else importlib.import_module(where)
-            )
+            module = user_code.load(where)
         except Exception as error:
             raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
         usable = [
@@ -55,8 +41,7 @@ class Plugins(NamedTuple):
                 f"{self.key}: {where} has no class {attribute!r} with a method {self.method}(). "
                 + (suggest(attribute, usable) if usable else "Add one.")
             )
-        found = getattr(module, attribute)
-        return found if where.endswith(".py") else _as_on_disk(found)
+        return getattr(module, attribute)
 
     def create(self, name: str, options: Mapping[str, Any]) -> Any:
         """A new instance, with its options checked against its constructor."""
@@ -81,12 +66,22 @@ class Plugins(NamedTuple):
                 f"{self.key}: cannot create {name}: {error}. Check its options."
             ) from error
 
-    def source_file(self, name: str) -> Path | None:
-        """The file that defines a plug-in that is not built in."""
+    def source_files(self, name: str) -> list[Path]:
+        """The files of a plug-in that is not built in."""
         if name in self.built_in or name.startswith("<"):  # <Name> is an object from Python
-            return None
-        where = name.rpartition(":")[0]
-        return Path(where if where.endswith(".py") else inspect.getfile(self.find(name)))
+            return []
+        return user_code.source_files(self._target(name).rpartition(":")[0])
+
+    def _target(self, name: str) -> str:
+        target = name if ":" in name else self.built_in.get(name) or self.names().get(name)
+        if target is None:
+            hint = f'Add the class: "{name}:MyClass".' if name.endswith(".py") else ""
+            if name.startswith("<"):
+                hint = "It was an object in Python: pass it again, or name its file and class."
+            raise InputError(
+                f"{self.key}: {name!r} is unknown. {hint or suggest(name, self.names())}"
+            )
+        return target
 
 
 POLICIES = Plugins(
@@ -130,29 +125,3 @@ def explain(error: BaseException, file: str | None) -> str:
     own = [frame for frame in frames if frame.filename == file]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
-
-
-def _run_file(path: Path) -> ModuleType:
-    """Run the file afresh each time, so that no run sees old code or another run's globals."""
-    module = ModuleType(f"jitney_plugin_{digest(str(path))[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-    return module
-
-
-def _as_on_disk(found: Any) -> Any:
-    """The class as its file now reads: an import may be older than the hash that names a run."""
-    home = sys.modules[found.__module__]
-    file = getattr(home, "__file__", None) or ""
-    if home.__name__.startswith(("jitney.", "__main__")) or not file.endswith(".py"):
-        return found
-    return getattr(_run_again(home, Path(file).read_bytes()), found.__name__, found)
-
-
-@lru_cache(maxsize=16)
-def _run_again(home: ModuleType, source: bytes) -> ModuleType:
-    module = ModuleType(home.__name__)
-    module.__file__, module.__package__ = home.__file__, home.__package__
-    exec(compile(source, str(home.__file__), "exec", dont_inherit=True), vars(module))
-    return module

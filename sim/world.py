@@ -61,11 +61,11 @@ def stream(seed: int, name: str) -> np.random.Generator:
 def input_files(scenario: Scenario) -> dict[str, list[Path]]:
     """Every file that a run of the scenario reads, by role."""
     code = {
-        "policy": POLICIES.source_file(scenario.dispatch.policy),
-        "rebalancer": REBALANCERS.source_file(scenario.dispatch.rebalancing),
+        "policy": POLICIES.source_files(scenario.dispatch.policy),
+        "rebalancer": REBALANCERS.source_files(scenario.dispatch.rebalancing),
     }
     files = map_files(scenario.map) | demand_files(scenario.demand)
-    return files | {role: [path] for role, path in code.items() if path}
+    return files | {role: paths for role, paths in code.items() if paths}
 
 
 def input_hashes(scenario: Scenario) -> dict[str, list[str]]:

@@ -79,6 +79,7 @@ def cached_files(kind: str, key: str, files: Mapping[str, bytes]) -> Path:
 
     def fill(folder: Path) -> None:
         for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
 
     return cached_folder(kind, key, fill)
@@ -106,10 +107,11 @@ def _is_intact(folder: Path) -> bool:
 
 def _checksums(folder: Path) -> dict[str, int]:
     checksums = {}
-    for path in folder.iterdir():
-        if path.name != _CHECKSUMS:
-            checksums[path.name] = 0
+    for path in folder.rglob("*"):
+        name = path.relative_to(folder).as_posix()
+        if name != _CHECKSUMS and path.is_file():
+            checksums[name] = 0
             with path.open("rb") as file:
                 while block := file.read(2**20):
-                    checksums[path.name] = zlib.crc32(block, checksums[path.name])
+                    checksums[name] = zlib.crc32(block, checksums[name])
     return checksums

@@ -1,8 +1,10 @@
 """Running jobs on Dask workers that share no disk with us."""
 
+import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed
@@ -87,8 +89,7 @@ class ClusterWorkers:
     def _ship(self, job: Job) -> Parcels:
         parcels = {}
         for role, paths in input_files(job.scenario).items():
-            # Trip files may share a name; the parts of a map or shapefile must keep theirs.
-            names = [f"{k}-{p.name}" if role == "trips" else p.name for k, p in enumerate(paths)]
+            names = _names(role, paths)
             key = digest(names, job.hashes[role])[:32]
             if key not in self._sent:
                 contents = {
@@ -100,6 +101,14 @@ class ClusterWorkers:
                 self._sent.add(key)
             parcels[role] = key, names
         return parcels
+
+
+def _names(role: str, paths: list[Path]) -> list[str]:
+    """Trip files may share a name; the parts of a map, shapefile or plug-in must keep theirs."""
+    if role in ("policy", "rebalancer"):
+        home = os.path.commonpath([path.absolute().parent for path in paths])
+        return [path.absolute().relative_to(home).as_posix() for path in paths]
+    return [f"{k}-{path.name}" if role == "trips" else path.name for k, path in enumerate(paths)]
 
 
 def _execute(job: Job, parcels: Parcels, keep_files: bool) -> Finished:

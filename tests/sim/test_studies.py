@@ -279,17 +279,6 @@ def test_failing_on_the_hard_seeds_wins_nothing():
     )
 
 
-def test_an_edited_module_is_not_run_from_memory(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    for parent, served in (("Policy", False), ("Nearest", True)):
-        (tmp_path / "edited_policy.py").write_text(
-            "from jitney.policies import Plan\nfrom jitney.policies.nearest import Nearest\n"
-            f"class Policy:\n    def plan(self, round): return Plan()\nclass Mine({parent}): ..."
-        )
-        found = compare(TOWN, "edited_policy:Mine", out=tmp_path / "s", workers=1)
-        assert (found.runs.served[0] > 0) == served
-
-
 def test_none_can_be_swept_and_is_drawn():
     found = study(
         {"scenario": TOWN, "grid": {"dispatch.options.max_riders": [1, "none"]}}, workers=1

@@ -23,7 +23,7 @@ SEEDS = 8
 # It logs each run it starts, and can be made slow or fatal from outside without changing its hash.
 POLICY = """
 import os, signal, time
-from jitney.policies.paper.ta import Transportation
+from parts.base import Transportation
 
 class Watched(Transportation):
     def plan(self, round):
@@ -51,6 +51,8 @@ def inputs(tmp_path_factory):
     trips = [(20 * k, 100 + k % 16, 100 + (7 * k + 3) % 16) for k in range(40)]
     pd.DataFrame(trips, columns=["time_s", "origin", "destination"]).to_csv(folder / "trips.csv")
     (folder / "mine.py").write_text(POLICY)
+    (folder / "parts").mkdir()
+    (folder / "parts/base.py").write_text("from jitney.policies.paper.ta import Transportation")
     (folder / "city.toml").write_text(
         'map.file = "map.graphml"\ndemand.file = "trips.csv"\nfleet.count = 2\ntraffic.noise = 0.2'
     )
@@ -200,9 +202,10 @@ def test_dask_also_when_a_worker_is_killed(inputs, expected, cluster, tmp_path):
     assert tables(tmp_path / "whole") == expected
     assert any((tmp_path / name / "log").exists() for name in "ab")
     for name in "ab":
-        copies = sorted(path.name for path in (tmp_path / name).glob("cache/shipped/*/*.*"))
+        copies = sorted(path.name for path in (tmp_path / name).glob("cache/shipped/*/**/*.*"))
         assert [c for c in copies if c != "checksums.json"] == [
             "0-trips.csv",
+            "base.py",
             "map.graphml",
             "mine.py",
         ]
