@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Floats, Int32s, Ints, frozen, hot, inlined
+from jitney.maps.prefetch import CELLS_PER_LINE, prefetch
 
 TICKS_PER_S = 8192
 """Edge times are whole ticks, so sums are exact and all back ends agree to the last bit."""
@@ -38,6 +39,18 @@ def time_to(lookup: Lookup, origin: int, destination: int) -> float:
     if lookup.ticks_to.shape[0]:
         return float(lookup.ticks_to[np.uint64(destination), np.uint64(origin)] / TICKS_PER_S)
     return _time_without_matrix(lookup, origin, destination)
+
+
+@inlined
+def prefetch_part(lookup: Lookup, node: int, part: int) -> None:
+    """Start fetching the times to and from a node, which a loop asks for part by part.
+
+    A large matrix is not in the processor's cache, and scattered reads would each wait for it.
+    """
+    size = lookup.ticks_to.shape[0]
+    if part * CELLS_PER_LINE < size:
+        prefetch(lookup.ticks_to, node * size + part * CELLS_PER_LINE)
+        prefetch(lookup.ticks_from, node * size + part * CELLS_PER_LINE)
 
 
 def hub_scratch(lookup: Lookup) -> Ints:

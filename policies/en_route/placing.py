@@ -12,9 +12,9 @@ from jitney.policies.en_route.schedules import (
     LEAVING,
     NODE,
     PEOPLE,
-    PICKUP,
     SLACK,
     Schedules,
+    due_at,
 )
 from jitney.policies.round import LEEWAY_S, RoundArrays
 
@@ -33,10 +33,10 @@ def best_place(
     fullest = round.seats[car] - round.party_size[request]
     opens_s = round.earliest_pickup_s[request]
     # An empty car is held to the promises only, or remote riders would never be served.
-    due_s = schedules.due_s[request, DROPOFF] if count else round.latest_dropoff_s[request]
-    due_s += LEEWAY_S
+    due_s = due_at(round, schedules, car, request, DROPOFF)
+    due_s = (due_s if count else round.latest_dropoff_s[request]) + LEEWAY_S
     direct_s = time_from(lookup, origin, destination) * pace
-    closes_s = min(schedules.due_s[request, PICKUP] + LEEWAY_S, due_s - direct_s - boarding_s)
+    closes_s = min(round.latest_pickup_s[request] + LEEWAY_S, due_s - direct_s - boarding_s)
     best, best_pickup, best_dropoff = limit, -1, -1
     for p in range(count + 1 if schedules.room[car] > 0 else 0):
         fetch_s = time_to(lookup, stop[car, p, NODE], origin) * pace

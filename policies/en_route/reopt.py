@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat
 from jitney.policies.en_route.batch import assign_waiting
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.ruin_recreate import improve
-from jitney.policies.en_route.schedules import changed_routes
+from jitney.policies.en_route.schedules import changed_routes, rank
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
 
@@ -27,5 +27,6 @@ class Reopt(EnRoute):
     def plan(self, round: Round) -> Plan:
         schedules = self._schedules(round)
         assign_waiting(round, schedules, _FIRST_CANDIDATES)
-        improve(round, schedules, self.effort)
-        return changed_routes(schedules)
+        first, to_beat = changed_routes(schedules), rank(round.arrays, schedules)
+        improve(round, schedules, self.effort)  # which also takes steps for the worse
+        return changed_routes(schedules) if rank(round.arrays, schedules) <= to_beat else first

@@ -10,6 +10,7 @@ from jitney.policies.en_route.schedules import (
     PEOPLE,
     REQUEST,
     Schedules,
+    due_at,
     retime,
     route_cost,
 )
@@ -59,7 +60,8 @@ def _cost_if_moved(
         drive_s = time_to(lookup, node, stop[car, at, NODE]) / round.speed[car]
         clock_s = max(clock_s + drive_s, round.earliest_pickup_s[request])
         people += round.party_size[request] * (1 - 2 * leaving)
-        if clock_s > schedules.due_s[request, leaving] + LEEWAY_S or people > round.seats[car]:
+        due_s = due_at(round, schedules, car, request, leaving)
+        if clock_s > due_s + LEEWAY_S or people > round.seats[car]:
             return np.inf
         cost += schedules.driving * drive_s
         cost += schedules.latency * leaving * (clock_s - round.earliest_pickup_s[request])

@@ -7,7 +7,7 @@ import numpy as np
 from jitney.maps.compiled import Bools, Floats, Ints, hot, inlined
 from jitney.maps.lookup import Lookup
 from jitney.policies.draws import Draws, make_draws, pick, uniform
-from jitney.policies.en_route.candidates import Nearby, find_cars, make_nearby, nearest_first
+from jitney.policies.en_route.candidates import Nearby, list_nearest, make_nearby
 from jitney.policies.en_route.placing import best_place
 from jitney.policies.en_route.reordering import reorder
 from jitney.policies.en_route.schedules import (
@@ -15,6 +15,7 @@ from jitney.policies.en_route.schedules import (
     LEAVING,
     REQUEST,
     Schedules,
+    due_at,
     insert,
     remove,
     retime,
@@ -78,19 +79,18 @@ def _prepare(
 ) -> None:
     for car in range(len(round.node)):
         for at in range(1, schedules.length[car] + 1):
-            due_s = schedules.due_s[
-                schedules.stop[car, at, REQUEST], schedules.stop[car, at, LEAVING]
-            ]
+            rider, leaving = schedules.stop[car, at, REQUEST], schedules.stop[car, at, LEAVING]
+            due_s = due_at(round, schedules, car, rider, leaving)
             served_s = schedules.time[car, at, DEPART] - round.boarding_s
             search.locked[car] |= served_s > due_s + 2 * LEEWAY_S
         if not search.locked[car]:
             reorder(lookup, round, schedules, car)
     for row, rider in enumerate(search.riders):
-        count = nearest_first(nearby, find_cars(lookup, round, nearby, rider), _CARS_PER_RIDER)
-        own, count = schedules.car_of[rider], min(count, search.options.shape[1])
+        cars = nearby.cars[: list_nearest(lookup, round, nearby, rider, _CARS_PER_RIDER)]
+        own, count = schedules.car_of[rider], min(len(cars), search.options.shape[1])
         for k in range(count):
-            search.options[row, k] = nearby.cars[k]
-            own = NO_CAR if nearby.cars[k] == own else own
+            search.options[row, k] = cars[k]
+            own = NO_CAR if cars[k] == own else own
         if own != NO_CAR:
             count = min(count + 1, search.options.shape[1])
             search.options[row, count - 1] = own

@@ -12,7 +12,7 @@ from jitney.policies.round import NO_CAR, Round, RoundArrays
 # Position 0 of a schedule is the car itself; its stops follow.
 NODE, REQUEST, LEAVING, PEOPLE = range(4)  # PEOPLE: on board after the stop
 ARRIVE, DEPART, DRIVE, SLACK = range(4)  # DRIVE: to the stop; SLACK: how much later ARRIVE may be
-PICKUP, DROPOFF = range(2)
+PICKUP, DROPOFF, RIDE = range(3)
 
 _RIDERS_PER_SEAT = 2
 _FEWEST_RIDERS = 8
@@ -27,7 +27,7 @@ class Schedules(NamedTuple):
     room: Ints  # how many more riders each car may accept
     changed: Ints
     car_of: Ints  # for each request
-    due_s: Floats  # [request, PICKUP or DROPOFF]: the promises, or else the policy's own limit
+    due_s: Floats  # [request, PICKUP...]: read it through `due_at`
     driving: float  # the weight of driving time in the cost
     latency: float  # and that of riders' time
 
@@ -43,14 +43,15 @@ def make_schedules(
         most = np.broadcast_to(
             max_riders or np.maximum(_RIDERS_PER_SEAT * cars.seats, _FEWEST_RIDERS), len(cars)
         )
-    due_s = np.column_stack((riders.latest_pickup_s, riders.latest_dropoff_s))
+    due_s = np.column_stack(
+        (riders.latest_pickup_s, riders.latest_dropoff_s, np.zeros(len(riders)))
+    )
     unpromised = np.flatnonzero(np.isinf(due_s[:, DROPOFF]))
     if len(unpromised) and not round.static:
         # Without a limit, cheap insertions would put the same rider off again and again.
-        direct_s = round.times.between(riders.origin[unpromised], riders.destination[unpromised])
-        due_s[unpromised, DROPOFF] = (
-            direct_s / cars.speed.min() + delay_limit_s - riders.waited_s[unpromised]
-        )
+        ends = riders.origin[unpromised], riders.destination[unpromised]
+        due_s[unpromised, RIDE] = round.times.between(*ends)
+        due_s[unpromised, DROPOFF] = delay_limit_s - riders.waited_s[unpromised]
     longest = max(int(cars.stop_count.max()), 2 * min(int(most.max()), len(riders)))
     schedules = Schedules(
         np.empty((len(cars), longest + 1, 4), np.int64),
@@ -111,6 +112,13 @@ def _move_stop(stop: Ints, car: int, source: int, target: int) -> None:
 
 
 @inlined
+def due_at(round: RoundArrays, schedules: Schedules, car: int, request: int, leaving: int) -> float:
+    """A stop's promise, or else the policy's own limit on top of the direct ride in this car."""
+    ride_s = schedules.due_s[request, RIDE] / round.speed[car]
+    return float(schedules.due_s[request, leaving] + leaving * ride_s)
+
+
+@inlined
 def retime(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -> None:
     """Work out the car's times and loads forward, and its slack backward."""
     stop, time, count = schedules.stop, schedules.time, schedules.length[car]
@@ -125,7 +133,8 @@ def retime(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -
     slack_s = np.inf
     for at in range(count, 0, -1):
         served_s = time[car, at, DEPART] - round.boarding_s
-        spare_s = schedules.due_s[stop[car, at, REQUEST], stop[car, at, LEAVING]] - served_s
+        due_s = due_at(round, schedules, car, stop[car, at, REQUEST], stop[car, at, LEAVING])
+        spare_s = due_s - served_s
         # A stop that is late already may stay as late as it is.
         slack_s = served_s - time[car, at, ARRIVE] + min(slack_s, max(spare_s, 0.0))
         time[car, at, SLACK] = slack_s
@@ -141,6 +150,15 @@ def route_cost(round: RoundArrays, schedules: Schedules, car: int) -> float:
             booked_s = round.earliest_pickup_s[schedules.stop[car, at, REQUEST]]
             cost += schedules.latency * (schedules.time[car, at, ARRIVE] - booked_s)
     return cost
+
+
+@hot
+def rank(round: RoundArrays, schedules: Schedules) -> tuple[int, float]:
+    """Orders a round's schedules from best to worst: more stops, then lower cost."""
+    stops, cost = 0, 0.0
+    for car in range(len(round.node)):
+        stops, cost = stops + schedules.length[car], cost + route_cost(round, schedules, car)
+    return -stops, cost
 
 
 @inlined

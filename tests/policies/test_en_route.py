@@ -7,10 +7,14 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from jitney.policies import Cars, Requests, check_plan
+from jitney.maps import TravelTimes
+from jitney.policies import Cars, Requests, Round, check_plan
 from jitney.policies.en_route.batch import Batch
+from jitney.policies.en_route.bidding import collect_bids
+from jitney.policies.en_route.candidates import list_nearest, make_nearby
 from jitney.policies.en_route.insertion import Insertion
 from jitney.policies.en_route.reopt import Reopt
+from jitney.policies.en_route.schedules import make_schedules
 from support import brute
 
 UNLIMITED = {"max_riders": 99, "delay_limit_s": 1e9}
@@ -87,6 +91,55 @@ def test_batch_gives_each_car_one_request_by_optimal_assignment(objective):
             ) == pytest.approx(best)
             compared += 1
     assert compared > 15
+
+
+def test_the_bids_kept_are_the_cheapest(objective):
+    for seed in range(40):
+        round = under_way(seed, objective, waiting=3)
+        schedules = make_schedules(round, latency_weight=0, **UNLIMITED)
+        bids = collect_bids(round, schedules, make_nearby(round), np.arange(3), 300, most=2)
+        for request, first, last in zip(*bids[:3], strict=True):
+            costs = [best_insertion(round, car, round.route(car), request)[0] for car in range(3)]
+            cheapest = [cost for cost in sorted(costs)[:2] if cost < math.inf]
+            assert bids.costs[first:last] == pytest.approx(cheapest), seed
+
+
+def test_the_nearest_cars_are_listed_and_few_others(objective):
+    rng = np.random.default_rng(1)
+    round = brute.random_round(1, 30, 10, directed=True, promises=True, objective=objective)
+    round = replace(round, cars=Cars.of(node=rng.integers(40, size=100), ready_s=1))
+    nearby, w = make_nearby(round), brute.matrix(round)
+    for request, wanted in np.ndindex(10, 30):
+        count = list_nearest(round.times.lookup, round.arrays, nearby, request, wanted + 1)
+        arrival_s = 1 + w[round.cars.node, round.requests.origin[request]]
+        last_s = np.sort(arrival_s)[wanted]
+        needed, allowed = (
+            set(np.flatnonzero(arrival_s <= min(reach_s, round.requests.latest_pickup_s[request])))
+            for reach_s in (last_s, last_s * 17 / 16)
+        )
+        assert needed <= set(nearby.cars[:count]) <= allowed
+        assert len(set(nearby.cars[:count])) == count
+
+
+def test_a_crowd_at_one_place_is_all_served(objective):
+    round = brute.random_round(2, 40, 1, objective=objective)
+    round = replace(round, requests=Requests.of(origin=[0] * 40, destination=1))
+    assert check_plan(round, Batch(max_riders=1).plan(round)).assigned == 40
+
+
+@pytest.mark.parametrize("policy", [Insertion, Batch, Reopt])
+@pytest.mark.parametrize(("limit_s", "assigned"), [(199, 0), (200, 1)])
+def test_a_slow_car_loosens_no_other_cars_delay_limit(objective, policy, limit_s, assigned):
+    places = 100 * np.arange(3)
+    # The only seat is taken until 100 s, and the way back takes 100 s more.
+    round = Round(
+        times=TravelTimes.from_matrix(abs(places[:, None] - places)),
+        requests=Requests.of(origin=[0, 0], destination=[2, 1], car=[-1, 0], on_board=[0, 1]),
+        cars=Cars.of(node=[0, 0], speed=[1, 0.1], seats=[1, 0], stop_count=[1, 0]),
+        stops=[1],
+        objective=objective,
+    )
+    assert check_plan(round, policy(delay_limit_s=limit_s).plan(round)).assigned == assigned
 
 
 @pytest.mark.parametrize("candidates", [1, 300])
