@@ -30,13 +30,17 @@ def _column(dtype: DTypeLike, default: object = None) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class _Table:
+    id: Ints = _column(np.int64)
+
     def __post_init__(self) -> None:
         for column in fields(self):
             values = frozen(getattr(self, column.name), column.metadata["dtype"])
+            if values.shape != np.shape(self.id):
+                raise ValueError(f"{column.name} must have one value for each id")
             object.__setattr__(self, column.name, values)
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(self.id)
 
     @classmethod
     def of(cls, **given: ArrayLike) -> Self:
@@ -55,7 +59,6 @@ class _Table:
 class Requests(_Table):
     """The riders without a car, oldest first, followed by those who have one."""
 
-    id: Ints = _column(np.int64)
     origin: Ints = _column(np.int64)
     destination: Ints = _column(np.int64)
     party_size: Ints = _column(np.int64, 1)
@@ -71,7 +74,6 @@ class Requests(_Table):
 class Cars(_Table):
     """The cars on duty. A car can take a new route from `node`, in `ready_s` seconds."""
 
-    id: Ints = _column(np.int64)
     node: Ints = _column(np.int64)
     ready_s: Floats = _column(np.float64, 0.0)
     speed: Floats = _column(np.float64, 1.0)  # a drive takes its travel time divided by this
@@ -117,6 +119,20 @@ class Round:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))
+        requests, cars, nodes = self.requests, self.cars, self.times.node_count
+        # Compiled code checks no index.
+        for name, values, low, end in (
+            ("requests.origin", requests.origin, 0, nodes),
+            ("requests.destination", requests.destination, 0, nodes),
+            ("requests.car", requests.car, NO_CAR, len(cars)),
+            ("cars.node", cars.node, 0, nodes),
+            ("cars.stop_count", cars.stop_count, 0, len(self.stops) + 1),
+            ("stops", self.stops, 0, len(requests)),
+        ):
+            if len(values) and not low <= values.min() <= values.max() < end:
+                raise ValueError(f"{name} must be from {low} to {end - 1} here, not {values}")
+        if cars.stop_count.sum() != len(self.stops):
+            raise ValueError("cars.stop_count must add up to the number of stops")
 
     @cached_property
     def waiting(self) -> Ints:

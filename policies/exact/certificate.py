@@ -24,6 +24,7 @@ class Certificate(NamedTuple):
 
     lower_bound: float
     gap: float  # the plan's cost over the bound, less one
+    weak_bound: bool = False  # the groups were too many for the relaxation
 
 
 def certificate(round: Round, plan: Plan, outcome: Outcome) -> Certificate:
@@ -47,7 +48,7 @@ def certificate(round: Round, plan: Plan, outcome: Outcome) -> Certificate:
         bound = _solo_bound(round, cars, requests, outcome.assigned)
     cost = outcome.cost(round.objective)
     bound = cost if math.isclose(bound, cost, rel_tol=_ROUNDING) else max(bound, 0.0)
-    return Certificate(bound, relative_gap(cost, bound))
+    return Certificate(bound, relative_gap(cost, bound), market is None)
 
 
 def relative_gap(cost: float, bound: float) -> float:

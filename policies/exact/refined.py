@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat
 
 from jitney.maps.compiled import Ints
 from jitney.policies.exact.annealing import anneal
+from jitney.policies.exact.pooling import pool
 from jitney.policies.exact.redealing import redeal
 from jitney.policies.groups import rank, served, to_plan
 from jitney.policies.paper.ca import combined
@@ -16,6 +17,7 @@ from jitney.policies.round import Round
 from jitney.policies.tables import direct_times, servable
 
 _MOVES_PER_REQUEST = 10_000
+_POOLING_EFFORT = 20
 _PASSES = 4
 _SPARE_PER_SERVED = 4
 
@@ -45,8 +47,11 @@ def refine(round: Round, groups: Ints, effort: float) -> Ints:
     requests = np.union1d(riding, spare[shortest[: max(50, _SPARE_PER_SERVED * len(riding))]])
     # Ordering a larger group costs about ten times more for each further request.
     moves = effort * _MOVES_PER_REQUEST * len(riding) / 10 ** max(0, round.requests_per_car - 2)
-    annealed = redeal(round, anneal(round, groups, requests, int(moves)), requests, _PASSES)
-    return min(groups, annealed, key=lambda found: rank(round, found))
+    found = [anneal(round, groups, requests, int(moves))]
+    if round.requests_per_car > 2:
+        found.append(pool(round, requests, effort * _POOLING_EFFORT))
+    dealt = [redeal(round, each, requests, _PASSES) for each in found]
+    return min([groups, *dealt], key=lambda each: rank(round, each))
 
 
 def eligible(round: Round, groups: Ints) -> Ints:

@@ -20,6 +20,7 @@ from jitney.sim.records.wording import (
 
 if TYPE_CHECKING:
     from jitney.sim import Check, Result, Solution, Study
+    from jitney.sim.scenario.keys import FleetSpec
 
 _RUN_FIGURES = [
     "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
@@ -91,17 +92,23 @@ def show_check(checked: "Check") -> None:
         count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
         trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
         lines.append(("Requests", f"{count}; mean trip {trip}"))
-    fleet = (f"{kind.count:,} cars of {kind.seats} seats" for kind in scenario.fleet)
     service = scenario.service.model_dump(exclude_none=True)
     terms = (f"{key} {value:g}" for key, value in service.items() if value or "max" in key)
     rounds = f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s"
     lines += [
-        ("Fleet", " and ".join(fleet)),
+        ("Fleet", " and ".join(map(_kind_of_car, scenario.fleet))),
         ("Service", ", ".join(terms)),
         ("Dispatch", f"{rounds}; rebalancing {dispatch.rebalancing}"),
     ]
     print(f"{scenario.name} is ready to run.")
     _table([], lines, left=2)
+
+
+def _kind_of_car(kind: "FleetSpec") -> str:
+    said = f"{kind.count:,} cars of {kind.seats} seats"
+    said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
+    said += f" from {kind.shift_start_s:,g} s" * bool(kind.shift_start_s)
+    return said + ("" if kind.shift_end_s is None else f" until {kind.shift_end_s:,g} s")
 
 
 def show_solution(solution: "Solution", as_json: bool) -> None:
@@ -126,9 +133,14 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
         *(
             (name, f"{note:.4g}" if isinstance(note, float) else str(note))
             for name, note in solution.notes.items()
+            if name != "weak_bound"
         ),
     ]
     _table([], rows, left=2)
+    if solution.notes["weak_bound"]:
+        print("The round is too large for a good bound, so the plan may be far nearer the optimum.")
+    elif solution.notes.get("optimal") and solution.gap:
+        print("The plan is the best for the oldest riders; the bound is for any as many.")
     driven = [(car, route) for car, route in enumerate(routes) if route]
     signs = {"pickup": "+", "dropoff": "-"}
     _table(

@@ -17,6 +17,7 @@ ROUND_COLUMNS = {
     "time_s": float, "waiting": int, "cars": int, "empty_cars": int, "assigned": int,
     "travel_time_s": float, "latency_s": float, "solve_s": float,
 }  # fmt: skip
+CERTIFIED_COLUMNS = {"lower_bound": float, "gap": float, "weak_bound": bool}
 
 
 def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan, dict[str, Any]]:
@@ -39,7 +40,7 @@ def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan
         from jitney.policies.exact.certificate import certificate
 
         row |= certificate(round, plan, outcome)._asdict()
-    reserved = {*ROUND_COLUMNS, "lower_bound", "gap"}
+    reserved = ROUND_COLUMNS | CERTIFIED_COLUMNS
     return plan, row | {f"note_{k}" if k in reserved else str(k): v for k, v in plan.notes.items()}
 
 

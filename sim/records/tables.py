@@ -7,7 +7,7 @@ import pandas as pd
 
 from jitney.maps.compiled import Ints
 from jitney.policies.round import NO_CAR, TOLERANCE_S
-from jitney.sim.engine.dispatcher import ROUND_COLUMNS
+from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import REASONS, Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
 
@@ -80,11 +80,13 @@ def _legs(simulation: Simulation) -> pd.DataFrame:
 
 
 def _rounds(simulation: Simulation) -> pd.DataFrame:
-    rounds = pd.DataFrame(simulation.rounds or {name: [] for name in ROUND_COLUMNS})
+    certified = simulation.world.scenario.dispatch.certify
+    columns = ROUND_COLUMNS | (CERTIFIED_COLUMNS if certified else {})
+    rounds = pd.DataFrame(simulation.rounds or {name: [] for name in columns})
     for name in rounds.select_dtypes(exclude="number").columns:  # notes, perhaps with gaps
         flags = rounds[name].dropna().map(pd.api.types.is_bool).all()
         rounds[name] = rounds[name].astype("boolean" if flags else "string")
-    return rounds.astype(ROUND_COLUMNS)
+    return rounds.astype(columns)
 
 
 def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:

@@ -77,6 +77,23 @@ def test_a_promise_already_lost_must_only_get_no_worse():
         check_plan(late, Plan({0: [3, 3, 2]}))
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            {"requests": Requests.of(origin=[0] * 4, destination=10)},
+            "destination must be from 0 to 9",
+        ),
+        ({"cars": Cars.of(node=[-1, 0], stop_count=[3, 0])}, "cars.node must be"),
+        ({"cars": Cars.of(node=[0, 0], stop_count=1)}, "must add up"),
+        ({"stops": [2, 3, 4]}, "stops must be from 0 to 3"),
+    ],
+)
+def test_a_round_that_points_outside_its_arrays_is_refused(change, message):
+    with pytest.raises(ValueError, match=message):
+        replace(ROUND, **change)
+
+
 def test_a_round_is_read_only():
     for array in (ROUND.requests.origin, ROUND.cars.node, ROUND.stops, ROUND.waiting):
         with pytest.raises(ValueError, match="read-only"):

@@ -68,3 +68,13 @@ def test_a_time_limit_is_not_passed_off_as_optimal(shared):
         <= 65245.63
         <= solution.travel_time + 1e-3
     )
+
+
+def test_refined_makes_use_of_larger_groups(shared, objective):
+    path = shared / "rounds/manhattan_25.json"
+    two, six = (
+        solve(path, {"dispatch.requests_per_car": most}, policy="refined", objective=objective)
+        for most in (2, 6)
+    )
+    assert getattr(six, objective) < getattr(two, objective)
+    assert six.notes["weak_bound"] and not two.notes["weak_bound"]
