@@ -108,6 +108,16 @@ def _doubts(scenario: Scenario, demand: Demand) -> list[str]:
         )
     if len(requests) and scenario.warmup_s > requests["requested_s"].max():
         doubts.append("Every request falls within warmup_s, so the summary will be empty.")
+    if service.delay_allowance_s and service.max_delay_factor is None:
+        doubts.append(
+            "service.delay_allowance_s has no effect without service.max_delay_factor. "
+            "For a fixed limit, use service.max_delay_s."
+        )
+    if late := [k for k in scenario.fleet if k.count and k.shift_start_s > demand.duration_s]:
+        doubts.append(
+            f"A shift starts at {late[0].shift_start_s:,g} s, after the demand has ended. "
+            "Shifts count from the scenario's start, not from midnight."
+        )
     return doubts
 
 
@@ -149,7 +159,8 @@ def _judge_speeds(
         return None
     if scenario.traffic.calibrate:
         return calibrate(trips)
-    ratio = trips.too_fast_by(scenario.traffic.speed_by_hour)
+    usual = max(scenario.fleet, key=lambda kind: kind.count).speed_factor
+    ratio = trips.too_fast_by(scenario.traffic.speed_by_hour) * usual
     if max(ratio, 1 / ratio) > _TOLERATED_SPEED_RATIO:
         how = f"{ratio:.1f} times as fast" if ratio > 1 else f"{1 / ratio:.1f} times as slowly"
         warnings.append(

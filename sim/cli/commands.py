@@ -1,6 +1,8 @@
 """The commands and their flags. Each imports what it needs only when it is called."""
 
 import re
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
@@ -87,7 +89,8 @@ def run(
         names = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
     check_free(out, RUN_FILES, overwrite)
-    result = sim.run(loaded, progress=True)
+    with _prints_aside(as_json):
+        result = sim.run(loaded, progress=True)
     result.save(out, csv=format is Format.CSV, overwrite=overwrite)
     display.show_json(result.summary) if as_json else display.show_run(result)
     display.say(f"Saved in {out}")
@@ -182,7 +185,8 @@ def solve(
     if out and not overwrite:
         check_absent(out)
     chosen = {"dispatch.objective": objective.value} if objective else {}
-    solution = sim.solve(source, _overrides(settings) | chosen, policy=policy)
+    with _prints_aside(as_json):
+        solution = sim.solve(source, _overrides(settings) | chosen, policy=policy)
     if out:
         routes = solution.routes
         write_file(
@@ -197,7 +201,8 @@ def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
     """Read a scenario and say what was understood and dropped. Runs nothing."""
     from jitney.sim.cli import display
 
-    checked = sim.check(scenario, _overrides(settings))
+    with _prints_aside(as_json):
+        checked = sim.check(scenario, _overrides(settings))
     display.show_json(checked.inputs) if as_json else display.show_check(checked)
 
 
@@ -235,6 +240,11 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     from jitney.sim.scenario.loading import parse_settings
 
     return parse_settings(settings or [])
+
+
+def _prints_aside(as_json: bool) -> AbstractContextManager[Any]:
+    """What a user's policy prints must not get into the JSON."""
+    return redirect_stdout(sys.stderr if as_json else sys.stdout)
 
 
 def _default_folder(name: str) -> Path:

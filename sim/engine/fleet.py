@@ -136,6 +136,8 @@ class Fleet:
             )
         on_duty, idle = np.flatnonzero(self.on_duty), self._idle()
         for car, node in moves.items():
+            if not isinstance(car, int | np.integer) or not isinstance(node, int | np.integer):
+                raise PolicyError(f"cars and nodes are whole numbers, not {car!r} and {node!r}")
             if not 0 <= car < len(on_duty) or not idle[on_duty[car]]:
                 raise PolicyError(f"car {car} is not idle, so it cannot be moved")
             if not 0 <= node < self.world.times.node_count:

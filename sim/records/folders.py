@@ -29,7 +29,9 @@ def read_stamped(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path.parent} has no {path.name}. Name a folder that Jitney wrote."
         ) from None
-    except (ValueError, KeyError, TypeError, NotADirectoryError) as error:
+    except NotADirectoryError:
+        raise InputError(f"{path.parent} is a file. Name the folder that Jitney wrote.") from None
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged or not Jitney's ({error}). Run it again.") from error
     if newer:
         raise InputError(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jitney.maps.compiled import Floats
 from jitney.sim.engine.simulation import REASONS
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import PricesSpec
@@ -14,9 +15,8 @@ Figures = dict[str, float | None]
 
 
 def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
-    """The figures of all that began after the warm-up."""
+    """The figures of all that happened after the warm-up."""
     requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
-    legs = tables.legs[tables.legs["start_s"] >= warmup_s]
     rounds = tables.rounds[tables.rounds["time_s"] >= warmup_s]
     is_served = (requests["status"] == "served").to_numpy(bool)
     served = requests[is_served]
@@ -33,7 +33,12 @@ def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
         figures[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
     for name in ("wait", "travel_time", "latency", "delay"):
         figures |= _spread(served[f"{name}_s"], f"{name}_{{}}_s")
-    distance_m, direct_m = float(legs["distance_m"].sum()), float(served["direct_m"].sum())
+    # Driving is set against the rides that it was for, whenever those were requested.
+    legs, rides = tables.legs, tables.requests
+    driven = _share_after(warmup_s, legs["start_s"], legs["end_s"])
+    ridden = _share_after(warmup_s, rides["pickup_s"], rides["dropoff_s"])
+    leg_m = legs["distance_m"] * driven
+    distance_m, direct_m = float(leg_m.sum()), float((rides["direct_m"] * ridden).sum())
     duty_s = (tables.cars["off_duty_s"] - tables.cars["on_duty_s"].clip(lower=warmup_s)).clip(
         lower=0
     )
@@ -43,26 +48,40 @@ def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
         ),
         "late_share": _ratio((served["late_s"] > 0).sum(), len(served)),
         "shared_share": _ratio(served["shared"].sum(), len(served)),
-        "fleet_travel_time_s": float((legs["end_s"] - legs["start_s"]).sum()),
+        "fleet_travel_time_s": float(((legs["end_s"] - legs["start_s"]) * driven).sum()),
         "fleet_distance_m": distance_m,
         "fleet_duty_s": float(duty_s.sum()),
-        "empty_share": _ratio(legs["distance_m"][legs["on_board"] == 0].sum(), distance_m),
+        "empty_share": _ratio(leg_m[legs["on_board"] == 0].sum(), distance_m),
         "distance_saved_share": _ratio(direct_m - distance_m, direct_m),
-        "occupancy": _ratio((legs["distance_m"] * legs["on_board"]).sum(), distance_m),
+        "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
     if "gap" in rounds:
-        gaps = rounds["gap"][rounds["assigned"] > 0]
-        figures |= {
-            "certified_rounds": int(gaps.count()),
-            "uncertified_rounds": int(gaps.isna().sum()),
-        }
-        figures |= _spread(gaps.dropna(), "gap_{}")
-        figures["gap_max"] = float(gaps.max()) if gaps.count() else None
-    return figures | _priced(prices, len(served), direct_m, distance_m, float(duty_s.sum()))
+        figures |= _certified(rounds["gap"][rounds["assigned"] > 0])
+    return figures | _priced(prices, float(ridden.sum()), direct_m, distance_m, float(duty_s.sum()))
+
+
+def _share_after(time_s: float, starts_s: "pd.Series[Any]", ends_s: "pd.Series[Any]") -> Floats:
+    """How much of each period lies after a time; nothing of one that never came."""
+    start_s, end_s = starts_s.to_numpy(np.float64), ends_s.to_numpy(np.float64)
+    share = (start_s >= time_s).astype(np.float64)
+    under_way = (start_s < time_s) & (time_s < end_s)
+    np.divide(end_s - time_s, end_s - start_s, out=share, where=under_way)
+    return share
+
+
+def _certified(gaps: "pd.Series[Any]") -> Figures:
+    known = gaps.dropna()
+    figures: Figures = {
+        "certified_rounds": len(known),
+        "uncertified_rounds": len(gaps) - len(known),
+    }
+    # An en-route policy has a gap only while all cars are still empty, which says nothing of it.
+    known = known if 2 * len(known) >= len(gaps) else known[:0]
+    return figures | _spread(known, "gap_{}") | {"gap_max": max(known, default=None)}
 
 
 def _priced(
-    prices: PricesSpec, rides: int, direct_m: float, driven_m: float, duty_s: float
+    prices: PricesSpec, rides: float, direct_m: float, driven_m: float, duty_s: float
 ) -> Figures:
     figures: Figures = {}
     cost = (prices.cost_per_car_hour or 0) * duty_s / 3600 + (

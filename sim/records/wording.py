@@ -122,7 +122,10 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         ("Map", f"{nodes} and {edges} kept"),
         ("Nodes dropped", counted(roads["nodes_dropped"])),
         ("Edges dropped", counted(roads["edges_dropped"])),
-        ("Times from", counted(roads["times_from"])),
+        (
+            "Times from",
+            "; ".join(f"{s} on {n:,} edges read" for s, n in roads["times_from"].items()),
+        ),
     ]
     if demand["layout"] == "generated":
         lines.append(("Demand", f"{demand['used']:,} requests generated"))

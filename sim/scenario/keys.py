@@ -92,7 +92,7 @@ class DispatchSpec(Section):
     """Whom those policies serve when there are too few cars."""
     certify: bool = False
     """Record a lower bound on each round's cost, and the plan's gap to it."""
-    lookahead_s: NonNegativeFloat = 600
+    lookahead_s: NonNegativeFloat = 120
     """How long before its time a booking enters the rounds."""
     rebalancing: PluginName = "none"
     """How idle cars move: "none", "reactive", "forecast", or "my_file.py:MyRebalancer"."""
@@ -146,7 +146,7 @@ class Scenario(Section):
     seed: int = Field(default=1, ge=0, lt=2**63)
     """The source of all chance."""
     warmup_s: NonNegativeFloat = 0
-    """Requests, legs and rounds before this time are simulated but left out of the summary."""
+    """What happens before this time is simulated but left out of the summary."""
     map: MapSpec = Field(default_factory=MapSpec)
     demand: DemandSpec = Field(default_factory=DemandSpec)
     fleet: list[FleetSpec] = Field(default_factory=lambda: [FleetSpec()], min_length=1)

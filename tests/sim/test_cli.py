@@ -117,6 +117,14 @@ def test_a_users_policy_from_a_file(cli, tmp_path):
     assert code == 2 and "ZeroDivisionError: division by zero (mine.py, line 10)" in err
 
 
+@pytest.mark.parametrize("command", ["run", "check", "solve"])
+def test_a_policys_prints_stay_out_of_the_json(cli, tmp_path, command):
+    Path("loud.py").write_text("from jitney.policies.nearest import Nearest\nprint('hello')")
+    flags = "--json", "--set", "dispatch.policy=loud.py:Nearest"
+    code, out, err = cli(command, write_town(tmp_path), *flags)
+    assert code == 0 and json.loads(out) and "hello" in err
+
+
 def test_a_users_policy_from_an_entry_point(cli, tmp_path, monkeypatch):
     Path("installed_policy.py").write_text(MINE)
     Path("mine-1.dist-info").mkdir()

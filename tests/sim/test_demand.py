@@ -67,5 +67,6 @@ def test_speeds_far_from_the_trips_own_are_warned_of():
     assert (
         check(scenario, {"traffic.speed_by_hour": [0.3] * 24}, trips=trips).inputs["warnings"] == []
     )
+    assert check(scenario, {"fleet.speed_factor": 0.25}, trips=trips).inputs["warnings"] == []
     with pytest.raises(InputError, match="needs at least 20 trips with a duration"):
         check(scenario, {"traffic.calibrate": True}, trips=trips.drop(columns="duration_s"))

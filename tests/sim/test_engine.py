@@ -95,7 +95,8 @@ def test_edge_cases_end_cleanly(ride, policy):
 
 
 def test_a_booking_is_planned_ahead_and_the_car_waits(ride):
-    result = ride([(1200, 4, 5)], demand={"booked_share": 1}, service={"max_wait_s": 0})
+    booked = {"demand": {"booked_share": 1}, "dispatch": {"lookahead_s": 600}}
+    result = ride([(1200, 4, 5)], service={"max_wait_s": 0}, **booked)
     assert times(result) == [[600, 1200, 1300]]
     assert result.legs.end_s[0] == 1000
 
@@ -147,6 +148,34 @@ def test_warm_up_and_prices(ride):
     }
     expected |= {"revenue": 6, "profit": -7, "co2_kg": 0.4}
     assert {name: summary[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_warm_up_sets_driving_against_the_rides_it_was_for(ride):
+    # Of the first ride 6 km are left at 200 s, and the second is 2 km. No metre is driven empty.
+    prices = {"cost_per_km": 1, "fare_per_km": 1}
+    figures = ride([(0, 0, 8), (810, 8, 10)], "nearest", warmup_s=200, prices=prices).summary
+    assert (figures["served"], figures["fleet_distance_m"]) == (1, 8000)
+    assert figures["distance_saved_share"] == figures["profit"] == 0
+    assert figures["cost_per_ride"] == 8 / 1.75
+
+
+def test_gaps_stand_only_for_policies_that_mostly_have_them():
+    paper, pooling = (run(TOWN, {"dispatch.certify": True}, policy=p) for p in ("ca", "batch"))
+    assert (
+        paper.summary["gap_mean"] == paper.rounds.gap.mean() and not paper.rounds.weak_bound.any()
+    )
+    assert pooling.summary["certified_rounds"] > 0 and pooling.summary["gap_mean"] is None
+    idle = run(TOWN, {"dispatch.certify": True, "demand.rate_per_h": 0})
+    assert "gap" in idle.rounds and idle.summary["gap_mean"] is None
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [({"fleet.shift_start_s": 28800}, "midnight"), ({"service.delay_allowance_s": 9}, "no effect")],
+)
+def test_settings_without_effect_are_warned_of(changes, warning):
+    (said,) = run(TOWN, changes).inputs["warnings"]
+    assert warning in said
 
 
 def test_noise_delays_drives_alike_for_every_policy():

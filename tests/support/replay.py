@@ -140,7 +140,16 @@ def shifts(served, scenario):
 
 
 def totals(requests, legs, summary, warmup_s):
-    requests, legs = requests[requests.requested_s >= warmup_s], legs[legs.start_s >= warmup_s]
+    def share_left(start, end):
+        return 1 if start >= warmup_s else (end - warmup_s) / (end - start) if end > warmup_s else 0
+
+    rides = requests[requests.status == "served"].itertuples()
+    direct_m = sum(ride.direct_m * share_left(ride.pickup_s, ride.dropoff_s) for ride in rides)
+    legs = legs.assign(
+        distance_m=legs.distance_m * list(map(share_left, legs.start_s, legs.end_s)),
+        start_s=legs.start_s.clip(lower=warmup_s),
+    )[legs.end_s > warmup_s]
+    requests = requests[requests.requested_s >= warmup_s]
     served = requests[requests.status == "served"]
     expected = {
         "requests": len(requests),
@@ -164,6 +173,6 @@ def totals(requests, legs, summary, warmup_s):
     if len(legs):
         expected["occupancy"] = np.average(legs.on_board, weights=legs.distance_m)
         expected["empty_share"] = np.average(legs.on_board == 0, weights=legs.distance_m)
-    if served.direct_m.sum():
-        expected["distance_saved_share"] = 1 - legs.distance_m.sum() / served.direct_m.sum()
+    if direct_m:
+        expected["distance_saved_share"] = 1 - legs.distance_m.sum() / direct_m
     assert {name: summary[name] for name in expected} == pytest.approx(expected)
