@@ -158,7 +158,7 @@ def size(
     """Find the smallest fleet that meets a service target."""
     out = out or _default_folder(f"{sim.load_scenario(scenario).name}-size")
     found = sim.size(
-        scenario, served, _overrides(settings), policies=policies, seeds=seeds, out=out,
+        scenario, _overrides(settings), served=served, policies=policies, seeds=seeds, out=out,
         workers=workers, scheduler=scheduler, progress=True,
     )  # fmt: skip
     _conclude(found, out)

@@ -158,7 +158,7 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 def show_study(study: "Study") -> None:
     from jitney.sim.studies.outcome import baseline_name
 
-    print(study.answer)
+    print(*study._findings, sep="\n")
     if not study.comparison.empty:
         cells = study.comparison.set_index(["variant", "figure"])
         figures = [name for name in HEADLINES if name in study.runs]
@@ -169,7 +169,8 @@ def show_study(study: "Study") -> None:
             ]
             _table(["", *labels], rows)
         else:
-            figures = ["served_share", "latency_mean_s", "fleet_travel_time_s"]
+            asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
+            figures = ["served_share", "latency_mean_s", "fleet_travel_time_s", *asked[:1]]
             if study.sizes is not None:
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]

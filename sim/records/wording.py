@@ -85,7 +85,7 @@ WORDING = {
 }
 HEADLINES = [
     "served_share", "served_share_q4", "wait_mean_s", "latency_mean_s", "fleet_travel_time_s",
-    "distance_saved_share", "gap_mean", "cost_per_ride", "co2_per_ride_kg",
+    "distance_saved_share", "gap_mean", "cost_per_ride", "revenue", "profit", "co2_per_ride_kg",
 ]  # fmt: skip
 ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
 

@@ -1,22 +1,22 @@
-"""Charts described once, and drawn by Plotly in reports or by Matplotlib for papers."""
+"""Charts, described once for reports and for print, and drawn by Plotly."""
 
 import html
 import textwrap
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness; shapes back it up.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#000000", "#999999")
 LOAD_COLOURS = ("#e69f00", "#9ecae1", "#4292c6", "#08519c", "#041e42")  # 0, 1, 2, 3, 4 or more
 IDLE_COLOUR = "#b8bec6"
-_SHAPES = (("circle", "o"), ("square", "s"), ("diamond", "D"), ("triangle-up", "^"), ("x", "X"))
+# All but the first are open, so that none hides another.
+_SHAPES = ("circle", "square-open", "diamond-open", "triangle-up-open", "triangle-down-open")
 _LABEL_WIDTH = 24
+
+Kind = Literal["line", "curve", "points", "area", "bar"]
 
 
 @dataclass(frozen=True)
@@ -26,11 +26,12 @@ class Series:
     name: str
     x: Any
     y: Any
-    kind: Literal["line", "curve", "points", "area", "bar"] = "line"
+    kind: Kind = "line"
     x_error: Any = None
     y_error: Any = None
     colour: str | None = None
     labels: list[str] | None = None  # for each point, on hover
+    marks: list[str] | None = None  # and beside it
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,17 @@ class Chart:
     caption: str = ""
     zero_line: bool = False  # differences: y lists names, and x = 0 is marked
     from_zero: bool = False
+    named: bool = False  # a single series has a legend too
+
+    @property
+    def has_legend(self) -> bool:
+        """Whether the series' names are shown."""
+        return self.named or len(self.series) > 1
+
+    @property
+    def by_name(self) -> bool:
+        """Whether x lists names; the series then stand side by side."""
+        return any(isinstance(x, str) for series in self.series for x in series.x)
 
     @property
     def rows(self) -> int:
@@ -68,7 +80,7 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         y_axis |= {"type": "category", "autorange": "reversed"}
     if chart.from_zero:
         y_axis["rangemode"] = "tozero"
-    if any(isinstance(x, str) for series in chart.series for x in series.x):
+    if chart.by_name:
         x_axis["type"] = "category"
     layout = {
         "xaxis": x_axis,
@@ -76,7 +88,9 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         "height": max(180, 90 + 40 * chart.rows) if chart.zero_line else 330,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
-        "showlegend": len(chart.series) > 1,
+        "showlegend": chart.has_legend,
+        "scattermode": "group" if chart.by_name else "overlay",
+        "scattergap": 0.6,
         "legend": {
             "orientation": "h",
             "x": 0,
@@ -111,7 +125,11 @@ def _trace(series: Series, number: int) -> dict[str, Any]:
             "fillcolor": colour,
         }
     mode = {"line": "lines", "curve": "lines+markers", "points": "markers"}[series.kind]
-    marker = {"color": colour, "size": 8, "symbol": _SHAPES[number % len(_SHAPES)][0]}
+    shape = _SHAPES[number % len(_SHAPES)]
+    marker = {"color": colour, "size": 8, "symbol": shape, "line": {"color": colour, "width": 1.5}}
+    if series.marks:
+        mode += "+text"
+        trace |= {"text": list(map(_escaped, series.marks)), "textposition": "top right"}
     return trace | {"mode": mode, "line": {"color": colour, "width": 2}, "marker": marker}
 
 
@@ -134,44 +152,3 @@ def _plain(values: ArrayLike) -> list[Any]:
         else None
         for item in items
     ]
-
-
-def to_matplotlib(chart: Chart) -> "Figure":
-    """The chart as a figure that belongs to no window, ready for `savefig`."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    with rc_context({"text.parse_math": False}):  # a dollar sign in a name is not TeX
-        figure = Figure(figsize=(6.4, max(4.0, 1 + 0.3 * chart.rows)), layout="constrained")
-        axes = figure.add_subplot(title=chart.title, xlabel=chart.x_title, ylabel=chart.y_title)
-        floor: Any = 0
-        for number, series in enumerate(chart.series):
-            style: dict[str, Any] = {
-                "color": series.colour or COLOURS[number % len(COLOURS)],
-                "label": series.name,
-            }
-            x, y = list(series.x), list(series.y)
-            if series.kind == "bar":
-                axes.bar(x, y, **style)
-            elif series.kind == "area":
-                axes.fill_between(x, floor, floor := floor + np.array(y), linewidth=0, **style)
-            else:
-                shape = "" if series.kind == "line" else _SHAPES[number % len(_SHAPES)][1]
-                line = "" if series.kind == "points" else "-"
-                axes.errorbar(
-                    x, y, series.y_error, series.x_error, shape + line, capsize=2, **style
-                )
-        if chart.zero_line:
-            axes.axvline(0, color="black", linewidth=0.8)
-            axes.invert_yaxis()
-        if chart.from_zero:
-            axes.set_ylim(bottom=0)
-        if len(chart.series) > 1:
-            widest = max(len(series.name) for series in chart.series)
-            figure.legend(
-                loc="outside lower center", ncols=max(1, 70 // (widest + 6)), frameon=False
-            )
-        axes.spines[["top", "right"]].set_visible(False)
-        for label in (*axes.get_xticklabels(), *axes.get_yticklabels()):
-            label.set_parse_math(False)
-    return figure

@@ -11,9 +11,7 @@ from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import check_absent, write_file
 from jitney.sim.records.result import Result, load_run
-from jitney.sim.reporting.charts import to_matplotlib
 from jitney.sim.reporting.geometry import edge_lines, leg_paths, street_credit
-from jitney.sim.reporting.map_figure import map_figure
 from jitney.sim.reporting.run_charts import run_charts
 from jitney.sim.reporting.run_page import run_page
 from jitney.sim.reporting.study_charts import study_charts
@@ -44,6 +42,9 @@ def report(source: Source, out: str | Path | None = None, *, overwrite: bool = F
 
 def figures(source: Source) -> dict[str, "Figure"]:
     """The report's charts as Matplotlib figures, by name."""
+    from jitney.sim.reporting.map_figure import map_figure
+    from jitney.sim.reporting.printing import to_matplotlib
+
     found = _opened(source)
     if isinstance(found, Study):
         charts = chain.from_iterable(study_charts(found).values())

@@ -1,23 +1,18 @@
 """The map of waits and rejections, for print."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells, edge_lines, in_metres, street_credit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from jitney.sim.reporting.printing import LooseFigure
 
 _LARGEST_DOT = 60
 
 
-def map_figure(result: Result) -> "Figure":
+def map_figure(result: Result) -> Figure:
     """Two maps side by side; a dot's area follows the requests made there."""
-    from matplotlib.collections import LineCollection
-    from matplotlib.figure import Figure
-
     cells, (first, points) = demand_cells(result), edge_lines(result._roads)
     streets = np.split(in_metres(result._roads, points) / 1000, first[1:-1])
     sizes = 4 + _LARGEST_DOT * cells["requests"] / cells["requests"].max()
@@ -25,7 +20,7 @@ def map_figure(result: Result) -> "Figure":
         "Mean wait (s)": cells["wait_s"],
         "Requests turned away (%)": 100 * cells["rejected"] / cells["requests"],
     }
-    figure = Figure(figsize=(9, 5), layout="compressed")
+    figure = LooseFigure(figsize=(9, 5), layout="compressed")
     for place, (title, values) in enumerate(shown.items(), 1):
         axes = figure.add_subplot(1, 2, place, xlabel="East (km)", ylabel="North (km)", aspect=1)
         axes.add_collection(LineCollection(streets, colors="#cfd4da", linewidths=0.4, zorder=0))

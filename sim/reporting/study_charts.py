@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from jitney.sim.records.wording import wording
-from jitney.sim.reporting.charts import Chart, Series
-from jitney.sim.studies.design import POLICY_AXIS, label_of
+from jitney.sim.reporting.charts import IDLE_COLOUR, Chart, Kind, Series
+from jitney.sim.studies.answer import is_quantity
+from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
 from jitney.sim.studies.outcome import Study, baseline_name
 
 _KEY_FIGURES = ("served_share", "latency_mean_s", "fleet_travel_time_s", "wait_mean_s")
 _MOST_DIFFERENCES = 40
 _MOST_LINES = 8
+_MOST_MARKS = 5
 _KEY_UNITS = {
     "_s": "s",
     "_m": "m",
@@ -28,9 +30,11 @@ def study_charts(study: Study) -> dict[str, list[Chart]]:
         return {}
     sections = {"Differences": list(_differences(study)), "The trade-off": [_trade_off(study)]}
     for axis in study.axes:
-        names_contenders = axis == study._compared and axis in ("policy", POLICY_AXIS, "label")
+        names_contenders = axis == study._compared and axis in (POLICY_AXIS, LABEL_AXIS)
         if study.runs[axis].nunique() > 1 and not names_contenders:
-            sections["By variant" if axis == "label" else f"By {axis}"] = list(_curves(study, axis))
+            sections["By variant" if axis == LABEL_AXIS else f"By {axis}"] = list(
+                _curves(study, axis)
+            )
     return {heading: charts for heading, charts in sections.items() if charts}
 
 
@@ -72,50 +76,60 @@ def _trade_off(study: Study) -> Chart:
     x, y, share = (
         _rows(study, f) for f in ("fleet_travel_time_s", "latency_mean_s", "served_share")
     )
-    axis = study._compared or "variant"
-    groups = x[axis].to_numpy() if x[axis].nunique() <= _MOST_LINES else x["figure"].to_numpy()
-    series = []
-    for group in pd.unique(groups):
-        own, shares = groups == group, share["value"][groups == group]
+    named = [axis for axis in study.axes if not is_quantity(study.runs[axis])]
+    axis = study._compared if study._compared in named or not named else named[0]
+    few = axis is not None and x[axis].nunique() <= _MOST_LINES
+    others = [other for other in study.axes if other != axis]
+    series: list[Series] = []
+    for group, own in x.reset_index().groupby(str(axis) if few else "figure", sort=False):
+        is_path = few and len(others) == 1
+        own = own.sort_values(others[0]) if is_path and others[0] not in named else own
+        latency, shares = y.iloc[own.index], share["value"].iloc[own.index]
         span = "–".join(dict.fromkeys(f"{value:.1f}" for value in (shares.min(), shares.max())))
-        name = f"{axis}={group}" if pd.api.types.is_number(group) else group
+        name = label_of({str(axis): group}) if few else "All variants"
         labels = [
             f"{label}: {value:.1f}% served"
-            for label, value in zip(x["variant"][own], shares, strict=True)
+            for label, value in zip(own["variant"], shares, strict=True)
         ]
+        # The other paths take the same settings in the same order, so one is labelled.
+        marked = is_path and not series
+        every = -(-len(own) // _MOST_MARKS)
+        values = list(own[others[0]]) if marked else []
+        marks = ["" if k % every else str(value) for k, value in enumerate(values)]
         series.append(Series(
-            f"{name} ({span}% served)", x["value"][own], y["value"][own], "points",
-            x["error"][own], y["error"][own], labels=labels,
+            f"{name} ({span}% served)", own["value"], latency["value"],
+            "curve" if is_path else "points", own["error"], latency["error"], labels=labels,
+            marks=marks,
         ))  # fmt: skip
     caption = (
         "Down and to the left is better, but only at the same share served: turning riders away "
         f"lowers both. {_interval_note(study)}"
     )
+    if series[0].marks and others[0] not in named:
+        caption += f" The numbers are {others[0]}."
     titles = wording("fleet_travel_time_s").title, wording("latency_mean_s").title
-    return Chart("trade_off", "Fleet travel time against latency", *titles, series, caption)
+    return Chart(
+        "trade_off", "Fleet travel time against latency", *titles, series, caption, named=True
+    )
 
 
 def _curves(study: Study, axis: str) -> Iterator[Chart]:
     others = [other for other in study.axes if other != axis]
-    is_number = pd.api.types.is_numeric_dtype(study.runs[axis]) and study.runs[axis].dtype != bool
+    is_number = is_quantity(study.runs[axis])
     unit = next((f" ({unit})" for end, unit in _KEY_UNITS.items() if axis.endswith(end)), "")
     for figure in _KEY_FIGURES:
         rows, words, series = _rows(study, figure), wording(figure), []
-        rows = rows.sort_values(axis, kind="stable") if is_number else rows.astype({axis: str})
         groups = list(rows.groupby(others or ["figure"], sort=False))
         for values, line in groups[:_MOST_LINES]:
+            line = line.sort_values(axis) if is_number else line.astype({axis: str})
             name = label_of(dict(zip(others, values, strict=False)))
-            series.append(
-                Series(
-                    name,
-                    line[axis],
-                    line["value"],
-                    "curve" if is_number else "points",
-                    y_error=line["error"],
-                )
-            )
+            kind: Kind = "curve" if is_number else "points"
+            series.append(Series(name, line[axis], line["value"], kind, y_error=line["error"]))
+        if figure == "served_share" and study.sizes is not None:
+            ends, target = [rows[axis].min(), rows[axis].max()], 100 * study.sizes["target"][0]
+            series.append(Series("target", ends, [target] * 2, colour=IDLE_COLOUR))
         caption = _interval_note(study)
         if len(groups) > _MOST_LINES:
             caption += f" The first {_MOST_LINES} of {len(groups):,} lines are shown."
-        x_title = "Variant" if axis == "label" else axis + unit
+        x_title = "Variant" if axis == LABEL_AXIS else axis + unit
         yield Chart(f"{figure}_by_{axis}", words.label, x_title, words.title, series, caption)

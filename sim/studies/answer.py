@@ -1,126 +1,184 @@
-"""What a study found, in a sentence that claims no more than the seeds allow."""
+"""What a study found, in sentences that claim no more than the seeds allow."""
 
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from jitney.sim.records.wording import wording
+from jitney.sim.studies.design import label_of
+from jitney.sim.studies.ranking import Ranking, Standing, rank
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
-_OBJECTIVES = {
-    "travel_time": ("fleet_travel_time_s", "the least fleet travel time"),
-    "latency": ("latency_mean_s", "the lowest mean latency"),
+_MERITS = {
+    "fleet_travel_time_s": "the least fleet travel time",
+    "latency_mean_s": "the lowest mean latency",
 }
-
-
-class _Ranking(NamedTuple):
-    order: list[str]  # of the contenders, best first
-    share: float  # that the best serves
-    objective: str | None  # if that decided, since the contenders serve the same
-    value: float  # of the deciding figure, for the best
-    lead: Estimate  # over the second
+_EFFECTS = {
+    "served_share": "the share served",
+    "latency_mean_s": "mean latency",
+    "fleet_travel_time_s": "fleet travel time",
+    "profit": "profit",
+}
+_MOST_EFFECTS = 3
 
 
 def answer(
-    runs: pd.DataFrame,
-    baselines: Mapping[str, str],
-    objectives: Mapping[str, str],
-    sizes: pd.DataFrame | None,
-) -> str:
-    """Service comes first: other figures improve when riders are turned away."""
-    if sizes is not None:
-        return " ".join(_size(row) for row in sizes.to_dict("records"))
+    runs: pd.DataFrame, baselines: Mapping[str, str], objectives: Mapping[str, str],
+    axes: Sequence[str] = (), compared: str | None = None,
+) -> list[str]:  # fmt: skip
+    """The answer along the compared axis comes first."""
     if "served_share" not in runs or runs["served_share"].isna().all():
         said = {"ok": "No run had any request.", "failed": "Every run failed."}
-        return said.get(runs["status"].max(), "Nothing has been run.")
+        return [said.get(runs["status"].max(), "Nothing has been run.")]
     settings: dict[str, list[str]] = {}
     for label in runs["variant"][runs["served_share"].notna()].unique():
         settings.setdefault(baselines[label], []).append(label)
     groups = list(settings.values())
     if len(groups) > 1 and max(map(len, groups)) > 1:
-        found = _tally([(labels, _rank(runs, labels, objectives)) for labels in groups], runs)
+        found = [_tally([rank(runs, labels, objectives) for labels in groups], runs)]
     else:
         labels = [label for group in groups for label in group]
-        found = _contest(_rank(runs, labels, objectives), len(labels))
-    failed = (runs["status"] == "failed").sum()
-    return found + f" {failed:,} of {len(runs):,} runs failed, and are left out." * bool(failed)
+        found = list(_contest(rank(runs, labels, objectives)))
+    swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
+    for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_EFFECTS]:
+        effects = list(_effects(runs, axis, [other for other in axes if other != axis]))
+        found = effects + found if axis == compared else found + effects
+    if failed := (runs["status"] == "failed").sum():
+        found.append(f"{failed:,} of {len(runs):,} runs failed, and are left out.")
+    return found
 
 
-def _rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -> _Ranking:
-    """On the seeds that all of them finished, so that failing on hard ones gains nothing."""
-
-    def by_seed(figure: str) -> pd.DataFrame:
-        return runs.pivot(index="seed", columns="variant", values=figure)[labels]
-
-    table = by_seed("served_share").dropna()
-    order = list(table.mean().sort_values(ascending=False, kind="stable").index)
-    share, objective = table[order[0]].mean(), None
-    level = [label for label in order if table[label].equals(table[order[0]])]
-    if len(level) > 1 and len({objectives[label] for label in level}) == 1:
-        objective = objectives[level[0]]
-        table = by_seed(_OBJECTIVES[objective][0]).loc[table.index, level]
-        order = list(table.mean().sort_values(kind="stable").index)
-    lead = estimate(table[order[0]] - table[order[min(1, len(order) - 1)]])
-    return _Ranking(order, share, objective, table[order[0]].mean(), lead)
+def is_quantity(values: "pd.Series[Any]") -> bool:
+    """Whether an axis has numbers, and so an order."""
+    return pd.api.types.is_numeric_dtype(values) and values.dtype != bool
 
 
-def _contest(ranking: _Ranking, variants: int) -> str:
-    order, lead, words = ranking.order, ranking.lead, wording("served_share")
-    share = words.text(ranking.share)
-    if not lead.size:
-        return "There is no seed on which all can be compared."
-    if variants == 1:
-        return f"{order[0]} serves {share} of the requests."
-    claim = f"{order[0]} serves the largest share of requests, {share}"
-    if ranking.objective:
-        figure, merit = _OBJECTIVES[ranking.objective]
-        words = wording(figure)
-        who = "All" if len(order) == variants else " and ".join(order)
-        most = "" if len(order) == variants else ", the largest share"
-        claim = f"{who} serve {share} of the requests{most}"
-        if lead.mean or verdict(lead) == "within noise":
-            claim += f"; {order[0]} has {merit}, {words.text(ranking.value)}"
-    if lead.mean == 0 and verdict(lead) != "within noise":
-        return f"{claim}; {order[0]} is exactly level with {order[1]}."
-    margin = f"{words.number(lead.mean, signed=True)} {words.difference_unit} against {order[1]}"
-    if lead.size < 2:
-        return f"{claim} ({margin}), but one seed cannot tell that from noise."
-    interval = f"95% interval {words.number(lead.low, True)} to {words.number(lead.high, True)}"
-    noise = ", but that is within noise" if verdict(lead) == "within noise" else ""
-    return f"{claim} ({margin}; {interval}){noise}."
+def _contest(ranking: Ranking) -> Iterator[str]:
+    service = ranking.service
+    best, share = service.order[0], wording("served_share").text(service.best)
+    level = [label for label, gap in service.behind.items() if _is_zero(gap)]
+    if not service.lead.size:
+        yield "There is no seed on which all can be compared."
+    elif len(service.order) == 1:
+        yield f"{best} serves {share} of the requests."
+    elif len(level) == len(service.order):
+        yield f"All serve {share} of the requests."
+    elif len(level) > 1:
+        yield f"{_listed(level)} serve the largest share of requests, {share}."
+    else:
+        yield f"{best} serves the largest share of requests, {share} {_margin(service)}."
+    for standing in ranking.objectives:
+        among = (
+            "" if set(standing.order) == set(level) else "Among those that serve about as many, "
+        )
+        best, value = standing.order[0], wording(standing.figure).text(standing.best)
+        if _is_zero(standing.lead):
+            both = f"{best} and {standing.order[1]}"
+            yield f"{among}{both} are exactly level at {_MERITS[standing.figure]}, {value}."
+        else:
+            yield f"{among}{best} has {_MERITS[standing.figure]}, {value} {_margin(standing)}."
 
 
-def _tally(settings: list[tuple[list[str], _Ranking]], runs: pd.DataFrame) -> str:
+def _margin(standing: Standing) -> str:
+    change, interval = _change(standing.figure, standing.lead)
+    margin = f"{change} against {standing.order[1]}"
+    if not interval:
+        return f"({margin}), but one seed cannot tell that from noise"
+    noise = ", but that is within noise" if verdict(standing.lead) == "within noise" else ""
+    return f"({margin}; 95% interval {interval}){noise}"
+
+
+def _tally(rankings: list[Ranking], runs: pd.DataFrame) -> str:
     """Who leads in each setting. A variant's own name is what its label does not share."""
-    wins: Counter[str] = Counter()
-    for labels, ranking in settings:
-        if verdict(ranking.lead) in ("higher", "lower", "one seed") and ranking.lead.mean:
-            shared = set.intersection(*(set(label.split(", ")) for label in labels))
-            wins[", ".join(p for p in ranking.order[0].split(", ") if p not in shared)] += 1
-    rule = "by share served, then by the objective"
-    if not wins:
-        return f"In all {len(settings)} settings the best two are level or within noise, {rule}."
-    leads = ", ".join(f"{name} in {count}" for name, count in wins.most_common())
-    rest = len(settings) - wins.total()
-    tail = f"; in {rest} the best two are level or within noise" if rest else ""
-    if runs["seed"].nunique() == 1:
-        tail += "; one seed cannot tell that from noise"
-    return f"Of {len(settings)} settings, the lead ({rule}) goes to {leads}{tail}."
+    outcomes: Counter[str] = Counter()
+    for ranking in rankings:
+        labels = ranking.service.order
+        shared = set.intersection(*(set(label.split(", ")) for label in labels))
+        names = {
+            label: ", ".join(part for part in label.split(", ") if part not in shared)
+            for label in sorted(labels)
+        }
+        leaders = [name for label, name in names.items() if label in ranking.leaders]
+        behind = [name for name in names.values() if name not in leaders]
+        if len(leaders) == 1 and behind:
+            outcomes[f"{leaders[0]} leads"] += 1
+        elif leaders and behind:
+            outcomes[f"{_listed(leaders)} lead together, ahead of {_listed(behind)}"] += 1
+        else:
+            outcomes["none is ahead beyond noise"] += 1
+    doubt = "; one seed cannot tell that from noise" * (runs["seed"].nunique() == 1)
+    rule = f"(by share served, then by the objective{doubt})"
+    if len(outcomes) == 1:
+        return f"In all {len(rankings)} settings, {next(iter(outcomes))} {rule}."
+    counts = "; ".join(f"in {count}, {outcome}" for outcome, count in outcomes.most_common())
+    return f"Of {len(rankings)} settings {rule}: {counts}."
 
 
-def _size(row: dict[Any, Any]) -> str:
+def _effects(runs: pd.DataFrame, axis: str, others: list[str]) -> Iterator[str]:
+    """For each of a few other settings, since an average can hide opposite effects."""
+    raising = f"{axis} from {runs[axis].min():g} to {runs[axis].max():g}"
+    settings = list(runs.groupby(others, sort=False)) if others else []
+    if not others or len(settings) > _MOST_EFFECTS:
+        start = "On average over the other settings, raising" if others else "Raising"
+        yield f"{start} {raising} {_effect(runs, axis)}."
+        return
+    for values, own in settings:
+        setting = label_of(dict(zip(others, values, strict=True)))
+        yield f"With {setting}, raising {raising} {_effect(own, axis)}."
+
+
+def _effect(runs: pd.DataFrame, axis: str) -> str:
+    """From the axis's lowest value to its highest. Both meet the same settings in one order."""
+    low, high = (runs[runs[axis] == end] for end in (runs[axis].min(), runs[axis].max()))
+    changes: list[str] = []
+    for figure in (name for name in _EFFECTS if name in runs):
+        paired = high[figure] - low[figure].to_numpy()
+        found = estimate(paired.groupby(high["seed"]).agg(lambda each: each.mean(skipna=False)))
+        if found.size and not _is_zero(found):
+            change, interval = _change(figure, found)
+            lead = "" if changes else "95% interval "
+            changes.append(
+                f"{_EFFECTS[figure]} by {change}" + f" ({lead}{interval})" * bool(interval)
+            )
+    if not changes:
+        return "shows no change in service or driving"
+    return f"changes {_listed(changes)}" + ", on one seed" * (runs["seed"].nunique() == 1)
+
+
+def size_answer(row: Mapping[Any, Any]) -> str:
+    """For one row of `sizes`."""
     share, target = wording("served_share")._replace(digits=2), f"{row['target'] * 100:g}%"
     below = f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
     if pd.isna(row["cars"]):
-        return f"{row['policy']} did not reach {target} with the most cars tried: {below}."
+        return f"{row['label']} did not reach {target} with the most cars tried: {below}."
     said = (
-        f"{row['policy']} needs {row['cars']:,} cars to serve {target}: they serve "
+        f"{row['label']} needs {row['cars']:,} cars to serve {target}: they serve "
         f"{share.text(row['served_share'])}, and {below}"
     )
     if pd.isna(row["low"]):
         return f"{said} (one seed, so no interval)."
-    ample = row["surely_enough"]
-    enough = "none tried is" if pd.isna(ample) else f"{ample:,} are"
-    return f"{said}. Beyond noise, {row['surely_too_few']:,} are too few and {enough} enough."
+    sides = {"too few": row["surely_too_few"], "enough": row["surely_enough"]}
+    sure = [f"{cars:,} are {side}" for side, cars in sides.items() if not pd.isna(cars)]
+    said += f". Beyond noise, {_listed(sure)}" if sure else ""
+    unsure = [side for side, cars in sides.items() if pd.isna(cars)]
+    return said + (
+        f". It takes more seeds to say what is surely {_listed(unsure)}." if unsure else "."
+    )
+
+
+def _change(figure: str, change: Estimate) -> tuple[str, str]:
+    """A difference with its unit, and its interval if it has one."""
+    words = wording(figure)
+    mean, low, high = (words.number(x, signed=True) for x in change[1:])
+    unit = "" if words.unit == "currency" else f" {words.difference_unit}"
+    return mean + unit, f"{low} to {high}" if change.size > 1 else ""
+
+
+def _is_zero(change: Estimate) -> bool:
+    return change.mean == 0 and verdict(change) != "within noise"
+
+
+def _listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

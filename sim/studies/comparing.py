@@ -10,9 +10,17 @@ from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, anchored, flatten
 from jitney.sim.scenario.validation import validate
-from jitney.sim.studies.design import Design, Policies, cross, design_study, policy_levels
+from jitney.sim.studies.design import (
+    LABEL_AXIS,
+    Design,
+    Policies,
+    cross,
+    design_study,
+    policy_levels,
+)
+from jitney.sim.studies.index import describe
 from jitney.sim.studies.outcome import Study, assemble
-from jitney.sim.studies.session import Session, check_variants, describe, planned_runs
+from jitney.sim.studies.session import Session, check_variants, planned_runs
 from jitney.sim.studies.spec import StudySpec
 
 
@@ -36,7 +44,7 @@ def compare(
     """
     base = resolve(scenario, None, graph, trips)
     design = cross(
-        base.name, base, overrides or {}, {"policy": policy_levels(policies)}, seeds, baseline
+        base.name, base, overrides or {}, {LABEL_AXIS: policy_levels(policies)}, seeds, baseline
     )
     return _run(design, out, workers, scheduler, progress)
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from jitney.sim.studies.spec import StudySpec
 
 Policies = str | Sequence[str | Policy] | Mapping[str, str | Policy]
 POLICY_AXIS = "dispatch.policy"
-_LIST_AXIS = "label"
+LABEL_AXIS = "label"
 
 
 class Level(NamedTuple):
@@ -51,15 +52,19 @@ class Design:
     variants: list[Variant]
     seeds: list[int]
     compared: str | None  # the axis along which differences are taken
+    common: Overrides  # what was changed for all
 
 
 def design_study(spec: StudySpec, base: Scenario | None, folder: Path) -> Design:
     """The variants of a study file; relative paths start from `folder`."""
     axes = {}
     if spec.variant:
-        axes[_LIST_AXIS] = [_listed(number, keys) for number, keys in enumerate(spec.variant, 1)]
+        axes[LABEL_AXIS] = [_listed(number, keys) for number, keys in enumerate(spec.variant, 1)]
     for key, values in spec.grid.items():
-        axes[key] = [Level(_shown(value), {key: value}) for value in values]
+        shown = list(map(_shown, values))
+        if key == "scenario" and len({Path(str(name)).stem for name in shown}) == len(shown):
+            shown = [Path(str(name)).stem for name in shown]
+        axes[key] = [Level(name, {key: value}) for name, value in zip(shown, values, strict=True)]
     return cross(spec.name, base, spec.set, axes, spec.seeds, spec.baseline, folder)
 
 
@@ -68,6 +73,7 @@ def cross(
     seeds: int | Sequence[int], baseline: str | None = None, folder: Path | None = None,
 ) -> Design:  # fmt: skip
     """A variant for every combination of levels. Each one's keys are checked here."""
+    seeds = int(seeds) if isinstance(seeds, Integral) else seeds  # a NumPy number too
     count = seeds if isinstance(seeds, int) else len(seeds)
     STUDY_RUNS.check(math.prod(map(len, axes.values())) * count, name)
     _check_axes(axes, common)
@@ -86,12 +92,12 @@ def cross(
         against = label_of(settings | {compared: reference}) if compared else label
         policy = next((level.policy for level in levels if level.policy is not None), None)
         variants.append(Variant(label, settings, scenario, against, policy))
-    return Design(name, list(axes), variants, _seeds(seeds, variants[0].scenario), compared)
+    return Design(name, list(axes), variants, _seeds(seeds, variants[0].scenario), compared, common)
 
 
 def label_of(settings: Mapping[str, Any]) -> str:
     """Names speak for themselves; other values need their key."""
-    named = (POLICY_AXIS, _LIST_AXIS, "policy", "scenario")
+    named = (POLICY_AXIS, LABEL_AXIS, "scenario")
     return ", ".join(str(v) if axis in named else f"{axis}={v}" for axis, v in settings.items())
 
 

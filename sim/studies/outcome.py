@@ -9,7 +9,7 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
-from jitney.sim.studies.answer import answer
+from jitney.sim.studies.answer import answer, size_answer
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.statistics import compare_variants
 from jitney.sim.studies.store import INDEX
@@ -25,11 +25,17 @@ class Study:
     runs: pd.DataFrame
     comparison: pd.DataFrame
     sizes: pd.DataFrame | None  # the answers of `size`
-    answer: str
     notes: list[str]  # on how to read the figures
     warnings: list[str]  # about the inputs
     axes: list[str]  # the columns that tell variants apart
     _compared: str | None
+    _findings: list[str]
+    _setup: dict[str, Any]  # the keys that all variants share, and each one's others
+
+    @property
+    def answer(self) -> str:
+        """What was found, in a few sentences."""
+        return " ".join(self._findings)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} of {len(self.runs):,} runs. {self.answer}>"
@@ -42,19 +48,23 @@ def assemble(index: dict[str, Any]) -> Study:
     for name in figures:  # a figure that is None throughout is still a number
         runs[name] = pd.to_numeric(runs[name].fillna(np.nan))
     runs["error"] = runs["error"].astype("string")
-    comparison = compare_variants(runs, axes, figures, index["baselines"])
+    comparison = compare_variants(runs, ["policy", *axes], figures, index["baselines"])
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
-    said = answer(runs, index["baselines"], index["objectives"], sizes)
+    if sizes is None:
+        said = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])
+    else:
+        said = list(map(size_answer, sizes.to_dict("records")))
     return Study(
         index["name"],
         runs,
         comparison,
         sizes,
-        said,
         index["notes"],
         index["warnings"],
         axes,
         index["compared"],
+        said,
+        index["setup"],
     )
 
 

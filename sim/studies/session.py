@@ -9,10 +9,9 @@ from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.plugins import short_name
 from jitney.sim.progress import log, progress_bar, warn
-from jitney.sim.records.wording import ROUND_GAP_CAVEAT
 from jitney.sim.running import make_plugins
-from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Design, Variant
+from jitney.sim.studies.index import describe
 from jitney.sim.studies.jobs import Finished, Job, make_jobs
 from jitney.sim.studies.local import LocalWorkers
 from jitney.sim.studies.outcome import Study, assemble, table_files
@@ -124,28 +123,6 @@ class Session(ExitStack):
                 advance(done)
 
 
-def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
-    """The index that a study is assembled from."""
-    scenarios = [variant.scenario for variant in design.variants]
-    notes = [*dict.fromkeys(_seed_note(scenario, len(design.seeds)) for scenario in scenarios)]
-    tuned = {s.dispatch.policy for s in scenarios if s.dispatch.options}
-    if tuned and any(s.dispatch.policy not in tuned for s in scenarios):
-        names = ", ".join(sorted(map(short_name, tuned)))
-        notes.append(f"Options apply to {names} only; the other policies run with their defaults.")
-    if any(scenario.dispatch.certify for scenario in scenarios):
-        notes.append(ROUND_GAP_CAVEAT)
-    return {
-        "name": design.name,
-        "axes": design.axes,
-        "compared": design.compared,
-        "objectives": {v.label: v.scenario.dispatch.objective for v in design.variants},
-        "baselines": {variant.label: variant.baseline for variant in design.variants},
-        "notes": notes,
-        "warnings": warnings,
-        "runs": rows,
-    }
-
-
 def _row(variant: Variant, job: Job) -> dict[str, Any]:
     policy = short_name(job.scenario.dispatch.policy)
     return {
@@ -167,27 +144,3 @@ def _connect(workers: int | None, scheduler: str | None) -> Workers:
             'a scheduler needs Dask. Install the extra: pip install ".[dask]".'
         ) from error
     return ClusterWorkers(scheduler)
-
-
-def _seed_note(scenario: Scenario, seeds: int) -> str:
-    """What the intervals cover, which is only what the seed varies."""
-    if seeds == 1:
-        return "One seed gives no interval. Use five or more to tell a difference from noise."
-    demand = scenario.demand
-    sources = {
-        "the demand": not demand.files,
-        "which trips are sampled or copied": demand.files and demand.scale != 1,
-        "places within zones": demand.files and demand.zones,
-        "times within their rounding": demand.files and demand.spread_s,
-        "who books ahead": demand.files and 0 < demand.booked_share < 1,
-        "where cars start": any(
-            not (kind.start_nodes or kind.start_points) for kind in scenario.fleet
-        ),
-        "traffic": scenario.traffic.noise,
-        "any random search": True,
-    }
-    *others, last = [source for source, varies in sources.items() if varies]
-    note = f"The {seeds} seeds vary {', '.join(others)}{' and ' if others else 'only '}{last}."
-    if demand.files:
-        note += " The trips are a fixed file, so the intervals leave out how days differ."
-    return note

@@ -1,5 +1,6 @@
 """The smallest fleet that serves a given share of the requests."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,7 +15,15 @@ from jitney.sim.plugins import short_name
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
-from jitney.sim.studies.design import Level, Policies, Variant, cross, label_of, policy_levels
+from jitney.sim.studies.design import (
+    LABEL_AXIS,
+    Level,
+    Policies,
+    Variant,
+    cross,
+    label_of,
+    policy_levels,
+)
 from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.statistics import Estimate, estimate
@@ -22,13 +31,14 @@ from jitney.sim.studies.statistics import Estimate, estimate
 # The search gives up when this many times the cars gain less than this share.
 _FLAT_OVER, _LEAST_GAIN = 8, 0.001
 _PLENTY_OF_CARS = 2000
+_EVIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
 
 
 def size(
     scenario: ScenarioLike,
-    served: float = 0.95,
     overrides: Overrides | None = None,
     *,
+    served: float = 0.95,
     policies: Policies | None = None,
     seeds: int | Sequence[int] = 1,
     graph: Graph | None = None,
@@ -49,7 +59,7 @@ def size(
     base = resolve(scenario, None, graph, trips)
     own = short_name(override(base, overrides or {}).dispatch.policy)
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
-    design = cross(base.name, base, overrides or {}, {"policy": levels}, seeds)
+    design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
     searches = [_Search(variant, served) for variant in design.variants]
     with Session(design, out, workers, scheduler, progress, purpose=served) as session:
         while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
@@ -64,7 +74,7 @@ def size(
                 search.tried[cars] = estimate(
                     rows["served_share"][rows["variant"] == variant.label]
                 )
-        return session.conclude(["policy", "fleet.count"], sizes=[s.answer() for s in searches])
+        return session.conclude([LABEL_AXIS, "fleet.count"], sizes=[s.answer() for s in searches])
 
 
 @dataclass
@@ -80,7 +90,7 @@ class _Search:
             return max(1, sum(kind.count for kind in self.variant.scenario.fleet))
         below, enough = self._bracket()
         if enough is not None:
-            return (below + enough) // 2 if enough - below > 1 else None
+            return (below + enough) // 2 if enough - below > 1 else self._for_evidence(enough)
         # With few cars or requests, the share served can stay flat by chance.
         earlier = self.tried.get(below // _FLAT_OVER)
         flat = earlier and self.tried[below].mean - earlier.mean < _LEAST_GAIN
@@ -99,16 +109,31 @@ class _Search:
         below, enough = self._bracket()
         none, no_cars = estimate([]), Estimate(0, 0.0, 0.0, 0.0)
         at, under = self.tried.get(enough or 0, none), self.tried.get(below, no_cars)
-        too_few = [cars for cars, share in self.tried.items() if share.high < self.target]
-        ample = [cars for cars, share in self.tried.items() if share.low >= self.target]
+        too_few, ample = self._beyond_noise()
         row = {
-            "policy": self.variant.label, "target": self.target,
+            "label": self.variant.label,
+            "policy": short_name(self.variant.scenario.dispatch.policy), "target": self.target,
             "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
             "cars_below": below, "served_share_below": under.mean,
             "low_below": under.low, "high_below": under.high,
-            "surely_too_few": max(too_few, default=0), "surely_enough": min(ample, default=None),
+            "surely_too_few": too_few, "surely_enough": ample,
         }  # fmt: skip
         return {key: None if pd.isna(value) else value for key, value in row.items()}
+
+    def _beyond_noise(self) -> tuple[int | None, int | None]:
+        """The nearest fleets whose whole interval is below the target, and above it."""
+        too_few = (cars for cars, share in self.tried.items() if share.high < self.target)
+        ample = (cars for cars, share in self.tried.items() if share.low >= self.target)
+        return max(too_few, default=None), min(ample, default=None)
+
+    def _for_evidence(self, enough: int) -> int | None:
+        """A fleet further from the answer, while either side of it lacks one beyond noise."""
+        if self.tried[enough].size < 2:
+            return None
+        too_few, ample = self._beyond_noise()
+        counts = [math.floor(enough / step) for step in _EVIDENCE_STEPS if too_few is None]
+        counts += [math.ceil(enough * step) for step in _EVIDENCE_STEPS if ample is None]
+        return next((n for n in counts if n not in self.tried and 0 < n <= CARS.most), None)
 
     def _bracket(self) -> tuple[int, int | None]:
         """The most cars that missed the target, below the fewest that met it, if any did."""

@@ -7,7 +7,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from jitney.maps.files.atomic import atomic
+from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.progress import log
 from jitney.sim.records.folders import json_bytes, read_stamped, stamp, write_file
 from jitney.sim.records.result import keep_given, read_summary, write_run
 from jitney.sim.records.summary import Figures
@@ -76,6 +78,10 @@ class Store:
 
     def conclude(self, tables: dict[str, bytes], index: dict[str, Any]) -> None:
         """Write the tables, and last of all the index that says they are whole."""
+        present = [path for name in tables if (path := self.folder / name).exists()]
+        # Tables that differ were edited, or hold runs that have since been mended.
+        if old := [p for p in present if p.suffix == ".csv" and p.read_bytes() != tables[p.name]]:
+            self._keep(old)
         for name, content in tables.items():
             write_file(self.folder / name, content)
         self._write_index({"complete": True} | index)
@@ -94,15 +100,18 @@ class Store:
         """Another study's tables must neither be lost nor pass for this one's."""
         results = [path for name in _RESULTS if (path := self.folder / name).exists()]
         if index.get("complete"):
-            with atomic(
-                self.folder / "earlier" / str(index.get("identity"))[:12].replace("/", "")
-            ) as draft:
-                draft.mkdir()
-                for path in (*results, self.folder / INDEX):
-                    shutil.copy2(path, draft)
+            self._keep([*results, self.folder / INDEX])
             write_file(self.folder / INDEX, json_bytes(stamp() | {"complete": False}))
         for path in results:
             path.unlink()
+
+    def _keep(self, paths: list[Path]) -> None:
+        folder = self.folder / "earlier" / digest(*map(file_digest, paths))[:12]
+        with atomic(folder) as draft:
+            draft.mkdir()
+            for path in paths:
+                shutil.copy2(path, draft)
+        log.info("The earlier results are now in %s", folder)
 
     def _write_index(self, index: dict[str, Any]) -> None:
         write_file(self.folder / INDEX, json_bytes(stamp() | {"identity": self._identity} | index))

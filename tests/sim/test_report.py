@@ -112,7 +112,7 @@ def test_the_replay_moves_zooms_and_matches_the_records(show, result):
     waiting = (requests.requested_s.round() <= 705) & (
         requests.pickup_s.fillna(requests.rejected_s).round() > 705
     )
-    assert f"{waiting.sum()} requests waiting" in page.inner_text("#counts")
+    assert f"{waiting.sum()} requests not yet picked up" in page.inner_text("#counts")
 
     # Each car must be where the records put it when it picks a rider up.
     served = requests[requests.status == "served"]
@@ -164,7 +164,9 @@ def swept():
 @pytest.mark.parametrize("width", [1200, 380])
 def test_a_studys_page(show, swept, width):
     page = show(swept, width)
-    assert page.inner_text(".answer") == swept.answer and "<i>pool</i> in 2" in swept.answer
+    assert " ".join(page.locator(".answer, .finding").all_inner_texts()) == swept.answer
+    assert "In all 2 settings, <i>pool</i> leads" in swept.answer
+    assert "dispatch.policy=nearest" in page.inner_text("table.text")
     assert page.locator("main b, main i").count() == 0
     assert {HOSTILE, "<i>pool</i>"} <= set(page.locator(".legendtext").all_text_contents())
     assert page.locator("h2").all_inner_texts() == [
@@ -172,6 +174,7 @@ def test_a_studys_page(show, swept, width):
         "Differences",
         "The trade-off",
         "By fleet.count",
+        "What was simulated",
     ]
     shown = [number(text) for text in page.locator("[data-figure=served_share]").all_inner_texts()]
     means = swept.runs.groupby("variant", sort=False).served_share.mean()
@@ -181,7 +184,7 @@ def test_a_studys_page(show, swept, width):
 
 def test_pages_of_one_seed_and_of_a_sizing(show):
     assert "one seed" in show(compare(TOWN, "ta,batch", workers=1)).inner_text(".answer")
-    assert "cars to serve 80%" in show(size(TOWN, 0.8, workers=1)).inner_text(".answer")
+    assert "cars to serve 80%" in show(size(TOWN, served=0.8, workers=1)).inner_text(".answer")
 
 
 def test_matplotlib_figures(result, swept):
@@ -196,8 +199,17 @@ def test_matplotlib_figures(result, swept):
     } <= drawn.keys()
     for figure in drawn.values():
         figure.savefig(io.BytesIO(), dpi=30)
+    assert drawn["map"]._repr_png_().startswith(b"\x89PNG")
+    assert "Against" in drawn["difference_served_share"].axes[0].get_title("right")
     heights = [bar.get_height() for bar in drawn["served_by_length"].axes[0].patches]
     assert heights == [100 * result.summary[f"served_share_q{k}"] for k in (1, 2, 3, 4)]
+
+
+def test_a_policy_keeps_its_colour_through_a_page():
+    drawn = figures(size(TOWN, served=0.8, policies="nearest,batch,ca", workers=1))
+    for name in ("trade_off", "latency_mean_s_by_fleet.count"):
+        names = [text.get_text().split()[0] for text in drawn[name].legends[0].texts]
+        assert names == ["nearest", "batch", "ca"]
 
 
 def test_geojson_follows_the_streets(result, tmp_path):

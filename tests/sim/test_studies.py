@@ -69,6 +69,7 @@ def test_compare_pairs_by_seed_and_says_what_it_found(cli, tmp_path):
     assert set(pd.read_csv("c/runs.csv").variant) == {"nearest", "'=pool"}
     row = pd.read_csv("c/comparison.csv").query("figure == 'served_share'").iloc[1]
     assert row.verdict == "higher" and row.difference_low > 0
+    assert (row.label, row.policy) == ("'=pool", "batch")
 
 
 def test_one_seed_gives_no_interval_and_says_so():
@@ -213,6 +214,19 @@ def test_a_failing_run_is_reported_and_the_rest_finish(cli, tmp_path):
     assert pd.read_csv("c/runs.csv").status.tolist() == ["ok", "failed"]
 
 
+def test_earlier_and_edited_tables_are_kept_with_what_they_were_of(tmp_path):
+    for cars in (3, 4):
+        compare(TOWN, "ta", {"fleet.count": cars}, seeds=np.int64(1), out=tmp_path, workers=1)
+    (earlier,) = tmp_path.glob("earlier/*")
+    assert "fleet.count=3" in (earlier / "report.html").read_text("utf-8")
+    assert json.loads((earlier / "study.json").read_text())["setup"]["shared"]["fleet.count"] == 3
+    (tmp_path / "runs.csv").write_text("my notes")
+    for _ in range(2):
+        compare(TOWN, "ta", {"fleet.count": 4}, out=tmp_path, workers=1)
+    (edited,) = set(tmp_path.glob("earlier/*")) - {earlier}
+    assert (edited / "runs.csv").read_text() == "my notes"
+
+
 def test_a_folder_of_other_things_is_left_alone(tmp_path):
     (tmp_path / "runs.csv").write_text("mine")
     with pytest.raises(InputError, match="is not a study's"):
@@ -222,7 +236,7 @@ def test_a_folder_of_other_things_is_left_alone(tmp_path):
 
 def test_size_finds_the_smallest_fleet_with_evidence_on_both_sides(cli, tmp_path):
     scenario, trips = street([(0, 0, 9)] * 10, service={"max_wait_s": 0})
-    found = size(scenario, 0.9, policies="nearest,ta,batch", trips=trips, workers=1)
+    found = size(scenario, served=0.9, policies="nearest,ta,batch", trips=trips, workers=1)
     assert found.sizes.cars.tolist() == [9, 5, 3]  # one, two and four riders to a car
     assert found.sizes.served_share_below.tolist() == pytest.approx([0.8] * 3)
     code, out, _ = cli(
@@ -231,6 +245,7 @@ def test_size_finds_the_smallest_fleet_with_evidence_on_both_sides(cli, tmp_path
     row = pd.read_csv("z/sizes.csv").iloc[0]
     assert code == 0 and f"batch needs {row.cars} cars" in out
     assert row.served_share_below < 0.9 <= row.served_share and row.cars_below == row.cars - 1
+    assert row.surely_too_few < row.cars <= row.surely_enough
     assert json.loads(Path("z/study.json").read_text())["complete"]
 
 
@@ -239,15 +254,15 @@ def test_size_keeps_the_mix_and_knows_when_to_give_up():
     scenario, trips = street(
         [(0, 0, 9, 4)] * 6 + [(0, 0, 9, 5)], fleet=fleet, service={"max_wait_s": 0}
     )
-    assert size(scenario, 0.85, trips=trips, workers=1).sizes.cars[0] == 8
-    hopeless = size(scenario, 0.9, trips=trips, workers=1)
+    assert size(scenario, served=0.85, trips=trips, workers=1).sizes.cars[0] == 8
+    hopeless = size(scenario, served=0.9, trips=trips, workers=1)
     assert pd.isna(hopeless.sizes.cars[0]) and "did not reach 90%" in hopeless.answer
 
 
 def test_size_is_not_put_off_by_one_flat_doubling():
     scenario, trips = street([(0, 0, 9, 4)] * 2, service={"max_wait_s": 0})
     placed = {"fleet.start_nodes": [0, 10, 10, 10, 10, 0]}  # cars two to five are of no use
-    assert size(scenario, 1, placed, trips=trips, workers=1).sizes.cars[0] == 6
+    assert size(scenario, placed, served=1, trips=trips, workers=1).sizes.cars[0] == 6
 
 
 def said(objectives=None, **variants):
@@ -259,8 +274,8 @@ def said(objectives=None, **variants):
     ]
     columns = ["variant", "seed", "status", "served_share", "fleet_travel_time_s", "latency_mean_s"]
     objectives = dict.fromkeys(variants, "travel_time") | (objectives or {})
-    return answer(
-        pd.DataFrame(rows, columns=columns), dict.fromkeys(variants, "a"), objectives, None
+    return " ".join(
+        answer(pd.DataFrame(rows, columns=columns), dict.fromkeys(variants, "a"), objectives)
     )
 
 
@@ -268,7 +283,29 @@ def test_the_answer_breaks_ties_among_the_leaders_by_their_own_objective():
     variants = {"a": [(1, 9), (1, 8)], "b": [(1, 7), (1, 6)], "weak": [(0.2, 1), (0.3, 1)]}
     assert "b has the least fleet travel time, 6.5 h (-2.0 h against a" in said(**variants)
     assert "a has the lowest mean latency" in said(dict.fromkeys("ab", "latency"), **variants)
-    assert "exactly level" in said({"a": "latency"}, **variants)
+    both = said({"a": "latency"}, **variants)
+    assert "a has the lowest mean latency" in both and "b has the least fleet travel time" in both
+
+
+def test_the_objective_speaks_where_service_is_near_and_within_noise():
+    found = said(a=[(0.98, 9), (0.99, 8)], b=[(0.99, 3), (0.99, 2)], far=[(0.2, 1), (0.9, 1)])
+    assert "but that is within noise" in found
+    assert "about as many, b has the least fleet travel time, 2.5 h (-6.0 h against a" in found
+
+
+def test_a_sweep_says_what_its_key_does():
+    grid = {"dispatch.policy": ["ta", "batch"], "prices.fare_per_ride": [1, 3, 2]}
+    keys = {"scenario": TOWN, "set": {"prices.cost_per_km": 1}, "grid": grid, "seeds": 3}
+    found = study(keys, workers=1)
+    assert "In all 3 settings, batch leads" in found.answer
+    for policy, runs in found.runs.groupby("policy"):
+        gain = 2 * runs.groupby("seed").served.mean()
+        low, _ = stats.ttest_1samp(gain, 0).confidence_interval()
+        effect = f"changes profit by +{gain.mean():.0f} (95% interval +{low:.0f} to"
+        assert f"With {policy}, raising prices.fare_per_ride from 1 to 3 {effect}" in found.answer
+    wide = study(keys | {"grid": grid | {"fleet.seats": [3, 4]}, "seeds": 1}, workers=1)
+    effect = f"changes profit by +{2 * wide.runs.served.mean():.0f}, on one seed"
+    assert f"other settings, raising prices.fare_per_ride from 1 to 3 {effect}" in wide.answer
 
 
 def test_failing_on_the_hard_seeds_wins_nothing():

@@ -88,7 +88,7 @@ def records():
     for table in ("requests", "legs", "rounds", "cars"):
         yield from (f"column of {table} {name}" for name in getattr(result, table))
     yield from (f"figure {name}" for name in result.summary)
-    sizing = jitney.sim.size(TOWN, 0.5, workers=1)
+    sizing = jitney.sim.size(TOWN, served=0.5, workers=1)
     for table in ("runs", "comparison", "sizes"):
         own = [
             name for name in getattr(sizing, table) if name not in (*result.summary, "fleet.count")

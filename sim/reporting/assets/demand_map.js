@@ -4,8 +4,8 @@
 function showDemand(run) {
   const RAMP = [[253, 231, 37], [94, 201, 98], [33, 145, 140], [59, 82, 139], [68, 1, 84]]; // viridis
   const measures = {
-    wait: { of: (cell) => cell.wait_s, unit: " s" },
-    rejected: { of: (cell) => (100 * cell.rejected) / cell.requests, unit: "%" },
+    wait: { of: (cell) => cell.wait_s, unit: " s", trim: 0.05 },
+    rejected: { of: (cell) => (100 * cell.rejected) / cell.requests, unit: "%", trim: 0 },
   };
   const element = (id) => document.getElementById(id);
   const busiest = Math.max(1, ...run.cells.map((cell) => cell.requests));
@@ -42,16 +42,17 @@ function showDemand(run) {
 
   function choose(name) {
     measure = measures[name];
-    // A few thinly used places must not take up the whole scale.
+    // A few thinly used places must not take up the scale of waits, but no rejection is an outlier.
     const values = cells.map(measure.of).filter((value) => value !== null).sort((a, b) => a - b);
-    low = Math.floor(values[Math.floor(values.length * 0.05)] ?? 0);
-    high = Math.max(low + 1, Math.ceil(values[Math.floor(values.length * 0.95)] ?? 0));
+    const trimmed = Math.floor(values.length * measure.trim);
+    low = Math.floor(values[trimmed] ?? 0);
+    high = Math.max(low + 1, Math.ceil(values.at(-1 - trimmed) ?? 0));
     element("scale-low").textContent = `${values[0] < low ? "≤ " : ""}${low}${measure.unit}`;
     element("scale-high").textContent = `${values.at(-1) > high ? "≥ " : ""}${high}${measure.unit}`;
     map.request();
   }
 
-  const map = new StreetMap(element("demand-map"), run, paint, describe);
+  const map = new StreetMap(element("demand-map"), run, paint, describe, 0);
   element("scale-ramp").style.background = `linear-gradient(to right, ${RAMP.map((parts) => `rgb(${parts})`)})`;
   for (const radio of document.getElementsByName("shown")) {
     radio.onchange = () => choose(radio.value);

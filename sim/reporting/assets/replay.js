@@ -31,7 +31,7 @@ function showReplay(run) {
     }
     const onBoard = cars.reduce((sum, car) => sum + car.load, 0);
     const [duty, people, queue] = [cars.length, onBoard, waiting.length].map((n) => n.toLocaleString("en"));
-    element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests waiting.`;
+    element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests not yet picked up.`;
     element("clock").textContent = `${clockText(time)} of ${clockText(run.endS)}`;
     slider.value = time;
   }
@@ -96,7 +96,7 @@ function showReplay(run) {
     if (playing) requestAnimationFrame(advance);
   }
 
-  const map = new StreetMap(element("replay"), run, paint, select);
+  const map = new StreetMap(element("replay"), run, paint, select, 0.002);
   slider.max = Math.ceil(run.endS);
   slider.oninput = () => {
     time = Number(slider.value);

@@ -12,8 +12,9 @@ function edgeLine(run, tail, edge) {
 }
 
 class StreetMap {
-  constructor(canvas, run, paint, click) {
-    Object.assign(this, { canvas, run, paint, click });
+  /** `leftOut` is the share of requests that the first view may crop on each side. */
+  constructor(canvas, run, paint, click, leftOut) {
+    Object.assign(this, { canvas, run, paint, click, leftOut });
     this.backdrop = document.createElement("canvas");
     this.streets = run.streetPath ??= StreetMap.trace(run);
     this.pointers = new Map();
@@ -38,7 +39,7 @@ class StreetMap {
     return path;
   }
 
-  /** Frame the places where nearly all requests are made, or else the whole map. */
+  /** Frame the places where requests are made, or else the whole map. */
   fit() {
     const { canvas, run } = this;
     [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
@@ -46,7 +47,7 @@ class StreetMap {
     canvas.height = this.backdrop.height = Math.max(1, this.height * devicePixelRatio);
     const span = (positions) => {
       const sorted = (run.origin.length > 50 ? Int32Array.from(run.origin, (n) => positions[n]) : positions.slice()).sort();
-      const trim = run.origin.length > 50 ? Math.floor(sorted.length / 500) : 0;
+      const trim = run.origin.length > 50 ? Math.floor(sorted.length * this.leftOut) : 0;
       return [sorted[trim], sorted[sorted.length - 1 - trim]];
     };
     const [[west, east], [south, north]] = [span(run.nodeX), span(run.nodeY)];

@@ -1,0 +1,72 @@
+"""Charts drawn by Matplotlib, for papers and notebooks."""
+
+import io
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jitney.sim.reporting.charts import COLOURS, Chart
+
+_SHAPES = "osD^v"
+_CAPTION_WIDTH = 90
+_GROUP_WIDTH = 0.4
+
+
+class LooseFigure(Figure):
+    """A figure that belongs to no window. Notebooks show it without loading pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png")
+        return buffer.getvalue()
+
+
+def to_matplotlib(chart: Chart) -> Figure:
+    """The chart, ready for `savefig`."""
+    with rc_context({"text.parse_math": False}):  # a dollar sign in a name is not TeX
+        figure = LooseFigure(figsize=(6.4, max(4.4, 1.4 + 0.3 * chart.rows)), layout="constrained")
+        figure.suptitle(chart.title)
+        axes = figure.add_subplot(xlabel=chart.x_title, ylabel=chart.y_title)
+        axes.set_title(textwrap.fill(chart.caption, _CAPTION_WIDTH), fontsize=7.5, loc="right")
+        _draw_series(axes, chart)
+        if chart.zero_line:
+            axes.axvline(0, color="black", linewidth=0.8)
+            axes.invert_yaxis()
+        if chart.from_zero:
+            axes.set_ylim(bottom=0)
+        if chart.has_legend:
+            widest = max(len(series.name) for series in chart.series)
+            figure.legend(
+                loc="outside lower center", ncols=max(1, 70 // (widest + 6)), frameon=False
+            )
+        axes.spines[["top", "right"]].set_visible(False)
+        for label in (*axes.get_xticklabels(), *axes.get_yticklabels()):
+            label.set_parse_math(False)
+    return figure
+
+
+def _draw_series(axes: Axes, chart: Chart) -> None:
+    floor: Any = 0
+    names = list(dict.fromkeys(x for each in chart.series for x in each.x)) if chart.by_name else []
+    for number, series in enumerate(chart.series):
+        colour = series.colour or COLOURS[number % len(COLOURS)]
+        style: dict[str, Any] = {"color": colour, "label": series.name}
+        x, y = list(series.x), list(series.y)
+        if names:
+            aside = _GROUP_WIDTH * ((number + 0.5) / len(chart.series) - 0.5)
+            x = [names.index(name) + aside for name in x]
+            axes.set_xticks(range(len(names)), names)
+        if series.kind == "bar":
+            axes.bar(x, y, **style)
+        elif series.kind == "area":
+            axes.fill_between(x, floor, floor := floor + np.array(y), linewidth=0, **style)
+        else:
+            shape = "" if series.kind == "line" else _SHAPES[number % len(_SHAPES)]
+            style |= {"markerfacecolor": colour if shape == _SHAPES[0] else "none", "capsize": 2}
+            line = "" if series.kind == "points" else "-"
+            axes.errorbar(x, y, series.y_error, series.x_error, shape + line, **style)
+        for mark, *place in zip(series.marks or [], x, y, strict=False):
+            axes.annotate(mark, tuple(place), (5, 5), textcoords="offset points", fontsize=8)

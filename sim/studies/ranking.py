@@ -1,0 +1,80 @@
+"""Which variants lead. Service comes first: other figures improve when riders are turned away."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from jitney.sim.studies.statistics import Estimate, estimate, verdict
+
+OBJECTIVE_FIGURES = {"travel_time": "fleet_travel_time_s", "latency": "latency_mean_s"}
+# A few seeds can leave even a large gap within noise, and the objective must not then reward it.
+_NEAR_SHARE = 0.02
+
+
+class Standing(NamedTuple):
+    """Variants in order of one figure."""
+
+    figure: str
+    order: list[str]  # best first
+    best: float
+    behind: dict[str, Estimate]  # the best's figure less each one's, paired by seed
+
+    @property
+    def lead(self) -> Estimate:
+        """Over the second."""
+        return self.behind[self.order[:2][-1]]
+
+    @property
+    def leaders(self) -> list[str]:
+        """The best, and those level with it or within noise."""
+        return [
+            label
+            for label, gap in self.behind.items()
+            if gap.mean == 0 or verdict(gap) == "within noise"
+        ]
+
+
+class Ranking(NamedTuple):
+    """By share served, and those about level on that by each objective that they pursue."""
+
+    service: Standing
+    objectives: list[Standing]
+
+    @property
+    def leaders(self) -> list[str]:
+        """Those whom neither sets apart from the best."""
+        if len(self.objectives) != 1:
+            return self.service.leaders
+        (objective,) = self.objectives
+        return [
+            label
+            for label in self.service.leaders
+            if label in objective.leaders or label not in objective.order
+        ]
+
+
+def rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -> Ranking:
+    """On the seeds that all of them finished, so that failing on hard ones gains nothing."""
+    shares = _by_seed(runs, "served_share")[labels].dropna()
+    service = _standing("served_share", shares, ascending=False)
+    near = [label for label in service.leaders if service.behind[label].mean <= _NEAR_SHARE]
+    figures = dict.fromkeys(OBJECTIVE_FIGURES[objectives[label]] for label in near)
+    return Ranking(
+        service,
+        [
+            _standing(figure, _by_seed(runs, figure).loc[shares.index, near], ascending=True)
+            for figure in (figures if len(near) > 1 and service.best else ())
+        ],
+    )
+
+
+def _by_seed(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
+    """A row for each seed and a column for each variant."""
+    return runs.pivot(index="seed", columns="variant", values=figure)
+
+
+def _standing(figure: str, table: pd.DataFrame, *, ascending: bool) -> Standing:
+    order = list(table.mean().sort_values(ascending=ascending, kind="stable").index)
+    behind = {label: estimate(table[order[0]] - table[label]) for label in order}
+    return Standing(figure, order, table[order[0]].mean(), behind)
