@@ -81,7 +81,7 @@ def new_vehicles(cars: pd.DataFrame, boarding_s: float) -> Vehicles:
     return Vehicles(
         boarding_s=float(boarding_s),
         speed=frozen(cars["speed_factor"], np.float64),
-        node=np.array(cars["start"], np.int64),
+        node=cars["start"].to_numpy(np.int64, copy=True),
         clock_s=np.zeros(count),
         people=np.zeros(count, np.int64),
         next_stop=np.zeros(count, np.int64),
