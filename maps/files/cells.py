@@ -27,7 +27,7 @@ def identifier_text(column: "pd.Series[Any]") -> "pd.Series[str]":
     return cell_text(column).str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cells:
     """Reads the columns of one table. `section` is where the user can settle a doubt."""
 
@@ -35,8 +35,17 @@ class Cells:
     section: str
     decimal: str | None = None
 
-    def numbers(self, column: "pd.Series[Any]", *, degrees: bool = False) -> Floats:
-        """Finite numbers, and NaN for anything else."""
+    def learn_decimal(self, degrees: "pd.Series[Any]") -> None:
+        """Decimal commas in coordinates say how the file's other numbers are written."""
+        if not self.decimal and not pd.api.types.is_numeric_dtype(degrees):
+            text = cell_text(degrees)
+            commas, points = (text.str.contains(mark, regex=False).sum() for mark in ",.")
+            self.decimal = "," if commas > points else None
+
+    def numbers(
+        self, column: "pd.Series[Any]", *, degrees: bool = False, whole: bool = False
+    ) -> Floats:
+        """Finite numbers, and NaN for anything else. `whole` ones are known to have no fraction."""
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(np.float64, na_value=np.nan)
         else:
@@ -46,6 +55,8 @@ class Cells:
             text = text.str.replace("[ \xa0\u202f'\u2019°]", "", regex=True)
             if degrees:  # never in the thousands, so either mark is the decimal one
                 text = text.str.replace(",", ".")
+            elif whole and not self.decimal:
+                text = _ungroup(_ungroup(text, ",", r"\."), r"\.", ",").str.replace(",", ".")
             elif (self.decimal or self._decimal_mark(text)) == ",":
                 text = _ungroup(text, r"\.", ",").str.replace(",", ".")
             else:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
@@ -43,7 +44,8 @@ def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
     edges = _read(paths[1], _EDGE_ALIASES, ["from", "to"], spec)
     if "oneway" in edges:
         edges = _by_direction(edges, paths[1])
-    raw = RawMap(nodes, edges, read_text(paths[2]).strip() if len(paths) > 2 else None)
+    crs = read_text(paths[2]).strip() if len(paths) > 2 else ""
+    raw = RawMap(nodes, edges, None if crs in ("", "unknowncrs") else crs)
     if "stop_only" in nodes and (count := (~nodes["stop_only"].str.lower().isin([*_NO, ""])).sum()):
         raw.warnings.append(f"{count:,} nodes are marked stop-only; cars may drive through them.")
     return raw
@@ -86,6 +88,9 @@ def _read(
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
     frame, cells = pd.concat(chunks), Cells(table, "map", spec.decimal)
     for role, name in columns.items():
+        if role == "geometry" and pd.api.types.infer_dtype(frame[role]) == "bytes":  # GeoParquet
+            frame[role] = shapely.from_wkb(frame[role], on_invalid="ignore")
+            continue
         if role not in _NUMBERS:
             frame[role] = cells.identifiers(frame[role])
             continue

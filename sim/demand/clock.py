@@ -48,12 +48,14 @@ class Clock:
     has_dates: bool  # the layout says so
     month_first: bool  # the layout says so, when times have AM and PM
     day_first: bool | None = None
+    met_utc: bool = False
     oddities: Counter[str] = field(default_factory=Counter)
 
     def read(self, column: "pd.Series[Any]", name: str) -> Floats:
         """Seconds for each cell; NaN where it is unreadable or the local clock never showed it."""
         if isinstance(column.dtype, pd.DatetimeTZDtype):
             self.zone = self.zone or column.dtype.tz
+            self.met_utc |= column.dtype.tz.utcoffset(None) == timedelta(0)
             return _plausible(_epoch_s(column.dt.tz_convert(None)))
         if pd.api.types.is_datetime64_dtype(column):
             return self.from_local(_epoch_s(column))
@@ -129,6 +131,7 @@ class Clock:
         east_s = (_number(parts["east_h"]) * 60 + _number(parts["east_min"])) * 60
         east_s *= np.where(parts["sign"] == "-", -1, 1)
         stated = ((parts["zone"] != "") | (parts["sign"] != "")).to_numpy(bool)
+        self.met_utc |= bool((east_s[stated] == 0).any())
         if stated.any() and self.zone is None:
             self.zone = timezone(
                 timedelta(seconds=east_s[stated][0] % DAY_S - DAY_S * (east_s[stated][0] < 0))

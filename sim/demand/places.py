@@ -55,8 +55,12 @@ def place(
 
 
 def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
-    """An id that is not on the map may be a number that a spreadsheet wrote as 2,992."""
-    nodes = roads.find(ids)
+    """An id that is not on the map may be a number that a spreadsheet wrote as 2,992, or
+    FleetPy's place on an edge, `from;to;share`, which goes to the nearer end."""
+    nodes, ids = roads.find(ids), ids.reset_index(drop=True)
+    edge = ids[nodes < 0].str.extract(r"^([^;]+);([^;]+);([01](?:\.\d*)?)$").dropna()
+    nearer = edge[0].where(edge[2].astype(float) <= 0.5, edge[1])
+    nodes[edge.index.to_numpy()] = roads.find(nearer)
     grouped = (nodes < 0) & ids.str.fullmatch(r"\d{1,3}(\D\d{3})+").to_numpy(bool)
     nodes[grouped] = roads.find(ids[grouped].str.replace(r"\D", "", regex=True))
     return nodes
@@ -121,6 +125,14 @@ def _draw_in_zones(
             "for New York that is the TLC's taxi_zones.zip."
         )
     _need_earth(roads)
+    given = (rows[list(PLACE_COLUMNS["zones"])] != "").all(axis=1)
+    if not given.any():
+        raise InputError(
+            "no trip has a zone at both ends. Use a file or period in which they were recorded."
+        )
+    if given.mean() < 0.5:
+        tally.warnings.append(f"{1 - given.mean():.0%} of the trips lack a zone at one end.")
+    rows = tally.keep(rows, given, "no zone")
     path = local_path(spec.zones, "demand.zones")
     version = tuple(map(file_digest, shape_files(path)))
     ids, first, nodes = _zone_nodes(path, version, spec.zone_id, roads)

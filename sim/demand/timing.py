@@ -32,6 +32,8 @@ class Timing:
             month_first=layout.timezone is not None,
         )
         self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
+        self._whole_durations = layout.name == "Chicago"
+        self._is_local = layout.timezone is not None and spec.timezone is None
         self._rows = self._unread = self._unread_bookings = 0
         self._example = ""
 
@@ -58,7 +60,7 @@ class Timing:
     def observed_s(self, chunk: pd.DataFrame) -> Floats:
         """How long each ride really took, or NaN."""
         if "duration_s" in chunk:
-            return self._cells.numbers(chunk["duration_s"])
+            return self._cells.numbers(chunk["duration_s"], whole=self._whole_durations)
         began_s = self._read(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
         return np.asarray(self._read(chunk, "dropoff_time") - began_s)
 
@@ -78,6 +80,12 @@ class Timing:
             warnings.append(
                 f"{table}: {self._unread_bookings:,} booking times are unusable, so those rides "
                 "count as not booked. Write them like the requested times, with any date."
+            )
+        if self._is_local and self.clock.met_utc:
+            warnings.append(
+                f"{table} marks its times as UTC, so they were converted to {self.clock.zone}. "
+                "Its publisher uses local time, and copies often mislabel that: to keep the clock "
+                'as written, set demand.timezone = "UTC".'
             )
         if oddities["repeated"]:
             warnings.append(

@@ -21,6 +21,7 @@ from jitney.sim.demand.timing import Timing
 OUTSIDE_WINDOW = "outside the window"
 _NO_TIME = "no usable time"
 _TOO_LONG = "more cells than the header"
+_SAMPLE_ROWS = 200
 
 
 @dataclass
@@ -73,13 +74,13 @@ class _Reader:
     def read(self, table: Table, layout: Layout) -> None:
         spec, tally = self.spec, self.tally
         table.keep_long_rows = spec.keep_long_rows
-        is_chicago = layout.name == "Chicago"  # its portal groups thousands with commas
-        decimal = spec.decimal or ("." if is_chicago and table.separator == "," else None)
-        cells = Cells(table, "demand", decimal)
+        cells = Cells(table, "demand", spec.decimal)
         timing = Timing(cells, layout, spec, self.zone)
         rows_before = tally.rows_read
         for chunk in table.chunks(layout.columns):
             tally.rows_read += len(chunk)
+            if layout.places == "coordinates":
+                cells.learn_decimal(chunk["origin_lon"].head(_SAMPLE_ROWS))
             time_s = timing.requested_s(chunk)
             self._check_one_clock(table, timing)
             chunk = tally.keep(chunk.assign(time_s=time_s), np.isfinite(time_s), _NO_TIME)

@@ -206,6 +206,26 @@ def test_bad_files_are_explained(tmp_path, content, message):
         load_roads(MapSpec(file=tmp_path / "map"))
 
 
+def test_osmnx_tables_as_geoparquet(tmp_path):
+    graph = village()
+    graph.edges[100, 101, 0]["geometry"] = shapely.LineString(
+        [(24.94, 60.17), (24.942, 60.1695), (24.9436, 60.17)]
+    )
+    for name, table in zip(("nodes", "edges"), ox.graph_to_gdfs(graph), strict=True):
+        table.to_parquet(tmp_path / f"{name}.parquet")
+    roads = load_roads(MapSpec(file=tmp_path))
+    assert len(seconds_by_edge(roads)) == 48 and roads.bends.tolist() == [
+        pytest.approx([24.942, 60.1695])
+    ]
+
+
+def test_an_unknown_coordinate_system_is_a_plane(tmp_path):
+    (tmp_path / "nodes.csv").write_text("node_index,pos_x,pos_y\n1,0,0\n2,1000,0\n")
+    (tmp_path / "edges.csv").write_text("from_node,to_node,travel_time\n1,2,5\n2,1,5\n")
+    (tmp_path / "crs.info").write_text("unknowncrs")
+    assert not load_roads(MapSpec(file=tmp_path)).report.on_earth
+
+
 def test_directions_and_units_in_edge_tables(tmp_path):
     (tmp_path / "nodes.csv").write_text("id,x,y\n1,0,0\n2,1000,0\n3,0,1000\n")
     edges = "from,to,travel_time,directed\n1,2,2,yes\n3,2,2,-1\n3,1,2,N\n"

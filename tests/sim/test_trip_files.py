@@ -15,6 +15,8 @@ import shapely
 
 from jitney.maps.files import tables
 from jitney.sim import InputError, check
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.trips import read_trips
 from support.servers import serve
 from support.towns import village
 
@@ -277,6 +279,38 @@ def test_chicago_layout_and_spreading(read):
     assert 450 <= times.min() < 470 and 1330 < times.max() < 1350
 
 
+@pytest.mark.parametrize(
+    ("names", "seconds", "mark"),
+    [
+        ("trip_start_timestamp,trip_seconds", "1.457", "."),
+        ("trip_start_timestamp,trip_seconds", "1,457", ","),
+        ("trip_start_timestamp,trip_seconds", "1457.000", "."),
+        ("time,duration_s", "1.457", ","),
+    ],
+)
+def test_grouped_durations(tmp_path, names, seconds, mark):
+    ends = "pickup_longitude,pickup_latitude,dropoff_longitude,dropoff_latitude"
+    cells = [seconds, *(degrees.replace(".", mark) for degrees in PLACES[0][:4])]
+    (path := tmp_path / "trips.csv").write_text(
+        f'{names},{ends}\n{START},"' + '","'.join(cells) + '"'
+    )
+    assert read_trips([path], DemandSpec()).rows.observed_s.tolist() == [1457]
+
+
+def test_local_times_marked_as_utc_are_warned_of(read):
+    content = text(
+        "%Y-%m-%d %H:%M:%S UTC",
+        ["tpep_pickup_datetime", "start_lon", "start_lat", "end_lon", "end_lat", "x"],
+    )
+    converted, kept = read(content).inputs, read(content, timezone="UTC").inputs
+    assert "07:59" in converted["demand"]["start"] and "mislabel" in converted["warnings"][0]
+    assert "11:59" in kept["demand"]["start"] and not kept["warnings"]
+
+
+def test_a_place_on_an_edge_goes_to_its_nearer_end(read):
+    assert requests(read("rq_time,start,end\n7,100;101;0.6,110;111;0.04\n")) == [[7, 101, 110, 1]]
+
+
 def test_fleetpy_layout_with_bookings(read):
     checked = read("rq_time,start,end,request_id,earliest_pickup_time\n37,100,101,0,900\n")
     assert checked.requests[["booked_s", "requested_s"]].to_numpy().tolist() == [[37, 900]]
@@ -374,7 +408,9 @@ def test_a_vendor_column_does_not_make_a_file_new_yorks(read):
 def test_a_blank_zone_is_not_a_polygon_without_an_id(read, zones):
     zones.write_text(zones.read_text().replace('"LocationID": 2', '"LocationID": null'))
     checked = read("time,origin_zone,destination_zone\n0,1,\n1,1,1", zones=zones)
-    assert checked.inputs["demand"]["dropped"] == {"no polygon for the zone": 1}
+    assert checked.inputs["demand"]["dropped"] == {"no zone": 1}
+    with pytest.raises(InputError, match="no trip has a zone at both ends"):
+        read("time,origin_zone,destination_zone\n0,1,", zones=zones)
 
 
 def test_a_file_replaces_the_generator_with_its_clock(tmp_path, map_file):
