@@ -66,11 +66,15 @@ class Plugins(NamedTuple):
                 f"{self.key}: cannot create {name}: {error}. Check its options."
             ) from error
 
-    def source_files(self, name: str) -> list[Path]:
-        """The files of a plug-in that is not built in."""
-        if name in self.built_in or name.startswith("<"):  # <Name> is an object from Python
+    def own_code(self, name: str) -> list[str]:
+        """The file or module of a plug-in, unless it is built in or an object from Python."""
+        if name in self.built_in or name.startswith("<"):
             return []
-        return user_code.source_files(self._target(name).rpartition(":")[0])
+        return [self._target(name).rpartition(":")[0]]
+
+    def source_files(self, name: str) -> list[Path]:
+        """The files of that code."""
+        return [file for where in self.own_code(name) for file in user_code.source_files(where)]
 
     def _target(self, name: str) -> str:
         target = name if ":" in name else self.built_in.get(name) or self.names().get(name)

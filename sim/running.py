@@ -1,5 +1,7 @@
 """One run, and the check that comes before it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from jitney.sim.records.tables import make_tables
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike
+from jitney.sim.user_code import own_imports
 from jitney.sim.world import World, build_world, input_hashes
 
 
@@ -50,10 +53,10 @@ def run(
     scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
     if out is not None:
         check_free(Path(out), RUN_FILES, overwrite)
-    plugins = make_plugins(scenario, instance)
-    world = build_world(scenario)
-    warn(world.warnings)
-    result = simulate(world, *plugins, progress=progress)
+    with open_plugins(scenario, instance) as plugins:
+        world = build_world(scenario)
+        warn(world.warnings)
+        result = simulate(world, *plugins, progress=progress)
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
@@ -68,8 +71,8 @@ def check(
 ) -> Check:
     """Read everything that `run` would, and simulate nothing."""
     scenario = resolve(scenario, overrides, graph, trips)
-    make_plugins(scenario)
-    world = build_world(scenario)
+    with open_plugins(scenario):
+        world = build_world(scenario)
     warn(world.warnings)
     ids = world.roads.ids
     requests = world.requests.assign(
@@ -96,13 +99,18 @@ def policy_override(policy: str | Policy | None) -> tuple[Overrides, Policy | No
     return {"dispatch.policy": f"<{type(instance).__name__}>"}, instance
 
 
-def make_plugins(scenario: Scenario, policy: Policy | None = None) -> tuple[Policy, Rebalancer]:
-    """A new policy, unless one is given, and a new rebalancer."""
+@contextmanager
+def open_plugins(
+    scenario: Scenario, policy: Policy | None = None, *, fresh: bool = False
+) -> Iterator[tuple[Policy, Rebalancer]]:
+    """A new policy, unless one is given, and a new rebalancer. See `own_imports` for `fresh`."""
     dispatch = scenario.dispatch
-    return (
-        POLICIES.create(dispatch.policy, dispatch.options) if policy is None else policy,
-        REBALANCERS.create(dispatch.rebalancing, dispatch.rebalancing_options),
-    )
+    wheres = POLICIES.own_code(dispatch.policy) + REBALANCERS.own_code(dispatch.rebalancing)
+    with own_imports(wheres, fresh=fresh):
+        yield (
+            POLICIES.create(dispatch.policy, dispatch.options) if policy is None else policy,
+            REBALANCERS.create(dispatch.rebalancing, dispatch.rebalancing_options),
+        )
 
 
 def simulate(

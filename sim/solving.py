@@ -12,7 +12,7 @@ from jitney.policies.plan import Plan, Policy
 from jitney.policies.round import Objective, Round
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, decide
 from jitney.sim.progress import warn
-from jitney.sim.running import make_plugins, policy_override
+from jitney.sim.running import open_plugins, policy_override
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
 from jitney.sim.static_round import is_round_file, read_round_file, whole_scenario
@@ -61,18 +61,19 @@ def solve(
             "dispatch": {"policy": "ca", "requests_per_car": file.requests_per_car},
         }
     scenario = resolve(source, changes, graph, trips)
-    dispatch, (instance, _) = scenario.dispatch, make_plugins(scenario, instance)
-    if from_file:
-        round, ids = file.as_round(), list(range(len(file.travel_times)))
-    else:
-        world = build_world(scenario)
-        warn(world.warnings)
-        round, ids = whole_scenario(world), world.roads.ids.tolist()
-    round = replace(
-        round, objective=dispatch.objective, requests_per_car=dispatch.requests_per_car,
-        shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
-    )  # fmt: skip
-    plan, row = decide(instance, dispatch.policy, round, certify=True)
+    dispatch = scenario.dispatch
+    with open_plugins(scenario, instance) as (instance, _):
+        if from_file:
+            round, ids = file.as_round(), list(range(len(file.travel_times)))
+        else:
+            world = build_world(scenario)
+            warn(world.warnings)
+            round, ids = whole_scenario(world), world.roads.ids.tolist()
+        round = replace(
+            round, objective=dispatch.objective, requests_per_car=dispatch.requests_per_car,
+            shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
+        )  # fmt: skip
+        plan, row = decide(instance, dispatch.policy, round, certify=True)
     bound, gap = row.pop("lower_bound"), row.pop("gap")
     # Its own proof is stronger than the certificate, if it was free to choose the riders.
     if (dispatch.policy, dispatch.shortage) == ("optimal", "cheapest") and row["assigned"]:

@@ -14,7 +14,7 @@ from jitney.policies.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.result import run_files
 from jitney.sim.records.summary import Figures
-from jitney.sim.running import make_plugins, simulate
+from jitney.sim.running import open_plugins, simulate
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Variant
 from jitney.sim.world import build_world, input_hashes
@@ -83,8 +83,8 @@ def execute(job: Job, keep_files: bool) -> Finished:
             raise InputError(
                 "this worker has another build of Jitney. Install the same one on all."
             )
-        plugins = make_plugins(job.scenario, deepcopy(job.policy))
-        result = simulate(build_world(job.scenario), *plugins)
+        with open_plugins(job.scenario, deepcopy(job.policy), fresh=True) as plugins:
+            result = simulate(build_world(job.scenario), *plugins)
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")
         return Finished(job.key, result.summary, run_files(result) if keep_files else None)

@@ -9,7 +9,7 @@ from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.plugins import short_name
 from jitney.sim.progress import log, progress_bar, warn
-from jitney.sim.running import make_plugins
+from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
 from jitney.sim.studies.index import describe
 from jitney.sim.studies.jobs import Finished, Job, make_jobs
@@ -35,10 +35,10 @@ def check_variants(design: Design) -> list[str]:
         scenario = variant.scenario.model_copy(update={"seed": design.seeds[0]})
         world = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
         try:
-            make_plugins(scenario, variant.policy)
-            if world not in worlds:
-                warnings += build_world(scenario).warnings
-                worlds.add(world)
+            with open_plugins(scenario, variant.policy, fresh=True):
+                if world not in worlds:
+                    warnings += build_world(scenario).warnings
+                    worlds.add(world)
         except InputError as error:
             raise InputError(f"in the variant {variant.label}: {error}") from error
     warn(warnings)
