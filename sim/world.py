@@ -107,7 +107,7 @@ def _doubts(scenario: Scenario, demand: Demand) -> list[str]:
             "apart, so some will never be in a round."
         )
     if len(requests) and scenario.warmup_s > requests["requested_s"].max():
-        doubts.append("Every request falls within warmup_s, so the summary will be empty.")
+        doubts.append("Every request falls within warmup_s, so the summary will have no riders.")
     if service.delay_allowance_s and service.max_delay_factor is None:
         doubts.append(
             "service.delay_allowance_s has no effect without service.max_delay_factor. "

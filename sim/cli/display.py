@@ -13,6 +13,7 @@ from rich.table import Table
 from jitney.sim.records.wording import (
     HEADLINES,
     ROUND_GAP_CAVEAT,
+    WARMUP_NOTE,
     estimate_text,
     input_lines,
     wording,
@@ -49,6 +50,8 @@ def show_run(result: "Result") -> None:
     _table([], [row for row in read if row[1] != "none" and row[0] != "Times from"], left=2)
     _table([], _figure_rows(figures), left=2)
     _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
+    if scenario.warmup_s:
+        print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
     if "gap_mean" in figures:
         print(ROUND_GAP_CAVEAT)
     if scenario.dispatch.rebalancing == "none" and _cars_are_misplaced(figures):

@@ -88,6 +88,10 @@ HEADLINES = [
     "distance_saved_share", "gap_mean", "cost_per_ride", "revenue", "profit", "co2_per_ride_kg",
 ]  # fmt: skip
 ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
+WARMUP_NOTE = (
+    "The first {minutes:g} min are a warm-up. Riders' figures leave out its requests; the fleet's "
+    "count what was left of their rides."
+)
 
 
 def wording(figure: str) -> Wording:

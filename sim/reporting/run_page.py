@@ -2,7 +2,7 @@
 
 from jitney.sim.plugins import short_name
 from jitney.sim.records.result import Result
-from jitney.sim.records.wording import HEADLINES, input_lines, wording
+from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.geometry import street_credit
 from jitney.sim.reporting.page import render
@@ -37,5 +37,6 @@ def run_page(result: Result) -> str:
         inputs=input_lines(result.inputs),
         warnings=result.inputs["warnings"],
         scenario=scenario,
+        warmup=WARMUP_NOTE.format(minutes=scenario.warmup_s / 60),
         toml=to_toml(scenario),
     )

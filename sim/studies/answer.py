@@ -36,8 +36,8 @@ def answer(
     for label in runs["variant"][runs["served_share"].notna()].unique():
         settings.setdefault(baselines[label], []).append(label)
     groups = list(settings.values())
-    if len(groups) > 1 and max(map(len, groups)) > 1:
-        found = [_tally([rank(runs, labels, objectives) for labels in groups], runs)]
+    if compared and len(groups) > 1 and max(map(len, groups)) > 1:
+        found = [_tally([rank(runs, labels, objectives) for labels in groups], runs, compared)]
     else:
         labels = [label for group in groups for label in group]
         found = list(_contest(rank(runs, labels, objectives)))
@@ -90,24 +90,22 @@ def _margin(standing: Standing) -> str:
     return f"({margin}; 95% interval {interval}){noise}"
 
 
-def _tally(rankings: list[Ranking], runs: pd.DataFrame) -> str:
-    """Who leads in each setting. A variant's own name is what its label does not share."""
+def _tally(rankings: list[Ranking], runs: pd.DataFrame, compared: str) -> str:
+    """Who leads in each setting, named by their value on the compared axis."""
+    values = dict(zip(runs["variant"], runs[compared], strict=True))
     outcomes: Counter[str] = Counter()
     for ranking in rankings:
-        labels = ranking.service.order
-        shared = set.intersection(*(set(label.split(", ")) for label in labels))
-        names = {
-            label: ", ".join(part for part in label.split(", ") if part not in shared)
-            for label in sorted(labels)
-        }
+        names = {v: label_of({compared: values[v]}) for v in sorted(ranking.service.order)}
         leaders = [name for label, name in names.items() if label in ranking.leaders]
         behind = [name for name in names.values() if name not in leaders]
-        if len(leaders) == 1 and behind:
-            outcomes[f"{leaders[0]} leads"] += 1
-        elif leaders and behind:
-            outcomes[f"{_listed(leaders)} lead together, ahead of {_listed(behind)}"] += 1
-        else:
+        if len(names) == 1 or not leaders:
+            outcomes["too few runs finished to tell"] += 1
+        elif not behind:
             outcomes["none is ahead beyond noise"] += 1
+        elif len(leaders) == 1:
+            outcomes[f"{leaders[0]} leads"] += 1
+        else:
+            outcomes[f"{_listed(leaders)} lead together, ahead of {_listed(behind)}"] += 1
     doubt = "; one seed cannot tell that from noise" * (runs["seed"].nunique() == 1)
     rule = f"(by share served, then by the objective{doubt})"
     if len(outcomes) == 1:
@@ -118,33 +116,34 @@ def _tally(rankings: list[Ranking], runs: pd.DataFrame) -> str:
 
 def _effects(runs: pd.DataFrame, axis: str, others: list[str]) -> Iterator[str]:
     """For each of a few other settings, since an average can hide opposite effects."""
-    raising = f"{axis} from {runs[axis].min():g} to {runs[axis].max():g}"
-    settings = list(runs.groupby(others, sort=False)) if others else []
+    finished = runs[runs["status"] == "ok"]
+    settings = list(finished.groupby(others, sort=False)) if others else []
     if not others or len(settings) > _MOST_EFFECTS:
         start = "On average over the other settings, raising" if others else "Raising"
-        yield f"{start} {raising} {_effect(runs, axis)}."
-        return
-    for values, own in settings:
-        setting = label_of(dict(zip(others, values, strict=True)))
-        yield f"With {setting}, raising {raising} {_effect(own, axis)}."
+        parts = [(start, finished)]
+    else:
+        parts = [
+            (f"With {label_of(dict(zip(others, values, strict=True)))}, raising", own)
+            for values, own in settings
+        ]
+    for start, own in parts:
+        ends = own[axis].min(), own[axis].max()
+        low, high = (own[own[axis] == end].set_index(["seed", *others]) for end in ends)
+        if ends[0] < ends[1] and len(low.index.intersection(high.index)):
+            yield f"{start} {axis} from {ends[0]:g} to {ends[1]:g} {_effect(low, high)}."
 
 
-def _effect(runs: pd.DataFrame, axis: str) -> str:
-    """From the axis's lowest value to its highest. Both meet the same settings in one order."""
-    low, high = (runs[runs[axis] == end] for end in (runs[axis].min(), runs[axis].max()))
+def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
+    """Over the pairs of runs that share a seed and a setting."""
     changes: list[str] = []
-    for figure in (name for name in _EFFECTS if name in runs):
-        paired = high[figure] - low[figure].to_numpy()
-        found = estimate(paired.groupby(high["seed"]).agg(lambda each: each.mean(skipna=False)))
+    for figure in (name for name in _EFFECTS if name in low):
+        found = estimate((high[figure] - low[figure]).groupby("seed").mean())
         if found.size and not _is_zero(found):
             change, interval = _change(figure, found)
-            lead = "" if changes else "95% interval "
-            changes.append(
-                f"{_EFFECTS[figure]} by {change}" + f" ({lead}{interval})" * bool(interval)
-            )
-    if not changes:
-        return "shows no change in service or driving"
-    return f"changes {_listed(changes)}" + ", on one seed" * (runs["seed"].nunique() == 1)
+            doubt = f"95% interval {interval}" if interval else "one seed"
+            note = f" ({interval})" * bool(interval) if changes else f" ({doubt})"
+            changes.append(f"{_EFFECTS[figure]} by {change}{note}")
+    return f"changes {_listed(changes)}" if changes else "shows no change in service or driving"
 
 
 def size_answer(row: Mapping[Any, Any]) -> str:
@@ -160,6 +159,8 @@ def size_answer(row: Mapping[Any, Any]) -> str:
     if pd.isna(row["low"]):
         return f"{said} (one seed, so no interval)."
     sides = {"too few": row["surely_too_few"], "enough": row["surely_enough"]}
+    if not row["cars_below"]:  # one car is the least there can be
+        del sides["too few"]
     sure = [f"{cars:,} are {side}" for side, cars in sides.items() if not pd.isna(cars)]
     said += f". Beyond noise, {_listed(sure)}" if sure else ""
     unsure = [side for side, cars in sides.items() if pd.isna(cars)]

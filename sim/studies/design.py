@@ -183,14 +183,15 @@ def _canonical(key: str) -> str:
 def _baseline(axes: Mapping[str, list[Level]], wanted: str | None) -> tuple[str | None, Any]:
     """The axis that is compared along, and the value on it that is the baseline."""
     varied = sorted(axes, key=lambda axis: (len(axes[axis]) == 1, axis != POLICY_AXIS))
-    options = [(axis, level.value) for axis in varied for level in axes[axis]]
-    for axis, value in options:
-        if wanted in (None, str(value), f"{axis}={value}"):
+    options = [(axis, level) for axis in varied for level in axes[axis]]
+    for axis, (value, changes, _) in options:
+        names = (value, changes.get(axis, value))  # a scenario is shown without its folder
+        if wanted in (None, *map(str, names), *(f"{axis}={name}" for name in names)):
             return axis, value
     if wanted is not None:
         raise InputError(
             f"baseline: nothing is called {wanted!r}. "
-            + suggest(wanted, {str(value) for _, value in options})
+            + suggest(wanted, {str(level.value) for _, level in options})
         )
     return None, None
 

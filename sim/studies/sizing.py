@@ -14,7 +14,7 @@ from jitney.maps.files.limits import CARS
 from jitney.sim.plugins import short_name
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, override
 from jitney.sim.studies.design import (
     LABEL_AXIS,
     Level,
@@ -60,20 +60,15 @@ def size(
     own = short_name(override(base, overrides or {}).dispatch.policy)
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
     design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
+    fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
+    design = replace(design, common=fixed)  # the counts only say where the search starts
     searches = [_Search(variant, served) for variant in design.variants]
     with Session(design, out, workers, scheduler, progress, purpose=served) as session:
         while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
             variants = [search.with_cars(cars) for search, cars in probes]
             rows = pd.DataFrame(session.run(variants))
-            if failed := rows["error"].dropna().tolist():
-                raise InputError(f"a run failed, so the search cannot go on: {failed[0]}")
-            if not rows["requests"].all():
-                raise InputError("there are no requests to size a fleet for. Check the demand.")
             for (search, cars), variant in zip(probes, variants, strict=True):
-                search.requests = rows["requests"].max()
-                search.tried[cars] = estimate(
-                    rows["served_share"][rows["variant"] == variant.label]
-                )
+                search.learn(cars, rows[rows["variant"] == variant.label])
         return session.conclude([LABEL_AXIS, "fleet.count"], sizes=[s.answer() for s in searches])
 
 
@@ -82,6 +77,7 @@ class _Search:
     variant: Variant
     target: float
     tried: dict[int, Estimate] = field(default_factory=dict)
+    failed: set[int] = field(default_factory=set)
     requests: int = 0
 
     def next_count(self) -> int | None:
@@ -97,6 +93,17 @@ class _Search:
         if flat and below >= min(self.requests, _PLENTY_OF_CARS):
             return None
         return 2 * below if 2 * below <= CARS.most else None
+
+    def learn(self, cars: int, runs: pd.DataFrame) -> None:
+        if failed := runs["error"].dropna().tolist():
+            below, enough = self._bracket()
+            if enough is None or enough - below > 1:
+                raise InputError(f"a run failed, so the search cannot go on: {failed[0]}")
+            self.failed.add(cars)  # the answer stands without this piece of evidence
+        elif not runs["requests"].all():
+            raise InputError("there are no requests to size a fleet for. Check the demand.")
+        else:
+            self.requests, self.tried[cars] = runs["requests"].max(), estimate(runs["served_share"])
 
     def with_cars(self, cars: int) -> Variant:
         settings = self.variant.settings | {"fleet.count": cars}
@@ -133,7 +140,8 @@ class _Search:
         too_few, ample = self._beyond_noise()
         counts = [math.floor(enough / step) for step in _EVIDENCE_STEPS if too_few is None]
         counts += [math.ceil(enough * step) for step in _EVIDENCE_STEPS if ample is None]
-        return next((n for n in counts if n not in self.tried and 0 < n <= CARS.most), None)
+        done = self.failed.union(self.tried)
+        return next((n for n in counts if n not in done and 0 < n <= CARS.most), None)
 
     def _bracket(self) -> tuple[int, int | None]:
         """The most cars that missed the target, below the fewest that met it, if any did."""

@@ -304,8 +304,48 @@ def test_a_sweep_says_what_its_key_does():
         effect = f"changes profit by +{gain.mean():.0f} (95% interval +{low:.0f} to"
         assert f"With {policy}, raising prices.fare_per_ride from 1 to 3 {effect}" in found.answer
     wide = study(keys | {"grid": grid | {"fleet.seats": [3, 4]}, "seeds": 1}, workers=1)
-    effect = f"changes profit by +{2 * wide.runs.served.mean():.0f}, on one seed"
+    effect = f"changes profit by +{2 * wide.runs.served.mean():.0f} (one seed)"
     assert f"other settings, raising prices.fare_per_ride from 1 to 3 {effect}" in wide.answer
+
+
+FRAGILE = """
+from jitney.policies.nearest import Nearest
+class Fragile(Nearest):
+    def plan(self, round):
+        assert len(round.cars) <= 8
+        return super().plan(round)
+"""
+
+
+def test_failed_runs_do_not_hide_an_effect_and_names_may_hold_commas(tmp_path):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    variants = [
+        {"label": "solo, frail", "dispatch.policy": f"{tmp_path}/fragile.py:Fragile"},
+        {"label": "solo, frail, not"},
+    ]
+    grid = {"fleet.count": [2, 9], "dispatch.round_s": [30, 60]}
+    found = study({"scenario": TOWN, "variant": variants, "grid": grid}, workers=1)
+    shares = found.runs.query("policy == 'batch'").groupby("fleet.count").served_share.mean()
+    assert (
+        f"2 to 9 changes the share served by +{100 * (shares[9] - shares[2]):.1f}" in found.answer
+    )
+    assert "in 2, solo, frail, not leads; in 2, too few runs finished" in found.answer
+
+
+def test_size_keeps_its_answer_when_a_fleet_tried_for_evidence_fails(tmp_path):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    eight = {"fleet.count": 8, "dispatch.policy": f"{tmp_path}/fragile.py:Fragile"}
+    share = np.mean([run(TOWN, eight | {"seed": s}).summary["served_share"] for s in (1, 2)])
+    found = size(TOWN, eight, served=share - 1e-9, seeds=2, workers=1)
+    assert found.sizes.cars[0] == 8 and pd.isna(found.sizes.surely_enough[0])
+    assert "failed" in set(found.runs.status) and "fleet.count" not in " ".join(found.notes)
+
+
+def test_a_swept_scenario_goes_by_its_name_or_its_path(tmp_path):
+    town = str(write_town(tmp_path))
+    for baseline in ("town", town):
+        keys = {"grid": {"scenario": ["helsinki", town]}, "baseline": baseline}
+        assert list(study(keys, dry_run=True).runs.variant) == ["helsinki", "town"]
 
 
 def test_failing_on_the_hard_seeds_wins_nothing():
