@@ -55,7 +55,7 @@ class Cells:
             text = text.str.replace("[ \xa0\u202f'\u2019°]", "", regex=True)
             if degrees:  # never in the thousands, so either mark is the decimal one
                 text = text.str.replace(",", ".")
-            elif whole and not self.decimal:
+            elif whole and self.decimal != ".":
                 text = _ungroup(_ungroup(text, ",", r"\."), r"\.", ",").str.replace(",", ".")
             elif (self.decimal or self._decimal_mark(text)) == ",":
                 text = _ungroup(text, r"\.", ",").str.replace(",", ".")
