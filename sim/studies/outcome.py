@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
@@ -46,7 +45,7 @@ def assemble(index: dict[str, Any]) -> Study:
     runs, axes = pd.DataFrame(index["runs"]), index["axes"]
     figures = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
     for name in figures:  # a figure that is None throughout is still a number
-        runs[name] = pd.to_numeric(runs[name].fillna(np.nan))
+        runs[name] = pd.to_numeric(runs[name])
     runs["error"] = runs["error"].astype("string")
     comparison = compare_variants(runs, ["policy", *axes], figures, index["baselines"])
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
