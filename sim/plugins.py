@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from jitney.maps.files.errors import InputError, suggest
-from jitney.sim import user_code
+from jitney.sim import plugin_imports, plugin_sources
 
 
 class Plugins(NamedTuple):
@@ -30,7 +30,7 @@ class Plugins(NamedTuple):
         """The class that a name stands for."""
         where, _, attribute = self._target(name).rpartition(":")
         try:
-            module = user_code.load(where)
+            module = plugin_imports.load(where)
         except Exception as error:
             raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
         usable = [
@@ -74,7 +74,8 @@ class Plugins(NamedTuple):
 
     def source_files(self, name: str) -> list[Path]:
         """The files of that code."""
-        return [file for where in self.own_code(name) for file in user_code.source_files(where)]
+        wheres = self.own_code(name)
+        return [file for where in wheres for file in plugin_sources.source_files(where)]
 
     def _target(self, name: str) -> str:
         target = name if ":" in name else self.built_in.get(name) or self.names().get(name)

@@ -11,6 +11,7 @@ import pandas as pd
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.simulation import Simulation
+from jitney.sim.plugin_imports import own_imports
 from jitney.sim.plugins import POLICIES, REBALANCERS
 from jitney.sim.progress import progress_bar, warn
 from jitney.sim.records.folders import check_free
@@ -20,7 +21,6 @@ from jitney.sim.records.tables import make_tables
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike
-from jitney.sim.user_code import own_imports
 from jitney.sim.world import World, build_world, input_hashes
 
 

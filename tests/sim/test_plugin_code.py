@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from jitney.sim import InputError, compare, run
-from jitney.sim.user_code import source_files
+from jitney.sim.plugin_sources import source_files
 from support.towns import TOWN
 
 POLICY = """

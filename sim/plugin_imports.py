@@ -1,6 +1,5 @@
-"""Plug-ins' own source files: which they are, and importing them for the length of one run."""
+"""Loading a user's plug-ins, with their own modules importable for the length of one run."""
 
-import ast
 import importlib
 import sys
 import threading
@@ -8,14 +7,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from types import CodeType, ModuleType
 
 from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.plugin_sources import modules_of, top_level
 
-_NEVER_OWN = {"jitney", "__main__", *sys.stdlib_module_names}
 _LOCK = threading.RLock()  # all threads share sys.modules
 
 
@@ -35,7 +33,7 @@ class _Finder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, _: ModuleType | None = None, /
     ) -> ModuleSpec | None:
-        home = self._homes.get(_top(name))
+        home = self._homes.get(top_level(name))
         spec = PathFinder.find_spec(name, path or [str(home)]) if home else None
         if spec and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _SourceOnly(name, spec.loader.path)
@@ -46,18 +44,9 @@ class _Finder:
         return {
             name: module
             for name, module in list(sys.modules.items())
-            if _top(name) in self._homes
+            if top_level(name) in self._homes
             and (getattr(module, "__file__", None) or ".py").endswith(".py")
         }
-
-
-def source_files(where: str) -> list[Path]:
-    """A plug-in's file or module, then those that it imports from beside it or in its package."""
-    own = list(_modules_of(where)[1].values())
-    if where.endswith(".py"):
-        return [Path(where), *own]
-    file = None if own else getattr(importlib.import_module(where), "__file__", None)
-    return [Path(file)] if file else own
 
 
 @contextmanager
@@ -78,12 +67,12 @@ def own_imports(wheres: Sequence[str], *, fresh: bool) -> Iterator[None]:
     with _LOCK:
         before = finder.imported()
         strangers = {
-            _top(name)
+            top_level(name)
             for name, file in files.items()
             if name in before and not _same_file(before[name], file)
         }
         for name in before:
-            if fresh or _top(name) in strangers:
+            if fresh or top_level(name) in strangers:
                 del sys.modules[name]
         sys.modules.update(kept)
         importlib.invalidate_caches()
@@ -116,82 +105,15 @@ def _homes(wheres: Sequence[str]) -> tuple[dict[str, Path], dict[str, Path]]:
     """The folder of each top-level module of these plug-ins, and the file of each module."""
     homes: dict[str, Path] = {}
     files: dict[str, Path] = {}
-    for home, modules in map(_modules_of, wheres):
+    for home, modules in map(modules_of, wheres):
         files |= modules
-        for top in map(_top, modules):
+        for top in map(top_level, modules):
             if not homes.setdefault(top, home).samefile(home):
                 raise InputError(
                     f"the policy and the rebalancer each import their own {top!r}, from "
                     f"{homes[top]} and {home}. Rename one."
                 )
     return homes, files
-
-
-def _modules_of(where: str) -> tuple[Path, dict[str, Path]]:
-    if where.endswith(".py"):
-        path = Path(where)
-        source = path.read_bytes() if path.is_file() else b""  # loading it says what is wrong
-        return path.parent, _own_modules(path.parent, _imports(source, where, ""))
-    home = _home(where)
-    return (home, _own_modules(home, [where], where)) if home else (Path(), {})
-
-
-def _home(module: str) -> Path | None:
-    """The folder that holds a module's top-level package, if that is the user's own source."""
-    spec = None if _top(module) in _NEVER_OWN or not _top(module) else find_spec(_top(module))
-    if spec is None:
-        return None
-    place = next(iter(spec.submodule_search_locations or []), spec.origin)
-    return Path(place).parent if place and _source(Path(place).parent, module) else None
-
-
-def _own_modules(home: Path, names: Sequence[str], plugin: str = "") -> dict[str, Path]:
-    """Those of the named modules that lie in `home`, and in turn those that they import."""
-    found: dict[str, Path] = {}
-    wanted = list(names)
-    among_libraries = any(home.glob("*.dist-info"))
-    while wanted:
-        name = wanted.pop()
-        top, parent = _top(name), name.rpartition(".")[0]
-        foreign = top in _NEVER_OWN or (among_libraries and top != _top(plugin))
-        if foreign or not name or name in found:
-            continue
-        wanted.append(parent)
-        if name.endswith(".*"):  # which its package's __all__ may take to mean any of its modules
-            inside = home.joinpath(*parent.split(".")).glob("[!._]*")
-            wanted += [f"{parent}.{path.stem}" for path in inside if path.stem.isidentifier()]
-        elif path := _source(home, name):
-            found[name] = path
-            package = name if path.name == "__init__.py" else parent
-            wanted += _imports(path.read_bytes(), str(path), package)
-    return dict(sorted(found.items()))
-
-
-def _source(home: Path, module: str) -> Path | None:
-    stem = home.joinpath(*module.split("."))
-    return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)
-
-
-@lru_cache(maxsize=1024)
-def _imports(source: bytes, file: str, package: str) -> tuple[str, ...]:
-    """Every name that an import statement might mean as a module."""
-    try:
-        tree = ast.parse(source, file)
-    except (SyntaxError, ValueError):  # reported if the file is ever run
-        return ()
-    return tuple(name for node in ast.walk(tree) for name in _named(node, package))
-
-
-def _named(node: ast.AST, package: str) -> Iterator[str]:
-    if isinstance(node, ast.Import):
-        yield from (alias.name for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.level <= package.count(".") + bool(package):
-        module = resolve_name("." * node.level + (node.module or ""), package)
-        yield from (f"{module}.{alias.name}" for alias in node.names)
-
-
-def _top(module: str) -> str:
-    return module.partition(".")[0]
 
 
 def _same_file(module: ModuleType, file: Path) -> bool:
