@@ -32,11 +32,8 @@ def modules_of(where: str) -> tuple[Path, dict[str, Path]]:
 
 def _home(module: str) -> Path | None:
     """The folder that holds a module's top-level package, if that is the user's own source."""
-    spec = (
-        None
-        if top_level(module) in _NEVER_OWN or not top_level(module)
-        else find_spec(top_level(module))
-    )
+    top = top_level(module)
+    spec = find_spec(top) if top and top not in _NEVER_OWN else None
     if spec is None:
         return None
     place = next(iter(spec.submodule_search_locations or []), spec.origin)
