@@ -5,8 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, hot, inlined
-from jitney.maps.lookup import Lookup, prefetch_part
-from jitney.policies.en_route.candidates import LAST_RING, Nearby, draw_rings, list_rings
+from jitney.maps.lookup import Lookup
+from jitney.policies.en_route.candidates import (
+    LAST_RING,
+    Nearby,
+    draw_rings,
+    list_rings,
+    prefetch_next,
+)
 from jitney.policies.en_route.placing import best_place
 from jitney.policies.en_route.schedules import Schedules
 from jitney.policies.round import Round, RoundArrays
@@ -38,13 +44,11 @@ def _collect(
     most: int, bids: Bids,
 ) -> None:  # fmt: skip
     for row, request in enumerate(bids.requests):
-        following = bids.requests[min(row + 1, len(bids.requests) - 1)]
         in_reach, outer = draw_rings(lookup, round, nearby, request, candidates)
         inner, limit = 0, np.inf
         while bids.last[row] == bids.first[row] and inner <= LAST_RING:
             for k in range(list_rings(nearby, in_reach, inner, outer)):
-                prefetch_part(lookup, round.origin[following], k)
-                prefetch_part(lookup, round.destination[following], k)
+                prefetch_next(lookup, round, bids.requests, row, k)
                 cost, _, _ = best_place(lookup, round, schedules, nearby.cars[k], request, limit)
                 if cost < limit:
                     limit = _enter(bids, row, most, nearby.cars[k], cost)

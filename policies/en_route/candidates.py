@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, compiled, frozen, inlined
-from jitney.maps.lookup import Lookup, hub_scratch, times_to
+from jitney.maps.lookup import Lookup, hub_scratch, prefetch_part, times_to
 from jitney.policies.round import LEEWAY_S, Round, RoundArrays
 
 LAST_RING = 16 * 20
@@ -122,6 +122,14 @@ def list_nearest(
     """The same for the `wanted` nearest of the cars in reach, and any about as near."""
     in_reach, ring = draw_rings(lookup, round, nearby, request, wanted)
     return list_rings(nearby, in_reach, 0, ring)
+
+
+@inlined
+def prefetch_next(lookup: Lookup, round: RoundArrays, requests: Ints, row: int, part: int) -> None:
+    """While the request in this row is tried car by car, fetch the times that the next needs."""
+    following = requests[min(row + 1, len(requests) - 1)]
+    prefetch_part(lookup, round.origin[following], part)
+    prefetch_part(lookup, round.destination[following], part)
 
 
 @inlined

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jitney.maps.compiled import Ints, hot
-from jitney.maps.lookup import Lookup, prefetch_part
-from jitney.policies.en_route.candidates import Nearby, list_nearest, make_nearby
+from jitney.maps.lookup import Lookup
+from jitney.policies.en_route.candidates import Nearby, list_nearest, make_nearby, prefetch_next
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.placing import best_place
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
@@ -29,12 +29,10 @@ def _insert_each(
     lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, requests: Ints
 ) -> None:
     for row, request in enumerate(requests):
-        following = requests[min(row + 1, len(requests) - 1)]
         best, chosen, pickup_after, dropoff_after = np.inf, -1, 0, 0
         count = list_nearest(lookup, round, nearby, request, len(round.node))
         for k, car in enumerate(nearby.cars[:count]):
-            prefetch_part(lookup, round.origin[following], k)
-            prefetch_part(lookup, round.destination[following], k)
+            prefetch_next(lookup, round, requests, row, k)
             cost, p, d = best_place(lookup, round, schedules, car, request, best)
             if cost < best:
                 best, chosen, pickup_after, dropoff_after = cost, car, p, d

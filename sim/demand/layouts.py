@@ -22,6 +22,7 @@ class _Known(NamedTuple):
     timezone: str | None
     marks: list[str]  # one of these columns gives the layout away
     aliases: Mapping[str, list[str]]
+    whole_durations: bool = False  # so that 1.457 and 1,457 are both grouped
 
 
 _TLC_PICKUP = [
@@ -59,6 +60,7 @@ _KNOWN = (
             "origin_zone": ["pickup_community_area"],
             "destination_zone": ["dropoff_community_area"],
         },
+        whole_durations=True,
     ),
     _Known(
         "FleetPy",
@@ -101,6 +103,7 @@ class Layout(NamedTuple):
     timezone: str | None
     places: str  # a key of PLACE_COLUMNS
     columns: dict[str, str]  # role -> the file's column
+    whole_durations: bool
 
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
@@ -126,7 +129,7 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
                 for role in ("pickup_time", "booked_time"):
                     if columns.get(role) == columns["time"]:
                         del columns[role]
-                return Layout(known.name, known.timezone, kind, columns)
+                return Layout(known.name, known.timezone, kind, columns, known.whole_durations)
     return None
 
 

@@ -32,7 +32,7 @@ class Timing:
             month_first=layout.timezone is not None,
         )
         self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
-        self._whole_durations = layout.name == "Chicago"
+        self._whole_durations = layout.whole_durations
         self._is_local = layout.timezone is not None and spec.timezone is None
         self._rows = self._unread = self._unread_bookings = 0
         self._example = ""

@@ -21,7 +21,8 @@ _EFFECTS = {
     "fleet_travel_time_s": "fleet travel time",
     "profit": "profit",
 }
-_MOST_EFFECTS = 3
+_MOST_AXES = 3
+_MOST_SETTINGS = 3
 
 
 def answer(
@@ -42,7 +43,7 @@ def answer(
         labels = [label for group in groups for label in group]
         found = list(_contest(rank(runs, labels, objectives)))
     swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
-    for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_EFFECTS]:
+    for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_AXES]:
         effects = list(_effects(runs, axis, [other for other in axes if other != axis]))
         found = effects + found if axis == compared else found + effects
     if failed := (runs["status"] == "failed").sum():
@@ -118,7 +119,7 @@ def _effects(runs: pd.DataFrame, axis: str, others: list[str]) -> Iterator[str]:
     """For each of a few other settings, since an average can hide opposite effects."""
     finished = runs[runs["status"] == "ok"]
     settings = list(finished.groupby(others, sort=False)) if others else []
-    if not others or len(settings) > _MOST_EFFECTS:
+    if not others or len(settings) > _MOST_SETTINGS:
         start = "On average over the other settings, raising" if others else "Raising"
         parts = [(start, finished)]
     else:
@@ -140,9 +141,9 @@ def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
         found = estimate((high[figure] - low[figure]).groupby("seed").mean())
         if found.size and not _is_zero(found):
             change, interval = _change(figure, found)
-            doubt = f"95% interval {interval}" if interval else "one seed"
-            note = f" ({interval})" * bool(interval) if changes else f" ({doubt})"
-            changes.append(f"{_EFFECTS[figure]} by {change}{note}")
+            if not changes:  # the first says what the brackets hold
+                interval = f"95% interval {interval}" if interval else "one seed"
+            changes.append(f"{_EFFECTS[figure]} by {change}" + f" ({interval})" * bool(interval))
     return f"changes {_listed(changes)}" if changes else "shows no change in service or driving"
 
 
