@@ -1,8 +1,4 @@
-"""Array types and numba decorators shared by all compiled code.
-
-numba notices edits only in a cached function's own file. After changing a function that other
-files call, delete the `__pycache__` folders.
-"""
+"""Array types and numba decorators shared by all compiled code."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -10,6 +6,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from jitney.maps.code_cache import CodeCache
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -21,7 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use and keep the machine code on disk."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _jit(function, nogil=True)
 
 
 def hot(function: _Function) -> _Function:
@@ -29,14 +27,18 @@ def hot(function: _Function) -> _Function:
 
     Reference counts are off: keeping them for each array passed would cost more than the work.
     """
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-    return cast(_Function, jit(function))
+    return _jit(function, nogil=True, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a few lines, creating no arrays, into the body of each caller."""
-    jit = numba.njit(cache=True, error_model="numpy", _nrt=False, forceinline=True)
-    return cast(_Function, jit(function))
+    return _jit(function, _nrt=False, forceinline=True)
+
+
+def _jit(function: _Function, **options: bool) -> _Function:
+    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher._cache = CodeCache(function)
+    return cast(_Function, dispatcher)
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:

@@ -6,17 +6,21 @@ from pathlib import Path
 
 from jitney.maps.files.cache import cached_folder, digest, file_digest
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.formats import GEOPACKAGE, GRAPHML, OSM_PBF, OSM_XML, format_of
+from jitney.maps.files.limits import MAP_BYTES, UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
-from jitney.maps.files.sources import local_path, unpacked
-from jitney.maps.files.text import sniff_encoding
-from jitney.maps.readers.download import download_graphml
+from jitney.maps.files.sources import local_path
+from jitney.maps.installation import MAPS_BUILD
+from jitney.maps.readers.download import download_osm
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
 
 log = logging.getLogger("jitney")
 
-_CLEANING_VERSION = 1  # raise it when the same file would now give other roads
+_TABLE_NAMES = (
+    ("nodes.csv", "edges.csv"), ("nodes.parquet", "edges.parquet"), ("node.csv", "link.csv"),
+)  # fmt: skip
 _NOT_CONTENT = {"file", "nodes", "edges", "polygon", "backend"}
 
 
@@ -28,10 +32,13 @@ def map_files(spec: MapSpec) -> dict[str, list[Path]]:
             local_path(spec.nodes, "map.nodes"), local_path(spec.edges, "map.edges")
         )
     elif spec.file:
-        path = local_path(spec.file, "map.file")
+        path = local_path(spec.file, "map.file", may_be_folder=True)
         files["map"] = _folder_tables(path) if path.is_dir() else [path]
     elif not spec.grid:
-        files["map"] = [download_graphml(spec)]
+        files["map"] = [download_osm(spec)]
+    for path in files.get("map", []):  # before anything reads all of it
+        if (size := path.stat().st_size) > MAP_BYTES.most:
+            (UNPACKED_BYTES if format_of(path) == OSM_XML else MAP_BYTES).check(size, path)
     if spec.polygon:
         files["polygon"] = shape_files(local_path(spec.polygon, "map.polygon"))
     return files
@@ -51,7 +58,7 @@ def load_roads(spec: MapSpec) -> Roads:
         (folder / "roads.npz").write_bytes(clean(_read(paths, spec), spec, polygon, name).archive)
 
     contents = {role: [file_digest(path) for path in paths] for role, paths in files.items()}
-    key = digest(_CLEANING_VERSION, spec.model_dump(exclude=_NOT_CONTENT), contents)
+    key = digest(MAPS_BUILD, spec.model_dump(exclude=_NOT_CONTENT), contents)
     return _open(cached_folder("roads", key, fill) / "roads.npz")
 
 
@@ -62,35 +69,34 @@ def _open(path: Path) -> Roads:
 
 def _folder_tables(folder: Path) -> list[Path]:
     for place in (folder, folder / "base"):  # FleetPy keeps them in base/
-        for ending in ("csv", "parquet"):
-            nodes, edges = place / f"nodes.{ending}", place / f"edges.{ending}"
-            if nodes.exists() and edges.exists():
+        for names in _TABLE_NAMES:
+            nodes, edges = (place / name for name in names)
+            if nodes.is_file() and edges.is_file():
                 return _with_crs(nodes, edges)
     raise InputError(f"map.file: the folder {folder} has no nodes.csv and edges.csv. Name a file.")
 
 
 def _with_crs(nodes: Path, edges: Path) -> list[Path]:
-    crs = nodes.with_name("crs.info")
+    crs = nodes.with_name("config.csv" if edges.name == "link.csv" else "crs.info")
     return [nodes, edges, crs] if crs.exists() else [nodes, edges]
 
 
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:
-    """Tell the format by content, since names mislead. Readers load late: osmnx is slow to."""
-    from jitney.maps.readers import graphml, grid, tables
+    """Readers load late, since most runs find their map in the cache."""
+    from jitney.maps.readers import geopackage, graphml, grid, osm, tables
 
     if spec.grid:
         return grid.make_grid(spec.grid)
-    if len(paths) > 1:
+    readers = {
+        GRAPHML: graphml.read_graphml,
+        OSM_XML: osm.read_osm_xml,
+        OSM_PBF: osm.read_osm_pbf,
+        GEOPACKAGE: geopackage.read_geopackage,
+    }
+    if len(paths) > 1 and not (paths[0] == paths[1] and format_of(paths[0]) == GEOPACKAGE):
         return tables.read_tables(paths, spec)
-    with unpacked(paths[0]) as stream:
-        head = stream.read(2**16)
-    text = head.decode(sniff_encoding(head), "ignore")
-    if "<graphml" in text:
-        return graphml.read_graphml(paths[0])
-    if b"OSMHeader" in head[:64] or "<osm" in text:
-        from jitney.maps.readers import osm
-
-        return (osm.read_osm_pbf if b"OSMHeader" in head[:64] else osm.read_osm_xml)(paths[0])
+    if reader := readers.get(format_of(paths[0])):
+        return reader(paths[0], spec)
     raise InputError(
         f"{paths[0]} is not GraphML, OSM XML or OSM PBF. For node and edge tables, set map.nodes "
         "and map.edges. Pickled graphs are never opened: save yours with osmnx.save_graphml."

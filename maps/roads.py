@@ -2,7 +2,7 @@
 
 import io
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from jitney.maps.paths import Edges
 
 EARTH_RADIUS_M = 6_371_009
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+LONG_ROAD_M = 200
+"""Beside a shorter road, a point is about as near to a junction."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class MapReport:
     times_from: dict[str, int]
     on_earth: bool  # otherwise the map is laid out from 0°N 0°E, only so that it can be drawn
     warnings: list[str]
+    unused_columns: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,8 @@ class Roads:
     first_bend: Ints  # edge e passes through bends[first_bend[e]:first_bend[e + 1]]
     bends: Floats  # rows of longitude and latitude
     report: MapReport
+    # Along long roads that are no edge, such as loops: rows of longitude, latitude and node.
+    waysides: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -61,6 +66,21 @@ class Roads:
         """The node nearest each point and its distance in metres; -1 if none is `within_m`."""
         metres, nodes = self._tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)
         return np.where(np.isfinite(metres), nodes, -1), metres
+
+    def snap_beside(self, lon: Floats, lat: Floats, within_m: float) -> Ints:
+        """The nearer end of the long road that each point lies beside; -1 if none is `within_m`."""
+        tree, nodes = self._wayside_tree
+        return np.asarray(nodes[tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)[1]])
+
+    def edge_lines(self) -> tuple[Ints, Floats]:
+        """Each edge's line in degrees, with both ends: `points[first[e]:first[e + 1]]`."""
+        first = self.first_bend + 2 * np.arange(len(self.first_bend))
+        nodes, points = np.column_stack((self.lon, self.lat)), np.empty((first[-1], 2))
+        is_bend = np.ones(len(points), np.bool_)
+        is_bend[first[:-1]] = is_bend[first[1:] - 1] = False
+        points[is_bend] = self.bends
+        points[first[:-1]], points[first[1:] - 1] = nodes[self.tails], nodes[self.edges.head]
+        return first, points
 
     def neighbours(self, count: int) -> Ints:
         """For each node, the `count` nearest by air, itself included."""
@@ -83,7 +103,7 @@ class Roads:
             roads = cls(
                 edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
                 report=MapReport(**json.loads(str(saved["report"]))),
-                **{name: frozen(saved[name], None) for name in _ARRAYS},
+                **{name: frozen(saved[name], None) for name in _ARRAYS if name in saved},
             )
         vars(roads)["archive"] = content  # every run stores it; do not compress it again
         roads._check_edges()
@@ -107,8 +127,24 @@ class Roads:
 
         return cKDTree(on_sphere(self.lon, self.lat))
 
+    @cached_property
+    def _wayside_tree(self) -> tuple[Any, Ints]:
+        import shapely
+        from scipy.spatial import cKDTree
 
-_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends")
+        from jitney.maps.waysides import wayside_points
+
+        first, points = self.edge_lines()
+        lines = shapely.linestrings(
+            points, indices=np.repeat(range(len(first) - 1), np.diff(first))
+        )
+        long = self.edges.length_m > LONG_ROAD_M
+        along = wayside_points(lines[long], self.tails[long], self.edges.head[long])
+        lon, lat, nodes = np.concatenate((along, self.waysides)).T
+        return cKDTree(on_sphere(lon, lat)), np.append(nodes, -1).astype(np.int64)
+
+
+_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends", "waysides")
 
 
 def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:

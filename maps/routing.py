@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MATRIX_NODES
+from jitney.maps.installation import MAPS_BUILD
 from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
 from jitney.maps.roads import Roads
 from jitney.maps.travel_times import TravelTimes
@@ -34,7 +35,7 @@ def travel_times(roads: Roads, backend: str = "auto") -> TravelTimes:
         _check_diameter(roads)
         return matrix.build_matrix(edges) if backend == "matrix" else labels.build_labels(edges)
 
-    key = digest(TICKS_PER_S, edges.first, edges.head, edges.ticks)
+    key = digest(MAPS_BUILD, edges.first, edges.head, edges.ticks)
     return TravelTimes(len(roads), Lookup(**cached_arrays(backend, key, build)))
 
 

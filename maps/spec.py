@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from jitney.maps.files.limits import NODES
 from jitney.maps.files.section import Section, Source
+from jitney.maps.units import LengthUnit, SpeedUnit, TimeUnit
 
 Speed = Annotated[float, Field(ge=0.5, le=500)]
 MapColumn = Literal[
@@ -38,12 +39,12 @@ class MapSpec(Section):
     """Where the roads come from and how fast they are."""
 
     file: Source | None = None
-    """GraphML, OSM XML or OSM PBF, as a path or URL; or a folder with `nodes.csv` and
-    `edges.csv`."""
+    """GraphML, OSM XML, OSM PBF or osmnx's GeoPackage, as a path or URL; or a folder with
+    `nodes.csv` and `edges.csv`."""
     nodes: Source | None = None
     """A table of nodes, used with `edges`."""
     edges: Source | None = None
-    """A table of directed edges, used with `nodes`."""
+    """A table of edges, used with `nodes`."""
     place: str | None = None
     """A place name to download from OpenStreetMap."""
     grid: GridSpec | None = None
@@ -61,7 +62,18 @@ class MapSpec(Section):
     symmetric: bool = False
     """Make every road two-way, as the paper's ratios need."""
     drivable_only: bool = False
-    """Drop footways and the like from a ready-made graph. Raw OSM is always filtered."""
+    """Hold a ready-made graph or table to the rules of raw OSM: drop footways, service roads and
+    whatever is closed to taxis."""
+    directed: bool | None = None
+    """True if each edge is one direction as it stands; false if it is a street, two-way unless its
+    `oneway` says otherwise. By default the file shows which."""
+    length_unit: LengthUnit | None = None
+    """The unit of the file's lengths: "m", "km", "ft" or "mi". By default the distances by air
+    show which."""
+    speed_unit: SpeedUnit | None = None
+    """The unit of an edge table's speeds: "kph", "mph" or "mps"."""
+    time_unit: TimeUnit | None = None
+    """The unit of an edge table's travel times: "s", "min" or "h"."""
     crs: str | None = None
     """The coordinate system, such as "EPSG:32632", if the map does not state it."""
     columns: dict[MapColumn, str] = Field(default_factory=dict)

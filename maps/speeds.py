@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats
+from jitney.maps.rules import tag_values
 from jitney.maps.spec import MapSpec
 
 CLASS_SPEEDS_KPH = {
@@ -22,16 +23,14 @@ _IMPLICIT_KPH = {
     "none": 130, "motorway": 120, "trunk": 100, "rural": 90, "urban": 50, "living_street": 10,
     "walk": 7, "bicycle_road": 30, "nsl_single": 96, "nsl_dual": 112, "nsl_restricted": 48,
 }  # fmt: skip
-_NOT_FOR_CARS = {
-    "footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "elevator",
-    "escalator", "platform", "track", "construction", "proposed", "bus_guideway",
+_NATIONAL_KPH = {  # where a country differs from those
+    "at:rural": 100, "at:motorway": 130, "be:motorway": 120, "be-vlg:rural": 70, "be-bru:rural": 70,
+    "be-bru:urban": 30, "by:urban": 60, "by:motorway": 110, "ch:rural": 80, "de:rural": 100,
+    "de:living_street": 7, "de:motorway": 130, "dk:rural": 80, "fr:rural": 80, "fr:motorway": 130,
+    "nl:rural": 80, "no:rural": 80, "no:motorway": 110, "pl:motorway": 140, "ro:motorway": 130,
+    "ru:urban": 60, "ru:living_street": 20, "ru:motorway": 110, "za:urban": 60, "za:rural": 100,
+    "gb:motorway": 112, "uk:motorway": 112,
 }  # fmt: skip
-
-
-def tag_values(tag: object) -> list[str]:
-    """The values of an OSM tag, be it one, `a;b`, a list, or a list saved as text."""
-    values = (value.strip(" []'\"").lower() for value in re.split(r"[;|]|,(?!\d\b)", str(tag)))
-    return sorted(value for value in values if value not in ("", "nan", "<na>"))
 
 
 def limit_kph(maxspeed: object) -> float:
@@ -41,14 +40,9 @@ def limit_kph(maxspeed: object) -> float:
         if number := re.search(r"(\d+(?:[.,]\d+)?)\s*(mph|knots|)", value):
             speeds.append(float(number[1].replace(",", ".")) * _KPH_PER_UNIT[number[2]])
         elif (zone := value.rpartition(":")[2]) in _IMPLICIT_KPH:
-            speeds.append(_IMPLICIT_KPH[zone])
+            speeds.append(_NATIONAL_KPH.get(value, _IMPLICIT_KPH[zone]))
     speeds = [speed for speed in speeds if speed > 0]
     return fmean(speeds) if speeds else np.nan
-
-
-def is_for_cars(highway: object) -> bool:
-    """False for footways and the like. An edge without a class is taken to be a road."""
-    return not _NOT_FOR_CARS.intersection(tag_values(highway))
 
 
 def drive_times(edges: pd.DataFrame, spec: MapSpec) -> tuple[Floats, dict[str, int]]:

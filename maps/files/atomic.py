@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+DRAFT_NAME_ROOM = len("..12345678.partial")
+
 
 @contextmanager
 def atomic(target: Path) -> Iterator[Path]:

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import zlib
 from collections.abc import Callable, Mapping
 from functools import lru_cache
@@ -11,19 +10,16 @@ from typing import Any
 
 import numpy as np
 from filelock import FileLock
+from numpy.lib import format as npy
 from numpy.typing import NDArray
-from platformdirs import user_cache_path
 
 from jitney.maps.compiled import frozen
 from jitney.maps.files.atomic import atomic
-from jitney.maps.files.errors import InputError
+from jitney.maps.files.errors import FULL_DISK, InputError
+from jitney.maps.installation import cache_folder
 
 _CHECKSUMS = "checksums.json"
-
-
-def cache_folder() -> Path:
-    """`JITNEY_CACHE`, or the user's usual cache folder."""
-    return Path(os.environ.get("JITNEY_CACHE") or user_cache_path("jitney"))
+_REMEDY = "Set JITNEY_CACHE to a folder with room that you can write to."
 
 
 def digest(*parts: object) -> str:
@@ -52,26 +48,41 @@ def _file_digest(path: Path, _version: tuple[int, int, int]) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def cached_folder(kind: str, key: str, fill: Callable[[Path], object]) -> Path:
-    """The folder that `fill` writes, built only if it is absent or damaged."""
+def cached_folder(
+    kind: str, key: str, fill: Callable[[Path], object],
+    is_sound: Callable[[Path], bool] = lambda folder: True,
+) -> Path:  # fmt: skip
+    """The folder that `fill` writes, built only if it is absent, damaged or not sound."""
     folder = cache_folder() / kind / key[:32]
-    if _is_intact(folder):
+
+    def is_usable() -> bool:
+        return _is_intact(folder) and is_sound(folder)
+
+    if is_usable():
         return folder
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder.with_suffix(".lock")).acquire()
     except OSError as error:
-        raise InputError(
-            f"cannot write to the cache in {cache_folder()}: {error.strerror}. "
-            "Set JITNEY_CACHE to a folder with room that you can write to."
+        raise _full(error) or InputError(
+            f"cannot write to the cache in {cache_folder()}: {error.strerror}. {_REMEDY}"
         ) from error
-    with lock:
-        if not _is_intact(folder):  # another process may have built it while we waited
-            with atomic(folder) as draft:
-                draft.mkdir()
-                fill(draft)
-                (draft / _CHECKSUMS).write_text(json.dumps(_checksums(draft)))
+    try:
+        with lock:
+            if not is_usable():  # another process may have built it while we waited
+                with atomic(folder) as draft:
+                    draft.mkdir()
+                    fill(draft)
+                    (draft / _CHECKSUMS).write_text(json.dumps(_checksums(draft)))
+    except OSError as error:
+        raise _full(error) or error from None
     return folder
+
+
+def _full(error: OSError) -> OSError | None:
+    if error.errno not in FULL_DISK:
+        return None
+    return OSError(error.errno, f"no room for the cache in {cache_folder()}. {_REMEDY[:-1]}")
 
 
 def cached_files(kind: str, key: str, files: Mapping[str, bytes]) -> Path:
@@ -92,7 +103,11 @@ def cached_arrays(
 
     def fill(folder: Path) -> None:
         for name, array in build().items():
-            np.save(folder / f"{name}.npy", array, allow_pickle=False)
+            with (folder / f"{name}.npy").open("wb") as file:
+                # numpy.save would not say that the disk is full.
+                array = np.ascontiguousarray(array)
+                npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
+                file.write(array.reshape(-1).view(np.uint8).data)
 
     files = cached_folder(kind, key, fill).glob("*.npy")
     return {file.stem: frozen(np.load(file, mmap_mode="r"), None) for file in files}

@@ -1,7 +1,10 @@
 """The error for anything a user can mend."""
 
+import errno
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):

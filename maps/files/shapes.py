@@ -6,7 +6,7 @@ from typing import Any
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.sources import zip_members
+from jitney.maps.files.packed import unpacked, zip_members
 
 _LAYER_ENDINGS = (".shp", ".geojson", ".json", ".gpkg")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -15,7 +15,9 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 def shape_files(path: Path) -> list[Path]:
     """The file and, for a shapefile, the parts that lie beside it."""
     parts = [path.with_suffix(ending) for ending in _SHAPEFILE_PARTS if path.suffix == ".shp"]
-    return [path, *(part for part in parts if part.exists())]
+    files = [path, *(part for part in parts if part.exists())]
+    MAP_BYTES.check(sum(file.stat().st_size for file in files), path)
+    return files
 
 
 def read_polygons(path: Path, key: str) -> Any:
@@ -44,6 +46,10 @@ def read_polygons(path: Path, key: str) -> Any:
 
 def _layer(path: Path, key: str) -> str:
     if not zipfile.is_zipfile(path):
+        shape_files(path)
+        with unpacked(path, MAP_BYTES) as stream:  # gzip does not declare its size
+            while path.suffix == ".gz" and stream.read(2**24):
+                pass
         return str(path)
     with zipfile.ZipFile(path) as archive:
         members = zip_members(archive)

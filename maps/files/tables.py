@@ -18,8 +18,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.formats import PARQUET, TEXT, format_of
 from jitney.maps.files.limits import SHEET_BYTES, UNPACKED_BYTES
-from jitney.maps.files.sources import unpacked
+from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
 _SEPARATORS = ",;\t|"
@@ -59,9 +60,14 @@ class Table:
     long_rows: list[int] = field(default_factory=list)
     _rows: Callable[[], Rows] | None = None
     _header_row: int = 0
+    _constants: dict[str, str] = field(default_factory=dict)  # the last of `names`, on every row
 
     def __str__(self) -> str:
         return str(self.path)
+
+    def unused(self, columns: Mapping[str, str]) -> list[str]:
+        """The named columns that play none of these roles."""
+        return [name for name in self.names if name and name not in columns.values()]
 
     def chunks(self, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         """The columns under their roles' names, indexed by data row from 1.
@@ -73,7 +79,15 @@ class Table:
             if self.names.count(name) > 1:
                 raise InputError(f"{self} has two columns named {name!r}. Rename one.")
         self.blank_rows, self.long_rows = 0, []
-        return self._text_chunks(self._rows(), columns) if self._rows else self._batches(columns)
+        fixed = {role: self._constants[n] for role, n in columns.items() if n in self._constants}
+        own = {role: name for role, name in columns.items() if role not in fixed}
+        chunks = self._text_chunks(self._rows(), own) if self._rows else self._batches(own)
+        return (chunk.assign(**fixed) for chunk in chunks)
+
+    def add_constants(self, values: Mapping[str, str]) -> None:
+        """Add columns that have one value throughout, unless the table has them."""
+        self._constants = {name: x for name, x in values.items() if name not in self.names}
+        self.names = [*self.names, *self._constants]
 
     def _batches(self, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
         first, names = 1, sorted(set(columns.values()))
@@ -86,7 +100,7 @@ class Table:
                 yield chunk
 
     def _text_chunks(self, rows: Rows, columns: Mapping[str, str]) -> Iterator[pd.DataFrame]:
-        width = len(self.names)
+        width = len(self.names) - len(self._constants)
         positions = [self.names.index(name) for name in columns.values()]
         pick = itemgetter(*positions, 0)  # one more, so that it always returns a tuple
         cells: list[tuple[str, ...]] = []
@@ -126,13 +140,13 @@ def open_table(
     if _is_workbook(source):
         readers = {"": partial(_sheet_rows, source, is_header)}
     else:
-        with unpacked(source) as stream:
-            head = stream.read(4096)
-        if head.startswith(b"PAR1"):
+        if (kind := format_of(source)) == PARQUET:
             with _parquet(source) as file:
                 return Table(source, file.schema_arrow.names)
-        if head.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{source} is an old Excel file. Save it as .xlsx or CSV.")
+        if kind != TEXT and not (encoding and kind == "binary"):
+            raise InputError(f"{source} is {kind}, not a table. Save it as CSV, Parquet or .xlsx.")
+        with unpacked(source) as stream:
+            head = stream.read(4096)
         encoding = _known(encoding) if encoding else sniff_encoding(head)
         readers = {mark: partial(_csv_rows, source, encoding, mark) for mark in _SEPARATORS}
     candidates = [
@@ -145,7 +159,30 @@ def open_table(
     accepted = [table for table in candidates if is_header(table.names)]
     if accepted:
         return min(accepted, key=lambda table: table._header_row)
-    return max(candidates, key=lambda table: sum(name[:1].isalpha() for name in table.names))
+    likeliest = max(candidates, key=lambda table: (_words(table.names), len(table.names)))
+    if _looks_like_data(likeliest, candidates):
+        first = next(t for t in candidates if t.separator == likeliest.separator and t.names)
+        raise InputError(
+            f"{source} seems to have no header: it starts with the values "
+            f"{', '.join(name[:40] for name in first.names[:8])}. Add a first row that names the "
+            "columns."
+        )
+    return likeliest
+
+
+def _words(cells: list[str]) -> int:
+    return sum(cell[:1].isalpha() for cell in cells)
+
+
+def _looks_like_data(header: Table, rows: list[Table]) -> bool:
+    """Whether a supposed header has numbers or dates, in just the places where the next row has."""
+
+    def numeric(row: Table) -> list[bool]:
+        return [bool(re.match(r"[+-]?\.?\d", cell)) for cell in row.names]
+
+    later = [row for row in rows[rows.index(header) + 1 :] if row.separator == header.separator]
+    alike = all(numeric(row) == numeric(header) for row in later[:1] if row.names)
+    return any(numeric(header)) and alike and header.names[:2] != ["0", "1"]
 
 
 def _known(encoding: str) -> str:

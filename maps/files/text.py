@@ -5,7 +5,7 @@ from pathlib import Path
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.sources import unpacked
+from jitney.maps.files.packed import unpacked
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,49 +1,105 @@
-"""networkx graphs with osmnx's attributes."""
+"""Graphs with osmnx's attributes, as the node and edge tables that `tagged` takes."""
 
 import ast
 import re
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import networkx as nx
 import pandas as pd
 
+from jitney.maps import rules
 from jitney.maps.files.limits import NODES
-from jitney.maps.readers.raw import RawMap, reversed_edges
+from jitney.maps.readers.tagged import EDGE_TAGS
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
-_NUMBER_NAMES = {"length": "length_m", "travel_time": "travel_time_s", "speed_kph": "speed_kph"}
+_NUMBERS = {"length": "length_m", "travel_time": "travel_time_s", "speed_kph": "speed_kph"}
+_TEXTS = {"osmid": "way", "reversed": "reversed", **{tag: tag for tag in EDGE_TAGS}}
 ATTRIBUTES = {
-    "crs", "maxspeed", "highway", "geometry", "oneway", "from", *_NUMBER_NAMES,
+    "crs", "geometry", "from", *_NUMBERS, *_TEXTS, *rules.NODE_TAGS,
     *(name for pair in _COORDINATE_NAMES for name in pair),
 }  # fmt: skip
 """All that is read of a graph, its nodes and its edges."""
 
+Attributes = Mapping[str, Any]
 
-def read_graph(graph: "nx.Graph[Any]", name: str) -> RawMap:
-    """Take osmnx's attributes from any networkx graph; an undirected one is two-way."""
+
+class Link(NamedTuple):
+    """An edge of a graph."""
+
+    tail: str
+    head: str
+    directed: bool
+    attributes: Attributes
+
+
+class GraphTables(NamedTuple):
+    """A graph's nodes and edges, a row each."""
+
+    nodes: pd.DataFrame
+    edges: pd.DataFrame
+    crs: str | None
+
+
+def tables_of_graph(graph: "nx.Graph[Any]", name: str) -> GraphTables:
+    """Take osmnx's attributes from any networkx graph."""
     NODES.check(len(graph), name)
+    # networkx keeps a GraphML file's defaults apart.
+    node_default, edge_default = (graph.graph.get(f"{k}_default", {}) for k in ("node", "edge"))
+    return graph_tables(
+        [(str(node), node_default | data) for node, data in graph.nodes(data=True)],
+        [
+            Link(str(tail), str(head), graph.is_directed(), edge_default | data)
+            for tail, head, data in graph.edges(data=True)
+        ],
+        graph.graph.get("crs"),
+    )
+
+
+def graph_tables(
+    points: list[tuple[str, Attributes]], links: Iterable[Link], crs: object
+) -> GraphTables:
+    """The tables of these nodes and edges."""
     nodes = pd.DataFrame(
-        [(str(node), *_position(data)) for node, data in graph.nodes(data=True)],
-        columns=["id", "x", "y"],
+        [(node, *_position(data)) for node, data in points], columns=["id", "x", "y"]
     )
     nodes[["x", "y"]] = nodes[["x", "y"]].apply(pd.to_numeric, errors="coerce")
-    rows = list(graph.edges(data=True))
-    edges = pd.DataFrame({"from": [str(r[0]) for r in rows], "to": [str(r[1]) for r in rows]})
-    for attribute in ("maxspeed", "highway", "geometry", *_NUMBER_NAMES):
-        edges[attribute] = pd.Series([data.get(attribute) for *_, data in rows], dtype=object)
-    for attribute, column in _NUMBER_NAMES.items():
-        edges[column] = pd.to_numeric(edges[attribute], errors="coerce")
-    if not graph.is_directed():
-        # osmnx's undirected graphs remember which end a one-way street starts from.
-        starts = [
-            str(d.get("from")) if str(d.get("oneway")).lower() == "true" else "" for *_, d in rows
-        ]
-        along, against = edges["to"] != starts, edges["from"] != starts
-        edges = pd.concat([edges[along], reversed_edges(edges[against])])
-    return RawMap(nodes, edges, _crs(graph.graph.get("crs")))
+    _add_texts(nodes, [data for _, data in points], {tag: tag for tag in rules.NODE_TAGS})
+    links = list(map(_oriented, links))
+    edges = pd.DataFrame([link[:2] for link in links], columns=["from", "to"])
+    edges["in_graph"] = ["directed" if link.directed else "undirected" for link in links]
+    attributes = [link.attributes for link in links]
+    edges["geometry"] = pd.Series([data.get("geometry") for data in attributes], dtype=object)
+    for name, column in _NUMBERS.items():
+        values = pd.Series([data.get(name) for data in attributes], dtype=object)
+        edges[column] = pd.to_numeric(values, errors="coerce")
+    _add_texts(edges, attributes, _TEXTS)
+    return GraphTables(nodes, edges, _crs(crs))
 
 
-def _position(data: dict[str, Any]) -> tuple[Any, Any]:
+def _add_texts(table: pd.DataFrame, rows: list[Attributes], columns: Mapping[str, str]) -> None:
+    present = set().union(*rows)
+    for name, column in columns.items():
+        if name in present:
+            values = pd.Series([data.get(name) for data in rows], dtype=object)
+            table[column] = values.map(str, "ignore")
+
+
+def _oriented(link: Link) -> Link:
+    """osmnx's undirected graphs remember which end a street starts from; others are two-way."""
+    if link.directed:
+        return link
+    start = str(link.attributes.get("from"))
+    if start == link.head:
+        return link._replace(tail=link.head, head=link.tail)
+    if start == link.tail or "oneway" not in link.attributes:
+        return link
+    return link._replace(attributes={**link.attributes, "oneway": "no"})
+
+
+def _position(data: Attributes) -> tuple[Any, Any]:
     for x, y in _COORDINATE_NAMES:
         if x in data and y in data:
             return data[x], data[y]

@@ -6,21 +6,32 @@ import pandas as pd
 
 EDGE_COLUMNS = [
     "from", "to", "length_m", "travel_time_s", "speed_kph", "maxspeed", "highway", "geometry",
+    "closed",
 ]  # fmt: skip
 
 
 @dataclass
 class RawMap:
-    """Nodes (`id`, `x`, `y`) and directed edges (`EDGE_COLUMNS`), with ids as text."""
+    """Nodes (`id`, `x`, `y`) and directed edges (`EDGE_COLUMNS`), with ids as text.
+
+    `closed` holds one of the reasons in `rules`, or nothing. Lengths are still in the file's unit.
+    """
 
     nodes: pd.DataFrame
     edges: pd.DataFrame
     crs: str | None
     warnings: list[str] = field(default_factory=list)
     in_metres: bool = False  # on a plane that is nowhere on Earth
+    times_from: dict[str, int] | None = None  # set for raw OSM, whose times are final
+    edges_name: str | None = None  # if the edges have a file of their own
+    length_unit: str | None = None  # if the file states it
+    gmns: bool = False  # a layout whose lengths and speeds come in any unit
+    speeds_follow_lengths: bool = False  # they are in mph if the lengths are in feet or miles
+    unused_columns: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.edges = self.edges.reindex(columns=EDGE_COLUMNS).reset_index(drop=True)
+        self.edges["closed"] = self.edges["closed"].astype(object).fillna("")
 
 
 def reversed_edges(edges: pd.DataFrame) -> pd.DataFrame:

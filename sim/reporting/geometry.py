@@ -35,17 +35,6 @@ def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
     return path_edges(roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends)
 
 
-def edge_lines(roads: Roads) -> tuple[Ints, Floats]:
-    """Each edge's line with both ends: edge e is `points[first[e]:first[e + 1]]`, in degrees."""
-    first = roads.first_bend + 2 * np.arange(len(roads.first_bend))
-    nodes, points = np.column_stack((roads.lon, roads.lat)), np.empty((first[-1], 2))
-    is_bend = np.ones(len(points), np.bool_)
-    is_bend[first[:-1]] = is_bend[first[1:] - 1] = False
-    points[is_bend] = roads.bends
-    points[first[:-1]], points[first[1:] - 1] = nodes[roads.tails], nodes[roads.edges.head]
-    return first, points
-
-
 def in_metres(roads: Roads, degrees: Floats) -> Floats:
     """East and north of the map's south-west corner."""
     scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(roads.lat.mean())), 1])

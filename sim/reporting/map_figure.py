@@ -5,7 +5,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jitney.sim.records.result import Result
-from jitney.sim.reporting.geometry import demand_cells, edge_lines, in_metres, street_credit
+from jitney.sim.reporting.geometry import demand_cells, in_metres, street_credit
 from jitney.sim.reporting.printing import LooseFigure
 
 _LARGEST_DOT = 60
@@ -13,7 +13,7 @@ _LARGEST_DOT = 60
 
 def map_figure(result: Result) -> Figure:
     """Two maps side by side; a dot's area follows the requests made there."""
-    cells, (first, points) = demand_cells(result), edge_lines(result._roads)
+    cells, (first, points) = demand_cells(result), result._roads.edge_lines()
     streets = np.split(in_metres(result._roads, points) / 1000, first[1:-1])
     sizes = 4 + _LARGEST_DOT * cells["requests"] / cells["requests"].max()
     shown = {

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jitney.maps.files.cache import cache_folder, cached_files, digest
+from jitney.maps.files.cache import cached_files, digest
+from jitney.maps.installation import cache_folder
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario, override
 
@@ -30,9 +31,9 @@ def resolve(
     """The scenario that the arguments of a Python entry point describe."""
     changes = dict(overrides or {})
     if graph is not None:
-        from jitney.maps.readers.graph import read_graph
+        from jitney.maps.readers.graph import tables_of_graph
 
-        raw = read_graph(graph, "the graph")
+        raw = tables_of_graph(graph, "the graph")
         files = {"nodes.parquet": _parquet(raw.nodes), "edges.parquet": _parquet(raw.edges)}
         changes["map.file"] = _store(files | ({"crs.info": raw.crs.encode()} if raw.crs else {}))
     if trips is not None:

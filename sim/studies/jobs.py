@@ -3,13 +3,11 @@
 import uuid
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
-from pathlib import Path
 from typing import NamedTuple
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
+from jitney.maps.installation import BUILD
 from jitney.policies.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.result import run_files
@@ -68,12 +66,9 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     ]
 
 
-@cache
 def code_digest() -> str:
-    """The version and the source, since installs from two commits can share a version."""
-    roots = [Path(str(files(f"jitney.{package}"))) for package in ("maps", "policies", "sim")]
-    sources = (path for root in roots for path in sorted(root.rglob("*.py"), key=Path.as_posix))
-    return digest(VERSION, *(path.read_bytes().replace(b"\r\n", b"\n") for path in sources))
+    """Tells one build of Jitney from another."""
+    return digest(VERSION, BUILD)
 
 
 def execute(job: Job, keep_files: bool) -> Finished:

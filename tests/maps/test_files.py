@@ -9,9 +9,11 @@ import numpy as np
 import pytest
 
 from jitney.maps.files.atomic import atomic
-from jitney.maps.files.cache import cache_folder, cached_arrays, digest
+from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.files.limits import Limit
-from jitney.maps.files.sources import local_path, unpacked
+from jitney.maps.files.packed import unpacked
+from jitney.maps.files.sources import local_path
+from jitney.maps.installation import cache_folder
 from jitney.sim import InputError
 from support.servers import serve
 

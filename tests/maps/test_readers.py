@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import json
 import math
 import zipfile
 
@@ -18,7 +17,6 @@ from jitney.maps.readers import graphml
 from jitney.maps.spec import MapSpec
 from jitney.maps.speeds import limit_kph
 from jitney.sim import InputError
-from support.servers import serve
 from support.towns import village
 
 
@@ -243,34 +241,3 @@ def test_too_many_nodes_are_refused_before_parsing(tmp_path, monkeypatch):
     (tmp_path / "map").write_text("<graphml>" + '<node id="a">' * 4)  # parsing would fail otherwise
     with pytest.raises(InputError, match="4 nodes is past the limit of 3"):
         load_roads(MapSpec(file=tmp_path / "map"))
-
-
-def openstreetmap(path):
-    if path.startswith("/search"):
-        area = shapely.geometry.mapping(shapely.box(24.93, 60.16, 24.96, 60.18))
-        place = {"geojson": area, "boundingbox": [60.16, 60.18, 24.93, 24.96], "importance": 1}
-        place |= {"display_name": "Village", "lat": 60.17, "lon": 24.94, "place_id": 1}
-        return 200, json.dumps([place] if "Village" in path else []).encode()
-    graph = village()
-    elements = [
-        {"type": "node", "id": n, "lon": d["x"], "lat": d["y"]} for n, d in graph.nodes(data=True)
-    ]
-    for number, ends in enumerate(nx.Graph(graph).edges):
-        elements.append(
-            {"type": "way", "id": number, "nodes": ends, "tags": {"highway": "residential"}}
-        )
-    return 200, json.dumps({"elements": elements}).encode()
-
-
-@pytest.mark.parametrize("area", [{"place": "Village"}, {"bbox": (24.93, 60.16, 24.96, 60.18)}])
-def test_a_download_happens_once(area):
-    before = ox.settings.overpass_url
-    with serve(openstreetmap) as (url, asked):
-        servers = {"overpass_url": url, "nominatim_url": url}
-        assert len(load_roads(MapSpec(**area, **servers))) == 12  # osmnx merges the four corners
-        requests = len(asked)
-        assert len(load_roads(MapSpec(**area, **servers, speed_kph=5))) == 12
-        assert len(asked) == requests > 0
-        with pytest.raises(InputError, match="could not download the roads of 'Nowhere'"):
-            load_roads(MapSpec(place="Nowhere", **servers))
-    assert ox.settings.overpass_url == before

@@ -1,0 +1,49 @@
+"""What a file is, told from its first bytes, since names mislead."""
+
+import re
+from pathlib import Path
+
+from jitney.maps.files.packed import unpacked
+from jitney.maps.files.text import sniff_encoding
+
+GEOPACKAGE, GRAPHML, OSM_XML, OSM_PBF = "a GeoPackage", "GraphML", "OSM XML", "OSM PBF"
+PARQUET, WEB_PAGE, TEXT = "Parquet", "a web page", "text"
+
+_MAGIC = {
+    b"PAR1": PARQUET,
+    b"SQLite format 3\0": GEOPACKAGE,
+    b"\xd0\xcf\x11\xe0": "an old Excel file",
+    b"\0\0\x27\x0a": "a shapefile",
+    b"ARROW1": "an Arrow or Feather file",
+    b"\x89HDF": "an HDF5 file",
+    b"%PDF": "a PDF",
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    b"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
+    **{bytes((0x80, protocol)): "a pickle, which is never opened" for protocol in range(2, 6)},
+}
+_MARKUP = {
+    r"<graphml": GRAPHML,
+    r"<osm\b": OSM_XML,
+    r"\A\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype html|html|head|body)\b": WEB_PAGE,
+    r"\A\s*<\?xml": "XML",
+    r'\A\s*\[?\s*\{\s*"': "JSON",
+}
+_HEAD_BYTES = 2**16
+
+
+def format_of(path: Path) -> str:
+    """The format of a file's unpacked contents, as words that follow "is"."""
+    with unpacked(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    for magic, name in _MAGIC.items():
+        if head.startswith(magic):
+            return name
+    if b"OSMHeader" in head[:64]:
+        return OSM_PBF
+    text = head.decode(sniff_encoding(head), "replace")
+    for pattern, name in _MARKUP.items() if text.lstrip()[:1] in "<[{" else ():
+        if re.search(pattern, text, re.IGNORECASE | re.DOTALL):
+            return name
+    start = text[:4096].rstrip("\0\x1a")
+    return "binary" if len(re.findall(r"[\0-\x08\x0e-\x19]", start)) > len(start) / 20 else TEXT

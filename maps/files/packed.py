@@ -1,0 +1,87 @@
+"""A file's bytes, however they are packed."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import UNPACKED_BYTES, Limit
+
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+
+
+def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
+    """The files in a zip, less the hidden ones that macOS adds."""
+    return [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
+    ]
+
+
+@contextmanager
+def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
+    """A file's bytes, whether it is plain, gzip, bzip2, xz or a zip of one file."""
+    try:
+        with ExitStack() as stack:
+            file = stack.enter_context(path.open("rb"))
+            magic = file.peek(6)
+            stream: Any = file
+            if magic.startswith(b"\x1f\x8b"):
+                stream = gzip.GzipFile(fileobj=file)
+            elif magic.startswith(b"BZh"):
+                stream = bz2.BZ2File(file)
+            elif magic.startswith(b"\xfd7zXZ"):
+                stream = stack.enter_context(lzma.LZMAFile(file))
+            elif magic.startswith(b"PK\x03\x04"):
+                stream = _only_member(stack.enter_context(zipfile.ZipFile(file)), path, limit)
+            else:
+                limit.check(path.stat().st_size, path)
+            yield cast(IO[bytes], io.BufferedReader(_Metered(stream, path, limit), 2**18))
+    except _DAMAGE as error:
+        raise _damaged(path, error) from error
+    except (IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: {error.strerror}. Name a file that you can read.") from error
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({error}). Fetch it again.")
+
+
+def _only_member(archive: zipfile.ZipFile, path: Path, limit: Limit) -> IO[bytes]:
+    members = zip_members(archive)
+    if len(members) != 1:
+        names = ", ".join(member.filename for member in members[:8])
+        raise InputError(f"{path} holds {len(members)} files ({names}). Unpack it and name one.")
+    limit.check(members[0].file_size, path)
+    try:
+        return archive.open(members[0])
+    except RuntimeError as error:  # a password, or a rare compression method
+        raise InputError(f"{path}: {error}. Unpack it and name the file inside.") from error
+
+
+class _Metered(io.RawIOBase):
+    """Counts bytes as they are unpacked, since gzip and bzip2 do not declare their size."""
+
+    def __init__(self, stream: io.BufferedIOBase, path: Path, limit: Limit) -> None:
+        self._stream, self._path, self._limit, self._total = stream, path, limit, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        try:
+            count = self._stream.readinto(buffer)
+        except OSError as error:  # bzip2 has no error class of its own
+            raise _damaged(self._path, error) from error
+        self._total += count
+        self._limit.check(self._total, self._path)
+        return count

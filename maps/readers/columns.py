@@ -1,0 +1,56 @@
+"""The column names of the node and edge tables that Jitney knows."""
+
+from jitney.maps import rules
+from jitney.maps.readers.tagged import EDGE_TAGS
+
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    return [f"{name}_{unit}" for name in names for unit in units]
+
+
+NODE_ALIASES = {tag: [tag] for tag in rules.NODE_TAGS} | {
+    "id": ["id", "node_index", "node_id", "osmid", "node"],
+    "x": ["x", "pos_x", "lon", "longitude", "lng", "x_coord"],
+    "y": ["y", "pos_y", "lat", "latitude", "y_coord"],
+    "stop_only": ["is_stop_only"],
+    "tags": ["tags"],
+}
+EDGE_ALIASES = {tag: [tag] for tag in EDGE_TAGS} | {
+    "from": ["from", "from_node", "from_node_id", "u", "source"],
+    "to": ["to", "to_node", "to_node_id", "v", "target"],
+    "length_m": [
+        "length_m", "length", "distance", "miles",
+        *_with_units(["length", "distance"], ["m", "km", "ft", "feet", "mi", "miles"]),
+    ],
+    "travel_time_s": [
+        "travel_time_s", "travel_time", *_with_units(["travel_time"], ["min", "minutes", "h"]),
+    ],
+    "speed_kph": [
+        "speed_kph", *_with_units(["speed", "free_speed"], ["kph", "kmh", "mph", "mps"]),
+        "free_speed",
+    ],
+    "maxspeed": ["maxspeed", *_with_units(["maxspeed", "speed_limit"], ["kph", "kmh", "mph"])],
+    "oneway": ["oneway", "directed"],
+    "geometry": ["geometry", "wkt"],
+    "way": ["way", "osmid", "osm_way_id"],
+    "osm_type": ["osm_type"],
+    "reversed": ["reversed"],
+    "in_graph": ["in_graph"],
+    "tags": ["tags"],
+    "modes": ["allowed_uses", "allowed_modes", "modes", "allow"],
+    "barred_modes": ["disallow"],
+    "for_cars": ["car", "cars", "auto", "drive", "drivable", "car_access", "drive_access"],
+    "kind": ["facility_type", "link_type_name", "link_type", "fclass", "road_type", "type"],
+}  # fmt: skip
+NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph")
+
+CAR_MODES = {
+    "car", "c", "auto", "automobile", "motorcar", "motor_vehicle", "vehicle", "drive", "all", "sov",
+    "hov", "hov2", "hov3", "hov2+", "hov3+", "taxi", "drt", "passenger",
+}  # fmt: skip
+"""GMNS's, MATSim's, SUMO's and AequilibraE's names for a use that lets our cars in."""
+OTHER_MODES = {
+    "walk", "foot", "pedestrian", "bike", "bicycle", "cycle", "bus", "pt", "transit", "rail",
+    "railway", "train", "tram", "subway", "light_rail", "ferry", "ship", "truck", "freight", "none",
+    "artificial", "w", "b", "t",
+}  # fmt: skip

@@ -1,0 +1,39 @@
+"""A GeoPackage with the layers `nodes` and `edges`, as osmnx saves one."""
+
+import warnings
+from pathlib import Path
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import NODES
+from jitney.maps.readers.graph import ATTRIBUTES, Link, graph_tables
+from jitney.maps.readers.raw import RawMap
+from jitney.maps.readers.tagged import directed_edges
+from jitney.maps.spec import MapSpec
+
+
+def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
+    """Its edges are undirected if they remember `from`, which osmnx adds on the way."""
+    import geopandas
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            points, lines = (geopandas.read_file(path, layer=name) for name in ("nodes", "edges"))
+        NODES.check(len(points), path)
+        points = points.assign(x=points.geometry.x, y=points.geometry.y)
+        ids, ends = points["osmid"].astype(str), lines[["u", "v"]].astype(str).to_numpy()
+    except (RuntimeError, KeyError) as error:
+        raise InputError(
+            f"{path} is a GeoPackage, but not one with osmnx's layers nodes and edges ({error}). "
+            "Save the two tables as CSV, and name them as map.nodes and map.edges."
+        ) from error
+    node_rows, edge_rows = (
+        table[list(ATTRIBUTES.intersection(table))].to_dict("records") for table in (points, lines)
+    )
+    links = [
+        Link(tail, head, "from" not in lines, data)
+        for (tail, head), data in zip(ends, edge_rows, strict=True)
+    ]
+    crs = points.crs and points.crs.to_string()
+    nodes, rows, crs = graph_tables(list(zip(ids, node_rows, strict=True)), links, crs)
+    doubts: list[str] = []
+    return RawMap(nodes, directed_edges(nodes, rows, spec.directed, doubts), crs, doubts)

@@ -1,0 +1,140 @@
+"""From rows of roads with tags to directed edges. Every reader of real roads ends here.
+
+A row has `from`, `to` and any of the numbers of a `RawMap`, of the tags in `rules`, and of:
+
+- `way`: the OSM way that it is part of;
+- `reversed`: osmnx's mark of a row that runs against that way's drawing;
+- `in_graph`: "directed" or "undirected", for a row that was an edge of a graph;
+- `closed`: a reason that the reader has already found.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jitney.maps import rules
+from jitney.maps.compiled import Bools
+from jitney.maps.readers.raw import EDGE_COLUMNS, reversed_edges
+
+EDGE_TAGS = (*rules.WAY_TAGS, *rules.OTHER_LINES)
+
+
+def directed_edges(
+    nodes: pd.DataFrame, rows: pd.DataFrame, directed: bool | None, warnings: list[str]
+) -> pd.DataFrame:
+    """An edge for each direction in which a row may be driven, with its limit and closure.
+
+    `directed` is the key map.directed.
+    """
+    rows = rows.reset_index(drop=True)
+    tags = _Distinct(rows, EDGE_TAGS)
+    oneway = pd.Series(tags.each(rules.oneway))
+    # osmnx turns such a way round itself, and keeps the tag.
+    turned = oneway.isin(rules.AGAINST) & ("reversed" in rows or "in_graph" in rows)
+    against = (oneway.isin(rules.AGAINST) & ~turned).to_numpy()
+    backward = (turned | (_text(rows, "reversed").str.lower() == "true")).to_numpy(bool)
+    mirrored = _two_way(rows, oneway, tags.each(rules.implies_one_way), directed, warnings)
+    known = _text(rows, "closed").to_numpy(object)
+    known[(known == "") & _are_other_lines(rows)] = rules.NO_ROAD
+
+    def seen(backward: Bools) -> pd.DataFrame:
+        def by_side(rule: Callable[[rules.Tags, bool], str]) -> NDArray[Any]:
+            sides = tags.each(lambda t: rule(t, True)), tags.each(lambda t: rule(t, False))
+            return np.where(backward, *sides)
+
+        return rows.reindex(columns=EDGE_COLUMNS).assign(
+            maxspeed=by_side(rules.speed_limit),
+            closed=np.where(known == "", by_side(rules.closure), known),
+        )
+
+    edges = [seen(backward)[~against], reversed_edges(seen(~backward)[against | mirrored])]
+    return _closed_at_barriers(nodes, pd.concat(edges, ignore_index=True))
+
+
+class _Distinct:
+    """The tags of a table's rows, so that a rule is applied once to each distinct set."""
+
+    def __init__(self, rows: pd.DataFrame, names: Iterable[str]) -> None:
+        columns = {name: _text(rows, name) for name in names if name in rows}
+        table = pd.DataFrame({"": "", **columns}, index=rows.index)
+        self._codes = table.groupby(list(table), sort=False).ngroup().to_numpy()
+        self._tags = [
+            {str(key): value for key, value in row.items() if value}
+            for row in table.drop_duplicates().to_dict("records")
+        ]
+
+    def each(self, rule: Callable[[rules.Tags], object]) -> NDArray[Any]:
+        return np.array(list(map(rule, self._tags)), object)[self._codes]
+
+
+def _text(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
+    column = rows[name] if name in rows else pd.Series("", index=rows.index)
+    return column.astype(object).fillna("").astype(str)
+
+
+def _two_way(
+    rows: pd.DataFrame, oneway: "pd.Series[str]", implied: NDArray[Any], directed: bool | None,
+    warnings: list[str],
+) -> Bools:  # fmt: skip
+    """The rows that also stand for the way back, which has no row of its own."""
+    kind = _text(rows, "in_graph")
+    undirected = ((kind == "undirected") & ~oneway.isin(rules.ONE_WAY + rules.AGAINST)).to_numpy()
+    stated, blank = oneway.isin(rules.TWO_WAY).to_numpy(), (oneway == "").to_numpy()
+    if directed or undirected.all():
+        return np.asarray(undirected)
+    # In OSM's own tags, a street that says nothing is two-way.
+    as_in_osm = "highway" in rows and (
+        "osm_type" in rows
+        or "reversed" in rows
+        or (oneway.isin(("yes", "no", "-1")).any() and "way" in rows)
+        or ((oneway == "yes").any() and "in_graph" not in rows)
+    )
+    silent = blank & ~implied.astype(bool) & (as_in_osm or directed is False)
+    alone = ~_has_opposite(rows, stated | blank)
+    if directed is None:
+        both_listed = (stated | silent).any() and alone[stated | silent].mean() <= 0.5
+        by_osmnx = _text(rows, "reversed").str.contains("true", case=False).any()
+        if by_osmnx or (both_listed and "in_graph" in rows):
+            return np.asarray(undirected)
+        silent &= not both_listed
+        doubtful = (blank & alone).sum() if not as_in_osm and "in_graph" not in rows else 0
+        if doubtful and oneway.isin(rules.ONE_WAY).any():
+            warnings.append(
+                f"{doubtful:,} edges have an empty oneway cell and no row for the way back, so "
+                "they are one-way. If they are two-way, set map.directed = false."
+            )
+    return np.asarray(undirected | ((stated | silent) & alone))
+
+
+def _has_opposite(rows: pd.DataFrame, two_way: Bools) -> Bools:
+    """Whether a row of the same street runs the other way."""
+    if "way" in rows and rows["way"].dtype == np.int64 and rows["way"].is_unique:
+        return np.zeros(len(rows), np.bool_)
+    way = _Distinct(rows, ["way"]).each(lambda tags: ";".join(rules.tag_values(tags.get("way"))))
+    tail, head = rows["from"].to_numpy(object), rows["to"].to_numpy(object)
+    listed = pd.MultiIndex.from_arrays([tail[two_way], head[two_way], way[two_way]])
+    found = pd.MultiIndex.from_arrays([head, tail, way]).isin(listed)
+    return np.asarray(found & (tail != head))
+
+
+def _are_other_lines(rows: pd.DataFrame) -> Bools:
+    """osmnx keeps every way of an OSM file, and drops the tags that say what the others are."""
+    classless = (_text(rows, "highway") == "").to_numpy(bool)
+    if not classless.any():
+        return classless
+    of_osm = _text(rows, "way").str.match(r"\[?[1-9]").to_numpy(bool)
+    return np.asarray(classless & of_osm & (of_osm & ~classless).any())
+
+
+def _closed_at_barriers(nodes: pd.DataFrame, edges: pd.DataFrame) -> pd.DataFrame:
+    """Close the edges at each barrier that has road on both sides."""
+    barriers = nodes["id"][_Distinct(nodes, rules.NODE_TAGS).each(rules.blocks).astype(bool)]
+    ends = edges[["from", "to"]]
+    links = pd.concat([ends, reversed_edges(ends)])
+    sides = links[links["from"].isin(barriers)].groupby("from")["to"].nunique()
+    passed = sides.index[sides > 1]
+    blocked = (edges["from"].isin(passed) | edges["to"].isin(passed)) & (edges["closed"] == "")
+    return edges.assign(closed=edges["closed"].mask(blocked, rules.BARRIER))

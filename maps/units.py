@@ -1,0 +1,72 @@
+"""The units of a map's lengths, speeds and times: as stated, or as the distances by air show."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from jitney.maps.compiled import Floats
+from jitney.maps.files.errors import InputError
+
+LengthUnit = Literal["m", "km", "ft", "mi"]
+SpeedUnit = Literal["kph", "mph", "mps"]
+TimeUnit = Literal["s", "min", "h"]
+
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+KPH = {"kph": 1.0, "mph": 1.609344, "mps": 3.6}
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+
+_SPELLINGS = {
+    "km": "km|kms|kilomet(er|re)s?", "ft": "ft|feet|foot", "mi": "mi|miles?",
+    "kph": "kph|km[ _/]?h|kmph", "mph": "mph", "mps": "mps|m[_/]s", "m": "m|met(er|re)s?",
+    "min": "mins?|minutes?", "h": "h|hrs?|hours?", "s": "s|secs?|seconds?",
+}  # fmt: skip
+_WORDS = {"km": "kilometres", "ft": "feet", "mi": "miles"}
+_FITS = (0.9, 1.25)  # a typical edge's length over the distance between its ends
+_FITS_CLOSELY = (0.97, 1.06)
+_MANY_EDGES = 20
+_BELIEVABLE = (0.8, 1.4)
+_IMPOSSIBLE = 0.35
+
+
+def unit_in(name: str, units: dict[str, float]) -> str | None:
+    """The one of these units that a column's name ends with, or that a word spells."""
+    for unit in units:
+        if re.search(rf"(^|[\W_])({_SPELLINGS[unit]})\W*$", name, re.IGNORECASE):
+            return unit
+    return None
+
+
+def length_unit(
+    lengths: Floats, by_air_m: Floats, stated: str | None, *, feet_likely: bool, name: str,
+    warnings: list[str],
+) -> str:  # fmt: skip
+    """The unit that the lengths are in. `by_air_m` follows an edge's line where it has one."""
+    usable = np.isfinite(lengths) & (lengths >= 0) & (by_air_m > 0)
+    if not usable.any():
+        return stated or "m"
+    # Rounding blurs the short edges.
+    usable &= by_air_m >= np.median(by_air_m[usable])
+    ratio, unit = float(np.median(lengths[usable] / by_air_m[usable])), stated or "m"
+    for other in () if stated else _WORDS:
+        low, high = _FITS
+        if other == "ft" and not feet_likely:  # metres on winding roads could look the same
+            low, high = _FITS_CLOSELY if usable.sum() >= _MANY_EDGES else (0, -1)
+        if low <= ratio * METRES[other] <= high:
+            warnings.append(
+                f"{name}: the lengths fit the distances by air as {_WORDS[other]}, and were read "
+                f'so. Set map.length_unit = "{other}" to confirm that, or to the right unit.'
+            )
+            return other
+    ratio *= METRES[unit]
+    remedy = 'Set map.length_unit to "m", "km", "ft" or "mi", or map.crs for the coordinates.'
+    if (
+        ratio < _IMPOSSIBLE
+        and np.sum(lengths[usable]) * METRES[unit] < _IMPOSSIBLE * by_air_m[usable].sum()
+    ):
+        raise InputError(
+            f"{name}: its edges are far shorter than the distance between their ends. {remedy}"
+        )
+    if ratio < _BELIEVABLE[0] or (ratio > _BELIEVABLE[1] and not stated):
+        warnings.append(f"{name}: lengths are {ratio:.2f} times the distance by air. {remedy}")
+    return unit

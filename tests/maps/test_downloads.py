@@ -1,0 +1,123 @@
+"""Maps and files from servers on loopback, well-behaved and not."""
+
+import json
+import socket
+
+import networkx as nx
+import osmnx as ox
+import pytest
+import shapely
+
+from jitney.maps.files.cache import cached_files, digest
+from jitney.maps.files.sources import local_path
+from jitney.maps.loading import load_roads
+from jitney.maps.readers import download
+from jitney.maps.spec import MapSpec
+from jitney.sim import InputError
+from support.servers import serve
+from support.towns import village
+
+BOX = (24.93, 60.16, 24.96, 60.18)
+LOGIN = b"<!DOCTYPE html>\n<html><body>Please sign in</body></html>"
+TIMED_OUT = "runtime error: Query timed out in query at line 1 after 181 seconds."
+
+
+def openstreetmap(path):
+    if path.startswith("/search"):
+        area = shapely.geometry.mapping(shapely.box(24.93, 60.16, 24.96, 60.18))
+        place = {"geojson": area, "boundingbox": [60.16, 60.18, 24.93, 24.96], "importance": 1}
+        place |= {"display_name": "Village", "lat": 60.17, "lon": 24.94, "place_id": 1}
+        return 200, json.dumps([place] if "Village" in path else []).encode()
+    graph = village()
+    elements = [
+        {"type": "node", "id": n, "lon": d["x"], "lat": d["y"]} for n, d in graph.nodes(data=True)
+    ]
+    for number, ends in enumerate(nx.Graph(graph).edges):
+        elements.append(
+            {"type": "way", "id": number, "nodes": ends, "tags": {"highway": "residential"}}
+        )
+    return 200, json.dumps({"elements": elements}).encode()
+
+
+@pytest.mark.parametrize("area", [{"place": "Village"}, {"bbox": (24.93, 60.16, 24.96, 60.18)}])
+def test_a_download_happens_once(area):
+    before = ox.settings.overpass_url
+    with serve(openstreetmap) as (url, asked):
+        servers = {"overpass_url": url, "nominatim_url": url}
+        assert len(load_roads(MapSpec(**area, **servers))) == 12  # osmnx merges the four corners
+        requests = len(asked)
+        assert len(load_roads(MapSpec(**area, **servers, speed_kph=5))) == 12
+        assert len(asked) == requests > 0
+        with pytest.raises(InputError, match="could not download the roads of 'Nowhere'"):
+            load_roads(MapSpec(place="Nowhere", **servers))
+    assert ox.settings.overpass_url == before
+
+
+def test_a_place_is_cut_to_its_outline_after_its_junctions_are_found():
+    def answer(path):
+        status, body = openstreetmap(path)
+        if path.startswith("/search"):
+            west = shapely.geometry.mapping(shapely.box(24.93, 60.16, 24.948, 60.18))
+            body = json.dumps([json.loads(body)[0] | {"geojson": west}]).encode()
+        return status, body
+
+    with serve(answer) as (url, _):
+        roads = load_roads(MapSpec(place="Village", overpass_url=url, nominatim_url=url))
+    assert sorted(roads.ids) == [101, 102, 104, 105, 106, 108, 109, 110, 113, 114]
+    assert roads.report.nodes_dropped == {"outside the cut": 2}
+
+
+@pytest.mark.parametrize("fault", ["remark", "login", "empty", "no elements"])
+def test_a_bad_overpass_reply_is_refused_and_forgotten(fault):
+    half = json.loads(openstreetmap("/")[1]) | {"remark": TIMED_OUT}
+    bodies = {"remark": json.dumps(half).encode(), "login": LOGIN, "empty": b""}
+    answers = [(200, bodies.get(fault, b'{"elements": []}'))]
+    resolver = socket.getaddrinfo
+    with serve(lambda path: answers.pop() if answers else openstreetmap(path)) as (url, _):
+        with pytest.raises(InputError, match="could not download") as refusal:
+            load_roads(MapSpec(bbox=BOX, overpass_url=url))
+        assert len(load_roads(MapSpec(bbox=BOX, overpass_url=url))) == 12
+    assert ("timed out" in str(refusal.value)) == (fault == "remark")
+    assert socket.getaddrinfo is resolver and "hooks" not in ox.settings.requests_kwargs
+
+
+@pytest.mark.parametrize("area", [{"place": "Village"}, {"bbox": BOX}])
+def test_a_busy_server_is_tried_a_few_times_and_not_in_silence(area, monkeypatch, caplog):
+    monkeypatch.setattr(download, "_PAUSES_S", (0, 0))
+    answers = [(429, b""), (504, b""), (429, b""), (429, b"")]
+    with serve(lambda path: answers.pop() if answers else openstreetmap(path)) as (url, asked):
+        spec = MapSpec(**area, overpass_url=url, nominatim_url=url)
+        with pytest.raises(InputError, match="the server is busy"):
+            load_roads(spec)
+        assert len(asked) == 3 and caplog.text.count("Trying again") == 2
+        assert len(load_roads(spec)) == 12
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (b"", "empty"),
+        (b"\r\n", "empty"),
+        (LOGIN, "web page"),
+        (f"<osm><node/><remark> {TIMED_OUT} </remark></osm>".encode(), "only a part"),
+        (b'{"error": true, "message": "Slow down"}', "Slow down"),
+    ],
+)
+def test_a_reply_that_is_not_the_file_is_not_kept(body, cause):
+    answers = [(200, b"whole"), (200, body)]
+    with serve(lambda path: answers.pop()) as (url, _):
+        with pytest.raises(InputError, match=cause):
+            local_path(f"{url}/file", "map.file")
+        assert local_path(f"{url}/file", "map.file").read_bytes() == b"whole"
+
+
+def test_a_login_page_that_is_already_in_the_cache_is_replaced():
+    with serve(lambda path: (200, b"whole")) as (url, _):
+        cached_files("downloads", digest(f"{url}/file"), {"download-file": LOGIN})
+        assert local_path(f"{url}/file", "map.file").read_bytes() == b"whole"
+
+
+def test_a_saved_partial_reply_is_refused(tmp_path):
+    (tmp_path / "map.osm").write_text(f"<osm><remark>{TIMED_OUT}</remark></osm>")
+    with pytest.raises(InputError, match="only part of an Overpass reply"):
+        load_roads(MapSpec(file=tmp_path / "map.osm"))
