@@ -49,6 +49,8 @@ class Clock:
     month_first: bool  # the layout says so, when times have AM and PM
     day_first: bool | None = None
     met_utc: bool = False
+    met_unix: bool = False
+    met_time_of_day: bool = False
     oddities: Counter[str] = field(default_factory=Counter)
 
     def read(self, column: "pd.Series[Any]", name: str) -> Floats:
@@ -60,6 +62,7 @@ class Clock:
         if pd.api.types.is_datetime64_dtype(column):
             return self.from_local(_epoch_s(column))
         if pd.api.types.is_timedelta64_dtype(column):
+            self.met_time_of_day |= not name.endswith("_s")
             return _plausible(column.dt.total_seconds().to_numpy(np.float64))
         if not pd.api.types.is_numeric_dtype(column):
             text = cell_text(column)
@@ -119,7 +122,9 @@ class Clock:
         while typical > _LATEST_S:  # Unix time in milli-, micro- or nanoseconds
             numbers, typical = numbers / 1000, typical / 1000
         if typical >= DATED_FROM_S:
-            self.zone = self.zone or UTC
+            if self.spec.unix_time == "local":
+                return self.from_local(numbers)
+            self.zone, self.met_unix = self.zone or UTC, True
         return _plausible(numbers)
 
     def _from_text(self, text: "pd.Series[str]") -> Floats:
@@ -127,6 +132,7 @@ class Clock:
             stamps = pc.cast(pa.array(text.mask(text == "")), pa.timestamp("us"))
             return self.from_local(_epoch_s(stamps.to_pandas()))
         parts = _split(text)
+        self.met_time_of_day = True
         wall_s = self._days(parts, text) * DAY_S + _time_of_day_s(parts)
         east_s = (_number(parts["east_h"]) * 60 + _number(parts["east_min"])) * 60
         east_s *= np.where(parts["sign"] == "-", -1, 1)

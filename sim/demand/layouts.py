@@ -14,6 +14,7 @@ PLACE_COLUMNS = {
 }
 _EXTRA_COLUMNS = (
     "time", "date", "party_size", "booked_time", "pickup_time", "dropoff_time", "duration_s",
+    "count",
 )  # fmt: skip
 
 
@@ -75,7 +76,7 @@ _KNOWN = (
         },
     ),
 )
-_ANYWHERE = {"party_size": ["party_size"], "booked_time": ["booked_time"]}  # added to any layout
+_ANYWHERE = {role: [role] for role in ("party_size", "booked_time", "count")}  # added to any layout
 _PLAIN = _Known(
     "plain",
     None,

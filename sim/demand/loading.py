@@ -12,12 +12,13 @@ import pandas as pd
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import REQUESTS
+from jitney.maps.files.limits import REQUESTS, TRIP_ROWS, UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.generator import generate
+from jitney.sim.demand.parts import parts_of
 from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 from jitney.sim.demand.tally import Tally
@@ -25,6 +26,7 @@ from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
 
 _STRAY_GAP_S = 7 * DAY_S
 _STRAY_SHARE = 0.01
+_BOOKED_EARLY_S = 60
 _COPY_SHIFT_S = 300
 _COPY_NEIGHBOURS = 8
 
@@ -42,7 +44,10 @@ class Demand:
 
 def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
     """The local files behind the trips and their zones, downloaded if need be."""
-    files = {"trips": [local_path(source, "demand.file") for source in spec.files]}
+    sources = [local_path(source, "demand.file", may_be_folder=True) for source in spec.files]
+    files = {"trips": [part for source in sources for part in parts_of(source)]}
+    for path in files["trips"]:  # before anything reads all of it
+        UNPACKED_BYTES.check(path.stat().st_size, path)
     if spec.zones:
         files["zones"] = shape_files(local_path(spec.zones, "demand.zones"))
     return {role: paths for role, paths in files.items() if paths}
@@ -51,13 +56,19 @@ def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
 def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Demand:
     """Read or generate the requests."""
     # A stream for each step, so that turning one on does not reshuffle the others.
-    placing, timing, scaling, booking = rng.spawn(4)
+    placing, timing, scaling, booking, counting = rng.spawn(5)
     if spec.files:
         trips = _trips(spec)
         zone, tally = trips.zone, trips.tally
+        trips = replace(trips, rows=_counted(trips.rows, counting, tally))
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
-        start_s, end_s = _period(rows, spec, zone)
+        start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
+        if spec.start is None and (rows["booked_s"] < start_s - _BOOKED_EARLY_S).any():
+            tally.warnings.append(
+                f"Some rides were booked before the clock starts, at {spell(start_s, zone)}, and "
+                "no car sets off before then. To give cars time, set demand.start earlier."
+            )
         rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
         rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
     elif spec.rate_per_h is not None:
@@ -92,6 +103,17 @@ def _remembered(paths: tuple[Path, ...], _version: tuple[str, ...], spec: str) -
     return read_trips(list(paths), DemandSpec.model_validate_json(spec))
 
 
+def _counted(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.DataFrame:
+    """A trip for each that a row counts; a fraction is the chance of one more."""
+    if "count" not in rows:
+        return rows
+    count = rows["count"].fillna(1).to_numpy(np.float64)
+    TRIP_ROWS.check(count.sum(), "the column of counts")
+    times = (np.floor(count) + (rng.random(len(rows)) < count % 1)).astype(np.int64)
+    rows = tally.keep(rows, times > 0, "a count that came to no trip")
+    return rows.loc[rows.index.repeat(times[times > 0])].reset_index(drop=True).assign(counted=True)
+
+
 def _spread(trips: Trips, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
     rows = trips.rows
     if not spec.spread_s:
@@ -123,11 +145,13 @@ def _without_strays(rows: pd.DataFrame, spec: DemandSpec, tally: Tally) -> pd.Da
     return tally.keep(rows, rows["time_s"].between(first_s, last_s), "a stray date")
 
 
-def _period(rows: pd.DataFrame, spec: DemandSpec, zone: tzinfo | None) -> tuple[float, float]:
+def _period(
+    rows: pd.DataFrame, spec: DemandSpec, zone: tzinfo | None, times_of_day: bool
+) -> tuple[float, float]:
     start_s, end_s = window_s(spec, zone)
     first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
     if spec.start is None:  # seconds without a date count from zero
-        start_s = first_s // 60 * 60 if first_s >= DATED_FROM_S else 0
+        start_s = first_s // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
     return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)
 
 
@@ -139,7 +163,8 @@ def _scaled(
     REQUESTS.check(len(rows) * spec.scale, "the demand")
     times = (int(spec.scale) + (rng.random(len(rows)) < spec.scale % 1)).astype(int)
     kept = tally.keep(rows, times > 0, "not in the sample")
-    tally.used = len(kept)
+    tally.used = kept["source_row"].nunique()
+    tally.copies_added = len(kept) - tally.used
     if spec.scale <= 1:
         return kept
     # Exact copies would pool perfectly, so each moves a little in time and place.
@@ -156,7 +181,7 @@ def _scaled(
         origin=moved[:, 0], destination=moved[:, 1], time_s=time_s,
         booked_s=copies["booked_s"] + time_s - copies["time_s"],
     )  # fmt: skip
-    tally.copies_added = len(copies)
+    tally.copies_added += len(copies)
     return pd.concat([kept, copies], ignore_index=True)
 
 

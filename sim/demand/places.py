@@ -13,14 +13,15 @@ from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.shapes import read_polygons, shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.tables import match_columns
-from jitney.maps.roads import Roads
+from jitney.maps.roads import Roads, on_sphere
 from jitney.sim.demand.layouts import PLACE_COLUMNS
-from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.spec import USUAL_SNAP_M, DemandSpec
 from jitney.sim.demand.tally import Tally
 
 _OFF_MAP = "off the map"
 _ZONE_ID_NAMES = ["LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name"]
 _REDRAWS = 20
+_NOTEWORTHY_SHARE = 0.01
 
 
 def place(
@@ -45,10 +46,10 @@ def place(
         rows = rows.assign(origin=origin, destination=destination)
     if spec.deliveries:
         rows = rows.assign(origin=rows["destination"])
+    placed = len(rows)
     rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
-    if tally.dropped[_OFF_MAP] > len(rows):
-        share = tally.dropped[_OFF_MAP] / (tally.dropped[_OFF_MAP] + len(rows))
-        tally.warnings.append(f"{share:.0%} of the trips have an end off the map.")
+    if 2 * len(rows) < placed:
+        tally.warnings.append(f"{1 - len(rows) / placed:.0%} of the trips have an end off the map.")
     if spec.deliveries or spec.keep_same_node:
         return rows
     return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
@@ -63,6 +64,10 @@ def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
     nodes[edge.index.to_numpy()] = roads.find(nearer)
     grouped = (nodes < 0) & ids.str.fullmatch(r"\d{1,3}(\D\d{3})+").to_numpy(bool)
     nodes[grouped] = roads.find(ids[grouped].str.replace(r"\D", "", regex=True))
+    respelled = (nodes < 0) & ids.str.contains(r"\d[eE]\+?\d|[^ -~]").to_numpy(bool)
+    numbers = pd.to_numeric(ids[respelled].str.normalize("NFKC"), errors="coerce")
+    exact = numbers.where(numbers < 1e6)  # a spreadsheet's 4.24E+07 has lost its digits
+    nodes[respelled] = roads.find(identifier_text(exact))
     return nodes
 
 
@@ -82,9 +87,42 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
             "latitude and longitude are swapped, in all or many of the trips: they fit the map "
             "only the other way round. Swap the names in the file, or under [demand.columns]."
         )
-    if (nodes >= 0).mean() < 0.5:
-        _explain_misses(points, nodes, roads)
-    return rows.assign(origin=nodes[0::2], destination=nodes[1::2])
+    beside = _beside_roads(roads, points, nodes, spec.max_snap_m)
+    if (beside >= 0).mean() < 0.5:
+        _explain_misses(points, beside, roads)
+    if spec.max_snap_m >= USUAL_SNAP_M:
+        tally.warnings += _moved_far(roads, points[beside != nodes], beside[beside != nodes])
+        return rows.assign(origin=beside[0::2], destination=beside[1::2])
+    remote = (np.minimum(beside[0::2], beside[1::2]) >= 0) & (
+        np.minimum(nodes[0::2], nodes[1::2]) < 0
+    )
+    if remote.mean() > _NOTEWORTHY_SHARE:
+        tally.warnings.append(
+            f"{remote.sum():,} trips have an end beside a road but too far from a junction. "
+            f"To use them, raise demand.max_snap_m to {USUAL_SNAP_M}."
+        )
+    rows = rows.assign(origin=nodes[0::2], destination=nodes[1::2])
+    return tally.keep(rows, ~remote, "too far from a junction")
+
+
+def _beside_roads(roads: Roads, points: Floats, nodes: Ints, within_m: float) -> Ints:
+    """The same nodes, and for each point without one the nearer end of any road beside it."""
+    missed = np.flatnonzero((nodes < 0) & (np.abs(points) <= (180, 90)).all(1))
+    nodes = nodes.copy()
+    if len(missed):
+        nodes[missed] = roads.snap_beside(points[missed, 0], points[missed, 1], within_m)
+    return nodes
+
+
+def _moved_far(roads: Roads, points: Floats, nodes: Ints) -> list[str]:
+    if not len(nodes):
+        return []
+    ends = on_sphere(roads.lon[nodes], roads.lat[nodes])
+    metres = np.linalg.norm(on_sphere(*points.T) - ends, axis=1)
+    return [
+        f"{len(nodes):,} trip ends lie beside a long road, far from any junction. Cars stop at "
+        f"junctions, so they were moved to the road's nearer end, up to {metres.max():,.0f} m away."
+    ]
 
 
 def _nearest(roads: Roads, points: Floats, within_m: float) -> Ints:

@@ -13,8 +13,9 @@ from jitney.maps.files.section import Section, Source
 TripColumn = Literal[
     "time", "date", "origin_lon", "origin_lat", "destination_lon", "destination_lat",
     "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
-    "booked_time", "pickup_time", "dropoff_time", "duration_s",
+    "booked_time", "pickup_time", "dropoff_time", "duration_s", "count",
 ]  # fmt: skip
+USUAL_SNAP_M = 250
 GENERATOR_KEYS = (
     "duration_s", "profile", "hotspots", "hotspot_share", "hotspot_radius_m", "party_size_weights",
 )  # fmt: skip
@@ -53,7 +54,8 @@ class DemandSpec(Section):
     """Who wants to travel: a trip file, or a generator if `rate_per_h` is given."""
 
     file: Source | list[Source] | None = None
-    """CSV (plain or packed), Parquet or xlsx: a path, a URL, or a list of them."""
+    """CSV (plain or packed), Parquet or xlsx: a path, a URL, a folder of parts, or a list of
+    them."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
     """Your names for the file's columns."""
     zones: Source | None = None
@@ -69,6 +71,9 @@ class DemandSpec(Section):
     """The zone of the local clock, such as "Europe/Berlin". TLC and Chicago files imply theirs."""
     repeated_hour: Literal["first", "second", "drop"] = "first"
     """How to read a time in the hour that comes twice when clocks go back."""
+    unix_time: Literal["utc", "local"] | None = None
+    """Whether Unix times are true ones, "utc", or count to what the local clock showed, "local".
+    By default they are true ones."""
     day_first: bool | None = None
     """Whether 01/02/2024 is 1 February, where the file leaves that in doubt."""
     decimal: Literal[".", ","] | None = None
@@ -77,8 +82,9 @@ class DemandSpec(Section):
     """The file's encoding, if it is not Unicode and names in it matter."""
     keep_long_rows: bool = False
     """Read rows that have text beyond the header. By default they are dropped and counted."""
-    max_snap_m: float = Field(default=250, gt=0)
-    """A point further than this from every junction is off the map."""
+    max_snap_m: float = Field(default=USUAL_SNAP_M, gt=0)
+    """A point further than this from every junction and road is off the map. Below 250, only
+    junctions count."""
     keep_same_node: bool = False
     """Keep trips that start and end at one node."""
     spread_s: float = Field(default=0, ge=0, le=DAY_S)

@@ -21,12 +21,19 @@ class Tally:
     start: str = ""
     timezone: str | None = None
     warnings: list[str] = field(default_factory=list)
+    unused_columns: list[str] = field(default_factory=list)
+    trips_dropped: Counter[str] = field(default_factory=Counter)  # where rows have a count
 
     def keep(
         self, rows: pd.DataFrame, kept: "Bools | pd.Series[bool]", reason: str
     ) -> pd.DataFrame:
         """The rows that are kept; the others are counted under `reason`."""
-        if count := int((~kept).sum()):
+        count = int((~kept).sum())
+        if not count:
+            return rows
+        if "counted" in rows:  # a row is several trips, and is dropped with the last of them
+            self.trips_dropped[reason] += count
+            count = rows["source_row"].nunique() - rows["source_row"][kept].nunique()
+        if count:
             self.dropped[reason] += count
-            return rows[kept]
-        return rows
+        return rows[kept]

@@ -11,6 +11,7 @@ from jitney.maps.compiled import Floats
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
 from jitney.sim.demand.clock import DATED_FROM_S, Clock
+from jitney.sim.demand.durations import durations_s
 from jitney.sim.demand.layouts import Layout
 from jitney.sim.demand.spec import DemandSpec
 
@@ -34,12 +35,15 @@ class Timing:
         self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
         self._whole_durations = layout.whole_durations
         self._is_local = layout.timezone is not None and spec.timezone is None
-        self._rows = self._unread = self._unread_bookings = 0
-        self._example = ""
+        self._rows = self._unread = self._unread_bookings = self._unread_durations = 0
+        self._example = self._duration_example = ""
+        self.has_times_of_day = False
 
     def requested_s(self, chunk: pd.DataFrame) -> Floats:
         """When each ride is wanted; a row without that time takes its pick-up's."""
+        self.clock.met_time_of_day = False
         time_s = self._read(chunk, "time")
+        self.has_times_of_day |= self.clock.met_time_of_day and self.dated is False
         if np.isnan(time_s).any():
             time_s = np.where(np.isnan(time_s), self._read(chunk, "pickup_time"), time_s)
         unread = chunk[np.isnan(time_s)]
@@ -60,7 +64,13 @@ class Timing:
     def observed_s(self, chunk: pd.DataFrame) -> Floats:
         """How long each ride really took, or NaN."""
         if "duration_s" in chunk:
-            return self._cells.numbers(chunk["duration_s"], whole=self._whole_durations)
+            column, name = chunk["duration_s"], self._columns["duration_s"]
+            seconds = durations_s(column, name, self._cells, whole=self._whole_durations)
+            unread = cell_text(column[np.isnan(seconds)]).loc[lambda text: text != ""]
+            self._unread_durations += len(unread)
+            if len(unread) and not self._duration_example:
+                self._duration_example = f"row {unread.index[0]} has {unread.iloc[0]!r}"
+            return seconds
         began_s = self._read(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
         return np.asarray(self._read(chunk, "dropoff_time") - began_s)
 
@@ -80,6 +90,17 @@ class Timing:
             warnings.append(
                 f"{table}: {self._unread_bookings:,} booking times are unusable, so those rides "
                 "count as not booked. Write them like the requested times, with any date."
+            )
+        if self._unread_durations:
+            warnings.append(
+                f"{table}: {self._unread_durations:,} values of {self._columns['duration_s']} "
+                f"cannot be read; {self._duration_example}. Write seconds, or h:mm:ss."
+            )
+        if self.clock.met_unix and not self._spec.unix_time and str(self.clock.zone) != "UTC":
+            warnings.append(
+                f"{table} has Unix times, which were taken as UTC and converted to "
+                f"{self.clock.zone}. Copies often store the local clock that way: if this one "
+                'does, set demand.unix_time = "local", and otherwise "utc".'
             )
         if self._is_local and self.clock.met_utc:
             warnings.append(

@@ -13,7 +13,9 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import TRIP_ROWS
 from jitney.maps.files.tables import Table, open_table
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
+from jitney.sim.demand.columns import overlooked
 from jitney.sim.demand.layouts import PLACE_COLUMNS, Layout, layout_of, recognise
+from jitney.sim.demand.parts import partition_values
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.timing import Timing
@@ -26,20 +28,19 @@ _SAMPLE_ROWS = 200
 
 @dataclass
 class Trips:
-    """Columns: `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size` and the places."""
+    """Columns: `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size`, the places, and
+    perhaps `count`."""
 
     rows: pd.DataFrame
     places: str
     zone: tzinfo | None
     tally: Tally
+    times_of_day: bool  # without dates
 
 
 def read_trips(paths: list[Path], spec: DemandSpec) -> Trips:
     """Read the files a chunk at a time, so that memory follows the window and not the file."""
-    tables = [
-        open_table(path, lambda names: recognise(names, spec) is not None, spec.encoding)
-        for path in paths
-    ]
+    tables = [_open(path, spec) for path in paths]
     layouts = [layout_of(table, spec) for table in tables]
     if len({layout.places for layout in layouts}) > 1:
         kinds = ", ".join(f"{p.name} has {k.places}" for p, k in zip(paths, layouts, strict=True))
@@ -52,7 +53,16 @@ def read_trips(paths: list[Path], spec: DemandSpec) -> Trips:
     names = ["source_row", "time_s", "booked_s", "observed_s", "party_size", *PLACE_COLUMNS[places]]
     rows = pd.concat(reader.parts or [pd.DataFrame(columns=names, dtype=float)], ignore_index=True)
     reader.conclude(len(rows))
-    return Trips(rows, places, reader.zone, reader.tally)
+    return Trips(rows, places, reader.zone, reader.tally, reader.times_of_day)
+
+
+def _open(path: Path, spec: DemandSpec) -> Table:
+    fixed = partition_values(path)
+    table = open_table(
+        path, lambda names: recognise([*names, *fixed], spec) is not None, spec.encoding
+    )
+    table.add_constants(fixed)
+    return table
 
 
 def window_s(spec: DemandSpec, zone: tzinfo | None) -> tuple[float, float]:
@@ -70,6 +80,7 @@ class _Reader:
         self.parts: list[pd.DataFrame] = []
         self.first_s, self.last_s = np.inf, -np.inf
         self.unsized = 0
+        self.times_of_day = False
 
     def read(self, table: Table, layout: Layout) -> None:
         spec, tally = self.spec, self.tally
@@ -90,7 +101,11 @@ class _Reader:
                 self.parts.append(part.assign(source_row=part.index + rows_before))
                 TRIP_ROWS.check(sum(map(len, self.parts)), table)
         self._account_for_long_rows(table, usable=tally.rows_read > rows_before)
-        tally.warnings += [said for said in timing.conclude() if said not in tally.warnings]
+        self.times_of_day |= timing.has_times_of_day
+        unused = [name for name in table.unused(layout.columns) if name not in tally.unused_columns]
+        tally.unused_columns += unused
+        doubts = timing.conclude() + overlooked(unused, layout, spec, str(table))
+        tally.warnings += [said for said in doubts if said not in tally.warnings]
 
     def conclude(self, kept: int) -> None:
         if not kept and self.first_s <= self.last_s:
@@ -143,6 +158,10 @@ class _Reader:
                 part[role] = cells.numbers(chunk[role], degrees=True)
             else:
                 part[role] = cells.identifiers(chunk[role])
+        if "count" in chunk:
+            count = cells.numbers(chunk["count"])
+            part = self.tally.keep(part.assign(count=count), count >= 0, "no usable count")
+            chunk = chunk[count >= 0]
         if self.spec.party_size or "party_size" not in chunk:
             return part.assign(party_size=1.0)
         size = cells.numbers(chunk["party_size"])

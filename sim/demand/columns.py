@@ -1,0 +1,42 @@
+"""Warnings about a trip file's columns that were not used but look as if they mattered."""
+
+import re
+
+from jitney.maps.files.tables import column_key
+from jitney.sim.demand.layouts import Layout
+from jitney.sim.demand.spec import DemandSpec
+
+_HOW_MANY = "(n|no|nr|nb|num|number|total)?(of)?({})(count|cnt|num|number|total|size|requested)?"
+_LOOKALIKES = {
+    "party_size": (
+        "passengers?|pax|persons?|people|party|group|riders|travell?ers|seats|occupancy|occupants"
+        "|personen|fahrgaeste|fahrgäste|passagiers|passagers|pasajeros|passeggeri",
+        "a party size; each request was taken as one person",
+    ),
+    "count": (
+        "trips|tripcount|rides|ridecount|requests|journeys|flows?|volume|demand|weight|total|cnt"
+        "|freq|frequency|quantity|qty|n|anzahl|fahrten|aantal",
+        "a count of trips; each row was taken as one",
+    ),
+    "booked_time": (
+        "book(ed|ing)(at|on|time|date|datetime|timestamp)|reservation(time|date)",
+        "a booking time; no ride was taken as booked",
+    ),
+}
+
+
+def overlooked(unused: list[str], layout: Layout, spec: DemandSpec, file: str) -> list[str]:
+    """A warning for each role that has no column, but for which one seems meant."""
+    warnings = []
+    for role, (words, meaning) in _LOOKALIKES.items():
+        if role in layout.columns or (role == "party_size" and spec.party_size):
+            continue
+        pattern = re.compile(_HOW_MANY.format(words))
+        # Published layouts have fares and flags with such names.
+        names = unused if layout.name == "plain" or role == "party_size" else []
+        if name := next((n for n in names if pattern.fullmatch(column_key(n))), None):
+            warnings.append(
+                f"{file}: the column {name!r} was not used, but looks like {meaning}. "
+                f'To use it, set demand.columns.{role} = "{name}".'
+            )
+    return warnings
