@@ -14,6 +14,7 @@ from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugin_imports import own_imports
 from jitney.sim.plugins import POLICIES, REBALANCERS
 from jitney.sim.progress import progress_bar, warn
+from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import RUN_FILES, Result
 from jitney.sim.records.summary import summarise
@@ -57,6 +58,7 @@ def run(
         world = build_world(scenario)
         warn(world.warnings)
         result = simulate(world, *plugins, progress=progress)
+    warn(result.inputs["warnings"][len(world.warnings) :])
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
@@ -124,4 +126,6 @@ def simulate(
         simulation.run(advance)
     tables = make_tables(simulation)
     summary = summarise(tables, scenario.warmup_s, scenario.prices)
+    if caution := idle_caution(summary, scenario.dispatch.rebalancing):
+        inputs["warnings"] = [*world.warnings, caution]
     return Result(scenario, *tables, summary, inputs, world.roads)

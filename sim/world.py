@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.compiled import Bools, Floats, Ints, frozen
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import ROUNDS
@@ -16,10 +16,13 @@ from jitney.maps.paths import path_lengths
 from jitney.maps.roads import Roads
 from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
+from jitney.policies.round import TOLERANCE_S
 from jitney.sim.calibration import FEWEST_TRIPS, Calibration, Observed, calibrate
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
+from jitney.sim.demand.spec import DAY_S
 from jitney.sim.plugins import POLICIES, REBALANCERS
 from jitney.sim.scenario.keys import FleetSpec, Scenario, ServiceSpec
+from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic import HOUR_S, Traffic, durations_s, local_hours, make_traffic
 
 _STREAMS = ("demand", "fleet", "traffic", "policy")
@@ -46,7 +49,8 @@ class World:
         tally = self.demand.tally
         return {
             "map": asdict(self.roads.report),
-            "demand": vars(tally) | {"dropped": dict(tally.dropped.most_common())},
+            "demand": vars(tally)
+            | {key: dict(vars(tally)[key].most_common()) for key in ("dropped", "trips_dropped")},
             "duration_s": self.demand.duration_s,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "warnings": self.warnings,
@@ -77,7 +81,8 @@ def build_world(scenario: Scenario) -> World:
     """Read every input and draw the demand, the cars' places and the traffic."""
     roads = load_roads(scenario.map)
     demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"))
-    warnings = [*roads.report.warnings, *demand.tally.warnings, *_doubts(scenario, demand)]
+    warnings = [*demand.tally.warnings, *_doubts(scenario, demand)]
+    warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
     _check_round_count(scenario, demand)
     origin, destination = (frozen(demand.requests[e], np.int64) for e in ("origin", "destination"))
     cars = _place_cars(scenario, roads, origin)
@@ -93,6 +98,10 @@ def build_world(scenario: Scenario) -> World:
         direct_m=path_lengths(roads.edges, times.lookup, origin, destination),
     )
     requests = _with_promises(requests, scenario.service)
+    requests["impossible"] = _impossible(requests, cars, map_s, traffic, scenario.service)
+    if count := int(requests["impossible"].sum()):
+        warnings.append(_impossible_warning(count, len(requests), scenario.service))
+    warnings += roads.report.warnings
     return World(scenario, roads, times, demand, requests, cars, traffic, calibration, warnings)
 
 
@@ -118,6 +127,15 @@ def _doubts(scenario: Scenario, demand: Demand) -> list[str]:
             f"A shift starts at {late[0].shift_start_s:,g} s, after the demand has ended. "
             "Shifts count from the scenario's start, not from midnight."
         )
+    stated_s = [
+        scenario.warmup_s,
+        *(max(k.shift_start_s, k.shift_end_s or 0) for k in scenario.fleet),
+    ]
+    if scenario.demand.start is None and 0 < demand.start_s <= min(max(stated_s), DAY_S):
+        doubts.append(
+            f"Shifts and warmup_s count from the first request, at {demand.tally.start}. "
+            "To count from midnight, set demand.start = 00:00:00."
+        )
     return doubts
 
 
@@ -141,6 +159,28 @@ def _with_promises(requests: pd.DataFrame, service: ServiceSpec) -> pd.DataFrame
     )
 
 
+def _impossible(
+    requests: pd.DataFrame, cars: pd.DataFrame, map_s: Floats, traffic: Traffic,
+    service: ServiceSpec,
+) -> Bools:  # fmt: skip
+    """Whose promise the fastest car with room would break, even if it stood at the door."""
+    speed = np.zeros(len(requests))
+    for seats, fastest in cars.groupby("seats")["speed_factor"].max().to_dict().items():
+        speed = np.maximum(speed, np.where(requests["party_size"] <= seats, fastest, 0))
+    leaves_s = frozen(requests["requested_s"] + service.boarding_s, float)
+    ride_s = durations_s(traffic, leaves_s, map_s / np.where(speed > 0, speed, 1))
+    return np.asarray((speed > 0) & (leaves_s + ride_s > requests["due_dropoff_s"] + TOLERANCE_S))
+
+
+def _impossible_warning(count: int, total: int, service: ServiceSpec) -> str:
+    cause = f"boarding takes {service.boarding_s:g} s" if service.boarding_s else "cars are slow"
+    return (
+        f"For {count:,} of {total:,} requests the promised delay is broken even by a car at the "
+        f"door, since {cause}; they are rejected. Delay includes waiting and boarding: raise "
+        "service.max_delay_s, or service.delay_allowance_s beside max_delay_factor."
+    )
+
+
 def _judge_speeds(
     scenario: Scenario, demand: Demand, map_s: Floats, warnings: list[str]
 ) -> Calibration | None:
@@ -152,9 +192,15 @@ def _judge_speeds(
     trips = Observed.believable(hour, map_s, observed_s)
     if len(trips.hour) < FEWEST_TRIPS:
         if scenario.traffic.calibrate:
+            remedy = "Name dropoff_time or duration_s under [demand.columns]."
+            if read := np.isfinite(observed_s).sum():
+                remedy = (
+                    f"Of {read:,} durations, those under a minute or over 3 hours are left out."
+                )
+            remedy = next((w for w in warnings if "h:mm:ss" in w), remedy)
             raise InputError(
                 f"traffic.calibrate needs at least {FEWEST_TRIPS} trips with a duration, and there "
-                f"are {len(trips.hour)}. Name dropoff_time or duration_s under [demand.columns]."
+                f"are {len(trips.hour)}. {remedy}"
             )
         return None
     if scenario.traffic.calibrate:
@@ -165,7 +211,7 @@ def _judge_speeds(
         how = f"{ratio:.1f} times as fast" if ratio > 1 else f"{1 / ratio:.1f} times as slowly"
         warnings.append(
             f"Cars here drive {how} as the trips in the file did. "
-            "Set traffic.calibrate = true to use the trips' speeds."
+            "Set traffic.calibrate = true to use the trips' speeds.",
         )
     return None
 

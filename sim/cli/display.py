@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.wording import (
     HEADLINES,
     ROUND_GAP_CAVEAT,
@@ -29,6 +30,7 @@ _RUN_FIGURES = [
 ]  # fmt: skip
 _IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
 _IF_ASKED = ("gap_", "cost", "revenue", "profit", "co2_")
+_FOR_CHECK = ("Times from", "not used")
 _MOST_COLUMNS = 4
 _MOST_ROUTES = 25
 
@@ -47,15 +49,17 @@ def show_run(result: "Result") -> None:
     policy, cars = scenario.dispatch.policy, len(result.cars)
     print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
     read = input_lines(result.inputs)
-    _table([], [row for row in read if row[1] != "none" and row[0] != "Times from"], left=2)
+    _table(
+        [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2
+    )
     _table([], _figure_rows(figures), left=2)
     _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
     if scenario.warmup_s:
         print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
     if "gap_mean" in figures:
         print(ROUND_GAP_CAVEAT)
-    if scenario.dispatch.rebalancing == "none" and _cars_are_misplaced(figures):
-        say("Riders left while most cars stood idle. Try --set dispatch.rebalancing=forecast.")
+    if caution := idle_caution(figures, scenario.dispatch.rebalancing):
+        print(caution)
 
 
 def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -79,13 +83,6 @@ def _time_rows(figures: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
         names = [f"{time}_{statistic}_s" for statistic in ("mean", "median", "p95")]
         label = wording(names[0]).label.partition(",")[0]
         yield label, *(wording(name).text(figures[name]) for name in names)
-
-
-def _cars_are_misplaced(figures: Mapping[str, Any]) -> bool:
-    many_left = (
-        figures["rejected_patience"] + figures["rejected_max_wait"] > figures["requests"] / 10
-    )
-    return bool(many_left and figures["fleet_travel_time_s"] < figures["fleet_duty_s"] / 2)
 
 
 def show_check(checked: "Check") -> None:

@@ -55,7 +55,7 @@ def blame(who: str, plugin: object, time_s: float) -> Iterator[None]:
         ) from error
     except MemoryError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         file = getattr(inspect.getmodule(type(plugin)), "__file__", None)
         raise PolicyError(
             f"{who} failed in the round at {time_s:g} s: {explain(error, file)}"

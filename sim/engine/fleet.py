@@ -106,18 +106,17 @@ class Fleet:
             self._stops, round.cars.id[plan.cars], plan.first_stop, round.requests.id[plan.stops],
         )  # fmt: skip
 
+    def route_ends(self, cars: Ints) -> tuple[Ints, Floats]:
+        """Where these cars will be when they have nothing left to do, and in how many seconds."""
+        world = self.world
+        return route_ends(
+            self.now_s, world.times.lookup, world.traffic, self.riders, self.cars, self._stops, cars
+        )
+
     def outlook(self, new_requests: Ints) -> Outlook:
         """The present, as a rebalancer sees it."""
         world, on_duty = self.world, np.flatnonzero(self.on_duty)
-        node, free_in_s = route_ends(
-            self.now_s,
-            world.times.lookup,
-            world.traffic,
-            self.riders,
-            self.cars,
-            self._stops,
-            on_duty,
-        )
+        node, free_in_s = self.route_ends(on_duty)
         return Outlook(
             time_s=self.now_s,
             times=world.times,

@@ -15,11 +15,12 @@ from jitney.maps.compiled import Floats, Ints
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer, Stay
 from jitney.policies.round import NO_CAR
+from jitney.sim.engine.bookings import EarlyBookings
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet
 from jitney.sim.world import World
 
-REASONS = ("patience", "max_wait", "party_too_large", "no_cars")
+REASONS = ("patience", "max_wait", "party_too_large", "no_cars", "impossible_promise")
 _ROUNDING = 1e-9
 
 Process = Generator[simpy.Event, Any, None]
@@ -37,7 +38,8 @@ class Simulation:
         self._env = simpy.Environment()
         self._queue = np.empty(0, np.int64)
         self._newcomers = self._queue
-        self._arrived = 0
+        self._arrived, self._has_arrived = 0, np.zeros(len(world.requests), np.bool_)
+        self._bookings = EarlyBookings(world, self.fleet)
         self._arrival = self._env.event()
         self._roll_call: simpy.Store = simpy.Store(self._env)
 
@@ -55,18 +57,40 @@ class Simulation:
     def _arrivals(self) -> Process:
         """Bring each request to the queue in time for the first round it can be in."""
         requests = self.world.requests
-        known_s = np.maximum(
-            requests["booked_s"], requests["requested_s"] - self._dispatch.lookahead_s
-        )
         ids = np.flatnonzero(self.reason < REASONS.index("party_too_large"))
-        first_round = np.ceil(np.asarray(known_s)[ids] / self._dispatch.round_s - _ROUNDING).astype(
-            int
+        booked, due = (
+            np.ceil(time_s.to_numpy()[ids] / self._dispatch.round_s - _ROUNDING).astype(int)
+            for time_s in (
+                requests["booked_s"],
+                requests["requested_s"] - self._dispatch.lookahead_s,
+            )
         )
+        first_round = np.maximum(booked, due)
+        if (ahead := booked < due).any():
+            self._env.process(self._early_arrivals(ids[ahead], booked[ahead], due[ahead]))
         order = np.argsort(first_round, kind="stable")
         rounds, starts = np.unique(first_round[order], return_index=True)
         for number, batch in zip(rounds.tolist(), np.split(ids[order], starts[1:]), strict=False):
             yield self._env.timeout(number - self._env.now)
-            self._queue, self._newcomers = np.sort(np.append(self._queue, batch)), batch
+            self._enqueue(batch)
+
+    def _early_arrivals(self, ids: Ints, booked: Ints, due: Ints) -> Process:
+        """Bring a booking in before its look-ahead if its car must set off sooner."""
+        round_s = self._dispatch.round_s
+        wanted_s = self.world.requests["requested_s"].to_numpy()[ids]
+        watched = np.maximum(booked, (wanted_s - self._bookings.longest_drive_s) // round_s - 1)
+        while (open_ := (due > self._env.now) & (watched < due) & ~self._has_arrived[ids]).any():
+            yield self._env.timeout(max(0, int(watched[open_].min()) - self._env.now))
+            yield self._call_roll()
+            self._enqueue(self._bookings.leaving(ids[open_ & (watched <= self._env.now)]))
+            yield self._env.timeout(1)
+
+    def _enqueue(self, batch: Ints) -> None:
+        batch = batch[~self._has_arrived[batch]]
+        if len(batch):
+            self._has_arrived[batch] = True
+            self._queue = np.sort(np.append(self._queue, batch))
+            self._newcomers = np.append(self._newcomers, batch)
             self._arrived += len(batch)
             arrival, self._arrival = self._arrival, self._env.event()
             arrival.succeed()
@@ -87,9 +111,11 @@ class Simulation:
             if not len(self._queue):
                 yield self._arrival | arrivals
             yield self._call_roll()  # which also lets this tick's arrivals and shifts go first
+            yield from self._let_others_finish()
             self._queue = self._queue[self.leaves_s[self._queue] >= self.fleet.now_s - _ROUNDING]
             if len(self._queue):
                 self._hold_round()
+            self._newcomers = self._newcomers[:0]
             progress(self._arrived)
             yield self._env.timeout(1)
 
@@ -111,7 +137,10 @@ class Simulation:
         if not isinstance(self.rebalancer, Stay):
             with blame(f"rebalancer {dispatch.rebalancing}", self.rebalancer, fleet.now_s):
                 fleet.send(self.rebalancer.move(fleet.outlook(self._newcomers)))
-        self._newcomers = self._newcomers[:0]
+
+    def _let_others_finish(self) -> Process:
+        while self._env.peek() == self._env.now:
+            yield self._env.timeout(0)
 
     def _call_roll(self) -> simpy.Event:
         answer = self._env.event()
@@ -132,4 +161,7 @@ def _when_riders_leave(world: World) -> tuple[Floats, Ints]:
     reason = np.where(promised_s < patient_s, REASONS.index("max_wait"), REASONS.index("patience"))
     hopeless = requests["party_size"].to_numpy() > world.cars["seats"].to_numpy().max(initial=0)
     reason[hopeless] = REASONS.index("party_too_large" if len(world.cars) else "no_cars")
+    impossible = requests["impossible"].to_numpy() & ~hopeless
+    reason[impossible] = REASONS.index("impossible_promise")
+    hopeless |= impossible
     return np.where(hopeless, requests["booked_s"], np.minimum(patient_s, promised_s)), reason

@@ -1,6 +1,7 @@
 """Rules that every result folder follows."""
 
 import json
+import tempfile
 from collections.abc import Collection
 from importlib.metadata import version
 from pathlib import Path
@@ -8,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.files.atomic import atomic
-from jitney.maps.files.errors import InputError
+from jitney.maps.files.atomic import DRAFT_NAME_ROOM, atomic
+from jitney.maps.files.errors import FULL_DISK, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION = version("jitney")
 
 
@@ -68,6 +69,24 @@ def write_file(path: Path, content: bytes, *, overwrite: bool = True) -> Path:
     return path
 
 
+def check_writable(path: Path) -> None:
+    """Refuse a place that cannot take this file or folder, before the work that makes it."""
+    try:
+        path = path.resolve()
+        home = next(parent for parent in path.parents if parent.exists())
+        with tempfile.TemporaryDirectory(".partial", ".", home) as trial:
+            # A draft's name is a little longer than the result's.
+            Path(trial, f"{path.relative_to(home)}{DRAFT_NAME_ROOM * '_'}").mkdir(parents=True)
+    except NotADirectoryError:
+        raise InputError(f"{home} is a file. Name a folder for the results.") from None
+    except OSError as error:
+        if error.errno in FULL_DISK:
+            raise
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Name a place that you can write to."
+        ) from error
+
+
 def check_absent(path: Path) -> None:
     """Refuse a file that is already there."""
     if path.exists():
@@ -78,9 +97,9 @@ def check_free(folder: Path, own_names: Collection[str], overwrite: bool) -> Non
     """Refuse a folder whose replacement would lose something that the user did not give up."""
     if folder.resolve() == Path.cwd():
         raise InputError(f"{folder} is the working folder. Name a new folder within it.")
-    blocker = next(path for path in (folder, *folder.resolve().parents) if path.exists())
-    if not blocker.is_dir():
-        raise InputError(f"{blocker} is a file. Name a folder for the results.")
+    check_writable(folder)
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. Name a folder for the results.")
     names = sorted(path.name for path in folder.iterdir()) if folder.exists() else []
     if foreign := [name for name in names if name not in own_names and name != ".DS_Store"]:
         raise InputError(

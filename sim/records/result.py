@@ -83,7 +83,7 @@ def load_run(folder: str | Path) -> Result:
     try:
         tables = [pd.read_parquet(folder / f"{name}.parquet") for name in Tables._fields]
         roads = Roads.load(folder / "roads.npz")
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
     requests, legs, rounds, cars = tables
     scenario = load_scenario(folder / "scenario.toml")

@@ -53,11 +53,22 @@ def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
         "fleet_duty_s": float(duty_s.sum()),
         "empty_share": _ratio(leg_m[legs["on_board"] == 0].sum(), distance_m),
         "distance_saved_share": _ratio(direct_m - distance_m, direct_m),
+        "idle_at_rejection_share": _idle_at_rejection(requests, tables.rounds),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
     if "gap" in rounds:
         figures |= _certified(rounds["gap"][rounds["assigned"] > 0])
     return figures | _priced(prices, float(ridden.sum()), direct_m, distance_m, float(duty_s.sum()))
+
+
+def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:
+    """The share of the cars left without work in a rider's last round, over those who gave up."""
+    left = requests[requests["reason"].isin(("patience", "max_wait"))]
+    if left.empty or rounds.empty:
+        return None
+    idle = (rounds["empty_cars"] - rounds["assigned"]).clip(lower=0) / rounds["cars"].clip(lower=1)
+    last = np.searchsorted(rounds["time_s"], left["rejected_s"], "right") - 1
+    return float(idle.to_numpy()[last.clip(0)].mean())
 
 
 def _share_after(time_s: float, starts_s: "pd.Series[Any]", ends_s: "pd.Series[Any]") -> Floats:

@@ -90,11 +90,11 @@ def _rounds(simulation: Simulation) -> pd.DataFrame:
 
 
 def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
-    """A car is on duty to the end of its shift or of the demand, and until its last drive ends."""
+    """A car is on duty until its shift ends, or else the demand, and until its last drive does."""
     world = simulation.world
     cars, last_s = world.cars, np.zeros(len(world.cars))
     np.maximum.at(last_s, legs["car"].to_numpy(), legs["end_s"].to_numpy())
-    end_s = np.maximum(np.minimum(cars["shift_end_s"], world.demand.duration_s), last_s)
+    end_s = np.maximum(cars["shift_end_s"].replace(np.inf, world.demand.duration_s), last_s)
     return pd.DataFrame(
         {
             "car": np.arange(len(cars)),

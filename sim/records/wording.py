@@ -56,6 +56,8 @@ WORDING = {
     "rejected_max_wait": Wording("Rejected: past the longest wait"),
     "rejected_party_too_large": Wording("Rejected: party too large"),
     "rejected_no_cars": Wording("Rejected: no cars"),
+    "rejected_impossible_promise": Wording("Rejected: no car could keep the promise"),
+    "idle_at_rejection_share": _share("Cars idle when riders left"),
     **{
         f"{time}_{key}_s": Wording(f"{label}, {statistic}", "s")
         for time, label in _TIMES.items()
@@ -137,7 +139,13 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         read = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout"
         lines.append(("Demand", f"{read}, {demand['used']:,} used"))
         lines.append(("Rows dropped", counted(demand["dropped"])))
-    for key, heading in (("blank_lines", "Blank lines"), ("copies_added", "Copies added")):
+    if demand.get("trips_dropped"):
+        lines.append(("Counted trips dropped", counted(demand["trips_dropped"])))
+    for read, heading in ((roads, "Map columns not used"), (demand, "Trip columns not used")):
+        lines += (
+            [(heading, ", ".join(read["unused_columns"]))] if read.get("unused_columns") else []
+        )
+    for key, heading in (("blank_lines", "Blank lines"), ("copies_added", "Trips added")):
         lines += [(heading, f"{demand[key]:,}")] if demand[key] else []
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""
     lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))

@@ -62,7 +62,7 @@ def assemble(index: dict[str, Any]) -> Study:
         index["warnings"],
         axes,
         index["compared"],
-        said,
+        said + index.get("cautions", []),
         index["setup"],
     )
 

@@ -1,14 +1,17 @@
 """Checks variants, runs what the folder lacks, and writes the study up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Protocol
+
+import pandas as pd
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.plugins import short_name
 from jitney.sim.progress import log, progress_bar, warn
+from jitney.sim.records.cautions import study_cautions
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
 from jitney.sim.studies.index import describe
@@ -68,6 +71,7 @@ class Session(ExitStack):
         self._warnings = check_variants(design)
         self._rows: list[dict[str, Any]] = []
         self._baselines: dict[str, str] = {}
+        self._rebalancing: dict[str, str] = {}
         self._outcomes: dict[str, Finished] = {}
         identity = digest(
             design.name, planned_runs(design), [v.baseline for v in design.variants], purpose
@@ -89,13 +93,21 @@ class Session(ExitStack):
             status = {"status": "failed" if error else "ok", "error": error}
             rows.append(_row(variant, job) | status | (figures or {}))
             self._baselines[variant.label] = variant.baseline
+            self._rebalancing[variant.label] = variant.scenario.dispatch.rebalancing
         self._rows += rows
         return rows
 
-    def conclude(self, axes: list[str] | None = None, **extra: Any) -> Study:
-        """The study of all runs made so far, written to the folder if there is one."""
+    def conclude(
+        self, axes: list[str] | None = None, decisive: Iterable[str] | None = None, **extra: Any
+    ) -> Study:
+        """The study of all runs made so far, written to the folder if there is one.
+
+        `decisive` names the variants that the answer rests on, if not all do.
+        """
         design = self._design
-        index = describe(design, self._rows, self._warnings)
+        cautions = self._cautions(self._baselines if decisive is None else decisive)
+        warn(cautions)
+        index = describe(design, self._rows, self._warnings + cautions) | {"cautions": cautions}
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
         study = assemble(index)
         if self._store:
@@ -104,6 +116,11 @@ class Session(ExitStack):
             files = table_files(study) | {"report.html": study_page(study).encode()}
             self._store.conclude(files, index)
         return study
+
+    def _cautions(self, labels: Iterable[str]) -> list[str]:
+        runs = pd.DataFrame(self._rows)
+        finished = runs[(runs["status"] == "ok") & runs["variant"].isin(list(labels))]
+        return study_cautions(finished, self._rebalancing)
 
     def _make(self, jobs: dict[str, Job]) -> None:
         todo = []

@@ -69,7 +69,13 @@ def size(
             rows = pd.DataFrame(session.run(variants))
             for (search, cars), variant in zip(probes, variants, strict=True):
                 search.learn(cars, rows[rows["variant"] == variant.label])
-        return session.conclude([LABEL_AXIS, "fleet.count"], sizes=[s.answer() for s in searches])
+        sizes = [search.answer() for search in searches]
+        # The largest fleet that missed the target shows why more cars were needed.
+        decisive = [
+            search.with_cars(row["cars_below"] or row["cars"]).label
+            for search, row in zip(searches, sizes, strict=True)
+        ]
+        return session.conclude([LABEL_AXIS, "fleet.count"], decisive, sizes=sizes)
 
 
 @dataclass

@@ -17,6 +17,7 @@ function riderStory(run, rider) {
     max_wait: "Was turned away: no car could come in time",
     party_too_large: "Was turned away: no car has enough seats",
     no_cars: "Was turned away: there are no cars",
+    impossible_promise: "Was turned away: no car could keep the promised delay",
   };
   const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
   const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
