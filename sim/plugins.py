@@ -31,7 +31,7 @@ class Plugins(NamedTuple):
         where, _, attribute = self._target(name).rpartition(":")
         try:
             module = plugin_imports.load(where)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
         usable = [
             n for n, item in vars(module).items() if callable(getattr(item, self.method, None))
@@ -61,9 +61,9 @@ class Plugins(NamedTuple):
                 raise InputError(f"option {option} of {name} {fault}, not {value!r}.") from None
         try:
             return found(**checked)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise InputError(
-                f"{self.key}: cannot create {name}: {error}. Check its options."
+                f"{self.key}: cannot create {name}: {_cause(error)}. Check its options."
             ) from error
 
     def own_code(self, name: str) -> list[str]:
@@ -129,4 +129,9 @@ def explain(error: BaseException, file: str | None) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if frame.filename == file]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{type(error).__name__}: {error}{place}"
+    kind = "" if isinstance(error, SystemExit) else f"{type(error).__name__}: "
+    return f"{kind}{_cause(error)}{place}"
+
+
+def _cause(error: BaseException) -> str:
+    return f"it called sys.exit({error.code!r})" if isinstance(error, SystemExit) else str(error)

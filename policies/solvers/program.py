@@ -68,13 +68,26 @@ class Program:
         highs.setOptionValue("time_limit", time_limit_s)
         if start is not None:
             highs.setSolution(count, np.arange(count), start)
-        highs.run()
+        _run_until_interrupted(highs)
         status, solution = highs.getModelStatus(), highs.getSolution()
         return Whole(
             np.array(solution.col_value) if solution.value_valid else None,
             highs.getInfo().mip_dual_bound,
             status == highspy.HighsModelStatus.kOptimal,
         )
+
+
+def _run_until_interrupted(highs: Any) -> None:
+    """HiGHS would hold Ctrl-C back until it is done, which can take hours."""
+    highs.HandleUserInterrupt = True
+    solver = highs.startSolve()
+    try:
+        while solver.is_alive():
+            solver.join(0.1)
+    except BaseException:
+        highs.cancelSolve()
+        highs.wait()
+        raise
 
 
 def _new_solver() -> Any:

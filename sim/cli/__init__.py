@@ -1,12 +1,14 @@
 """The `jitney` command. Exit codes: 0 done, 1 failed, 2 bad input, 130 interrupted."""
 
-import errno
 import logging
 import os
 import sys
 from typing import NoReturn
 
 from jitney.sim.cli.commands import app
+from jitney.sim.cli.interrupts import prompt_interrupts
+
+_INTERRUPTED = "interrupted. Finished runs of a study are kept; the same command resumes it."
 
 
 class _Messages(logging.Handler):
@@ -25,17 +27,18 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        app(arguments, prog_name="jitney")
+        with prompt_interrupts(_INTERRUPTED):
+            app(arguments, prog_name="jitney")
     except SystemExit as stop:
         if stop.code == 130:  # what Typer makes of Ctrl-C
-            _fail(
-                "interrupted. Finished runs of a study are kept; the same command resumes it.", 130
-            )
+            _fail(_INTERRUPTED, 130)
         raise
     except MemoryError:
         _fail("out of memory. Use a shorter period, a smaller map or fewer --workers.", 1)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        from jitney.maps.files.errors import FULL_DISK
+
+        if error.errno in FULL_DISK:
             _fail(
                 f"the disk is full ({error.strerror}). Nothing was left half written: make room "
                 "and give the same command again.",

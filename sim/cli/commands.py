@@ -178,10 +178,12 @@ def solve(
 ) -> None:
     """Solve one static round, as in the paper, and bound its optimum."""
     from jitney.sim.cli import display
-    from jitney.sim.records.folders import check_absent, csv_bytes, write_file
+    from jitney.sim.records.folders import check_absent, check_writable, csv_bytes, write_file
 
     if out and out.suffix not in (".csv", ".parquet"):
         out /= "routes.csv"
+    if out:
+        check_writable(out)
     if out and not overwrite:
         check_absent(out)
     chosen = {"dispatch.objective": objective.value} if objective else {}

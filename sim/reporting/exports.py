@@ -9,9 +9,10 @@ import numpy as np
 
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
-from jitney.sim.records.folders import check_absent, write_file
+from jitney.sim.records.folders import check_absent, check_writable, write_file
 from jitney.sim.records.result import Result, load_run
-from jitney.sim.reporting.geometry import edge_lines, leg_paths, street_credit
+from jitney.sim.reporting.geometry import leg_paths, street_credit
+from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.run_charts import run_charts
 from jitney.sim.reporting.run_page import run_page
 from jitney.sim.reporting.study_charts import study_charts
@@ -36,6 +37,7 @@ def report(source: Source, out: str | Path | None = None, *, overwrite: bool = F
             raise InputError("a result in memory has no folder. Name the report's file with out.")
         out, overwrite = Path(source) / "report.html", True
     found = _opened(source)
+    check_writable(Path(out))
     page = run_page(found) if isinstance(found, Result) else study_page(found)
     return write_file(Path(out), page.encode(), overwrite=overwrite)
 
@@ -47,7 +49,7 @@ def figures(source: Source) -> dict[str, "Figure"]:
 
     found = _opened(source)
     if isinstance(found, Study):
-        charts = chain.from_iterable(study_charts(found).values())
+        charts = chain.from_iterable(study_charts(without_folders(found)).values())
         return {chart.name: to_matplotlib(chart) for chart in charts}
     return {chart.name: to_matplotlib(chart) for chart in run_charts(found)} | {
         "map": map_figure(found)
@@ -63,7 +65,8 @@ def routes_geojson(
         raise InputError("routes belong to one run. Name one of the folders under runs/.")
     if not overwrite:
         check_absent(Path(out))
-    first_point, points = edge_lines(result._roads)
+    check_writable(Path(out))
+    first_point, points = result._roads.edge_lines()
     corners = [f"[{lon:.6f},{lat:.6f}]" for lon, lat in points.tolist()]
     onward = [
         ",".join(corners[start + 1 : end])

@@ -1,11 +1,17 @@
 """The report of one run."""
 
+import tomllib
+
+import tomli_w
+
 from jitney.sim.plugins import short_name
+from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.geometry import street_credit
 from jitney.sim.reporting.page import render
+from jitney.sim.reporting.privacy import Shortener
 from jitney.sim.reporting.replay import replay_data
 from jitney.sim.reporting.run_charts import LOAD_NAMES, run_charts
 from jitney.sim.scenario.loading import to_toml
@@ -20,13 +26,18 @@ def run_page(result: Result) -> str:
         f"With {len(result.cars):,} cars, {policy} served {figures['served']:,} of "
         f"{figures['requests']:,} requests"
     )
+    keys = tomllib.loads(to_toml(scenario))
+    shorten = Shortener(keys)
+    answer += f" ({share}), after a mean wait of {wait}." if figures["served"] else "."
     data, thinned = replay_data(result)
     return render(
         "run.html",
         charts,
         ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
         title=scenario.name,
-        answer=answer + (f" ({share}), after a mean wait of {wait}." if figures["served"] else "."),
+        answer=" ".join(
+            filter(None, (answer, idle_caution(figures, scenario.dispatch.rebalancing)))
+        ),
         figures=figures,
         headlines=[name for name in HEADLINES if name in figures],
         charts=charts,
@@ -35,8 +46,8 @@ def run_page(result: Result) -> str:
         thinned=thinned,
         credit=street_credit(result),
         inputs=input_lines(result.inputs),
-        warnings=result.inputs["warnings"],
+        warnings=list(map(shorten, result.inputs["warnings"])),
         scenario=scenario,
         warmup=WARMUP_NOTE.format(minutes=scenario.warmup_s / 60),
-        toml=to_toml(scenario),
+        toml=tomli_w.dumps(shorten(keys)),
     )

@@ -4,6 +4,7 @@ from itertools import chain
 
 from jitney.sim.records.wording import HEADLINES, estimate_text
 from jitney.sim.reporting.page import render
+from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
 from jitney.sim.studies.outcome import Study, baseline_name
 
@@ -12,6 +13,7 @@ _MOST_VARIANTS = 200
 
 def study_page(study: Study) -> str:
     """The page as text."""
+    study = without_folders(study)
     sections, runs = study_charts(study), study.runs
     ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
     labels = list(ordered["variant"].unique())

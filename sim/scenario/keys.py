@@ -6,6 +6,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeFloat,
+    PrivateAttr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -15,6 +16,7 @@ from jitney.maps.files.limits import CARS
 from jitney.maps.files.section import Section, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec
+from jitney.sim.scenario.origin import Origin
 
 Factor = Annotated[float, Field(ge=0.01, le=100)]
 
@@ -154,6 +156,7 @@ class Scenario(Section):
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
+    _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @field_validator("fleet", mode="before")
     @classmethod

@@ -14,6 +14,13 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.demand.spec import GENERATOR_KEYS
 from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.origin import (
+    Origin,
+    moved_inputs,
+    sources_by_role,
+    stored_hashes,
+    with_sources,
+)
 from jitney.sim.scenario.validation import validate
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | Path
@@ -47,7 +54,12 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
         scenario = validate(Scenario, dict(source), "the scenario")
     else:
         path = locate(source, Path.cwd())
-        scenario = validate(Scenario, {"name": path.stem} | read_toml(path), str(path), path.parent)
+        keys = {"name": path.stem} | read_toml(path)
+        scenario = validate(Scenario, keys, str(path), path.parent)
+        if hashes := stored_hashes(path):
+            if moves := moved_inputs(scenario, path.parent, hashes):
+                scenario = validate(Scenario, with_sources(keys, moves), str(path), path.parent)
+            scenario._origin = Origin(hashes, sources_by_role(scenario))
     return override(scenario, overrides) if overrides else scenario
 
 
@@ -70,7 +82,9 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         del data["demand"]["start"]  # it set the generator's clock, and would now cut the file
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
-    return validate(Scenario, data, f"{scenario.name} as changed", folder)
+    changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
+    changed._origin = scenario._origin
+    return changed
 
 
 def anchored(overrides: Overrides) -> dict[str, Any]:

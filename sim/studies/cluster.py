@@ -1,16 +1,18 @@
 """Running jobs on Dask workers that share no disk with us."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, as_completed
+from distributed import Client, KilledWorker, as_completed
 
-from jitney.maps.files.cache import cache_folder, cached_files, digest
+from jitney.maps.files.cache import cached_files, digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.demand.parts import partition_folders
 from jitney.sim.plugins import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.keys import Scenario
@@ -25,15 +27,14 @@ Parcels = dict[str, tuple[str, list[str]]]
 """For each role of input file: the key of its parcel, and the files' names in it."""
 
 
-class _Parcel(WorkerPlugin):
-    """Dask hands a plugin once to each worker, also to those that join or restart later."""
+@dataclass(frozen=True)
+class _Parcel:
+    """Files by name, in a wrapper that Dask does not look into."""
 
-    def __init__(self, key: str, contents: dict[str, bytes]) -> None:
-        self.key, self.contents = key, contents
+    contents: dict[str, bytes]
 
-    def setup(self, worker: Any) -> None:
-        cached_files(_KIND, self.key, self.contents)
-        self.contents = {}
+    def arrive(self) -> "_Parcel":
+        return self
 
 
 class ClusterWorkers:
@@ -47,7 +48,7 @@ class ClusterWorkers:
                 f"cannot reach a Dask scheduler at {address} ({error}). "
                 "Start one with `dask scheduler`, and give the address that it prints."
             ) from error
-        self._sent: set[str] = set()
+        self._sent: dict[str, Any] = {}  # futures, which Dask forgets when their client goes
         if not self._client.nthreads():  # type: ignore[no-untyped-call]
             log.warning("The scheduler has no workers yet. Start some: dask worker %s", address)
 
@@ -55,23 +56,35 @@ class ClusterWorkers:
         """Yield each job's outcome as it comes. Dask itself reruns those of a lost worker."""
         if any(job.policy is not None for job in jobs):
             raise InputError('a cluster needs each policy in a file. Name it as "file.py:Class".')
-        parcels = {digest(job.hashes): job for job in jobs}
-        shipped = {inputs: self._ship(job) for inputs, job in parcels.items()}
-        names = {}
+        suspects: list[Job] = []
+        yield from self._drain(jobs, keep_files, suspects)
+        # Dask blames every run on a worker that died; each now goes alone.
+        for job in suspects:
+            guilty: list[Job] = []
+            yield from self._drain([job], keep_files, guilty)
+            if guilty:
+                yield Finished(job.key, error="its workers died, perhaps for lack of memory")
+
+    def close(self) -> None:
+        """Leave the cluster as it was found."""
+        self._client.close()
+
+    def _drain(self, jobs: Sequence[Job], keep_files: bool, lost: list[Job]) -> Iterator[Finished]:
+        examples = {digest(job.hashes): job for job in jobs}
+        shipped = {inputs: self._ship(job) for inputs, job in examples.items()}
+        submitted = {}
         pending: Any = as_completed(loop=self._client.loop)  # type: ignore[no-untyped-call]
         for job in jobs:
-            future = self._client.submit(
-                _execute, job, shipped[digest(job.hashes)], keep_files, pure=False
-            )
-            names[future.key] = job.key
+            parcels = shipped[digest(job.hashes)]
+            contents = [self._sent[key] for key, _ in parcels.values()]
+            future = self._client.submit(_execute, job, parcels, keep_files, *contents, pure=False)
+            submitted[future.key] = job
             pending.add(future)
         for future in pending:
             try:
                 yield future.result()
             except KilledWorker:
-                yield Finished(
-                    names[future.key], error="its workers died, perhaps for lack of memory"
-                )
+                lost.append(submitted[future.key])
             except (CancelledError, OSError) as error:
                 raise InputError(
                     "the Dask scheduler was lost. The finished runs are kept: start the scheduler "
@@ -79,26 +92,17 @@ class ClusterWorkers:
                 ) from error
             future.release()
 
-    def close(self) -> None:
-        """Leave the cluster as it was found."""
-        if self._client.status == "running":
-            for key in self._sent:
-                self._client.unregister_worker_plugin(f"{self._client.id}-{key}")
-        self._client.close()
-
     def _ship(self, job: Job) -> Parcels:
         parcels = {}
         for role, paths in input_files(job.scenario).items():
             names = _names(role, paths)
             key = digest(names, job.hashes[role])[:32]
-            if key not in self._sent:
-                contents = {
-                    name: path.read_bytes() for name, path in zip(names, paths, strict=True)
-                }
-                self._client.register_plugin(
-                    _Parcel(key, contents), name=f"{self._client.id}-{key}"
-                )
-                self._sent.add(key)
+            if key not in self._sent or self._sent[key].status == "error":
+                parcel = _Parcel({n: p.read_bytes() for n, p in zip(names, paths, strict=True)})
+                # As a task and not as scattered data, so that it outlives the worker that has it.
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    self._sent[key] = self._client.submit(_Parcel.arrive, parcel, pure=False)
             parcels[role] = key, names
         return parcels
 
@@ -108,14 +112,19 @@ def _names(role: str, paths: list[Path]) -> list[str]:
     if role in ("policy", "rebalancer"):
         home = os.path.commonpath([path.absolute().parent for path in paths])
         return [path.absolute().relative_to(home).as_posix() for path in paths]
-    return [f"{k}-{path.name}" if role == "trips" else path.name for k, path in enumerate(paths)]
+    if role == "trips":
+        return ["/".join([*partition_folders(p), f"{k}-{p.name}"]) for k, p in enumerate(paths)]
+    return [path.name for path in paths]
 
 
-def _execute(job: Job, parcels: Parcels, keep_files: bool) -> Finished:
-    paths = {
-        role: [str(cache_folder().resolve() / _KIND / key / name) for name in names]
-        for role, (key, names) in parcels.items()
-    }
+def _execute(job: Job, parcels: Parcels, keep_files: bool, *arrived: _Parcel) -> Finished:
+    paths = {}
+    try:
+        for (role, (key, names)), parcel in zip(parcels.items(), arrived, strict=True):
+            folder = cached_files(_KIND, key, parcel.contents).resolve()
+            paths[role] = [str(folder / name) for name in names]
+    except (InputError, OSError) as error:
+        return Finished(job.key, error=f"its worker could not keep the input files: {error}")
     return execute(replace(job, scenario=_with_paths(job.scenario, paths)), keep_files)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from jitney.maps.files.cache import cache_folder
+from jitney.maps.installation import cache_folder
 from jitney.sim.studies.jobs import Finished, Job, execute
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
@@ -23,14 +23,14 @@ class LocalWorkers:
         import loky  # unlike multiprocessing, it does not run the user's script again
 
         self._count: int = count or loky.cpu_count()
+        self._in_process = count == 1  # only on request: a run that crashes takes us with it
         self._pool: Any = None
 
     def run(self, jobs: Sequence[Job], keep_files: bool) -> Iterator[Finished]:
         """Yield each job's outcome as it comes."""
-        alone = self._count == 1 or (len(jobs) == 1 and not self._pool)
-        here = [job for job in jobs if alone or job.policy is not None]
+        here = [job for job in jobs if self._in_process or job.policy is not None]
         yield from (execute(job, keep_files) for job in here)
-        queue = deque(job for job in jobs if not alone and job.policy is None)
+        queue = deque(job for job in jobs if not self._in_process and job.policy is None)
         while queue:
             suspects: list[Job] = []
             yield from self._drain(queue, keep_files, suspects)

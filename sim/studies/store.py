@@ -10,7 +10,7 @@ from jitney.maps.files.atomic import atomic
 from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.progress import log
-from jitney.sim.records.folders import json_bytes, read_stamped, stamp, write_file
+from jitney.sim.records.folders import check_writable, json_bytes, read_stamped, stamp, write_file
 from jitney.sim.records.result import keep_given, read_summary, write_run
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
@@ -27,8 +27,7 @@ class Store:
     def __init__(self, folder: Path, identity: str) -> None:
         """`identity` tells this study from another that used the folder before."""
         self.folder, self._identity = folder, identity
-        if folder.is_file():
-            raise InputError(f"{folder} is a file. Name a folder for the results.")
+        check_writable(folder / INDEX)
         names = (
             {p.name for p in folder.glob("*") if not p.name.startswith(".")}
             if folder.exists()

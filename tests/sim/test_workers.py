@@ -113,6 +113,64 @@ def test_a_run_that_always_kills_its_worker_fails_alone(inputs):
     assert runs.status.tolist() == ["failed", "ok"] and "worker died" in runs.error[0]
 
 
+def test_a_lone_run_that_is_resumed_cannot_take_the_study_down(inputs, tmp_path):
+    for _ in range(2):
+        policies = f"nearest,{inputs}/mine.py:Fatal"
+        found = compare(inputs / "city.toml", policies, workers=2, out=tmp_path / "out")
+        assert found.runs.status.tolist() == ["ok", "failed"]
+
+
+BUSY = {
+    "in HiGHS": """
+import pathlib, numpy as np
+from jitney.policies.solvers.program import Program
+class Busy:
+    def plan(self, round):  # a market split problem, which takes hours
+        weights = np.random.default_rng(0).integers(100, size=(6, 50))
+        program = Program(*[weights.sum(1) // 2] * 2)
+        row, column = np.indices(weights.shape).reshape(2, -1)
+        program.add_columns(np.ones(50), column, row, weights.ravel())
+        program.add_limits(np.ones(50), np.arange(50), np.arange(50))
+        pathlib.Path("busy").touch()
+        try:
+            program.solve_whole(None, np.inf)
+        finally:
+            pathlib.Path("stopped").touch()
+""",
+    "in compiled code": """
+import pathlib, numba
+@numba.njit("i8(i8)", nogil=True)
+def spin(state):
+    while state:
+        state = state * 48271 % 2147483647
+    return state
+class Busy:
+    def plan(self, round):
+        pathlib.Path("busy").touch()
+        spin(1)
+""",
+}
+
+
+@pytest.mark.parametrize("where", BUSY)
+def test_ctrl_c_stops_a_long_solve(inputs, tmp_path, where):
+    (tmp_path / "busy.py").write_text(BUSY[where])
+    command = ["run", inputs / "city.toml", "--set=dispatch.policy=busy.py:Busy"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "jitney.sim", *command], cwd=tmp_path, stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:  # fmt: skip
+        try:
+            wait_until((tmp_path / "busy").exists)
+            time.sleep(0.3)
+            process.send_signal(signal.SIGINT)
+            _, err = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert process.returncode == 130 and b"interrupted" in err
+    assert (tmp_path / "stopped").exists() == (where == "in HiGHS")
+
+
 def test_sigkill_at_several_moments_and_a_resume(inputs, expected, tmp_path, monkeypatch):
     out, kept = tmp_path / "out", {}
     for runs, workers in ((0, 1), (2, 2), (5, 1), (2 * SEEDS, 1)):  # the last is while it concludes
@@ -212,6 +270,37 @@ def test_dask_also_when_a_worker_is_killed(inputs, expected, cluster, tmp_path):
     (tmp_path / "fuse").touch()
     compare(*arguments(inputs), seeds=SEEDS, scheduler=cluster, out=tmp_path / "broken")
     assert not (tmp_path / "fuse").exists() and tables(tmp_path / "broken") == expected
+
+
+def test_dask_blames_only_the_run_that_crashes_and_keeps_no_files(inputs, tmp_path, monkeypatch):
+    import dask
+    from distributed import Client, LocalCluster
+
+    monkeypatch.setenv("RUN_SLEEP", "1")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=2, local_directory=tmp_path, **local
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        address, policies = (
+            cluster.scheduler_address,
+            f"{inputs}/mine.py:Watched,{inputs}/mine.py:Fatal",
+        )
+        runs = compare(inputs / "city.toml", policies, scheduler=address).runs
+        assert runs.status.tolist() == ["ok", "failed"]
+
+        command = [*command_line(inputs, tmp_path / "out", 1)[:4], f"--scheduler={address}"]
+        with subprocess.Popen(
+            [sys.executable, "-m", "jitney.sim", *command], cwd=tmp_path
+        ) as study:
+            wait_until(lambda: any("execute" in key for key in list(cluster.scheduler.tasks)))
+            study.kill()
+        wait_until(lambda: not cluster.scheduler.tasks)
+        assert not any(client.has_what().values())
+        assert all(name == "shuffle" for name in cluster.scheduler.worker_plugins)
 
 
 def test_a_worker_reads_only_its_own_copies(inputs, tmp_path):

@@ -1,0 +1,106 @@
+"""A scenario that is read from a run's folder: finding its inputs again, and checking them."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jitney.maps.files.cache import file_digest
+from jitney.maps.installation import is_mine
+
+if TYPE_CHECKING:
+    from jitney.sim.scenario.keys import Scenario
+
+Hashes = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What the stored run read, by role. It is no part of what a scenario means."""
+
+    hashes: Hashes = field(default_factory=dict, compare=False)
+    sources: dict[str, list[str]] = field(default_factory=dict, compare=False)
+
+    def __bool__(self) -> bool:
+        return bool(self.hashes)
+
+
+def stored_hashes(path: Path) -> Hashes:
+    """The hashes of the inputs, if this scenario file lies in a run's folder."""
+    if path.name != "scenario.toml":
+        return {}
+    try:
+        return dict(json.loads(path.with_name("summary.json").read_bytes())["inputs"]["hashes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
+    """The paths, addresses and plug-in files that the scenario names."""
+    roads, demand, dispatch = scenario.map, scenario.demand, scenario.dispatch
+    sources: dict[str, list[str | None]] = {
+        "map": [roads.file, roads.nodes, roads.edges, roads.place],
+        "polygon": [roads.polygon],
+        "trips": [*demand.files],
+        "zones": [demand.zones],
+        "policy": [dispatch.policy.rpartition(":")[0]],
+        "rebalancer": [dispatch.rebalancing.rpartition(":")[0]],
+    }
+    return {role: [name for name in names if name] for role, names in sources.items()}
+
+
+def moved_inputs(scenario: "Scenario", folder: Path, hashes: Hashes) -> dict[str, str]:
+    """Where inputs that are gone now lie, if they moved together with the run's folder."""
+    moves = {}
+    for role, sources in sources_by_role(scenario).items():
+        for source in sources:
+            if "://" in source or not re.search(r"[/\\]", source) or Path(source).exists():
+                continue
+            found, stored = list(_namesakes(source, folder)), hashes.get(role, [])
+            if len(found) > 1 or not all(map(is_mine, found)):
+                same = [path for path in found if path.is_file() and file_digest(path) in stored]
+                found = same or list(filter(is_mine, found))
+            if found:
+                moves[source] = str(found[0])
+    return moves
+
+
+def _namesakes(source: str, folder: Path) -> Iterator[Path]:
+    """Paths that end as the source does, from the folders above the run's; the closest first."""
+    parts = re.split(r"[/\\]+", source)[1:]  # it may have been written on another system
+    seen = set()
+    for start in range(len(parts)):
+        for parent in folder.parents:
+            if (path := parent.joinpath(*parts[start:])) not in seen and path.exists():
+                seen.add(path)
+                yield path
+
+
+def with_sources(keys: Any, moves: Mapping[str, str]) -> Any:
+    """A scenario's keys with these paths replaced, also where a class follows."""
+    if isinstance(keys, dict):
+        return {name: with_sources(value, moves) for name, value in keys.items()}
+    if isinstance(keys, list):
+        return [with_sources(value, moves) for value in keys]
+    if not isinstance(keys, str):
+        return keys
+    file, colon, attribute = keys.rpartition(":") if ".py:" in keys else (keys, "", "")
+    # A path from another system counts as relative here, and was anchored at the run's folder.
+    moved = next((new for old, new in moves.items() if file and old.endswith(file)), None)
+    return moved + colon + attribute if moved and re.search(r"[/\\]", file) else keys
+
+
+def changed_inputs(scenario: "Scenario", files: Mapping[str, list[Path]]) -> list[str]:
+    """A warning for each input that is not what the stored run read."""
+    origin, sources, warnings = scenario._origin, sources_by_role(scenario), []
+    for role, stored in origin.hashes.items():
+        now = {path: file_digest(path) for path in files.get(role, [])}
+        if sources.get(role) == origin.sources.get(role) and now and list(now.values()) != stored:
+            differing = [str(path) for path, found in now.items() if found not in stored]
+            warnings.append(
+                f"{', '.join(differing[:3] or sources[role])} has changed since the stored run was "
+                "made, so the results may differ from it. For the same ones, restore the file."
+            )
+    return warnings
