@@ -1,25 +1,27 @@
-"""Array types and numba decorators shared by all compiled code."""
+"""Array types and decorators shared by all compiled code."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from jitney.maps.code_cache import CodeCache
+from jitney.maps.compiling.kernel import Kernel
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Int32s = NDArray[np.int32]
+UInt32s = NDArray[np.uint32]
+Records = NDArray[Any]
+"""An array of a structured type, whose rows have named fields."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use and keep the machine code on disk."""
-    return _jit(function, nogil=True)
+    return cast(_Function, Kernel(function, False, nogil=True))
 
 
 def hot(function: _Function) -> _Function:
@@ -27,22 +29,31 @@ def hot(function: _Function) -> _Function:
 
     Reference counts are off: keeping them for each array passed would cost more than the work.
     """
-    return _jit(function, nogil=True, _nrt=False)
+    return cast(_Function, Kernel(function, False, nogil=True, _nrt=False))
+
+
+def searching(function: _Function) -> _Function:
+    """The same for a long search, which repays compiling however small its input."""
+    return cast(_Function, Kernel(function, True, nogil=True, _nrt=False))
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a few lines, creating no arrays, into the body of each caller."""
-    return _jit(function, _nrt=False, forceinline=True)
-
-
-def _jit(function: _Function, **options: bool) -> _Function:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
-    dispatcher._cache = CodeCache(function)
-    return cast(_Function, dispatcher)
+    return cast(_Function, Kernel(function, False, _nrt=False, forceinline=True))
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
     """A read-only contiguous view. One array type per argument means one compilation."""
-    array = np.ascontiguousarray(values, dtype=dtype).view(np.ndarray)
-    array.flags.writeable = False
+    array = np.ascontiguousarray(values, dtype).view(np.ndarray)
+    array.setflags(write=False)
     return array
+
+
+def in_python(plain: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a compiled loop a NumPy form with the very same result, for when it is not compiled."""
+
+    def attach(kernel: _Function) -> _Function:
+        vars(kernel)["plain"] = plain
+        return kernel
+
+    return attach

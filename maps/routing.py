@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MATRIX_NODES
@@ -33,7 +34,8 @@ def travel_times(roads: Roads, backend: str = "auto") -> TravelTimes:
 
         log.info("Computing shortest paths on %s nodes (once)", f"{len(roads):,}")
         _check_diameter(roads)
-        return matrix.build_matrix(edges) if backend == "matrix" else labels.build_labels(edges)
+        with small_job(False):
+            return matrix.build_matrix(edges) if backend == "matrix" else labels.build_labels(edges)
 
     key = digest(MAPS_BUILD, edges.first, edges.head, edges.ticks)
     return TravelTimes(len(roads), Lookup(**cached_arrays(backend, key, build)))

@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats, Ints, compiled, frozen
-from jitney.maps.lookup import Lookup, hub_scratch, time_from, times_to
+from jitney.maps.compiled import Floats, Ints, frozen, hot
+from jitney.maps.lookup import IN, OUT, TICKS_PER_S, Lookup, time_from, time_to
+from jitney.maps.nearest import nearest_by_labels
+from jitney.maps.sights import WORTH_AIMING, aim, hub_count, with_sights
+from jitney.maps.threads import in_parts
+
+_CELL_US = 0.01
+_FEW_CELLS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +32,39 @@ class TravelTimes:
 
     def table(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
         """Times from every origin (rows) to every destination (columns)."""
-        lookup = self.lookup
-        return _table(
-            lookup, self._nodes(origins), self._nodes(destinations), hub_scratch(lookup)
-        ).T
+        starts, ends = self._nodes(origins), self._nodes(destinations)
+        if len(self.lookup.ticks_to) and len(starts) * len(ends) < _FEW_CELLS:
+            return np.asarray(self.lookup.ticks_to[np.ix_(ends, starts)].T / TICKS_PER_S)
+        side = IN if len(starts) >= len(ends) else OUT
+        fixed, others = (ends, starts) if side == IN else (starts, ends)
+        seconds = np.empty((len(fixed), len(others)))
+        in_parts(
+            len(fixed), len(others) * _CELL_US,
+            lambda a, b: _table(self.aimable, side, fixed[a:b], others, seconds[a:b]),
+        )  # fmt: skip
+        return seconds.T if side == IN else seconds
 
     def between(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
         """Times from each origin to the destination at the same position."""
         starts, ends = np.broadcast_arrays(origins, destinations)
-        return _between(self.lookup, self._nodes(starts), self._nodes(ends)).reshape(starts.shape)
+        seconds, starts, ends = np.empty(starts.shape), self._nodes(starts), self._nodes(ends)
+        _between(self.lookup, starts, ends, seconds.reshape(-1))
+        return seconds
+
+    def nearest(self, places: Ints, nodes: Ints, *, from_places: bool) -> tuple[Ints, Floats]:
+        """For each node, the first of the places that is nearest, and the time from or to it."""
+        if len(self.lookup.labels):
+            side, hubs = OUT if from_places else IN, hub_count(self.lookup)
+            return nearest_by_labels(
+                self.lookup, self._nodes(places), side, self._nodes(nodes), hubs
+            )
+        seconds = self.table(places, nodes) if from_places else self.table(nodes, places).T
+        return seconds.argmin(0), seconds.min(0)
+
+    @property
+    def aimable(self) -> Lookup:
+        """The lookup, with sights that are this thread's own."""
+        return with_sights(self.lookup, self)
 
     @property
     def are_shortest(self) -> bool:
@@ -57,17 +87,18 @@ class TravelTimes:
         return array
 
 
-@compiled
-def _table(lookup: Lookup, origins: Ints, destinations: Ints, by_hub: Ints) -> Floats:
-    seconds = np.empty((len(destinations), len(origins)))
-    for k in range(len(destinations)):
-        times_to(lookup, origins, destinations[k], by_hub, seconds[k])
-    return seconds
+@hot
+def _table(lookup: Lookup, side: int, fixed: Ints, others: Ints, seconds: Floats) -> None:
+    for row, node in enumerate(fixed):
+        if len(others) >= WORTH_AIMING:
+            aim(lookup, side, 0, node)
+        for k, other in enumerate(others):
+            seconds[row, k] = (
+                time_to(lookup, other, node) if side == IN else time_from(lookup, node, other)
+            )
 
 
-@compiled
-def _between(lookup: Lookup, origins: Ints, destinations: Ints) -> Floats:
-    seconds = np.empty(len(origins))
+@hot
+def _between(lookup: Lookup, origins: Ints, destinations: Ints, seconds: Floats) -> None:
     for pair in range(len(origins)):
         seconds[pair] = time_from(lookup, origins[pair], destinations[pair])
-    return seconds

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot
 from jitney.maps.lookup import Lookup
+from jitney.maps.sights import WORTH_AIMING, aim_at_both
+from jitney.maps.threads import in_parts
 from jitney.policies.ordering import (
     LARGEST_GROUP,
     NOBODY,
@@ -24,6 +26,7 @@ from jitney.policies.plan import Notes, Plan, PolicyError
 from jitney.policies.round import Round, RoundArrays
 
 MOST_CELLS = 150_000_000
+_COST_US = 0.02
 
 
 def best_routes(round: Round, groups: Mapping[int, Sequence[int]]) -> Plan:
@@ -120,12 +123,17 @@ def to_plan(round: Round, groups: Ints, notes: Notes | None = None) -> Plan:
 
 
 def _priced(round: Round, cars: Ints, groups: Ints, *, crossed: bool) -> Floats:
-    costs = np.empty((len(cars) if crossed else 1, len(groups)))
-    _price(
-        round.times.lookup, round.arrays, cars, np.array(groups, np.int64, order="C"), crossed,
-        round.objective == "latency", make_scratch(groups.shape[1]), costs,
-    )  # fmt: skip
-    return costs
+    groups, latency = np.array(groups, np.int64, order="C"), round.objective == "latency"
+    costs = np.empty((len(groups), len(cars) if crossed else 1))
+
+    def price(start: int, end: int) -> None:
+        _price(
+            round.times.aimable, round.arrays, cars if crossed else cars[start:end],
+            groups[start:end], crossed, latency, make_scratch(groups.shape[1]), costs[start:end],
+        )  # fmt: skip
+
+    in_parts(len(groups), costs.shape[1] * _COST_US, price)
+    return costs.T
 
 
 @hot
@@ -133,10 +141,12 @@ def _price(
     lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, crossed: bool, latency: bool,
     scratch: Scratch, costs: Floats,
 ) -> None:  # fmt: skip
-    for column in range(len(groups)):
-        for row in range(len(costs)):
-            car = cars[row if crossed else column]
-            costs[row, column] = group_cost(lookup, round, car, groups[column], latency, scratch)
+    for row, group in enumerate(groups):
+        if costs.shape[1] >= WORTH_AIMING and group[0] != NOBODY:
+            aim_at_both(lookup, round.origin[group[0]], round.origin[group[group_size(group) - 1]])
+        for column in range(costs.shape[1]):
+            car = cars[column if crossed else row]
+            costs[row, column] = group_cost(lookup, round, car, group, latency, scratch)
 
 
 @hot

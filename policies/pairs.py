@@ -10,7 +10,7 @@ from jitney.policies.round import LEEWAY_S, RoundArrays
 @inlined
 def first_pickup(lookup: Lookup, round: RoundArrays, car: int, i: int) -> tuple[float, float]:
     """The drive to request i and the time of its pick-up; infinite if the car cannot make it."""
-    drive_s = time_from(lookup, round.node[car], round.origin[i]) / round.speed[car]
+    drive_s = time_to(lookup, round.node[car], round.origin[i]) / round.speed[car]
     pickup_s = max(round.ready_s[car] + drive_s, round.earliest_pickup_s[i])
     if round.party_size[i] > round.seats[car] or pickup_s > round.latest_pickup_s[i] + LEEWAY_S:
         return np.inf, np.inf
@@ -21,6 +21,8 @@ def first_pickup(lookup: Lookup, round: RoundArrays, car: int, i: int) -> tuple[
 def solo_cost(lookup: Lookup, round: RoundArrays, car: int, i: int, latency: bool) -> float:
     """The objective when the car serves i alone; infinite if that breaks a rule."""
     drive_s, pickup_s = first_pickup(lookup, round, car, i)
+    if pickup_s == np.inf:
+        return np.inf
     ride_s = time_from(lookup, round.origin[i], round.destination[i]) / round.speed[car]
     dropoff_s = pickup_s + round.boarding_s + ride_s
     if dropoff_s > round.latest_dropoff_s[i] + LEEWAY_S:

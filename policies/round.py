@@ -98,7 +98,14 @@ class RoundArrays(NamedTuple):
     seats: Ints
     first_stop: Ints  # car k's route is stops[first_stop[k]:first_stop[k + 1]]
     stops: Ints
+    drives_s: Floats
     boarding_s: float
+
+
+class Era:
+    """A run of rounds in which routes only grow: no stop is moved, car added or road sped up."""
+
+    last_plan: object = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,6 +123,9 @@ class Round:
     time_s: float = 0.0  # since the scenario's start
     static: bool = False  # the paper's one-off problem: `requests_per_car` binds every policy
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    # What the engine knows and a policy would otherwise work out. A changed copy forgets it.
+    drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
+    era: Era | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))
@@ -168,5 +178,16 @@ class Round:
             cars.seats,
             frozen(np.concatenate(([0], np.cumsum(cars.stop_count))), np.int64),
             self.stops,
+            frozen(self._look_up_drives() if self.drives_s is None else self.drives_s, np.float64),
             float(self.boarding_s),
         )
+
+    def _look_up_drives(self) -> Floats:
+        requests, stops, counts = self.requests, self.stops, self.cars.stop_count
+        fetching = np.zeros(len(stops), np.bool_)
+        fetching[np.unique(stops, return_index=True)[1]] = True
+        fetching &= ~requests.on_board[stops]
+        nodes = np.where(fetching, requests.origin[stops], requests.destination[stops])
+        before = np.roll(nodes, 1)
+        before[(np.cumsum(counts) - counts)[counts > 0]] = self.cars.node[counts > 0]
+        return self.times.between(before, nodes)

@@ -4,6 +4,7 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, frozen, hot
 from jitney.maps.lookup import Lookup
+from jitney.maps.sights import aim_at_both
 from jitney.policies.groups import check_size, cost_table
 from jitney.policies.pairs import first_pickup, onward
 from jitney.policies.round import Round, RoundArrays
@@ -56,7 +57,7 @@ def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
     values = np.full((len(requests), len(requests)), np.inf)
     for alike in kinds:
         _lower_pair_values(
-            round.times.lookup, round.arrays, frozen(alike, np.int64), frozen(requests, np.int64),
+            round.times.aimable, round.arrays, frozen(alike, np.int64), frozen(requests, np.int64),
             round.objective == "latency", values,
         )  # fmt: skip
     return values
@@ -69,6 +70,7 @@ def _lower_pair_values(
     """Among cars that are alike, the first to reach i can drive any order that the others can."""
     for row in range(len(requests)):
         i, pickup_s = requests[row], np.inf
+        aim_at_both(lookup, round.origin[i], round.destination[i])
         for car in alike:
             pickup_s = min(pickup_s, first_pickup(lookup, round, car, i)[1])
         for column in range(len(requests) if pickup_s < np.inf else 0):

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from jitney.maps.compiling.kernel import small_job
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.simulation import Simulation
@@ -116,13 +117,16 @@ def open_plugins(
 
 
 def simulate(
-    world: World, policy: Policy, rebalancer: Rebalancer, progress: bool = False
+    world: World, policy: Policy, rebalancer: Rebalancer, progress: bool = False, runs: int = 1
 ) -> Result:
-    """Run a prepared world."""
+    """Run a prepared world, as one of this many `runs`."""
     scenario = world.scenario
     inputs = world.describe() | {"hashes": input_hashes(scenario)}
     simulation = Simulation(world, policy, rebalancer)
-    with progress_bar(scenario.name, len(world.requests), progress) as advance:
+    with (
+        small_job(world.is_small(runs)),
+        progress_bar(scenario.name, len(world.requests), progress) as advance,
+    ):
         simulation.run(advance)
     tables = make_tables(simulation)
     summary = summarise(tables, scenario.warmup_s, scenario.prices)

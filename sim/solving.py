@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.errors import InputError
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.round import Objective, Round
@@ -18,6 +19,7 @@ from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
 from jitney.sim.static_round import is_round_file, read_round_file, whole_scenario
 from jitney.sim.world import build_world, stream
 
+_FEW_TRIALS = 50_000
 _STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]
 _ROUND_FILE_KEYS = ("policy", "options", "objective", "requests_per_car", "shortage")
 
@@ -73,18 +75,21 @@ def solve(
             round, objective=dispatch.objective, requests_per_car=dispatch.requests_per_car,
             shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
         )  # fmt: skip
-        plan, row = decide(instance, dispatch.policy, round, certify=True)
+        with small_job(len(round.requests) * len(round.cars) <= _FEW_TRIALS):
+            plan, row = decide(instance, dispatch.policy, round, certify=True)
     bound, gap = row.pop("lower_bound"), row.pop("gap")
     # Its own proof is stronger than the certificate, if it was free to choose the riders.
     if (dispatch.policy, dispatch.shortage) == ("optimal", "cheapest") and row["assigned"]:
         gap = min(row["proven_gap"], gap)
         bound = row[f"{dispatch.objective}_s"] / (1 + gap) if gap >= 0 else bound
     routes = plan.routes
+    with small_job(True):
+        stops = list(_stops(round, plan, ids))
     return Solution(
         policy=dispatch.policy,
         objective=dispatch.objective,
         allocation=[sorted(set(routes.get(car, []))) for car in range(len(round.cars))],
-        routes=pd.DataFrame(list(_stops(round, plan, ids)), columns=_STOP_COLUMNS),
+        routes=pd.DataFrame(stops, columns=_STOP_COLUMNS),
         unserved=sorted(set(range(len(round.requests))) - set(plan.stops.tolist())),
         travel_time=row["travel_time_s"],
         latency=row["latency_s"],

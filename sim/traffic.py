@@ -1,5 +1,6 @@
 """Speeds by time of day, which policies know, and random hold-ups, which they do not."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ class Traffic(NamedTuple):
 
     def speed_at(self, time_s: float) -> float:
         """The speed factor at a moment."""
-        return float(self.speed[self._hour(time_s)])
+        return float(self.speed[self._hour(time_s) if len(self.speed) > 1 else 0])
 
     def top_speed(self, start_s: float, end_s: float) -> float:
         """The highest speed factor in a period."""
@@ -116,4 +117,4 @@ def hold_up(traffic: Traffic, node: int, time_s: float) -> float:
     )
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return float(1 - traffic.noise * np.log1p(-float(bits >> np.uint64(11)) / 2.0**53))
+    return float(1 - traffic.noise * math.log1p(-float(bits >> np.uint64(11)) / 2.0**53))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import ROUNDS
@@ -28,6 +29,8 @@ from jitney.sim.traffic import HOUR_S, Traffic, durations_s, local_hours, make_t
 _STREAMS = ("demand", "fleet", "traffic", "policy")
 _TOLERATED_SPEED_RATIO = 1.5
 _FARTHEST_START_M = 2000
+_FEW_NODES, _FEW_REQUESTS = 5000, 5000
+_FEW_TRIALS = 200_000  # of a request in a car; about what Python does while numba compiles
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,11 @@ class World:
     traffic: Traffic
     calibration: Calibration | None
     warnings: list[str]
+
+    def is_small(self, runs: int = 1) -> bool:
+        """Whether this many runs of it would be over before their code was compiled."""
+        trials = runs * len(self.requests) * len(self.cars)
+        return len(self.roads) <= _FEW_NODES and trials <= _FEW_TRIALS
 
     def describe(self) -> dict[str, Any]:
         """What was understood and what was dropped, as plain data."""
@@ -84,9 +92,18 @@ def build_world(scenario: Scenario) -> World:
     warnings = [*demand.tally.warnings, *_doubts(scenario, demand)]
     warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
     _check_round_count(scenario, demand)
-    origin, destination = (frozen(demand.requests[e], np.int64) for e in ("origin", "destination"))
+    origin = frozen(demand.requests["origin"], np.int64)
     cars = _place_cars(scenario, roads, origin)
     times = travel_times(roads, scenario.map.backend)
+    with small_job(len(roads) <= _FEW_NODES and len(origin) <= _FEW_REQUESTS):
+        return _timed_world(scenario, roads, times, demand, cars, warnings)
+
+
+def _timed_world(
+    scenario: Scenario, roads: Roads, times: TravelTimes, demand: Demand, cars: pd.DataFrame,
+    warnings: list[str],
+) -> World:  # fmt: skip
+    origin, destination = (frozen(demand.requests[e], np.int64) for e in ("origin", "destination"))
     map_s = times.between(origin, destination)
     calibration = _judge_speeds(scenario, demand, map_s, warnings)
     speed_by_hour = calibration.speed_by_hour if calibration else scenario.traffic.speed_by_hour
@@ -95,7 +112,7 @@ def build_world(scenario: Scenario) -> World:
     )
     requests = demand.requests.assign(
         direct_s=durations_s(traffic, frozen(demand.requests["requested_s"], float), map_s),
-        direct_m=path_lengths(roads.edges, times.lookup, origin, destination),
+        direct_m=path_lengths(roads.edges, times, origin, destination),
     )
     requests = _with_promises(requests, scenario.service)
     requests["impossible"] = _impossible(requests, cars, map_s, traffic, scenario.service)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jitney.maps.backends.core import with_core
 from jitney.maps.backends.hierarchy import NEIGHBOUR, TICKS, Hierarchy, arcs_of, contract
 from jitney.maps.compiled import Int32s, Ints, compiled, hot
 from jitney.maps.paths import Edges
@@ -24,7 +25,7 @@ def build_labels(edges: Edges) -> dict[str, NDArray[Any]]:
         labels.resize((used + used // 8 + 16 * size, 2), refcheck=False)
         done, used = _label_nodes(hierarchy, labels, span, done, used)
     labels.resize((used, 2), refcheck=False)
-    return {"labels": labels, "label_span": span}
+    return with_core(labels, span, hierarchy.order)
 
 
 @compiled

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import PositiveInt
 
-from jitney.maps.compiled import Ints, hot
+from jitney.maps.compiled import Bools, Ints, hot
 from jitney.maps.lookup import Lookup
 from jitney.policies.en_route.bidding import Bids, collect_bids
-from jitney.policies.en_route.candidates import make_nearby
+from jitney.policies.en_route.candidates import Stands
 from jitney.policies.en_route.options import EnRoute
-from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.plan import Plan
 from jitney.policies.round import NO_CAR, Round, RoundArrays
@@ -29,41 +29,52 @@ class Batch(EnRoute):
     candidates: PositiveInt = 300
 
     def plan(self, round: Round) -> Plan:
-        schedules = self._schedules(round)
-        assign_waiting(round, schedules, self.candidates)
-        return changed_routes(schedules)
+        schedules, stands = self._prepare(round)
+        requests = self._refusals.worth_trying(round)
+        hopeless = assign_waiting(round, schedules, stands, requests, self.candidates)
+        return self._refusals.note(round, hopeless, changed_routes(schedules))
 
 
-def assign_waiting(round: Round, schedules: Schedules, candidates: int) -> None:
-    """Insert waiting requests, pass after pass, until none of those left fits any car."""
-    requests, nearby, most = np.array(round.waiting), make_nearby(round), _FIRST_BIDS
+def assign_waiting(
+    round: Round, schedules: Schedules, stands: Stands, requests: Ints, candidates: int
+) -> Ints:
+    """Insert requests, pass after pass, until none of those left fits; return the hopeless."""
+    most, hopeless = _FIRST_BIDS, requests[:0]
     while len(requests):
         most = min(most, 2 * candidates, len(round.cars))
-        bids = collect_bids(round, schedules, nearby, requests, candidates, most)
+        bids = collect_bids(round, schedules, stands, requests, candidates, most)
         # A car that cannot take a request now will not be able to with more stops.
+        hopeless = np.append(hopeless, requests[bids.hopeless])
         requests = requests[bids.last > bids.first]
-        while (bids.last > bids.first).any():
+        left, taken = len(requests), np.empty(len(round.cars), np.bool_)
+        while left:
             chosen = assign_edges(bids.first, bids.last, bids.cars, bids.costs, len(round.cars))
-            _accept(round.times.lookup, round.arrays, schedules, bids, chosen)
+            left = _accept(round.times.lookup, round.arrays, schedules, bids, chosen, taken)
         requests = requests[schedules.car_of[requests] == NO_CAR]
         most *= 4  # those left all wanted the same cars
+    return hopeless
 
 
 @hot
 def _accept(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, bids: Bids, chosen: Ints
-) -> None:
-    """Insert the chosen requests, and price the others' bids again."""
-    requests, first, last, cars, costs = bids
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, bids: Bids, chosen: Ints, taken: Bools
+) -> int:
+    """Insert the chosen requests, price those cars' other bids again, and count the bids left."""
+    requests, first, last, cars, costs, _ = bids
+    for car in range(len(taken)):
+        taken[car] = False
     for row, edge in enumerate(chosen):
         if edge >= 0:
-            _, p, d = best_place(lookup, round, schedules, cars[edge], requests[row], np.inf)
+            _, p, d = price(lookup, round, schedules, cars[edge], requests[row])
             insert(lookup, round, schedules, cars[edge], requests[row], p, d)
-            last[row] = first[row]
+            last[row], taken[cars[edge]] = first[row], True
+    left = 0
     for row, request in enumerate(requests):
         kept = first[row]
         for edge in range(first[row], last[row]):
-            cars[kept] = cars[edge]
-            costs[kept], _, _ = best_place(lookup, round, schedules, cars[edge], request, np.inf)
+            cars[kept], costs[kept] = cars[edge], costs[edge]
+            if taken[cars[kept]]:
+                costs[kept], _, _ = price(lookup, round, schedules, cars[kept], request)
             kept += costs[kept] < np.inf
-        last[row] = kept
+        last[row], left = kept, left + kept - first[row]
+    return left

@@ -4,18 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, hot, inlined
-from jitney.maps.lookup import Lookup
+from jitney.maps.compiled import Bools, Floats, Ints, hot, inlined
+from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.sights import aim_at_both
+from jitney.maps.threads import in_parts
 from jitney.policies.en_route.candidates import (
-    LAST_RING,
     Nearby,
+    Stands,
     draw_rings,
     list_rings,
-    prefetch_next,
+    make_nearby,
 )
-from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.placing import TIE_S, Ride, best_place, has_room, ride_of
 from jitney.policies.en_route.schedules import Schedules
+from jitney.policies.en_route.screening import NEVER, screen
 from jitney.policies.round import Round, RoundArrays
+
+_CAR_US = 0.03
 
 
 class Bids(NamedTuple):
@@ -26,43 +31,83 @@ class Bids(NamedTuple):
     last: Ints
     cars: Ints
     costs: Floats
+    hopeless: Bools  # no car will be able to bid later either, unless its route is undone
+
+
+def no_bids(requests: Ints, most: int) -> Bids:
+    """Room for `most` bids for each request."""
+    first, size = np.arange(len(requests)) * most, len(requests) * most
+    hopeless = np.zeros(len(requests), np.bool_)
+    return Bids(requests, first, first.copy(), np.empty(size, np.int64), np.empty(size), hopeless)
 
 
 def collect_bids(
-    round: Round, schedules: Schedules, nearby: Nearby, requests: Ints, candidates: int, most: int
+    round: Round, schedules: Schedules, stands: Stands, requests: Ints, candidates: int, most: int
 ) -> Bids:
     """The `most` best of the nearest cars' bids, or of the others' if those make none."""
-    first, size = np.arange(len(requests)) * most, len(requests) * most
-    bids = Bids(requests, first, first.copy(), np.empty(size, np.int64), np.empty(size))
-    _collect(round.times.lookup, round.arrays, schedules, nearby, candidates, most, bids)
+    bids = no_bids(requests, most)
+    # Neighbours ask the same cars, which are then at hand.
+    rows = np.argsort(round.requests.origin[requests], kind="stable")
+
+    def collect(start: int, end: int) -> None:
+        lookup, nearby, own = round.times.aimable, make_nearby(stands), rows[start:end]
+        ask_cars(lookup, round.arrays, schedules, nearby, candidates, most, bids, own)
+
+    in_parts(len(rows), min(candidates, len(round.cars)) * _CAR_US, collect)
     return bids
 
 
 @hot
-def _collect(
+def ask_cars(
     lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, candidates: int,
-    most: int, bids: Bids,
+    most: int, bids: Bids, rows: Ints,
 ) -> None:  # fmt: skip
-    for row, request in enumerate(bids.requests):
-        in_reach, outer = draw_rings(lookup, round, nearby, request, candidates)
-        inner, limit = 0, np.inf
-        while bids.last[row] == bids.first[row] and inner <= LAST_RING:
-            for k in range(list_rings(nearby, in_reach, inner, outer)):
-                prefetch_next(lookup, round, bids.requests, row, k)
-                cost, _, _ = best_place(lookup, round, schedules, nearby.cars[k], request, limit)
-                if cost < limit:
-                    limit = _enter(bids, row, most, nearby.cars[k], cost)
-            inner, outer = outer + 1, LAST_RING
+    """Fill these rows of bids."""
+    for step, row in enumerate(rows):
+        following = bids.requests[rows[min(step + 1, len(rows) - 1)]]
+        request, cars, listed = bids.requests[row], nearby.stands.cars, nearby.listed
+        aim_at_both(lookup, round.origin[request], round.destination[request])
+        ride, inner, limit, may_change = ride_of(lookup, round, schedules, request), 0, NEVER, False
+        for wanted in (candidates, len(cars)):
+            found, outer = draw_rings(lookup, round, nearby, request, wanted)
+            count = list_rings(nearby, found, inner, outer)
+            for k in range(count if ride.promised_s == np.inf else 0):
+                may_change = may_change or _could_when_empty(
+                    lookup, schedules, cars[listed.turn[k]], ride
+                )
+            for k in range(screen(lookup, round, schedules, cars, listed, count, ride, following)):
+                if listed.floor[k] < limit:
+                    car = cars[np.uint64(listed.turn[k])]
+                    cost, _, _ = best_place(lookup, round, schedules, car, ride, limit + TIE_S)
+                    if cost < np.inf and has_room(schedules, car):
+                        limit = _enter(bids, row, most, listed.turn[k], cost)
+                    may_change |= cost < np.inf
+            if bids.last[row] > bids.first[row] or (count < wanted and not inner):
+                break
+            inner = outer + 1
+        for edge in range(bids.first[row], bids.last[row]):
+            bids.cars[edge] = cars[bids.cars[edge]]
+        bids.hopeless[row] = not may_change
 
 
 @inlined
-def _enter(bids: Bids, row: int, most: int, car: int, cost: float) -> float:
-    """Add a bid in order of cost, in place of the worst if need be; give the cost now to beat."""
-    _, first, last, cars, costs = bids
-    at = min(last[row], first[row] + most - 1)
-    last[row] = at + 1
-    while at > first[row] and costs[at - 1] > cost:
-        cars[at], costs[at] = cars[at - 1], costs[at - 1]
+def _could_when_empty(lookup: Lookup, schedules: Schedules, car: int, ride: Ride) -> bool:
+    """The policy's own limit on delay will not hold for the car once it has finished its route."""
+    route = schedules.routes[car]
+    fetch_s = time_to(lookup, route["end_node"], ride.origin) * route["pace"]
+    return bool(route["end_s"] + fetch_s <= ride.closes_s)
+
+
+@inlined
+def _enter(bids: Bids, row: int, most: int, turn: int, cost: float) -> float:
+    """Add a bid in order of cost and turn, if it is among the best; give the cost now to beat."""
+    first, turns, costs = bids.first[row], bids.cars, bids.costs
+    at = bids.last[row]
+    while at > first and (costs[at - 1], turns[at - 1]) > (cost, turn):
+        if at < first + most:
+            turns[at], costs[at] = turns[at - 1], costs[at - 1]
         at -= 1
-    cars[at], costs[at] = car, cost
-    return float(costs[last[row] - 1] if last[row] == first[row] + most else np.inf)
+    if at < first + most:
+        turns[at], costs[at] = turn, cost
+    bids.last[row] = min(bids.last[row] + 1, first + most)
+    return float(costs[first + most - 1] if bids.last[row] == first + most else NEVER)

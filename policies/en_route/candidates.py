@@ -1,60 +1,71 @@
 """The cars worth trying for a request, in rings by how soon they could fetch the rider.
 
-The cars at one node are looked at together, so no fleet takes longer than the map has nodes.
+The cars at one node are looked at together, and only the nodes within a radius that is guessed
+from the request before. The guess changes the work, never the cars found.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled, frozen, inlined
-from jitney.maps.lookup import Lookup, hub_scratch, prefetch_part, times_to
+from jitney.maps.buckets import Buckets, make_buckets, no_ticks, places_within
+from jitney.maps.compiled import Floats, Ints, UInt32s, compiled, frozen, inlined
+from jitney.maps.lookup import Lookup
+from jitney.policies.en_route.screening import Shortlist, make_shortlist
 from jitney.policies.round import LEEWAY_S, Round, RoundArrays
 
 LAST_RING = 16 * 20
 """Sixteen rings double the time, which the leading bits of a float count. The last has no end."""
-_SPARE = 8  # how far `_append_range` may write past its last item
 _BITS_OF_ONE_SECOND = 127 << 4
+_GUESS_MARGIN, _GUESS_STEP = 3, 8  # in rings
+_RING_ENDS_S = frozen(
+    [*(2.0 ** (r // 16) * (1 + r % 16 / 16) for r in range(1, LAST_RING + 1)), np.inf], np.float64
+)
 
 
 class Stands(NamedTuple):
-    """The nodes at which there are cars."""
+    """The nodes at which there are cars. A car's place in `cars` is its turn, which breaks ties."""
 
-    node: Ints
+    buckets: Buckets
     ready_s: Floats  # of the first car that can leave
     pace: Floats  # of the fastest
     first: Ints  # the cars of stand k are cars[first[k]:first[k + 1]]
     cars: Ints
+    top_speed: float
 
 
 class Nearby(NamedTuple):
     """The stands, and working memory for one request at a time."""
 
     stands: Stands
-    by_hub: Ints
-    arrival_s: Floats
-    in_time: Ints  # the stands from which a car could come in time
+    ticks: UInt32s
+    found: Ints  # the stands within the radius
+    drive_s: Floats  # from each of those
     ring: Ints  # of each of those
     ring_size: Ints
-    chosen: Ints
-    cars: Ints
+    guess: Ints  # one ring
+    listed: Shortlist
 
 
-def make_nearby(round: Round) -> Nearby:
+def make_stands(round: Round) -> Stands:
     """For the round's cars."""
-    stands = _stands(round.arrays, round.times.node_count)
-    size = len(stands.node) + 1
+    nodes, ready_s, pace, first, cars = _stands(round.arrays, round.times.node_count)
+    buckets = make_buckets(round.times.lookup, frozen(nodes, np.int64))
+    return Stands(buckets, ready_s, pace, first, cars, float(round.cars.speed.max(initial=0)))
+
+
+def make_nearby(stands: Stands) -> Nearby:
+    """For one thread."""
+    size, cars = len(stands.ready_s) + 1, len(stands.cars)
     return Nearby(
-        stands._replace(node=frozen(stands.node, np.int64)), hub_scratch(round.times.lookup),
-        np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64),
-        np.empty(LAST_RING + 1, np.int64), np.empty(size, np.int64),
-        np.empty(len(round.cars) + _SPARE, np.int64),
+        stands, no_ticks(size), np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64),
+        np.empty(LAST_RING + 2, np.int64), np.full(1, 16 * 7), make_shortlist(cars),
     )  # fmt: skip
 
 
 @compiled
-def _stands(round: RoundArrays, node_count: int) -> Stands:
-    size, slot = len(round.node), np.zeros(node_count, np.int64)
+def _stands(round: RoundArrays, node_count: int) -> tuple[Ints, Floats, Floats, Ints, Ints]:
+    size, slot = len(round.node), np.zeros(node_count, np.int32)
     for node in round.node:
         slot[node] += 1
     nodes, first, count = np.empty(size + 1, np.int64), np.zeros(size + 2, np.int64), 0
@@ -69,80 +80,71 @@ def _stands(round: RoundArrays, node_count: int) -> Stands:
         pace[stand] = min(pace[stand], 1 / round.speed[car])
         cars[free[stand]] = car
         free[stand] += 1
-    return Stands(nodes[:count], ready_s, pace, first[: count + 1], cars)
+    return nodes[:count], ready_s, pace, first[: count + 1], cars
 
 
 @inlined
 def draw_rings(
     lookup: Lookup, round: RoundArrays, nearby: Nearby, request: int, wanted: int
 ) -> tuple[int, int]:
-    """Count the stands in reach of the pick-up, and find the ring with `wanted` cars within it."""
-    stands, arrival_s, count = nearby.stands, nearby.arrival_s, 0
-    closes_s = round.latest_pickup_s[request] + LEEWAY_S
-    times_to(lookup, stands.node, round.origin[request], nearby.by_hub, arrival_s)
-    for stand in range(len(stands.node)):
-        soonest_s = stands.ready_s[stand] + arrival_s[stand] * stands.pace[stand]
-        # Always written and only then counted, since a branch here could not be predicted.
-        nearby.in_time[np.uint64(count)], arrival_s[np.uint64(count)] = stand, soonest_s
-        count += soonest_s <= closes_s
-    for k in range(count):
-        bits = int(np.float32(max(arrival_s[k], 1.0)).view(np.int32))
-        nearby.ring[k] = min((bits >> 19) - _BITS_OF_ONE_SECOND, LAST_RING)
-    for ring in range(LAST_RING + 1):
-        nearby.ring_size[ring] = 0
-    for k in range(count):
-        first, last = _span(stands.first, nearby.in_time[k])
-        nearby.ring_size[np.uint64(nearby.ring[k])] += last - first
-    for ring in range(LAST_RING):
-        wanted -= nearby.ring_size[ring]
-        if wanted <= 0:
-            return count, ring
-    return count, LAST_RING
+    """Find the ring with `wanted` cars within it; also count the stands found on the way."""
+    stands, closes_s = nearby.stands, round.latest_pickup_s[request] + LEEWAY_S
+    outer = LAST_RING if wanted >= len(stands.cars) else min(nearby.guess[0], LAST_RING)
+    while True:
+        is_all = _RING_ENDS_S[outer] > closes_s or outer == LAST_RING
+        outer = min(outer, _ring_of(closes_s))
+        within_s = min(_RING_ENDS_S[outer], closes_s) * stands.top_speed * (1 + 1e-6)
+        count = places_within(
+            lookup, stands.buckets, round.origin[request], within_s, nearby.ticks, nearby.found,
+            nearby.drive_s,
+        )  # fmt: skip
+        for ring in range(outer + 2):
+            nearby.ring_size[ring] = 0
+        for k in range(count):
+            stand = np.uint64(nearby.found[k])
+            soonest_s = stands.ready_s[stand] + nearby.drive_s[k] * stands.pace[stand]
+            ring = min(_ring_of(soonest_s), outer + 1) if soonest_s <= closes_s else outer + 1
+            nearby.ring[k] = ring
+            nearby.ring_size[np.uint64(ring)] += _size(stands.first, stand)
+        missing = wanted
+        for ring in range(outer + 1):
+            missing -= nearby.ring_size[ring]
+            if missing <= 0:
+                nearby.guess[0] = ring + _GUESS_MARGIN
+                return count, ring
+        if is_all or outer == _ring_of(closes_s):
+            nearby.guess[0] = outer if wanted < len(stands.cars) else nearby.guess[0]
+            return count, outer
+        outer = min(outer + _GUESS_STEP, LAST_RING)
 
 
 @inlined
-def list_rings(nearby: Nearby, in_reach: int, inner: int, outer: int) -> int:
-    """Put the cars of these two rings and those between at the front of `cars`; count them."""
-    chosen = count = 0
-    for k in range(in_reach):
-        nearby.chosen[np.uint64(chosen)] = nearby.in_time[k]
-        chosen += (inner <= nearby.ring[k]) & (nearby.ring[k] <= outer)
-    for stand in nearby.chosen[:chosen]:
-        first, last = _span(nearby.stands.first, stand)
-        count = _append_range(nearby.cars, count, first, last)
-    for k in range(count):
-        nearby.cars[k] = nearby.stands.cars[np.uint64(nearby.cars[k])]
+def list_rings(nearby: Nearby, found: int, inner: int, outer: int) -> int:
+    """Put the cars of these two rings and those between in `listed`, nearest first; count them."""
+    place, count = nearby.ring_size, 0
+    for ring in range(inner, outer + 1):
+        place[ring], count = count, count + place[ring]
+    for k in range(found):
+        if inner <= nearby.ring[k] <= outer:
+            own, stand = np.uint64(nearby.ring[k]), np.uint64(nearby.found[k])
+            at, first = place[own], nearby.stands.first[stand]
+            place[own] += _size(nearby.stands.first, stand)
+            nearby.listed.turn[np.uint64(at)], nearby.listed.fetch_s[np.uint64(at)] = (
+                first,
+                nearby.drive_s[k],
+            )
+            for step in range(1, place[own] - at):
+                nearby.listed.turn[np.uint64(at + step)] = first + step
+                nearby.listed.fetch_s[np.uint64(at + step)] = nearby.drive_s[k]
     return count
 
 
 @inlined
-def list_nearest(
-    lookup: Lookup, round: RoundArrays, nearby: Nearby, request: int, wanted: int
-) -> int:
-    """The same for the `wanted` nearest of the cars in reach, and any about as near."""
-    in_reach, ring = draw_rings(lookup, round, nearby, request, wanted)
-    return list_rings(nearby, in_reach, 0, ring)
+def _ring_of(time_s: float) -> int:
+    bits = int(np.float32(max(time_s, 1.0)).view(np.int32))
+    return min((bits >> 19) - _BITS_OF_ONE_SECOND, LAST_RING)
 
 
 @inlined
-def prefetch_next(lookup: Lookup, round: RoundArrays, requests: Ints, row: int, part: int) -> None:
-    """While the request in this row is tried car by car, fetch the times that the next needs."""
-    following = requests[min(row + 1, len(requests) - 1)]
-    prefetch_part(lookup, round.origin[following], part)
-    prefetch_part(lookup, round.destination[following], part)
-
-
-@inlined
-def _span(first: Ints, k: int) -> tuple[int, int]:
-    """Where the k-th part of a list begins and ends."""
-    return first[np.uint64(k)], first[np.uint64(k + 1)]
-
-
-@inlined
-def _append_range(items: Ints, count: int, first: int, last: int) -> int:
-    """Add `range(first, last)` to `count` items, without a branch unless it is long."""
-    for k in range(_SPARE):
-        items[np.uint64(count + k)] = first + k
-    for k in range(_SPARE, last - first):
-        items[np.uint64(count + k)] = first + k
-    return count + last - first
+def _size(first: Ints, stand: np.uint64) -> int:
+    return int(first[stand + np.uint64(1)] - first[stand])

@@ -6,9 +6,10 @@ import numpy as np
 
 from jitney.maps.compiled import Ints, hot
 from jitney.maps.lookup import Lookup
-from jitney.policies.en_route.candidates import Nearby, list_nearest, make_nearby, prefetch_next
+from jitney.policies.en_route.bidding import Bids, ask_cars, no_bids
+from jitney.policies.en_route.candidates import Nearby, make_nearby
 from jitney.policies.en_route.options import EnRoute
-from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round, RoundArrays
@@ -19,22 +20,19 @@ class Insertion(EnRoute):
     """Each request in turn, oldest first, into the best place of any car's route."""
 
     def plan(self, round: Round) -> Plan:
-        schedules = self._schedules(round)
-        _insert_each(round.times.lookup, round.arrays, schedules, make_nearby(round), round.waiting)
-        return changed_routes(schedules)
+        schedules, stands = self._prepare(round)
+        bids = no_bids(self._refusals.worth_trying(round), 1)
+        rows = np.arange(len(bids.requests))
+        _insert_each(round.times.aimable, round.arrays, schedules, make_nearby(stands), bids, rows)
+        return self._refusals.note(round, bids.requests[bids.hopeless], changed_routes(schedules))
 
 
 @hot
 def _insert_each(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, requests: Ints
+    lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, bids: Bids, rows: Ints
 ) -> None:
-    for row, request in enumerate(requests):
-        best, chosen, pickup_after, dropoff_after = np.inf, -1, 0, 0
-        count = list_nearest(lookup, round, nearby, request, len(round.node))
-        for k, car in enumerate(nearby.cars[:count]):
-            prefetch_next(lookup, round, requests, row, k)
-            cost, p, d = best_place(lookup, round, schedules, car, request, best)
-            if cost < best:
-                best, chosen, pickup_after, dropoff_after = cost, car, p, d
-        if chosen >= 0:
-            insert(lookup, round, schedules, chosen, request, pickup_after, dropoff_after)
+    for row, request in enumerate(bids.requests):
+        ask_cars(lookup, round, schedules, nearby, len(round.node), 1, bids, rows[row : row + 1])
+        if bids.last[row] > bids.first[row]:
+            _, p, d = price(lookup, round, schedules, bids.cars[row], request)
+            insert(lookup, round, schedules, bids.cars[row], request, p, d)

@@ -1,11 +1,41 @@
-"""The options that all en-route policies share."""
+"""What all en-route policies share: their options, and what they carry from round to round."""
 
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
+from jitney.maps.compiled import Ints, Records
+from jitney.policies.en_route.candidates import Stands, make_stands
 from jitney.policies.en_route.schedules import Schedules, make_schedules
-from jitney.policies.round import Round
+from jitney.policies.plan import Plan
+from jitney.policies.round import Era, Round
+
+
+class Refusals:
+    """The requests that no car could take, which need no second try while routes only grow."""
+
+    def __init__(self) -> None:
+        self._ids = np.empty(0, np.int64)
+        self._era: Era | None = None
+        self._plan: Plan | None = None
+
+    def worth_trying(self, round: Round) -> Ints:
+        """The other waiting requests."""
+        ids = round.requests.id[round.waiting]
+        if not round.era or round.era is not self._era or round.era.last_plan is not self._plan:
+            self._ids = ids[:0]
+        if not len(self._ids):
+            return np.array(round.waiting)
+        refused = np.isin(ids, self._ids)
+        self._ids = ids[refused]
+        return round.waiting[~refused]
+
+    def note(self, round: Round, hopeless: Ints, plan: Plan) -> Plan:
+        """Remember these, for as long as this plan and those that follow it are kept to."""
+        self._ids = np.append(self._ids, round.requests.id[hopeless])
+        self._era, self._plan = round.era, plan
+        return plan
 
 
 @dataclass(kw_only=True)
@@ -20,5 +50,14 @@ class EnRoute:
     delay_limit_s: NonNegativeFloat = 900.0
     latency_weight: NonNegativeFloat = 0.0
 
-    def _schedules(self, round: Round) -> Schedules:
-        return make_schedules(round, self.max_riders, self.delay_limit_s, self.latency_weight)
+    def __post_init__(self) -> None:
+        self._rows: Records | None = None  # fresh memory would cost more than filling it
+        self._refusals = Refusals()
+
+    def _prepare(self, round: Round) -> tuple[Schedules, Stands]:
+        stands = make_stands(round)
+        schedules = make_schedules(
+            round, self.max_riders, self.delay_limit_s, self.latency_weight, stands.cars, self._rows
+        )
+        self._rows = schedules.stops
+        return schedules, stands

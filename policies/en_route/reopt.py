@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import NonNegativeFloat
 
 from jitney.policies.en_route.batch import assign_waiting
@@ -25,8 +26,8 @@ class Reopt(EnRoute):
     effort: NonNegativeFloat = 1.0
 
     def plan(self, round: Round) -> Plan:
-        schedules = self._schedules(round)
-        assign_waiting(round, schedules, _FIRST_CANDIDATES)
-        first, to_beat = changed_routes(schedules), rank(round.arrays, schedules)
-        improve(round, schedules, self.effort)  # which also takes steps for the worse
-        return changed_routes(schedules) if rank(round.arrays, schedules) <= to_beat else first
+        schedules, stands = self._prepare(round)
+        assign_waiting(round, schedules, stands, np.array(round.waiting), _FIRST_CANDIDATES)
+        first, to_beat = changed_routes(schedules), rank(schedules)
+        improve(round, schedules, stands, self.effort)  # which also takes steps for the worse
+        return changed_routes(schedules) if rank(schedules) <= to_beat else first

@@ -4,16 +4,7 @@ import numpy as np
 
 from jitney.maps.compiled import hot, inlined
 from jitney.maps.lookup import Lookup, time_to
-from jitney.policies.en_route.schedules import (
-    LEAVING,
-    NODE,
-    PEOPLE,
-    REQUEST,
-    Schedules,
-    due_at,
-    retime,
-    route_cost,
-)
+from jitney.policies.en_route.schedules import Schedules, first_row, retime, route_cost
 from jitney.policies.round import LEEWAY_S, RoundArrays
 
 _WORTHWHILE_S = 1e-6
@@ -22,24 +13,22 @@ _WORTHWHILE_S = 1e-6
 @hot
 def reorder(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) -> None:
     """Move the drop-offs of those on board, whom no reinsertion touches, while that helps."""
-    stop, count = schedules.stop, schedules.length[car]
-    best, source = route_cost(round, schedules, car), 1
+    stops, count = schedules.stops[first_row(schedules, car) :], schedules.routes[car]["length"]
+    best, source = route_cost(schedules, car), 1
     while source <= count:
         chosen = source
-        for target in range(1, count + 1 if round.on_board[stop[car, source, REQUEST]] else 0):
+        for target in range(1, count + 1 if round.on_board[stops[source]["request"]] else 0):
             if target != source:
                 cost = _cost_if_moved(lookup, round, schedules, car, source, target)
                 if cost < best - _WORTHWHILE_S:
                     best, chosen = cost, target
-        step = 1 if chosen > source else -1
-        for at in range(source, chosen, step):
-            for field in range(3):
-                stop[car, at, field], stop[car, at + step, field] = (
-                    stop[car, at + step, field],
-                    stop[car, at, field],
-                )
         if chosen != source:
-            schedules.changed[car], source = 1, 0
+            spare, step = len(schedules.stops) - 1, 1 if chosen > source else -1
+            schedules.stops[spare] = stops[source]
+            for at in range(source, chosen, step):
+                stops[at] = stops[at + step]
+            stops[chosen] = schedules.stops[spare]
+            schedules.changed[car], source = True, 0
             retime(lookup, round, schedules, car)
         source += 1
 
@@ -48,22 +37,17 @@ def reorder(lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int) 
 def _cost_if_moved(
     lookup: Lookup, round: RoundArrays, schedules: Schedules, car: int, source: int, target: int
 ) -> float:
-    stop = schedules.stop
-    node, people, clock_s, cost = stop[car, 0, NODE], stop[car, 0, PEOPLE], round.ready_s[car], 0.0
-    for place in range(1, schedules.length[car] + 1):
-        at = (
-            source
-            if place == target
-            else place + (source <= place < target) - (target < place <= source)
-        )
-        request, leaving = stop[car, at, REQUEST], stop[car, at, LEAVING]
-        drive_s = time_to(lookup, node, stop[car, at, NODE]) / round.speed[car]
-        clock_s = max(clock_s + drive_s, round.earliest_pickup_s[request])
-        people += round.party_size[request] * (1 - 2 * leaving)
-        due_s = due_at(round, schedules, car, request, leaving)
-        if clock_s > due_s + LEEWAY_S or people > round.seats[car]:
+    stops = schedules.stops[first_row(schedules, car) :]
+    node, people, clock_s, cost = stops[0]["node"], int(stops[0]["people"]), round.ready_s[car], 0.0
+    for place in range(1, schedules.routes[car]["length"] + 1):
+        shift = int(source <= place < target) - int(target < place <= source)
+        stop = stops[source if place == target else place + shift]
+        drive_s = time_to(lookup, node, stop["node"]) / round.speed[car]
+        clock_s = max(clock_s + drive_s, stop["opens_s"])
+        people += round.party_size[stop["request"]] * (1 - 2 * stop["leaving"])
+        if clock_s > stop["due_s"] + LEEWAY_S or people > round.seats[car]:
             return np.inf
         cost += schedules.driving * drive_s
-        cost += schedules.latency * leaving * (clock_s - round.earliest_pickup_s[request])
-        node, clock_s = stop[car, at, NODE], clock_s + round.boarding_s
+        cost += schedules.latency * stop["leaving"] * (clock_s - stop["opens_s"])
+        node, clock_s = stop["node"], clock_s + round.boarding_s
     return cost

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, frozen, hot, inlined
+from jitney.maps.compiled import Floats, Ints, frozen, inlined, searching
 from jitney.maps.lookup import Lookup
 from jitney.policies.draws import Draws, make_draws, pick, uniform
 from jitney.policies.exact.redealing import deal_groups
@@ -72,7 +72,7 @@ def _least(table: Floats, count: int) -> Ints:
     return np.sort(np.argpartition(table, count - 1, axis=1)[:, :count])
 
 
-@hot
+@searching
 def _anneal(
     lookup: Lookup, round: RoundArrays, search: _Search, latency: bool, scratch: Scratch,
     moves: int, heat: float, cooling: float,

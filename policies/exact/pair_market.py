@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot
+from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot, in_python, inlined
 from jitney.maps.lookup import Lookup
 from jitney.policies.exact.columns import ALL, MOST_LISTED, Columns
 from jitney.policies.ordering import NOBODY
@@ -40,7 +40,7 @@ class PairMarket:
         self._tables = _Tables(
             frozen(cars, np.int64),
             frozen(requests, np.int64),
-            solo_costs(round, cars, requests),
+            np.ascontiguousarray(solo_costs(round, cars, requests)),
             np.empty((len(cars), len(requests))),
             pair_values(round, cars, requests),
             1 / tops,
@@ -62,14 +62,15 @@ class PairMarket:
 
 @hot
 def _fill_fetch(lookup: Lookup, round: RoundArrays, tables: _Tables, latency: bool) -> None:
-    for k, car in enumerate(tables.cars):
-        for i, request in enumerate(tables.requests):
+    for i, request in enumerate(tables.requests):
+        for k, car in enumerate(tables.cars):
             drive_s, pickup_s = first_pickup(lookup, round, car, request)
             # In any order, the two riders sit through four stops between them.
             waited_s = 2 * pickup_s + 4 * round.boarding_s - tables.credit[i]
             tables.fetch[k, i] = waited_s if latency else drive_s
 
 
+@in_python(lambda v, pace, gain: (v * pace - gain).min())
 @hot
 def _least_offer(v: Floats, pace: float, gain: Floats) -> float:
     a = b = c = d = np.inf  # four running minima, so that no step waits for the one before
@@ -80,6 +81,48 @@ def _least_offer(v: Floats, pace: float, gain: Floats) -> float:
     for j in range(whole, len(v)):
         a = min(a, v[j] * pace - gain[j])
     return float(min(a, b, c, d))
+
+
+@in_python(lambda first, second: (first + second).argmin())
+@inlined
+def _least_sum(first: Floats, second: Floats) -> int:
+    chosen, least = 0, np.inf
+    for k in range(len(first)):
+        if first[k] + second[k] < least:
+            chosen, least = k, first[k] + second[k]
+    return chosen
+
+
+@in_python(
+    lambda fetch, v, pace, gain, limit, start: (
+        start + np.append((fetch + v * pace - gain)[start:] < limit, True).argmax()
+    )
+)
+@inlined
+def _next_below(
+    fetch: float, v: Floats, pace: float, gain: Floats, limit: float, start: int
+) -> int:
+    """The first partner from `start` on whose offer is below the limit, or else their number."""
+    for j in range(start, len(v)):
+        if fetch + v[j] * pace - gain[j] < limit:
+            return j
+    return len(v)
+
+
+@in_python(
+    lambda solo, prize, fetch, onward, limit, start: (
+        start + np.append(np.minimum(solo - prize, fetch + onward)[start:] < limit, True).argmax()
+    )
+)
+@inlined
+def _next_hope(
+    solo: Floats, prize: Floats, fetch: Floats, onward: Floats, limit: float, start: int
+) -> int:
+    """The same for a first rider, alone or with the best of partners."""
+    for i in range(start, len(solo)):
+        if min(solo[i] - prize[i], fetch[i] + onward[i]) < limit:
+            return i
+    return len(solo)
 
 
 @compiled
@@ -115,13 +158,17 @@ def _search_car(
     onward: Floats, k: int, limit: float, keep: int, found: Floats,
 ) -> int:  # fmt: skip
     """Write the car's columns to `found` and count them; -1 if they need more room."""
-    count, likeliest, least = 0, 0, np.inf
-    for i in range(len(prize)):
-        if tables.fetch[k, i] + onward[i] < least:
-            likeliest, least = i, tables.fetch[k, i] + onward[i]
+    count, likeliest = 0, _least_sum(tables.fetch[k], onward)
     car, pace = tables.cars[k], tables.pace[tables.kind[k]]
     # The likeliest first rider goes first, which tightens the limit for all the others.
-    for step in range(len(prize)):
+    step = -1
+    while True:
+        step += 1
+        if step and step != likeliest:
+            hope = _next_hope(tables.solo[k], prize, tables.fetch[k], onward, limit, step)
+            step = min(hope, likeliest) if step < likeliest else hope
+        if step == len(prize):
+            break
         i = likeliest if step == 0 else 0 if step == likeliest else step
         if tables.solo[k, i] - prize[i] < limit:
             count, limit = _note(
@@ -129,9 +176,10 @@ def _search_car(
             )
         if tables.fetch[k, i] + onward[i] >= limit:
             continue
-        fetch = tables.fetch[k, i] - prize[i]
-        for j in range(len(prize)):
-            if fetch + tables.v[i, j] * pace - gain[j] < limit:
+        fetch, j = tables.fetch[k, i] - prize[i], -1
+        while j < len(prize):
+            j = _next_below(fetch, tables.v[i], pace, gain, limit, j + 1)
+            if j < len(prize):
                 first, second = tables.requests[i], tables.requests[j]
                 cost = led_cost(lookup, round, car, first, second, latency)
                 if cost - prize[i] - prize[j] < limit:

@@ -10,7 +10,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from jitney.maps.compiled import Floats, Ints
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.solvers.assignment import assign
-from jitney.policies.solvers.program import Program
+from jitney.policies.solvers.transport import transport
 
 _MOST_ZONES = 500
 
@@ -48,7 +48,7 @@ class Forecast:
         if not outlook.idle.any() or not self._demand.any():
             return {}
         free = np.flatnonzero(outlook.idle | (outlook.free_in_s < self.horizon_s))
-        zone = outlook.times.table(outlook.node[free], self._centres).argmin(1)
+        zone, _ = outlook.times.nearest(self._centres, outlook.node[free], from_places=False)
         supply = np.bincount(zone, minlength=len(self._centres))
         idle = np.bincount(zone[outlook.idle[free]], minlength=len(self._centres))
         wanted = self._wanted(outlook.time_s, len(free))
@@ -69,18 +69,17 @@ class Forecast:
         self._first_s, self._last_s = min(outlook.time_s, self._first_s), outlook.time_s
         if not len(origins):
             return
-        reach_s = outlook.times.table(self._centres, origins)
-        while len(self._centres) < _MOST_ZONES:
-            nearest_s = reach_s.min(0, initial=np.inf)
-            if nearest_s.max() <= self.zone_s:
-                break
-            centre = origins[[(nearest_s > self.zone_s).argmax()]]
-            self._centres, self._demand = (
-                np.append(self._centres, centre),
-                np.append(self._demand, 0),
-            )
-            reach_s = np.vstack((reach_s, outlook.times.table(centre, origins)))
-        self._demand += np.bincount(reach_s.argmin(0), weights, len(self._centres))
+        zone, reach_s = np.zeros(len(origins), np.int64), np.full(len(origins), np.inf)
+        if len(self._centres):
+            zone, reach_s = outlook.times.nearest(self._centres, origins, from_places=True)
+        while len(self._centres) < _MOST_ZONES and reach_s.max() > self.zone_s:
+            centre = origins[(reach_s > self.zone_s).argmax()]
+            from_centre_s = outlook.times.table(centre, origins)[0]
+            zone[from_centre_s < reach_s] = len(self._centres)
+            reach_s = np.minimum(reach_s, from_centre_s)
+            self._centres = np.append(self._centres, centre)
+            self._demand = np.append(self._demand, 0)
+        self._demand += np.bincount(zone, weights, len(self._centres))
 
     def _wanted(self, time_s: float, free_cars: int) -> Floats:
         """Each zone's share of the cars, but no more than its requests over the horizon."""
@@ -95,15 +94,7 @@ class Forecast:
         if not len(sources) or not len(sinks):
             return {}
         drive_s = outlook.times.table(self._centres[sources], self._centres[sinks])
-        limits, moved = (
-            np.concatenate((spare[sources], short[sinks])),
-            min(spare.sum(), short.sum()),
-        )
-        program = Program(np.append(np.zeros(len(limits)), moved), np.append(limits, moved))
-        source, sink = np.indices(drive_s.shape).reshape(2, -1)
-        rows = np.column_stack((source, len(sources) + sink, np.full(len(sink), len(limits))))
-        program.add_columns(drive_s.ravel(), np.repeat(np.arange(len(sink)), 3), rows.ravel())
-        flow = np.rint(program.relax().values).astype(np.int64).reshape(drive_s.shape)
+        flow = transport(drive_s, spare[sources].astype(np.int64), short[sinks].astype(np.int64))
         return {
             zone: np.repeat(self._centres[sinks], cars)
             for zone, cars in zip(sources.tolist(), flow, strict=True)

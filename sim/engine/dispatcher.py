@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core.event import install_timer
-
+from jitney.maps.compiling.kernel import timing_compilers
 from jitney.policies.checking import check_plan
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.round import Round
@@ -22,11 +21,11 @@ CERTIFIED_COLUMNS = {"lower_bound": float, "gap": float, "weak_bound": bool}
 
 def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan, dict[str, Any]]:
     """A checked plan, and the round's row of the `rounds` table."""
-    started, compiling_s = time.perf_counter(), [0.0]
+    started = time.perf_counter()
     with blame(f"policy {name}", policy, round.time_s):
-        with install_timer("numba:compiler_lock", compiling_s.append):
+        with timing_compilers() as compiling_s:
             plan = policy.plan(round) if len(round.cars) else Plan()
-        solve_s = time.perf_counter() - started - sum(compiling_s)
+        solve_s = time.perf_counter() - started - max(compiling_s)
         outcome = check_plan(round, plan)
     row: dict[str, Any] = {
         "time_s": round.time_s,

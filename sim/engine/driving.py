@@ -1,71 +1,74 @@
 """Cars drive their routes edge by edge, and leave a row for each leg."""
 
-from jitney.maps.compiled import Floats, Ints, hot, inlined
-from jitney.maps.lookup import TICKS_PER_S, Lookup
+from jitney.maps.compiled import Floats, hot, inlined
+from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
 from jitney.maps.paths import Edges, next_edge
-from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Vehicles
+from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Stops, Vehicles
 from jitney.sim.traffic import Traffic, arrival_s, hold_up
+
+_LOOK_AHEAD_CARS = 8
 
 
 @hot
 def drive_until(
     now_s: float, edges: Edges, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles,
-    stops: Ints, legs: Floats,
+    stops: Stops, legs: Floats, first_car: int, end_car: int,
 ) -> int:  # fmt: skip
-    """Take every car to the first junction it reaches from `now_s`; return the legs written."""
+    """Take these cars to the first junction they reach from `now_s`; return the legs written."""
     written = 0
-    for car in range(len(cars.node)):
+    for car in range(first_car, end_car):
+        soon = min(car + _LOOK_AHEAD_CARS, end_car - 1)
+        prefetch_time_to(lookup, cars.node[soon], _next_goal(cars, stops, soon)[0])
         while True:
-            goal, purpose, request = _next_goal(riders, cars, stops, car)
+            goal, purpose = _next_goal(cars, stops, car)
             if cars.leg_goal[car] != goal or cars.leg_purpose[car] != purpose:
                 written = _end_leg(cars, car, legs, written)
             if goal == NOWHERE:
                 break
+            stop = cars.next_stop[car]
             if cars.node[car] != goal and cars.clock_s[car] < now_s:
                 if cars.leg_goal[car] == NOWHERE:
-                    _begin_leg(riders, cars, stops, car, goal, purpose)
+                    _begin_leg(lookup, riders, cars, stops, car, goal, purpose)
                 _advance(now_s, edges, lookup, traffic, cars, car, goal)
+                if purpose != REBALANCE:
+                    stops.drive_s[stop] = cars.leg_left_s[car]
             if cars.node[car] != goal or cars.clock_s[car] > now_s:
                 break
             written = _end_leg(cars, car, legs, written)
             if purpose == REBALANCE:
                 cars.parking[car] = NOWHERE
-            elif riders.requested_s[request] > now_s:  # early for a booking
+            elif riders.requested_s[stops.request[stop]] > now_s:  # early for a booking
                 break
             else:
-                _serve_stop(riders, cars, car, request)
+                _serve_stop(riders, cars, car, stops.request[stop])
         cars.clock_s[car] = max(cars.clock_s[car], now_s)
     return written
 
 
 @inlined
-def _next_goal(riders: Riders, cars: Vehicles, stops: Ints, car: int) -> tuple[int, int, int]:
-    if cars.next_stop[car] == cars.route_end[car]:
-        return cars.parking[car], REBALANCE, -1
-    request = stops[cars.next_stop[car]]
-    if riders.on_board[request]:
-        return riders.destination[request], DROPOFF, request
-    return riders.origin[request], PICKUP, request
+def _next_goal(cars: Vehicles, stops: Stops, car: int) -> tuple[int, int]:
+    stop = cars.next_stop[car]
+    if stop == cars.route_end[car]:
+        return cars.parking[car], REBALANCE
+    return stops.node[stop], DROPOFF if stops.leaving[stop] else PICKUP
 
 
 @inlined
 def _advance(
-    now_s: float,
-    edges: Edges,
-    lookup: Lookup,
-    traffic: Traffic,
-    cars: Vehicles,
-    car: int,
+    now_s: float, edges: Edges, lookup: Lookup, traffic: Traffic, cars: Vehicles, car: int,
     goal: int,
-) -> None:
-    node, clock_s = cars.node[car], cars.clock_s[car]
+) -> None:  # fmt: skip
+    node, behind = cars.node[car], cars.leg_behind[car]
+    clock_s, left_s = cars.clock_s[car], cars.leg_left_s[car]
     while node != goal and clock_s < now_s:
-        edge = next_edge(edges, lookup, node, goal)
-        drive_s = edges.ticks[edge] / TICKS_PER_S / cars.speed[car]
-        clock_s = arrival_s(traffic, clock_s, drive_s * hold_up(traffic, node, clock_s))
+        edge = next_edge(edges, lookup, node, goal, left_s, behind)
+        edge_s = edges.ticks[edge] / TICKS_PER_S
+        drive_s = edge_s / cars.speed[car] * hold_up(traffic, node, clock_s)
+        clock_s, left_s = arrival_s(traffic, clock_s, drive_s), left_s - edge_s
         cars.leg_m[car] += edges.length_m[edge]
-        node = edges.head[edge]
-    cars.node[car], cars.clock_s[car] = node, clock_s
+        node, behind = int(edges.head[edge]), node
+    cars.node[car], cars.leg_behind[car] = node, behind
+    cars.clock_s[car], cars.leg_left_s[car] = clock_s, left_s
 
 
 @inlined
@@ -84,12 +87,18 @@ def _serve_stop(riders: Riders, cars: Vehicles, car: int, request: int) -> None:
 
 @inlined
 def _begin_leg(
-    riders: Riders, cars: Vehicles, stops: Ints, car: int, goal: int, purpose: int
+    lookup: Lookup, riders: Riders, cars: Vehicles, stops: Stops, car: int, goal: int, purpose: int
 ) -> None:
+    cars.leg_behind[car] = NOWHERE
+    cars.leg_left_s[car] = (
+        time_to(lookup, cars.node[car], goal)
+        if purpose == REBALANCE
+        else stops.drive_s[cars.next_stop[car]]
+    )
     cars.leg_goal[car], cars.leg_purpose[car], cars.leg_origin[car] = goal, purpose, cars.node[car]
     cars.leg_start_s[car], cars.leg_m[car] = cars.clock_s[car], 0.0
     for stop in range(cars.next_stop[car], cars.route_end[car]):
-        request = stops[stop]
+        request = stops.request[stop]
         if riders.on_board[request] and cars.people[car] > riders.party_size[request]:
             riders.shared[request] = True
 

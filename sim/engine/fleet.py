@@ -5,13 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.threads import in_parts
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import NO_CAR, Cars, Requests, Round
+from jitney.policies.round import NO_CAR, Cars, Era, Requests, Round
 from jitney.sim.engine.driving import drive_until
 from jitney.sim.engine.routes import adopt, gather, route_ends
-from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, new_riders, new_vehicles
+from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, Stops, new_riders, new_stops, new_vehicles
 from jitney.sim.world import World, stream
+
+_DRIVE_US = 0.15
 
 
 class Fleet:
@@ -23,7 +26,8 @@ class Fleet:
         self.cars = new_vehicles(world.cars, world.scenario.service.boarding_s)
         self.on_duty = np.zeros(len(world.cars), np.bool_)
         self.now_s = 0.0
-        self._stops = np.empty(0, np.int64)
+        self._stops = new_stops(0)
+        self._era, self._conditions = Era(), (0.0, 0.0)
         self._legs = [np.empty((0, len(LEG_COLUMNS)))]
         self._position = np.zeros(len(world.requests), np.int64)
         self._due_pickup_s = world.requests["due_pickup_s"].to_numpy(np.float64)
@@ -39,13 +43,24 @@ class Fleet:
     def drive_until(self, now_s: float) -> None:
         """Let every car drive, pick up and drop off until `now_s`."""
         world, self.now_s = self.world, now_s
-        # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
-        legs = np.empty((len(self._stops) + 2 * len(self.on_duty), len(LEG_COLUMNS)))
-        count = drive_until(
-            now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, self.cars,
-            self._stops, legs,
-        )  # fmt: skip
-        self._legs.append(legs[:count].copy())
+        cars = self.cars
+
+        def drive(first: int, end: int) -> Floats:
+            # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
+            most = int(cars.route_end[end - 1] - cars.next_stop[first]) + 2 * (end - first)
+            legs = np.empty((most, len(LEG_COLUMNS)))
+            count = drive_until(
+                now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
+                self._stops, legs, first, end,
+            )  # fmt: skip
+            return legs[:count].copy()
+
+        if len(self.on_duty):
+            self._legs += in_parts(len(self.on_duty), _DRIVE_US, drive)
+
+    def sign_on(self, cars: Ints) -> None:
+        """These cars come on duty."""
+        self.on_duty[cars], self._era = True, Era()
 
     def stop_rebalancing(self, cars: Ints | slice) -> None:
         """These cars halt at their next junction unless they have riders."""
@@ -56,7 +71,7 @@ class Fleet:
         riders, cars, now_s = self.riders, self.cars, self.now_s
         traffic, dispatch = self.world.traffic, self.world.scenario.dispatch
         on_duty = np.flatnonzero(self.on_duty)
-        ids, car, stops = gather(cars, self._stops, on_duty, queue, self._position)
+        ids, car, stops, drives_s = gather(cars, self._stops, on_duty, queue, self._position)
         requested_s = riders.requested_s[ids]
         due_s = self._due_pickup_s[ids], self._due_dropoff_s[ids]
         requests = Requests(
@@ -71,7 +86,7 @@ class Fleet:
             car=car,
             on_board=riders.on_board[ids],
         )
-        return Round(
+        round = Round(
             times=self.world.times,
             requests=requests,
             cars=Cars(
@@ -86,25 +101,36 @@ class Fleet:
             objective=dispatch.objective,
             requests_per_car=dispatch.requests_per_car,
             shortage=dispatch.shortage,
-            boarding_s=self._boarding_s(np.concatenate(due_s)),
+            boarding_s=self._boarding_s(due_s),
             time_s=now_s,
             rng=self._rng,
         )
+        if (conditions := (traffic.speed_at(now_s), round.boarding_s)) != self._conditions:
+            self._era, self._conditions = Era(), conditions
+        vars(round).update(drives_s=drives_s, era=self._era)
+        return round
 
-    def _boarding_s(self, due_s: Floats) -> float:
+    def _boarding_s(self, dues_s: tuple[Floats, Floats]) -> float:
         """Standing still costs more road in a faster hour, so allow for the fastest to come."""
         traffic, boarding_s = self.world.traffic, self.cars.boarding_s
         if len(traffic.speed) == 1 or not boarding_s:
             return boarding_s
+        due_s = np.concatenate(dues_s)
         horizon_s = due_s.max(where=np.isfinite(due_s), initial=self.now_s)
         return boarding_s * traffic.top_speed(self.now_s, horizon_s) / traffic.speed_at(self.now_s)
 
     def adopt(self, round: Round, plan: Plan) -> None:
         """Put a checked plan in force."""
-        self._stops = adopt(
+        plan_of = np.full(len(self.on_duty), -1)
+        plan_of[round.cars.id[plan.cars]] = np.arange(len(plan.cars))
+        merged = new_stops(len(self._stops.request) + len(plan.stops))
+        count, only_added = adopt(
             self.now_s, self.world.times.lookup, self.world.traffic, self.riders, self.cars,
-            self._stops, round.cars.id[plan.cars], plan.first_stop, round.requests.id[plan.stops],
+            self._stops, plan_of, plan.first_stop, round.requests.id[plan.stops], merged,
         )  # fmt: skip
+        self._stops = Stops._make(column[:count] for column in merged)
+        self._era = self._era if only_added else Era()
+        self._era.last_plan = plan
 
     def route_ends(self, cars: Ints) -> tuple[Ints, Floats]:
         """Where these cars will be when they have nothing left to do, and in how many seconds."""

@@ -98,7 +98,7 @@ class Simulation:
     def _shift(self, cars: Ints, start_s: float, end_s: float) -> Process:
         """Sign cars on and off."""
         yield self._until(start_s)
-        self.fleet.on_duty[cars] = True
+        self.fleet.sign_on(cars)
         if end_s < math.inf:
             yield self._until(end_s)
             self.fleet.on_duty[cars] = False

@@ -55,6 +55,23 @@ class Vehicles(NamedTuple):
     leg_origin: Ints
     leg_start_s: Floats
     leg_m: Floats
+    leg_left_s: Floats  # to its goal, at speed 1
+    leg_behind: Ints  # the node before this one, or NOWHERE
+
+
+class Stops(NamedTuple):
+    """The routes of all cars, end to end."""
+
+    request: Ints
+    node: Ints
+    leaving: Bools
+    drive_s: Floats  # at speed 1, from the stop before; for a car's next stop, from where it is
+
+
+def new_stops(count: int) -> Stops:
+    """Room for this many."""
+    whole = np.empty((2, count), np.int64)
+    return Stops(whole[0], whole[1], np.empty(count, np.bool_), np.empty(count))
 
 
 def new_riders(requests: pd.DataFrame) -> Riders:
@@ -92,4 +109,6 @@ def new_vehicles(cars: pd.DataFrame, boarding_s: float) -> Vehicles:
         leg_origin=np.zeros(count, np.int64),
         leg_start_s=np.zeros(count),
         leg_m=np.zeros(count),
+        leg_left_s=np.zeros(count),
+        leg_behind=np.full(count, NOWHERE),
     )

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.errors import InputError
 from jitney.maps.paths import path_edges
 from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.maps.routing import travel_times
 from jitney.sim.records.result import Result
+
+_FEW_LEGS = 5000
 
 
 def street_credit(result: Result) -> str | None:
@@ -32,7 +35,10 @@ def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
     since the engine picks among equally quick paths by the same rule."""
     roads = result._roads
     ends = (nodes_of(roads, legs[end]) for end in ("origin", "destination"))
-    return path_edges(roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends)
+    with small_job(len(legs) <= _FEW_LEGS):
+        return path_edges(
+            roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends
+        )
 
 
 def in_metres(roads: Roads, degrees: Floats) -> Floats:

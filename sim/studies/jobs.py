@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.installation import BUILD
+from jitney.maps.threads import one_thread
 from jitney.policies.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.result import run_files
@@ -34,6 +35,7 @@ class Job:
     hashes: dict[str, list[str]]
     code: str
     policy: Policy | None
+    runs: int = 1  # in all of the study
 
 
 class Finished(NamedTuple):
@@ -78,8 +80,8 @@ def execute(job: Job, keep_files: bool) -> Finished:
             raise InputError(
                 "this worker has another build of Jitney. Install the same one on all."
             )
-        with open_plugins(job.scenario, deepcopy(job.policy), fresh=True) as plugins:
-            result = simulate(build_world(job.scenario), *plugins)
+        with one_thread(), open_plugins(job.scenario, deepcopy(job.policy), fresh=True) as plugins:
+            result = simulate(build_world(job.scenario), *plugins, False, job.runs)
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")
         return Finished(job.key, result.summary, run_files(result) if keep_files else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -127,7 +128,7 @@ class Session(ExitStack):
         for job in jobs.values():
             figures = self._store.finished(job) if self._store else None
             if figures is None:
-                todo.append(job)
+                todo.append(replace(job, runs=len(jobs)))
             else:
                 self._outcomes[job.key] = Finished(job.key, figures)
         if len(todo) < len(jobs):

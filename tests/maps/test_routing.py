@@ -47,9 +47,16 @@ def test_times_and_paths_on_random_graphs(backend):
         expected = np.array([[lengths[a][b] for b in roads.ids] for a in roads.ids])
         assert np.allclose(times.table(nodes, nodes), expected, atol=2e-3, rtol=0)
 
+        table, places = times.table(nodes, nodes), nodes[::4]
+        assert (times.table(nodes[:2], nodes) == table[:2]).all()
+        assert (times.between(nodes[:, None], nodes) == table).all()
+        for from_places, part in ((True, table[places]), (False, table.T[places])):
+            chosen, seconds = times.nearest(places, nodes, from_places=from_places)
+            assert (chosen == part.argmin(0)).all() and (seconds == part.min(0)).all()
+
         starts, goals = frozen(nodes, np.int64), frozen(nodes[::-1], np.int64)
         first, edges = path_edges(roads.edges, times.lookup, starts, goals)
-        metres = path_lengths(roads.edges, times.lookup, starts, goals)
+        metres = path_lengths(roads.edges, times, starts, goals)
         for trip, path in enumerate(np.split(edges, first[1:-1])):
             assert [*roads.tails[path], goals[trip]] == [starts[trip], *roads.edges.head[path]]
             assert roads.edges.ticks[path].sum() / 8192 == times.between(starts[trip], goals[trip])

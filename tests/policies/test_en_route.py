@@ -11,7 +11,7 @@ from jitney.maps import TravelTimes
 from jitney.policies import Cars, Requests, Round, check_plan
 from jitney.policies.en_route.batch import Batch
 from jitney.policies.en_route.bidding import collect_bids
-from jitney.policies.en_route.candidates import list_nearest, make_nearby
+from jitney.policies.en_route.candidates import draw_rings, list_rings, make_nearby, make_stands
 from jitney.policies.en_route.insertion import Insertion
 from jitney.policies.en_route.reopt import Reopt
 from jitney.policies.en_route.schedules import make_schedules
@@ -97,28 +97,50 @@ def test_the_bids_kept_are_the_cheapest(objective):
     for seed in range(40):
         round = under_way(seed, objective, waiting=3)
         schedules = make_schedules(round, latency_weight=0, **UNLIMITED)
-        bids = collect_bids(round, schedules, make_nearby(round), np.arange(3), 300, most=2)
+        bids = collect_bids(round, schedules, make_stands(round), np.arange(3), 300, most=2)
         for request, first, last in zip(*bids[:3], strict=True):
             costs = [best_insertion(round, car, round.route(car), request)[0] for car in range(3)]
             cheapest = [cost for cost in sorted(costs)[:2] if cost < math.inf]
             assert bids.costs[first:last] == pytest.approx(cheapest), seed
 
 
+def test_the_screen_rules_out_no_bid(objective):
+    for seed in range(150):
+        round = under_way(seed, objective, waiting=3)
+        schedules = make_schedules(round, latency_weight=0.3, **UNLIMITED)
+        for most in (1, 3):
+            plain, screened = (
+                collect_bids(
+                    round,
+                    schedules._replace(is_metric=on),
+                    make_stands(round),
+                    np.arange(3),
+                    9,
+                    most,
+                )
+                for on in (False, True)
+            )
+            assert plain.last.tolist() == screened.last.tolist(), seed
+            for first, last in zip(plain.first, plain.last, strict=True):
+                assert plain.cars[first:last].tolist() == screened.cars[first:last].tolist(), seed
+
+
 def test_the_nearest_cars_are_listed_and_few_others(objective):
     rng = np.random.default_rng(1)
     round = brute.random_round(1, 30, 10, directed=True, promises=True, objective=objective)
     round = replace(round, cars=Cars.of(node=rng.integers(40, size=100), ready_s=1))
-    nearby, w = make_nearby(round), brute.matrix(round)
+    nearby, w = make_nearby(make_stands(round)), brute.matrix(round)
     for request, wanted in np.ndindex(10, 30):
-        count = list_nearest(round.times.lookup, round.arrays, nearby, request, wanted + 1)
+        found, ring = draw_rings(round.times.lookup, round.arrays, nearby, request, wanted + 1)
+        cars = nearby.stands.cars[nearby.listed.turn[: list_rings(nearby, found, 0, ring)]]
         arrival_s = 1 + w[round.cars.node, round.requests.origin[request]]
         last_s = np.sort(arrival_s)[wanted]
         needed, allowed = (
             set(np.flatnonzero(arrival_s <= min(reach_s, round.requests.latest_pickup_s[request])))
             for reach_s in (last_s, last_s * 17 / 16)
         )
-        assert needed <= set(nearby.cars[:count]) <= allowed
-        assert len(set(nearby.cars[:count])) == count
+        assert needed <= set(cars) <= allowed
+        assert len(set(cars)) == len(cars)
 
 
 def test_a_crowd_at_one_place_is_all_served(objective):

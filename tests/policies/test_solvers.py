@@ -17,6 +17,7 @@ from jitney.policies.solvers.matching import (
     pruned_matching,
 )
 from jitney.policies.solvers.sparse_assignment import assign_edges
+from jitney.policies.solvers.transport import transport
 
 seeds = st.integers(0, 2**32)
 
@@ -103,3 +104,19 @@ def test_sparse_assignment_equals_scipy():
         edges = edges[edges >= 0]
         assert len(set(column[edges])) == len(edges)
         assert (len(edges), cost[row, column][edges].sum()) == most_then_cheapest(cost), seed
+
+
+def test_transport_against_a_linear_program():
+    from scipy.optimize import linprog
+
+    rng = np.random.default_rng(0)
+    for trial in range(60):
+        rows, columns = rng.integers(1, 12, 2)
+        cost = rng.integers(4, size=(rows, columns)) + rng.random((rows, columns)) * (trial % 2)
+        supply, demand = rng.integers(7, size=rows), rng.integers(7, size=columns)
+        flow, moved = transport(cost, supply, demand), min(supply.sum(), demand.sum())
+        assert flow.min() >= 0 and flow.sum() == moved
+        assert (flow.sum(1) <= supply).all() and (flow.sum(0) <= demand).all()
+        sums = np.vstack((np.repeat(np.eye(rows), columns, 1), np.tile(np.eye(columns), rows)))
+        best = linprog(cost.ravel(), sums, [*supply, *demand], np.ones((1, cost.size)), [moved])
+        assert (flow * cost).sum() == pytest.approx(best.fun)

@@ -21,6 +21,7 @@ INTERNAL = {
     "TravelTimes.lookup",
 }
 INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.with_shortcuts"}
+INTERNAL |= {"TravelTimes.nearest", "TravelTimes.aimable", "Round.drives_s", "Round.era"}
 INTERNAL |= {"Plan.cars", "Plan.first_stop", "Plan.stops"}
 
 

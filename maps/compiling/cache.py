@@ -12,40 +12,83 @@ import sys
 import time
 import uuid
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numba
-import numpy as np
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+from filelock import FileLock
 
 from jitney.maps.installation import BUILD, cache_folder, is_mine, user_tag
 
 _KEPT_UNUSED_S = 30 * 86_400
 _CHECKSUM_BYTES = 4
+_TALLY_S = 0.1
 
 
 def code_folder() -> Path:
     """Where this user keeps the code of this build."""
     home = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "jitney-code"
-    tools = (BUILD, sys.version, numba.__version__, np.__version__, os.environ.get("NUMBA_OPT"))
+    tools = (BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
     return home / f"{user_tag()}-{_hashed(tools, os.environ.get('NUMBA_BOUNDSCHECK'))}"
+
+
+@contextmanager
+def compiling_alone() -> Iterator[None]:
+    """Wait while another process compiles, since it is likely to make what we need."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            _make_folder(code_folder())
+            stack.enter_context(FileLock(code_folder() / "lock"))
+        yield
 
 
 class CodeCache:
     """What a numba dispatcher asks of its cache. Without a usable disk, it only compiles again."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._unwritten_s = 0.0
+
+    @cached_property
+    def plain_s(self) -> float:
+        """How long the function has run as plain Python, in any process."""
+        try:
+            return self._tally.stat().st_size * _TALLY_S
+        except OSError:
+            return 0.0
+
+    def note_plain(self, seconds: float) -> None:
+        """Add to that. On disk it is a byte for each step, so that processes need no lock."""
+        self.plain_s += seconds
+        steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TALLY_S)
+        if steps:
+            with suppress(OSError):
+                _make_folder(code_folder())
+                with self._tally.open("ab") as file:
+                    file.write(bytes(int(steps)))
+
+    @property
+    def _tally(self) -> Path:
+        return code_folder() / f"{self.name}.plain"
 
     @property
     def cache_path(self) -> str:
         return str(code_folder())
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        """Whether the function was compiled for these types of argument."""
+        return os.access(self._path(signature, context.codegen()), os.R_OK)
+
+    def holds_any(self) -> bool:
+        """Whether it was compiled at all."""
+        return any(code_folder().glob(f"{self.name}-*"))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
         context.refresh()
         path = self._path(signature, context.codegen())
         try:
@@ -61,14 +104,14 @@ class CodeCache:
         return CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
         path, code = self._path(signature, result.codegen), dumps(result._reduce())
         draft = path.with_name(f".{uuid.uuid4().hex}")
         with suppress(OSError):
-            if not path.parent.exists():
-                path.parent.mkdir(0o700, parents=True, exist_ok=True)
-                _forget_old_builds(path.parent.parent)
+            _make_folder(path.parent)
             try:
                 draft.write_bytes(_checksum(code) + code)
                 draft.replace(path)
@@ -76,13 +119,20 @@ class CodeCache:
                 draft.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        key = _hashed(function.__module__, signature, codegen.magic_tuple())
-        return code_folder() / f"{function.__name__}-{key}"
+        return code_folder() / f"{self.name}-{_hashed(tuple(signature), codegen.magic_tuple())}"
 
 
-def _forget_old_builds(home: Path) -> None:
-    for folder in home.glob(f"{user_tag()}-*"):
+@cache
+def _versions() -> list[str]:
+    return [version("numba"), version("numpy")]
+
+
+def _make_folder(own: Path) -> None:
+    """A new build clears away those that have long gone unused."""
+    if own.exists():
+        return
+    own.mkdir(0o700, parents=True, exist_ok=True)
+    for folder in own.parent.glob(f"{user_tag()}-*"):
         if folder.stat().st_mtime < time.time() - _KEPT_UNUSED_S:
             shutil.rmtree(folder, ignore_errors=True)
 

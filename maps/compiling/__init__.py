@@ -1,0 +1,1 @@
+"""Below the decorators of `compiled`: when code is compiled, and where it is kept."""
