@@ -27,7 +27,7 @@ class Fleet:
         self.on_duty = np.zeros(len(world.cars), np.bool_)
         self.now_s = 0.0
         self._stops = new_stops(0)
-        self._era, self._conditions = Era(), (0.0, 0.0)
+        self._era, self._speed = Era(), 0.0
         self._legs = [np.empty((0, len(LEG_COLUMNS)))]
         self._position = np.zeros(len(world.requests), np.int64)
         self._due_pickup_s = world.requests["due_pickup_s"].to_numpy(np.float64)
@@ -70,7 +70,7 @@ class Fleet:
         """The present, as a policy sees it. The arrays are copies."""
         riders, cars, now_s = self.riders, self.cars, self.now_s
         traffic, dispatch = self.world.traffic, self.world.scenario.dispatch
-        on_duty = np.flatnonzero(self.on_duty)
+        on_duty, speed = np.flatnonzero(self.on_duty), traffic.speed_at(now_s)
         ids, car, stops, drives_s = gather(cars, self._stops, on_duty, queue, self._position)
         requested_s = riders.requested_s[ids]
         due_s = self._due_pickup_s[ids], self._due_dropoff_s[ids]
@@ -93,7 +93,7 @@ class Fleet:
                 id=on_duty,
                 node=cars.node[on_duty],
                 ready_s=traffic.from_now(now_s, cars.clock_s[on_duty]),
-                speed=cars.speed[on_duty] * traffic.speed_at(now_s),
+                speed=cars.speed[on_duty] * speed,
                 seats=self._seats[on_duty],
                 stop_count=(cars.route_end - cars.next_stop)[on_duty],
             ),
@@ -105,8 +105,10 @@ class Fleet:
             time_s=now_s,
             rng=self._rng,
         )
-        if (conditions := (traffic.speed_at(now_s), round.boarding_s)) != self._conditions:
-            self._era, self._conditions = Era(), conditions
+        # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
+        speeds = speed, traffic.speed_at(now_s + cars.boarding_s)
+        if speeds != (self._speed, self._speed) or round.boarding_s != cars.boarding_s:
+            self._era, self._speed = Era(), speed if round.boarding_s == cars.boarding_s else 0.0
         vars(round).update(drives_s=drives_s, era=self._era)
         return round
 
