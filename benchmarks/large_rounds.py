@@ -12,8 +12,8 @@ from measure import SCENARIOS, flags, jitney, row
 
 from jitney.policies.paper.ma import MatchAndAssign, pair_weights
 from jitney.sim import check, load_scenario
-from jitney.sim.static_round import whole_scenario
-from jitney.sim.world import build_world
+from jitney.sim.static.rounds import whole_scenario
+from jitney.sim.world.building import build_world
 
 PAPER = SCENARIOS / "paper.toml"
 

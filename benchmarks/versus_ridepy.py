@@ -18,7 +18,7 @@ from measure import SCENARIOS, cold, row, warm
 
 import jitney.sim as jitney
 from jitney.maps.lookup import TICKS_PER_S
-from jitney.sim.world import World, build_world
+from jitney.sim.world.building import World, build_world
 
 SETTINGS = {"dispatch.policy": "batch", "fleet.count": 2000}
 SLICE_S = 600

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import MATRIX_NODES
+from jitney.maps.files.limits import Limit
 from jitney.maps.installation import MAPS_BUILD
 from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
 from jitney.maps.roads import Roads
@@ -17,6 +17,7 @@ from jitney.maps.travel_times import TravelTimes
 
 log = logging.getLogger("jitney")
 
+MATRIX_NODES = Limit(25_000, "nodes in a full matrix", 'Set map.backend = "auto".')
 _LARGEST_AUTO_MATRIX = 8000  # 512 MB
 
 

@@ -4,10 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from jitney.maps.files.limits import NODES
+from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
 from jitney.maps.units import LengthUnit, SpeedUnit, TimeUnit
 
+NODES = Limit(2_000_000, "nodes", "Use a smaller or simplified map.")
 Speed = Annotated[float, Field(ge=0.5, le=500)]
 MapColumn = Literal[
     "id", "x", "y", "from", "to", "length_m", "travel_time_s", "speed_kph", "maxspeed", "highway",

@@ -1,7 +1,7 @@
 """One round in, one plan out. The names here are all that a user's policy needs."""
 
 from jitney.policies.checking import check_plan
-from jitney.policies.groups import best_routes
+from jitney.policies.empty_cars.groups import best_routes
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer
 from jitney.policies.round import Cars, Requests, Round

@@ -8,16 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jitney.maps.files.errors import InputError
-    from jitney.sim.catalogue import init, policies
+    from jitney.sim.entry.catalogue import init, policies
+    from jitney.sim.entry.comparing import compare, size, study
     from jitney.sim.records.result import Result, load_run
     from jitney.sim.reporting.exports import figures, report, routes_geojson
     from jitney.sim.running import Check, check, run
     from jitney.sim.scenario.keys import Scenario
     from jitney.sim.scenario.loading import load_scenario
-    from jitney.sim.solving import Solution, solve
-    from jitney.sim.studies.comparing import compare, study
+    from jitney.sim.static.solving import Solution, solve
     from jitney.sim.studies.outcome import Study, load_study
-    from jitney.sim.studies.sizing import size
 
 __all__ = [
     "Check", "InputError", "Result", "Scenario", "Solution", "Study", "check", "compare", "figures",
@@ -27,16 +26,15 @@ __all__ = [
 
 _HOMES = {
     "maps.files.errors": ("InputError",),
-    "sim.catalogue": ("init", "policies"),
+    "sim.entry.catalogue": ("init", "policies"),
     "sim.records.result": ("Result", "load_run"),
     "sim.reporting.exports": ("figures", "report", "routes_geojson"),
     "sim.running": ("Check", "check", "run"),
     "sim.scenario.keys": ("Scenario",),
     "sim.scenario.loading": ("load_scenario",),
-    "sim.solving": ("Solution", "solve"),
-    "sim.studies.comparing": ("compare", "study"),
+    "sim.static.solving": ("Solution", "solve"),
+    "sim.entry.comparing": ("compare", "size", "study"),
     "sim.studies.outcome": ("Study", "load_study"),
-    "sim.studies.sizing": ("size",),
 }
 
 

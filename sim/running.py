@@ -12,8 +12,8 @@ from jitney.maps.compiling.kernel import small_job
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.simulation import Simulation
-from jitney.sim.plugin_imports import own_imports
-from jitney.sim.plugins import POLICIES, REBALANCERS
+from jitney.sim.plugins.imports import own_imports
+from jitney.sim.plugins.registry import POLICIES, REBALANCERS
 from jitney.sim.progress import progress_bar, warn
 from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.folders import check_free
@@ -23,7 +23,7 @@ from jitney.sim.records.tables import make_tables
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike
-from jitney.sim.world import World, build_world, input_hashes
+from jitney.sim.world.building import World, build_world, input_hashes
 
 
 @dataclass(frozen=True, eq=False)

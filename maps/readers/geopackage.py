@@ -4,11 +4,10 @@ import warnings
 from pathlib import Path
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import NODES
 from jitney.maps.readers.graph import ATTRIBUTES, Link, graph_tables
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import directed_edges
-from jitney.maps.spec import MapSpec
+from jitney.maps.spec import NODES, MapSpec
 
 
 def read_geopackage(path: Path, spec: MapSpec) -> RawMap:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from jitney.maps import rules
-from jitney.maps.files.limits import NODES
 from jitney.maps.readers.tagged import EDGE_TAGS
+from jitney.maps.spec import NODES
 
 if TYPE_CHECKING:
     import networkx as nx

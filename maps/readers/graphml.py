@@ -10,12 +10,12 @@ from typing import IO
 from xml.etree import ElementTree
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import MAP_BYTES, NODES
+from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
 from jitney.maps.readers.graph import ATTRIBUTES, Attributes, GraphTables, Link, graph_tables
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import directed_edges
-from jitney.maps.spec import MapSpec
+from jitney.maps.spec import NODES, MapSpec
 
 
 def read_graphml(path: Path, spec: MapSpec) -> RawMap:

@@ -12,14 +12,13 @@ import shapely
 from jitney.maps import rules
 from jitney.maps.files.cells import Cells, cell_text, identifier_text
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import NODES
 from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.files.text import read_text
 from jitney.maps.readers.columns import EDGE_ALIASES, NODE_ALIASES, NUMBERS
 from jitney.maps.readers.marks import marked_closed, with_packed_tags
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import EDGE_TAGS, directed_edges
-from jitney.maps.spec import MapSpec
+from jitney.maps.spec import NODES, MapSpec
 from jitney.maps.speeds import per_distinct
 from jitney.maps.units import KPH, METRES, SECONDS, unit_in
 

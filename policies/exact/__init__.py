@@ -1,1 +1,1 @@
-"""The optimum of a round for empty cars: bounds on it, a search toward it, and its proof."""
+"""The optimum of a round for empty cars: bounds on it, and its proof."""

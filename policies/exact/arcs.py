@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jitney.maps.compiled import Floats, Ints
+from jitney.policies.empty_cars.ordering import NOBODY
+from jitney.policies.empty_cars.tables import has_deadlines, kinds_of
 from jitney.policies.exact.columns import Columns, Market
 from jitney.policies.exact.packing import Choice
-from jitney.policies.ordering import NOBODY
 from jitney.policies.round import Round
 from jitney.policies.solvers.program import Program
-from jitney.policies.tables import has_deadlines, kinds_of
 
 
 def splits_into_arcs(round: Round, market: Market) -> bool:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Floats
+from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.exact.columns import Columns, Market
 from jitney.policies.exact.packing import Packing
-from jitney.policies.ordering import NOBODY
 
 _ASCENT_STEPS = 150
 _LONG_ASCENT_STEPS = 800

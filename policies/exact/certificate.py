@@ -8,13 +8,13 @@ import numpy as np
 
 from jitney.maps.compiled import Ints
 from jitney.policies.checking import Outcome
+from jitney.policies.empty_cars.groups import no_groups
+from jitney.policies.empty_cars.tables import servable, solo_costs
 from jitney.policies.exact.bound import lower_bound
 from jitney.policies.exact.columns import columns_of
 from jitney.policies.exact.markets import open_market
-from jitney.policies.groups import no_groups
 from jitney.policies.plan import Plan
 from jitney.policies.round import NO_CAR, Round
-from jitney.policies.tables import servable, solo_costs
 
 _ROUNDING = 1e-9
 

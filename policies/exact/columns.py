@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints
-from jitney.policies.groups import costs_of, to_plan
-from jitney.policies.ordering import NOBODY
+from jitney.policies.empty_cars.groups import costs_of, to_plan
+from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.round import Round
 
 MOST_LISTED = 500_000

@@ -6,10 +6,10 @@ from math import comb
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints
+from jitney.policies.empty_cars.groups import MOST_CELLS, cost_table
+from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.exact.columns import MOST_LISTED, Columns, Market
 from jitney.policies.exact.pair_market import PairMarket
-from jitney.policies.groups import MOST_CELLS, cost_table
-from jitney.policies.ordering import NOBODY
 from jitney.policies.round import Round
 
 

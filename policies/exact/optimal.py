@@ -8,6 +8,9 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from jitney.maps.compiled import Ints
+from jitney.policies.empty_cars.groups import no_groups, rank, served, to_plan
+from jitney.policies.empty_cars.ordering import NOBODY
+from jitney.policies.empty_cars.tables import has_deadlines
 from jitney.policies.exact.arcs import choose_by_arcs, splits_into_arcs
 from jitney.policies.exact.bound import lower_bound
 from jitney.policies.exact.certificate import relative_gap
@@ -20,16 +23,13 @@ from jitney.policies.exact.columns import (
 )
 from jitney.policies.exact.markets import column_count, open_market
 from jitney.policies.exact.packing import Choice, Packing
-from jitney.policies.exact.refined import eligible, refine
-from jitney.policies.groups import no_groups, rank, served, to_plan
-from jitney.policies.ordering import NOBODY
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import describe
 from jitney.policies.paper.ta import slot_costs
 from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.refining.refined import eligible, refine
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
-from jitney.policies.tables import has_deadlines
 
 _START_EFFORT = 0.5
 _ROUNDING = 1e-9

@@ -6,11 +6,11 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot, in_python, inlined
 from jitney.maps.lookup import Lookup
+from jitney.policies.empty_cars.ordering import NOBODY
+from jitney.policies.empty_cars.pairs import first_pickup, led_cost
+from jitney.policies.empty_cars.tables import pair_values, solo_costs
 from jitney.policies.exact.columns import ALL, MOST_LISTED, Columns
-from jitney.policies.ordering import NOBODY
-from jitney.policies.pairs import first_pickup, led_cost
 from jitney.policies.round import Round, RoundArrays
-from jitney.policies.tables import pair_values, solo_costs
 
 _SPEED_CLASSES = 8
 

@@ -1,7 +1,7 @@
 """The combined algorithm."""
 
 from jitney.maps.compiled import Ints
-from jitney.policies.groups import rank, to_plan
+from jitney.policies.empty_cars.groups import rank, to_plan
 from jitney.policies.paper.ma import match_and_assign
 from jitney.policies.paper.queueing import allocate, describe
 from jitney.policies.paper.ta import transportation

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from jitney.maps.compiled import Ints
-from jitney.policies.groups import no_groups, served
-from jitney.policies.ordering import NOBODY
+from jitney.policies.empty_cars.groups import no_groups, served
+from jitney.policies.empty_cars.ordering import NOBODY
+from jitney.policies.empty_cars.tables import servable
 from jitney.policies.round import Round
-from jitney.policies.tables import servable
 
 Algorithm = Callable[[Round, Ints, Ints], Ints]
 """Takes a round, some empty cars and some waiting requests, and returns an allocation."""

@@ -3,21 +3,18 @@
 import numpy as np
 
 from jitney.maps.compiled import Floats, Ints
-from jitney.policies.groups import (
+from jitney.policies.empty_cars.groups import (
     check_size,
-    joined_costs,
     no_groups,
     packed,
-    served,
     to_plan,
-    trimmed,
 )
-from jitney.policies.ordering import NOBODY
+from jitney.policies.empty_cars.tables import direct_times, solo_costs
+from jitney.policies.paper.clashes import without_clashes
 from jitney.policies.paper.queueing import allocate, describe
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
-from jitney.policies.tables import direct_times, solo_costs
 
 
 class Transportation:
@@ -41,9 +38,7 @@ def transportation(round: Round, cars: Ints, requests: Ints) -> Ints:
     groups = no_groups(round)
     slot, car = np.divmod(slots, len(cars))
     groups[cars[car], slot] = requests[chosen]
-    groups = packed(groups)
-    kept = trimmed(round, groups)
-    return groups if (kept == groups).all() else _refill(round, cars, requests, kept)
+    return without_clashes(round, cars, requests, packed(groups), slot_costs)
 
 
 def slot_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
@@ -62,20 +57,3 @@ def slot_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
             costs[j - 1] = out + back if j < a else out
     costs[:, np.isinf(solo_costs(round, cars, requests))] = np.inf
     return costs.reshape(-1, len(requests))
-
-
-def _refill(round: Round, cars: Ints, requests: Ints, groups: Ints) -> Ints:
-    """Slots cannot see that two promises clash in one car. Those who had to step out, and all
-    others left, are matched again to the cars that can take them beside whom they now have."""
-    while True:
-        left = np.setdiff1d(requests, served(groups))
-        roomy = cars[groups[cars, -1] == NOBODY]
-        if not len(left) or not len(roomy):
-            return groups
-        slot = (groups[roomy] != NOBODY).sum(1)
-        costs = slot_costs(round, roomy, left)[slot * len(roomy) + np.arange(len(roomy))]
-        costs[np.isinf(joined_costs(round, roomy, groups, left))] = np.inf
-        rows, chosen = assign(costs)
-        if not len(rows):
-            return groups
-        groups[roomy[rows], slot[rows]] = left[chosen]

@@ -79,7 +79,7 @@ def run(
 ) -> None:
     """Simulate one scenario."""
     from jitney.sim.cli import display
-    from jitney.sim.plugins import short_name
+    from jitney.sim.plugins.registry import short_name
     from jitney.sim.records.folders import check_free
     from jitney.sim.records.result import RUN_FILES
 
@@ -134,7 +134,7 @@ def study(
 ) -> None:
     """Run every variant of a study with every seed. Given again, it resumes."""
     from jitney.sim.cli import display
-    from jitney.sim.studies.comparing import read_study
+    from jitney.sim.entry.comparing import read_study
 
     out = out or _default_folder(read_study(file)[0].name)
     found = sim.study(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import REQUESTS, TRIP_ROWS, UNPACKED_BYTES
+from jitney.maps.files.limits import UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
@@ -20,7 +20,7 @@ from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.generator import generate
 from jitney.sim.demand.parts import parts_of
 from jitney.sim.demand.places import place
-from jitney.sim.demand.spec import DAY_S, DemandSpec
+from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
 

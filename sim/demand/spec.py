@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
 
-from jitney.maps.files.limits import REQUESTS
+from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
 
 TripColumn = Literal[
@@ -19,6 +19,8 @@ USUAL_SNAP_M = 250
 GENERATOR_KEYS = (
     "duration_s", "profile", "hotspots", "hotspot_share", "hotspot_radius_m", "party_size_weights",
 )  # fmt: skip
+TRIP_ROWS = Limit(30_000_000, "trips", "Cut a window with demand.start and demand.end.")
+REQUESTS = Limit(10_000_000, "requests", "Shorten the period, or lower the rate or demand.scale.")
 DAY_S = 86_400
 
 

@@ -10,13 +10,12 @@ import pandas as pd
 
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import TRIP_ROWS
 from jitney.maps.files.tables import Table, open_table
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.columns import overlooked
 from jitney.sim.demand.layouts import PLACE_COLUMNS, Layout, layout_of, recognise
 from jitney.sim.demand.parts import partition_values
-from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.timing import Timing
 

@@ -9,7 +9,7 @@ from jitney.maps.lookup import Lookup, time_to
 from jitney.policies.round import NO_CAR
 from jitney.sim.engine.fleet import Fleet
 from jitney.sim.engine.state import Riders
-from jitney.sim.world import World
+from jitney.sim.world.building import World
 
 _CAN_WAIT, _MUST_LEAVE, _TOO_LATE = range(3)
 

@@ -10,7 +10,7 @@ from jitney.maps.compiling.kernel import timing_compilers
 from jitney.policies.checking import check_plan
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.round import Round
-from jitney.sim.plugins import explain
+from jitney.sim.plugins.registry import explain
 
 ROUND_COLUMNS = {
     "time_s": float, "waiting": int, "cars": int, "empty_cars": int, "assigned": int,

@@ -4,7 +4,7 @@ from jitney.maps.compiled import Floats, hot, inlined
 from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
 from jitney.maps.paths import Edges, next_edge
 from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Stops, Vehicles
-from jitney.sim.traffic import Traffic, arrival_s, hold_up
+from jitney.sim.traffic.model import Traffic, arrival_s, hold_up
 
 _LOOK_AHEAD_CARS = 8
 

@@ -12,7 +12,7 @@ from jitney.policies.round import NO_CAR, Cars, Era, Requests, Round
 from jitney.sim.engine.driving import drive_until
 from jitney.sim.engine.routes import adopt, gather, route_ends
 from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, Stops, new_riders, new_stops, new_vehicles
-from jitney.sim.world import World, stream
+from jitney.sim.world.building import World, stream
 
 _DRIVE_US = 0.15
 

@@ -18,7 +18,7 @@ from jitney.policies.round import NO_CAR
 from jitney.sim.engine.bookings import EarlyBookings
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet
-from jitney.sim.world import World
+from jitney.sim.world.building import World
 
 REASONS = ("patience", "max_wait", "party_too_large", "no_cars", "impossible_promise")
 _ROUNDING = 1e-9

@@ -4,7 +4,7 @@ import tomllib
 
 import tomli_w
 
-from jitney.sim.plugins import short_name
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording

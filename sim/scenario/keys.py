@@ -12,12 +12,13 @@ from pydantic import (
     model_validator,
 )
 
-from jitney.maps.files.limits import CARS
+from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 from jitney.sim.scenario.origin import Origin
 
+CARS = Limit(200_000, "cars", "Lower fleet.count.")
 Factor = Annotated[float, Field(ge=0.01, le=100)]
 
 

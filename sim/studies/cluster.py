@@ -13,12 +13,12 @@ from distributed import Client, KilledWorker, as_completed
 from jitney.maps.files.cache import cached_files, digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.demand.parts import partition_folders
-from jitney.sim.plugins import short_name
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
-from jitney.sim.world import input_files
+from jitney.sim.world.building import input_files
 
 _KIND = "shipped"
 _CONNECT_TIMEOUT_S = 15

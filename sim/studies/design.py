@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jitney.maps.files.errors import InputError, suggest
-from jitney.maps.files.limits import STUDY_RUNS
+from jitney.maps.files.limits import Limit
 from jitney.policies.plan import Policy
-from jitney.sim.plugins import short_name
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.running import policy_override
 from jitney.sim.scenario.files import locate
 from jitney.sim.scenario.keys import Scenario
@@ -20,6 +20,7 @@ from jitney.sim.scenario.loading import Overrides, flatten, load_scenario, overr
 from jitney.sim.studies.spec import StudySpec
 
 Policies = str | Sequence[str | Policy] | Mapping[str, str | Policy]
+STUDY_RUNS = Limit(100_000, "runs", "Use fewer seeds or values, or split the study.")
 POLICY_AXIS = "dispatch.policy"
 LABEL_AXIS = "label"
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from jitney.sim.plugins import short_name
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.wording import ROUND_GAP_CAVEAT
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import flatten

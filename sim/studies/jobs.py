@@ -16,7 +16,7 @@ from jitney.sim.records.summary import Figures
 from jitney.sim.running import open_plugins, simulate
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Variant
-from jitney.sim.world import build_world, input_hashes
+from jitney.sim.world.building import build_world, input_hashes
 
 # These say where the inputs are or how they are held; the contents are hashed in their place.
 _NOT_INPUTS = {

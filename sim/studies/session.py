@@ -1,6 +1,6 @@
 """Checks variants, runs what the folder lacks, and writes the study up."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,7 @@ import pandas as pd
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugins import short_name
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.cautions import study_cautions
 from jitney.sim.running import open_plugins
@@ -20,7 +20,7 @@ from jitney.sim.studies.jobs import Finished, Job, make_jobs
 from jitney.sim.studies.local import LocalWorkers
 from jitney.sim.studies.outcome import Study, assemble, table_files
 from jitney.sim.studies.store import Store
-from jitney.sim.world import build_world
+from jitney.sim.world.building import build_world
 
 
 class Workers(Protocol):
@@ -63,12 +63,12 @@ class Session(ExitStack):
 
     def __init__(
         self, design: Design, out: str | Path | None, workers: int | None, scheduler: str | None,
-        progress: bool, purpose: object = None,
+        progress: bool, draw: Callable[[Study], str], purpose: object = None,
     ) -> None:  # fmt: skip
         super().__init__()
         if workers is not None and (workers < 1 or scheduler):
             raise InputError("workers must be at least 1, and does not go with a scheduler.")
-        self._design, self._progress = design, progress
+        self._design, self._progress, self._draw = design, progress, draw
         self._warnings = check_variants(design)
         self._rows: list[dict[str, Any]] = []
         self._baselines: dict[str, str] = {}
@@ -112,9 +112,7 @@ class Session(ExitStack):
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
         study = assemble(index)
         if self._store:
-            from jitney.sim.reporting.study_page import study_page
-
-            files = table_files(study) | {"report.html": study_page(study).encode()}
+            files = table_files(study) | {"report.html": self._draw(study).encode()}
             self._store.conclude(files, index)
         return study
 

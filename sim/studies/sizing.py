@@ -1,28 +1,21 @@
 """The smallest fleet that serves a given share of the requests."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import CARS
-from jitney.sim.plugins import short_name
-from jitney.sim.scenario.given import Graph, resolve
-from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, override
+from jitney.sim.plugins.registry import short_name
+from jitney.sim.scenario.keys import CARS, Scenario
+from jitney.sim.scenario.loading import override
 from jitney.sim.studies.design import (
     LABEL_AXIS,
-    Level,
-    Policies,
+    Design,
     Variant,
-    cross,
     label_of,
-    policy_levels,
 )
 from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
@@ -34,48 +27,21 @@ _PLENTY_OF_CARS = 2000
 _EVIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
 
 
-def size(
-    scenario: ScenarioLike,
-    overrides: Overrides | None = None,
-    *,
-    served: float = 0.95,
-    policies: Policies | None = None,
-    seeds: int | Sequence[int] = 1,
-    graph: Graph | None = None,
-    trips: pd.DataFrame | None = None,
-    out: str | Path | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Study:
-    """Bisect on the number of cars until the mean share served meets `served`, for each policy.
-
-    The answers are in `sizes`. A mixed fleet keeps its proportions.
-    """
-    if not 0 < served <= 1:
-        raise InputError(
-            f"the share to serve must be above 0 and at most 1, like 0.95; not {served}."
-        )
-    base = resolve(scenario, None, graph, trips)
-    own = short_name(override(base, overrides or {}).dispatch.policy)
-    levels = [Level(own, {})] if policies is None else policy_levels(policies)
-    design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
-    fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
-    design = replace(design, common=fixed)  # the counts only say where the search starts
+def find_sizes(session: Session, design: Design, served: float) -> Study:
+    """Search each variant's fleet, all of them side by side."""
     searches = [_Search(variant, served) for variant in design.variants]
-    with Session(design, out, workers, scheduler, progress, purpose=served) as session:
-        while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
-            variants = [search.with_cars(cars) for search, cars in probes]
-            rows = pd.DataFrame(session.run(variants))
-            for (search, cars), variant in zip(probes, variants, strict=True):
-                search.learn(cars, rows[rows["variant"] == variant.label])
-        sizes = [search.answer() for search in searches]
-        # The largest fleet that missed the target shows why more cars were needed.
-        decisive = [
-            search.with_cars(row["cars_below"] or row["cars"]).label
-            for search, row in zip(searches, sizes, strict=True)
-        ]
-        return session.conclude([LABEL_AXIS, "fleet.count"], decisive, sizes=sizes)
+    while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
+        variants = [search.with_cars(cars) for search, cars in probes]
+        rows = pd.DataFrame(session.run(variants))
+        for (search, cars), variant in zip(probes, variants, strict=True):
+            search.learn(cars, rows[rows["variant"] == variant.label])
+    sizes = [search.answer() for search in searches]
+    # The largest fleet that missed the target shows why more cars were needed.
+    decisive = [
+        search.with_cars(row["cars_below"] or row["cars"]).label
+        for search, row in zip(searches, sizes, strict=True)
+    ]
+    return session.conclude([LABEL_AXIS, "fleet.count"], decisive, sizes=sizes)
 
 
 @dataclass

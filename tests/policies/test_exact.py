@@ -6,12 +6,12 @@ from dataclasses import replace
 import pytest
 
 from jitney.policies import Plan, PolicyError, check_plan
+from jitney.policies.empty_cars.nearest import Nearest
 from jitney.policies.exact import bound, markets, optimal
 from jitney.policies.exact.certificate import certificate
 from jitney.policies.exact.optimal import Optimal
-from jitney.policies.exact.refined import Refined
-from jitney.policies.nearest import Nearest
 from jitney.policies.paper.ca import Combined
+from jitney.policies.refining.refined import Refined
 from support import brute
 
 KINDS = {

@@ -11,13 +11,14 @@ from scipy.optimize import linear_sum_assignment
 from jitney.maps import TravelTimes
 from jitney.policies import Cars, PolicyError, Requests, Round, check_plan
 from jitney.policies.paper.ca import Combined
-from jitney.policies.paper.ma import MatchAndAssign, match, pair_weights
+from jitney.policies.paper.ma import MatchAndAssign, match
 from jitney.policies.paper.ta import Transportation, slot_costs
+from jitney.policies.paper.weights import pair_weights
 from jitney.policies.solvers.assignment import assign
 from jitney.policies.solvers.matching import dense_matching
 from jitney.sim.scenario.loading import load_scenario
-from jitney.sim.static_round import whole_scenario
-from jitney.sim.world import build_world
+from jitney.sim.static.rounds import whole_scenario
+from jitney.sim.world.building import build_world
 from support import brute
 from support.towns import TOWN
 

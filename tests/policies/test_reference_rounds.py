@@ -8,7 +8,7 @@ import pytest
 from jitney.policies.paper.ta import slot_costs
 from jitney.policies.solvers.assignment import assign
 from jitney.sim import solve
-from jitney.sim.static_round import read_round_file
+from jitney.sim.static.rounds import read_round_file
 
 ROUNDS = [
     "worst_travel_time", "worst_latency", "manhattan_25", "manhattan_80", "manhattan_200",

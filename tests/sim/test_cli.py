@@ -119,7 +119,9 @@ def test_a_users_policy_from_a_file(cli, tmp_path):
 
 @pytest.mark.parametrize("command", ["run", "check", "solve"])
 def test_a_policys_prints_stay_out_of_the_json(cli, tmp_path, command):
-    Path("loud.py").write_text("from jitney.policies.nearest import Nearest\nprint('hello')")
+    Path("loud.py").write_text(
+        "from jitney.policies.empty_cars.nearest import Nearest\nprint('hello')"
+    )
     flags = "--json", "--set", "dispatch.policy=loud.py:Nearest"
     code, out, err = cli(command, write_town(tmp_path), *flags)
     assert code == 0 and json.loads(out) and "hello" in err

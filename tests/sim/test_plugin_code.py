@@ -6,12 +6,12 @@ import sys
 import pytest
 
 from jitney.sim import InputError, compare, run
-from jitney.sim.plugin_sources import source_files
+from jitney.sim.plugins.sources import source_files
 from support.towns import TOWN
 
 POLICY = """
 from jitney.policies import Plan
-from jitney.policies.nearest import Nearest
+from jitney.policies.empty_cars.nearest import Nearest
 {top}
 class Mine(Nearest):
     def plan(self, round):

@@ -10,7 +10,7 @@ from support.towns import village, write_town
 
 POLICY = """
 import sys
-from jitney.policies.nearest import Nearest
+from jitney.policies.empty_cars.nearest import Nearest
 
 class Mine(Nearest):
     pass

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from jitney.sim import load_run, run
-from jitney.sim.plugins import POLICIES
+from jitney.sim.plugins.registry import POLICIES
 from support.replay import audit
 from support.towns import TOWN, write_town
 

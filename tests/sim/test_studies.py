@@ -178,7 +178,9 @@ def test_only_what_changed_is_run_again(tmp_path, monkeypatch):
 
     assert [runs_made(), runs_made(), runs_made(seeds=2)] == [(2, 2), (0, 2), (2, 4)]
     assert len(pd.read_csv(next(tmp_path.glob("s/earlier/*/runs.csv")))) == 2
-    (tmp_path / "mine.py").write_text("from jitney.policies.nearest import Nearest as Mine")
+    (tmp_path / "mine.py").write_text(
+        "from jitney.policies.empty_cars.nearest import Nearest as Mine"
+    )
     assert runs_made() == (1, 2)
     pd.concat([trips, trips]).to_csv(tmp_path / "trips.csv")
     assert runs_made() == (2, 4)
@@ -309,7 +311,7 @@ def test_a_sweep_says_what_its_key_does():
 
 
 FRAGILE = """
-from jitney.policies.nearest import Nearest
+from jitney.policies.empty_cars.nearest import Nearest
 class Fragile(Nearest):
     def plan(self, round):
         assert len(round.cars) <= 8

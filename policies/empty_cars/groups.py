@@ -13,7 +13,7 @@ from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot
 from jitney.maps.lookup import Lookup
 from jitney.maps.sights import WORTH_AIMING, aim_at_both
 from jitney.maps.threads import in_parts
-from jitney.policies.ordering import (
+from jitney.policies.empty_cars.ordering import (
     LARGEST_GROUP,
     NOBODY,
     Scratch,

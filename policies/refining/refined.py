@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from jitney.maps.compiled import Ints
-from jitney.policies.exact.annealing import anneal
-from jitney.policies.exact.pooling import pool
-from jitney.policies.exact.redealing import redeal
-from jitney.policies.groups import rank, served, to_plan
+from jitney.policies.empty_cars.groups import rank, served, to_plan
+from jitney.policies.empty_cars.tables import direct_times, servable
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import describe
 from jitney.policies.plan import Plan
+from jitney.policies.refining.annealing import anneal
+from jitney.policies.refining.pooling import pool
+from jitney.policies.refining.redealing import redeal
 from jitney.policies.round import Round
-from jitney.policies.tables import direct_times, servable
 
 _MOVES_PER_REQUEST = 10_000
 _POOLING_EFFORT = 20

@@ -7,11 +7,17 @@ import numpy as np
 from jitney.maps.compiled import Floats, Ints, frozen, inlined, searching
 from jitney.maps.lookup import Lookup
 from jitney.policies.draws import Draws, make_draws, pick, uniform
-from jitney.policies.exact.redealing import deal_groups
-from jitney.policies.groups import costs_of, served
-from jitney.policies.ordering import NOBODY, Scratch, group_cost, group_size, make_scratch
+from jitney.policies.empty_cars.groups import costs_of, served
+from jitney.policies.empty_cars.ordering import (
+    NOBODY,
+    Scratch,
+    group_cost,
+    group_size,
+    make_scratch,
+)
+from jitney.policies.empty_cars.tables import direct_times, pair_values
+from jitney.policies.refining.redealing import deal_groups
 from jitney.policies.round import NO_CAR, Round, RoundArrays
-from jitney.policies.tables import direct_times, pair_values
 
 _PARTNERS = 12
 _NEAR_CARS = 12

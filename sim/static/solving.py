@@ -16,8 +16,8 @@ from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, policy_override
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
-from jitney.sim.static_round import is_round_file, read_round_file, whole_scenario
-from jitney.sim.world import build_world, stream
+from jitney.sim.static.rounds import is_round_file, read_round_file, whole_scenario
+from jitney.sim.world.building import build_world, stream
 
 _FEW_TRIALS = 50_000
 _STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]

@@ -5,8 +5,8 @@ import numpy as np
 from jitney.maps.compiled import Floats, Ints, frozen, hot
 from jitney.maps.lookup import Lookup
 from jitney.maps.sights import aim_at_both
-from jitney.policies.groups import check_size, cost_table
-from jitney.policies.pairs import first_pickup, onward
+from jitney.policies.empty_cars.groups import check_size, cost_table
+from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.round import Round, RoundArrays
 
 

@@ -12,7 +12,7 @@ from types import CodeType, ModuleType
 
 from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugin_sources import modules_of, top_level
+from jitney.sim.plugins.sources import modules_of, top_level
 
 _LOCK = threading.RLock()  # all threads share sys.modules
 

@@ -1,18 +1,22 @@
-"""The entry points for comparisons and studies."""
+"""The entry points for comparisons, studies and fleet sizing."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jitney.maps.files.errors import InputError
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.given import Graph, resolve
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, anchored, flatten
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, anchored, flatten, override
 from jitney.sim.scenario.validation import validate
 from jitney.sim.studies.design import (
     LABEL_AXIS,
     Design,
+    Level,
     Policies,
     cross,
     design_study,
@@ -21,6 +25,7 @@ from jitney.sim.studies.design import (
 from jitney.sim.studies.index import describe
 from jitney.sim.studies.outcome import Study, assemble
 from jitney.sim.studies.session import Session, check_variants, planned_runs
+from jitney.sim.studies.sizing import find_sizes
 from jitney.sim.studies.spec import StudySpec
 
 
@@ -80,6 +85,38 @@ def study(
     return _run(design, out, workers, scheduler, progress)
 
 
+def size(
+    scenario: ScenarioLike,
+    overrides: Overrides | None = None,
+    *,
+    served: float = 0.95,
+    policies: Policies | None = None,
+    seeds: int | Sequence[int] = 1,
+    graph: Graph | None = None,
+    trips: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Bisect on the number of cars until the mean share served meets `served`, for each policy.
+
+    The answers are in `sizes`. A mixed fleet keeps its proportions.
+    """
+    if not 0 < served <= 1:
+        raise InputError(
+            f"the share to serve must be above 0 and at most 1, like 0.95; not {served}."
+        )
+    base = resolve(scenario, None, graph, trips)
+    own = short_name(override(base, overrides or {}).dispatch.policy)
+    levels = [Level(own, {})] if policies is None else policy_levels(policies)
+    design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
+    fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
+    design = replace(design, common=fixed)  # the counts only say where the search starts
+    with Session(design, out, workers, scheduler, progress, _page, purpose=served) as session:
+        return find_sizes(session, design, served)
+
+
 def read_study(source: str | Path | Mapping[str, Any]) -> tuple[StudySpec, Path]:
     """The study's keys, and the folder that its relative paths start from."""
     if isinstance(source, Mapping):
@@ -96,6 +133,12 @@ def _run(
     scheduler: str | None,
     progress: bool,
 ) -> Study:
-    with Session(design, out, workers, scheduler, progress) as session:
+    with Session(design, out, workers, scheduler, progress, _page) as session:
         session.run(design.variants)
         return session.conclude()
+
+
+def _page(found: Study) -> str:
+    from jitney.sim.reporting.study_page import study_page  # slow to import, and often not needed
+
+    return study_page(found)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from jitney.maps.compiled import Ints
+from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.en_route.reopt import Reopt
-from jitney.policies.groups import no_groups
 from jitney.policies.round import Cars, Requests, Round
 
 

@@ -11,21 +11,22 @@ from jitney.maps.compiled import Bools, Floats, Ints, frozen
 from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import ROUNDS
+from jitney.maps.files.limits import Limit
 from jitney.maps.loading import load_roads, map_files
 from jitney.maps.paths import path_lengths
 from jitney.maps.roads import Roads
 from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
 from jitney.policies.round import TOLERANCE_S
-from jitney.sim.calibration import FEWEST_TRIPS, Calibration, Observed, calibrate
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.demand.spec import DAY_S
-from jitney.sim.plugins import POLICIES, REBALANCERS
+from jitney.sim.plugins.registry import POLICIES, REBALANCERS
 from jitney.sim.scenario.keys import FleetSpec, Scenario, ServiceSpec
 from jitney.sim.scenario.origin import changed_inputs
-from jitney.sim.traffic import HOUR_S, Traffic, durations_s, local_hours, make_traffic
+from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, Observed, calibrate
+from jitney.sim.traffic.model import HOUR_S, Traffic, durations_s, local_hours, make_traffic
 
+ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
 _STREAMS = ("demand", "fleet", "traffic", "policy")
 _TOLERATED_SPEED_RATIO = 1.5
 _FARTHEST_START_M = 2000

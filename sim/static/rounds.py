@@ -15,7 +15,7 @@ from jitney.maps.files.text import read_text
 from jitney.maps.travel_times import TravelTimes
 from jitney.policies.round import UNLIMITED_SEATS, Cars, Requests, Round
 from jitney.sim.scenario.validation import validate
-from jitney.sim.world import World
+from jitney.sim.world.building import World
 
 
 class _Car(Section):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jitney.policies.groups import no_groups, to_plan
+from jitney.policies.empty_cars.groups import no_groups, to_plan
+from jitney.policies.empty_cars.tables import solo_costs
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
-from jitney.policies.tables import solo_costs
 
 
 class Nearest:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jitney.maps.compiled import Ints
-from jitney.policies.groups import (
+from jitney.policies.empty_cars.groups import (
     cost_table,
     costs_of,
     joined_costs,
@@ -12,7 +12,7 @@ from jitney.policies.groups import (
     rank,
     served,
 )
-from jitney.policies.ordering import NOBODY
+from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 

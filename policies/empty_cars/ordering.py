@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, hot, inlined
 from jitney.maps.lookup import Lookup, time_from
-from jitney.policies.pairs import led_cost, solo_cost
+from jitney.policies.empty_cars.pairs import led_cost, solo_cost
 from jitney.policies.round import LEEWAY_S, RoundArrays
 
 NOBODY = -1

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugins import POLICIES, REBALANCERS
+from jitney.sim.plugins.registry import POLICIES, REBALANCERS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from jitney.maps.files.errors import InputError, suggest
-from jitney.sim import plugin_imports, plugin_sources
+from jitney.sim.plugins import imports, sources
 
 
 class Plugins(NamedTuple):
@@ -30,7 +30,7 @@ class Plugins(NamedTuple):
         """The class that a name stands for."""
         where, _, attribute = self._target(name).rpartition(":")
         try:
-            module = plugin_imports.load(where)
+            module = imports.load(where)
         except (Exception, SystemExit) as error:
             raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
         usable = [
@@ -75,7 +75,7 @@ class Plugins(NamedTuple):
     def source_files(self, name: str) -> list[Path]:
         """The files of that code."""
         wheres = self.own_code(name)
-        return [file for where in wheres for file in plugin_sources.source_files(where)]
+        return [file for where in wheres for file in sources.source_files(where)]
 
     def _target(self, name: str) -> str:
         target = name if ":" in name else self.built_in.get(name) or self.names().get(name)
@@ -99,9 +99,9 @@ POLICIES = Plugins(
         "ta-speeds": "jitney.policies.paper.ta:UnequalSpeeds",
         "ta-padding": "jitney.policies.paper.ta:Padding",
         "ca": "jitney.policies.paper.ca:Combined",
-        "refined": "jitney.policies.exact.refined:Refined",
+        "refined": "jitney.policies.refining.refined:Refined",
         "optimal": "jitney.policies.exact.optimal:Optimal",
-        "nearest": "jitney.policies.nearest:Nearest",
+        "nearest": "jitney.policies.empty_cars.nearest:Nearest",
         "insertion": "jitney.policies.en_route.insertion:Insertion",
         "batch": "jitney.policies.en_route.batch:Batch",
         "reopt": "jitney.policies.en_route.reopt:Reopt",

@@ -1,0 +1,1 @@
+"""Improving an allocation for empty cars by search, without a proof."""

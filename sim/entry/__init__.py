@@ -1,0 +1,1 @@
+"""The entry points that put studies and their reports together, and those to start from."""

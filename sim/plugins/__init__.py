@@ -1,0 +1,1 @@
+"""Finding, loading and hashing policies and the other plug-ins."""

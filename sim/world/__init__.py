@@ -1,0 +1,1 @@
+"""All that a run meets, prepared from its scenario."""
