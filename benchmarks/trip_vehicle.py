@@ -11,17 +11,18 @@ from jitney.maps.compiled import Floats, Ints
 from jitney.maps.lookup import Lookup
 from jitney.policies import Plan, Round
 from jitney.policies.en_route.batch import assign_waiting
-from jitney.policies.en_route.placing import best_place
+from jitney.policies.en_route.candidates import make_stands
+from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import (
-    REQUEST,
     Schedules,
+    first_row,
     insert,
     make_schedules,
     remove,
     retime,
     route_cost,
 )
-from jitney.policies.round import NO_CAR, RoundArrays
+from jitney.policies.fields import NO_CAR
 from jitney.policies.solvers.program import Program
 
 RIDERS_PER_CAR, LARGEST_TRIP, SERVED_S = 8, 3, 10_000.0
@@ -33,10 +34,10 @@ class TripVehicle:
 
     def plan(self, round: Round) -> Plan:
         schedules = make_schedules(round, None, 900, self.latency_weight)
-        assign_waiting(round, schedules, 300)
+        assign_waiting(round, schedules, make_stands(round), np.array(round.waiting), 300)
         free, cars = np.flatnonzero(~round.requests.on_board), len(round.cars)
         accepted = schedules.car_of != NO_CAR
-        owners, routes, costs = list_trips(round.times.lookup, round.arrays, schedules, free)
+        owners, routes, costs = list_trips(round.times.lookup, schedules, free)
         trip, rider = np.unique(
             np.column_stack((np.nonzero(routes >= 0)[0], routes[routes >= 0])), axis=0
         ).T
@@ -55,18 +56,16 @@ class TripVehicle:
 
 
 @numba.njit
-def list_trips(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, free: Ints
-) -> tuple[Ints, Ints, Floats]:
-    cars = len(round.node)
+def list_trips(lookup: Lookup, schedules: Schedules, free: Ints) -> tuple[Ints, Ints, Floats]:
+    cars = len(schedules.routes)
     most = cars * (2 + RIDERS_PER_CAR**LARGEST_TRIP // 4)
     owners, costs = np.empty(most, np.int64), np.empty(most)
-    routes, count = np.full((most, schedules.stop.shape[1]), -1), 0
+    routes, count = np.full((most, schedules.longest), -1), 0
 
     def note(car: int, count: int) -> int:
-        owners[count], costs[count] = car, route_cost(round, schedules, car)
-        length = schedules.length[car]
-        routes[count, :length] = schedules.stop[car, 1 : length + 1, REQUEST]
+        owners[count], costs[count] = car, route_cost(schedules, car)
+        for at in range(schedules.routes[car]["length"]):
+            routes[count, at] = schedules.stops[first_row(schedules, car) + 1 + at]["request"]
         return count + 1
 
     for car in range(cars):
@@ -75,21 +74,21 @@ def list_trips(
         if schedules.car_of[rider] != NO_CAR:
             remove(schedules, rider)
     for car in range(cars):
-        retime(lookup, round, schedules, car)
+        retime(lookup, schedules, car)
         count = note(car, count)
-        added = np.array([best_place(lookup, round, schedules, car, r, np.inf)[0] for r in free])
+        added = np.array([price(lookup, schedules, car, r, np.inf).cost for r in free])
         near = free[np.argsort(added)[: min(RIDERS_PER_CAR, np.isfinite(added).sum())]]
         trail, k = [0][:0], 0  # a depth-first walk over the subsets of `near`
         while k < len(near) or trail:
             if k < len(near) and len(trail) < LARGEST_TRIP:
-                cost, p, d = best_place(lookup, round, schedules, car, near[k], np.inf)
-                if cost < np.inf:
-                    insert(lookup, round, schedules, car, near[k], p, d)
+                place = price(lookup, schedules, car, near[k], np.inf)
+                if place.cost < np.inf:
+                    insert(lookup, schedules, car, near[k], place)
                     count = note(car, count)
                     trail.append(k)
             else:
                 k = trail.pop()
                 remove(schedules, near[k])
-                retime(lookup, round, schedules, car)
+                retime(lookup, schedules, car)
             k += 1
     return owners[:count], routes[:count], costs[:count]

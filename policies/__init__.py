@@ -4,7 +4,8 @@ from jitney.policies.checking import check_plan
 from jitney.policies.empty_cars.groups import best_routes
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer
-from jitney.policies.round import Cars, Requests, Round
+from jitney.policies.round import Round
+from jitney.policies.tables import Cars, Requests
 
 __all__ = [
     "Cars", "Outlook", "Plan", "Policy", "PolicyError", "Rebalancer", "Requests", "Round",

@@ -1,43 +1,43 @@
-"""The rules every plan must keep, and what a plan costs."""
+"""Checking a plan: who rides where, then the rule for each route; and what the plan costs."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, compiled, hot
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.compiled import Bools, Floats, Ints, Records, compiled, hot
+from jitney.maps.lookup import Lookup
+from jitney.policies import rule
+from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
-from jitney.policies.round import NO_CAR, TOLERANCE_S, Objective, Round, RoundArrays
+from jitney.policies.present import lay_out, lay_out_present
+from jitney.policies.round import Objective, Round
+from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s
 
-_FAULTS = (
-    "",
-    "car {car} is not in this round",
-    "car {car} gets two routes",
-    "the route of car {car} lists request {request}, which is not in this round",
-    "request {request} is in the route of car {car} and also in another car's",
-    "the route of car {car} must list request {request} twice (pick-up, then drop-off), "
-    "or once if the rider is on board",
-    "request {request} is on board car {car} and must be dropped off by it",
-    "request {request} was accepted by car {car} and is now in no route",
-    "car {car} has too few seats when it picks up request {request}",
-    "car {car} picks up request {request} later than promised",
-    "car {car} drops off request {request} later than promised",
-    "car {car} gets more than requests_per_car requests",
-)
 (
-    _NONE,
-    _UNKNOWN_CAR,
-    _CAR_TWICE,
-    _UNKNOWN_REQUEST,
-    _TWO_CARS,
-    _STOP_COUNT,
-    _LEFT_ON_BOARD,
-    _ABANDONED,
-    _SEATS,
-    _LATE_PICKUP,
-    _LATE_DROPOFF,
-    _TOO_MANY,
-) = range(len(_FAULTS))
+    _UNKNOWN_CAR, _CAR_TWICE, _UNKNOWN_REQUEST, _TWO_CARS, _STOP_COUNT, _LEFT_ON_BOARD, _ABANDONED,
+    _TOO_MANY, _TO_FORGIVE,
+) = range(100, 109)  # fmt: skip
+_FAULTS = {
+    _UNKNOWN_CAR: "car {car} is not in this round",
+    _CAR_TWICE: "car {car} gets two routes",
+    _UNKNOWN_REQUEST: "the route of car {car} lists request {request}, which is not in this round",
+    _TWO_CARS: "request {request} is in the route of car {car} and also in another car's",
+    _STOP_COUNT: "the route of car {car} must list request {request} twice (pick-up, then "
+    "drop-off), or once if the rider is on board",
+    _LEFT_ON_BOARD: "request {request} is on board car {car} and must be dropped off by it",
+    _ABANDONED: "request {request} was accepted by car {car} and is now in no route",
+    _TOO_MANY: "car {car} gets more than requests_per_car requests",
+    _TO_FORGIVE: "car {car} already has too few seats or places for request {request}",
+    rule.TOO_FEW_SEATS: "car {car} has too few seats when it picks up request {request}",
+    rule.TOO_FEW_PLACES: "car {car} has too few wheelchair places for request {request}",
+    rule.NOT_EMPTY: "car {car} has riders on board during a duty",
+    rule.OUT_OF_RANGE: "car {car} would drive further than its range_s",
+    rule.LATE_PICKUP: "car {car} picks up request {request} later than promised",
+    rule.LATE_DROPOFF: "car {car} drops off request {request} later than promised",
+    rule.LATE_FOR_NEXT: "car {car} would not reach its next_node by next_by_s",
+    rule.LONG_RIDE: "car {car} keeps request {request} on board for longer than its max_ride_s",
+    rule.LONG_HALT: "car {car} keeps riders on board waiting for request {request}",
+}
 
 
 class Outcome(NamedTuple):
@@ -54,24 +54,53 @@ class Outcome(NamedTuple):
 
 def check_plan(round: Round, plan: Plan) -> Outcome:
     """Price a plan, or raise `PolicyError` naming the first rule it breaks."""
+    return time_plan(round, plan)[0]
+
+
+def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Floats]:
+    """The same, and when each of the plan's stops starts."""
     if not isinstance(plan, Plan):
         raise PolicyError(f"plan() must return a Plan, not {type(plan).__name__}")
     first = plan.first_stop
     ends_fit = len(first) == len(plan.cars) + 1 and first[0] == 0 and first[-1] == len(plan.stops)
-    if not ends_fit or (first[1:] < first[:-1]).any():
+    if not ends_fit or (lengths := first[1:] - first[:-1]).min(initial=0) < 0:
         raise PolicyError("first_stop must rise from 0 to len(stops), with one step for each car")
     most_stops = 2 * round.requests_per_car if round.static else len(plan.stops)
     fault, car, request, assigned = _find_mixup(
         round.arrays, plan.cars, first, plan.stops, most_stops
     )
-    travel_time_s = latency_s = 0.0
+    starts_s, totals_s = np.empty(len(plan.stops)), np.zeros(2)
+
+    def drive(arrays: RoundArrays) -> tuple[int, int, int]:
+        return _drive_plan(
+            round.times.lookup, _with_choices(round, arrays, plan), plan.cars, first, plan.stops,
+            *round.working_memory(lengths.max(initial=0)), starts_s, totals_s,
+        )  # fmt: skip
+
     if not fault:
-        fault, car, request, travel_time_s, latency_s = _drive_plan(
-            round.times.lookup, round.arrays, plan.cars, first, plan.stops
-        )
+        fault, car, request = drive(round.arrays)
+    if fault == _TO_FORGIVE:
+        round.forgive(arrays := round.as_promised(), plan.cars)
+        fault, car, request = drive(arrays)
     if fault:
         raise PolicyError(_FAULTS[fault].format(car=car, request=request))
-    return Outcome(assigned, travel_time_s, latency_s)
+    return Outcome(assigned, *totals_s.tolist()), starts_s
+
+
+def _with_choices(round: Round, arrays: RoundArrays, plan: Plan) -> RoundArrays:
+    if not plan.choices:
+        return arrays
+    requests, rows = np.array(list(plan.choices.items()), np.int64).T
+    offered = np.append([] if round.choices is None else round.choices.id, -1)
+    wrong = offered[np.where((rows >= 0) & (rows < len(offered)), rows, -1)] != requests
+    if round.choices is None or wrong.any():
+        raise PolicyError(
+            f"row {rows[wrong.argmax()]} of round.choices is not for request "
+            f"{requests[wrong.argmax()]}"
+        )
+    riders = arrays.riders.copy()
+    riders[requests] = round.rider_records(round.choices._rows(rows))
+    return arrays._replace(riders=riders)
 
 
 @compiled
@@ -79,9 +108,9 @@ def _find_mixup(
     round: RoundArrays, cars: Ints, first: Ints, stops: Ints, most_stops: int
 ) -> tuple[int, int, int, int]:
     """The first fault in who rides where, as (fault, car, request, newly assigned)."""
-    replanned = np.zeros(len(round.node), np.bool_)
-    listed = np.zeros(len(round.origin), np.int64)
-    new_car = np.full(len(round.origin), NO_CAR, np.int64)
+    replanned = np.zeros(len(round.cars), np.bool_)
+    listed = np.zeros(len(round.riders), np.int64)
+    new_car = np.full(len(round.riders), NO_CAR, np.int64)
     for k in range(len(cars)):
         car = cars[k]
         if not 0 <= car < len(replanned):
@@ -97,15 +126,15 @@ def _find_mixup(
             new_car[request] = car
             listed[request] += 1
     assigned = 0
-    for request in range(len(listed)):
-        old, new = round.car[request], new_car[request]
+    for request, rider in enumerate(round.riders):
+        old, new = rider["car"], new_car[request]
         displaced = old != NO_CAR and replanned[old]
-        if round.on_board[request] and new != old and (displaced or new != NO_CAR):
+        if rider["on_board"] and new != old and (displaced or new != NO_CAR):
             return _LEFT_ON_BOARD, old, request, 0
         if new == NO_CAR:
             if displaced:
                 return _ABANDONED, old, request, 0
-        elif listed[request] != (1 if round.on_board[request] else 2):
+        elif listed[request] != (1 if rider["on_board"] else 2):
             return _STOP_COUNT, new, request, 0
         elif old == NO_CAR:
             assigned += 1
@@ -114,67 +143,32 @@ def _find_mixup(
     for k in range(len(cars)):
         if first[k + 1] - first[k] > most_stops:
             return _TOO_MANY, cars[k], 0, 0
-    return _NONE, 0, 0, assigned
-
-
-@compiled
-def _drive_plan(
-    lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, stops: Ints
-) -> tuple[int, int, int, float, float]:
-    """The first fault in seats or promises, as (fault, car, request, travel time, latency)."""
-    due_s = np.empty((len(round.origin), 2))
-    inside = np.empty(len(round.origin), np.bool_)
-    for request in range(len(inside)):
-        due_s[request, 0] = round.latest_pickup_s[request]
-        due_s[request, 1] = round.latest_dropoff_s[request]
-    travel_time_s = latency_s = 0.0
-    # The old routes go first: a promise that traffic has already broken must only get no worse.
-    for step in range(2 * len(cars)):
-        old, k = step < len(cars), step % len(cars)
-        car = cars[k]
-        if old:
-            route = round.stops[round.first_stop[car] : round.first_stop[car + 1]]
-        else:
-            route = stops[first[k] : first[k + 1]]
-        fault, request, driven_s, waited_s = _drive(lookup, round, car, route, old, due_s, inside)
-        if fault:
-            return fault, car, request, 0.0, 0.0
-        travel_time_s += -driven_s if old else driven_s
-        latency_s += -waited_s if old else waited_s
-    return _NONE, 0, 0, travel_time_s, latency_s
+    return ALLOWED, 0, 0, assigned
 
 
 @hot
-def _drive(
-    lookup: Lookup,
-    round: RoundArrays,
-    car: int,
-    route: Ints,
-    forgive: bool,
-    due_s: Floats,
-    inside: Bools,
-) -> tuple[int, int, float, float]:
-    people = 0
-    for request in route:
-        inside[request] = round.on_board[request]
-        people += round.party_size[request] if inside[request] else 0
-    node, clock_s = round.node[car], round.ready_s[car]
-    travel_time_s = latency_s = 0.0
-    for request in route:
-        leaving = inside[request]
-        inside[request] = True
-        place = round.destination[request] if leaving else round.origin[request]
-        drive_s = time_to(lookup, node, place) / round.speed[car]
-        travel_time_s += drive_s
-        clock_s = max(clock_s + drive_s, round.earliest_pickup_s[request])
-        people += -round.party_size[request] if leaving else round.party_size[request]
-        if people > round.seats[car]:
-            return _SEATS, request, 0.0, 0.0
-        if clock_s > due_s[request, int(leaving)] + TOLERANCE_S:
-            if not forgive:
-                return _LATE_DROPOFF if leaving else _LATE_PICKUP, request, 0.0, 0.0
-            due_s[request, int(leaving)] = clock_s
-        if leaving:
-            latency_s += clock_s - round.earliest_pickup_s[request]
-        node, clock_s = place, clock_s + round.boarding_s
-    return _NONE, 0, travel_time_s, latency_s
+def _drive_plan(
+    lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, inside: Bools,
+    room: Records, starts_s: Floats, totals_s: Floats,
+) -> tuple[int, int, int]:  # fmt: skip
+    """The first fault in a route, as (fault, car, request). The old routes go first."""
+    totals_s[0] = totals_s[1] = 0.0
+    for step in range(2 * len(cars)):
+        is_old, k = step < len(cars), step % len(cars)
+        car = round.cars[cars[k]]
+        count = lay_out_present(round, cars[k], inside, room) if is_old else first[k + 1] - first[k]
+        stops = room[:count]
+        if not is_old:
+            lay_out(round.riders, requests[first[k] : first[k + 1]], inside, stops)
+            look_up_drives(lookup, car, stops)
+        fault, at = follow(
+            car, stops, onward_s(lookup, car, stops), round.board_together, TOLERANCE_S
+        )
+        if fault:
+            return _TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
+        driving_s, latency_s = costs(stops)
+        totals_s[0] += -driving_s if is_old else driving_s
+        totals_s[1] += -latency_s if is_old else latency_s
+        for at in range(0 if is_old else count):
+            starts_s[first[k] + at] = stops[at]["start_s"]
+    return ALLOWED, 0, 0

@@ -23,16 +23,21 @@ class Plan:
 
     A route lists a request once for its pick-up and once more for its drop-off, so `[3, 5, 3, 5]`
     fetches 3 and 5 and then drops them in that order. A rider on board is listed once.
-    `notes` become columns of the `rounds` table.
+    `notes` become columns of the `rounds` table. `choices` gives some waiting requests another
+    pair of stops, as a row of `round.choices`.
     """
 
     cars: Ints
     first_stop: Ints
     stops: Ints
     notes: Notes
+    choices: Mapping[int, int]
 
     def __init__(
-        self, routes: Mapping[int, Sequence[int]] | None = None, notes: Notes | None = None
+        self,
+        routes: Mapping[int, Sequence[int]] | None = None,
+        notes: Notes | None = None,
+        choices: Mapping[int, int] | None = None,
     ) -> None:
         routes = routes or {}
         self._fill(
@@ -41,6 +46,9 @@ class Plan:
             [operator.index(request) for request in chain.from_iterable(routes.values())],
             notes,
         )
+        self.choices = {
+            operator.index(r): operator.index(row) for r, row in (choices or {}).items()
+        }
 
     @classmethod
     def from_arrays(
@@ -57,7 +65,7 @@ class Plan:
         self.cars = frozen(cars, np.int64)
         self.first_stop = frozen(first_stop, np.int64)
         self.stops = frozen(stops, np.int64)
-        self.notes = dict(notes or {})
+        self.notes, self.choices = dict(notes or {}), {}
 
     @property
     def routes(self) -> dict[int, list[int]]:

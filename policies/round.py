@@ -3,103 +3,24 @@
 Times are seconds from the round, as in the paper, where every car starts at time zero.
 """
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.compiled import Floats, Ints, Records, frozen
 from jitney.maps.travel_times import TravelTimes
+from jitney.policies.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
+from jitney.policies.packing import pack_cars, pack_riders
+from jitney.policies.present import forgive
+from jitney.policies.rule import STOP
+from jitney.policies.tables import Cars, Requests
 
 Objective = Literal["travel_time", "latency"]
 Shortage = Literal["cheapest", "oldest"]
-
-NO_CAR = -1
-UNLIMITED_SEATS = 2**31
-TOLERANCE_S = 1e-6
-"""Rounding that the check of a promise forgives."""
-LEEWAY_S = TOLERANCE_S / 10
-"""Rounding that the built-in policies allow themselves: less, so that the check agrees."""
-
-
-def _column(dtype: DTypeLike, default: object = None) -> Any:
-    return field(metadata={"dtype": dtype, "default": default})
-
-
-@dataclass(frozen=True, eq=False)
-class _Table:
-    id: Ints = _column(np.int64)
-
-    def __post_init__(self) -> None:
-        for column in fields(self):
-            values = frozen(getattr(self, column.name), column.metadata["dtype"])
-            if values.shape != np.shape(self.id):
-                raise ValueError(f"{column.name} must have one value for each id")
-            object.__setattr__(self, column.name, values)
-
-    def __len__(self) -> int:
-        return len(self.id)
-
-    @classmethod
-    def of(cls, **given: ArrayLike) -> Self:
-        """Build from some columns; a single value is repeated and the rest take defaults."""
-        size = np.size(next(iter(given.values())))
-        defaults = {
-            column.name: column.metadata["default"]
-            for column in fields(cls)
-            if column.metadata["default"] is not None
-        }
-        columns = {"id": np.arange(size)} | defaults | given
-        return cls(**{name: np.broadcast_to(values, size) for name, values in columns.items()})
-
-
-@dataclass(frozen=True, eq=False)
-class Requests(_Table):
-    """The riders without a car, oldest first, followed by those who have one."""
-
-    origin: Ints = _column(np.int64)
-    destination: Ints = _column(np.int64)
-    party_size: Ints = _column(np.int64, 1)
-    waited_s: Floats = _column(np.float64, 0.0)
-    earliest_pickup_s: Floats = _column(np.float64, 0.0)  # above zero only for bookings
-    latest_pickup_s: Floats = _column(np.float64, np.inf)
-    latest_dropoff_s: Floats = _column(np.float64, np.inf)
-    car: Ints = _column(np.int64, NO_CAR)
-    on_board: Bools = _column(np.bool_, False)
-
-
-@dataclass(frozen=True, eq=False)
-class Cars(_Table):
-    """The cars on duty. A car can take a new route from `node`, in `ready_s` seconds."""
-
-    node: Ints = _column(np.int64)
-    ready_s: Floats = _column(np.float64, 0.0)
-    speed: Floats = _column(np.float64, 1.0)  # a drive takes its travel time divided by this
-    seats: Ints = _column(np.int64, UNLIMITED_SEATS)
-    stop_count: Ints = _column(np.int64, 0)
-
-
-class RoundArrays(NamedTuple):
-    """A round, flattened for compiled code."""
-
-    origin: Ints
-    destination: Ints
-    party_size: Ints
-    earliest_pickup_s: Floats
-    latest_pickup_s: Floats
-    latest_dropoff_s: Floats
-    car: Ints
-    on_board: Bools
-    node: Ints
-    ready_s: Floats
-    speed: Floats
-    seats: Ints
-    first_stop: Ints  # car k's route is stops[first_stop[k]:first_stop[k + 1]]
-    stops: Ints
-    drives_s: Floats
-    boarding_s: float
 
 
 class Era:
@@ -123,6 +44,13 @@ class Round:
     time_s: float = 0.0  # since the scenario's start
     static: bool = False  # the paper's one-off problem: `requests_per_car` binds every policy
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    board_together: bool = False  # those who get on in a row at one node, or off, do so at once
+    longest_halt_s: float = np.inf  # with riders on board, for somebody who is not there yet
+    choices: Requests | None = None  # other stops for waiting requests, whose positions are `id`
+    walk_weight: float = 0.0  # the worth of a second's walk, in seconds of the objective
+    # Fields of RIDER and CAR that only the engine's own rounds have.
+    rider_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
+    car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     # What the engine knows and a policy would otherwise work out. A changed copy forgets it.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
     era: Era | None = field(default=None, init=False)
@@ -130,15 +58,23 @@ class Round:
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))
         requests, cars, nodes = self.requests, self.cars, self.times.node_count
-        # Compiled code checks no index.
-        for name, values, low, end in (
+        ranges = [
             ("requests.origin", requests.origin, 0, nodes),
             ("requests.destination", requests.destination, 0, nodes),
             ("requests.car", requests.car, NO_CAR, len(cars)),
             ("cars.node", cars.node, 0, nodes),
             ("cars.stop_count", cars.stop_count, 0, len(self.stops) + 1),
             ("stops", self.stops, 0, len(requests)),
-        ):
+        ]
+        if cars._has("next_node"):
+            ranges.append(("cars.next_node", cars.next_node, NO_NODE, nodes))
+        if self.choices is not None:
+            ranges.append(("choices.id", self.choices.id, 0, len(requests)))
+            ranges.append(("choices.origin", self.choices.origin, 0, nodes))
+            ranges.append(("choices.destination", self.choices.destination, 0, nodes))
+            if (np.diff(self.choices.id) < 0).any():
+                raise ValueError("choices must be in order of id")
+        for name, values, low, end in ranges:  # compiled code checks no index
             if len(values) and not low <= values.min() <= values.max() < end:
                 raise ValueError(f"{name} must be from {low} to {end - 1} here, not {values}")
         if cars.stop_count.sum() != len(self.stops):
@@ -156,31 +92,62 @@ class Round:
 
     def route(self, car: int) -> list[int]:
         """The stops a car has left, written as in a `Plan`."""
-        first = self.arrays.first_stop
-        return [int(request) for request in self.stops[first[car] : first[car + 1]]]
+        first = self._first_stop[car]
+        return [int(request) for request in self.stops[first : first + self.cars.stop_count[car]]]
 
     @cached_property
     def arrays(self) -> RoundArrays:
         """The form that compiled code takes."""
+        arrays = self.as_promised()
+        if not arrays.is_plain:  # the fast paths for plain rounds forgive as they go
+            self.forgive(arrays, np.arange(len(self.cars)))
+        return arrays
+
+    def as_promised(self) -> RoundArrays:
+        """A new copy of that form, with no limit loosened."""
         requests, cars = self.requests, self.cars
-        return RoundArrays(
-            requests.origin,
-            requests.destination,
-            requests.party_size,
-            requests.earliest_pickup_s,
-            requests.latest_pickup_s,
-            requests.latest_dropoff_s,
-            requests.car,
-            requests.on_board,
-            cars.node,
-            cars.ready_s,
-            cars.speed,
-            cars.seats,
-            frozen(np.concatenate(([0], np.cumsum(cars.stop_count))), np.int64),
-            self.stops,
-            frozen(self._look_up_drives() if self.drives_s is None else self.drives_s, np.float64),
-            float(self.boarding_s),
+        riders, fleet = self.rider_records(requests), np.empty(len(cars), CAR)
+        pack_cars(cars, self._first_stop, self.longest_halt_s, fleet)
+        for records, extras in ((riders, self.rider_extras), (fleet, self.car_extras)):
+            for name, values in extras.items():
+                records[name] = values
+        tables = [requests] if self.choices is None else [requests, self.choices]
+        is_plain = not (
+            any(
+                t._has(n) for t in tables for n in ("wheelchairs", "extra_boarding_s", "max_ride_s")
+            )
+            or any(cars._has(name) for name in ("next_node", "next_by_s", "range_s"))
+            or (self.board_together or self.longest_halt_s < np.inf)
+            or (self.rider_extras or self.car_extras)
         )
+        least_s = self.boarding_s
+        if not is_plain:
+            least_s += min(table.extra_boarding_s.min(initial=0) for table in tables)
+            least_s = 0.0 if self.board_together or "is_duty" in self.rider_extras else least_s
+        drives_s = self._look_up_drives() if self.drives_s is None else self.drives_s
+        return RoundArrays(
+            riders, fleet, self.stops, frozen(drives_s, np.float64), float(least_s),
+            bool(self.board_together), is_plain,
+        )  # fmt: skip
+
+    def rider_records(self, requests: Requests) -> Records:
+        """A RIDER for each row of `requests` or `choices`."""
+        riders = np.empty(len(requests), RIDER)
+        pack_riders(requests, self.boarding_s, riders)
+        return riders
+
+    def forgive(self, arrays: RoundArrays, cars: Ints) -> None:
+        """Loosen the limits that these cars' present routes already break."""
+        forgive(self.times.lookup, arrays, frozen(cars, np.int64), *self.working_memory())
+
+    def working_memory(self, stops: int = 0) -> tuple[np.ndarray, Records]:
+        """A flag for each request, and room to lay out any present route or this many stops."""
+        longest = max(stops, int(self.cars.stop_count.max(initial=0)))
+        return np.empty(len(self.requests), np.bool_), np.empty(longest, STOP)
+
+    @cached_property
+    def _first_stop(self) -> Ints:
+        return np.cumsum(self.cars.stop_count) - self.cars.stop_count
 
     def _look_up_drives(self) -> Floats:
         requests, stops, counts = self.requests, self.stops, self.cars.stop_count
@@ -189,5 +156,5 @@ class Round:
         fetching &= ~requests.on_board[stops]
         nodes = np.where(fetching, requests.origin[stops], requests.destination[stops])
         before = np.roll(nodes, 1)
-        before[(np.cumsum(counts) - counts)[counts > 0]] = self.cars.node[counts > 0]
+        before[self._first_stop[counts > 0]] = self.cars.node[counts > 0]
         return self.times.between(before, nodes)

@@ -22,8 +22,9 @@ from jitney.policies.empty_cars.ordering import (
     group_size,
     make_scratch,
 )
+from jitney.policies.fields import RoundArrays
 from jitney.policies.plan import Notes, Plan, PolicyError
-from jitney.policies.round import Round, RoundArrays
+from jitney.policies.round import Round
 
 MOST_CELLS = 150_000_000
 _COST_US = 0.02
@@ -32,7 +33,7 @@ _COST_US = 0.02
 def best_routes(round: Round, groups: Mapping[int, Sequence[int]]) -> Plan:
     """The plan in which each of these empty cars serves its waiting requests in the best order.
 
-    While a car cannot keep the seats and promises of its whole group, the last one listed is left
+    While a car cannot serve its whole group within the rules, the last one listed is left
     out and goes on waiting.
     """
     width = max([1, *map(len, groups.values())])
@@ -143,7 +144,8 @@ def _price(
 ) -> None:  # fmt: skip
     for row, group in enumerate(groups):
         if costs.shape[1] >= WORTH_AIMING and group[0] != NOBODY:
-            aim_at_both(lookup, round.origin[group[0]], round.origin[group[group_size(group) - 1]])
+            first, last = round.riders[group[0]], round.riders[group[group_size(group) - 1]]
+            aim_at_both(lookup, first["origin"], last["origin"])
         for column in range(costs.shape[1]):
             car = cars[column if crossed else row]
             costs[row, column] = group_cost(lookup, round, car, group, latency, scratch)
@@ -168,7 +170,7 @@ def _routes(
 ) -> Ints:  # fmt: skip
     stops = np.full(first[-1], NOBODY)
     for k in range(len(cars)):
-        if best_order(lookup, round, cars[k], groups[cars[k]], latency, scratch) < np.inf:
+        if best_order(lookup, round, cars[k], groups[cars[k]], latency, scratch, False) < np.inf:
             for step in range(2 * group_size(groups[cars[k]])):
                 stops[first[k] + step] = scratch.order[step]
     return stops

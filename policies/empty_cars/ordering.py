@@ -4,16 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, hot, inlined
+from jitney.maps.compiled import Ints, Records, hot, inlined
 from jitney.maps.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import led_cost, solo_cost
-from jitney.policies.round import LEEWAY_S, RoundArrays
+from jitney.policies.fields import LEEWAY_S, RoundArrays
+from jitney.policies.rule import STOP, costs, describe, follow, onward_s
 
 NOBODY = -1
 """Fills the unused places at the end of a group."""
 LARGEST_GROUP = 8
 
 _TIE_BREAK = 1e-11  # the weight of the other objective
+_STEP = np.dtype(
+    [
+        *((name, np.int64) for name in ("member", "node", "seats", "state")),
+        *((name, np.float64) for name in ("clock_s", "driving_s", "latency_s")),
+    ]
+)
+_SEEN = np.dtype([("cost", np.float64), ("clock_s", np.float64)])
 
 
 class Scratch(NamedTuple):
@@ -22,9 +30,10 @@ class Scratch(NamedTuple):
     order: Ints  # the best route found
     digit: Ints
     made: Ints
-    trail: Ints  # by depth: rider, node, people, state
-    totals: Floats  # by depth: clock, driving, latency
-    seen: Floats  # by state and last rider: cost, clock
+    trail: Records  # a _STEP for each depth
+    seen: Records  # by state and last rider
+    stops: Records  # the route so far, for the rule
+    pair: Ints
 
 
 def make_scratch(size: int) -> Scratch:
@@ -33,9 +42,10 @@ def make_scratch(size: int) -> Scratch:
         np.empty(2 * size, np.int64),
         3 ** np.arange(size + 1, dtype=np.int64),
         np.empty(size, np.int64),
-        np.empty((2 * size + 1, 4), np.int64),
-        np.empty((2 * size + 1, 3)),
-        np.empty((3**size * size, 2)),
+        np.empty(2 * size + 1, _STEP),
+        np.empty(3**size * size, _SEEN),
+        np.empty(2 * size, STOP),
+        np.empty(2, np.int64),
     )
 
 
@@ -52,76 +62,106 @@ def group_size(group: Ints) -> int:
 def group_cost(
     lookup: Lookup, round: RoundArrays, car: int, group: Ints, latency: bool, scratch: Scratch
 ) -> float:
-    """The objective of the best order; infinite if none keeps the seats and promises."""
-    size = group_size(group)
-    if size == 0:
-        return 0.0
+    """The objective of the best order; infinite if the rule allows none."""
+    size, cost = group_size(group), 0.0
     if size == 1:
-        return solo_cost(lookup, round, car, group[0], latency)
-    if size == 2:
+        cost = solo_cost(lookup, round, car, group[0], latency)
+    elif size == 2:
         cost = np.inf
         for first in range(2):
             cost = min(cost, led_cost(lookup, round, car, group[first], group[1 - first], latency))
+    if size == 0 or cost == np.inf or (size <= 2 and round.is_plain):
         return cost
-    return best_order(lookup, round, car, group, latency, scratch)
+    return best_order(lookup, round, car, group, latency, scratch, False)
+
+
+@inlined
+def cost_when_led(
+    lookup: Lookup, round: RoundArrays, car: int, i: int, j: int, latency: bool, scratch: Scratch
+) -> float:
+    """The same for a pair, over the orders that fetch i first."""
+    cost = led_cost(lookup, round, car, i, j, latency)
+    if round.is_plain or cost == np.inf:
+        return cost
+    scratch.pair[0], scratch.pair[1] = i, j
+    return best_order(lookup, round, car, scratch.pair, latency, scratch, True)
 
 
 @hot
 def best_order(
-    lookup: Lookup, round: RoundArrays, car: int, group: Ints, latency: bool, scratch: Scratch
-) -> float:
-    """Search all orders depth first, put the best in `scratch.order`, and return its cost."""
-    order, digit, made, trail, totals, seen = scratch
-    size = group_size(group)
+    lookup: Lookup, round: RoundArrays, number: int, group: Ints, latency: bool, scratch: Scratch,
+    is_led: bool,
+) -> float:  # fmt: skip
+    """Search all orders depth first, put the best in `scratch.order`, and return its cost.
+
+    If the group `is_led`, its first request is fetched first.
+    """
+    order, digit, made, trail, seen, stops, _ = scratch
+    car, size = round.cars[number], group_size(group)
     booked_s, clock_matters = 0.0, False
-    for rider in range(size):
-        request = group[rider]
-        made[rider] = 0
-        booked_s += round.earliest_pickup_s[request]
-        due_s = min(round.latest_pickup_s[request], round.latest_dropoff_s[request])
+    for member in range(size):
+        rider, made[member] = round.riders[group[member]], 0
+        booked_s += rider["opens_s"]
+        due_s = min(rider["latest_pickup_s"], rider["latest_dropoff_s"])
         clock_matters |= booked_s > 0 or due_s < np.inf
-    for slot in range(digit[size] * size):
-        seen[slot, 0] = np.inf
-    trail[0, 0], trail[0, 1], trail[0, 2], trail[0, 3] = -1, round.node[car], 0, 0
-    totals[0, 0], totals[0, 1], totals[0, 2] = round.ready_s[car], 0, size * round.ready_s[car]
+    for slot in range(digit[size] * size if round.is_plain else 0):
+        seen[slot]["cost"] = np.inf
+    here = trail[0]
+    here["member"], here["node"], here["seats"], here["state"] = -1, car["node"], 0, 0
+    here["clock_s"], here["driving_s"], here["latency_s"] = car["ready_s"], 0, size * car["ready_s"]
     best = best_cost = np.inf
     depth, remaining = 0, size
     while True:
-        trail[depth, 0] += 1
-        rider = trail[depth, 0]
-        if rider == size:  # every way on from here is tried
+        here = trail[depth]
+        here["member"] += 1
+        member = here["member"]
+        if member == (1 if is_led and not depth else size):  # every way on from here is tried
             depth -= 1
             if depth < 0:
                 return best_cost
-            remaining += made[trail[depth, 0]] == 2
-            made[trail[depth, 0]] -= 1
+            remaining += made[trail[depth]["member"]] == 2
+            made[trail[depth]["member"]] -= 1
             continue
-        if made[rider] == 2:
+        if made[member] == 2:
             continue
-        request, leaving = group[rider], made[rider] == 1
-        node = round.destination[request] if leaving else round.origin[request]
-        people = trail[depth, 2] + round.party_size[request] * (-1 if leaving else 1)
-        drive_s = time_from(lookup, trail[depth, 1], node) / round.speed[car]
-        clock_s = totals[depth, 0] + (round.boarding_s if depth else 0.0) + drive_s
-        clock_s = max(clock_s, round.earliest_pickup_s[request])
-        due_s = round.latest_dropoff_s[request] if leaving else round.latest_pickup_s[request]
-        driving_s = totals[depth, 1] + drive_s
-        latency_s = totals[depth, 2] + remaining * (clock_s - totals[depth, 0])
-        cost = latency_s + _TIE_BREAK * driving_s if latency else driving_s + _TIE_BREAK * latency_s
-        if people > round.seats[car] or clock_s > due_s + LEEWAY_S or cost >= best:
+        stop = stops[depth]
+        describe(stop, round.riders[group[member]], group[member], made[member] == 1)
+        stop["drive_s"] = time_from(lookup, here["node"], stop["node"]) / car["speed"]
+        clock_s = here["clock_s"] + (round.boarding_s if depth else 0.0) + stop["drive_s"]
+        clock_s, seats = max(clock_s, stop["opens_s"]), here["seats"] + stop["seats"]
+        driving_s = here["driving_s"] + stop["drive_s"]
+        latency_s = here["latency_s"] + remaining * (clock_s - here["clock_s"])
+        cost = _blend(driving_s, latency_s, latency)
+        if seats > car["seats"] or clock_s > stop["due_s"] + LEEWAY_S or cost >= best:
             continue
-        state = trail[depth, 3] + digit[rider]
-        slot = state * size + rider
-        if seen[slot, 0] <= cost and (seen[slot, 1] <= clock_s or not clock_matters):
-            continue
-        seen[slot, 0], seen[slot, 1] = cost, clock_s
+        state = here["state"] + digit[member]
+        if round.is_plain:  # or it would matter how the state was reached
+            known = seen[state * size + member]
+            if known["cost"] <= cost and (known["clock_s"] <= clock_s or not clock_matters):
+                continue
+            known["cost"], known["clock_s"] = cost, clock_s
         if depth + 1 == 2 * size:
-            best, best_cost = cost, latency_s - booked_s if latency else driving_s
-            for step in range(2 * size):
-                order[step] = group[trail[step, 0]]
+            if not round.is_plain:
+                route = stops[: 2 * size]
+                if follow(car, route, onward_s(lookup, car, route), round.board_together, LEEWAY_S)[
+                    0
+                ]:
+                    continue
+                latency_s = costs(route)[1] + booked_s
+                cost = _blend(driving_s, latency_s, latency)
+            if cost < best:
+                best, best_cost = cost, latency_s - booked_s if latency else driving_s
+                for step in range(2 * size):
+                    order[step] = stops[step]["request"]
             continue
-        made[rider] += 1
-        remaining -= leaving
+        made[member] += 1
+        remaining -= int(stop["leaving"])
         depth += 1
-        trail[depth, 0], trail[depth, 1], trail[depth, 2], trail[depth, 3] = -1, node, people, state
-        totals[depth, 0], totals[depth, 1], totals[depth, 2] = clock_s, driving_s, latency_s
+        here = trail[depth]
+        here["member"], here["node"], here["seats"], here["state"] = -1, stop["node"], seats, state
+        here["clock_s"], here["driving_s"], here["latency_s"] = clock_s, driving_s, latency_s
+
+
+@inlined
+def _blend(driving_s: float, latency_s: float, latency: bool) -> float:
+    return latency_s + _TIE_BREAK * driving_s if latency else driving_s + _TIE_BREAK * latency_s

@@ -1,52 +1,54 @@
-"""What it costs an empty car to serve one request or two: the paper's cost, wait, u and μ."""
+"""What it costs an empty car to serve one request or two: the paper's cost, wait, u and μ.
+
+These closed forms are exact in a plain round. In any other they rule out, and bound from below.
+"""
 
 import numpy as np
 
 from jitney.maps.compiled import inlined
 from jitney.maps.lookup import Lookup, time_from, time_to
-from jitney.policies.round import LEEWAY_S, RoundArrays
+from jitney.policies.fields import LEEWAY_S, RoundArrays
 
 
 @inlined
-def first_pickup(lookup: Lookup, round: RoundArrays, car: int, i: int) -> tuple[float, float]:
-    """The drive to request i and the time of its pick-up; infinite if the car cannot make it."""
-    drive_s = time_to(lookup, round.node[car], round.origin[i]) / round.speed[car]
-    pickup_s = max(round.ready_s[car] + drive_s, round.earliest_pickup_s[i])
-    if round.party_size[i] > round.seats[car] or pickup_s > round.latest_pickup_s[i] + LEEWAY_S:
+def first_pickup(lookup: Lookup, round: RoundArrays, k: int, i: int) -> tuple[float, float]:
+    """The drive to request i and the time of its pick-up; infinite if car k cannot make it."""
+    car, rider = round.cars[k], round.riders[i]
+    drive_s = time_to(lookup, car["node"], rider["origin"]) / car["speed"]
+    pickup_s = max(car["ready_s"] + drive_s, rider["opens_s"])
+    if rider["seats"] > car["seats"] or pickup_s > rider["latest_pickup_s"] + LEEWAY_S:
         return np.inf, np.inf
     return drive_s, pickup_s
 
 
 @inlined
-def solo_cost(lookup: Lookup, round: RoundArrays, car: int, i: int, latency: bool) -> float:
-    """The objective when the car serves i alone; infinite if that breaks a rule."""
-    drive_s, pickup_s = first_pickup(lookup, round, car, i)
+def solo_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, latency: bool) -> float:
+    """The objective when car k serves i alone; infinite if that breaks a rule."""
+    drive_s, pickup_s = first_pickup(lookup, round, k, i)
     if pickup_s == np.inf:
         return np.inf
-    ride_s = time_from(lookup, round.origin[i], round.destination[i]) / round.speed[car]
+    rider = round.riders[i]
+    ride_s = time_from(lookup, rider["origin"], rider["destination"]) / round.cars[k]["speed"]
     dropoff_s = pickup_s + round.boarding_s + ride_s
-    if dropoff_s > round.latest_dropoff_s[i] + LEEWAY_S:
+    if dropoff_s > rider["latest_dropoff_s"] + LEEWAY_S:
         return np.inf
-    return float(dropoff_s - round.earliest_pickup_s[i] if latency else drive_s + ride_s)
+    return float(dropoff_s - rider["opens_s"] if latency else drive_s + ride_s)
 
 
 @inlined
 def onward(
-    lookup: Lookup, round: RoundArrays, car: int, i: int, j: int, pickup_s: float
+    lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, pickup_s: float
 ) -> tuple[float, float, float]:
     """Over the stop orders that fetch i first, at `pickup_s`, and keep every rule: the least
     u_ij, the least μ_ij and the least sum of drop-off times."""
-    s_i, t_i, s_j, t_j = (
-        round.origin[i],
-        round.destination[i],
-        round.origin[j],
-        round.destination[j],
-    )
-    due_i, due_j = round.latest_dropoff_s[i] + LEEWAY_S, round.latest_dropoff_s[j] + LEEWAY_S
-    opens_j, closes_j = round.earliest_pickup_s[j], round.latest_pickup_s[j] + LEEWAY_S
-    pace, stop_s = 1 / round.speed[car], round.boarding_s
+    car, rider_i, rider_j = round.cars[k], round.riders[i], round.riders[j]
+    s_i, t_i = rider_i["origin"], rider_i["destination"]
+    s_j, t_j = rider_j["origin"], rider_j["destination"]
+    due_i, due_j = rider_i["latest_dropoff_s"] + LEEWAY_S, rider_j["latest_dropoff_s"] + LEEWAY_S
+    opens_j, closes_j = rider_j["opens_s"], rider_j["latest_pickup_s"] + LEEWAY_S
+    pace, stop_s = 1 / car["speed"], round.boarding_s
     u = mu = dropoffs_s = np.inf
-    if round.party_size[j] > round.seats[car]:
+    if rider_j["seats"] > car["seats"]:
         return u, mu, dropoffs_s
     ride_i, ride_j = time_from(lookup, s_i, t_i), time_from(lookup, s_j, t_j)
 
@@ -59,7 +61,7 @@ def onward(
 
     fetch = time_from(lookup, s_i, s_j)
     on_j = max(pickup_s + stop_s + fetch * pace, opens_j)
-    if on_j > closes_j or round.party_size[i] + round.party_size[j] > round.seats[car]:
+    if on_j > closes_j or rider_i["seats"] + rider_j["seats"] > car["seats"]:
         return u, mu, dropoffs_s
 
     first, second = time_to(lookup, s_j, t_i), time_from(lookup, t_i, t_j)  # i leaves first
@@ -79,12 +81,12 @@ def onward(
 
 
 @inlined
-def led_cost(lookup: Lookup, round: RoundArrays, car: int, i: int, j: int, latency: bool) -> float:
-    """The objective when the car fetches i and then j; infinite if that breaks a rule."""
-    drive_s, pickup_s = first_pickup(lookup, round, car, i)
+def led_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, latency: bool) -> float:
+    """The objective when car k fetches i and then j; infinite if that breaks a rule."""
+    drive_s, pickup_s = first_pickup(lookup, round, k, i)
     if pickup_s == np.inf:
         return np.inf
-    u, _, dropoffs_s = onward(lookup, round, car, i, j, pickup_s)
+    u, _, dropoffs_s = onward(lookup, round, k, i, j, pickup_s)
     if latency:
-        return float(dropoffs_s - round.earliest_pickup_s[i] - round.earliest_pickup_s[j])
-    return float(drive_s + u / round.speed[car])
+        return float(dropoffs_s - round.riders[i]["opens_s"] - round.riders[j]["opens_s"])
+    return float(drive_s + u / round.cars[k]["speed"])

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, frozen, hot
+from jitney.maps.compiled import Floats, Ints, Records, frozen, hot
 from jitney.maps.lookup import Lookup
 from jitney.maps.sights import aim_at_both
 from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
-from jitney.policies.round import Round, RoundArrays
+from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
+from jitney.policies.round import Round
+from jitney.policies.rule import STOP, describe, follow, look_up_drives
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:
@@ -31,15 +33,16 @@ def servable(round: Round, cars: Ints, requests: Ints) -> Ints:
 
 
 def has_deadlines(round: Round, requests: Ints) -> bool:
-    """Whether any of the requests was promised a time."""
+    """Whether any of the requests was promised a time, or anything else but seats could bind."""
     riders = round.requests
     due_s = np.minimum(riders.latest_pickup_s[requests], riders.latest_dropoff_s[requests])
-    return bool(np.isfinite(due_s).any())
+    return bool(np.isfinite(due_s).any()) or not round.arrays.is_plain
 
 
 def kinds_of(round: Round, cars: Ints) -> Ints:
-    """A number for each car, shared by those with the same speed and seats."""
-    traits = np.column_stack((round.cars.speed[cars], round.cars.seats[cars]))
+    """A number for each car, shared by those with the same speed, seats and places."""
+    fleet = round.cars
+    traits = np.column_stack((fleet.speed[cars], fleet.seats[cars], fleet.wheelchair_places[cars]))
     return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
 
 
@@ -58,22 +61,50 @@ def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
     for alike in kinds:
         _lower_pair_values(
             round.times.aimable, round.arrays, frozen(alike, np.int64), frozen(requests, np.int64),
-            round.objective == "latency", values,
+            round.objective == "latency", np.empty(1, CAR), np.empty(4, STOP), values,
         )  # fmt: skip
     return values
 
 
 @hot
 def _lower_pair_values(
-    lookup: Lookup, round: RoundArrays, alike: Ints, requests: Ints, latency: bool, values: Floats
-) -> None:
+    lookup: Lookup, round: RoundArrays, alike: Ints, requests: Ints, latency: bool,
+    stand_in: Records, stops: Records, values: Floats,
+) -> None:  # fmt: skip
     """Among cars that are alike, the first to reach i can drive any order that the others can."""
+    stand_in[0] = round.cars[alike[0]]
+    car = stand_in[0]
+    car["next_node"], car["next_by_s"], car["range_s"] = NO_NODE, np.inf, np.inf
     for row in range(len(requests)):
         i, pickup_s = requests[row], np.inf
-        aim_at_both(lookup, round.origin[i], round.destination[i])
-        for car in alike:
-            pickup_s = min(pickup_s, first_pickup(lookup, round, car, i)[1])
+        aim_at_both(lookup, round.riders[i]["origin"], round.riders[i]["destination"])
+        for k in alike:
+            pickup_s = min(pickup_s, first_pickup(lookup, round, k, i)[1])
+        car["node"], car["ready_s"] = round.riders[i]["origin"], pickup_s
         for column in range(len(requests) if pickup_s < np.inf else 0):
             if column != row:
                 u, mu, _ = onward(lookup, round, alike[0], i, requests[column], pickup_s)
+                if u < np.inf and not round.is_plain:
+                    u, mu = _by_the_rule(lookup, round, car, i, requests[column], stops)
                 values[row, column] = min(values[row, column], mu if latency else u)
+
+
+@hot
+def _by_the_rule(
+    lookup: Lookup, round: RoundArrays, car: np.void, i: int, j: int, stops: Records
+) -> tuple[float, float]:
+    """u_ij and μ_ij for a car that stands at the origin of i."""
+    u = mu = np.inf
+    for i_leaves_at in range(1, 4):
+        describe(stops[0], round.riders[i], i, False)
+        describe(stops[i_leaves_at], round.riders[i], i, True)
+        describe(stops[2 if i_leaves_at == 1 else 1], round.riders[j], j, False)
+        describe(stops[2 if i_leaves_at == 3 else 3], round.riders[j], j, True)
+        look_up_drives(lookup, car, stops)
+        if not follow(car, stops, 0.0, round.board_together, LEEWAY_S)[0]:
+            driven_s = ridden_s = 0.0
+            for stop in stops:
+                driven_s += stop["drive_s"] * car["speed"]
+                ridden_s += driven_s * stop["leaving"]
+            u, mu = min(u, driven_s), min(mu, ridden_s)
+    return u, mu

@@ -12,8 +12,9 @@ from jitney.policies.en_route.candidates import Stands
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
+from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan
-from jitney.policies.round import NO_CAR, Round, RoundArrays
+from jitney.policies.round import Round
 from jitney.policies.solvers.sparse_assignment import assign_edges
 
 _FIRST_BIDS = 8
@@ -49,24 +50,22 @@ def assign_waiting(
         left, taken = len(requests), np.empty(len(round.cars), np.bool_)
         while left:
             chosen = assign_edges(bids.first, bids.last, bids.cars, bids.costs, len(round.cars))
-            left = _accept(round.times.lookup, round.arrays, schedules, bids, chosen, taken)
+            left = _accept(round.times.lookup, schedules, bids, chosen, taken)
         requests = requests[schedules.car_of[requests] == NO_CAR]
         most *= 4  # those left all wanted the same cars
     return hopeless
 
 
 @hot
-def _accept(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, bids: Bids, chosen: Ints, taken: Bools
-) -> int:
+def _accept(lookup: Lookup, schedules: Schedules, bids: Bids, chosen: Ints, taken: Bools) -> int:
     """Insert the chosen requests, price those cars' other bids again, and count the bids left."""
     requests, first, last, cars, costs, _ = bids
     for car in range(len(taken)):
         taken[car] = False
     for row, edge in enumerate(chosen):
         if edge >= 0:
-            _, p, d = price(lookup, round, schedules, cars[edge], requests[row])
-            insert(lookup, round, schedules, cars[edge], requests[row], p, d)
+            place = price(lookup, schedules, cars[edge], requests[row], np.inf)
+            insert(lookup, schedules, cars[edge], requests[row], place)
             last[row], taken[cars[edge]] = first[row], True
     left = 0
     for row, request in enumerate(requests):
@@ -74,7 +73,7 @@ def _accept(
         for edge in range(first[row], last[row]):
             cars[kept], costs[kept] = cars[edge], costs[edge]
             if taken[cars[kept]]:
-                costs[kept], _, _ = price(lookup, round, schedules, cars[kept], request)
+                costs[kept] = price(lookup, schedules, cars[kept], request, np.inf).cost
             kept += costs[kept] < np.inf
         last[row], left = kept, left + kept - first[row]
     return left

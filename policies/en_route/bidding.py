@@ -15,10 +15,18 @@ from jitney.policies.en_route.candidates import (
     list_rings,
     make_nearby,
 )
-from jitney.policies.en_route.placing import TIE_S, Ride, best_place, has_room, ride_of
-from jitney.policies.en_route.schedules import Schedules
+from jitney.policies.en_route.placing import (
+    TIE_S,
+    Ride,
+    best_place,
+    has_room,
+    options_of,
+    record_of,
+    ride_of,
+)
+from jitney.policies.en_route.schedules import Schedules, for_another_thread
 from jitney.policies.en_route.screening import NEVER, screen
-from jitney.policies.round import Round, RoundArrays
+from jitney.policies.round import Round
 
 _CAR_US = 0.03
 
@@ -51,40 +59,47 @@ def collect_bids(
 
     def collect(start: int, end: int) -> None:
         lookup, nearby, own = round.times.aimable, make_nearby(stands), rows[start:end]
-        ask_cars(lookup, round.arrays, schedules, nearby, candidates, most, bids, own)
+        ask_cars(lookup, for_another_thread(schedules), nearby, candidates, most, bids, own)
 
-    in_parts(len(rows), min(candidates, len(round.cars)) * _CAR_US, collect)
+    tries = min(candidates, len(round.cars)) * max(1, len(schedules.options) / len(round.requests))
+    in_parts(len(rows), tries * _CAR_US, collect)
     return bids
 
 
 @hot
 def ask_cars(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, candidates: int,
-    most: int, bids: Bids, rows: Ints,
+    lookup: Lookup, schedules: Schedules, nearby: Nearby, candidates: int, most: int, bids: Bids,
+    rows: Ints,
 ) -> None:  # fmt: skip
-    """Fill these rows of bids."""
+    """Fill these rows of bids. A car bids with the pair of stops that suits it best."""
+    cars, listed = nearby.stands.cars, nearby.listed
     for step, row in enumerate(rows):
-        following = bids.requests[rows[min(step + 1, len(rows) - 1)]]
-        request, cars, listed = bids.requests[row], nearby.stands.cars, nearby.listed
-        aim_at_both(lookup, round.origin[request], round.destination[request])
-        ride, inner, limit, may_change = ride_of(lookup, round, schedules, request), 0, NEVER, False
-        for wanted in (candidates, len(cars)):
-            found, outer = draw_rings(lookup, round, nearby, request, wanted)
-            count = list_rings(nearby, found, inner, outer)
-            for k in range(count if ride.promised_s == np.inf else 0):
-                may_change = may_change or _could_when_empty(
-                    lookup, schedules, cars[listed.turn[k]], ride
+        following = schedules.round.riders[bids.requests[rows[min(step + 1, len(rows) - 1)]]]
+        request, limit, may_change = bids.requests[row], NEVER, False
+        first, end = options_of(schedules, request)
+        for option in range(first, end):
+            rider, inner = record_of(schedules, request, option), 0
+            aim_at_both(lookup, rider["origin"], rider["destination"])
+            ride = ride_of(lookup, schedules, request, option)
+            for wanted in (candidates, len(cars)):
+                found, outer = draw_rings(
+                    lookup, nearby, ride.origin, rider["latest_pickup_s"], wanted
                 )
-            for k in range(screen(lookup, round, schedules, cars, listed, count, ride, following)):
-                if listed.floor[k] < limit:
-                    car = cars[np.uint64(listed.turn[k])]
-                    cost, _, _ = best_place(lookup, round, schedules, car, ride, limit + TIE_S)
-                    if cost < np.inf and has_room(schedules, car):
-                        limit = _enter(bids, row, most, listed.turn[k], cost)
-                    may_change |= cost < np.inf
-            if bids.last[row] > bids.first[row] or (count < wanted and not inner):
-                break
-            inner = outer + 1
+                count = list_rings(nearby, found, inner, outer)
+                for turn in listed.turn[: count if ride.promised_s == np.inf else 0]:
+                    may_change = may_change or _could_when_empty(
+                        lookup, schedules, cars[turn], ride
+                    )
+                for k in range(screen(lookup, schedules, cars, listed, count, ride, following)):
+                    if listed.floor[k] < limit:
+                        car = cars[np.uint64(listed.turn[k])]
+                        cost = best_place(lookup, schedules, car, ride, limit + TIE_S).cost
+                        if cost < np.inf and has_room(schedules, car):
+                            limit = _enter(bids, row, most, listed.turn[k], cost, option > first)
+                        may_change |= cost < np.inf
+                if bids.last[row] > bids.first[row] or (count < wanted and not inner):
+                    break
+                inner = outer + 1
         for edge in range(bids.first[row], bids.last[row]):
             bids.cars[edge] = cars[bids.cars[edge]]
         bids.hopeless[row] = not may_change
@@ -99,15 +114,19 @@ def _could_when_empty(lookup: Lookup, schedules: Schedules, car: int, ride: Ride
 
 
 @inlined
-def _enter(bids: Bids, row: int, most: int, turn: int, cost: float) -> float:
+def _enter(bids: Bids, row: int, most: int, turn: int, cost: float, is_again: bool) -> float:
     """Add a bid in order of cost and turn, if it is among the best; give the cost now to beat."""
     first, turns, costs = bids.first[row], bids.cars, bids.costs
-    at = bids.last[row]
+    at = last = bids.last[row]
+    for edge in range(first, last if is_again else first):
+        if turns[edge] == turn:  # the car's better bid takes the place of its other
+            at, last, cost = edge, last - 1, min(cost, costs[edge])
+            break
     while at > first and (costs[at - 1], turns[at - 1]) > (cost, turn):
         if at < first + most:
             turns[at], costs[at] = turns[at - 1], costs[at - 1]
         at -= 1
     if at < first + most:
         turns[at], costs[at] = turn, cost
-    bids.last[row] = min(bids.last[row] + 1, first + most)
+    bids.last[row] = min(last + 1, first + most)
     return float(costs[first + most - 1] if bids.last[row] == first + most else NEVER)

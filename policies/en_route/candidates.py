@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.buckets import Buckets, make_buckets, no_ticks, places_within
-from jitney.maps.compiled import Floats, Ints, UInt32s, compiled, frozen, inlined
+from jitney.maps.compiled import Floats, Ints, Records, UInt32s, compiled, frozen, inlined
 from jitney.maps.lookup import Lookup
 from jitney.policies.en_route.screening import Shortlist, make_shortlist
-from jitney.policies.round import LEEWAY_S, Round, RoundArrays
+from jitney.policies.fields import LEEWAY_S
+from jitney.policies.round import Round
 
 LAST_RING = 16 * 20
 """Sixteen rings double the time, which the leading bits of a float count. The last has no end."""
@@ -49,7 +50,7 @@ class Nearby(NamedTuple):
 
 def make_stands(round: Round) -> Stands:
     """For the round's cars."""
-    nodes, ready_s, pace, first, cars = _stands(round.arrays, round.times.node_count)
+    nodes, ready_s, pace, first, cars = _stands(round.arrays.cars, round.times.node_count)
     buckets = make_buckets(round.times.lookup, frozen(nodes, np.int64))
     return Stands(buckets, ready_s, pace, first, cars, float(round.cars.speed.max(initial=0)))
 
@@ -64,38 +65,38 @@ def make_nearby(stands: Stands) -> Nearby:
 
 
 @compiled
-def _stands(round: RoundArrays, node_count: int) -> tuple[Ints, Floats, Floats, Ints, Ints]:
-    size, slot = len(round.node), np.zeros(node_count, np.int32)
-    for node in round.node:
-        slot[node] += 1
+def _stands(fleet: Records, node_count: int) -> tuple[Ints, Floats, Floats, Ints, Ints]:
+    size, slot = len(fleet), np.zeros(node_count, np.int32)
+    for car in fleet:
+        slot[car["node"]] += 1
     nodes, first, count = np.empty(size + 1, np.int64), np.zeros(size + 2, np.int64), 0
     for node in range(node_count):
         nodes[count], first[count + 1] = node, first[count] + slot[node]
         slot[node], count = count, count + (slot[node] > 0)
     ready_s, pace = np.full(count, np.inf), np.full(count, np.inf)
     cars, free = np.empty(size, np.int64), first.copy()
-    for car, node in enumerate(round.node):
-        stand = slot[node]
-        ready_s[stand] = min(ready_s[stand], round.ready_s[car])
-        pace[stand] = min(pace[stand], 1 / round.speed[car])
-        cars[free[stand]] = car
+    for number, car in enumerate(fleet):
+        stand = slot[car["node"]]
+        ready_s[stand] = min(ready_s[stand], car["ready_s"])
+        pace[stand] = min(pace[stand], 1 / car["speed"])
+        cars[free[stand]] = number
         free[stand] += 1
     return nodes[:count], ready_s, pace, first[: count + 1], cars
 
 
 @inlined
 def draw_rings(
-    lookup: Lookup, round: RoundArrays, nearby: Nearby, request: int, wanted: int
+    lookup: Lookup, nearby: Nearby, origin: int, latest_s: float, wanted: int
 ) -> tuple[int, int]:
     """Find the ring with `wanted` cars within it; also count the stands found on the way."""
-    stands, closes_s = nearby.stands, round.latest_pickup_s[request] + LEEWAY_S
+    stands, closes_s = nearby.stands, latest_s + LEEWAY_S
     outer = LAST_RING if wanted >= len(stands.cars) else min(nearby.guess[0], LAST_RING)
     while True:
         is_all = _RING_ENDS_S[outer] > closes_s or outer == LAST_RING
         outer = min(outer, _ring_of(closes_s))
         within_s = min(_RING_ENDS_S[outer], closes_s) * stands.top_speed * (1 + 1e-6)
         count = places_within(
-            lookup, stands.buckets, round.origin[request], within_s, nearby.ticks, nearby.found,
+            lookup, stands.buckets, origin, within_s, nearby.ticks, nearby.found,
             nearby.drive_s,
         )  # fmt: skip
         for ring in range(outer + 2):

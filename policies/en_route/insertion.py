@@ -12,7 +12,7 @@ from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.plan import Plan
-from jitney.policies.round import Round, RoundArrays
+from jitney.policies.round import Round
 
 
 @dataclass(kw_only=True)
@@ -23,16 +23,16 @@ class Insertion(EnRoute):
         schedules, stands = self._prepare(round)
         bids = no_bids(self._refusals.worth_trying(round), 1)
         rows = np.arange(len(bids.requests))
-        _insert_each(round.times.aimable, round.arrays, schedules, make_nearby(stands), bids, rows)
+        _insert_each(round.times.aimable, schedules, make_nearby(stands), bids, rows)
         return self._refusals.note(round, bids.requests[bids.hopeless], changed_routes(schedules))
 
 
 @hot
 def _insert_each(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, nearby: Nearby, bids: Bids, rows: Ints
+    lookup: Lookup, schedules: Schedules, nearby: Nearby, bids: Bids, rows: Ints
 ) -> None:
     for row, request in enumerate(bids.requests):
-        ask_cars(lookup, round, schedules, nearby, len(round.node), 1, bids, rows[row : row + 1])
+        ask_cars(lookup, schedules, nearby, len(schedules.routes), 1, bids, rows[row : row + 1])
         if bids.last[row] > bids.first[row]:
-            _, p, d = price(lookup, round, schedules, bids.cars[row], request)
-            insert(lookup, round, schedules, bids.cars[row], request, p, d)
+            car = bids.cars[row]
+            insert(lookup, schedules, car, request, price(lookup, schedules, car, request, np.inf))

@@ -1,6 +1,7 @@
 """What all en-route policies share: their options, and what they carry from round to round."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
@@ -46,6 +47,7 @@ class EnRoute:
         driving. Some keeps slack in the routes for later riders.
     """
 
+    foresight_s: ClassVar[float] = 1800.0
     max_riders: PositiveInt | None = None
     delay_limit_s: NonNegativeFloat = 900.0
     latency_weight: NonNegativeFloat = 0.0

@@ -4,26 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, hot, inlined, searching
+from jitney.maps.compiled import Bools, Floats, Ints, Records, inlined, searching
 from jitney.maps.lookup import Lookup
 from jitney.policies.draws import Draws, make_draws, pick, uniform
-from jitney.policies.en_route.candidates import Nearby, Stands, draw_rings, list_rings, make_nearby
-from jitney.policies.en_route.placing import best_place, has_room, price, ride_of
+from jitney.policies.en_route.candidates import Nearby, Stands, make_nearby
+from jitney.policies.en_route.neighbours import CARS_PER_RIDER, nearest_now, nearest_then
+from jitney.policies.en_route.placing import best_place, has_room, options_of, price, ride_of
 from jitney.policies.en_route.reordering import reorder
 from jitney.policies.en_route.schedules import (
+    OWN_STOPS,
     ROUTE,
-    STOP,
+    ROW,
     Schedules,
+    choose,
     first_row,
     insert,
     remove,
     retime,
     route_cost,
 )
-from jitney.policies.round import LEEWAY_S, NO_CAR, Round, RoundArrays
+from jitney.policies.fields import LEEWAY_S, NO_CAR
+from jitney.policies.round import Round
 
 _STEPS_PER_RIDER = 20
-_CARS_PER_RIDER = 80
 _RIDERS_PER_STEP = 4  # at most, but a car's riders leave it together
 _MOST_POOLED = 20
 _MOST_WAITING = 2  # for each rider who has a car; a longer queue is served from its front
@@ -31,19 +34,23 @@ _HEAT_S = 5.0
 _UNSERVED_S = 1e7
 _STAY_CHANCE = 0.25
 _SKIP_CHANCE = 0.05
+_SOON_S = 600  # among confirmed bookings, what is this near in time is looked at together
+_FIXED = _UNLISTED = -1
+_POOLED = np.dtype([("request", np.int64), ("car", np.int64), ("option", np.int64)])
 
 
-class _Search(NamedTuple):
-    riders: Ints  # those who may move
-    row_of: Ints  # for each request, its place among them
+class Search(NamedTuple):
+    """Who may move and where to, and what one step must remember to be undone."""
+
+    riders: Ints
+    row_of: Ints  # for each request, its place among them, or _FIXED
     options: Ints  # [row]: the cars that could fetch the rider
-    option_count: Ints
+    option_count: Ints  # _UNLISTED until they are needed
     offer: Floats  # [row, option]: what the rider costs that car
     offer_version: Ints  # the car's version when that was worked out
-    version: Ints  # of each car's route
+    version: Ints  # of each car's route, and last the highest so far
     locked: Bools  # a car that is late already is only added to
-    pool: Ints  # the riders out of their cars in this step
-    pool_cars: Ints  # and where they were
+    pool: Records  # the riders out of their cars in this step, and where they were
     touched: Ints  # the cars changed in this step, and how they were before it:
     saved_version: Ints
     saved_route: Records
@@ -53,135 +60,145 @@ class _Search(NamedTuple):
 
 def improve(round: Round, schedules: Schedules, stands: Stands, effort: float) -> None:
     """Serve more riders, or as many at less cost. Nobody who has a car is left without one."""
-    lookup, arrays, cars = round.times.aimable, round.arrays, len(round.cars)
     movable = ~round.requests.on_board & (schedules.car_of != NO_CAR)
     waiting = np.flatnonzero(schedules.car_of == NO_CAR)
     riders = np.concatenate(
         (np.flatnonzero(movable), waiting[: _MOST_WAITING * (movable.sum() + 50)])
     )
-    row_of = np.zeros(len(round.requests), np.int64)
+    lookup, search = round.times.aimable, make_search(round, schedules, riders)
+    _prepare(lookup, schedules, search, make_nearby(stands))
+    # Bookings that are far off make way, but steps do not start from them.
+    seeds = np.flatnonzero(search.option_count != _UNLISTED)
+    search_around(lookup, schedules, search, seeds, int(effort * _STEPS_PER_RIDER * len(seeds)))
+
+
+def make_search(round: Round, schedules: Schedules, riders: Ints) -> Search:
+    """A search in which these riders may move."""
+    cars, row_of = len(round.cars), np.full(len(round.requests), _FIXED)
     row_of[riders] = np.arange(len(riders))
-    shape, most = (len(riders), min(cars, 2 * _CARS_PER_RIDER)), _MOST_POOLED
-    search = _Search(
-        riders, row_of, np.empty(shape, np.int64), np.empty(len(riders), np.int64), np.empty(shape),
-        np.full(shape, -1), np.zeros(cars, np.int64), np.zeros(cars, np.bool_),
-        np.empty(most, np.int64), np.empty(most, np.int64), np.empty(2 * most, np.int64),
-        np.empty(2 * most, np.int64), np.empty(2 * most, ROUTE),
-        np.empty((2 * most, schedules.longest + 1), STOP), make_draws(round.rng),
+    shape, most = (len(riders), min(cars, 2 * CARS_PER_RIDER)), _MOST_POOLED
+    return Search(
+        riders, row_of, np.empty(shape, np.int64), np.full(len(riders), _UNLISTED), np.empty(shape),
+        np.empty(shape, np.int64), np.zeros(cars + 1, np.int64), np.zeros(cars, np.bool_),
+        np.empty(most + 1, _POOLED), np.empty(2 * most, np.int64), np.empty(2 * most, np.int64),
+        np.empty(2 * most, ROUTE), np.empty((2 * most, schedules.longest + 1), ROW),
+        make_draws(round.rng),
     )  # fmt: skip
-    _prepare(lookup, arrays, schedules, search, make_nearby(stands))
-    _search(lookup, arrays, schedules, search, int(effort * _STEPS_PER_RIDER * len(riders)))
 
 
 @searching
-def _prepare(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, nearby: Nearby
-) -> None:
-    for car in range(len(round.node)):
+def _prepare(lookup: Lookup, schedules: Schedules, search: Search, nearby: Nearby) -> None:
+    round = schedules.round
+    for car, route in enumerate(schedules.routes):
         stops = schedules.stops[first_row(schedules, car) :]
-        for at in range(1, schedules.routes[car]["length"] + 1):
+        for at in range(1, route["length"] + 1):
             served_s = stops[at]["depart_s"] - round.boarding_s
             search.locked[car] |= served_s > stops[at]["due_s"] + 2 * LEEWAY_S
         if not search.locked[car]:
-            reorder(lookup, round, schedules, car)
-    for row, rider in enumerate(search.riders):
-        found, outer = draw_rings(lookup, round, nearby, rider, _CARS_PER_RIDER)
-        listed, options = (
-            nearby.listed.turn[: list_rings(nearby, found, 0, outer)],
-            search.options[row],
+            reorder(lookup, schedules, car)
+    for row, request in enumerate(search.riders):
+        if not _has_bookings(schedules) or round.riders[request]["opens_s"] <= _SOON_S:
+            count = nearest_now(lookup, schedules, nearby, request, search.options[row])
+            _note_options(search, row, count)
+
+
+@inlined
+def _has_bookings(schedules: Schedules) -> bool:
+    """Whether routes hold confirmed bookings, and so reach far ahead."""
+    return bool(schedules.round.cars[0]["longest_halt_s"] < np.inf)
+
+
+@inlined
+def _note_options(search: Search, row: int, count: int) -> None:
+    search.option_count[row] = count
+    for k in range(count):
+        search.offer_version[row, k] = -1
+
+
+@inlined
+def _count_options(lookup: Lookup, schedules: Schedules, search: Search, row: int) -> int:
+    if search.option_count[row] == _UNLISTED:
+        cars, scratch = search.options[row], search.offer[row]
+        _note_options(
+            search, row, nearest_then(lookup, schedules, search.riders[row], cars, scratch)
         )
-        own, count = schedules.car_of[rider], _first_in_order(listed, options)
-        for k in range(count):
-            options[k] = nearby.stands.cars[options[k]]
-            own = NO_CAR if options[k] == own else own
-        if own != NO_CAR:
-            count = min(count + 1, search.options.shape[1])
-            search.options[row, count - 1] = own
-        search.option_count[row] = count
-
-
-@hot
-def _first_in_order(values: Ints, least: Ints) -> int:
-    """Fill `least` with as many of the smallest values as it holds, in order; count them."""
-    count = 0
-    for value in values:
-        at, count = count, min(count + 1, len(least))
-        while at and least[at - 1] > value:
-            if at < len(least):
-                least[at] = least[at - 1]
-            at -= 1
-        if at < len(least):
-            least[at] = value
-    return count
+    return int(search.option_count[row])
 
 
 @searching
-def _search(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, steps: int
+def search_around(
+    lookup: Lookup, schedules: Schedules, search: Search, seeds: Ints, steps: int
 ) -> None:
+    """Take steps that each start from one of these rows of the search's riders."""
     draws, pool = search.draws, search.pool
     for step in range(steps):
-        row = pick(draws, len(search.riders))
-        if not search.option_count[row]:
+        row = seeds[pick(draws, len(seeds))]
+        if not _count_options(lookup, schedules, search, row):
             continue
-        pooled, touched, before = _ruin(round, schedules, search, row)
-        for k in range(touched):
-            retime(lookup, round, schedules, search.touched[k])
-            search.version[search.touched[k]] = _version(step, 0)
-        allowed = before - _HEAT_S * (1 - step / steps) * np.log(1 - uniform(draws))
+        pooled, touched, before = _ruin(schedules, search, row)
         after = 0.0
-        for k in range(touched):
-            after += route_cost(schedules, search.touched[k])
-        for k in range(pooled):
+        for car in search.touched[:touched]:
+            retime(lookup, schedules, car)
+            _renew(search, car)
+            after += route_cost(schedules, car)
+        allowed = before - _HEAT_S * (1 - step / steps) * np.log(1 - uniform(draws))
+        for k in range(pooled if after < np.inf else 0):
             # In random order, except that a rider who had no car chooses first.
-            other = k + pick(draws, pooled - k) if k or search.pool_cars[0] != NO_CAR else 0
-            pool[k], pool[other] = pool[other], pool[k]
-            search.pool_cars[k], search.pool_cars[other] = (
-                search.pool_cars[other],
-                search.pool_cars[k],
-            )
-            cost, car = _best_car(lookup, round, schedules, search, pool[k])
+            other = k + pick(draws, pooled - k) if k or pool[0]["car"] != NO_CAR else 0
+            pool[_MOST_POOLED] = pool[k]
+            pool[k] = pool[other]
+            pool[other] = pool[_MOST_POOLED]
+            cost, car = _best_car(lookup, schedules, search, pool[k]["request"])
             if car != NO_CAR:
                 touched = _touch(schedules, search, touched, car)
-                _, p, d = price(lookup, round, schedules, car, pool[k])
-                insert(lookup, round, schedules, car, pool[k], p, d)
-                search.version[car] = _version(step, k + 1)
-            elif search.pool_cars[k] == NO_CAR:
+                put_in(lookup, schedules, search, car, pool[k]["request"])
+            elif pool[k]["car"] == NO_CAR:
                 cost = _UNSERVED_S
             after += cost
             if after > allowed:
-                _undo(schedules, search, touched, pooled)
                 break
+        if pooled and after > allowed:
+            _undo(schedules, search, touched, pooled)
 
 
 @inlined
-def _version(step: int, change: int) -> int:
-    """A number that no other state of any route has had."""
-    return (step + 1) * (_MOST_POOLED + 1) + change
+def put_in(lookup: Lookup, schedules: Schedules, search: Search, car: int, request: int) -> None:
+    """Insert a rider where it costs the car least."""
+    insert(lookup, schedules, car, request, price(lookup, schedules, car, request, np.inf))
+    _renew(search, car)
 
 
 @inlined
-def _ruin(
-    round: RoundArrays, schedules: Schedules, search: _Search, row: int
-) -> tuple[int, int, float]:
+def _renew(search: Search, car: int) -> None:
+    """Give the car a number that no other state of any route has had."""
+    search.version[-1] += 1
+    search.version[car] = search.version[-1]
+
+
+@inlined
+def _ruin(schedules: Schedules, search: Search, row: int) -> tuple[int, int, float]:
     """Pool a rider and some from the cars that could fetch them; return the riders pooled, the
     cars touched and what those cost."""
     draws, seed = search.draws, search.riders[row]
     car, pooled, touched, cost = schedules.car_of[seed], 0, 0, 0.0
     if car == NO_CAR:
-        search.pool[0], search.pool_cars[0], pooled, cost = seed, NO_CAR, 1, _UNSERVED_S
-    wanted = 1 + pick(draws, _RIDERS_PER_STEP)
+        pooled, cost = _pool(schedules, search, 0, seed), _UNSERVED_S
+    wanted, seed_s = 1 + pick(draws, _RIDERS_PER_STEP), schedules.round.riders[seed]["opens_s"]
+    reach_s = 2 * _SOON_S if _has_bookings(schedules) else np.inf
     for _ in range(2 * _RIDERS_PER_STEP):
         if car != NO_CAR and not search.locked[car]:
             at, stops = 1, schedules.stops[first_row(schedules, car) :]
-            while at <= schedules.routes[car]["length"] and pooled < len(search.pool):
-                rider = int(stops[at]["request"])
-                if stops[at]["leaving"] or (rider != seed and uniform(draws) < _STAY_CHANCE):
+            while at <= schedules.routes[car]["length"] and pooled < _MOST_POOLED:
+                stop = stops[at]
+                rider = int(stop["request"])
+                stays = stop["leaving"] or search.row_of[rider] == _FIXED
+                stays = stays or abs(stop["opens_s"] - seed_s) > reach_s
+                if stays or (rider != seed and uniform(draws) < _STAY_CHANCE):
                     at += 1
                     continue
                 if _touch(schedules, search, touched, car) > touched:
                     cost, touched = cost + route_cost(schedules, car), touched + 1
-                search.pool[pooled], search.pool_cars[pooled], pooled = rider, car, pooled + 1
+                pooled = _pool(schedules, search, pooled, rider)
                 remove(schedules, rider)
         if pooled > wanted:
             break
@@ -190,18 +207,35 @@ def _ruin(
 
 
 @inlined
+def _pool(schedules: Schedules, search: Search, pooled: int, request: int) -> int:
+    entry = search.pool[pooled]
+    entry["request"], entry["car"] = request, schedules.car_of[request]
+    entry["option"] = schedules.option_of[request] if len(schedules.options) else OWN_STOPS
+    return pooled + 1
+
+
+@inlined
 def _best_car(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, search: _Search, rider: int
+    lookup: Lookup, schedules: Schedules, search: Search, rider: int
 ) -> tuple[float, int]:
     """Most routes have not changed since the rider last asked, so their offers stand."""
     row, best, chosen = search.row_of[rider], np.inf, NO_CAR
-    ride = ride_of(lookup, round, schedules, rider)
-    for k in range(search.option_count[row]):
+    count, (first, end) = (
+        _count_options(lookup, schedules, search, row),
+        options_of(schedules, rider),
+    )
+    for option in range(first, end):
+        ride = ride_of(lookup, schedules, rider, option)
+        for k in range(count):
+            car = search.options[row, k]
+            if search.offer_version[row, k] != search.version[car]:
+                offer = search.offer[row, k] if option > first else np.inf
+                if has_room(schedules, car):
+                    offer = min(offer, best_place(lookup, schedules, car, ride, offer).cost)
+                search.offer[row, k] = offer
+    for k in range(count):
         car = search.options[row, k]
-        if search.offer_version[row, k] != search.version[car]:
-            search.offer[row, k], search.offer_version[row, k] = np.inf, search.version[car]
-            if has_room(schedules, car):
-                search.offer[row, k], _, _ = best_place(lookup, round, schedules, car, ride, np.inf)
+        search.offer_version[row, k] = search.version[car]
         if search.offer[row, k] < best and (
             chosen == NO_CAR or uniform(search.draws) > _SKIP_CHANCE
         ):
@@ -210,23 +244,21 @@ def _best_car(
 
 
 @inlined
-def _touch(schedules: Schedules, search: _Search, touched: int, car: int) -> int:
+def _touch(schedules: Schedules, search: Search, touched: int, car: int) -> int:
     """Save a car's route, once in a step; return how many are saved."""
     for k in range(touched):
         if search.touched[k] == car:
             return touched
     search.touched[touched], search.saved_version[touched] = car, search.version[car]
-    search.saved_route[touched], stops = (
-        schedules.routes[car],
-        schedules.stops[first_row(schedules, car) :],
-    )
+    search.saved_route[touched] = schedules.routes[car]
+    stops = schedules.stops[first_row(schedules, car) :]
     for at in range(1, schedules.routes[car]["length"] + 1):
         search.saved_stops[touched, at] = stops[at]
     return touched + 1
 
 
 @inlined
-def _undo(schedules: Schedules, search: _Search, touched: int, pooled: int) -> None:
+def _undo(schedules: Schedules, search: Search, touched: int, pooled: int) -> None:
     for k in range(touched):
         car, saved = search.touched[k], search.saved_route[k]
         route, stops = schedules.routes[car], schedules.stops[first_row(schedules, car) :]
@@ -235,5 +267,6 @@ def _undo(schedules: Schedules, search: _Search, touched: int, pooled: int) -> N
         search.version[car] = search.saved_version[k]
         for at in range(1, saved["length"] + 1):
             stops[at] = search.saved_stops[k, at]
-    for k in range(pooled):
-        schedules.car_of[search.pool[k]] = search.pool_cars[k]
+    for entry in search.pool[:pooled]:
+        schedules.car_of[entry["request"]] = entry["car"]
+        choose(schedules, entry["request"], entry["option"])

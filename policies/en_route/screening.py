@@ -12,7 +12,6 @@ from jitney.maps.lookup import IN, OUT, Lookup, prefetch_part
 from jitney.maps.sights import read_both_ways
 from jitney.policies.en_route.placing import TIE_S, Ride
 from jitney.policies.en_route.schedules import Schedules
-from jitney.policies.round import RoundArrays
 
 NEVER = 1e30
 """More than any cost."""
@@ -36,15 +35,15 @@ def make_shortlist(cars: int) -> Shortlist:
 
 @inlined
 def screen(
-    lookup: Lookup, round: RoundArrays, schedules: Schedules, cars: Ints, listed: Shortlist,
-    count: int, ride: Ride, following: int,
+    lookup: Lookup, schedules: Schedules, cars: Ints, listed: Shortlist,
+    count: int, ride: Ride, following: np.void,
 ) -> int:  # fmt: skip
     """Keep those of the listed cars that might take the ride, and count them.
 
     No car's floor is more than `best_place` gives it. The lookup must be aimed at the ride's ends.
     Meanwhile the times that the `following` request will need are fetched.
     """
-    routes, boarding_s, kept = schedules.routes, round.boarding_s, 0
+    routes, boarding_s, kept = schedules.routes, schedules.round.boarding_s, 0
     for k in range(count):
         listed.end[k] = routes[np.uint64(cars[np.uint64(listed.turn[k])])]["end_node"]
         listed.floor[k] = -np.inf
@@ -52,7 +51,7 @@ def screen(
         return count
     read_both_ways(lookup, 1, ride.destination, listed.end[:count], listed.end_s)
     for k in range(count):
-        prefetch_part(lookup, round.origin[following], round.destination[following], k)
+        prefetch_part(lookup, following["origin"], following["destination"], k)
         turn = listed.turn[k]
         route = routes[np.uint64(cars[np.uint64(turn)])]
         through_s = (listed.fetch_s[k] + ride.direct_s) * route["pace"]
@@ -68,7 +67,8 @@ def screen(
         onward_s = listed.end_s[OUT, k] * route["pace"]
         too_late = dropoff_s + boarding_s + onward_s > route["end_by_s"] + TIE_S
         driving_s = min(as_last, max(added_s + onward_s, 0.0) + too_late * NEVER)
-        cost = schedules.driving * driving_s + schedules.latency * (dropoff_s - ride.opens_s)
+        cost = schedules.driving * driving_s + ride.walk_cost
+        cost += schedules.latency * (dropoff_s - ride.opens_s - route["held_s"])
         listed.turn[np.uint64(kept)], listed.floor[np.uint64(kept)] = turn, cost - TIE_S
         kept += driving_s < NEVER
     return kept

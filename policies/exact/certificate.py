@@ -13,8 +13,9 @@ from jitney.policies.empty_cars.tables import servable, solo_costs
 from jitney.policies.exact.bound import lower_bound
 from jitney.policies.exact.columns import columns_of
 from jitney.policies.exact.markets import open_market
+from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan
-from jitney.policies.round import NO_CAR, Round
+from jitney.policies.round import Round
 
 _ROUNDING = 1e-9
 
@@ -28,7 +29,10 @@ class Certificate(NamedTuple):
 
 
 def certificate(round: Round, plan: Plan, outcome: Outcome) -> Certificate:
-    """NaN unless the plan only gives empty cars at most `requests_per_car` waiting requests."""
+    """NaN unless the plan only gives empty cars at most `requests_per_car` waiting requests, each
+    at its nearest stops."""
+    if plan.choices:
+        return Certificate(math.nan, math.nan)
     groups = no_groups(round)
     for car, route in plan.routes.items():
         if route == round.route(car):

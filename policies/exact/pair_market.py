@@ -6,11 +6,12 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot, in_python, inlined
 from jitney.maps.lookup import Lookup
-from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.empty_cars.pairs import first_pickup, led_cost
+from jitney.policies.empty_cars.ordering import NOBODY, Scratch, cost_when_led, make_scratch
+from jitney.policies.empty_cars.pairs import first_pickup
 from jitney.policies.empty_cars.tables import pair_values, solo_costs
 from jitney.policies.exact.columns import ALL, MOST_LISTED, Columns
-from jitney.policies.round import Round, RoundArrays
+from jitney.policies.fields import RoundArrays
+from jitney.policies.round import Round
 
 _SPEED_CLASSES = 8
 
@@ -26,6 +27,7 @@ class _Tables(NamedTuple):
     pace: Floats
     kind: Ints
     credit: Floats
+    scratch: Scratch
 
 
 class PairMarket:
@@ -46,6 +48,7 @@ class PairMarket:
             1 / tops,
             np.searchsorted(tops, round.cars.speed[cars]),
             round.requests.earliest_pickup_s[requests] * self._latency,
+            make_scratch(2),
         )
         _fill_fetch(round.times.lookup, round.arrays, self._tables, self._latency)
         self.alone = self._tables.solo.min(0)
@@ -181,9 +184,11 @@ def _search_car(
             j = _next_below(fetch, tables.v[i], pace, gain, limit, j + 1)
             if j < len(prize):
                 first, second = tables.requests[i], tables.requests[j]
-                cost = led_cost(lookup, round, car, first, second, latency)
+                cost = cost_when_led(lookup, round, car, first, second, latency, tables.scratch)
                 if cost - prize[i] - prize[j] < limit:
-                    other = led_cost(lookup, round, car, second, first, latency)
+                    other = cost_when_led(
+                        lookup, round, car, second, first, latency, tables.scratch
+                    )
                     if cost < other or (cost == other and i < j):  # each pair once
                         count, limit = _note(
                             found, count, keep, limit, k, i, j, cost, prize[i] + prize[j]

@@ -16,8 +16,9 @@ from jitney.policies.empty_cars.ordering import (
     make_scratch,
 )
 from jitney.policies.empty_cars.tables import direct_times, pair_values
+from jitney.policies.fields import NO_CAR, RoundArrays
 from jitney.policies.refining.redealing import deal_groups
-from jitney.policies.round import NO_CAR, Round, RoundArrays
+from jitney.policies.round import Round
 
 _PARTNERS = 12
 _NEAR_CARS = 12

@@ -1,14 +1,13 @@
 """An allocation by insertion, which finds large groups that neither CA nor annealing does."""
 
-from dataclasses import fields, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from jitney.maps.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.en_route.reopt import Reopt
-from jitney.policies.round import Cars, Requests, Round
+from jitney.policies.round import Round
 
 
 def pool(round: Round, requests: Ints, effort: float) -> Ints:
@@ -16,17 +15,14 @@ def pool(round: Round, requests: Ints, effort: float) -> Ints:
     cars = round.empty_cars
     alone = replace(
         round,
-        requests=Requests(**_rows(round.requests, requests)),
-        cars=Cars(**_rows(round.cars, cars)),
+        requests=round.requests._rows(requests),
+        cars=round.cars._rows(cars),
         stops=np.empty(0, np.int64),
         static=True,
+        choices=None,
     )
     groups = no_groups(round)
     for car, route in Reopt(effort=effort).plan(alone).routes.items():
         group = requests[sorted(set(route))]
         groups[cars[car], : len(group)] = group
     return groups
-
-
-def _rows(table: Requests | Cars, rows: Ints) -> dict[str, Any]:
-    return {column.name: getattr(table, column.name)[rows] for column in fields(table)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, compiled, inlined
 from jitney.maps.lookup import Lookup, time_to
-from jitney.policies.round import NO_CAR
+from jitney.policies.fields import NO_CAR
 from jitney.sim.engine.fleet import Fleet
 from jitney.sim.engine.state import Riders
 from jitney.sim.world.building import World

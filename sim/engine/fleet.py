@@ -6,9 +6,11 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
 from jitney.maps.threads import in_parts
+from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import NO_CAR, Cars, Era, Requests, Round
+from jitney.policies.round import Era, Round
+from jitney.policies.tables import Cars, Requests
 from jitney.sim.engine.driving import drive_until
 from jitney.sim.engine.routes import adopt, gather, route_ends
 from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, Stops, new_riders, new_stops, new_vehicles

@@ -4,7 +4,7 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Ints, compiled, hot, inlined
 from jitney.maps.lookup import Lookup, time_to
-from jitney.policies.round import NO_CAR
+from jitney.policies.fields import NO_CAR
 from jitney.sim.engine.state import NOWHERE, Riders, Stops, Vehicles
 from jitney.sim.traffic.model import Traffic, arrival_s
 

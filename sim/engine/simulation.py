@@ -12,9 +12,9 @@ import numpy as np
 import simpy
 
 from jitney.maps.compiled import Floats, Ints
+from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer, Stay
-from jitney.policies.round import NO_CAR
 from jitney.sim.engine.bookings import EarlyBookings
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet

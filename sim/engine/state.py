@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
-from jitney.policies.round import NO_CAR
+from jitney.policies.fields import NO_CAR
 
 NOWHERE = -1
 PURPOSES = ("pickup", "dropoff", "rebalance")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Ints
-from jitney.policies.round import NO_CAR, TOLERANCE_S
+from jitney.policies.fields import NO_CAR, TOLERANCE_S
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import REASONS, Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES

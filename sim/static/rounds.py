@@ -13,7 +13,8 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Section
 from jitney.maps.files.text import read_text
 from jitney.maps.travel_times import TravelTimes
-from jitney.policies.round import UNLIMITED_SEATS, Cars, Requests, Round
+from jitney.policies.round import Round
+from jitney.policies.tables import UNLIMITED_SEATS, Cars, Requests
 from jitney.sim.scenario.validation import validate
 from jitney.sim.world.building import World
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.errors import InputError
+from jitney.policies.checking import time_plan
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.round import Objective, Round
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, decide
@@ -110,12 +111,16 @@ def _check_keys(changes: Overrides) -> None:
 
 
 def _stops(round: Round, plan: Plan, ids: list[Any]) -> Iterator[tuple[Any, ...]]:
+    starts_s, first = (
+        time_plan(round, plan)[1],
+        dict(zip(plan.cars.tolist(), plan.first_stop, strict=False)),
+    )
     for car, route in sorted(plan.routes.items()):
-        leaving = [request in route[:stop] for stop, request in enumerate(route)]
-        ends = (round.requests.origin, round.requests.destination)
-        nodes = [ends[last][request] for request, last in zip(route, leaving, strict=True)]
-        drives_s = round.times.between([round.cars.node[car], *nodes][:-1], nodes)
-        times_s = (drives_s / round.cars.speed[car] + round.boarding_s).cumsum() - round.boarding_s
         for stop, request in enumerate(route):
-            action = "dropoff" if leaving[stop] else "pickup"
-            yield car, stop, request, action, ids[nodes[stop]], float(times_s[stop])
+            riders, row = round.requests, request
+            if round.choices is not None and request in plan.choices:
+                riders, row = round.choices, plan.choices[request]
+            leaving = request in route[:stop]
+            node = (riders.destination if leaving else riders.origin)[row]
+            action = "dropoff" if leaving else "pickup"
+            yield car, stop, request, action, ids[node], float(starts_s[first[car] + stop])

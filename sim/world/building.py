@@ -17,7 +17,7 @@ from jitney.maps.paths import path_lengths
 from jitney.maps.roads import Roads
 from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
-from jitney.policies.round import TOLERANCE_S
+from jitney.policies.fields import TOLERANCE_S
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.demand.spec import DAY_S
 from jitney.sim.plugins.registry import POLICIES, REBALANCERS

@@ -131,7 +131,13 @@ def test_the_nearest_cars_are_listed_and_few_others(objective):
     round = replace(round, cars=Cars.of(node=rng.integers(40, size=100), ready_s=1))
     nearby, w = make_nearby(make_stands(round)), brute.matrix(round)
     for request, wanted in np.ndindex(10, 30):
-        found, ring = draw_rings(round.times.lookup, round.arrays, nearby, request, wanted + 1)
+        found, ring = draw_rings(
+            round.times.lookup,
+            nearby,
+            round.requests.origin[request],
+            round.requests.latest_pickup_s[request],
+            wanted + 1,
+        )
         cars = nearby.stands.cars[nearby.listed.turn[: list_rings(nearby, found, 0, ring)]]
         arrival_s = 1 + w[round.cars.node, round.requests.origin[request]]
         last_s = np.sort(arrival_s)[wanted]

@@ -1,0 +1,1 @@
+"""Answering bookings when they are made, whatever the policy."""

@@ -1,0 +1,70 @@
+"""For each rider in a search, the few cars that are worth offering the ride to."""
+
+from jitney.maps.compiled import Floats, Ints, hot
+from jitney.maps.lookup import Lookup, time_to
+from jitney.policies.en_route.candidates import Nearby, draw_rings, list_rings
+from jitney.policies.en_route.schedules import Schedules, first_row
+from jitney.policies.fields import NO_CAR
+
+CARS_PER_RIDER = 80
+
+
+@hot
+def nearest_now(
+    lookup: Lookup, schedules: Schedules, nearby: Nearby, request: int, cars: Ints
+) -> int:
+    """List the cars nearest the origin, in turn, and count them."""
+    rider = schedules.round.riders[request]
+    found, outer = draw_rings(
+        lookup, nearby, rider["origin"], rider["latest_pickup_s"], CARS_PER_RIDER
+    )
+    count = 0
+    for turn in nearby.listed.turn[: list_rings(nearby, found, 0, outer)]:
+        at, count = count, min(count + 1, len(cars))
+        while at and cars[at - 1] > turn:
+            if at < len(cars):
+                cars[at] = cars[at - 1]
+            at -= 1
+        if at < len(cars):
+            cars[at] = turn
+    for k in range(count):
+        cars[k] = nearby.stands.cars[cars[k]]
+    return _with_own(cars, count, schedules.car_of[request])
+
+
+@hot
+def nearest_then(
+    lookup: Lookup, schedules: Schedules, request: int, cars: Ints, away_s: Floats
+) -> int:
+    """The same for a booking, by where the cars will be around its time."""
+    rider, count, most = schedules.round.riders[request], 0, min(len(cars), CARS_PER_RIDER)
+    for car, route in enumerate(schedules.routes):
+        stops, low, high = schedules.stops[first_row(schedules, car) :], 0, route["length"]
+        while low < high:  # the last stop before the booking
+            middle = (low + high + 1) // 2
+            low, high = (
+                (middle, high)
+                if stops[middle]["depart_s"] <= rider["opens_s"]
+                else (low, middle - 1)
+            )
+        drive_s = time_to(lookup, stops[low]["node"], rider["origin"])
+        if low < route["length"]:
+            drive_s = min(drive_s, time_to(lookup, stops[low + 1]["node"], rider["origin"]))
+        at, count = count, min(count + 1, most)
+        while at and away_s[at - 1] > drive_s:
+            if at < most:
+                cars[at], away_s[at] = cars[at - 1], away_s[at - 1]
+            at -= 1
+        if at < most:
+            cars[at], away_s[at] = car, drive_s
+    return _with_own(cars, count, schedules.car_of[request])
+
+
+@hot
+def _with_own(cars: Ints, count: int, own: int) -> int:
+    for car in cars[:count]:
+        own = NO_CAR if car == own else own
+    if own != NO_CAR:
+        count = min(count + 1, len(cars))
+        cars[count - 1] = own
+    return count

@@ -1,0 +1,65 @@
+"""A round as compiled code takes it: a record for each rider and for each car."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Floats, Ints, Records
+
+NO_CAR = NO_NODE = -1
+TOLERANCE_S = 1e-6
+"""Rounding that the check of a promise forgives."""
+LEEWAY_S = TOLERANCE_S / 10
+"""Rounding that the built-in policies allow themselves: less, so that the check agrees."""
+
+RIDER = np.dtype(
+    [
+        ("origin", np.int64),
+        ("destination", np.int64),
+        ("opens_s", np.float64),
+        ("latest_pickup_s", np.float64),
+        ("latest_dropoff_s", np.float64),
+        ("seats", np.int32),
+        ("wheelchairs", np.int32),
+        ("car", np.int32),
+        ("on_board", np.bool_),
+        ("is_duty", np.bool_),
+        ("stand_s", np.float64),
+        ("max_ride_s", np.float64),
+        ("walk_s", np.float64),
+        ("gain_s", np.float64),  # range that a duty adds for certain
+    ],
+    align=True,
+)
+"""A duty, such as a break, is listed like a rider on board: one stop, at its destination."""
+
+CAR = np.dtype(
+    [
+        ("node", np.int64),
+        ("ready_s", np.float64),
+        ("speed", np.float64),
+        ("seats", np.int64),
+        ("first_stop", np.int64),  # in the round's `stops`
+        ("stop_count", np.int64),
+        ("wheelchair_places", np.int64),
+        ("next_node", np.int64),  # where it must go after its route, or NO_NODE
+        ("next_by_s", np.float64),
+        ("range_s", np.float64),  # driving at speed 1, that last drive included
+        ("full_range_s", np.float64),
+        ("last_pickup_s", np.float64),
+        ("longest_halt_s", np.float64),  # with riders on board, beyond anybody's boarding
+    ],
+    align=True,
+)
+
+
+class RoundArrays(NamedTuple):
+    """A round, flattened for compiled code."""
+
+    riders: Records  # of RIDER
+    cars: Records  # of CAR
+    stops: Ints  # all routes, end to end
+    drives_s: Floats  # to each of those stops, at speed 1
+    boarding_s: float  # the least that any stop takes
+    board_together: bool
+    is_plain: bool  # only seats and windows matter, and all stops take `boarding_s`

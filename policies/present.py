@@ -1,0 +1,115 @@
+"""The routes that cars already have: laying them out for the rule, and what they leave free."""
+
+import numpy as np
+
+from jitney.maps.compiled import Bools, Floats, Ints, Records, hot, inlined
+from jitney.maps.lookup import Lookup
+from jitney.policies.fields import LEEWAY_S, RoundArrays
+from jitney.policies.rule import (
+    arrival_s,
+    count_loads,
+    describe,
+    follow,
+    onward_s,
+    time_forward,
+)
+
+
+@inlined
+def lay_out(riders: Records, route: Ints, inside: Bools, stops: Records) -> None:
+    """Describe a route that is written as in a `Plan`. `inside` is working memory."""
+    for request in route:
+        inside[request] = riders[request]["on_board"]
+    for at, request in enumerate(route):
+        describe(stops[at], riders[request], request, inside[request])
+        inside[request] = True
+
+
+@hot
+def lay_out_present(round: RoundArrays, number: int, inside: Bools, stops: Records) -> int:
+    """The same for a car's present route, with its drives; count its stops."""
+    car = round.cars[number]
+    first, count = car["first_stop"], car["stop_count"]
+    lay_out(round.riders, round.stops[first : first + count], inside, stops)
+    for at in range(count):
+        stops[at]["drive_s"] = round.drives_s[first + at] / car["speed"]
+    return int(count)
+
+
+@hot
+def forgive(lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room: Records) -> None:
+    """Loosen each limit that traffic has already broken, so that it must only get no worse."""
+    for number in cars:
+        car, stops = round.cars[number], room[: lay_out_present(round, number, inside, room)]
+        to_next_s = onward_s(lookup, car, stops)
+        if follow(car, stops, to_next_s, round.board_together, LEEWAY_S / 2)[0]:
+            _loosen(round, car, stops, to_next_s)
+
+
+@inlined
+def _loosen(round: RoundArrays, car: np.void, stops: Records, to_next_s: float) -> None:
+    held = _holds_for_others(car, stops, to_next_s, round.board_together)
+    if not held:
+        count_loads(stops)
+    time_forward(car, stops, round.board_together)
+    free_s = car["ready_s"]
+    for at, stop in enumerate(stops):
+        rider, start_s = round.riders[stop["request"]], stop["start_s"]
+        if stop["leaving"]:
+            reached_s = arrival_s(car, stops, at) if stop["is_duty"] else start_s
+            rider["latest_dropoff_s"] = max(rider["latest_dropoff_s"], reached_s)
+        else:
+            rider["latest_pickup_s"] = max(rider["latest_pickup_s"], start_s)
+            car["last_pickup_s"] = max(car["last_pickup_s"], start_s)
+        if stop["pickup"] >= 0:
+            rider["max_ride_s"] = max(
+                rider["max_ride_s"], start_s - stops[stop["pickup"]]["start_s"]
+            )
+        if stop["aboard"]:
+            car["longest_halt_s"] = max(car["longest_halt_s"], start_s - arrival_s(car, stops, at))
+        free_s = stop["depart_s"]
+    car["next_by_s"] = max(car["next_by_s"], free_s + to_next_s)
+    car["range_s"] = max(car["range_s"], _range_needed_s(car, stops, to_next_s))
+
+
+@inlined
+def _holds_for_others(car: np.void, stops: Records, to_next_s: float, together: bool) -> bool:
+    """Hold stops back as the rule would if nothing were due; say whether that can be done.
+
+    Otherwise one late stop would loosen the ride limits of all who are held for later ones.
+    """
+    for stop in stops:
+        stop["due_s"] = np.inf
+    by_s, range_s, last_s = car["next_by_s"], car["range_s"], car["last_pickup_s"]
+    car["next_by_s"] = car["range_s"] = car["last_pickup_s"] = np.inf
+    fault, _ = follow(car, stops, to_next_s, together, LEEWAY_S / 2)
+    car["next_by_s"], car["range_s"], car["last_pickup_s"] = by_s, range_s, last_s
+    return not fault
+
+
+@inlined
+def _range_needed_s(car: np.void, stops: Records, to_next_s: float) -> float:
+    needed_s = to_next_s * car["speed"]
+    for at in range(len(stops) - 1, -1, -1):
+        needed_s = max(needed_s - stops[at]["gain_s"], 0.0) + stops[at]["drive_s"] * car["speed"]
+    return float(needed_s)
+
+
+@hot
+def demands(
+    lookup: Lookup, round: RoundArrays, inside: Bools, room: Records, by_s: Floats, range_s: Floats
+) -> None:
+    """For routes that start empty: the latest arrival at the first stop, and the range needed.
+
+    Coming later only pushes the stops on, which breaks no ride limit that could be kept before.
+    """
+    for number, car in enumerate(round.cars):
+        stops = room[: lay_out_present(round, number, inside, room)]
+        by_s[number] = np.inf
+        stops[0]["drive_s"] = car["ready_s"] = 0.0
+        for stop in stops:
+            stop["held_s"] = -np.inf
+        time_forward(car, stops, round.board_together)
+        for stop in stops:
+            by_s[number] = min(by_s[number], stop["due_s"] - stop["start_s"])
+        range_s[number] = _range_needed_s(car, stops, onward_s(lookup, car, stops))

@@ -1,0 +1,205 @@
+"""The rule for a route: when each stop happens, and whether the route is allowed.
+
+A route is allowed if any timing of it is, and then has the earliest such timing. Slack tables and
+closed forms elsewhere are faster, but only ever rule out what this rules out, or confirm with it.
+"""
+
+import numpy as np
+
+from jitney.maps.compiled import Records, hot, inlined
+from jitney.maps.lookup import Lookup, time_to
+from jitney.policies.fields import NO_NODE
+
+STOP = np.dtype(
+    [
+        # What the stop is: a place, a window, a duration and a change of load.
+        ("node", np.int64),
+        ("opens_s", np.float64),
+        ("due_s", np.float64),
+        ("stand_s", np.float64),
+        ("seats", np.int32),
+        ("wheelchairs", np.int32),
+        ("gain_s", np.float64),
+        ("request", np.int32),
+        ("leaving", np.bool_),
+        ("is_duty", np.bool_),
+        ("max_ride_s", np.float64),
+        # What the route makes of it.
+        ("drive_s", np.float64),  # from the stop before
+        ("aboard", np.int32),  # parties, on arrival
+        ("pickup", np.int32),  # where a drop-off's own pick-up is, if it has one and a ride limit
+        ("held_s", np.float64),  # it may not start earlier, for the sake of a later stop
+        ("start_s", np.float64),
+        ("depart_s", np.float64),
+    ],
+    align=True,
+)
+
+(
+    ALLOWED, TOO_FEW_SEATS, TOO_FEW_PLACES, NOT_EMPTY, OUT_OF_RANGE, LATE_PICKUP, LATE_DROPOFF,
+    LATE_FOR_NEXT, LONG_RIDE, LONG_HALT,
+) = range(10)  # fmt: skip
+
+
+@inlined
+def describe(stop: np.void, rider: np.void, request: int, leaving: bool) -> None:
+    """Make the stop a rider's pick-up or drop-off, or a duty."""
+    sign = -1 if leaving else 1
+    stop["node"] = rider["destination"] if leaving else rider["origin"]
+    stop["due_s"] = rider["latest_dropoff_s"] if leaving else rider["latest_pickup_s"]
+    stop["opens_s"], stop["stand_s"] = rider["opens_s"], rider["stand_s"]
+    stop["seats"], stop["wheelchairs"] = sign * rider["seats"], sign * rider["wheelchairs"]
+    stop["request"], stop["leaving"], stop["is_duty"] = request, leaving, rider["is_duty"]
+    stop["max_ride_s"], stop["gain_s"] = rider["max_ride_s"], rider["gain_s"]
+
+
+@inlined
+def look_up_drives(lookup: Lookup, car: np.void, stops: Records) -> None:
+    """Give each stop its drive."""
+    node = car["node"]
+    for stop in stops:
+        stop["drive_s"], node = time_to(lookup, node, stop["node"]) / car["speed"], stop["node"]
+
+
+@inlined
+def onward_s(lookup: Lookup, car: np.void, stops: Records) -> float:
+    """The drive from the route's end to where the car must be next."""
+    if car["next_node"] == NO_NODE:
+        return 0.0
+    node = stops[len(stops) - 1]["node"] if len(stops) else car["node"]
+    return float(time_to(lookup, node, car["next_node"]) / car["speed"])
+
+
+@hot
+def follow(
+    car: np.void, stops: Records, to_next_s: float, together: bool, leeway_s: float
+) -> tuple[int, int]:
+    """Time the stops. Give the first fault, or `ALLOWED`, and the stop that it is at."""
+    fault, at = _carry(car, stops, to_next_s, leeway_s)
+    if fault:
+        return fault, at
+    cause, cause_at = ALLOWED, 0
+    # Each pass settles one more link of a chain of stops that hold each other back.
+    for _ in range(len(stops) + 2):
+        time_forward(car, stops, together)
+        fault, at = _first_late(car, stops, to_next_s, leeway_s)
+        if fault:
+            return (cause, cause_at) if cause else (fault, at)
+        cause, cause_at, is_hopeless = _hold_back(car, stops, leeway_s)
+        if is_hopeless or not cause:
+            break
+    return cause, cause_at
+
+
+@inlined
+def costs(stops: Records) -> tuple[float, float]:
+    """A timed route's driving, and its riders' time from when they were ready to their drop-off."""
+    driving_s = latency_s = 0.0
+    for stop in stops:
+        driving_s += stop["drive_s"]
+        if stop["leaving"] and not stop["is_duty"]:
+            latency_s += stop["start_s"] - stop["opens_s"]
+    return driving_s, latency_s
+
+
+@inlined
+def shares_stand(before: np.void, stop: np.void, together: bool) -> bool:
+    """Whether the two board at once, or leave at once."""
+    alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
+    return bool(together and alike and not before["is_duty"] and not stop["is_duty"])
+
+
+@inlined
+def time_forward(car: np.void, stops: Records, together: bool) -> None:
+    """Start each stop as soon as the car is there and the stop is no longer held."""
+    free_s = car["ready_s"]
+    for at, stop in enumerate(stops):
+        arrive_s = free_s + stop["drive_s"]
+        if at and shares_stand(stops[at - 1], stop, together):
+            arrive_s = stops[at - 1]["start_s"]
+        stop["start_s"] = max(arrive_s, stop["held_s"])
+        free_s = stop["depart_s"] = max(free_s, stop["start_s"] + stop["stand_s"])
+
+
+@inlined
+def arrival_s(car: np.void, stops: Records, at: int) -> float:
+    """When the car could be at a stop of a timed route, having finished the one before."""
+    return float((stops[at - 1]["depart_s"] if at else car["ready_s"]) + stops[at]["drive_s"])
+
+
+@inlined
+def count_loads(stops: Records) -> tuple[int, int]:
+    """Note who is on board at each stop; give the seats and places taken at the start."""
+    parties = seats = wheelchairs = 0
+    for at in range(len(stops) - 1, -1, -1):  # a route ends empty
+        stop = stops[at]
+        parties += 0 if stop["is_duty"] else 1 if stop["leaving"] else -1
+        seats, wheelchairs = seats - stop["seats"], wheelchairs - stop["wheelchairs"]
+        stop["aboard"], stop["pickup"], stop["held_s"] = parties, -1, stop["opens_s"]
+        for earlier in range(
+            at - 1 if stop["leaving"] and stop["max_ride_s"] < np.inf else -1, -1, -1
+        ):
+            if stops[earlier]["request"] == stop["request"]:
+                stop["pickup"] = earlier
+                break
+    return seats, wheelchairs
+
+
+@inlined
+def _carry(car: np.void, stops: Records, to_next_s: float, leeway_s: float) -> tuple[int, int]:
+    """The faults that no timing can mend."""
+    seats, wheelchairs = count_loads(stops)
+    range_s = car["range_s"] + leeway_s
+    for at, stop in enumerate(stops):
+        seats, wheelchairs = seats + stop["seats"], wheelchairs + stop["wheelchairs"]
+        range_s -= stop["drive_s"] * car["speed"]
+        if seats > car["seats"]:
+            return TOO_FEW_SEATS, at
+        if wheelchairs > car["wheelchair_places"]:
+            return TOO_FEW_PLACES, at
+        if stop["is_duty"] and stop["aboard"]:
+            return NOT_EMPTY, at
+        if range_s < 0:
+            return OUT_OF_RANGE, at
+        if stop["gain_s"]:
+            range_s = max(range_s, min(range_s + stop["gain_s"], car["full_range_s"] + leeway_s))
+    return OUT_OF_RANGE if range_s < to_next_s * car["speed"] else ALLOWED, len(stops) - 1
+
+
+@inlined
+def _first_late(car: np.void, stops: Records, to_next_s: float, leeway_s: float) -> tuple[int, int]:
+    free_s = car["ready_s"]
+    for at, stop in enumerate(stops):
+        due_s = stop["due_s"] if stop["leaving"] else min(stop["due_s"], car["last_pickup_s"])
+        # A duty is due on arrival, and may then last until it opens.
+        if (free_s + stop["drive_s"] if stop["is_duty"] else stop["start_s"]) > due_s + leeway_s:
+            return LATE_DROPOFF if stop["leaving"] else LATE_PICKUP, at
+        free_s = stop["depart_s"]
+    is_late = free_s + to_next_s > car["next_by_s"] + leeway_s
+    return LATE_FOR_NEXT if is_late else ALLOWED, len(stops) - 1
+
+
+@inlined
+def _hold_back(car: np.void, stops: Records, leeway_s: float) -> tuple[int, int, bool]:
+    """Put stops off where that shortens a ride or a halt which is too long.
+
+    Give the last such fault and its stop, and whether nothing is left to put off.
+    """
+    cause, cause_at = ALLOWED, 0
+    for at in range(len(stops) - 1, -1, -1):
+        stop = stops[at]
+        start_s = max(stop["start_s"], stop["held_s"])
+        if stop["pickup"] >= 0:
+            pickup, needed_s = stops[stop["pickup"]], start_s - stop["max_ride_s"]
+            if needed_s > max(pickup["start_s"], pickup["held_s"]) + leeway_s:
+                pickup["held_s"], cause, cause_at = needed_s, LONG_RIDE, at
+        halt_s = start_s - arrival_s(car, stops, at) - car["longest_halt_s"]
+        if stop["aboard"] and halt_s > leeway_s:
+            if not at:
+                return cause or LONG_HALT, cause_at if cause else at, True
+            before = stops[at - 1]
+            needed_s = before["depart_s"] + halt_s - before["stand_s"]
+            before["held_s"] = max(before["held_s"], needed_s)
+            if not cause:
+                cause, cause_at = LONG_HALT, at
+    return cause, cause_at, False

@@ -1,0 +1,111 @@
+"""The two tables of a round: its requests and its cars, as read-only columns."""
+
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.policies.fields import NO_CAR, NO_NODE
+
+UNLIMITED_SEATS = 2**31
+
+
+def _column(dtype: type, default: object = None, *, optional: bool = False) -> Any:
+    """An optional column belongs to a feature, and costs nothing while it is not given."""
+    metadata = {"dtype": dtype, "default": default}
+    return field(metadata=metadata, default=None) if optional else field(metadata=metadata)
+
+
+@cache
+def _throughout(dtype: type, value: object) -> NDArray[Any]:
+    return np.broadcast_to(np.array(value, dtype), 2**40)
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    id: Ints = _column(np.int64)
+
+    def __post_init__(self) -> None:
+        given = []
+        for name, dtype, default, is_optional in self._columns():
+            values = getattr(self, name)
+            if is_optional and (values is None or _is_default(values, dtype, default)):
+                values = _throughout(dtype, default)[: len(self.id)]
+            else:
+                values = frozen(values, dtype)
+                given.append(name)
+            if values.shape != np.shape(self.id):
+                raise ValueError(f"{name} must have one value for each id")
+            vars(self)[name] = values
+        vars(self)["_given"] = given
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    @classmethod
+    def of(cls, **given: ArrayLike) -> Self:
+        """Build from some columns; a single value is repeated and the rest take defaults."""
+        size = np.size(next(iter(given.values())))
+        defaults = {
+            name: default
+            for name, _, default, is_optional in cls._columns()
+            if default is not None and not is_optional
+        }
+        columns: dict[str, Any] = {"id": np.arange(size)} | defaults | given
+        return cls(**{name: np.broadcast_to(values, size) for name, values in columns.items()})
+
+    def _rows(self, rows: Ints) -> Self:
+        return type(self)(**{name: getattr(self, name)[rows] for name in vars(self)["_given"]})
+
+    def _has(self, name: str) -> bool:
+        return name in vars(self)["_given"]
+
+    @classmethod
+    @cache
+    def _columns(cls) -> list[tuple[str, type, object, bool]]:
+        return [
+            (c.name, c.metadata["dtype"], c.metadata["default"], c.default is not MISSING)
+            for c in fields(cls)
+        ]
+
+
+def _is_default(values: object, dtype: type, default: object) -> bool:
+    return getattr(values, "base", None) is _throughout(dtype, default).base
+
+
+@dataclass(frozen=True, eq=False)
+class Requests(_Table):
+    """The riders without a car, oldest first, followed by those who have one."""
+
+    origin: Ints = _column(np.int64)
+    destination: Ints = _column(np.int64)
+    party_size: Ints = _column(np.int64, 1)
+    waited_s: Floats = _column(np.float64, 0.0)
+    earliest_pickup_s: Floats = _column(np.float64, 0.0)  # above zero for a booking or a walk
+    latest_pickup_s: Floats = _column(np.float64, np.inf)
+    latest_dropoff_s: Floats = _column(np.float64, np.inf)
+    car: Ints = _column(np.int64, NO_CAR)
+    on_board: Bools = _column(np.bool_, False)
+    wheelchairs: Ints = _column(np.int64, 0, optional=True)  # of the party
+    extra_boarding_s: Floats = _column(np.float64, 0.0, optional=True)
+    max_ride_s: Floats = _column(np.float64, np.inf, optional=True)
+    walk_s: Floats = _column(np.float64, 0.0, optional=True)  # at both ends
+
+
+@dataclass(frozen=True, eq=False)
+class Cars(_Table):
+    """The cars on duty. A car can take a new route from `node`, in `ready_s` seconds."""
+
+    node: Ints = _column(np.int64)
+    ready_s: Floats = _column(np.float64, 0.0)
+    speed: Floats = _column(np.float64, 1.0)  # a drive takes its travel time divided by this
+    seats: Ints = _column(np.int64, UNLIMITED_SEATS)
+    stop_count: Ints = _column(np.int64, 0)
+    wheelchair_places: Ints = _column(np.int64, 0, optional=True)
+    # After its route it must reach this node in time, having driven no more than its range.
+    next_node: Ints = _column(np.int64, NO_NODE, optional=True)
+    next_by_s: Floats = _column(np.float64, np.inf, optional=True)
+    range_s: Floats = _column(np.float64, np.inf, optional=True)  # at speed 1
