@@ -6,16 +6,19 @@ from jitney.maps.files.tables import column_key
 from jitney.sim.demand.layouts import Layout
 from jitney.sim.demand.spec import DemandSpec
 
-_HOW_MANY = "(n|no|nr|nb|num|number|total)?(of)?({})(count|cnt|num|number|total|size|requested)?"
+_HOW_MANY = (
+    "(n|no|nr|nb|num|number|total|daily|hourly|od|trip|anzahl|aantal|nombre)?(of|de)?({})"
+    "(count|cnt|num|number|total|size|requested|booked|qty|quantity|zahl|anzahl|per[a-z]+)?"
+)
 _LOOKALIKES = {
     "party_size": (
         "passengers?|pax|persons?|people|party|group|riders|travell?ers|seats|occupancy|occupants"
-        "|personen|fahrgaeste|fahrgäste|passagiers|passagers|pasajeros|passeggeri",
+        "|heads?|adults|personen|fahrgaeste|fahrgäste|passagiers|passagers|pasajeros|passeggeri",
         "a party size; each request was taken as one person",
     ),
     "count": (
         "trips|tripcount|rides|ridecount|requests|journeys|flows?|volume|demand|weight|total|cnt"
-        "|freq|frequency|quantity|qty|n|anzahl|fahrten|aantal",
+        "|counts|expansion(factor)?|freq|frequency|quantity|qty|n|anzahl|fahrten|aantal",
         "a count of trips; each row was taken as one",
     ),
     "booked_time": (
@@ -29,7 +32,7 @@ def overlooked(unused: list[str], layout: Layout, spec: DemandSpec, file: str) -
     """A warning for each role that has no column, but for which one seems meant."""
     warnings = []
     for role, (words, meaning) in _LOOKALIKES.items():
-        if role in layout.columns or (role == "party_size" and spec.party_size):
+        if role in (*layout.columns, *spec.columns) or (role == "party_size" and spec.party_size):
             continue
         pattern = re.compile(_HOW_MANY.format(words))
         # Published layouts have fares and flags with such names.

@@ -109,8 +109,9 @@ class Layout(NamedTuple):
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     """The layout that these column names make, with `spec.columns` taking precedence."""
-    named = match_columns(names, {role: [name] for role, name in spec.columns.items()})
-    if len(named) < len(spec.columns):
+    wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
+    named = match_columns(names, wanted)
+    if len(named) < len(wanted):
         return None
     marked = [known for known in _KNOWN if match_columns(names, {"": known.marks})]
     # Named columns decide the kind of place; then zones, if their polygons were given.
@@ -122,7 +123,12 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         ),
     )
     for known in (*marked, _PLAIN):
-        found = match_columns(names, known.aliases) | match_columns(names, _ANYWHERE) | named
+        found = match_columns(names, known.aliases) | match_columns(names, _ANYWHERE)
+        found = named | {
+            role: name
+            for role, name in found.items()
+            if role not in spec.columns and (role not in _ANYWHERE or name not in named.values())
+        }
         for kind in kinds:
             if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
                 roles = (*PLACE_COLUMNS[kind], *_EXTRA_COLUMNS)
@@ -142,7 +148,7 @@ def layout_of(table: Table, spec: DemandSpec) -> Layout:
     if "\ufffd" in has:
         has += ' Some are not UTF-8: set demand.encoding, for example to "cp1252".'
     for role, name in spec.columns.items():
-        if not match_columns(table.names, {role: [name]}):
+        if name and not match_columns(table.names, {role: [name]}):
             raise InputError(f"demand.columns.{role}: {table} has no column {name!r}. {has}")
     options = "; or ".join(", ".join(roles) for roles in PLACE_COLUMNS.values())
     raise InputError(

@@ -18,7 +18,7 @@ from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.generator import generate
-from jitney.sim.demand.parts import parts_of
+from jitney.sim.demand.parts import Part, trip_parts
 from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
@@ -27,6 +27,9 @@ from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
 _STRAY_GAP_S = 7 * DAY_S
 _STRAY_SHARE = 0.01
 _BOOKED_EARLY_S = 60
+_LEAD_S = 3600
+_EMPTY_START_S = 2 * 3600
+_NIGHT_S = 12 * 3600
 _COPY_SHIFT_S = 300
 _COPY_NEIGHBOURS = 8
 
@@ -44,8 +47,7 @@ class Demand:
 
 def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
     """The local files behind the trips and their zones, downloaded if need be."""
-    sources = [local_path(source, "demand.file", may_be_folder=True) for source in spec.files]
-    files = {"trips": [part for source in sources for part in parts_of(source)]}
+    files = {"trips": [part.path for part in trip_parts(spec)]}
     for path in files["trips"]:  # before anything reads all of it
         UNPACKED_BYTES.check(path.stat().st_size, path)
     if spec.zones:
@@ -64,11 +66,8 @@ def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Dem
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
-        if spec.start is None and (rows["booked_s"] < start_s - _BOOKED_EARLY_S).any():
-            tally.warnings.append(
-                f"Some rides were booked before the clock starts, at {spell(start_s, zone)}, and "
-                "no car sets off before then. To give cars time, set demand.start earlier."
-            )
+        if spec.start is None and len(rows):
+            tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
         rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
         rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
     elif spec.rate_per_h is not None:
@@ -93,14 +92,14 @@ def _trips(spec: DemandSpec) -> Trips:
     if len(set(paths)) < len(paths):
         raise InputError("demand.file lists a file twice. To add demand, set demand.scale.")
     reading = spec.model_dump_json(exclude={"scale", "booked_share", "booked_ahead_s"})
-    trips = _remembered(tuple(paths), tuple(map(file_digest, paths)), reading)
+    trips = _remembered(tuple(trip_parts(spec)), tuple(map(file_digest, paths)), reading)
     return replace(trips, tally=deepcopy(trips.tally))
 
 
 @lru_cache(maxsize=2)
-def _remembered(paths: tuple[Path, ...], _version: tuple[str, ...], spec: str) -> Trips:
+def _remembered(parts: tuple[Part, ...], _version: tuple[str, ...], spec: str) -> Trips:
     """The runs of a study read the same files."""
-    return read_trips(list(paths), DemandSpec.model_validate_json(spec))
+    return read_trips(list(parts), DemandSpec.model_validate_json(spec))
 
 
 def _counted(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.DataFrame:
@@ -150,9 +149,34 @@ def _period(
 ) -> tuple[float, float]:
     start_s, end_s = window_s(spec, zone)
     first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
+    if times_of_day and len(rows):  # cars need time to fetch the first bookings
+        first_s = min(first_s, rows["booked_s"].clip(lower=rows["time_s"] - _LEAD_S).min())
     if spec.start is None:  # seconds without a date count from zero
         start_s = first_s // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
     return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)
+
+
+def _doubts_of_start(
+    rows: pd.DataFrame, start_s: float, zone: tzinfo | None, times_of_day: bool
+) -> list[str]:
+    doubts, times_s = [], np.sort(rows["time_s"].to_numpy())
+    too_soon = rows["time_s"] < start_s + _LEAD_S
+    if (too_soon & (rows["booked_s"] < start_s - _BOOKED_EARLY_S)).any():
+        doubts.append(
+            f"Some rides were booked before the clock starts, at {spell(start_s, zone)}, and "
+            "no car sets off before then. To give cars time, set demand.start earlier."
+        )
+    if times_s[0] - start_s > _EMPTY_START_S and not (rows["booked_s"] < times_s[0]).any():
+        doubts.append(
+            f"The clock starts at zero, {times_s[0] / 3600:,.1f} h before the first request, and "
+            f"the fleet is on duty from then. To start later, set demand.start = {times_s[0]:.0f}."
+        )
+    if times_of_day and np.diff(times_s).max(initial=0) > _NIGHT_S:
+        doubts.append(
+            "The times of day have a gap of over 12 hours, in which the fleet is on duty. If the "
+            "service runs past midnight, give dates, or write 24:05 for five past."
+        )
+    return doubts
 
 
 def _scaled(

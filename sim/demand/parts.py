@@ -1,44 +1,67 @@
 """A folder of trip files that are parts of one table, as Spark, Dask and pyarrow write them."""
 
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.sources import local_path
+from jitney.sim.demand.spec import DemandSpec
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_TABLE_ENDINGS = {".parquet", ".parq", ".pq", ".csv", ".tsv", ".xlsx"}
+_KINDS = {
+    ".parquet": "Parquet", ".parq": "Parquet", ".pq": "Parquet", ".csv": "text", ".tsv": "text",
+    ".xlsx": "Excel",
+}  # fmt: skip
+_VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 
-def parts_of(path: Path) -> list[Path]:
-    """The file itself, or the tables in and below a folder in order of name."""
-    if not path.is_dir():
-        return [path]
+class Part(NamedTuple):
+    """A trip file, and the `column=value` folders from the one that was named down to it."""
+
+    path: Path
+    folders: tuple[str, ...] = ()
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """The columns that it leaves out because those folders' names give them."""
+        pairs = (name.partition("=") for name in self.folders)
+        values = {unquote(key): unquote(value).replace(_NO_VALUE, "") for key, _, value in pairs}
+        if values.keys() >= {"year", "month", "day"} and "date" not in values:
+            values["date"] = f"{values['year']}-{values['month']:0>2}-{values['day']:0>2}"
+        return values
+
+
+def trip_parts(spec: DemandSpec) -> list[Part]:
+    """Each file that is named, and the tables in and below each folder in order of name."""
+    sources = [local_path(source, "demand.file", may_be_folder=True) for source in spec.files]
+    return [part for path in sources for part in (_parts(path) if path.is_dir() else [Part(path)])]
+
+
+def _parts(folder: Path) -> list[Part]:
+    for mark, name in _VERSIONED.items():
+        if (folder / mark).exists():
+            raise InputError(
+                f"demand.file: {folder} is a {name} table, whose folder also holds rows that were "
+                "replaced. Export it to Parquet or CSV."
+            )
     files = [
         file
-        for file in sorted(path.rglob("*"))
-        if file.is_file() and not any(p[0] in "._" for p in file.relative_to(path).parts)
+        for file in sorted(folder.rglob("*"))
+        if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
     ]
-    others = [f for f in files if f.suffix and _TABLE_ENDINGS.isdisjoint(f.suffixes)]
-    if others or not files:
-        found = f"holds {others[0].name}, which is no part of a table" if others else "is empty"
-        raise InputError(f"demand.file: the folder {path} {found}. Name the trip files.")
-    return files
-
-
-def partition_folders(path: Path) -> list[str]:
-    """The folders just above a part that are named `column=value`, outermost first."""
-    folders: list[str] = []
-    for folder in path.parents:
-        if "=" not in folder.name:
-            break
-        folders.insert(0, folder.name)
-    return folders
-
-
-def partition_values(path: Path) -> dict[str, str]:
-    """The columns that a part leaves out because its folders' names give them."""
-    pairs = (name.partition("=") for name in partition_folders(path))
-    values = {unquote(key): unquote(value).replace(_NO_VALUE, "") for key, _, value in pairs}
-    if values.keys() >= {"year", "month", "day"} and "date" not in values:
-        values["date"] = f"{values['year']}-{values['month']:0>2}-{values['day']:0>2}"
-    return values
+    kinds = {next(filter(None, map(_KINDS.get, f.suffixes)), None): f for f in files if f.suffix}
+    if None in kinds or not files:
+        found = f"holds {kinds[None].name}, which is no part of a table" if files else "is empty"
+        raise InputError(f"demand.file: the folder {folder} {found}. Name the trip files.")
+    if len(kinds) > 1:
+        raise InputError(
+            f"demand.file: the folder {folder} holds both {' and '.join(map(str, kinds))} files, "
+            "which may be the same trips twice. Name the trip files."
+        )
+    # A folder that is itself one of a table's partitions belongs under those above it.
+    top = next(path for path in (folder, *folder.parents) if "=" not in path.name)
+    return [
+        Part(file, tuple(name for name in file.parent.relative_to(top).parts if "=" in name))
+        for file in files
+    ]

@@ -59,7 +59,7 @@ class DemandSpec(Section):
     """CSV (plain or packed), Parquet or xlsx: a path, a URL, a folder of parts, or a list of
     them."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
-    """Your names for the file's columns."""
+    """Your names for the file's columns; "" leaves one out."""
     zones: Source | None = None
     """The polygons of the file's zone ids: GeoJSON, GeoPackage or a (zipped) shapefile."""
     zone_id: str | None = None

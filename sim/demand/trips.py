@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,7 +13,7 @@ from jitney.maps.files.tables import Table, open_table
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.columns import overlooked
 from jitney.sim.demand.layouts import PLACE_COLUMNS, Layout, layout_of, recognise
-from jitney.sim.demand.parts import partition_values
+from jitney.sim.demand.parts import Part
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.timing import Timing
@@ -37,12 +36,14 @@ class Trips:
     times_of_day: bool  # without dates
 
 
-def read_trips(paths: list[Path], spec: DemandSpec) -> Trips:
+def read_trips(parts: list[Part], spec: DemandSpec) -> Trips:
     """Read the files a chunk at a time, so that memory follows the window and not the file."""
-    tables = [_open(path, spec) for path in paths]
+    tables = [_open(part, spec) for part in parts]
     layouts = [layout_of(table, spec) for table in tables]
     if len({layout.places for layout in layouts}) > 1:
-        kinds = ", ".join(f"{p.name} has {k.places}" for p, k in zip(paths, layouts, strict=True))
+        kinds = ", ".join(
+            f"{part.path.name} has {k.places}" for part, k in zip(parts, layouts, strict=True)
+        )
         raise InputError(f"demand.file: {kinds}. Use files of one kind together.")
     zone_name = spec.timezone or layouts[0].timezone
     reader = _Reader(spec, ZoneInfo(zone_name) if zone_name else None, Tally(layouts[0].name))
@@ -55,10 +56,10 @@ def read_trips(paths: list[Path], spec: DemandSpec) -> Trips:
     return Trips(rows, places, reader.zone, reader.tally, reader.times_of_day)
 
 
-def _open(path: Path, spec: DemandSpec) -> Table:
-    fixed = partition_values(path)
+def _open(part: Part, spec: DemandSpec) -> Table:
+    fixed = part.constants
     table = open_table(
-        path, lambda names: recognise([*names, *fixed], spec) is not None, spec.encoding
+        part.path, lambda names: recognise([*names, *fixed], spec) is not None, spec.encoding
     )
     table.add_constants(fixed)
     return table
@@ -87,6 +88,7 @@ class _Reader:
         cells = Cells(table, "demand", spec.decimal)
         timing = Timing(cells, layout, spec, self.zone)
         rows_before = tally.rows_read
+        layout = self._without_row_numbers(layout, cells)
         for chunk in table.chunks(layout.columns):
             tally.rows_read += len(chunk)
             if layout.places == "coordinates":
@@ -110,10 +112,25 @@ class _Reader:
         if not kept and self.first_s <= self.last_s:
             span = f"{spell(self.first_s, self.zone)} to {spell(self.last_s, self.zone)}"
             self.tally.warnings.append(f"No trip is in the window. The trips run from {span}.")
+        if uncounted := self.tally.dropped["no usable count"]:
+            self.tally.warnings.append(f"{uncounted:,} rows have no usable count, and are dropped.")
         if self.unsized:
             self.tally.warnings.append(
                 f"{self.unsized:,} rows have a party size of zero or none, taken as one person."
             )
+
+    def _without_row_numbers(self, layout: Layout, cells: Cells) -> Layout:
+        name = layout.columns.get("count")
+        if name is None or "count" in self.spec.columns:
+            return layout
+        chunk = next(cells.table.chunks({"count": name, "time": layout.columns["time"]}), None)
+        if chunk is None or len(chunk) < 5 or (np.diff(cells.numbers(chunk["count"])) != 1).any():
+            return layout
+        self.tally.warnings.append(
+            f"{cells.table}: {name!r} rises by one with each row, so it was not taken for a count "
+            f'of trips. If it is one, set demand.columns.count = "{name}".'
+        )
+        return layout._replace(columns={r: n for r, n in layout.columns.items() if r != "count"})
 
     def _check_one_clock(self, table: Table, timing: Timing) -> None:
         if self.first_s <= self.last_s:  # some rows are read already

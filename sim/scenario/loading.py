@@ -59,7 +59,7 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
         if hashes := stored_hashes(path):
             if moves := moved_inputs(scenario, path.parent, hashes):
                 scenario = validate(Scenario, with_sources(keys, moves), str(path), path.parent)
-            scenario._origin = Origin(hashes, sources_by_role(scenario))
+            scenario._origin = Origin(hashes, sources_by_role(scenario), path.resolve().parent)
     return override(scenario, overrides) if overrides else scenario
 
 

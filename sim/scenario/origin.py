@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from os.path import commonpath
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ class Origin:
 
     hashes: Hashes = field(default_factory=dict, compare=False)
     sources: dict[str, list[str]] = field(default_factory=dict, compare=False)
+    folder: Path = field(default=Path(), compare=False)
 
     def __bool__(self) -> bool:
         return bool(self.hashes)
@@ -103,4 +105,21 @@ def changed_inputs(scenario: "Scenario", files: Mapping[str, list[Path]]) -> lis
                 f"{', '.join(differing[:3] or sources[role])} has changed since the stored run was "
                 "made, so the results may differ from it. For the same ones, restore the file."
             )
+    for role, named in origin.sources.items():
+        for source in named if sources.get(role) == named else []:
+            warnings += _left_behind(source, origin.folder)
     return warnings
+
+
+def _left_behind(source: str, folder: Path) -> list[str]:
+    """The run's folder may have been copied with its project, whose input was then edited."""
+    if not Path(source).is_absolute() or not Path(source).is_file():
+        return []
+    near = [path for path in _namesakes(source, folder) if path.is_file()]
+    own = max(near, key=lambda path: len(commonpath([path, folder])), default=None)
+    if own is None or file_digest(own) == file_digest(Path(source)):
+        return []
+    return [
+        f"The scenario reads {source}, and not {own}, which lies nearer this run and differs. "
+        "To use that, name it."
+    ]

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, as_completed
 
 from jitney.maps.files.cache import cached_files, digest
 from jitney.maps.files.errors import InputError
-from jitney.sim.demand.parts import partition_folders
+from jitney.sim.demand.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.keys import Scenario
@@ -95,7 +95,7 @@ class ClusterWorkers:
     def _ship(self, job: Job) -> Parcels:
         parcels = {}
         for role, paths in input_files(job.scenario).items():
-            names = _names(role, paths)
+            names = _trip_names(job.scenario) if role == "trips" else _names(role, paths)
             key = digest(names, job.hashes[role])[:32]
             if key not in self._sent or self._sent[key].status == "error":
                 parcel = _Parcel({n: p.read_bytes() for n, p in zip(names, paths, strict=True)})
@@ -107,13 +107,17 @@ class ClusterWorkers:
         return parcels
 
 
+def _trip_names(scenario: Scenario) -> list[str]:
+    """Trip files may share a name, and their folders may give them columns."""
+    parts = enumerate(trip_parts(scenario.demand))
+    return ["/".join([str(k), *part.folders, part.path.name]) for k, part in parts]
+
+
 def _names(role: str, paths: list[Path]) -> list[str]:
-    """Trip files may share a name; the parts of a map, shapefile or plug-in must keep theirs."""
+    """The parts of a map, shapefile or plug-in must keep their names."""
     if role in ("policy", "rebalancer"):
         home = os.path.commonpath([path.absolute().parent for path in paths])
         return [path.absolute().relative_to(home).as_posix() for path in paths]
-    if role == "trips":
-        return ["/".join([*partition_folders(p), f"{k}-{p.name}"]) for k, p in enumerate(paths)]
     return [path.name for path in paths]
 
 
@@ -140,7 +144,8 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
             else {"map.nodes": tables[0], "map.edges": tables[1]}
         )
     if "trips" in paths:
-        changes["demand.file"] = paths["trips"]
+        parts = map(Path, paths["trips"])  # each alone in its folder
+        changes["demand.file"] = [str(p.parent if "=" in p.parent.name else p) for p in parts]
     dispatch = scenario.dispatch
     renamed = {
         key: f"{paths[role][0]}:{short_name(name)}"

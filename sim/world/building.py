@@ -116,7 +116,7 @@ def _timed_world(
         direct_m=path_lengths(roads.edges, times, origin, destination),
     )
     requests = _with_promises(requests, scenario.service)
-    requests["impossible"] = _impossible(requests, cars, map_s, traffic, scenario.service)
+    requests["impossible"] = _impossible(requests, cars, map_s, traffic, scenario)
     if count := int(requests["impossible"].sum()):
         warnings.append(_impossible_warning(count, len(requests), scenario.service))
     warnings += roads.report.warnings
@@ -179,19 +179,23 @@ def _with_promises(requests: pd.DataFrame, service: ServiceSpec) -> pd.DataFrame
 
 def _impossible(
     requests: pd.DataFrame, cars: pd.DataFrame, map_s: Floats, traffic: Traffic,
-    service: ServiceSpec,
+    scenario: Scenario,
 ) -> Bools:  # fmt: skip
     """Whose promise the fastest car with room would break, even if it stood at the door."""
     speed = np.zeros(len(requests))
     for seats, fastest in cars.groupby("seats")["speed_factor"].max().to_dict().items():
         speed = np.maximum(speed, np.where(requests["party_size"] <= seats, fastest, 0))
-    leaves_s = frozen(requests["requested_s"] + service.boarding_s, float)
+    round_s = scenario.dispatch.round_s
+    first_round_s = np.ceil(requests["booked_s"] / round_s - 1e-9) * round_s
+    pickup_s = np.maximum(requests["requested_s"], first_round_s)
+    leaves_s = frozen(pickup_s + scenario.service.boarding_s, float)
     ride_s = durations_s(traffic, leaves_s, map_s / np.where(speed > 0, speed, 1))
     return np.asarray((speed > 0) & (leaves_s + ride_s > requests["due_dropoff_s"] + TOLERANCE_S))
 
 
 def _impossible_warning(count: int, total: int, service: ServiceSpec) -> str:
     cause = f"boarding takes {service.boarding_s:g} s" if service.boarding_s else "cars are slow"
+    cause += " or the next round is too far off"
     return (
         f"For {count:,} of {total:,} requests the promised delay is broken even by a car at the "
         f"door, since {cause}; they are rejected. Delay includes waiting and boarding: raise "

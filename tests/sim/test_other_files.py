@@ -25,6 +25,8 @@ def read(tmp_path):
     ("column", "role"),
     [
         *((name, "party_size") for name in ("passengers", "PAX", "num_people", "Group Size")),
+        *((name, "party_size") for name in ("seats_booked", "headcount", "Personenzahl")),
+        *((name, "count") for name in ("daily_trips", "trips_per_day", "expansion_factor")),
         *((name, "count") for name in ("trips", "n_trips", "flow", "Total")),
         *((name, None) for name in ("passenger_id", "trip_id", "fare")),
     ],
@@ -58,6 +60,22 @@ def test_counts_of_trips_are_accounted_for(tmp_path):
     audit(tmp_path / "run")
 
 
+@pytest.mark.parametrize(
+    ("columns", "requests", "people"),
+    [({}, 5, 5), ({"party_size": "count"}, 2, 5), ({"count": ""}, 2, 2)],
+)
+def test_a_column_has_one_role(read, columns, requests, people):
+    found = read("time_s,origin,destination,count|0,1,2,3|10,2,1,2", columns=columns)
+    assert (len(found.requests), found.requests.party_size.sum()) == (requests, people)
+
+
+def test_row_numbers_are_no_count(read):
+    table = "Count,time_s,origin,destination|" + "|".join(f"{k},0,1,2" for k in range(1, 7))
+    found = read(table)
+    assert len(found.requests) == 6 and "rises by one" in found.inputs["warnings"][0]
+    assert len(read(table, columns={"count": "Count"}).requests) == 21
+
+
 def test_trips_without_a_header(read):
     with pytest.raises(InputError, match="no header"):
         read("2024-03-12 08:00:00,1,2|2024-03-12 08:01:00,2,1")
@@ -72,6 +90,22 @@ def test_a_folder_of_parts_with_columns_in_its_names(tmp_path):
     (tmp_path / "trips/notes.pdf").touch()
     with pytest.raises(InputError, match=r"holds notes\.pdf"):
         check(scenario)
+
+
+def test_only_a_named_folder_gives_columns(tmp_path):
+    (folder := tmp_path / "count=500").mkdir()
+    (folder / "t.csv").write_text("time_s,origin,destination\n0,1,2")
+    for named, count in ((folder / "t.csv", 1), (folder, 500)):
+        assert len(check(street([], demand={"file": named})[0]).requests) == count
+
+
+@pytest.mark.parametrize(("other", "said"), [("t.parquet", "twice"), ("_delta_log", "Delta")])
+def test_a_folder_that_may_hold_trips_twice(tmp_path, other, said):
+    (folder := tmp_path / "parts").mkdir()
+    (folder / "t.csv").write_text("time_s,origin,destination\n0,1,2")
+    (folder / other).touch()
+    with pytest.raises(InputError, match=said):
+        check(street([], demand={"file": folder})[0])
 
 
 @pytest.mark.parametrize("key", ["demand.zones", "map.polygon"])
@@ -113,6 +147,29 @@ def test_times_of_day_start_the_clock_at_the_first_request(read, times):
     assert read(table).requests.requested_s.tolist() == [30, 600]
     assert read(table, start="07:00").requests.requested_s.tolist() == [3630, 4200]
     assert read("time_s,origin,destination|28830,1,2").requests.requested_s[0] == 28_830
+
+
+@pytest.mark.parametrize(
+    ("table", "said"),
+    [
+        ("time,origin,destination|23:50,1,2|00:05,2,1", "past midnight"),
+        ("time_s,origin,destination|28800,1,2", "demand.start = 28800"),
+    ],
+)
+def test_empty_hours_on_duty_are_pointed_out(read, table, said):
+    assert said in read(table).inputs["warnings"][0]
+
+
+def test_the_clock_starts_in_time_for_a_booking_by_time_of_day():
+    trips = pd.DataFrame({"time": ["08:00"], "booked_time": "06:00", "origin": 1, "destination": 2})
+    result = run(street([], service={"max_wait_s": 60})[0], trips=trips)
+    assert result.requests.pickup_s.tolist() == [3600]
+
+
+def test_a_promise_that_the_next_round_comes_too_late_for():
+    scenario, trips = street([(1, 0, 1), (29, 0, 1)], service={"max_delay_s": 35, "boarding_s": 30})
+    reasons = run(scenario, trips=trips).requests.reason
+    assert reasons.fillna("served").tolist() == ["impossible_promise", "served"]
 
 
 def test_a_shift_that_seems_to_count_from_midnight_is_doubted():

@@ -1,5 +1,6 @@
 """Results that are moved, mailed or cannot be written, and plug-ins that end the program."""
 
+import shutil
 from pathlib import Path
 
 import osmnx as ox
@@ -53,6 +54,17 @@ def test_a_moved_project_runs_again_and_a_changed_input_is_named(project, tmp_pa
     for source in (moved / "results/run", load_run(moved / "results/run").scenario):
         warnings = run(source, {"seed": 2}).inputs["warnings"]
         assert [f"{moved / 'data/trips.csv'} has changed" in w for w in warnings] == [False, True]
+
+
+def test_a_copied_project_says_that_it_reads_the_original(project, tmp_path):
+    run(project / "city.toml", out=project / "results/run")
+    copy = shutil.copytree(project, tmp_path / "copy")
+    assert "nearer" not in str(run(copy / "results/run").inputs["warnings"])
+    (copy / "data/trips.csv").write_text("time_s,origin,destination\n0,100,101\n")
+    assert (
+        f"not {copy / 'data/trips.csv'}, which" in run(copy / "results/run").inputs["warnings"][1]
+    )
+    assert "nearer" not in str(run(project / "results/run").inputs["warnings"])
 
 
 def test_reports_name_files_without_their_folders(project, tmp_path):

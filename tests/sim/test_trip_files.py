@@ -15,6 +15,7 @@ import shapely
 
 from jitney.maps.files import tables
 from jitney.sim import InputError, check
+from jitney.sim.demand.parts import Part
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.trips import read_trips
 from support.servers import serve
@@ -294,7 +295,7 @@ def test_grouped_durations(tmp_path, names, seconds, mark):
     (path := tmp_path / "trips.csv").write_text(
         f'{names},{ends}\n{START},"' + '","'.join(cells) + '"'
     )
-    assert read_trips([path], DemandSpec()).rows.observed_s.tolist() == [1457]
+    assert read_trips([Part(path)], DemandSpec()).rows.observed_s.tolist() == [1457]
 
 
 def test_local_times_marked_as_utc_are_warned_of(read):
