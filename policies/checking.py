@@ -11,7 +11,7 @@ from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.present import lay_out, lay_out_present
 from jitney.policies.round import Objective, Round
-from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s
+from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s, time_backward
 
 (
     _UNKNOWN_CAR, _CAR_TWICE, _UNKNOWN_REQUEST, _TWO_CARS, _STOP_COUNT, _LEFT_ON_BOARD, _ABANDONED,
@@ -40,6 +40,10 @@ _FAULTS = {
 }
 
 
+TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "range_s")])
+"""Of a stop, as under the rule. Only `start_s` is filled in a plain round."""
+
+
 class Outcome(NamedTuple):
     """What a plan adds to the routes that it replaces."""
 
@@ -57,8 +61,8 @@ def check_plan(round: Round, plan: Plan) -> Outcome:
     return time_plan(round, plan)[0]
 
 
-def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Floats]:
-    """The same, and when each of the plan's stops starts."""
+def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
+    """The same, and a TIMING for each of the plan's stops."""
     if not isinstance(plan, Plan):
         raise PolicyError(f"plan() must return a Plan, not {type(plan).__name__}")
     first = plan.first_stop
@@ -69,12 +73,12 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Floats]:
     fault, car, request, assigned = _find_mixup(
         round.arrays, plan.cars, first, plan.stops, most_stops
     )
-    starts_s, totals_s = np.empty(len(plan.stops)), np.zeros(2)
+    timing, totals_s = np.zeros(len(plan.stops), TIMING), np.zeros(2)
 
     def drive(arrays: RoundArrays) -> tuple[int, int, int]:
         return _drive_plan(
             round.times.lookup, _with_choices(round, arrays, plan), plan.cars, first, plan.stops,
-            *round.working_memory(lengths.max(initial=0)), starts_s, totals_s,
+            *round.working_memory(lengths.max(initial=0)), timing, totals_s,
         )  # fmt: skip
 
     if not fault:
@@ -84,7 +88,7 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Floats]:
         fault, car, request = drive(arrays)
     if fault:
         raise PolicyError(_FAULTS[fault].format(car=car, request=request))
-    return Outcome(assigned, *totals_s.tolist()), starts_s
+    return Outcome(assigned, *totals_s.tolist()), timing
 
 
 def _with_choices(round: Round, arrays: RoundArrays, plan: Plan) -> RoundArrays:
@@ -149,7 +153,7 @@ def _find_mixup(
 @hot
 def _drive_plan(
     lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, inside: Bools,
-    room: Records, starts_s: Floats, totals_s: Floats,
+    room: Records, timing: Records, totals_s: Floats,
 ) -> tuple[int, int, int]:  # fmt: skip
     """The first fault in a route, as (fault, car, request). The old routes go first."""
     totals_s[0] = totals_s[1] = 0.0
@@ -161,14 +165,18 @@ def _drive_plan(
         if not is_old:
             lay_out(round.riders, requests[first[k] : first[k + 1]], inside, stops)
             look_up_drives(lookup, car, stops)
-        fault, at = follow(
-            car, stops, onward_s(lookup, car, stops), round.board_together, TOLERANCE_S
-        )
+        to_next_s = onward_s(lookup, car, stops)
+        fault, at = follow(car, stops, to_next_s, round.board_together, TOLERANCE_S)
         if fault:
             return _TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
         driving_s, latency_s = costs(stops)
         totals_s[0] += -driving_s if is_old else driving_s
         totals_s[1] += -latency_s if is_old else latency_s
+        if not (is_old or round.is_plain):
+            time_backward(car, stops, to_next_s, round.board_together)
         for at in range(0 if is_old else count):
-            starts_s[first[k] + at] = stops[at]["start_s"]
+            stop, row = stops[at], timing[first[k] + at]
+            row["start_s"] = stop["start_s"]
+            if not round.is_plain:
+                row["latest_s"], row["range_s"] = stop["latest_s"], stop["range_s"]
     return ALLOWED, 0, 0

@@ -1,8 +1,8 @@
-"""The routes that cars already have: laying them out for the rule, and what they leave free."""
+"""The routes that cars already have: laying them out for the rule, and forgiving their delays."""
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, hot, inlined
+from jitney.maps.compiled import Bools, Ints, Records, hot, inlined
 from jitney.maps.lookup import Lookup
 from jitney.policies.fields import LEEWAY_S, RoundArrays
 from jitney.policies.rule import (
@@ -11,6 +11,7 @@ from jitney.policies.rule import (
     describe,
     follow,
     onward_s,
+    time_backward,
     time_forward,
 )
 
@@ -69,7 +70,7 @@ def _loosen(round: RoundArrays, car: np.void, stops: Records, to_next_s: float) 
             car["longest_halt_s"] = max(car["longest_halt_s"], start_s - arrival_s(car, stops, at))
         free_s = stop["depart_s"]
     car["next_by_s"] = max(car["next_by_s"], free_s + to_next_s)
-    car["range_s"] = max(car["range_s"], _range_needed_s(car, stops, to_next_s))
+    car["range_s"] = max(car["range_s"], time_backward(car, stops, to_next_s, round.board_together))
 
 
 @inlined
@@ -85,31 +86,3 @@ def _holds_for_others(car: np.void, stops: Records, to_next_s: float, together: 
     fault, _ = follow(car, stops, to_next_s, together, LEEWAY_S / 2)
     car["next_by_s"], car["range_s"], car["last_pickup_s"] = by_s, range_s, last_s
     return not fault
-
-
-@inlined
-def _range_needed_s(car: np.void, stops: Records, to_next_s: float) -> float:
-    needed_s = to_next_s * car["speed"]
-    for at in range(len(stops) - 1, -1, -1):
-        needed_s = max(needed_s - stops[at]["gain_s"], 0.0) + stops[at]["drive_s"] * car["speed"]
-    return float(needed_s)
-
-
-@hot
-def demands(
-    lookup: Lookup, round: RoundArrays, inside: Bools, room: Records, by_s: Floats, range_s: Floats
-) -> None:
-    """For routes that start empty: the latest arrival at the first stop, and the range needed.
-
-    Coming later only pushes the stops on, which breaks no ride limit that could be kept before.
-    """
-    for number, car in enumerate(round.cars):
-        stops = room[: lay_out_present(round, number, inside, room)]
-        by_s[number] = np.inf
-        stops[0]["drive_s"] = car["ready_s"] = 0.0
-        for stop in stops:
-            stop["held_s"] = -np.inf
-        time_forward(car, stops, round.board_together)
-        for stop in stops:
-            by_s[number] = min(by_s[number], stop["due_s"] - stop["start_s"])
-        range_s[number] = _range_needed_s(car, stops, onward_s(lookup, car, stops))

@@ -31,6 +31,9 @@ STOP = np.dtype(
         ("held_s", np.float64),  # it may not start earlier, for the sake of a later stop
         ("start_s", np.float64),
         ("depart_s", np.float64),
+        # What the rest of the route asks of a car that comes to it empty.
+        ("latest_s", np.float64),
+        ("range_s", np.float64),
     ],
     align=True,
 )
@@ -119,6 +122,25 @@ def time_forward(car: np.void, stops: Records, together: bool) -> None:
             arrive_s = stops[at - 1]["start_s"]
         stop["start_s"] = max(arrive_s, stop["held_s"])
         free_s = stop["depart_s"] = max(free_s, stop["start_s"] + stop["stand_s"])
+
+
+@inlined
+def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool) -> float:
+    """Note the latest arrival at each stop and the range needed there; give that needed now.
+
+    Coming later only pushes stops on, which breaks no ride limit that could be kept before.
+    """
+    leave_by_s, range_s = car["next_by_s"] - to_next_s, to_next_s * car["speed"]
+    shared_by_s = np.inf
+    for at in range(len(stops) - 1, -1, -1):
+        stop = stops[at]
+        due_s = stop["due_s"] if stop["leaving"] else min(stop["due_s"], car["last_pickup_s"])
+        stop["latest_s"] = shared_by_s = min(due_s, leave_by_s - stop["stand_s"], shared_by_s)
+        stop["range_s"] = max(range_s - stop["gain_s"], 0.0)
+        range_s = stop["range_s"] + stop["drive_s"] * car["speed"]
+        if not (at and shares_stand(stops[at - 1], stop, together)):
+            leave_by_s, shared_by_s = stop["latest_s"] - stop["drive_s"], np.inf
+    return float(range_s)
 
 
 @inlined

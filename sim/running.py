@@ -129,7 +129,7 @@ def simulate(
     ):
         simulation.run(advance)
     tables = make_tables(simulation)
-    summary = summarise(tables, scenario.warmup_s, scenario.prices)
+    summary = summarise(tables, scenario)
     if caution := idle_caution(summary, scenario.dispatch.rebalancing):
         inputs["warnings"] = [*world.warnings, caution]
     return Result(scenario, *tables, summary, inputs, world.roads)

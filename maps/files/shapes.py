@@ -1,10 +1,11 @@
-"""Polygons from GeoJSON, GeoPackage or a shapefile, zipped or not."""
+"""Polygons or points from GeoJSON, GeoPackage or a shapefile, zipped or not."""
 
 import zipfile
 from pathlib import Path
 from typing import Any
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.formats import GEOPACKAGE, format_of
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked, zip_members
 
@@ -22,6 +23,22 @@ def shape_files(path: Path) -> list[Path]:
 
 def read_polygons(path: Path, key: str) -> Any:
     """A GeoDataFrame of the file's polygons, in longitude and latitude."""
+    shapes = read_shapes(path, key)
+    if not (is_area := shapes.geom_type.isin(["Polygon", "MultiPolygon"])).any():
+        raise InputError(f"{key}: {path} has no polygons. Give a file of areas.")
+    return shapes[is_area].set_geometry(shapes[is_area].make_valid())
+
+
+def is_shapes(path: Path) -> bool:
+    """Whether the file is one of these, and no table."""
+    if not zipfile.is_zipfile(path):
+        return format_of(path) in ("JSON", GEOPACKAGE, "a shapefile")
+    with zipfile.ZipFile(path) as archive:
+        return any(m.filename.lower().endswith(_LAYER_ENDINGS) for m in zip_members(archive))
+
+
+def read_shapes(path: Path, key: str) -> Any:
+    """A GeoDataFrame of all that is in the file, in longitude and latitude."""
     import geopandas
 
     try:
@@ -30,18 +47,16 @@ def read_polygons(path: Path, key: str) -> Any:
         raise InputError(
             f"{key}: cannot read {path} ({error}). Give GeoJSON, GeoPackage or a shapefile."
         ) from error
-    if isinstance(shapes, geopandas.GeoDataFrame):
-        shapes = shapes[shapes.geom_type.isin(["Polygon", "MultiPolygon"])]
-    if not isinstance(shapes, geopandas.GeoDataFrame) or shapes.empty:
-        raise InputError(f"{key}: {path} has no polygons. Give a file of areas.")
+    if not isinstance(shapes, geopandas.GeoDataFrame):
+        shapes = geopandas.GeoDataFrame(shapes, geometry=[None] * len(shapes))
     if shapes.crs is not None:
         shapes = shapes.to_crs(4326)
-    if not (abs(shapes.total_bounds) <= 180).all():
+    if (shapes.bounds.abs() > 180).any(axis=None):
         raise InputError(
             f"{key}: {path} is not in degrees and does not say what it is in. "
             "Add its .prj file, or save it in EPSG:4326."
         )
-    return shapes.set_geometry(shapes.make_valid())
+    return shapes
 
 
 def _layer(path: Path, key: str) -> str:

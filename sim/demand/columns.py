@@ -25,6 +25,15 @@ _LOOKALIKES = {
         "book(ed|ing)(at|on|time|date|datetime|timestamp)|reservation(time|date)",
         "a booking time; no ride was taken as booked",
     ),
+    "arrive_by": (
+        "arriveby(time)?|(latest|desired|requested)(arrival|dropoff)(time)?|appointment(time)?",
+        "a time to arrive by; none was promised",
+    ),
+    "latest_pickup": ("latest(pickup|departure)(time)?|pickupby", "a latest pick-up"),
+    "wheelchairs": (
+        "(is|has|needs)?wheelchairs?(users?|places?|accessible)?|wc|rollstuhl|rolstoel",
+        "wheelchairs; nobody was taken to have one",
+    ),
 }
 
 

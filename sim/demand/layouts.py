@@ -12,9 +12,12 @@ PLACE_COLUMNS = {
     "zones": ("origin_zone", "destination_zone"),
     "nodes": ("origin_node", "destination_node"),
 }
+WISH_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
+KEPT = "kept:"
+"""Starts the role of each column in `demand.keep`."""
 _EXTRA_COLUMNS = (
     "time", "date", "party_size", "booked_time", "pickup_time", "dropoff_time", "duration_s",
-    "count",
+    "count", *WISH_COLUMNS,
 )  # fmt: skip
 
 
@@ -76,7 +79,10 @@ _KNOWN = (
         },
     ),
 )
-_ANYWHERE = {role: [role] for role in ("party_size", "booked_time", "count")}  # added to any layout
+_ANYWHERE = {  # added to any layout
+    **{role: [role] for role in ("party_size", "booked_time", "count", *WISH_COLUMNS)},
+    **{role: [role, f"{role}_s"] for role in ("arrive_by", "latest_pickup")},
+}
 _PLAIN = _Known(
     "plain",
     None,
@@ -129,6 +135,8 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
             for role, name in found.items()
             if role not in spec.columns and (role not in _ANYWHERE or name not in named.values())
         }
+        if "arrive_by" in found:
+            found.setdefault("time", found["arrive_by"])
         for kind in kinds:
             if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
                 roles = (*PLACE_COLUMNS[kind], *_EXTRA_COLUMNS)
@@ -142,9 +150,12 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
 
 def layout_of(table: Table, spec: DemandSpec) -> Layout:
     """The table's layout, or an error that says which columns are needed."""
-    if layout := recognise(table.names, spec):
-        return layout
     has = f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
+    if layout := recognise(table.names, spec):
+        kept = match_columns(table.names, {KEPT + name: [name] for name in spec.keep})
+        if missing := [name for name in spec.keep if KEPT + name not in kept]:
+            raise InputError(f"demand.keep: {table} has no column {missing[0]!r}. {has}")
+        return layout._replace(columns=layout.columns | kept)
     if "\ufffd" in has:
         has += ' Some are not UTF-8: set demand.encoding, for example to "cp1252".'
     for role, name in spec.columns.items():

@@ -23,6 +23,7 @@ from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
+from jitney.sim.demand.wishes import wish_columns, with_drawn_wishes
 
 _STRAY_GAP_S = 7 * DAY_S
 _STRAY_SHARE = 0.01
@@ -36,7 +37,10 @@ _COPY_NEIGHBOURS = 8
 
 @dataclass(frozen=True)
 class Demand:
-    """Requests in order of time, on a clock that starts at `start_s` seconds since 1970."""
+    """Requests in order of time, on a clock that starts at `start_s` seconds since 1970.
+
+    A booking was `made_s` at a stated time, or is drawn to be made `ahead_s` of the ride.
+    """
 
     requests: pd.DataFrame
     start_s: float
@@ -58,13 +62,14 @@ def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
 def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Demand:
     """Read or generate the requests."""
     # A stream for each step, so that turning one on does not reshuffle the others.
-    placing, timing, scaling, booking, counting = rng.spawn(5)
+    placing, timing, scaling, booking, counting, wishing = rng.spawn(6)
     if spec.files:
         trips = _trips(spec)
         zone, tally = trips.zone, trips.tally
         trips = replace(trips, rows=_counted(trips.rows, counting, tally))
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
+        rows = with_drawn_wishes(rows, spec, wishing)
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
         if spec.start is None and len(rows):
             tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
@@ -75,6 +80,7 @@ def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Dem
         rows = generate(spec, roads, placing).assign(
             source_row=0, booked_s=np.nan, observed_s=np.nan
         )
+        rows = with_drawn_wishes(rows, spec, wishing)
         tally = Tally("generated", rows_read=len(rows), used=len(rows))
         start_s = moment_s(spec.start or 0.0, zone)
         end_s = start_s + spec.duration_s
@@ -151,8 +157,10 @@ def _period(
     first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
     if times_of_day and len(rows):  # cars need time to fetch the first bookings
         first_s = min(first_s, rows["booked_s"].clip(lower=rows["time_s"] - _LEAD_S).min())
+    if "is_untimed" in rows and len(rows):  # and those who must arrive by then leave earlier
+        first_s = min(first_s, (rows["time_s"] - _LEAD_S * (rows["is_untimed"] == 1)).min())
     if spec.start is None:  # seconds without a date count from zero
-        start_s = first_s // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
+        start_s = max(first_s, 0) // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
     return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)
 
 
@@ -213,12 +221,12 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
     rows = rows.sort_values("time_s", kind="stable", ignore_index=True)
     requested_s = rows["time_s"].to_numpy(np.float64)
     ahead_s = np.where(rng.random(len(rows)) < spec.booked_share, spec.booked_ahead_s, 0)
-    booked_s = np.fmin(rows["booked_s"].to_numpy(np.float64), requested_s - ahead_s)
     whole = dict.fromkeys(("source_row", "origin", "destination", "party_size"), np.int64)
     if spec.party_size:
         rows["party_size"] = spec.party_size
     return (
         rows[[*whole, "observed_s"]]
         .astype(whole)
-        .assign(requested_s=requested_s, booked_s=np.maximum(booked_s, 0))
+        .assign(requested_s=requested_s, made_s=rows["booked_s"].astype(float), ahead_s=ahead_s)
+        .assign(**wish_columns(rows))
     )

@@ -13,7 +13,8 @@ from jitney.maps.files.section import Section, Source
 TripColumn = Literal[
     "time", "date", "origin_lon", "origin_lat", "destination_lon", "destination_lat",
     "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
-    "booked_time", "pickup_time", "dropoff_time", "duration_s", "count",
+    "booked_time", "pickup_time", "dropoff_time", "duration_s", "count", "arrive_by",
+    "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs",
 ]  # fmt: skip
 USUAL_SNAP_M = 250
 GENERATOR_KEYS = (
@@ -60,6 +61,8 @@ class DemandSpec(Section):
     them."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
     """Your names for the file's columns; "" leaves one out."""
+    keep: list[str] = Field(default_factory=list)
+    """Columns of the file to carry into the `requests` table."""
     zones: Source | None = None
     """The polygons of the file's zone ids: GeoJSON, GeoPackage or a (zipped) shapefile."""
     zone_id: str | None = None
@@ -115,6 +118,10 @@ class DemandSpec(Section):
     """The share of requests that are booked in advance, besides those the file marks."""
     booked_ahead_s: float = Field(default=1800, ge=0)
     """How long in advance those are booked."""
+    arrive_by_share: Share = 0
+    """The share of requests whose time is taken as `arrive_by`, besides those the file marks."""
+    wheelchair_share: Share = 0
+    """The share of parties that have a wheelchair, besides those the file marks."""
 
     @property
     def files(self) -> list[str]:
@@ -143,6 +150,8 @@ class DemandSpec(Section):
         if self.rate_per_h is not None:
             if self.files:
                 raise ValueError("file and rate_per_h each give the demand; keep one")
+            if self.keep:
+                raise ValueError("keep names columns of a trip file, and there is none; remove it")
             if self.end is not None:
                 raise ValueError("end cuts a trip file; for generated demand set duration_s")
             REQUESTS.check(self.rate_per_h * self.scale * self.duration_s / 3600, "the generator")

@@ -40,12 +40,12 @@ class Timing:
         self.has_times_of_day = False
 
     def requested_s(self, chunk: pd.DataFrame) -> Floats:
-        """When each ride is wanted; a row without that time takes its pick-up's."""
+        """When each ride is wanted; a row without that time takes its arrival's or pick-up's."""
         self.clock.met_time_of_day = False
-        time_s = self._read(chunk, "time")
+        time_s = self.read(chunk, "time")
+        for role in ("arrive_by", "pickup_time") if np.isnan(time_s).any() else ():
+            time_s = np.where(np.isnan(time_s), self.read(chunk, role), time_s)
         self.has_times_of_day |= self.clock.met_time_of_day and self.dated is False
-        if np.isnan(time_s).any():
-            time_s = np.where(np.isnan(time_s), self._read(chunk, "pickup_time"), time_s)
         unread = chunk[np.isnan(time_s)]
         self._rows, self._unread = self._rows + len(chunk), self._unread + len(unread)
         if len(unread) and not self._example:
@@ -55,7 +55,7 @@ class Timing:
 
     def booked_s(self, chunk: pd.DataFrame) -> Floats:
         """When each ride was booked, or NaN."""
-        booked_s = self._read(chunk, "booked_time")
+        booked_s = self.read(chunk, "booked_time")
         if "booked_time" in chunk:
             filled = (cell_text(chunk["booked_time"]) != "").to_numpy(bool)
             self._unread_bookings += int((np.isnan(booked_s) & filled).sum())
@@ -71,8 +71,8 @@ class Timing:
             if len(unread) and not self._duration_example:
                 self._duration_example = f"row {unread.index[0]} has {unread.iloc[0]!r}"
             return seconds
-        began_s = self._read(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
-        return np.asarray(self._read(chunk, "dropoff_time") - began_s)
+        began_s = self.read(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
+        return np.asarray(self.read(chunk, "dropoff_time") - began_s)
 
     def conclude(self) -> list[str]:
         """The warnings about this file's times; an error if none of them could be read."""
@@ -120,7 +120,8 @@ class Timing:
             )
         return warnings
 
-    def _read(self, chunk: pd.DataFrame, role: str) -> Floats:
+    def read(self, chunk: pd.DataFrame, role: str) -> Floats:
+        """The moments in a column, or NaN."""
         if role not in chunk:
             return np.full(len(chunk), np.nan)
         seconds = self.clock.read(self._stamp(chunk, role), self._columns[role])

@@ -17,6 +17,7 @@ from jitney.sim.demand.parts import Part
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.timing import Timing
+from jitney.sim.demand.wishes import read_wishes
 
 OUTSIDE_WINDOW = "outside the window"
 _NO_TIME = "no usable time"
@@ -27,7 +28,7 @@ _SAMPLE_ROWS = 200
 @dataclass
 class Trips:
     """Columns: `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size`, the places, and
-    perhaps `count`."""
+    perhaps `count`, the riders' wishes and the columns to keep."""
 
     rows: pd.DataFrame
     places: str
@@ -99,6 +100,7 @@ class _Reader:
             chunk = self._in_window(chunk)
             if len(chunk):
                 part = self._parsed(chunk, layout, cells, timing)
+                part = read_wishes(part, chunk, layout, cells, timing, tally)
                 self.parts.append(part.assign(source_row=part.index + rows_before))
                 TRIP_ROWS.check(sum(map(len, self.parts)), table)
         self._account_for_long_rows(table, usable=tally.rows_read > rows_before)

@@ -22,11 +22,13 @@ class _Prospects(NamedTuple):
     off_duty_s: Floats
     speed: Floats
     seats: Ints
+    places: Ints
     idle: Bools
 
 
 class _Bookings(NamedTuple):
     request: Ints
+    wheelchairs: Ints
     wanted_s: Floats
     latest_s: Floats
     near_s: Floats
@@ -38,18 +40,14 @@ class EarlyBookings:
     def __init__(self, world: World, fleet: Fleet) -> None:
         self._world, self._fleet = world, fleet
         self._car = np.full(len(world.requests), NO_CAR)
-        requests, service, dispatch = (
-            world.requests,
-            world.scenario.service,
-            world.scenario.dispatch,
-        )
+        rides, service, dispatch = world.rides, world.scenario.service, world.scenario.dispatch
+        direct_s = world.requests["direct_s"].to_numpy()
         latest_s = np.minimum(
-            requests["due_pickup_s"],
-            requests["due_dropoff_s"] - requests["direct_s"] - service.boarding_s,
+            rides["due_pickup_s"], rides["due_dropoff_s"] - direct_s - rides["stand_s"]
         )
-        self._bearable_s = np.asarray(
-            np.minimum(latest_s - requests["requested_s"], service.patience_s), np.float64
-        )
+        self._bearable_s = np.minimum(latest_s - rides["ready_s"], service.patience_s)
+        self._wheelchairs = np.broadcast_to(world.requests.get("wheelchairs", 0), len(rides))
+        self._places = np.array(world.cars["wheelchair_places"], np.int64)
         self._notice_s = dispatch.lookahead_s - dispatch.round_s
         self._seats = np.array(world.cars["seats"], np.int64)
         self._shift_s = world.cars[["shift_start_s", "shift_end_s"]].to_numpy(np.float64).T
@@ -65,7 +63,7 @@ class EarlyBookings:
     def leaving(self, requests: Ints) -> Ints:
         """Those of these bookings, earliest first, for which the next round would be too late."""
         fleet, everybody = self._fleet, np.arange(len(self._seats))
-        node, free_in_s = fleet.route_ends(everybody)
+        node, free_in_s = fleet.route_ends(everybody, fleet.cars.route_end)
         idle = fleet.on_duty & (fleet.cars.next_stop == fleet.cars.route_end)
         # A car that is being rebalanced can turn at its next junction.
         node = np.where(idle, fleet.cars.node, node)
@@ -75,12 +73,15 @@ class EarlyBookings:
         traffic, now_s = self._world.traffic, fleet.now_s
         prospects = _Prospects(
             node, traffic.from_now(now_s, leaves_s), traffic.from_now(now_s, self._shift_s[1]),
-            fleet.cars.speed * traffic.speed_at(now_s), self._seats, idle,
+            fleet.cars.speed * traffic.speed_at(now_s), self._seats, self._places, idle,
         )  # fmt: skip
-        wanted_s = traffic.from_now(now_s, fleet.riders.requested_s[requests])
+        wanted_s = traffic.from_now(now_s, fleet.riders.rides["ready_s"][requests])
         bearable_s = self._bearable_s[requests]
         # A car this near comes soon enough if it sets off in the booking's usual first round.
-        bookings = _Bookings(requests, wanted_s, wanted_s + bearable_s, bearable_s + self._notice_s)
+        bookings = _Bookings(
+            requests, self._wheelchairs[requests].astype(np.int64), wanted_s, wanted_s + bearable_s,
+            bearable_s + self._notice_s,
+        )  # fmt: skip
         lookup = self._world.times.lookup
         return requests[_pencil_in(lookup, fleet.riders, prospects, bookings, self._car)]
 
@@ -95,7 +96,7 @@ def _pencil_in(
         chosen, best_rank, best_s = NO_CAR, _TOO_LATE, np.inf
         for step in range(len(cars.node)):
             car = (max(car_of[request], 0) + step) % len(cars.node)  # the last choice first
-            drive_s = _drive_s(lookup, riders, cars, car, request)
+            drive_s = _drive_s(lookup, riders, cars, car, request, bookings.wheelchairs[row])
             rank = _rank(cars, bookings, car, row, drive_s)
             if (rank, drive_s) < (best_rank, best_s) and rank != _TOO_LATE:
                 chosen, best_rank, best_s = car, rank, drive_s
@@ -103,9 +104,10 @@ def _pencil_in(
                     break
         car_of[request], leaving[row] = chosen, best_rank == _MUST_LEAVE
         if chosen != NO_CAR:
-            ride_s = time_to(lookup, riders.origin[request], riders.destination[request])
+            ride = riders.rides[request]
+            ride_s = time_to(lookup, ride["pickup"], ride["dropoff"])
             pickup_s = max(bookings.wanted_s[row], cars.leaves_s[chosen] + best_s)
-            cars.node[chosen], cars.idle[chosen] = riders.destination[request], False
+            cars.node[chosen], cars.idle[chosen] = ride["dropoff"], False
             cars.leaves_s[chosen] = pickup_s + ride_s / cars.speed[chosen]
     return leaving
 
@@ -121,7 +123,11 @@ def _rank(cars: _Prospects, bookings: _Bookings, car: int, row: int, drive_s: fl
 
 
 @inlined
-def _drive_s(lookup: Lookup, riders: Riders, cars: _Prospects, car: int, request: int) -> float:
-    if cars.leaves_s[car] >= cars.off_duty_s[car] or cars.seats[car] < riders.party_size[request]:
+def _drive_s(
+    lookup: Lookup, riders: Riders, cars: _Prospects, car: int, request: int, wheelchairs: int
+) -> float:
+    seated = riders.party_size[request] - wheelchairs
+    fits = seated <= cars.seats[car] and wheelchairs <= cars.places[car]
+    if not fits or cars.leaves_s[car] >= cars.off_duty_s[car]:
         return np.inf
-    return float(time_to(lookup, cars.node[car], riders.origin[request]) / cars.speed[car])
+    return float(time_to(lookup, cars.node[car], riders.rides[request]["pickup"]) / cars.speed[car])

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from jitney.maps.compiled import Records
 from jitney.maps.compiling.kernel import timing_compilers
-from jitney.policies.checking import check_plan
+from jitney.policies.checking import time_plan
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.round import Round
 from jitney.sim.plugins.registry import explain
@@ -19,14 +20,16 @@ ROUND_COLUMNS = {
 CERTIFIED_COLUMNS = {"lower_bound": float, "gap": float, "weak_bound": bool}
 
 
-def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan, dict[str, Any]]:
-    """A checked plan, and the round's row of the `rounds` table."""
-    started = time.perf_counter()
+def decide(
+    policy: Policy, name: str, round: Round, certify: bool
+) -> tuple[Plan, Records, dict[str, Any]]:
+    """A checked plan, its timing, and the round's row of the `rounds` table."""
+    started, is_asked = time.perf_counter(), round.static or len(round.waiting)
     with blame(f"policy {name}", policy, round.time_s):
         with timing_compilers() as compiling_s:
-            plan = policy.plan(round) if len(round.cars) else Plan()
+            plan = policy.plan(round) if len(round.cars) and is_asked else Plan()
         solve_s = time.perf_counter() - started - max(compiling_s)
-        outcome = check_plan(round, plan)
+        outcome, timing = time_plan(round, plan)
     row: dict[str, Any] = {
         "time_s": round.time_s,
         "waiting": len(round.waiting),
@@ -40,7 +43,8 @@ def decide(policy: Policy, name: str, round: Round, certify: bool) -> tuple[Plan
 
         row |= certificate(round, plan, outcome)._asdict()
     reserved = ROUND_COLUMNS | CERTIFIED_COLUMNS
-    return plan, row | {f"note_{k}" if k in reserved else str(k): v for k, v in plan.notes.items()}
+    row |= {f"note_{k}" if k in reserved else str(k): v for k, v in plan.notes.items()}
+    return plan, timing, row
 
 
 @contextmanager

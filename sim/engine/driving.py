@@ -1,10 +1,13 @@
 """Cars drive their routes edge by edge, and leave a row for each leg."""
 
-from jitney.maps.compiled import Floats, hot, inlined
+import numpy as np
+
+from jitney.maps.compiled import Floats, Records, hot, inlined
 from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
 from jitney.maps.paths import Edges, next_edge
-from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Stops, Vehicles
-from jitney.sim.traffic.model import Traffic, arrival_s, hold_up
+from jitney.sim.engine.routes import shares_stand
+from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Vehicles
+from jitney.sim.traffic.model import Traffic, arrival_s, departure_s, hold_up
 
 _LOOK_AHEAD_CARS = 8
 
@@ -12,7 +15,7 @@ _LOOK_AHEAD_CARS = 8
 @hot
 def drive_until(
     now_s: float, edges: Edges, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles,
-    stops: Stops, legs: Floats, first_car: int, end_car: int,
+    stops: Records, legs: Floats, first_car: int, end_car: int,
 ) -> int:  # fmt: skip
     """Take these cars to the first junction they reach from `now_s`; return the legs written."""
     written = 0
@@ -25,32 +28,44 @@ def drive_until(
                 written = _end_leg(cars, car, legs, written)
             if goal == NOWHERE:
                 break
-            stop = cars.next_stop[car]
+            at = cars.next_stop[car]
+            if cars.keep_timing and purpose == PICKUP and cars.leg_goal[car] == NOWHERE:
+                _wait_in_place(now_s, traffic, cars, car, stops[at])
             if cars.node[car] != goal and cars.clock_s[car] < now_s:
                 if cars.leg_goal[car] == NOWHERE:
                     _begin_leg(lookup, riders, cars, stops, car, goal, purpose)
                 _advance(now_s, edges, lookup, traffic, cars, car, goal)
                 if purpose != REBALANCE:
-                    stops.drive_s[stop] = cars.leg_left_s[car]
+                    stops[at]["drive_s"] = cars.leg_left_s[car]
+                elif at < cars.route_end[car]:
+                    stops[at]["drive_s"] = time_to(lookup, cars.node[car], stops[at]["node"])
             if cars.node[car] != goal or cars.clock_s[car] > now_s:
                 break
             written = _end_leg(cars, car, legs, written)
             if purpose == REBALANCE:
                 cars.parking[car] = NOWHERE
-            elif riders.requested_s[stops.request[stop]] > now_s:  # early for a booking
+            elif stops[at]["held_s"] > now_s:
                 break
             else:
-                _serve_stop(riders, cars, car, stops.request[stop])
+                _serve_stop(riders, cars, stops, car)
         cars.clock_s[car] = max(cars.clock_s[car], now_s)
     return written
 
 
 @inlined
-def _next_goal(cars: Vehicles, stops: Stops, car: int) -> tuple[int, int]:
-    stop = cars.next_stop[car]
-    if stop == cars.route_end[car]:
+def _next_goal(cars: Vehicles, stops: Records, car: int) -> tuple[int, int]:
+    at = cars.next_stop[car]
+    if at == cars.route_end[car] or cars.parking[car] != NOWHERE:
         return cars.parking[car], REBALANCE
-    return stops.node[stop], DROPOFF if stops.leaving[stop] else PICKUP
+    return stops[at]["node"], DROPOFF if stops[at]["leaving"] else PICKUP
+
+
+@inlined
+def _wait_in_place(now_s: float, traffic: Traffic, cars: Vehicles, car: int, stop: np.void) -> None:
+    """An empty car stays where it is, and so free for other work, until it must leave."""
+    if not cars.people[car]:
+        leaves_s = departure_s(traffic, stop["held_s"], stop["drive_s"] / cars.speed[car])
+        cars.clock_s[car] = max(cars.clock_s[car], min(leaves_s, now_s))
 
 
 @inlined
@@ -72,33 +87,45 @@ def _advance(
 
 
 @inlined
-def _serve_stop(riders: Riders, cars: Vehicles, car: int, request: int) -> None:
-    clock_s = max(cars.clock_s[car], riders.requested_s[request])
-    if riders.on_board[request]:
-        riders.dropoff_s[request] = clock_s
-        cars.people[car] -= riders.party_size[request]
-    else:
-        riders.pickup_s[request] = clock_s
-        cars.people[car] += riders.party_size[request]
-    riders.on_board[request] = not riders.on_board[request]
-    cars.next_stop[car] += 1
-    cars.clock_s[car] = clock_s + cars.boarding_s
+def _serve_stop(riders: Riders, cars: Vehicles, stops: Records, car: int) -> None:
+    """Make the next stop, and those that share its standing time."""
+    first, start_s = cars.next_stop[car], cars.clock_s[car]
+    for at in range(first, cars.route_end[car]):
+        stop, request = stops[at], stops[at]["request"]
+        is_apart = at > first and not shares_stand(cars, stops[at - 1], stop)
+        if is_apart or (at > first and stop["held_s"] >= cars.clock_s[car]):
+            break
+        start_s = max(start_s, stop["held_s"])
+        if stop["leaving"]:
+            riders.dropoff_s[request] = start_s
+            cars.people[car] -= riders.party_size[request]
+        else:
+            riders.pickup_s[request] = start_s
+            cars.people[car] += riders.party_size[request]
+        riders.on_board[request], cars.next_stop[car] = not stop["leaving"], at + 1
+        cars.clock_s[car] = max(cars.clock_s[car], start_s + riders.rides[request]["stand_s"])
 
 
 @inlined
 def _begin_leg(
-    lookup: Lookup, riders: Riders, cars: Vehicles, stops: Stops, car: int, goal: int, purpose: int
+    lookup: Lookup,
+    riders: Riders,
+    cars: Vehicles,
+    stops: Records,
+    car: int,
+    goal: int,
+    purpose: int,
 ) -> None:
     cars.leg_behind[car] = NOWHERE
     cars.leg_left_s[car] = (
         time_to(lookup, cars.node[car], goal)
         if purpose == REBALANCE
-        else stops.drive_s[cars.next_stop[car]]
+        else stops[cars.next_stop[car]]["drive_s"]
     )
     cars.leg_goal[car], cars.leg_purpose[car], cars.leg_origin[car] = goal, purpose, cars.node[car]
     cars.leg_start_s[car], cars.leg_m[car] = cars.clock_s[car], 0.0
-    for stop in range(cars.next_stop[car], cars.route_end[car]):
-        request = stops.request[stop]
+    for at in range(cars.next_stop[car], cars.route_end[car] if cars.people[car] > 1 else 0):
+        request = stops[at]["request"]
         if riders.on_board[request] and cars.people[car] > riders.party_size[request]:
             riders.shared[request] = True
 

@@ -4,38 +4,34 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.threads import in_parts
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import Era, Round
-from jitney.policies.tables import Cars, Requests
+from jitney.policies.round import Era
 from jitney.sim.engine.driving import drive_until
-from jitney.sim.engine.routes import adopt, gather, route_ends
-from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, Stops, new_riders, new_stops, new_vehicles
-from jitney.sim.world.building import World, stream
+from jitney.sim.engine.routes import adopt, near_ends, route_ends
+from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, ROUTE_STOP, new_riders, new_vehicles
+from jitney.sim.engine.views import View
+from jitney.sim.traffic.model import durations_s
+from jitney.sim.world.building import World
 
 _DRIVE_US = 0.15
+_IDLE_FOR_S = 600  # a car that need not leave for a booking this soon may be rebalanced
 
 
 class Fleet:
-    """Holds the state of a run, and shows it to policies and rebalancers."""
+    """Holds the state of a run, and changes it as plans and moves say."""
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self.riders = new_riders(world.requests)
-        self.cars = new_vehicles(world.cars, world.scenario.service.boarding_s)
+        self.riders, self.cars = new_riders(world), new_vehicles(world)
+        self.stops = np.empty(0, ROUTE_STOP)
         self.on_duty = np.zeros(len(world.cars), np.bool_)
         self.now_s = 0.0
-        self._stops = new_stops(0)
-        self._era, self._speed = Era(), 0.0
+        self.era = Era()
         self._legs = [np.empty((0, len(LEG_COLUMNS)))]
-        self._position = np.zeros(len(world.requests), np.int64)
-        self._due_pickup_s = world.requests["due_pickup_s"].to_numpy(np.float64)
-        self._due_dropoff_s = world.requests["due_dropoff_s"].to_numpy(np.float64)
-        self._seats = world.cars["seats"].to_numpy(np.int64)
-        self._rng = stream(world.scenario.seed, "policy")
 
     @property
     def legs(self) -> Floats:
@@ -53,7 +49,7 @@ class Fleet:
             legs = np.empty((most, len(LEG_COLUMNS)))
             count = drive_until(
                 now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
-                self._stops, legs, first, end,
+                self.stops, legs, first, end,
             )  # fmt: skip
             return legs[:count].copy()
 
@@ -62,98 +58,60 @@ class Fleet:
 
     def sign_on(self, cars: Ints) -> None:
         """These cars come on duty."""
-        self.on_duty[cars], self._era = True, Era()
+        self.on_duty[cars], self.era = True, Era()
 
     def stop_rebalancing(self, cars: Ints | slice) -> None:
         """These cars halt at their next junction unless they have riders."""
         self.cars.parking[cars] = NOWHERE
 
-    def round(self, queue: Ints) -> Round:
-        """The present, as a policy sees it. The arrays are copies."""
-        riders, cars, now_s = self.riders, self.cars, self.now_s
-        traffic, dispatch = self.world.traffic, self.world.scenario.dispatch
-        on_duty, speed = np.flatnonzero(self.on_duty), traffic.speed_at(now_s)
-        ids, car, stops, drives_s = gather(cars, self._stops, on_duty, queue, self._position)
-        requested_s = riders.requested_s[ids]
-        due_s = self._due_pickup_s[ids], self._due_dropoff_s[ids]
-        requests = Requests(
-            id=ids,
-            origin=riders.origin[ids],
-            destination=riders.destination[ids],
-            party_size=riders.party_size[ids],
-            waited_s=now_s - requested_s,
-            earliest_pickup_s=np.maximum(traffic.from_now(now_s, requested_s), 0),
-            latest_pickup_s=traffic.from_now(now_s, due_s[0]),
-            latest_dropoff_s=traffic.from_now(now_s, due_s[1]),
-            car=car,
-            on_board=riders.on_board[ids],
-        )
-        round = Round(
-            times=self.world.times,
-            requests=requests,
-            cars=Cars(
-                id=on_duty,
-                node=cars.node[on_duty],
-                ready_s=traffic.from_now(now_s, cars.clock_s[on_duty]),
-                speed=cars.speed[on_duty] * speed,
-                seats=self._seats[on_duty],
-                stop_count=(cars.route_end - cars.next_stop)[on_duty],
-            ),
-            stops=stops,
-            objective=dispatch.objective,
-            requests_per_car=dispatch.requests_per_car,
-            shortage=dispatch.shortage,
-            boarding_s=self._boarding_s(due_s),
-            time_s=now_s,
-            rng=self._rng,
-        )
-        # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
-        speeds = speed, traffic.speed_at(now_s + cars.boarding_s)
-        if speeds != (self._speed, self._speed) or round.boarding_s != cars.boarding_s:
-            self._era, self._speed = Era(), speed if round.boarding_s == cars.boarding_s else 0.0
-        vars(round).update(drives_s=drives_s, era=self._era)
-        return round
+    def ends(self, foresight_s: float) -> Ints:
+        """Where each route goes on to what the car need not leave for within this time."""
+        if not self.world.scenario.service.confirm_bookings:
+            return self.cars.route_end
+        until_s = self.now_s + foresight_s
+        return near_ends(until_s, self.world.traffic, self.riders, self.cars, self.stops)
 
-    def _boarding_s(self, dues_s: tuple[Floats, Floats]) -> float:
-        """Standing still costs more road in a faster hour, so allow for the fastest to come."""
-        traffic, boarding_s = self.world.traffic, self.cars.boarding_s
-        if len(traffic.speed) == 1 or not boarding_s:
-            return boarding_s
-        due_s = np.concatenate(dues_s)
-        horizon_s = due_s.max(where=np.isfinite(due_s), initial=self.now_s)
-        return boarding_s * traffic.top_speed(self.now_s, horizon_s) / traffic.speed_at(self.now_s)
-
-    def adopt(self, round: Round, plan: Plan) -> None:
+    def adopt(self, view: View, plan: Plan, timing: Records) -> None:
         """Put a checked plan in force."""
+        round, traffic, now_s = view.round, self.world.traffic, self.now_s
+        if plan.choices:
+            chosen = view.choices[list(plan.choices.values())]
+            chosen = chosen[np.isin(chosen["request"], round.requests.id[plan.stops])]
+            self.riders.rides[chosen["request"]] = chosen
         plan_of = np.full(len(self.on_duty), -1)
         plan_of[round.cars.id[plan.cars]] = np.arange(len(plan.cars))
-        merged = new_stops(len(self._stops.request) + len(plan.stops))
+        planned = np.zeros(len(plan.stops), ROUTE_STOP)
+        planned["request"] = round.requests.id[plan.stops]
+        if self.cars.keep_timing:
+            planned["held_s"] = traffic.moments(now_s, timing["start_s"])
+            planned["latest_s"] = traffic.moments(now_s, timing["latest_s"])
+        merged = np.empty(len(self.stops) + len(planned), ROUTE_STOP)
         count, only_added = adopt(
-            self.now_s, self.world.times.lookup, self.world.traffic, self.riders, self.cars,
-            self._stops, plan_of, plan.first_stop, round.requests.id[plan.stops], merged,
+            now_s, self.world.times.lookup, traffic, self.riders, self.cars, self.stops,
+            view.ends.copy(), plan_of, plan.first_stop, planned, merged,
         )  # fmt: skip
-        self._stops = Stops._make(column[:count] for column in merged)
-        self._era = self._era if only_added else Era()
-        self._era.last_plan = plan
+        self.stops = merged[:count]
+        self.era = self.era if only_added else Era()
+        self.era.last_plan = plan
 
-    def route_ends(self, cars: Ints) -> tuple[Ints, Floats]:
+    def route_ends(self, cars: Ints, ends: Ints) -> tuple[Ints, Floats]:
         """Where these cars will be when they have nothing left to do, and in how many seconds."""
-        world = self.world
+        lookup, traffic = self.world.times.lookup, self.world.traffic
         return route_ends(
-            self.now_s, world.times.lookup, world.traffic, self.riders, self.cars, self._stops, cars
+            self.now_s, lookup, traffic, self.riders, self.cars, self.stops, ends, cars
         )
 
     def outlook(self, new_requests: Ints) -> Outlook:
         """The present, as a rebalancer sees it."""
         world, on_duty = self.world, np.flatnonzero(self.on_duty)
-        node, free_in_s = self.route_ends(on_duty)
+        node, free_in_s = self.route_ends(on_duty, self.ends(_IDLE_FOR_S))
         return Outlook(
             time_s=self.now_s,
             times=world.times,
             node=frozen(node, np.int64),
             free_in_s=frozen(free_in_s, np.float64),
             idle=frozen(self._idle()[on_duty], np.bool_),
-            new_origins=frozen(self.riders.origin[new_requests], np.int64),
+            new_origins=frozen(self.riders.rides["pickup"][new_requests], np.int64),
             new_unserved=frozen(self.riders.car[new_requests] == NO_CAR, np.bool_),
         )
 
@@ -171,9 +129,25 @@ class Fleet:
                 raise PolicyError(f"car {car} is not idle, so it cannot be moved")
             if not 0 <= node < self.world.times.node_count:
                 raise PolicyError(f"node {node} is not on the map")
-            self.cars.parking[on_duty[car]] = node
+        if moves:
+            cars, nodes = on_duty[list(moves)], np.array(list(moves.values()), np.int64)
+            has_time = self._has_time(cars, nodes)
+            self.cars.parking[cars[has_time]] = nodes[has_time]
+
+    def _has_time(self, cars: Ints, nodes: Ints) -> Bools:
+        """Whether each car can go by its node and still be in time for its next stop."""
+        world, has_time = self.world, np.ones(len(cars), np.bool_)
+        if (is_bound := self.cars.next_stop[cars] < self.cars.route_end[cars]).any():
+            cars, nodes = cars[is_bound], nodes[is_bound]
+            stops, between = self.stops[self.cars.next_stop[cars]], world.times.between
+            map_s = between(self.cars.node[cars], nodes) + between(nodes, stops["node"])
+            drive_s = map_s / self.cars.speed[cars] * (1 + 2 * world.traffic.noise)
+            leaves_s = frozen(self.cars.clock_s[cars], np.float64)
+            has_time[is_bound] = (
+                leaves_s + durations_s(world.traffic, leaves_s, drive_s) <= stops["held_s"]
+            )
+        return has_time
 
     def _idle(self) -> Bools:
-        return np.asarray(
-            (self.cars.next_stop == self.cars.route_end) & (self.cars.parking == NOWHERE)
-        )
+        is_free = self.cars.next_stop == self.ends(_IDLE_FOR_S)
+        return np.asarray(is_free & (self.cars.parking == NOWHERE))

@@ -1,88 +1,115 @@
-"""Routes between the engine's numbering, which is for the run, and a round's."""
+"""Routes between the engine's numbering, which is for the run, and a round's.
+
+A round may show only the start of a car's route, up to its entry in `ends`. The rest is kept.
+"""
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled, hot, inlined
+from jitney.maps.compiled import Floats, Ints, Records, compiled, hot, inlined
 from jitney.maps.lookup import Lookup, time_to
 from jitney.policies.fields import NO_CAR
-from jitney.sim.engine.state import NOWHERE, Riders, Stops, Vehicles
-from jitney.sim.traffic.model import Traffic, arrival_s
+from jitney.sim.engine.state import NOWHERE, Riders, Vehicles
+from jitney.sim.traffic.model import Traffic, arrival_s, departure_s
+
+
+@compiled
+def near_ends(
+    until_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records
+) -> Ints:
+    """Where in each route the car is first empty, and need not leave for a booking until then."""
+    ends = cars.route_end.copy()
+    for car, people in enumerate(cars.people):
+        for at in range(cars.next_stop[car], cars.route_end[car]):
+            stop = stops[at]
+            if not people and riders.is_confirmed[stop["request"]]:
+                drive_s = stop["drive_s"] / cars.speed[car]
+                if departure_s(traffic, stop["held_s"], drive_s) > until_s:
+                    ends[car] = at
+                    break
+            people += riders.party_size[stop["request"]] * (-1 if stop["leaving"] else 1)
+    return ends
 
 
 @compiled
 def gather(
-    cars: Vehicles, stops: Stops, on_duty: Ints, queue: Ints, position: Ints
+    cars: Vehicles, stops: Records, ends: Ints, shown: Ints, queue: Ints, position: Ints
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """The round's requests, each one's car in the round, and the routes in the round's numbers
     with their drives."""
-    ids, car_of = np.empty((2, len(queue) + len(stops.request)), np.int64)
-    local, drives_s = np.empty(len(stops.request), np.int64), np.empty(len(stops.request))
+    ids, car_of = np.empty((2, len(queue) + len(stops)), np.int64)
+    local, drives_s = np.empty(len(stops), np.int64), np.empty(len(stops))
     count, written = len(queue), 0
     for k in range(count):
         ids[k], car_of[k] = queue[k], NO_CAR
-    for k, car in enumerate(on_duty):
+    for k, car in enumerate(shown):
         first = count
-        for stop in range(cars.next_stop[car], cars.route_end[car]):
-            request = stops.request[stop]
+        for at in range(cars.next_stop[car], ends[car]):
+            request = stops[at]["request"]
             if not first <= position[request] < count or ids[position[request]] != request:
                 ids[count], car_of[count], position[request] = request, k, count
                 count += 1
-            local[written], drives_s[written] = position[request], stops.drive_s[stop]
+            local[written], drives_s[written] = position[request], stops[at]["drive_s"]
             written += 1
     return ids[:count], car_of[:count], local[:written], drives_s[:written]
 
 
 @hot
 def adopt(
-    now_s: float, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Stops,
-    plan_of: Ints, first: Ints, planned: Ints, merged: Stops,
+    now_s: float, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records,
+    ends: Ints, plan_of: Ints, first: Ints, planned: Records, merged: Records,
 ) -> tuple[int, bool]:  # fmt: skip
-    """Put the routes of all in `merged`, the planned ones in place of the old.
+    """Put the routes of all in `merged`, the planned stops in place of those that were shown.
 
     Return the number of stops, and whether every old stop kept its car and its order.
     """
     written, only_added = 0, True
     for car, k in enumerate(plan_of):
-        start, old, old_end = written, cars.next_stop[car], cars.route_end[car]
-        for stop in range(old, old_end if k < 0 else 0):
-            merged.request[written], merged.node[written] = stops.request[stop], stops.node[stop]
-            merged.leaving[written], merged.drive_s[written] = (
-                stops.leaving[stop],
-                stops.drive_s[stop],
+        start, old, node = written, cars.next_stop[car], cars.node[car]
+        for at in range(first[k], first[k + 1] if k >= 0 else 0):
+            merged[written] = planned[at]
+            stop, request = merged[written], planned[at]["request"]
+            old += old < ends[car] and stops[old]["request"] == request
+            stop["leaving"] = riders.on_board[request] or _is_listed(planned, first[k], at, request)
+            ride = riders.rides[request]
+            stop["node"] = ride["dropoff"] if stop["leaving"] else ride["pickup"]
+            stop["held_s"] = (
+                ride["ready_s"] if stop["leaving"] else max(stop["held_s"], ride["ready_s"])
             )
-            written += 1
-        for stop in range(first[k], first[k + 1] if k >= 0 else 0):
-            request = planned[stop]
-            old += old < old_end and stops.request[old] == request
-            leaving = riders.on_board[request]
-            for earlier in range(first[k], stop):
-                leaving |= planned[earlier] == request
-            node = riders.destination[request] if leaving else riders.origin[request]
-            before = merged.node[written - 1] if written > start else cars.node[car]
-            merged.request[written], merged.node[written] = request, node
-            merged.leaving[written], merged.drive_s[written] = (
-                leaving,
-                time_to(lookup, before, node),
-            )
+            stop["drive_s"], node = time_to(lookup, node, stop["node"]), stop["node"]
             riders.car[request], cars.parking[car] = car, NOWHERE
+            written += 1
+        rest = written
+        for at in range(ends[car] if k >= 0 else old, cars.route_end[car]):
+            merged[written] = stops[at]
             written += 1
         cars.next_stop[car], cars.route_end[car] = start, written
         if k >= 0:
-            only_added &= old == old_end
-            _foresee(now_s, traffic, riders, cars, merged, car)
+            only_added &= old == ends[car]
+            if rest < written:
+                merged[rest]["drive_s"] = time_to(lookup, node, merged[rest]["node"])
+            _foresee(now_s, traffic, riders, cars, merged[start:rest], car)
     return written, only_added
+
+
+@inlined
+def _is_listed(stops: Records, first: int, end: int, request: int) -> bool:
+    at = end - 1
+    while at >= first and stops[at]["request"] != request:
+        at -= 1
+    return at >= first
 
 
 @compiled
 def route_ends(
-    now_s: float, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Stops,
-    on_duty: Ints,
+    now_s: float, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records,
+    ends: Ints, shown: Ints,
 ) -> tuple[Ints, Floats]:  # fmt: skip
     """Where each car will be when it has nothing left to do, and in how many seconds."""
-    nodes, in_s = np.empty(len(on_duty), np.int64), np.empty(len(on_duty))
-    for k, car in enumerate(on_duty):
-        nodes[k], end_s = _foresee(now_s, traffic, riders, cars, stops, car)
-        if cars.parking[car] != NOWHERE:
+    nodes, in_s = np.empty(len(shown), np.int64), np.empty(len(shown))
+    for k, car in enumerate(shown):
+        route = stops[cars.next_stop[car] : ends[car]]
+        nodes[k], end_s = _foresee(now_s, traffic, riders, cars, route, car)
+        if cars.parking[car] != NOWHERE and not len(route):
             left_s = cars.leg_left_s[car]
             if cars.leg_goal[car] != cars.parking[car]:
                 left_s = time_to(lookup, nodes[k], cars.parking[car])
@@ -92,16 +119,24 @@ def route_ends(
 
 
 @inlined
+def shares_stand(cars: Vehicles, before: np.void, stop: np.void) -> bool:
+    """As under the rule."""
+    alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
+    return bool(cars.board_together and alike)
+
+
+@inlined
 def _foresee(
-    now_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Stops, car: int
+    now_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, route: Records, car: int
 ) -> tuple[int, float]:
     """Time a route without hold-ups, noting the plan for riders who are new to having one."""
-    node, clock_s = cars.node[car], cars.clock_s[car]
-    for stop in range(cars.next_stop[car], cars.route_end[car]):
-        request = stops.request[stop]
-        clock_s = arrival_s(traffic, clock_s, stops.drive_s[stop] / cars.speed[car])
-        clock_s = max(clock_s, riders.requested_s[request])
-        if stops.leaving[stop] and np.isnan(riders.assigned_s[request]):
-            riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, clock_s
-        node, clock_s = stops.node[stop], clock_s + cars.boarding_s
-    return node, clock_s
+    node, start_s, free_s = cars.node[car], 0.0, cars.clock_s[car]
+    for at, stop in enumerate(route):
+        request = stop["request"]
+        if not (at and shares_stand(cars, route[at - 1], stop)):
+            start_s = arrival_s(traffic, free_s, stop["drive_s"] / cars.speed[car])
+        start_s = max(start_s, stop["held_s"])
+        if stop["leaving"] and np.isnan(riders.assigned_s[request]):
+            riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
+        node, free_s = stop["node"], max(free_s, start_s + riders.rides[request]["stand_s"])
+    return node, free_s

@@ -12,16 +12,24 @@ import numpy as np
 import simpy
 
 from jitney.maps.compiled import Floats, Ints
+from jitney.policies.en_route.options import EnRoute
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer, Stay
 from jitney.sim.engine.bookings import EarlyBookings
+from jitney.sim.engine.confirming import Desk
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet
-from jitney.sim.world.building import World
-
-REASONS = ("patience", "max_wait", "party_too_large", "no_cars", "impossible_promise")
-_ROUNDING = 1e-9
+from jitney.sim.engine.views import Viewer
+from jitney.sim.world.building import World, stream
+from jitney.sim.world.refusals import (
+    FULLY_BOOKED,
+    MAX_WAIT,
+    NOT_YET,
+    PATIENCE,
+    ROUNDING,
+    first_rounds,
+)
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -37,9 +45,12 @@ class Simulation:
         self._dispatch = world.scenario.dispatch
         self._env = simpy.Environment()
         self._queue = np.empty(0, np.int64)
-        self._newcomers = self._queue
+        self._newcomers = self._unanswered = self._queue
         self._arrived, self._has_arrived = 0, np.zeros(len(world.requests), np.bool_)
         self._bookings = EarlyBookings(world, self.fleet)
+        self._viewer, self._rng = Viewer(self.fleet), stream(world.scenario.seed, "policy")
+        self._desk = Desk(self.fleet, self._viewer, chooses_stops=isinstance(policy, EnRoute))
+        self._foresight_s = max(getattr(policy, "foresight_s", 0), self._dispatch.round_s)
         self._arrival = self._env.event()
         self._roll_call: simpy.Store = simpy.Store(self._env)
 
@@ -56,15 +67,13 @@ class Simulation:
 
     def _arrivals(self) -> Process:
         """Bring each request to the queue in time for the first round it can be in."""
-        requests = self.world.requests
-        ids = np.flatnonzero(self.reason < REASONS.index("party_too_large"))
-        booked, due = (
-            np.ceil(time_s.to_numpy()[ids] / self._dispatch.round_s - _ROUNDING).astype(int)
-            for time_s in (
-                requests["booked_s"],
-                requests["requested_s"] - self._dispatch.lookahead_s,
-            )
+        requests, round_s = self.world.requests, self._dispatch.round_s
+        ids = np.flatnonzero(self.world.refusal == NOT_YET)
+        booked = first_rounds(requests["booked_s"].to_numpy()[ids], round_s)
+        due = first_rounds(
+            requests["requested_s"].to_numpy()[ids] - self._dispatch.lookahead_s, round_s
         )
+        due = np.where(self.reason[ids] == FULLY_BOOKED, booked, due)
         first_round = np.maximum(booked, due)
         if (ahead := booked < due).any():
             self._env.process(self._early_arrivals(ids[ahead], booked[ahead], due[ahead]))
@@ -89,9 +98,14 @@ class Simulation:
         batch = batch[~self._has_arrived[batch]]
         if len(batch):
             self._has_arrived[batch] = True
+            self._arrived += len(batch)
+            to_answer = self.reason[batch] == FULLY_BOOKED
+            self._unanswered, batch = (
+                np.append(self._unanswered, batch[to_answer]),
+                batch[~to_answer],
+            )
             self._queue = np.sort(np.append(self._queue, batch))
             self._newcomers = np.append(self._newcomers, batch)
-            self._arrived += len(batch)
             arrival, self._arrival = self._arrival, self._env.event()
             arrival.succeed()
 
@@ -107,13 +121,13 @@ class Simulation:
 
     def _rounds(self, arrivals: simpy.Process, progress: Callable[[int], object]) -> Process:
         """Hold a round at every tick at which somebody waits, and sleep through the rest."""
-        while len(self._queue) or arrivals.is_alive:
-            if not len(self._queue):
+        while len(self._queue) or len(self._unanswered) or arrivals.is_alive:
+            if not len(self._queue) and not len(self._unanswered):
                 yield self._arrival | arrivals
             yield self._call_roll()  # which also lets this tick's arrivals and shifts go first
             yield from self._let_others_finish()
-            self._queue = self._queue[self.leaves_s[self._queue] >= self.fleet.now_s - _ROUNDING]
-            if len(self._queue):
+            self._queue = self._queue[self.leaves_s[self._queue] >= self.fleet.now_s - ROUNDING]
+            if len(self._queue) or len(self._unanswered):
                 self._hold_round()
             self._newcomers = self._newcomers[:0]
             progress(self._arrived)
@@ -129,10 +143,19 @@ class Simulation:
 
     def _hold_round(self) -> None:
         fleet, dispatch = self.fleet, self._dispatch
-        round = fleet.round(self._queue)
-        plan, row = decide(self.policy, dispatch.policy, round, dispatch.certify)
+        bookings, self._unanswered = self._unanswered, self._unanswered[:0]
+        if len(bookings):
+            made_s = self.world.requests["made_s"].to_numpy()[bookings]
+            desk_s = self._desk.answer(bookings[np.argsort(made_s, kind="stable")])
+        on_duty, ends = np.flatnonzero(fleet.on_duty), fleet.ends(self._foresight_s)
+        view = self._viewer.view(self._queue, on_duty, ends, self._rng)
+        plan, timing, row = decide(self.policy, dispatch.policy, view.round, dispatch.certify)
+        fleet.adopt(view, plan, timing)
+        if len(bookings):
+            row["waiting"] += len(bookings)
+            row["assigned"] += int(fleet.riders.is_confirmed[bookings].sum())
+            row["solve_s"] += desk_s
         self.rounds.append(row)
-        fleet.adopt(round, plan)
         self._queue = self._queue[fleet.riders.car[self._queue] == NO_CAR]
         if not isinstance(self.rebalancer, Stay):
             with blame(f"rebalancer {dispatch.rebalancing}", self.rebalancer, fleet.now_s):
@@ -149,19 +172,21 @@ class Simulation:
 
     def _until(self, time_s: float) -> simpy.Event:
         return self._env.timeout(
-            math.ceil(time_s / self._dispatch.round_s - _ROUNDING) - self._env.now
+            math.ceil(time_s / self._dispatch.round_s - ROUNDING) - self._env.now
         )
 
 
 def _when_riders_leave(world: World) -> tuple[Floats, Ints]:
     """When each rider would give up without a car, and why, as an index into `REASONS`."""
-    requests = world.requests
-    patient_s = requests["requested_s"].to_numpy() + world.scenario.service.patience_s
-    promised_s = requests["due_pickup_s"].to_numpy()
-    reason = np.where(promised_s < patient_s, REASONS.index("max_wait"), REASONS.index("patience"))
-    hopeless = requests["party_size"].to_numpy() > world.cars["seats"].to_numpy().max(initial=0)
-    reason[hopeless] = REASONS.index("party_too_large" if len(world.cars) else "no_cars")
-    impossible = requests["impossible"].to_numpy() & ~hopeless
-    reason[impossible] = REASONS.index("impossible_promise")
-    hopeless |= impossible
-    return np.where(hopeless, requests["booked_s"], np.minimum(patient_s, promised_s)), reason
+    requests, rides, scenario = world.requests, world.rides, world.scenario
+    booked_s, round_s = requests["booked_s"].to_numpy(), scenario.dispatch.round_s
+    patient_s = requests["requested_s"].to_numpy() + scenario.service.patience_s
+    promised_s = rides["due_pickup_s"] - rides["walk_to_s"]
+    leaves_s = np.minimum(patient_s, promised_s)
+    reason = np.where(promised_s < patient_s, MAX_WAIT, PATIENCE)
+    if scenario.service.confirm_bookings:
+        is_booked = requests["is_booked"].to_numpy()
+        leaves_s[is_booked] = first_rounds(booked_s[is_booked], round_s) * round_s
+        reason[is_booked] = FULLY_BOOKED
+    is_hopeless = world.refusal != NOT_YET
+    return np.where(is_hopeless, booked_s, leaves_s), np.where(is_hopeless, world.refusal, reason)

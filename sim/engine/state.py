@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.policies.fields import NO_CAR
+from jitney.sim.world.building import World
 
 NOWHERE = -1
 PURPOSES = ("pickup", "dropoff", "rebalance")
@@ -26,10 +26,9 @@ LEG_COLUMNS = (
 class Riders(NamedTuple):
     """One entry for each request. A time is NaN until it happens."""
 
-    origin: Ints
-    destination: Ints
+    rides: Records  # of RIDE, with the stops that are in force
     party_size: Ints
-    requested_s: Floats
+    is_confirmed: Bools  # a booking that was accepted when it was made
     car: Ints
     on_board: Bools
     shared: Bools
@@ -42,14 +41,15 @@ class Riders(NamedTuple):
 class Vehicles(NamedTuple):
     """One entry for each car. A moving car is already counted as at its next junction."""
 
-    boarding_s: float
+    board_together: bool
+    keep_timing: bool  # they drive a plan's own timing, and wait where they are while empty
     speed: Floats
     node: Ints
     clock_s: Floats  # when it can leave that node
     people: Ints
     next_stop: Ints  # its route is stops[next_stop:route_end]
     route_end: Ints
-    parking: Ints  # where it heads without riders
+    parking: Ints  # where it heads before any stop
     leg_goal: Ints  # NOWHERE between legs
     leg_purpose: Ints
     leg_origin: Ints
@@ -59,29 +59,28 @@ class Vehicles(NamedTuple):
     leg_behind: Ints  # the node before this one, or NOWHERE
 
 
-class Stops(NamedTuple):
-    """The routes of all cars, end to end."""
+ROUTE_STOP = np.dtype(
+    [
+        ("request", np.int32),
+        ("leaving", np.bool_),
+        ("node", np.int64),
+        ("drive_s", np.float64),  # at speed 1, from the stop before or from where the car is
+        ("held_s", np.float64),  # it starts no earlier
+        ("latest_s", np.float64),  # as under the rule
+        ("range_s", np.float64),
+    ],
+    align=True,
+)
+"""The routes of all cars are one array of these, end to end."""
 
-    request: Ints
-    node: Ints
-    leaving: Bools
-    drive_s: Floats  # at speed 1, from the stop before; for a car's next stop, from where it is
 
-
-def new_stops(count: int) -> Stops:
-    """Room for this many."""
-    whole = np.empty((2, count), np.int64)
-    return Stops(whole[0], whole[1], np.empty(count, np.bool_), np.empty(count))
-
-
-def new_riders(requests: pd.DataFrame) -> Riders:
+def new_riders(world: World) -> Riders:
     """Nobody has asked yet."""
-    count = len(requests)
+    count = len(world.requests)
     return Riders(
-        frozen(requests["origin"], np.int64),
-        frozen(requests["destination"], np.int64),
-        frozen(requests["party_size"], np.int64),
-        frozen(requests["requested_s"], np.float64),
+        world.rides.copy() if world.terms.walks else world.rides,
+        frozen(world.requests["party_size"], np.int64),
+        is_confirmed=np.zeros(count, np.bool_),
         car=np.full(count, NO_CAR),
         on_board=np.zeros(count, np.bool_),
         shared=np.zeros(count, np.bool_),
@@ -92,14 +91,15 @@ def new_riders(requests: pd.DataFrame) -> Riders:
     )
 
 
-def new_vehicles(cars: pd.DataFrame, boarding_s: float) -> Vehicles:
+def new_vehicles(world: World) -> Vehicles:
     """Every car stands empty at its start."""
-    count = len(cars)
+    cars, count, stops = world.cars, len(world.cars), world.scenario.stops
     return Vehicles(
-        boarding_s=float(boarding_s),
+        board_together=bool(stops and stops.board_together),
+        keep_timing=not world.is_plain,
         speed=frozen(cars["speed_factor"], np.float64),
         node=cars["start"].to_numpy(np.int64, copy=True),
-        clock_s=np.zeros(count),
+        clock_s=np.array(cars["shift_start_s"], np.float64),
         people=np.zeros(count, np.int64),
         next_stop=np.zeros(count, np.int64),
         route_end=np.zeros(count, np.int64),

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats
-from jitney.sim.engine.simulation import REASONS
 from jitney.sim.records.tables import Tables
-from jitney.sim.scenario.keys import PricesSpec
+from jitney.sim.scenario.keys import PricesSpec, Scenario
+from jitney.sim.world.refusals import REASONS
 
 Figures = dict[str, float | None]
 """A figure is None where it has no meaning, such as a mean over no riders."""
 
 
-def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
+def summarise(tables: Tables, scenario: Scenario) -> Figures:
     """The figures of all that happened after the warm-up."""
+    warmup_s, prices = scenario.warmup_s, scenario.prices
     requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
     rounds = tables.rounds[tables.rounds["time_s"] >= warmup_s]
     is_served = (requests["status"] == "served").to_numpy(bool)
@@ -29,7 +30,7 @@ def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
     by_length = is_served[np.argsort(requests["direct_m"].to_numpy(), kind="stable")]
     for number, quarter in enumerate(np.array_split(by_length, 4), 1):
         figures[f"served_share_q{number}"] = _ratio(quarter.sum(), len(quarter))
-    for reason in REASONS:
+    for reason in _possible_reasons(tables, scenario):
         figures[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
     for name in ("wait", "travel_time", "latency", "delay"):
         figures |= _spread(served[f"{name}_s"], f"{name}_{{}}_s")
@@ -56,9 +57,48 @@ def summarise(tables: Tables, warmup_s: float, prices: PricesSpec) -> Figures:
         "idle_at_rejection_share": _idle_at_rejection(requests, tables.rounds),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
+    figures |= _by_group(requests, scenario)
     if "gap" in rounds:
         figures |= _certified(rounds["gap"][rounds["assigned"] > 0])
     return figures | _priced(prices, float(ridden.sum()), direct_m, distance_m, float(duty_s.sum()))
+
+
+def _has_wheelchairs(requests: pd.DataFrame, scenario: Scenario) -> bool:
+    return bool(scenario.demand.wheelchair_share or requests["wheelchairs"].any())
+
+
+def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
+    """A service without a feature has no figures for it."""
+    features = {
+        "outside_area": scenario.service.area,
+        "no_stop": scenario.stops,
+        "same_stop": scenario.stops,
+        "no_wheelchair_place": _has_wheelchairs(tables.requests, scenario),
+        "fully_booked": scenario.service.confirm_bookings,
+    }
+    return [reason for reason in REASONS if features.get(reason, True)]
+
+
+def _by_group(requests: pd.DataFrame, scenario: Scenario) -> Figures:
+    """Those who booked and the others, wheelchair users, and walks."""
+    figures: Figures = {}
+    groups = {}
+    if (
+        scenario.service.confirm_bookings
+        or scenario.demand.booked_share
+        or requests["booked"].any()
+    ):
+        groups = {"booked": requests["booked"], "unbooked": ~requests["booked"]}
+    if _has_wheelchairs(requests, scenario):
+        groups["wheelchair"] = requests["wheelchairs"] > 0
+    for name, is_member in groups.items():
+        waits_s = requests["wait_s"][is_member]
+        figures[f"{name}_requests"] = len(waits_s)
+        figures[f"{name}_served_share"] = _ratio(waits_s.count(), len(waits_s))
+        figures[f"{name}_wait_mean_s"] = _ratio(waits_s.sum(), waits_s.count())
+    if scenario.stops:
+        figures |= _spread((requests["walk_to_s"] + requests["walk_from_s"]).dropna(), "walk_{}_s")
+    return figures
 
 
 def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:

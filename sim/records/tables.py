@@ -1,15 +1,18 @@
 """The tables of a finished simulation, with nodes under the map's own ids."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from jitney.maps.compiled import Ints
+from jitney.maps.compiled import Bools, Ints
 from jitney.policies.fields import NO_CAR, TOLERANCE_S
+from jitney.sim.demand.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
-from jitney.sim.engine.simulation import REASONS, Simulation
+from jitney.sim.engine.simulation import Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
+from jitney.sim.world.refusals import REASONS
 
 
 class Tables(NamedTuple):
@@ -34,38 +37,61 @@ def _words(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
 
 def _requests(simulation: Simulation) -> pd.DataFrame:
     asked, riders = simulation.world.requests, simulation.fleet.riders
-    ids, served = simulation.world.roads.ids, riders.car != NO_CAR
-    latency_s = riders.dropoff_s - riders.requested_s
-    late_s = np.maximum(
-        riders.pickup_s - asked["due_pickup_s"], riders.dropoff_s - asked["due_dropoff_s"]
+    ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
+    requested_s = asked["requested_s"].to_numpy()
+    walk_to_s, walk_from_s = (
+        np.where(served, rides[k], np.nan) for k in ("walk_to_s", "walk_from_s")
     )
-    return pd.DataFrame(
+    latency_s = riders.dropoff_s + walk_from_s - requested_s
+    due_s = np.minimum(rides["due_dropoff_s"], riders.pickup_s + rides["max_ride_s"])
+    late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
+    table = pd.DataFrame(
         {
             "id": np.arange(len(asked)),
             "status": _words(served.astype(int), ("rejected", "served")),
             "reason": _words(np.where(served, -1, simulation.reason), REASONS),
-            "origin": ids[riders.origin],
-            "destination": ids[riders.destination],
+            "origin": ids[asked["origin"]],
+            "destination": ids[asked["destination"]],
             "party_size": riders.party_size,
             "car": pd.arrays.IntegerArray(riders.car, ~served),
             "booked_s": asked["booked_s"],
-            "requested_s": riders.requested_s,
+            "requested_s": requested_s,
             "assigned_s": riders.assigned_s,
             "pickup_s": riders.pickup_s,
             "dropoff_s": riders.dropoff_s,
             "rejected_s": np.where(served, np.nan, simulation.leaves_s),
             "direct_s": asked["direct_s"],
             "direct_m": asked["direct_m"],
-            "wait_s": riders.pickup_s - riders.requested_s,
+            "wait_s": riders.pickup_s - requested_s - walk_to_s,
             "travel_time_s": riders.dropoff_s - riders.pickup_s,
             "latency_s": latency_s,
-            "planned_latency_s": riders.planned_dropoff_s - riders.requested_s,
+            "planned_latency_s": riders.planned_dropoff_s + walk_from_s - requested_s,
             "delay_s": latency_s - asked["direct_s"],
             "late_s": np.where(late_s < 100 * TOLERANCE_S, 0, late_s),
             "shared": riders.shared,
             "source_row": asked["source_row"].astype("Int64").mask(asked["source_row"] == 0),
+            "booked": asked["is_booked"],
+            "answered_s": np.where(served, riders.assigned_s, simulation.leaves_s),
+            "arrive_by_s": asked.get("arrive_by_s", np.nan),
+            "latest_pickup_s": np.where(
+                np.isinf(rides["due_pickup_s"]), np.nan, rides["due_pickup_s"]
+            ),
+            "max_ride_s": np.where(np.isinf(rides["max_ride_s"]), np.nan, rides["max_ride_s"]),
+            "wheelchairs": np.asarray(asked.get("wheelchairs", 0), np.int64),
+            "pickup_node": _nodes(ids, rides["pickup"], served),
+            "dropoff_node": _nodes(ids, rides["dropoff"], served),
+            "walk_to_s": walk_to_s,
+            "walk_from_s": walk_from_s,
         }
     )
+    for name in simulation.world.scenario.demand.keep:
+        table[f"kept_{name}" if name in table else name] = asked.get(KEPT + name)
+    return table
+
+
+def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
+    """The map's ids, with gaps."""
+    return pd.array(ids).take(np.where(known, nodes, -1), allow_fill=True)
 
 
 def _legs(simulation: Simulation) -> pd.DataFrame:
@@ -104,5 +130,6 @@ def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
             "start": world.roads.ids[cars["start"].to_numpy(np.int64)],
             "on_duty_s": cars["shift_start_s"],
             "off_duty_s": np.maximum(end_s, cars["shift_start_s"]),
+            "wheelchair_places": cars["wheelchair_places"],
         }
     )

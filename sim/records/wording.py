@@ -44,7 +44,11 @@ def _share(label: str, digits: int = 1) -> Wording:
 
 
 _STATISTICS = {"mean": "mean", "median": "median", "p95": "95th percentile"}
-_TIMES = {"wait": "Wait", "travel_time": "Time in the car", "latency": "Latency", "delay": "Delay"}
+_TIMES = {
+    "wait": "Wait", "travel_time": "Time in the car", "latency": "Latency", "delay": "Delay",
+    "walk": "Walk, both ends",
+}  # fmt: skip
+_GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
 _QUARTERS = ("shortest", "second", "third", "longest")
 
 WORDING = {
@@ -57,6 +61,14 @@ WORDING = {
     "rejected_party_too_large": Wording("Rejected: party too large"),
     "rejected_no_cars": Wording("Rejected: no cars"),
     "rejected_impossible_promise": Wording("Rejected: no car could keep the promise"),
+    "rejected_outside_area": Wording("Rejected: outside the area"),
+    "rejected_no_stop": Wording("Rejected: no stop in reach"),
+    "rejected_same_stop": Wording("Rejected: both ends nearest one stop"),
+    "rejected_no_wheelchair_place": Wording("Rejected: no car fits the wheelchairs"),
+    "rejected_fully_booked": Wording("Rejected: no room for the booking"),
+    **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in _GROUPS.items()},
+    **{f"{key}_served_share": _share(f"Served, {who}") for key, who in _GROUPS.items()},
+    **{f"{key}_wait_mean_s": Wording(f"Mean wait, {who}", "s") for key, who in _GROUPS.items()},
     "idle_at_rejection_share": _share("Cars idle when riders left"),
     **{
         f"{time}_{key}_s": Wording(f"{label}, {statistic}", "s")
@@ -86,8 +98,10 @@ WORDING = {
     "co2_per_ride_kg": Wording("CO2 per ride", "kg", 1, 3),
 }
 HEADLINES = [
-    "served_share", "served_share_q4", "wait_mean_s", "latency_mean_s", "fleet_travel_time_s",
-    "distance_saved_share", "gap_mean", "cost_per_ride", "revenue", "profit", "co2_per_ride_kg",
+    "served_share", "served_share_q4", "booked_served_share", "unbooked_served_share",
+    "wheelchair_served_share", "wait_mean_s", "walk_mean_s", "latency_mean_s",
+    "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost_per_ride", "revenue", "profit",
+    "co2_per_ride_kg",
 ]  # fmt: skip
 ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
 WARMUP_NOTE = (
@@ -147,6 +161,9 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         )
     for key, heading in (("blank_lines", "Blank lines"), ("copies_added", "Trips added")):
         lines += [(heading, f"{demand[key]:,}")] if demand[key] else []
+    if stops := inputs.get("stops"):
+        lines.append(("Stops", f"{stops['used']:,} of {stops['read']:,} used"))
+        lines += [("Stops dropped", counted(stops["dropped"]))] if stops["dropped"] else []
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""
     lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))
     if fit:

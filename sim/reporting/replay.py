@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jitney.maps.roads import Roads
-from jitney.sim.engine.simulation import REASONS
 from jitney.sim.engine.state import PURPOSES
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells, in_metres, leg_paths, nodes_of
 from jitney.sim.reporting.run_charts import run_end_s
+from jitney.sim.world.refusals import REASONS
 
 MOST_REQUESTS = 350_000
 _MOST_POINTS = 1_000_000
@@ -95,11 +95,19 @@ def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str,
 
 def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
     asked_s = requests["requested_s"].round()
+    walks_s = requests.reindex(columns=["walk_to_s", "walk_from_s"]).fillna(0)
+    # A rider is drawn where the car meets them.
+    ends = {
+        door: requests.get(stop, requests[door]).fillna(requests[door])
+        for door, stop in (("origin", "pickup_node"), ("destination", "dropoff_node"))
+    }
     return {
         "riderIdSteps": _steps(requests["id"]),
         "askedSteps": _steps(asked_s),
-        "origin": nodes_of(roads, requests["origin"]),
-        "destination": nodes_of(roads, requests["destination"]),
+        "origin": nodes_of(roads, ends["origin"]),
+        "destination": nodes_of(roads, ends["destination"]),
+        "walkTo": walks_s["walk_to_s"],
+        "walkFrom": walks_s["walk_from_s"],
         "party": requests["party_size"],
         "riderCar": requests["car"].fillna(-1),
         "reason": pd.Index(REASONS).get_indexer(pd.Index(requests["reason"])),

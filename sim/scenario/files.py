@@ -47,3 +47,19 @@ def read_toml(path: Path) -> dict[str, Any]:
             f'{path} is not valid TOML: {error}. Text goes in straight "quotes", a Windows path '
             "in 'single quotes', and numbers are written like 1500 or 0.5."
         ) from None
+
+
+FILE_KEYS = {
+    "polygon": "map.polygon",
+    "zones": "demand.zones",
+    "stops": "stops.file",
+    "area": "service.area",
+}
+"""The keys that may name one input file, by the role under which it is hashed."""
+
+
+def named_file(scenario: object, key: str) -> str | None:
+    """The path or address that one of those keys holds."""
+    section, name = key.split(".")
+    value = getattr(getattr(scenario, section), name, None)
+    return value if isinstance(value, str) else None

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from jitney.maps.files.limits import Limit
-from jitney.maps.files.section import Section, absolute
+from jitney.maps.files.section import Section, Source, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 from jitney.sim.scenario.origin import Origin
@@ -41,6 +41,8 @@ class FleetSpec(Section):
     """How many cars."""
     seats: int = Field(default=4, ge=1, le=10_000)
     """The people that a car can carry."""
+    wheelchair_places: int = Field(default=0, ge=0, le=10_000)
+    """The wheelchairs that it can carry besides."""
     speed_factor: Factor = 1
     """The cars' speed relative to the roads'."""
     start_nodes: list[str] = Field(default_factory=list)
@@ -61,6 +63,33 @@ class FleetSpec(Section):
         return self
 
 
+class StopsSpec(Section):
+    """Where riders get on and off, if not at their doors."""
+
+    file: Source | None = None
+    """A table of stops, points as GeoJSON, GeoPackage or a shapefile, or a GTFS feed."""
+    spacing_m: float | None = Field(default=None, gt=0)
+    """Place stops this far apart along the streets. With neither key, every junction is one."""
+    max_walk_m: NonNegativeFloat | None = None
+    """The longest walk at either end. By default 400, or `spacing_m` if that is more."""
+    walk_kph: float = Field(default=4.5, ge=0.1, le=100)
+    """How fast riders walk."""
+    choices: int = Field(default=6, ge=1, le=100)
+    """Among how many of the nearest stops at each end a policy may choose."""
+    walk_weight: NonNegativeFloat = 0.3
+    """The worth of a second's walk to those policies, in seconds of the objective."""
+    board_together: bool = True
+    """Riders who get on at one stop, or off, share its standing time."""
+    wheelchairs_at_door: bool = True
+    """Parties with a wheelchair do not walk."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.spacing_m:
+            raise ValueError("file and spacing_m each give the stops; keep one")
+        return self
+
+
 class ServiceSpec(Section):
     """What riders put up with, and what they are promised."""
 
@@ -76,6 +105,27 @@ class ServiceSpec(Section):
     """The fixed part of the `max_delay_factor` promise."""
     boarding_s: float = Field(default=0, ge=0, le=DAY_S)
     """How long a car stands after each pick-up and each drop-off."""
+    wheelchair_boarding_s: float | None = Field(default=None, ge=0, le=DAY_S)
+    """The same for a party with a wheelchair, in place of `boarding_s`."""
+    max_ride_s: NonNegativeFloat | None = None
+    """A promise: the longest time from pick-up to drop-off."""
+    max_ride_factor: NonNegativeFloat | None = None
+    """A promise: that time is at most `ride_allowance_s` plus (1 + this) times the direct one."""
+    ride_allowance_s: NonNegativeFloat = 0
+    """The fixed part of the `max_ride_factor` promise."""
+    arrive_early_s: float = Field(default=900, ge=0, le=DAY_S)
+    """How long before `arrive_by` a rider may arrive; `max_wait_s` if that is less."""
+    confirm_bookings: bool = False
+    """Accept or refuse each booking in the round after it is made."""
+    area: Source | tuple[float, float, float, float] | None = None
+    """Trips must start and end within this file's polygons, or west, south, east, north."""
+
+    @field_validator("area")
+    @classmethod
+    def _box(cls, area: object) -> object:
+        if isinstance(area, tuple) and not (area[0] < area[2] and area[1] < area[3]):
+            raise ValueError(f"must be [west, south, east, north], not {list(area)}")
+        return area
 
 
 class DispatchSpec(Section):
@@ -152,6 +202,7 @@ class Scenario(Section):
     """What happens before this time is simulated but left out of the summary."""
     map: MapSpec = Field(default_factory=MapSpec)
     demand: DemandSpec = Field(default_factory=DemandSpec)
+    stops: StopsSpec | None = None
     fleet: list[FleetSpec] = Field(default_factory=lambda: [FleetSpec()], min_length=1)
     service: ServiceSpec = Field(default_factory=ServiceSpec)
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.demand.spec import GENERATOR_KEYS
-from jitney.sim.scenario.files import locate, read_toml
+from jitney.sim.scenario.files import FILE_KEYS, locate, read_toml
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import (
     Origin,
@@ -21,15 +21,15 @@ from jitney.sim.scenario.origin import (
     stored_hashes,
     with_sources,
 )
-from jitney.sim.scenario.validation import validate
+from jitney.sim.scenario.validation import nested_model, validate
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 Overrides = Mapping[str, Any]
 
 _MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
 _PATH_KEYS = {
-    "map.file", "map.nodes", "map.edges", "map.polygon", "demand.file", "demand.zones",
-    "dispatch.policy", "dispatch.rebalancing",
+    "map.file", "map.nodes", "map.edges", "demand.file", "dispatch.policy", "dispatch.rebalancing",
+    *FILE_KEYS.values(),
 }  # fmt: skip
 # Setting a key to something new clears the keys that belonged to the old choice.
 _DISPLACES = {
@@ -37,6 +37,8 @@ _DISPLACES = {
     "map.nodes": {"file", "place", "grid"},
     "demand.file": {"rate_per_h", *GENERATOR_KEYS},
     "demand.rate_per_h": {"file", "end"},
+    "stops.file": {"spacing_m"},
+    "stops.spacing_m": {"file"},
     "dispatch.policy": {"options"},
     "dispatch.rebalancing": {"rebalancing_options"},
 }
@@ -74,6 +76,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         if (
             value is not None
             and f"{section}.{name}" in _DISPLACES
+            and data[section]
             and data[section].get(name) != value
         ):
             for displaced in _DISPLACES[f"{section}.{name}"]:
@@ -93,7 +96,7 @@ def anchored(overrides: Overrides) -> dict[str, Any]:
     for key, value in changes.items():
         if key in _PATH_KEYS and value is not None and not _is_none(value):
             section, name = key.split(".")
-            field = Scenario.model_fields[section].annotation.model_fields[name]  # type: ignore[union-attr]
+            field = nested_model(Scenario.model_fields[section].annotation).model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant
                 changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
     return changes
@@ -154,6 +157,8 @@ def _assign(data: dict[str, Any], key: str, value: object) -> None:
             raise InputError(f"{key}: {'.'.join(parts[:depth])} has no {part!r}. Check the key.")
         if depth < len(parts) - 1:
             if isinstance(holder, dict) and holder.get(place) is None:
+                if value is None and place == "stops":  # restoring a default must not add stops
+                    return
                 holder[place] = {}
             holder = holder[place]
         elif value is None and isinstance(holder, dict) and (place in holder or "options." in key):

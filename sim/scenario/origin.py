@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.installation import is_mine
+from jitney.sim.scenario.files import FILE_KEYS, named_file
 
 if TYPE_CHECKING:
     from jitney.sim.scenario.keys import Scenario
@@ -44,9 +45,8 @@ def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
     roads, demand, dispatch = scenario.map, scenario.demand, scenario.dispatch
     sources: dict[str, list[str | None]] = {
         "map": [roads.file, roads.nodes, roads.edges, roads.place],
-        "polygon": [roads.polygon],
         "trips": [*demand.files],
-        "zones": [demand.zones],
+        **{role: [named_file(scenario, key)] for role, key in FILE_KEYS.items()},
         "policy": [dispatch.policy.rpartition(":")[0]],
         "rebalancer": [dispatch.rebalancing.rpartition(":")[0]],
     }

@@ -17,6 +17,7 @@ from jitney.policies.round import Round
 from jitney.policies.tables import UNLIMITED_SEATS, Cars, Requests
 from jitney.sim.scenario.validation import validate
 from jitney.sim.world.building import World
+from jitney.sim.world.refusals import NO_STOP, OUTSIDE_AREA, SAME_STOP
 
 
 class _Car(Section):
@@ -109,21 +110,32 @@ def read_round_file(source: Any) -> RoundFile:
 
 def whole_scenario(world: World) -> Round:
     """All requests made at time zero, with every car free and at the speed of the first hour."""
-    requests, cars = world.requests, world.cars
+    requests, cars, scenario = world.requests, world.cars, world.scenario
+    rides, requested_s = world.rides, requests["requested_s"].to_numpy()
+    is_barred = np.isin(world.refusal, (OUTSIDE_AREA, NO_STOP, SAME_STOP))
+    columns = {
+        "earliest_pickup_s": rides["walk_to_s"],
+        "wheelchairs": requests.get("wheelchairs", 0),
+        "extra_boarding_s": rides["stand_s"] - scenario.service.boarding_s,
+        "max_ride_s": rides["max_ride_s"],
+    }
     return Round(
         times=world.times,
         requests=Requests.of(
-            origin=requests["origin"],
-            destination=requests["destination"],
+            origin=rides["pickup"],
+            destination=rides["dropoff"],
             party_size=requests["party_size"],
-            latest_pickup_s=requests["due_pickup_s"] - requests["requested_s"],
-            latest_dropoff_s=requests["due_dropoff_s"] - requests["requested_s"],
+            latest_pickup_s=np.where(is_barred, -1, rides["due_pickup_s"] - requested_s),
+            latest_dropoff_s=rides["due_dropoff_s"] - requested_s,
+            **({} if world.is_plain else columns),
         ),
         cars=Cars.of(
             node=cars["start"],
             speed=np.asarray(cars["speed_factor"]) * world.traffic.speed_at(0),
             seats=cars["seats"],
+            wheelchair_places=cars["wheelchair_places"],
         ),
-        boarding_s=world.scenario.service.boarding_s,
+        boarding_s=scenario.service.boarding_s,
+        board_together=bool(scenario.stops and scenario.stops.board_together),
         static=True,
     )

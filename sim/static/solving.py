@@ -77,7 +77,7 @@ def solve(
             shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
         )  # fmt: skip
         with small_job(len(round.requests) * len(round.cars) <= _FEW_TRIALS):
-            plan, row = decide(instance, dispatch.policy, round, certify=True)
+            plan, _, row = decide(instance, dispatch.policy, round, certify=True)
     bound, gap = row.pop("lower_bound"), row.pop("gap")
     # Its own proof is stronger than the certificate, if it was free to choose the riders.
     if (dispatch.policy, dispatch.shortage) == ("optimal", "cheapest") and row["assigned"]:
@@ -112,7 +112,7 @@ def _check_keys(changes: Overrides) -> None:
 
 def _stops(round: Round, plan: Plan, ids: list[Any]) -> Iterator[tuple[Any, ...]]:
     starts_s, first = (
-        time_plan(round, plan)[1],
+        time_plan(round, plan)[1]["start_s"],
         dict(zip(plan.cars.tolist(), plan.first_stop, strict=False)),
     )
     for car, route in sorted(plan.routes.items()):

@@ -15,6 +15,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.demand.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
+from jitney.sim.scenario.files import FILE_KEYS
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
@@ -135,7 +136,7 @@ def _execute(job: Job, parcels: Parcels, keep_files: bool, *arrived: _Parcel) ->
 def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     """The scenario, reading the worker's copies of its files."""
     changes: dict[str, Any] = {}
-    for role, key in (("polygon", "map.polygon"), ("zones", "demand.zones")):
+    for role, key in FILE_KEYS.items():
         changes |= {key: paths[role][0]} if role in paths else {}
     if tables := paths.get("map"):
         changes |= (

@@ -14,6 +14,7 @@ from jitney.sim.records.folders import VERSION
 from jitney.sim.records.result import run_files
 from jitney.sim.records.summary import Figures
 from jitney.sim.running import open_plugins, simulate
+from jitney.sim.scenario.files import FILE_KEYS
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Variant
 from jitney.sim.world.building import build_world, input_hashes
@@ -21,8 +22,8 @@ from jitney.sim.world.building import build_world, input_hashes
 # These say where the inputs are or how they are held; the contents are hashed in their place.
 _NOT_INPUTS = {
     "name": True,
-    "map": {"file", "nodes", "edges", "polygon", "backend"},
-    "demand": {"file", "zones"},
+    "map": {"file", "nodes", "edges", "backend"},
+    "demand": {"file"},
 }
 
 
@@ -51,6 +52,8 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     """The variant's run for each seed."""
     hashes = input_hashes(variant.scenario)
     keys = variant.scenario.model_dump(mode="json", exclude=_NOT_INPUTS)  # type: ignore[arg-type]
+    for section, name in (FILE_KEYS[role].split(".") for role in FILE_KEYS.keys() & hashes):
+        del keys[section][name]
     for name in ("policy", "rebalancing"):
         if ".py:" in keys["dispatch"][name]:
             keys["dispatch"][name] = keys["dispatch"][name].rpartition(".py")[2]

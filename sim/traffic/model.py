@@ -43,6 +43,24 @@ class Traffic(NamedTuple):
             return times_s - now_s
         return (self._progress(times_s) - self._progress(now_s)) / self.speed_at(now_s)
 
+    def moments(self, now_s: float, offsets_s: Floats) -> Floats:
+        """The reverse of `from_now`."""
+        if len(self.speed) == 1:
+            return now_s + offsets_s
+        progress_s = self._progress(now_s) + offsets_s * self.speed_at(now_s)
+        hour = (np.searchsorted(self.progress_s, progress_s, "right") - 1).clip(0)
+        into_s = (progress_s - self.progress_s[hour]) / self.speed[hour]
+        return np.asarray(self.first_hour_s + hour * HOUR_S + into_s)
+
+    def speed_range(self, starts_s: Floats, ends_s: Floats) -> tuple[Floats, Floats]:
+        """The lowest and the highest speed factor in each period."""
+        first, last = self._hour(starts_s), self._hour(np.maximum(starts_s, ends_s))
+        lowest = highest = self.speed[first]
+        for step in range(1, min(int((last - first).max(initial=0)), 24) + 1):
+            speed = self.speed[np.minimum(first + step, last)]
+            lowest, highest = np.minimum(lowest, speed), np.maximum(highest, speed)
+        return lowest, highest
+
     def _hour(self, time_s: float | Floats) -> Ints:
         hours = np.clip((time_s - self.first_hour_s) / HOUR_S, 0, len(self.speed) - 1)
         return np.asarray(hours, np.int64)
@@ -93,6 +111,20 @@ def arrival_s(traffic: Traffic, start_s: float, drive_s: float) -> float:
         drive_s -= (change_s - start_s) * traffic.speed[hour]
         start_s, hour = change_s, hour + 1
     return float(start_s + drive_s / traffic.speed[hour])
+
+
+@inlined
+def departure_s(traffic: Traffic, end_s: float, drive_s: float) -> float:
+    """When that drive must start to end in time, with the mean hold-up allowed for."""
+    last, drive_s = len(traffic.speed) - 1, drive_s * (1 + traffic.noise)
+    hour = int(min(max((end_s - traffic.first_hour_s) / HOUR_S, 0.0), last))
+    while hour:
+        change_s = traffic.first_hour_s + hour * HOUR_S
+        if drive_s <= (end_s - change_s) * traffic.speed[hour]:
+            break
+        drive_s -= (end_s - change_s) * traffic.speed[hour]
+        end_s, hour = change_s, hour - 1
+    return float(end_s - drive_s / traffic.speed[hour])
 
 
 @compiled

@@ -17,7 +17,12 @@ function riderStory(run, rider) {
     max_wait: "Was turned away: no car could come in time",
     party_too_large: "Was turned away: no car has enough seats",
     no_cars: "Was turned away: there are no cars",
-    impossible_promise: "Was turned away: no car could keep the promised delay",
+    impossible_promise: "Was turned away: no car could keep the promise",
+    outside_area: "Was turned away: the trip leaves the service area",
+    no_stop: "Was turned away: no stop is in reach",
+    same_stop: "Was turned away: both ends are nearest the same stop",
+    no_wheelchair_place: "Was turned away: no car fits the party's wheelchairs",
+    fully_booked: "Booking refused: no car had room",
   };
   const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
   const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
@@ -28,9 +33,11 @@ function riderStory(run, rider) {
     const company = run.shared[rider] ? "shared" : "alone";
     events.push(
       [asked + decided, decided < 0 ? "Booking accepted" : "Accepted"],
-      [asked + wait, `Picked up by car ${run.riderCar[rider]} after ${spanText(wait)}`],
+      [asked + wait, `Picked up by car ${run.riderCar[rider]} after ${spanText(Math.max(wait - run.walkTo[rider], 0))}`],
       [asked + wait + ride, `Arrived after ${spanText(ride)} in the car, ${company}`],
     );
+    if (run.walkTo[rider]) events.push([asked + Math.max(decided, 0), `Set off on a walk of ${spanText(run.walkTo[rider])} to the stop`]);
+    if (run.walkFrom[rider]) events.push([asked + wait + ride + run.walkFrom[rider], `Reached the door after a walk of ${spanText(run.walkFrom[rider])}`]);
   }
   events.sort((a, b) => a[0] - b[0]);
   const items = events.map(([time, text]) => make("li", make("b", clockText(time)), ` ${text}.`));

@@ -1,0 +1,180 @@
+"""The present as a round, on the clock and in the numbering that policies know."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Bools, Floats, Ints, Records
+from jitney.policies.fields import NO_CAR, NO_NODE
+from jitney.policies.round import Era, Round
+from jitney.policies.tables import Cars, Requests
+from jitney.sim.engine.routes import gather
+from jitney.sim.traffic.model import HOUR_S
+
+if TYPE_CHECKING:
+    from jitney.sim.engine.fleet import Fleet
+
+
+class View(NamedTuple):
+    """A round, and what the engine needs to put a plan for it in force."""
+
+    round: Round
+    ends: Ints  # of the part of each route that it shows
+    choices: Records  # a RIDE for each row of the round's choices
+
+
+class Viewer:
+    """Makes the rounds of one fleet. Their arrays are copies."""
+
+    def __init__(self, fleet: "Fleet") -> None:
+        world = fleet.world
+        self._fleet, self._traffic, self._scenario = fleet, world.traffic, world.scenario
+        self._position = np.zeros(len(fleet.riders.rides), np.int64)
+        self._requested_s = world.requests["requested_s"].to_numpy(np.float64)
+        self._wheelchairs = np.asarray(world.requests.get("wheelchairs", ()), np.int64)
+        self._seats = world.cars["seats"].to_numpy(np.int64)
+        self._places = world.cars["wheelchair_places"].to_numpy(np.int64)
+        self._shift_end_s = world.cars["shift_end_s"].to_numpy(np.float64)
+        self._speed = 0.0
+
+    def view(
+        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, choose: bool = True
+    ) -> View:
+        """These waiting requests, and these cars with their routes up to `ends`."""
+        fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
+        riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
+        if scenario.stops:
+            riders.rides[queue] = self._told_now(riders.rides[queue])
+            options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
+            choices = self._told_now(terms.choices(queue)) if choose else choices
+        ids, car, stops, drives_s = gather(
+            fleet.cars, fleet.stops, ends, shown, queue, self._position
+        )
+        rides = riders.rides[ids]
+        if len(choices):
+            self._position[queue] = np.arange(len(queue))
+            waiting = np.full(len(choices), NO_CAR), np.zeros(len(choices), np.bool_)
+            options["choices"] = self._requests(
+                self._position[choices["request"]], choices, *waiting
+            )
+        if scenario.service.confirm_bookings:
+            options["longest_halt_s"] = 0.0
+            options["car_extras"] = {"last_pickup_s": self._from_now(self._shift_end_s[shown])}
+        round = Round(
+            times=fleet.world.times,
+            requests=self._requests(ids, rides, car, riders.on_board[ids]),
+            cars=self._cars(shown, ends),
+            stops=stops,
+            objective=scenario.dispatch.objective,
+            requests_per_car=scenario.dispatch.requests_per_car,
+            shortage=scenario.dispatch.shortage,
+            boarding_s=self._boarding_s(rides),
+            time_s=fleet.now_s,
+            rng=rng,
+            **options,
+        )
+        vars(round).update(drives_s=drives_s, era=self._era(round))
+        return View(round, ends, choices)
+
+    def _from_now(self, times_s: Floats) -> Floats:
+        return self._traffic.from_now(self._fleet.now_s, times_s)
+
+    def _told_now(self, rides: Records) -> Records:
+        """Nobody sets off for a stop before being told which."""
+        leaves_s = np.maximum(self._requested_s[rides["request"]], self._fleet.now_s)
+        rides["ready_s"] = leaves_s + rides["walk_to_s"]
+        return rides
+
+    def _requests(self, ids: Ints, rides: Records, car: Ints, on_board: Bools) -> Requests:
+        fleet, requests = self._fleet, rides["request"]
+        due_s = rides["due_pickup_s"], rides["due_dropoff_s"]
+        extras: dict[str, Any] = {}
+        if not fleet.world.is_plain:
+            due_s, extras = self._limits(rides, on_board)
+        return Requests(
+            id=ids,
+            origin=rides["pickup"],
+            destination=rides["dropoff"],
+            party_size=fleet.riders.party_size[requests],
+            waited_s=fleet.now_s - self._requested_s[requests],
+            earliest_pickup_s=np.where(
+                on_board, 0, np.maximum(self._from_now(rides["ready_s"]), 0)
+            ),
+            latest_pickup_s=self._from_now(due_s[0]),
+            latest_dropoff_s=self._from_now(due_s[1]),
+            car=car,
+            on_board=on_board,
+            **extras,
+        )
+
+    def _limits(
+        self, rides: Records, on_board: Bools
+    ) -> tuple[tuple[Floats, Floats], dict[str, Any]]:
+        """The deadlines that a ride limit implies, and the columns that only some services use.
+
+        Where speeds change, a stand is allowed for at the fastest hour that it could fall in, and a
+        ride at the slowest. So a route that is allowed once stays so.
+        """
+        fleet, service, requests = self._fleet, self._scenario.service, rides["request"]
+        pickup_s, ride_s, stand_s = rides["due_pickup_s"], rides["max_ride_s"], rides["stand_s"]
+        requested_s, is_limited = self._requested_s[requests], np.isfinite(ride_s)
+        if varies := len(self._traffic.speed) > 1:
+            is_open = is_limited & np.isinf(pickup_s) & np.isinf(rides["due_dropoff_s"])
+            pickup_s = np.where(is_open, requested_s + service.patience_s + HOUR_S, pickup_s)
+        dropoff_s = np.minimum(rides["due_dropoff_s"], pickup_s + ride_s)
+        ridden_s = np.minimum(rides["due_dropoff_s"], fleet.riders.pickup_s[requests] + ride_s)
+        if varies:
+            slowest, fastest = self._traffic.speed_range(requested_s, dropoff_s + stand_s)
+            speed = self._traffic.speed_at(fleet.now_s)
+            ride_s, stand_s = ride_s * slowest / speed, stand_s * fastest / speed
+        columns = {}
+        if is_limited.any():
+            columns["max_ride_s"] = np.where(on_board, np.inf, ride_s)
+        if (stand_s != service.boarding_s).any():
+            columns["extra_boarding_s"] = stand_s - service.boarding_s
+        if len(self._wheelchairs) and self._wheelchairs[requests].any():
+            columns["wheelchairs"] = self._wheelchairs[requests]
+        if self._scenario.stops:
+            columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
+        return (pickup_s, np.where(on_board, ridden_s, dropoff_s)), columns
+
+    def _cars(self, shown: Ints, ends: Ints) -> Cars:
+        fleet, cars = self._fleet, self._fleet.cars
+        extras = {"wheelchair_places": self._places[shown]} if self._places.any() else {}
+        if ends is not cars.route_end and (has_more := (ends < cars.route_end)[shown]).any():
+            following = fleet.stops[np.where(has_more, ends[shown], 0)]
+            extras["next_node"] = np.where(has_more, following["node"], NO_NODE)
+            extras["next_by_s"] = np.where(has_more, self._from_now(following["latest_s"]), np.inf)
+        return Cars(
+            id=shown,
+            node=cars.node[shown],
+            ready_s=self._from_now(cars.clock_s[shown]),
+            speed=cars.speed[shown] * self._traffic.speed_at(fleet.now_s),
+            seats=self._seats[shown],
+            stop_count=(ends - cars.next_stop)[shown],
+            **extras,
+        )
+
+    def _boarding_s(self, rides: Records) -> float:
+        """Standing still costs more road in a faster hour, so allow for the fastest to come."""
+        traffic, boarding_s, now_s = (
+            self._traffic,
+            self._scenario.service.boarding_s,
+            self._fleet.now_s,
+        )
+        if len(traffic.speed) == 1 or not boarding_s or not self._fleet.world.is_plain:
+            return float(boarding_s)
+        due_s = np.concatenate((rides["due_pickup_s"], rides["due_dropoff_s"]))
+        horizon_s = due_s.max(where=np.isfinite(due_s), initial=now_s)
+        return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
+
+    def _era(self, round: Round) -> Era | None:
+        fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
+        varies = len(self._traffic.speed) > 1
+        if not fleet.world.is_plain and (varies or round.longest_halt_s < np.inf):
+            return None
+        # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
+        speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))
+        if speeds != (self._speed, self._speed) or round.boarding_s != boarding_s:
+            fleet.era, self._speed = Era(), speeds[0] if round.boarding_s == boarding_s else 0.0
+        return fleet.era

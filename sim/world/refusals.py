@@ -1,0 +1,64 @@
+"""Why a request gets no ride, and which can be refused as soon as they are made."""
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
+from jitney.policies.fields import TOLERANCE_S
+from jitney.sim.traffic.model import durations_s
+from jitney.sim.world.rides import Terms
+
+REASONS = (
+    "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
+    "no_stop", "same_stop", "no_wheelchair_place", "fully_booked",
+)  # fmt: skip
+(
+    PATIENCE, MAX_WAIT, PARTY_TOO_LARGE, NO_CARS, IMPOSSIBLE_PROMISE, OUTSIDE_AREA, NO_STOP,
+    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED,
+) = range(len(REASONS))  # fmt: skip
+NOT_YET = -1
+ROUNDING = 1e-9
+"""Of a round: a request that arrives exactly at one is in it."""
+
+
+def hopeless(terms: Terms, rides: Records, cars: pd.DataFrame, in_area: Bools) -> Ints:
+    """The reason for each request that no policy could serve, and `NOT_YET` for the others."""
+    requests = terms.requests
+    origin, destination = (requests[end].to_numpy(np.int64) for end in ("origin", "destination"))
+    wheelchairs = np.asarray(requests.get("wheelchairs", 0))
+    seated, speed = requests["party_size"].to_numpy() - wheelchairs, np.zeros(len(requests))
+    fastest = cars.groupby(["seats", "wheelchair_places"])["speed_factor"].max().reset_index()
+    for seats, places, top in fastest.to_numpy():
+        speed = np.maximum(speed, np.where((seated <= seats) & (wheelchairs <= places), top, 0))
+    impossible = _is_impossible(terms, rides, speed)
+    if terms.walks and impossible.any():
+        others = terms.choices(np.flatnonzero(impossible))
+        impossible[others["request"][~_is_impossible(terms, others, speed)]] = False
+    causes = {
+        OUTSIDE_AREA: ~(in_area[origin] & in_area[destination]),
+        NO_STOP: ~terms.has_stops,
+        SAME_STOP: (rides["pickup"] == rides["dropoff"]) & (origin != destination),
+        NO_CARS: np.full(len(requests), cars.empty),
+        PARTY_TOO_LARGE: seated > cars["seats"].to_numpy().max(initial=0),
+        NO_WHEELCHAIR_PLACE: speed == 0,
+        IMPOSSIBLE_PROMISE: impossible,
+    }
+    return np.select(list(causes.values()), list(causes), NOT_YET)
+
+
+def first_rounds(times_s: Floats, round_s: float) -> Ints:
+    """The number of the first round at or after each time."""
+    return np.ceil(times_s / round_s - ROUNDING).astype(np.int64)
+
+
+def _is_impossible(terms: Terms, rides: Records, speed: Floats) -> Bools:
+    """Whether the fastest car with room would break the promise, even if it stood at the stop."""
+    ids, round_s = rides["request"], terms.scenario.dispatch.round_s
+    told_s = first_rounds(terms.requests["booked_s"].to_numpy()[ids], round_s) * round_s
+    pickup_s = np.maximum(rides["ready_s"], told_s + rides["walk_to_s"])
+    map_s = terms.times.between(rides["pickup"], rides["dropoff"])
+    leaves_s = frozen(pickup_s + rides["stand_s"], np.float64)
+    drive_s = durations_s(terms.traffic, leaves_s, map_s / np.where(speed[ids] > 0, speed[ids], 1))
+    due_s = np.minimum(rides["due_dropoff_s"], pickup_s + rides["max_ride_s"])
+    is_too_far = rides["ready_s"] > rides["due_pickup_s"] + TOLERANCE_S
+    return np.asarray((leaves_s + drive_s > due_s + TOLERANCE_S) | is_too_far)

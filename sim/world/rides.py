@@ -1,0 +1,167 @@
+"""What each request is promised, between the stops that it may use."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
+from jitney.maps.travel_times import TravelTimes
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.traffic.model import Traffic, durations_s
+from jitney.sim.world.stops import Walks
+
+RIDE = np.dtype(
+    [
+        ("request", np.int64),
+        ("pickup", np.int64),
+        ("dropoff", np.int64),
+        ("walk_to_s", np.float64),
+        ("walk_from_s", np.float64),
+        ("stand_s", np.float64),  # at each end
+        ("ready_s", np.float64),  # when the rider can be at the pick-up
+        ("due_pickup_s", np.float64),
+        ("due_dropoff_s", np.float64),
+        ("max_ride_s", np.float64),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Makes RIDEs for requests, which it knows by row."""
+
+    scenario: Scenario
+    requests: pd.DataFrame
+    times: TravelTimes
+    traffic: Traffic
+    walks: Walks | None
+
+    def nearest(self) -> Records:
+        """Each request's ride between its nearest stops, or between its doors if it has none."""
+        ids = np.arange(len(self.requests))
+        rides = self._new(ids)
+        if self.walks:
+            walks, (pickups, dropoffs) = self.walks, self._near(ids)
+            self._set_stops(
+                rides, walks, self._walkers & self.has_stops, pickups[:, 0], dropoffs[:, 0]
+            )
+        return self._promised(rides)
+
+    def choices(self, ids: Ints) -> Records:
+        """The rides between each pair of these requests' stops, request by request."""
+        ids = ids[self._walkers[ids] & (self._origin[ids] != self._destination[ids])]
+        if not self.walks:
+            return self._new(ids[:0])
+        (pickups, dropoffs), stops = self._near(ids), self.walks.stops.ravel()
+        pickup, dropoff = stops[pickups][:, :, None], stops[dropoffs][:, None, :]
+        row, on, off = np.nonzero((pickup >= 0) & (dropoff >= 0) & (pickup != dropoff))
+        rides = self._new(ids[row])
+        self._set_stops(rides, self.walks, slice(None), pickups[row, on], dropoffs[row, off])
+        return self._promised(rides)
+
+    @cached_property
+    def has_stops(self) -> Bools:
+        """Whether a request has a stop in reach at both ends, or needs none."""
+        if not self.walks:
+            return np.ones(len(self.requests), np.bool_)
+        nearest = self.walks.stops[self.walks.row_of[[self._origin, self._destination]], 0]
+        return np.asarray((nearest >= 0).all(0) | ~self._walkers)
+
+    def departures_s(self) -> Floats:
+        """When each request is wanted. One with only a time to arrive by leaves so that a direct
+        ride, at once, would bring it there as early as it may be."""
+        rides, service = self.nearest(), self.scenario.service
+        wanted_s, map_s = self._column("requested_s"), self._map_s(rides)
+        early_s = min(service.arrive_early_s, _limit(service.max_wait_s))
+        ride_s = durations_s(self.traffic, frozen(np.maximum(wanted_s - map_s, 0), float), map_s)
+        lead_s = rides["walk_to_s"] + rides["stand_s"] + ride_s + rides["walk_from_s"] + early_s
+        leaves_s = np.fmax(np.maximum(wanted_s - lead_s, 0), self._column("made_s"))
+        return np.where(self.requests["is_untimed"], np.minimum(leaves_s, wanted_s), wanted_s)
+
+    @cached_property
+    def _origin(self) -> Ints:
+        return self.requests["origin"].to_numpy(np.int64)
+
+    @cached_property
+    def _destination(self) -> Ints:
+        return self.requests["destination"].to_numpy(np.int64)
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return {}
+
+    def _column(self, name: str, ids: Ints | slice = slice(None)) -> Floats:
+        """NaN where there is no value."""
+        if name not in self._columns:
+            missing = np.broadcast_to(np.nan, len(self.requests))
+            self._columns[name] = np.asarray(self.requests.get(name, missing), np.float64)
+        return self._columns[name][ids]
+
+    @cached_property
+    def _walkers(self) -> Bools:
+        stops = self.scenario.stops
+        at_door = (self._column("wheelchairs") > 0) & bool(stops and stops.wheelchairs_at_door)
+        return ~at_door & bool(stops)
+
+    def _near(self, ids: Ints) -> tuple[Ints, Ints]:
+        """Where in the flattened walks each request's stops are, at either end."""
+        assert self.walks
+        row_of, width = self.walks.row_of, self.walks.stops.shape[1]
+        rows = row_of[[self._origin[ids], self._destination[ids]]]
+        pickups, dropoffs = rows[:, :, None] * width + np.arange(width)
+        return pickups, dropoffs
+
+    def _new(self, ids: Ints) -> Records:
+        rides, service = np.zeros(len(ids), RIDE), self.scenario.service
+        rides["request"], rides["stand_s"] = ids, service.boarding_s
+        rides["pickup"], rides["dropoff"] = self._origin[ids], self._destination[ids]
+        if service.wheelchair_boarding_s is not None:
+            rides["stand_s"][self._column("wheelchairs", ids) > 0] = service.wheelchair_boarding_s
+        return rides
+
+    @staticmethod
+    def _set_stops(
+        rides: Records, walks: Walks, rows: Bools | slice, pickups: Ints, dropoffs: Ints
+    ) -> None:
+        for node, walk, at in (
+            ("pickup", "walk_to_s", pickups),
+            ("dropoff", "walk_from_s", dropoffs),
+        ):
+            rides[node][rows] = walks.stops.ravel()[at[rows]]
+            rides[walk][rows] = walks.walk_s.ravel()[at[rows]]
+
+    def _map_s(self, rides: Records) -> Floats:
+        return self.times.between(rides["pickup"], rides["dropoff"])
+
+    def _promised(self, rides: Records) -> Records:
+        ids, service = rides["request"], self.scenario.service
+        requested_s, direct_s = self._column("requested_s", ids), self._column("direct_s", ids)
+        rides["ready_s"] = requested_s + rides["walk_to_s"]
+        latest_s = self._column("latest_pickup_s", ids)
+        due_s = np.fmin(rides["ready_s"] + _limit(service.max_wait_s), latest_s)
+        delay_s: Floats | float = _limit(service.max_delay_s)
+        if service.max_delay_factor is not None:
+            delay_s = np.fmin(
+                delay_s, service.delay_allowance_s + service.max_delay_factor * direct_s
+            )
+        at_door_s = np.fmin(requested_s + direct_s + delay_s, self._column("arrive_by_s", ids))
+        rides["due_dropoff_s"] = at_door_s - rides["walk_from_s"]
+        if service.confirm_bookings:  # a booking that is accepted cannot be put off for ever
+            is_open = np.isinf(due_s) & np.isnan(self._column("arrive_by_s", ids))
+            is_open &= self._column("is_booked", ids) == 1
+            due_s = np.where(is_open, rides["ready_s"] + service.patience_s, due_s)
+        rides["due_pickup_s"] = due_s
+        rides["max_ride_s"] = np.fmin(_limit(service.max_ride_s), self._column("max_ride_s", ids))
+        factor = np.fmin(_limit(service.max_ride_factor), self._column("max_ride_factor", ids))
+        if (own := np.isfinite(factor)).any():
+            starts_s = frozen(requested_s[own], np.float64)
+            ride_s = durations_s(self.traffic, starts_s, self._map_s(rides[own]))
+            limit_s = ride_s * (1 + factor[own]) + service.ride_allowance_s
+            rides["max_ride_s"][own] = np.minimum(rides["max_ride_s"][own], limit_s)
+        return rides
+
+
+def _limit(seconds: float | None) -> float:
+    return np.inf if seconds is None else seconds

@@ -1,0 +1,154 @@
+"""The stops of a service, and which of them each junction can walk to."""
+
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Bools, Floats, Ints
+from jitney.maps.files.cache import cached_files, file_digest
+from jitney.maps.files.cells import Cells, cell_text
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import MAP_BYTES
+from jitney.maps.files.packed import zip_members
+from jitney.maps.files.shapes import is_shapes, read_shapes, shape_files
+from jitney.maps.files.sources import local_path
+from jitney.maps.files.tables import match_columns, open_table
+from jitney.maps.roads import Roads
+from jitney.maps.walking import nearest_stops, spaced_stops
+from jitney.sim.demand.spec import USUAL_SNAP_M
+from jitney.sim.scenario.keys import StopsSpec
+
+_KEY, _GTFS_STOPS = "stops.file", "stops.txt"
+_USUAL_WALK_M = 400
+_COLUMNS = {
+    "lon": ["stop_lon", "lon", "lng", "long", "longitude", "x"],
+    "lat": ["stop_lat", "lat", "latitude", "y"],
+    "node": ["node", "node_id", "stop_node", "node_index"],
+    "kind": ["location_type"],
+}
+_LISTED_STOPS = 5000
+
+
+@dataclass(frozen=True)
+class Walks:
+    """Row `row_of[door]` has the door's nearest stops in order, padded with -1."""
+
+    row_of: Ints
+    stops: Ints
+    walk_s: Floats
+    report: dict[str, Any]
+
+
+def stop_files(source: str) -> list[Path]:
+    """The local files behind `stops.file`."""
+    path = local_path(source, _KEY, may_be_folder=True)
+    if path.is_dir() and not (path / _GTFS_STOPS).is_file():
+        raise InputError(f"{_KEY}: the folder {path} is no GTFS feed. Name the file of stops.")
+    return shape_files(path / _GTFS_STOPS if path.is_dir() else path)
+
+
+def load_walks(spec: StopsSpec, roads: Roads, doors: Ints) -> Walks:
+    """For these junctions."""
+    dropped: Counter[str] = Counter()
+    if spec.file:
+        is_stop = _read(stop_files(spec.file)[0], roads, dropped)
+    else:
+        is_stop = (
+            spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
+        )
+    within_m = (
+        max(_USUAL_WALK_M, spec.spacing_m or 0) if spec.max_walk_m is None else spec.max_walk_m
+    )
+    doors, row_of = np.unique(doors), np.zeros(len(roads), np.int64)
+    row_of[doors] = np.arange(len(doors))
+    stops, walk_m = nearest_stops(roads, is_stop, doors, float(within_m), spec.choices)
+    used = int(is_stop.sum())
+    report = {
+        "read": used + dropped.total(),
+        "used": used,
+        "dropped": dict(+dropped),
+        "nodes": roads.ids[is_stop].tolist() if used <= min(_LISTED_STOPS, len(roads) - 1) else [],
+    }
+    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report)
+
+
+def _read(path: Path, roads: Roads, dropped: Counter[str]) -> Bools:
+    path = _out_of_feed(path)
+    places = _points(path, dropped) if is_shapes(path) else _rows(path, dropped)
+    nodes = roads.find(places["node"]) if "node" in places else _snap(path, places, roads, dropped)
+    dropped["off the map"] += int((nodes < 0).sum())
+    is_stop = np.zeros(len(roads), np.bool_)
+    is_stop[nodes[nodes >= 0]] = True
+    dropped["at another stop's junction"] += int((nodes >= 0).sum() - is_stop.sum())
+    if not is_stop.any():
+        raise InputError(
+            f"{_KEY}: none of the {dropped.total():,} stops in {path} is on the map. "
+            "Check that they are for this map, and that longitude and latitude are not swapped."
+        )
+    return is_stop
+
+
+def _out_of_feed(path: Path) -> Path:
+    if not zipfile.is_zipfile(path):
+        return path
+    try:
+        with zipfile.ZipFile(path) as archive:
+            found = [m for m in zip_members(archive) if Path(m.filename).name == _GTFS_STOPS]
+            if len(found) != 1:
+                return path
+            MAP_BYTES.check(found[0].file_size, path)
+            files = {_GTFS_STOPS: archive.read(found[0])}
+    except (zipfile.BadZipFile, RuntimeError) as error:
+        raise InputError(f"{_KEY}: cannot read {path} ({error}). Unpack it.") from error
+    return cached_files("stops", file_digest(path)[:32], files) / _GTFS_STOPS
+
+
+def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
+    shapes = read_shapes(path, _KEY).geometry.explode()
+    points = shapes[(shapes.geom_type == "Point") & ~shapes.is_empty]
+    dropped["not a point"] += len(shapes) - len(points)
+    return pd.DataFrame({"lon": points.x, "lat": points.y})
+
+
+def _rows(path: Path, dropped: Counter[str]) -> pd.DataFrame:
+    def places_of(names: list[str]) -> list[str]:
+        found = match_columns(names, _COLUMNS).keys()
+        return ["lon", "lat"] if found >= {"lon", "lat"} else ["node"] * ("node" in found)
+
+    table = open_table(path, lambda names: bool(places_of(names)))
+    if not (places := places_of(table.names)):
+        raise InputError(
+            f"{_KEY}: {path} needs the columns stop_lon and stop_lat, or node. "
+            f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
+        )
+    columns, cells = match_columns(table.names, _COLUMNS), Cells(table, "stops")
+    rows = pd.concat([pd.DataFrame(columns=list(columns), dtype="string"), *table.chunks(columns)])
+    dropped["more cells than the header"] += len(table.long_rows)
+    if "kind" in rows:  # a GTFS station's platforms are listed too
+        is_platform = cell_text(rows["kind"]).isin(("", "0", "0.0"))
+        dropped["a station or its entrance"] += int((~is_platform).sum())
+        rows = rows[is_platform]
+    if places == ["node"]:
+        return pd.DataFrame({"node": cells.identifiers(rows["node"])})
+    return pd.DataFrame({name: cells.numbers(rows[name], degrees=True) for name in places})
+
+
+def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> Ints:
+    if not roads.report.on_earth:
+        raise InputError(
+            f"{_KEY}: {path} has places on Earth but the map has none. "
+            "Set map.crs, or list the stops in a column named node."
+        )
+    points = places[["lon", "lat"]].to_numpy(np.float64)
+    located = (np.abs(points) <= (180, 90)).all(1)
+    dropped["no coordinates in degrees"] += int((~located).sum())
+    lon, lat = points[located].T
+    nodes, _ = roads.snap(lon, lat, USUAL_SNAP_M)
+    if (missed := nodes < 0).any():
+        nodes[missed] = roads.snap_beside(lon[missed], lat[missed], USUAL_SNAP_M)
+    return nodes
