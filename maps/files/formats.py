@@ -7,7 +7,7 @@ from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
 GEOPACKAGE, GRAPHML, OSM_XML, OSM_PBF = "a GeoPackage", "GraphML", "OSM XML", "OSM PBF"
-PARQUET, WEB_PAGE, TEXT = "Parquet", "a web page", "text"
+PARQUET, WEB_PAGE, TEXT, XML, JSON = "Parquet", "a web page", "text", "XML", "JSON"
 
 _MAGIC = {
     b"PAR1": PARQUET,
@@ -22,12 +22,13 @@ _MAGIC = {
     b"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
     **{bytes((0x80, protocol)): "a pickle, which is never opened" for protocol in range(2, 6)},
 }
+_HTML_STARTS = "!doctype html|html|head|body|meta|script|div|center|h1"
 _MARKUP = {
     r"<graphml": GRAPHML,
     r"<osm\b": OSM_XML,
-    r"\A\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype html|html|head|body)\b": WEB_PAGE,
-    r"\A\s*<\?xml": "XML",
-    r'\A\s*\[?\s*\{\s*"': "JSON",
+    rf"\A\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<({_HTML_STARTS})\b": WEB_PAGE,
+    r"\A\s*<\?xml": XML,
+    r'\A\s*\[?\s*\{\s*"': JSON,
 }
 _HEAD_BYTES = 2**16
 

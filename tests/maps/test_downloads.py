@@ -1,7 +1,10 @@
 """Maps and files from servers on loopback, well-behaved and not."""
 
+import gzip
+import io
 import json
 import socket
+import zipfile
 
 import networkx as nx
 import osmnx as ox
@@ -19,7 +22,16 @@ from support.towns import village
 
 BOX = (24.93, 60.16, 24.96, 60.18)
 LOGIN = b"<!DOCTYPE html>\n<html><body>Please sign in</body></html>"
+TABLE = b"time_s,origin,destination\n0,1,2\n"
+LONG_TABLE = TABLE + b"".join(b"%d,1,2\n" % second for second in range(50_000))
 TIMED_OUT = "runtime error: Query timed out in query at line 1 after 181 seconds."
+
+
+def zipped(*names):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name in names:
+            archive.writestr(name, "")
+    return buffer.getvalue()
 
 
 def openstreetmap(path):
@@ -94,27 +106,61 @@ def test_a_busy_server_is_tried_a_few_times_and_not_in_silence(area, monkeypatch
 
 
 @pytest.mark.parametrize(
-    ("body", "cause"),
+    ("status", "body", "cause"),
     [
-        (b"", "empty"),
-        (b"\r\n", "empty"),
-        (LOGIN, "web page"),
-        (f"<osm><node/><remark> {TIMED_OUT} </remark></osm>".encode(), "only a part"),
-        (b'{"error": true, "message": "Slow down"}', "Slow down"),
+        (200, b"", "empty"),
+        (200, b"\r\n", "empty"),
+        (200, LOGIN, "web page"),
+        (200, b'<meta http-equiv="refresh" content="0;url=/login">', "web page"),
+        (200, f"<osm><node/><remark> {TIMED_OUT} </remark></osm>".encode(), "only a part"),
+        (200, b'{"error": true, "message": "Slow down"}', "Slow down"),
+        (200, b'{"detail":"Not authenticated"}', "Not authenticated"),
+        (200, b"[]", "a message"),
+        (200, b"Rate limit exceeded", "Rate limit"),
+        (200, b"Rate limit exceeded, try again later\nSorry, friend.", "Rate limit"),
+        (200, b'<?xml version="1.0"?><Error><Code>Denied</Code></Error>', "Denied"),
+        (200, b"<Error>\n<Code>1,2</Code>\n</Error>", "a message"),
+        (200, gzip.compress(LONG_TABLE)[:-12], "cut short"),
+        (200, b"PK\3\4 and no more", "cut short"),
+        (200, b"PAR1 and no more", "cut short"),
+        (200, b'<osm><node id="1"/>', "cut short"),
+        (200, b"<graphml><graph>", "cut short"),
+        (202, TABLE, "status 202"),
+        (206, TABLE, "status 206"),
     ],
 )
-def test_a_reply_that_is_not_the_file_is_not_kept(body, cause):
-    answers = [(200, b"whole"), (200, body)]
+def test_a_reply_that_is_not_the_file_is_not_kept(status, body, cause):
+    answers = [(200, TABLE), (status, body)]
     with serve(lambda path: answers.pop()) as (url, _):
         with pytest.raises(InputError, match=cause):
             local_path(f"{url}/file", "map.file")
-        assert local_path(f"{url}/file", "map.file").read_bytes() == b"whole"
+        assert local_path(f"{url}/file", "map.file").read_bytes() == TABLE
 
 
-def test_a_login_page_that_is_already_in_the_cache_is_replaced():
-    with serve(lambda path: (200, b"whole")) as (url, _):
-        cached_files("downloads", digest(f"{url}/file"), {"download-file": LOGIN})
-        assert local_path(f"{url}/file", "map.file").read_bytes() == b"whole"
+@pytest.mark.parametrize(
+    "body",
+    [
+        gzip.compress(LONG_TABLE),
+        TABLE.decode().encode("utf-16"),
+        b"Trips of March, by the hour.\nfrom, to\nMain St., Elm St.\n",
+        b"<DATE>,<FROM>\n1,2\n",
+        shapely.to_geojson(shapely.box(*BOX)).encode(),
+        b'<?xml version="1.0"?><kml><coordinates>0,0 1,0 1,1</coordinates></kml>',
+        zipped("zones.shp", "zones.dbf"),
+    ],
+)
+def test_a_sound_reply_is_asked_for_once(body):
+    with serve(lambda path: (200, body)) as (url, asked):
+        for _ in range(2):
+            assert local_path(f"{url}/file", "map.file").read_bytes() == body
+    assert len(asked) == 1
+
+
+@pytest.mark.parametrize("body", [LOGIN, b"error,429", gzip.compress(LONG_TABLE)[:-12]])
+def test_a_bad_reply_that_is_already_in_the_cache_is_replaced(body):
+    with serve(lambda path: (200, TABLE)) as (url, _):
+        cached_files("downloads", digest(f"{url}/file"), {"download-file": body})
+        assert local_path(f"{url}/file", "map.file").read_bytes() == TABLE
 
 
 def test_a_saved_partial_reply_is_refused(tmp_path):

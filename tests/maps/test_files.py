@@ -58,13 +58,13 @@ print(cached_arrays("test", "shared", build)["values"].sum())
 
 
 def test_a_download_is_kept_only_if_whole():
-    answers = [(200, b"half", 100), (404, b""), (200, b"whole")]
+    answers = [(200, b"half", 100), (404, b""), (200, b"from,to\n1,2")]
     with serve(lambda path: answers.pop(0)) as (url, asked):
         for _ in range(2):
             with pytest.raises(InputError, match=r"demand\.file: could not download"):
                 local_path(f"{url}/trips.csv", "demand.file")
         for _ in range(2):
-            assert local_path(f"{url}/trips.csv", "demand.file").read_bytes() == b"whole"
+            assert local_path(f"{url}/trips.csv", "demand.file").read_bytes() == b"from,to\n1,2"
     assert len(asked) == 3
 
 
