@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
 from xml.etree import ElementTree
 
 from jitney.maps import rules
@@ -22,6 +23,7 @@ _PAUSES_S = (5, 15)
 _LONGEST_PAUSE_S = 60
 _MOST_STATUS_POLLS = 12  # osmnx asks every 5 s while our own earlier queries still run
 _MARGIN_M = 500  # of streets around the area, so that junctions at its rim are known as such
+_FIELDS = {"node": {"id", "lon", "lat"}, "way": {"id", "nodes"}}
 _FILTER = f'["highway"~"^({"|".join(rules.STREETS)})$"]'
 
 
@@ -79,6 +81,8 @@ def _fetch(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
     graph = ox.graph_from_polygon(
         around, simplify=False, retain_all=True, truncate_by_edge=True, custom_filter=_FILTER
     )
+    if not graph.number_of_edges():
+        raise ValueError("the reply has no roads")
     return graph, outline
 
 
@@ -113,6 +117,16 @@ class _Inspector:
             ) from None
         if isinstance(content, dict) and "remark" in content:
             raise ValueError(f"the server sent only a part: {content['remark']}")
+        if urlparse(reply.url).path.endswith("/interpreter") and not _is_map_data(content):
+            raise ValueError(f"the reply is not map data: {reply.text[:200]}")
+
+
+def _is_map_data(content: object) -> bool:
+    elements = content.get("elements") if isinstance(content, dict) else None
+    return isinstance(elements, list) and all(
+        isinstance(each, dict) and each.keys() >= _FIELDS.get(each.get("type", ""), {"type"})
+        for each in elements
+    )
 
 
 @contextmanager

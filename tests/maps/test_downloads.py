@@ -24,6 +24,7 @@ BOX = (24.93, 60.16, 24.96, 60.18)
 LOGIN = b"<!DOCTYPE html>\n<html><body>Please sign in</body></html>"
 TABLE = b"time_s,origin,destination\n0,1,2\n"
 LONG_TABLE = TABLE + b"".join(b"%d,1,2\n" % second for second in range(50_000))
+NODE = {"type": "node", "id": 1, "lon": 24.94, "lat": 60.17}
 TIMED_OUT = "runtime error: Query timed out in query at line 1 after 181 seconds."
 
 
@@ -79,17 +80,26 @@ def test_a_place_is_cut_to_its_outline_after_its_junctions_are_found():
     assert roads.report.nodes_dropped == {"outside the cut": 2}
 
 
-@pytest.mark.parametrize("fault", ["remark", "login", "empty", "no elements"])
-def test_a_bad_overpass_reply_is_refused_and_forgotten(fault):
-    half = json.loads(openstreetmap("/")[1]) | {"remark": TIMED_OUT}
-    bodies = {"remark": json.dumps(half).encode(), "login": LOGIN, "empty": b""}
-    answers = [(200, bodies.get(fault, b'{"elements": []}'))]
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (json.dumps({"elements": [NODE], "remark": TIMED_OUT}).encode(), "timed out"),
+        (LOGIN, "login"),
+        (b"", "empty"),
+        (b'{"elements": []}', "No data"),
+        (b'{"error": "Slow down"}', "Slow down"),
+        (b'{"elements": [7]}', "not map data"),
+        (b'{"elements": [{"type": "node"}]}', "not map data"),
+        (json.dumps({"elements": [NODE]}).encode(), "no roads"),
+    ],
+)
+def test_a_bad_overpass_reply_is_refused_and_forgotten(body, cause):
+    answers = [(200, body)]
     resolver = socket.getaddrinfo
     with serve(lambda path: answers.pop() if answers else openstreetmap(path)) as (url, _):
-        with pytest.raises(InputError, match="could not download") as refusal:
+        with pytest.raises(InputError, match=f"could not download.*{cause}"):
             load_roads(MapSpec(bbox=BOX, overpass_url=url))
         assert len(load_roads(MapSpec(bbox=BOX, overpass_url=url))) == 12
-    assert ("timed out" in str(refusal.value)) == (fault == "remark")
     assert socket.getaddrinfo is resolver and "hooks" not in ox.settings.requests_kwargs
 
 
