@@ -171,18 +171,24 @@ def open_table(
 
 
 def _words(cells: list[str]) -> int:
-    return sum(cell[:1].isalpha() for cell in cells)
+    return sum(cell[:1].isalpha() and not _is_value(cell) for cell in cells)
+
+
+def _is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time."""
+    return bool(re.search(r"^[+-]?\.?\d|\d:\d\d|^[^\W\d]+[ ./-]+\d\d?\W+\d{4}\b", cell))
 
 
 def _looks_like_data(header: Table, rows: list[Table]) -> bool:
-    """Whether a supposed header has numbers or dates, in just the places where the next row has."""
-
-    def numeric(row: Table) -> list[bool]:
-        return [bool(re.match(r"[+-]?\.?\d", cell)) for cell in row.names]
-
-    later = [row for row in rows[rows.index(header) + 1 :] if row.separator == header.separator]
-    alike = all(numeric(row) == numeric(header) for row in later[:1] if row.names)
-    return any(numeric(header)) and alike and header.names[:2] != ["0", "1"]
+    """Whether a supposed header has values just where the next row has, or names that recur."""
+    split_alike = [row for row in rows if row.separator == header.separator and row.names]
+    later = [row.names for row in split_alike if row._header_row > header._header_row]
+    pairs = zip(header.names, later[0] if later else [], strict=False)
+    alike = all(_is_value(above) == _is_value(below) for above, below in pairs if above and below)
+    if alike and any(map(_is_value, header.names)):
+        return True
+    cells = {cell for row in later if row != header.names for cell in row if cell}
+    return header is split_alike[0] and len(cells.intersection(header.names)) > 1
 
 
 def _known(encoding: str) -> str:

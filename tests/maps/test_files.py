@@ -13,6 +13,7 @@ from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.packed import unpacked
 from jitney.maps.files.sources import local_path
+from jitney.maps.files.tables import open_table
 from jitney.maps.installation import cache_folder
 from jitney.sim import InputError
 from support.servers import serve
@@ -91,3 +92,26 @@ def test_a_failed_write_leaves_the_old_folder_and_nothing_else(tmp_path):
         (draft / "new").touch()
         raise KeyboardInterrupt
     assert [path.name for path in sorted(tmp_path.rglob("*"))] == ["run", "old"]
+
+
+@pytest.mark.parametrize(
+    ("text", "has_header"),
+    [
+        ("0,1,2\n10,2,1", False),
+        ("0,1,2", False),
+        ("Mar 12 2024 8:00,A,B\nMar 12 2024 8:01,C,D", False),
+        ("March 12 2024;A;B", False),
+        ("08:00,,A,B\n08:01,2,C,D", False),
+        ("T1,A,B\nT2,B,A", False),
+        ("Zeit,Von,Nach\nMar 12 2024 8:00,A,B\nMar 12 2024 8:01,B,A", True),
+        ("Zeit,1.Start,Ziel\n08:00,A,B", True),
+        ("Zeit,Von,Nach\n0,1,2\nZeit,Von,Nach\n0,1,2", True),
+    ],
+)
+def test_a_missing_header_is_told_from_an_unknown_one(tmp_path, text, has_header):
+    (path := tmp_path / "trips.csv").write_text(text)
+    if has_header:
+        assert open_table(path, lambda names: False).names[0] == "Zeit"
+    else:
+        with pytest.raises(InputError, match="no header"):
+            open_table(path, lambda names: False)
