@@ -16,11 +16,14 @@ METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 KPH = {"kph": 1.0, "mph": 1.609344, "mps": 3.6}
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
+_METRE, _PER, _HOUR = "met(er|re)s?", " ?(per|p|/)? ?", "(h|hr|hour)"
 _SPELLINGS = {
-    "km": "km|kms|kilomet(er|re)s?", "ft": "ft|feet|foot", "mi": "mi|miles?",
-    "kph": "kph|km[ _/]?h|kmph", "mph": "mph", "mps": "mps|m[_/]s", "m": "m|met(er|re)s?",
+    "km": f"km|kms|kilo{_METRE}", "ft": "ft|feet|foot", "mi": "mi|miles?", "m": f"m|{_METRE}",
+    "kph": f"kph|(kms?|kilo{_METRE}){_PER}{_HOUR}", "mph": f"mph|(mi|miles?){_PER}{_HOUR}",
+    "mps": f"mps|(m|{_METRE})( ?(per|/) ?| )(s|sec|second)",
     "min": "mins?|minutes?", "h": "h|hrs?|hours?", "s": "s|secs?|seconds?",
 }  # fmt: skip
+_QUANTITIES = "length|distance|time|duration|speed|limit"
 _WORDS = {"km": "kilometres", "ft": "feet", "mi": "miles"}
 _FITS = (0.9, 1.25)  # a typical edge's length over the distance between its ends
 _FITS_CLOSELY = (0.97, 1.06)
@@ -31,10 +34,19 @@ _IMPOSSIBLE = 0.35
 
 def unit_in(name: str, units: dict[str, float]) -> str | None:
     """The one of these units that a column's name ends with, or that a word spells."""
+    # Case can mislead, as in KmpH.
+    spellings = (words_of(name), words_of(name.lower()))
     for unit in units:
-        if re.search(rf"(^|[\W_])({_SPELLINGS[unit]})\W*$", name, re.IGNORECASE):
+        end = r"\b" if units is KPH else r"\W*$"  # a speed's unit is never another word
+        pattern = rf"(\b|{_QUANTITIES})({_SPELLINGS[unit]}){end}"
+        if any(re.search(pattern, words) for words in spellings):
             return unit
     return None
+
+
+def words_of(name: str) -> str:
+    """A name in lower case, with a space for each underscore and each hump of CamelCase."""
+    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def length_unit(

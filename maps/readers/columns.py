@@ -3,6 +3,22 @@
 from jitney.maps import rules
 from jitney.maps.readers.tagged import EDGE_TAGS
 
+_LENGTHS = [
+    "m",
+    "meters",
+    "metres",
+    "km",
+    "kilometers",
+    "kilometres",
+    "ft",
+    "feet",
+    "mi",
+    "mile",
+    "miles",
+]
+_TIMES = ["sec", "secs", "seconds", "min", "mins", "minutes", "h", "hr", "hours"]
+_SPEEDS = ["kph", "kmh", "kmph", "mph", "mps"]
+
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     return [f"{name}_{unit}" for name in names for unit in units]
@@ -19,17 +35,11 @@ EDGE_ALIASES = {tag: [tag] for tag in EDGE_TAGS} | {
     "from": ["from", "from_node", "from_node_id", "u", "source"],
     "to": ["to", "to_node", "to_node_id", "v", "target"],
     "length_m": [
-        "length_m", "length", "distance", "miles",
-        *_with_units(["length", "distance"], ["m", "km", "ft", "feet", "mi", "miles"]),
+        "length_m", "length", "distance", "miles", *_with_units(["length", "distance"], _LENGTHS),
     ],
-    "travel_time_s": [
-        "travel_time_s", "travel_time", *_with_units(["travel_time"], ["min", "minutes", "h"]),
-    ],
-    "speed_kph": [
-        "speed_kph", *_with_units(["speed", "free_speed"], ["kph", "kmh", "mph", "mps"]),
-        "free_speed",
-    ],
-    "maxspeed": ["maxspeed", *_with_units(["maxspeed", "speed_limit"], ["kph", "kmh", "mph"])],
+    "travel_time_s": ["travel_time_s", "travel_time", *_with_units(["travel_time"], _TIMES)],
+    "speed_kph": [*_with_units(["speed", "free_speed", "free_flow_speed"], _SPEEDS), "free_speed"],
+    "maxspeed": ["maxspeed", *_with_units(["maxspeed", "speed_limit"], _SPEEDS)],
     "oneway": ["oneway", "directed"],
     "geometry": ["geometry", "wkt"],
     "way": ["way", "osmid", "osm_way_id"],

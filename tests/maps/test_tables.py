@@ -60,12 +60,37 @@ def test_an_empty_oneway_cell_in_doubt_names_its_key(read):
         ("speed", "8.333", {"speed_unit": "mps"}, None),
         ("speed", "8.333", {}, "map.speed_unit"),
         ("maxspeed", "18.64", {"speed_unit": "mph"}, None),
+        ("LengthFt", "3281", {}, None),
+        ("LENGTHFT", "3281", {}, None),
     ],
 )
 def test_units(read, columns, cells, keys, doubt):
     found, report = read(f"from,to,oneway,{columns} 1,2,no,{cells} 1,3,no,{cells}", **keys)
     assert set(found.values()) == {120}
     assert [doubt in warning for warning in report.warnings] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "role"),
+    [
+        ("SpeedLimitMph", 45, None),
+        ("speedlimitmph", 45, None),
+        ("speedMPH", 45, None),
+        ("FreeFlowSpeedKmH", 72, None),
+        ("TravelTimeMin", 0.83, None),
+        ("travel_time_sec", 50, None),
+        ("AvgMph", 45, "speed_kph"),
+        ("speed_mph_am", 45, "speed_kph"),
+        ("v_m/s", 20, "speed_kph"),
+        ("DriveMinutes", 0.83, "travel_time_s"),
+        ("TimeNorth", 50, "travel_time_s"),
+    ],
+)
+def test_a_unit_in_a_name_however_it_is_spelled(read, column, cell, role):
+    found, report = read(
+        f"from,to,oneway,{column} 1,2,no,{cell}", columns={role: column} if role else {}
+    )
+    assert found["12"] == 50 and not report.warnings
 
 
 def test_lengths_that_fit_no_unit_name_the_key(read):
