@@ -42,7 +42,7 @@ def _in_metres(
 ) -> pd.DataFrame:  # fmt: skip
     stated, by_air_m = edges["length_m"].to_numpy(np.float64), line_lengths_m(edges["geometry"])
     unit = length_unit(
-        stated, by_air_m, spec.length_unit or raw.length_unit,
+        stated, by_air_m, spec.length_unit or raw.length_unit, claimed=raw.claimed_length_unit,
         feet_likely=raw.gmns or projection.in_feet, name=name, warnings=warnings,
     )  # fmt: skip
     usable = np.isfinite(stated) & (stated >= 0)

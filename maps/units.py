@@ -29,6 +29,7 @@ _FITS = (0.9, 1.25)  # a typical edge's length over the distance between its end
 _FITS_CLOSELY = (0.97, 1.06)
 _MANY_EDGES = 20
 _BELIEVABLE = (0.8, 1.4)
+_MOST_WINDING = 5
 _IMPOSSIBLE = 0.35
 
 
@@ -50,16 +51,21 @@ def words_of(name: str) -> str:
 
 
 def length_unit(
-    lengths: Floats, by_air_m: Floats, stated: str | None, *, feet_likely: bool, name: str,
-    warnings: list[str],
+    lengths: Floats, by_air_m: Floats, stated: str | None, *, claimed: str | None,
+    feet_likely: bool, name: str, warnings: list[str],
 ) -> str:  # fmt: skip
-    """The unit that the lengths are in. `by_air_m` follows an edge's line where it has one."""
+    """The unit that the lengths are in. `by_air_m` follows an edge's line where it has one.
+
+    A `stated` unit holds. One that is only `claimed` gives way to another that fits better.
+    """
     usable = np.isfinite(lengths) & (lengths >= 0) & (by_air_m > 0)
     if not usable.any():
-        return stated or "m"
+        return stated or claimed or "m"
     # Rounding blurs the short edges.
     usable &= by_air_m >= np.median(by_air_m[usable])
-    ratio, unit = float(np.median(lengths[usable] / by_air_m[usable])), stated or "m"
+    ratio = float(np.median(lengths[usable] / by_air_m[usable]))
+    if not stated and claimed and _FITS[0] <= ratio * METRES[claimed] <= _BELIEVABLE[1]:
+        return claimed
     for other in () if stated else _WORDS:
         low, high = _FITS
         if other == "ft" and not feet_likely:  # metres on winding roads could look the same
@@ -70,6 +76,9 @@ def length_unit(
                 f'so. Set map.length_unit = "{other}" to confirm that, or to the right unit.'
             )
             return other
+    unit = stated or "m"
+    if not stated and claimed and _BELIEVABLE[0] <= ratio * METRES[claimed] <= _MOST_WINDING:
+        unit = claimed
     ratio *= METRES[unit]
     remedy = 'Set map.length_unit to "m", "km", "ft" or "mi", or map.crs for the coordinates.'
     if (

@@ -25,6 +25,7 @@ class RawMap:
     times_from: dict[str, int] | None = None  # set for raw OSM, whose times are final
     edges_name: str | None = None  # if the edges have a file of their own
     length_unit: str | None = None  # if the file states it
+    claimed_length_unit: str | None = None  # by GMNS's config.csv, which is often wrong
     gmns: bool = False  # a layout whose lengths and speeds come in any unit
     speeds_follow_lengths: bool = False  # they are in mph if the lengths are in feet or miles
     unused_columns: list[str] = field(default_factory=list)

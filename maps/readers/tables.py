@@ -53,6 +53,7 @@ def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
         warnings,
         edges_name=name,
         length_unit=_stated_unit(links.columns.get("length_m", "")),
+        claimed_length_unit=unit_in(about.get("long_length", ""), METRES),
         gmns=links.columns["from"].lower() == "from_node_id",
         speeds_follow_lengths="speed_kph" in rows and not speed_unit,
         unused_columns=list(dict.fromkeys(points.unused + links.unused)),

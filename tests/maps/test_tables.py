@@ -100,6 +100,32 @@ def test_lengths_that_fit_no_unit_name_the_key(read):
         read("from,to,oneway,length 1,2,no,10 1,3,no,10")
 
 
+@pytest.mark.parametrize(
+    ("config", "length", "metres", "kph", "doubt"),
+    [
+        ("km,kph", 1.3, 1300, 30, None),
+        ("mile,mph", 0.8, 1287.5, 48.28, None),
+        ("foot,mi/h", 4300, 1310.6, 48.28, None),
+        ("meter,miles per hour", 1000, 1000, 48.28, None),
+        ("Kilometers,Kilometers Per Hour", 1.8, 1800, 30, "1.80 times"),
+        ("mile,meters per second", 1100, 1100, 108, None),
+        ("mile,km/hr", 1.1, 1100, 30, "as kilometres"),
+    ],
+)
+def test_the_units_of_gmns_hold_unless_the_map_belies_them(
+    tmp_path, config, length, metres, kph, doubt
+):
+    (tmp_path / "node.csv").write_text(NODES)
+    (tmp_path / "link.csv").write_text(
+        f"from_node_id,to_node_id,directed,length,free_speed\n1,2,0,{length},30"
+    )
+    (tmp_path / "config.csv").write_text(f"long_length,speed\n{config}")
+    roads = load_roads(MapSpec(file=tmp_path))
+    assert roads.edges.length_m[0] == pytest.approx(metres, abs=0.1)
+    assert seconds(roads)["12"] == round(3.6 * metres / kph)
+    assert [doubt in warning for warning in roads.report.warnings] == [True] * bool(doubt)
+
+
 def test_a_gmns_folder(shared):
     roads = load_roads(MapSpec(file=shared / "data/formats/gmns_lima"))
     tail, head = roads.find([1, 100002])
