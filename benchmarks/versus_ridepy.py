@@ -37,8 +37,9 @@ def jitney_rate(scenario: jitney.Scenario) -> tuple[float, float]:
 
 
 def ridepy_rate(python: str, world: World) -> tuple[float, float]:
-    requests = world.requests[world.requests["requested_s"] < SLICE_S]
-    columns = ["requested_s", "origin", "destination", "due_pickup_s", "due_dropoff_s"]
+    due = {name: world.rides[name] for name in ("due_pickup_s", "due_dropoff_s")}
+    requests = world.requests.assign(**due)[world.requests["requested_s"] < SLICE_S]
+    columns = ["requested_s", "origin", "destination", *due]
     task = {
         "edges": list(
             zip(world.roads.tails.tolist(), world.roads.edges.head.tolist(), strict=True)

@@ -51,3 +51,20 @@ def cli(capsys, tmp_path, monkeypatch):
         return stop.value.code, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture
+def ride(tmp_path):
+    """Run trips on `street`, with any further `columns`, and audit the records."""
+    from jitney.sim import run
+    from support.replay import audit
+    from support.towns import street
+
+    def run_and_audit(trips, policy="batch", columns=None, **sections):
+        scenario, table = street(trips, **sections)
+        table = table.assign(**columns or {})
+        result = run(scenario, trips=table, policy=policy, out=tmp_path / "run", overwrite=True)
+        audit(tmp_path / "run")
+        return result
+
+    return run_and_audit

@@ -12,6 +12,7 @@ from rich.table import Table
 
 from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.wording import (
+    GROUPS,
     HEADLINES,
     ROUND_GAP_CAVEAT,
     WARMUP_NOTE,
@@ -74,14 +75,19 @@ def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [
         ("Served", f"{served} ({share.text(figures['served_share'])})"),
         ("  by trip length, short to long", f"{quarters}%"),
+        *(
+            (f"  {who}", f"{share.text(figures[f'{key}_served_share'])} of {count:,}")
+            for key, who in GROUPS.items()
+            if (count := figures.get(f"{key}_requests"))
+        ),
         *((wording(n).label, wording(n).text(figures[n])) for n in (*_RUN_FIGURES, *extras)),
     ]
 
 
 def _time_rows(figures: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
-    for time in ("wait", "travel_time", "latency", "delay"):
+    for time in ["walk"] * ("walk_mean_s" in figures) + ["wait", "travel_time", "latency", "delay"]:
         names = [f"{time}_{statistic}_s" for statistic in ("mean", "median", "p95")]
-        label = wording(names[0]).label.partition(",")[0]
+        label = wording(names[0]).label.rpartition(",")[0]
         yield label, *(wording(name).text(figures[name]) for name in names)
 
 
@@ -92,8 +98,9 @@ def show_check(checked: "Check") -> None:
         count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
         trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
         lines.append(("Requests", f"{count}; mean trip {trip}"))
-    service = scenario.service.model_dump(exclude_none=True)
-    terms = (f"{key} {value:g}" for key, value in service.items() if value or "max" in key)
+    service = {"patience_s": scenario.service.patience_s}
+    service |= scenario.service.model_dump(exclude_defaults=True)
+    terms = (f"{key} {value:g}" if type(value) is float else key for key, value in service.items())
     rounds = f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s"
     lines += [
         ("Fleet", " and ".join(map(_kind_of_car, scenario.fleet))),
@@ -106,6 +113,7 @@ def show_check(checked: "Check") -> None:
 
 def _kind_of_car(kind: "FleetSpec") -> str:
     said = f"{kind.count:,} cars of {kind.seats} seats"
+    said += f" and {kind.wheelchair_places} for wheelchairs" * bool(kind.wheelchair_places)
     said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
     said += f" from {kind.shift_start_s:,g} s" * bool(kind.shift_start_s)
     return said + ("" if kind.shift_end_s is None else f" until {kind.shift_end_s:,g} s")

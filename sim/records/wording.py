@@ -48,7 +48,7 @@ _TIMES = {
     "wait": "Wait", "travel_time": "Time in the car", "latency": "Latency", "delay": "Delay",
     "walk": "Walk, both ends",
 }  # fmt: skip
-_GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
+GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
 _QUARTERS = ("shortest", "second", "third", "longest")
 
 WORDING = {
@@ -66,9 +66,9 @@ WORDING = {
     "rejected_same_stop": Wording("Rejected: both ends nearest one stop"),
     "rejected_no_wheelchair_place": Wording("Rejected: no car fits the wheelchairs"),
     "rejected_fully_booked": Wording("Rejected: no room for the booking"),
-    **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in _GROUPS.items()},
-    **{f"{key}_served_share": _share(f"Served, {who}") for key, who in _GROUPS.items()},
-    **{f"{key}_wait_mean_s": Wording(f"Mean wait, {who}", "s") for key, who in _GROUPS.items()},
+    **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
+    **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
+    **{f"{key}_wait_mean_s": Wording(f"Mean wait, {who}", "s") for key, who in GROUPS.items()},
     "idle_at_rejection_share": _share("Cars idle when riders left"),
     **{
         f"{time}_{key}_s": Wording(f"{label}, {statistic}", "s")

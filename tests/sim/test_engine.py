@@ -10,19 +10,7 @@ import pytest
 from jitney.policies import Plan, PolicyError
 from jitney.sim import run
 from jitney.sim.engine import dispatcher
-from support.replay import audit
 from support.towns import TOWN, street
-
-
-@pytest.fixture
-def ride(tmp_path):
-    def run_and_audit(trips, policy="batch", **sections):
-        scenario, table = street(trips, **sections)
-        result = run(scenario, trips=table, policy=policy, out=tmp_path / "run", overwrite=True)
-        audit(tmp_path / "run")
-        return result
-
-    return run_and_audit
 
 
 def times(result):

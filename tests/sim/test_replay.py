@@ -51,6 +51,30 @@ FEATURES["all at once"] = {
     for key, value in FEATURES[name].items()
     if key != "fleet.count"
 }
+STOPS = {"stops": {"spacing_m": 350, "max_walk_m": 400, "walk_kph": 12}}
+LIMITS = {"service.max_ride_factor": 0.3, "service.ride_allowance_s": 40}
+WHEELCHAIRS = {"demand.wheelchair_share": 0.3, "service.wheelchair_boarding_s": 35}
+CONFIRMED = {
+    "demand.booked_share": 0.6,
+    "demand.booked_ahead_s": 700,
+    "service.confirm_bookings": True,
+}
+SERVICE = STOPS | LIMITS | WHEELCHAIRS | CONFIRMED | {
+    "demand.arrive_by_share": 0.3, "service.max_delay_s": None, "dispatch.rebalancing": "reactive",
+    "fleet": [kind | {"wheelchair_places": k} for k, kind in enumerate(MIXED)],
+    "service.area": [0, 0, 0.0125, 0.02],
+}  # fmt: skip
+FEATURES |= {
+    "stops": STOPS,
+    "every junction": {"stops": {"max_walk_m": 200, "walk_kph": 20, "board_together": False}},
+    "ride limits": LIMITS | {"demand.booked_share": 0.5, "dispatch.lookahead_s": 400},
+    "wheelchairs": WHEELCHAIRS | {"fleet.wheelchair_places": 1, "fleet.seats": 2},
+    "confirmed": CONFIRMED | {"dispatch.rebalancing": "forecast", "service.max_wait_s": None},
+    "a whole service": SERVICE,
+    "that speeding up": SERVICE | FEATURES["speeding up"] | {"dispatch.objective": "latency"},
+    "that slowing down": SERVICE | FEATURES["slowing down"] | {"service.max_wait_s": None},
+    "that with noise": SERVICE | FEATURES["noise"] | {"dispatch.certify": True},
+}
 QUICKER = {"refined": {"dispatch.options.effort": 0.05}}
 
 
@@ -78,6 +102,21 @@ def test_the_replay_notices_tampering(tmp_path, table, column, change):
     frame.loc[3, column] += change
     frame.to_parquet(tmp_path / f"run/{table}.parquet")
     with pytest.raises((AssertionError, IndexError)):
+        audit(tmp_path / "run")
+
+
+@pytest.mark.parametrize(
+    ("column", "change"),
+    [
+        ("walk_to_s", 5), ("pickup_node", 1), ("wheelchairs", 3), ("arrive_by_s", -900),
+        ("max_ride_s", -200), ("answered_s", 40),
+    ],
+)  # fmt: skip
+def test_the_replay_notices_tampering_with_a_service(tmp_path, column, change):
+    requests = run(TOWN, SERVICE, out=tmp_path / "run").requests
+    requests[column] += change
+    requests.to_parquet(tmp_path / "run/requests.parquet")
+    with pytest.raises((AssertionError, IndexError, ValueError)):
         audit(tmp_path / "run")
 
 

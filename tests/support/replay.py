@@ -11,7 +11,8 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-EPS = 1e-4
+from support import service_replay
+from support.service_replay import EPS, stand_s
 
 
 def audit(folder):
@@ -22,16 +23,21 @@ def audit(folder):
         pd.read_parquet(folder / f"{name}.parquet")
         for name in ("requests", "legs", "rounds", "cars")
     )
+    if summary["format_version"] == 1:
+        requests, cars = service_replay.plain_service(requests, cars, scenario)
     roads, progress = Roads(folder / "roads.npz"), road_clock(scenario, summary["inputs"])
     served = requests[requests.status == "served"]
     every_request_once(requests, rounds, summary)
     timings(served, requests, scenario, roads, progress)
     driving(legs, cars, scenario, roads, progress)
     for car, own in legs.groupby("car"):
-        one_car(own, served[served.car == car], cars.iloc[car], scenario["service"]["boarding_s"])
+        one_car(own, served[served.car == car], cars.iloc[car], scenario["service"])
+        service_replay.standing(own, served[served.car == car], cars.iloc[car], scenario)
+    service_replay.walks(requests, scenario, summary["inputs"], roads)
+    service_replay.bookings(requests, scenario)
     unmoved = served[~served.car.isin(legs.car)]
     assert (
-        unmoved.destination.to_numpy() == cars.start.to_numpy()[unmoved.car.to_numpy(int)]
+        unmoved.dropoff_node.to_numpy() == cars.start.to_numpy()[unmoved.car.to_numpy(int)]
     ).all()
     shifts(served, scenario)
     totals(requests, legs, summary, scenario["warmup_s"])
@@ -42,6 +48,8 @@ class Roads:
         with np.load(path) as saved:
             self.index = pd.Index(saved["ids"])
             self.graph = csr_array((saved["ticks"] / 8192, saved["head"], saved["first"]))
+            lengths_m = np.maximum(saved["length_m"].astype(float), 1e-9)
+            self.lengths = csr_array((lengths_m, saved["head"], saved["first"]))
 
     def seconds(self, origins, destinations):
         starts, row = np.unique(self.index.get_indexer(origins), return_inverse=True)
@@ -83,10 +91,11 @@ def timings(served, requests, scenario, roads, progress):
     assert (served.booked_s <= served.assigned_s + EPS).all()
     assert (served.assigned_s <= served.requested_s + service["patience_s"] + EPS).all()
     assert (np.maximum(served.assigned_s, served.requested_s) <= served.pickup_s + EPS).all()
-    assert (served.pickup_s + service["boarding_s"] <= served.dropoff_s + EPS).all()
-    wait, latency = served.pickup_s - served.requested_s, served.dropoff_s - served.requested_s
+    assert (served.pickup_s + stand_s(served, service) <= served.dropoff_s + EPS).all()
+    wait = served.pickup_s - served.requested_s - served.walk_to_s
+    latency = served.dropoff_s + served.walk_from_s - served.requested_s
     delay = latency - served.direct_s
-    derived = np.column_stack((wait, latency - wait, latency, delay))
+    derived = np.column_stack((wait, served.dropoff_s - served.pickup_s, latency, delay))
     assert np.allclose(served[["wait_s", "travel_time_s", "latency_s", "delay_s"]], derived)
     late = np.maximum(
         wait - service.get("max_wait_s", np.inf), delay - service.get("max_delay_s", np.inf)
@@ -94,6 +103,7 @@ def timings(served, requests, scenario, roads, progress):
     if "max_delay_factor" in service:
         allowed = service["delay_allowance_s"] + service["max_delay_factor"] * served.direct_s
         late = np.maximum(late, delay - allowed)
+    late = np.maximum(late, service_replay.overdue_s(served, scenario, roads, progress))
     assert np.allclose(served.late_s, late.clip(lower=0), atol=2 * EPS)
     if not scenario["traffic"]["noise"]:
         assert (late <= EPS).all(), "a promise was broken"
@@ -111,7 +121,7 @@ def driving(legs, cars, scenario, roads, progress):
     assert (legs.on_board[legs.purpose == "dropoff"] > 0).all()
 
 
-def one_car(legs, riders, car, boarding_s):
+def one_car(legs, riders, car, service):
     start, end = legs.start_s.to_numpy(), legs.end_s.to_numpy()
     assert (start[1:] >= end[:-1] - EPS).all(), "a car was in two places"
     places = np.array([car.start, *legs.destination])
@@ -119,14 +129,17 @@ def one_car(legs, riders, car, boarding_s):
     assert car.on_duty_s <= start[0] and end[-1] <= car.off_duty_s
     times = np.concatenate((riders.pickup_s, riders.dropoff_s))
     standing = np.searchsorted(end, times + EPS)  # the legs driven before each stop
-    assert (places[standing] == np.concatenate((riders.origin, riders.destination))).all()
-    assert (times + boarding_s <= np.append(start, np.inf)[standing] + EPS).all()
-    assert (np.diff(np.sort(times)) >= boarding_s - EPS).all()
+    assert (places[standing] == np.concatenate((riders.pickup_node, riders.dropoff_node))).all()
+    done = times + np.tile(stand_s(riders, service), 2)
+    assert (done <= np.append(start, np.inf)[standing] + EPS).all()
     inside = (riders.pickup_s.to_numpy()[:, None] <= start + EPS) & (
         riders.dropoff_s.to_numpy()[:, None] >= end - EPS
     )
     assert (riders.party_size.to_numpy() @ inside == legs.on_board).all()
-    assert legs.on_board.max() <= car.seats and (riders.party_size <= car.seats).all()
+    wheelchairs = riders.wheelchairs.to_numpy()
+    seated = riders.party_size.to_numpy() - wheelchairs
+    for taken, room in ((seated, car.seats), (wheelchairs, car.wheelchair_places)):
+        assert (taken @ inside <= room).all() and (taken <= room).all()
     assert ((inside & (inside.sum(0) > 1)).any(1) == riders.shared).all()
 
 

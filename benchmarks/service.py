@@ -1,0 +1,87 @@
+"""What bookings and stops do to a service, and FleetPy's regression case.
+
+Usage: python service.py [town] [bookings] [walks] [fleetpy]; by default all four.
+"""
+
+import logging
+import sys
+
+import pandas as pd
+from measure import SCENARIOS, SHARED, row, run
+
+from jitney import sim
+
+PEAK = SCENARIOS / "peak.toml"
+SMALL = {"demand.scale": 0.15, "fleet.count": 200, "dispatch.rebalancing": "reactive"}
+CONFIRMED = {"service.confirm_bookings": "true"}
+SHORT = {"fleet.count": 1000, "dispatch.rebalancing": "reactive"}
+FLEETPY = {
+    "map": {"file": str(SHARED / "data/fleetpy")},
+    "fleet": {"count": 12, "seats": 4},
+    "service": {"max_wait_s": 300, "boarding_s": 30, "max_ride_factor": 0.4},
+    "dispatch": {"policy": "insertion", "round_s": 60, "options": {"latency_weight": 1.8}},
+}
+
+
+def show(name: str, scenario: object, settings: dict[str, object], *shares: str) -> None:
+    run(scenario, settings | {"demand.scale": 0.02})  # compiles
+    found = run(scenario, settings)
+    figures = found.figures
+    row(
+        name, f"{figures['requests']:,}",
+        *(f"{figures[key]:.1%}" if figures.get(key) else "" for key in ("served_share", *shares)),
+        f"{figures['fleet_distance_m'] / figures['served']:,.0f} m",
+        f"{figures.get('walk_mean_s', 0):.0f} s", f"{figures['latency_mean_s']:.0f} s", found,
+    )  # fmt: skip
+
+
+def town() -> None:
+    row("town", "requests", "served", "booked", "others", "a ride", "walk", "latency", "run")
+    for policy in ("reopt", "batch", "ca"):
+        for confirm in ("true", "false"):
+            settings = {"dispatch.policy": policy, "service.confirm_bookings": confirm}
+            groups = "booked_served_share", "unbooked_served_share"
+            show(f"{policy}, confirmed: {confirm}", SCENARIOS / "town.toml", settings, *groups)
+
+
+def bookings() -> None:
+    row("bookings", "requests", "served", "booked", "others", "a ride", "walk", "latency", "run")
+    groups = "booked_served_share", "unbooked_served_share"
+    for policy in ("batch", "reopt"):
+        settings = SMALL | {"dispatch.policy": policy}
+        show(f"{policy}, none", PEAK, settings, *groups)
+        show(f"{policy}, half", PEAK, settings | CONFIRMED | {"demand.booked_share": 0.5}, *groups)
+    evening = {"demand.booked_share": 1, "demand.booked_ahead_s": 2 * 86_400}
+    day = {"demand.scale": 0.0162, "fleet.count": 60} | CONFIRMED | evening
+    show("a day, all known before", SCENARIOS / "day.toml", day, *groups)
+
+
+def walks() -> None:
+    row("walk", "requests", "served", "a ride", "walk", "latency", "run")
+    for policy in ("batch", "reopt"):
+        settings = SHORT | {"dispatch.policy": policy}
+        show(f"{policy}, none", PEAK, settings)
+        for metres in (100, 200):
+            show(f"{policy}, {metres} m", PEAK, settings | {"stops.max_walk_m": metres})
+
+
+def fleetpy() -> None:
+    """FleetPy allows (direct + boarding) × 1.4, and rounds the requests' times down."""
+    trips = pd.read_csv(SHARED / "data/fleetpy/example_200.csv")
+    trips["rq_time"] -= trips["rq_time"] % 60
+    allowance = {"service.ride_allowance_s": 1.4 * 30}
+    runs = [sim.run(FLEETPY, allowance | {"seed": seed}, trips=trips) for seed in range(1, 11)]
+    figures = pd.DataFrame([result.summary for result in runs])
+    row("figure", "mean of ten seeds", "least", "most")
+    for name in (
+        "served", "wait_mean_s", "travel_time_mean_s", "fleet_distance_m", "empty_share",
+        "shared_share",
+    ):  # fmt: skip
+        row(name, *(f"{value:.4g}" for value in figures[name].agg(["mean", "min", "max"])))
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    parts = {part.__name__: part for part in (town, bookings, walks, fleetpy)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
