@@ -72,7 +72,9 @@ def with_drawn_wishes(
     if spec.arrive_by_share:
         drawn = (draws[1] < spec.arrive_by_share) & own[list(_WINDOWS)].isna().all(axis=1)
         rows = rows.assign(
-            arrive_by=own["arrive_by"].mask(drawn, 0), is_untimed=own["is_untimed"].mask(drawn, 1)
+            arrive_by=own["arrive_by"].mask(drawn, 0),
+            is_untimed=own["is_untimed"].mask(drawn, 1),
+            is_drawn=1.0 * drawn,
         )
     return rows
 
@@ -83,6 +85,7 @@ def wish_columns(rows: pd.DataFrame) -> dict[str, Any]:
     columns |= {f"{name}_s": rows["time_s"] + rows[name] for name in _WINDOWS if name in rows}
     if "is_untimed" in rows:
         columns["is_untimed"] = (rows["is_untimed"] == 1) & (rows["arrive_by"] == 0)
+        columns["is_drawn"] = rows["is_drawn"] == 1 if "is_drawn" in rows else False
     if "wheelchairs" in rows:
         columns["wheelchairs"] = np.minimum(rows["wheelchairs"].fillna(0), rows["party_size"])
     return columns | {name: _typed(rows[name]) for name in rows.columns if name.startswith(KEPT)}

@@ -141,8 +141,7 @@ def _timed_world(
         direct_s=map_s, direct_m=path_lengths(roads.edges, times, origin, destination)
     )
     if "is_untimed" in requests:
-        requests["requested_s"] = Terms(scenario, requests, times, traffic, walks).departures_s()
-        requests = requests.sort_values("requested_s", kind="stable", ignore_index=True)
+        requests = Terms(scenario, requests, times, traffic, walks).timed()
     requested_s, map_s = (frozen(requests[name], float) for name in ("requested_s", "direct_s"))
     made_s = np.fmin(requests["made_s"], requested_s - requests.pop("ahead_s"))
     requests = requests.assign(

@@ -69,16 +69,21 @@ class Terms:
         nearest = self.walks.stops[self.walks.row_of[[self._origin, self._destination]], 0]
         return np.asarray((nearest >= 0).all(0) | ~self._walkers)
 
-    def departures_s(self) -> Floats:
-        """When each request is wanted. One with only a time to arrive by leaves so that a direct
-        ride, at once, would bring it there as early as it may be."""
+    def timed(self) -> pd.DataFrame:
+        """The requests, where one with only a time to arrive by leaves so that a direct ride, at
+        once, would bring it there as early as it may be."""
         rides, service = self.nearest(), self.scenario.service
         wanted_s, map_s = self._column("requested_s"), self._map_s(rides)
         early_s = min(service.arrive_early_s, _limit(service.max_wait_s))
         ride_s = durations_s(self.traffic, frozen(np.maximum(wanted_s - map_s, 0), float), map_s)
         lead_s = rides["walk_to_s"] + rides["stand_s"] + ride_s + rides["walk_from_s"] + early_s
         leaves_s = np.fmax(np.maximum(wanted_s - lead_s, 0), self._column("made_s"))
-        return np.where(self.requests["is_untimed"], np.minimum(leaves_s, wanted_s), wanted_s)
+        leaves_s = np.where(self.requests["is_untimed"], np.minimum(leaves_s, wanted_s), wanted_s)
+        # A time that was made up is put off if it falls too soon after the start.
+        by_s = self._column("arrive_by_s")
+        by_s = np.where(self.requests["is_drawn"], np.fmax(by_s, leaves_s + lead_s), by_s)
+        timed = self.requests.assign(requested_s=leaves_s, arrive_by_s=by_s)
+        return timed.sort_values("requested_s", kind="stable", ignore_index=True)
 
     @cached_property
     def _origin(self) -> Ints:
