@@ -52,6 +52,7 @@ EDGE_ALIASES = {tag: [tag] for tag in EDGE_TAGS} | {
     "for_cars": ["car", "cars", "auto", "drive", "drivable", "car_access", "drive_access"],
     "kind": ["facility_type", "link_type_name", "link_type", "fclass", "road_type", "type"],
 }  # fmt: skip
+BARE_SPEEDS = ["speed", "speed_limit", "freespeed"]
 NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph")
 
 CAR_MODES = {

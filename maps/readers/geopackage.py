@@ -4,9 +4,8 @@ import warnings
 from pathlib import Path
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.readers.graph import ATTRIBUTES, Link, graph_tables
+from jitney.maps.readers.graph import Link, graph_tables, is_read, map_of_graph
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.tagged import directed_edges
 from jitney.maps.spec import NODES, MapSpec
 
 
@@ -26,13 +25,12 @@ def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
             "Save the two tables as CSV, and name them as map.nodes and map.edges."
         ) from error
     node_rows, edge_rows = (
-        table[list(ATTRIBUTES.intersection(table))].to_dict("records") for table in (points, lines)
+        table[list(filter(is_read, table))].to_dict("records") for table in (points, lines)
     )
     links = [
         Link(tail, head, "from" not in lines, data)
         for (tail, head), data in zip(ends, edge_rows, strict=True)
     ]
     crs = points.crs and points.crs.to_string()
-    nodes, rows, crs = graph_tables(list(zip(ids, node_rows, strict=True)), links, crs)
-    doubts: list[str] = []
-    return RawMap(nodes, directed_edges(nodes, rows, spec.directed, doubts), crs, doubts)
+    graph = graph_tables(list(zip(ids, node_rows, strict=True)), links, crs)
+    return map_of_graph(graph, spec, str(path))

@@ -1,27 +1,34 @@
-"""Graphs with osmnx's attributes, as the node and edge tables that `tagged` takes."""
+"""Graphs with osmnx's attributes, as node and edge tables."""
 
 import ast
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from jitney.maps import rules
+from jitney.maps.files.tables import column_key, match_columns
+from jitney.maps.readers.columns import BARE_SPEEDS, EDGE_ALIASES
+from jitney.maps.readers.links import Columns, edge_aliases, map_of_links
+from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import EDGE_TAGS
-from jitney.maps.spec import NODES
+from jitney.maps.spec import NODES, MapSpec
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
-_NUMBERS = {"length": "length_m", "travel_time": "travel_time_s", "speed_kph": "speed_kph"}
-_TEXTS = {"osmid": "way", "reversed": "reversed", **{tag: tag for tag in EDGE_TAGS}}
-ATTRIBUTES = {
+_NUMBERS = {
+    "length": "length_m",
+    **{n: n for n in (*EDGE_ALIASES["travel_time_s"], *EDGE_ALIASES["speed_kph"], *BARE_SPEEDS)},
+}
+_TEXTS = {"osmid": "way", **{n: n for n in ("reversed", *EDGE_TAGS, *EDGE_ALIASES["maxspeed"])}}
+_ATTRIBUTES = {
     "crs", "geometry", "from", *_NUMBERS, *_TEXTS, *rules.NODE_TAGS,
     *(name for pair in _COORDINATE_NAMES for name in pair),
 }  # fmt: skip
-"""All that is read of a graph, its nodes and its edges."""
+_KEYS = set(map(column_key, _ATTRIBUTES))
 
 Attributes = Mapping[str, Any]
 
@@ -41,6 +48,19 @@ class GraphTables(NamedTuple):
     nodes: pd.DataFrame
     edges: pd.DataFrame
     crs: str | None
+
+
+def is_read(attribute: object) -> bool:
+    """Whether an attribute of a graph, a node or an edge is of any use."""
+    return column_key(attribute) in _KEYS
+
+
+def map_of_graph(graph: GraphTables, spec: MapSpec, name: str) -> RawMap:
+    """The map that these tables would give as files."""
+    columns = match_columns(list(graph.edges.columns), edge_aliases(spec))
+    rows = pd.DataFrame({role: graph.edges[column] for role, column in columns.items()})
+    links = Columns(rows, columns, [c for c in graph.edges.columns if c not in columns.values()])
+    return map_of_links(graph.nodes, links, {"crs": graph.crs} if graph.crs else {}, spec, name)
 
 
 def tables_of_graph(graph: "nx.Graph[Any]", name: str) -> GraphTables:
@@ -72,19 +92,25 @@ def graph_tables(
     edges["in_graph"] = ["directed" if link.directed else "undirected" for link in links]
     attributes = [link.attributes for link in links]
     edges["geometry"] = pd.Series([data.get("geometry") for data in attributes], dtype=object)
-    for name, column in _NUMBERS.items():
-        values = pd.Series([data.get(name) for data in attributes], dtype=object)
-        edges[column] = pd.to_numeric(values, errors="coerce")
+    for column, values in _gathered(attributes, _NUMBERS):
+        if not (numbers := pd.to_numeric(values, errors="coerce")).isna().all():
+            edges[column] = numbers
     _add_texts(edges, attributes, _TEXTS)
     return GraphTables(nodes, edges, _crs(crs))
 
 
 def _add_texts(table: pd.DataFrame, rows: list[Attributes], columns: Mapping[str, str]) -> None:
-    present = set().union(*rows)
-    for name, column in columns.items():
-        if name in present:
-            values = pd.Series([data.get(name) for data in rows], dtype=object)
-            table[column] = values.map(str, "ignore")
+    for column, values in _gathered(rows, columns):
+        table[column] = values.map(str, "ignore")
+
+
+def _gathered(
+    rows: list[Attributes], columns: Mapping[str, str]
+) -> Iterator[tuple[str, "pd.Series[Any]"]]:
+    present = sorted(name for name in set().union(*rows) if isinstance(name, str))
+    found = match_columns(present, {column: [name] for name, column in columns.items()})
+    for column, name in found.items():
+        yield column, pd.Series([data.get(name) for data in rows], dtype=object)
 
 
 def _oriented(link: Link) -> Link:

@@ -12,9 +12,15 @@ from xml.etree import ElementTree
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
-from jitney.maps.readers.graph import ATTRIBUTES, Attributes, GraphTables, Link, graph_tables
+from jitney.maps.readers.graph import (
+    Attributes,
+    GraphTables,
+    Link,
+    graph_tables,
+    is_read,
+    map_of_graph,
+)
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.tagged import directed_edges
 from jitney.maps.spec import NODES, MapSpec
 
 
@@ -25,11 +31,10 @@ def read_graphml(path: Path, spec: MapSpec) -> RawMap:
         NODES.check(sum(block.count(b"<node ") for block in blocks), path)
     try:
         with unpacked(path, MAP_BYTES) as stream:
-            nodes, rows, crs = _parse(stream)
+            graph = _parse(stream)
     except (ElementTree.ParseError, KeyError) as error:
         raise InputError(f"{path} is not valid GraphML ({error}). Save it again.") from error
-    warnings: list[str] = []
-    return RawMap(nodes, directed_edges(nodes, rows, spec.directed, warnings), crs, warnings)
+    return map_of_graph(graph, spec, str(path))
 
 
 def _parse(stream: IO[bytes]) -> GraphTables:
@@ -48,7 +53,7 @@ def _parse(stream: IO[bytes]) -> GraphTables:
         if event == "start":
             if tag == "graph" and holder is None:
                 holder, directed = element, str(element.get("edgedefault") == "directed")
-        elif tag == "key" and (name := element.get("attr.name", element.get("id"))) in ATTRIBUTES:
+        elif tag == "key" and is_read(name := element.get("attr.name", element.get("id", ""))):
             names[element.attrib["id"]] = name
             for kind, values in defaults.items():
                 default = (element.findtext("{*}default") or "").strip()
