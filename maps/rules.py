@@ -61,6 +61,11 @@ def tag_values(tag: object) -> list[str]:
     return sorted(value for value in values if value not in ("", "nan", "<na>"))
 
 
+def says_no(value: str) -> bool:
+    """Whether a value is a no, in any of the ways that tables write one."""
+    return bool(re.fullmatch(r"no?|f|false|0+(\.0*)?", value, re.IGNORECASE))
+
+
 def is_street(tags: Tags) -> bool:
     """Whether a way of raw OSM is read at all, and so makes a junction where it meets another."""
     if tags.get("highway") not in STREETS or tags.get("area") == "yes":
@@ -71,7 +76,7 @@ def is_street(tags: Tags) -> bool:
 def closure(tags: Tags, backward: bool) -> str:
     """Why a taxi may not drive a way along its drawing, or else against it; empty if it may."""
     classes = set(tag_values(tags.get("highway", "")))
-    if classes & _NO_ROADS or (not classes and any(tags.get(k, "no") != "no" for k in OTHER_LINES)):
+    if classes & _NO_ROADS or (not classes and any(_is_set(tags, k) for k in OTHER_LINES)):
         return NO_ROAD
     if classes & _NOT_FOR_CARS or tags.get("area") == "yes":
         return NOT_FOR_CARS
@@ -110,6 +115,12 @@ def blocks(tags: Tags) -> bool:
     if barrier == "kerb":
         return tags.get("kerb") not in ("lowered", "flush") and tags.get("highway") != "crossing"
     return barrier not in _PASSABLE_BARRIERS and tags.get("bollard") != "rising"
+
+
+def _is_set(tags: Tags, key: str) -> bool:
+    """OSM's values are words, so a number is some other column of that name."""
+    values = tag_values(tags.get(key, ""))
+    return any(v[0].isalpha() and v not in ("none", "null") and not says_no(v) for v in values)
 
 
 def _access(tags: Tags, side: str) -> list[str]:

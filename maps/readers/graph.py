@@ -9,7 +9,7 @@ import pandas as pd
 
 from jitney.maps import rules
 from jitney.maps.files.tables import column_key, match_columns
-from jitney.maps.readers.columns import BARE_SPEEDS, EDGE_ALIASES
+from jitney.maps.readers.columns import BARE_SPEEDS, EDGE_ALIASES, MARKS
 from jitney.maps.readers.links import Columns, edge_aliases, map_of_links
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import EDGE_TAGS
@@ -23,7 +23,10 @@ _NUMBERS = {
     "length": "length_m",
     **{n: n for n in (*EDGE_ALIASES["travel_time_s"], *EDGE_ALIASES["speed_kph"], *BARE_SPEEDS)},
 }
-_TEXTS = {"osmid": "way", **{n: n for n in ("reversed", *EDGE_TAGS, *EDGE_ALIASES["maxspeed"])}}
+_TEXTS = {
+    "osmid": "way",
+    **{name: name for name in ("reversed", *EDGE_TAGS, *EDGE_ALIASES["maxspeed"], *MARKS)},
+}
 _ATTRIBUTES = {
     "crs", "geometry", "from", *_NUMBERS, *_TEXTS, *rules.NODE_TAGS,
     *(name for pair in _COORDINATE_NAMES for name in pair),

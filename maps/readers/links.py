@@ -11,7 +11,7 @@ from jitney.maps import rules
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import match_columns
 from jitney.maps.readers.columns import BARE_SPEEDS, EDGE_ALIASES
-from jitney.maps.readers.marks import marked_closed
+from jitney.maps.readers.marks import marked_closed, without_surroundings
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import directed_edges
 from jitney.maps.spec import MapSpec
@@ -42,6 +42,7 @@ def map_of_links(
     """`about` is what the source says of itself, under the names of GMNS's `config.csv`."""
     rows, warnings = links.rows, _unused_speeds(links, name)
     _check_directions(rows, name)
+    rows = without_surroundings(rows, name, warnings)
     rows["closed"] = np.where(marked_closed(rows, name, warnings), rules.MARKED, "")
     speed_unit = _convert_units(rows, links.columns, about.get("speed", ""), spec)
     return RawMap(

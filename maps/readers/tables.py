@@ -13,7 +13,7 @@ from jitney.maps.files.cells import Cells, cell_text, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.files.text import read_text
-from jitney.maps.readers.columns import NODE_ALIASES, NUMBERS
+from jitney.maps.readers.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
 from jitney.maps.readers.links import Columns, edge_aliases, map_of_links
 from jitney.maps.readers.marks import with_packed_tags
 from jitney.maps.readers.raw import RawMap
@@ -99,4 +99,7 @@ def _parsed(
         elif role != "tags":
             column = frame[role].map(str, "ignore") if frame[role].dtype == object else frame[role]
             frame[role] = cells.identifiers(column) if role in ids else identifier_text(column)
+            if role in MODE_COLUMNS:  # here "none" is a value
+                text = column.astype("string").fillna("").str.strip()
+                frame[role] = frame[role].mask(text.str.lower() == "none", text)
     return frame

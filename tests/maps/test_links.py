@@ -57,3 +57,67 @@ def test_units_of_times_and_speeds(read, cells, keys, seconds):
 
 def test_a_speed_without_a_unit_names_the_key(read):
     assert "map.speed_unit" in read({"speed": 20}, {"speed": 20}).report.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("column", "road", "other"),
+    [
+        ("mode", "drive", "walk"),
+        ("modes", "car,pt", "pt"),
+        ("allowed_uses", "auto", "walk;bike"),
+        ("allowed_uses", "auto", "none"),
+        ("allow", "taxi bus", "rail_urban rail_electric"),
+        ("disallow", "none", "taxi"),
+        ("car_allowed", True, False),
+        ("CarAllowed", 2, 0),
+        ("allow_car", 1.0, 0.0),
+        ("is_drivable", 1, 0),
+        ("car", "T", "F"),
+        ("cars", 1, 0),
+        ("road_class", "primary", "footway"),
+        ("facility_type", "Arterial with bike lane", "Bike Path"),
+        ("facility_type", "Boundary Road", "walkway"),
+        ("facility_type", "Truck Route", "Shared-Use Path"),
+        ("type", "highway.residential|railway.tram", "railway.rail"),
+        ("type", "highway.service", "highway.cycleway"),
+        ("fclass", "living_street", "track_grade2"),
+    ],
+)
+def test_a_link_marked_as_not_for_cars_is_dropped(read, column, road, other):
+    roads = read({column: road}, {column: other})
+    assert roads.report.edges_dropped == {"marked as not for cars": 2}
+    assert len(roads.tails) == 4 and not roads.report.warnings
+
+
+def test_each_of_several_marks_counts(read):
+    roads = read({"link_type": 1, "fclass": "primary"}, {"link_type": 1, "fclass": "steps"})
+    assert len(roads.tails) == 4
+
+
+@pytest.mark.parametrize(
+    ("spoke", "link", "doubt"),
+    [
+        ({"cars": 350}, {"cars": 0}, None),
+        ({"cars": 0}, {"cars": 0}, None),
+        ({"car": 2}, {"car": 0}, "'car'"),
+        ({"highway": "primary"}, {"highway": "primary", "type": "transit"}, None),
+        ({}, {"landuse": 0, "building": False, "power": "", "railway": "none"}, None),
+        ({"highway": "primary"}, {"boundary": False, "power": 0.0, "railway": "F"}, None),
+        ({"landuse": "retail"}, {"landuse": "residential"}, "'landuse'"),
+        ({"railway": 0}, {"railway": 1}, "'railway'"),
+        ({}, {"fclass": "primary", "railway": "tram"}, None),
+        ({}, {"facility_type": "Bike Lane"}, "'Bike Lane'"),
+    ],
+    ids=str,
+)
+def test_a_road_is_not_dropped_for_what_only_looks_like_a_mark(read, spoke, link, doubt):
+    roads = read(spoke, link)
+    assert len(roads.tails) == 6
+    assert [doubt in warning for warning in roads.report.warnings] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize(
+    ("spoke", "link"), [({}, {"railway": "rail"}), ({"highway": "primary"}, {"building": "yes"})]
+)
+def test_a_line_that_is_no_road_is_dropped(read, spoke, link):
+    assert read(spoke, link).report.edges_dropped == {"not a road": 2}
