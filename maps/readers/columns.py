@@ -1,7 +1,7 @@
 """The column names of the node and edge tables that Jitney knows."""
 
 from jitney.maps import rules
-from jitney.maps.readers.tagged import EDGE_TAGS
+from jitney.maps.readers.tagged import BACK, EDGE_TAGS
 
 _LENGTHS = [
     "m",
@@ -47,15 +47,20 @@ NODE_ALIASES = {tag: [tag] for tag in rules.NODE_TAGS} | {
     "tags": ["tags"],
 }
 EDGE_ALIASES = {tag: [tag] for tag in (*EDGE_TAGS, *MARKS)} | {
-    "from": ["from", "from_node", "from_node_id", "u", "source"],
-    "to": ["to", "to_node", "to_node_id", "v", "target"],
+    "from": ["from", "from_node", "from_node_id", "u", "source", "a_node"],
+    "to": ["to", "to_node", "to_node_id", "v", "target", "b_node"],
     "length_m": [
         "length_m", "length", "distance", "miles", *_with_units(["length", "distance"], _LENGTHS),
     ],
-    "travel_time_s": ["travel_time_s", "travel_time", *_with_units(["travel_time"], _TIMES)],
+    "travel_time_s": [
+        "travel_time_s", "travel_time", *_with_units(["travel_time"], _TIMES), "travel_time_ab",
+    ],
     "speed_kph": [*_with_units(["speed", "free_speed", "free_flow_speed"], _SPEEDS), "free_speed"],
     "maxspeed": ["maxspeed", *_with_units(["maxspeed", "speed_limit"], _SPEEDS)],
-    "oneway": ["oneway", "directed"],
+    "oneway": ["oneway", "directed", "is_oneway"],
+    "two_way": ["two_way", "is_two_way", "bidirectional", "is_bidirectional", "both_ways"],
+    "direction": ["direction", "dir"],
+    "dir_flag": ["dir_flag"],
     "geometry": ["geometry", "wkt"],
     "way": ["way", "osmid", "osm_way_id"],
     "osm_type": ["osm_type"],
@@ -63,8 +68,8 @@ EDGE_ALIASES = {tag: [tag] for tag in (*EDGE_TAGS, *MARKS)} | {
     "in_graph": ["in_graph"],
     "tags": ["tags"],
 }  # fmt: skip
-BARE_SPEEDS = ["speed", "speed_limit", "freespeed"]
-NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph")
+BARE_SPEEDS = ["speed", "speed_limit", "freespeed", "speed_ab"]
+NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph", *BACK.values())
 
 CAR_MODES = {
     "car", "c", "auto", "automobile", "motorcar", "motor_vehicle", "vehicle", "drive", "all", "sov",

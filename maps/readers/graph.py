@@ -21,11 +21,16 @@ if TYPE_CHECKING:
 _COORDINATE_NAMES = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 _NUMBERS = {
     "length": "length_m",
-    **{n: n for n in (*EDGE_ALIASES["travel_time_s"], *EDGE_ALIASES["speed_kph"], *BARE_SPEEDS)},
+    **{
+        name: name
+        for name in (*EDGE_ALIASES["travel_time_s"], *EDGE_ALIASES["speed_kph"], *BARE_SPEEDS)
+        if not name.endswith("_ab")  # only a table's row has a value for each direction
+    },
 }
 _TEXTS = {
     "osmid": "way",
-    **{name: name for name in ("reversed", *EDGE_TAGS, *EDGE_ALIASES["maxspeed"], *MARKS)},
+    **{name: name for name in ("reversed", *EDGE_TAGS, *MARKS)},
+    **{name: name for role in ("maxspeed", "two_way") for name in EDGE_ALIASES[role]},
 }
 _ATTRIBUTES = {
     "crs", "geometry", "from", *_NUMBERS, *_TEXTS, *rules.NODE_TAGS,

@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps import rules
-from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import match_columns
 from jitney.maps.readers.columns import BARE_SPEEDS, EDGE_ALIASES
+from jitney.maps.readers.directions import with_oneway
 from jitney.maps.readers.marks import marked_closed, without_surroundings
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.tagged import directed_edges
+from jitney.maps.readers.tagged import BACK, directed_edges
 from jitney.maps.spec import MapSpec
-from jitney.maps.speeds import per_distinct
 from jitney.maps.units import KPH, METRES, SECONDS, unit_in
 
-_DIRECTIONS = ("", *rules.TWO_WAY, *rules.ONE_WAY, *rules.AGAINST)
 _LIMITS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
 
 
@@ -41,7 +39,7 @@ def map_of_links(
 ) -> RawMap:
     """`about` is what the source says of itself, under the names of GMNS's `config.csv`."""
     rows, warnings = links.rows, _unused_speeds(links, name)
-    _check_directions(rows, name)
+    rows = with_oneway(rows, links.columns, spec.directed, name, warnings)
     rows = without_surroundings(rows, name, warnings)
     rows["closed"] = np.where(marked_closed(rows, name, warnings), rules.MARKED, "")
     speed_unit = _convert_units(rows, links.columns, about.get("speed", ""), spec)
@@ -69,7 +67,7 @@ def _convert_units(
     """Turn times into seconds and speeds into km/h; give the speeds' unit, if it is known."""
     if "travel_time_s" in rows:
         unit = spec.time_unit or unit_in(columns["travel_time_s"], SECONDS) or "s"
-        rows["travel_time_s"] *= SECONDS[unit]
+        _scale(rows, "travel_time_s", SECONDS[unit])
     for role in columns.keys() & _LIMITS:
         if (unit := spec.speed_unit or unit_in(columns[role], KPH) or "kph") != "kph":
             limits = {cell: _limit_in_kph(cell, unit) for cell in rows[role].dropna().unique()}
@@ -80,8 +78,13 @@ def _convert_units(
     speed_unit = spec.speed_unit or unit_in(name, KPH) or unit_in(config_speed, KPH)
     if speed_unit is None and "speed_kph" in spec.columns:
         speed_unit = "kph"
-    rows["speed_kph"] *= KPH[speed_unit or "kph"]
+    _scale(rows, "speed_kph", KPH[speed_unit or "kph"])
     return speed_unit
+
+
+def _scale(rows: pd.DataFrame, role: str, factor: float) -> None:
+    for column in filter(rows.__contains__, (role, BACK[role])):
+        rows[column] *= factor
 
 
 def _limit_in_kph(cell: str, unit: str) -> str:
@@ -98,13 +101,3 @@ def _unused_speeds(links: Columns, name: str) -> list[str]:
         f"{name}: the column {speeds['speed']!r} was not used, since its unit is unknown. "
         'Set map.speed_unit to "kph", "mph" or "mps".'
     ]
-
-
-def _check_directions(rows: pd.DataFrame, name: str) -> None:
-    if "oneway" in rows and "in_graph" not in rows:
-        known = per_distinct(rows["oneway"], lambda c: rules.oneway({"oneway": c}) in _DIRECTIONS)
-        if len(unknown := rows["oneway"][known == 0].str.lower()):
-            raise InputError(
-                f"{name}, row {unknown.index[0]}: oneway is {unknown.iloc[0]!r}. "
-                "Write yes, no or -1."
-            )

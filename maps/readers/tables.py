@@ -1,6 +1,7 @@
 """Node and edge tables: FleetPy's layout, osmnx's, pyrosm's, GMNS, or any with named columns."""
 
 import csv
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -17,8 +18,9 @@ from jitney.maps.readers.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
 from jitney.maps.readers.links import Columns, edge_aliases, map_of_links
 from jitney.maps.readers.marks import with_packed_tags
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.tagged import EDGE_TAGS
+from jitney.maps.readers.tagged import BACK, EDGE_TAGS
 from jitney.maps.spec import NODES, MapSpec
+from jitney.maps.units import words_of
 
 
 def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
@@ -66,6 +68,7 @@ def _read(
             f"Name it with map.columns.{absent[0]}."
         )
     columns = match_columns(table.names, aliases)
+    columns |= match_columns(table.names, _ways_back(columns))
     chunks = []
     for chunk in table.chunks(columns):
         chunks.append(chunk)
@@ -78,6 +81,13 @@ def _read(
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
     rows = _parsed(pd.concat(chunks), table, columns, [*required, "way"], spec)
     return Columns(rows, columns, table.unused(columns))
+
+
+def _ways_back(columns: Mapping[str, str]) -> dict[str, list[str]]:
+    """Beside a `speed_ab` or an `AB_Time` there is one for the way from B to A."""
+    names = {back: words_of(columns.get(role, "")) for role, back in BACK.items()}
+    pattern = re.compile(r"\bab\b")
+    return {back: [pattern.sub("ba", n)] for back, n in names.items() if pattern.search(n)}
 
 
 def _parsed(

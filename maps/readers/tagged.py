@@ -5,6 +5,7 @@ A row has `from`, `to` and any of the numbers of a `RawMap`, of the tags in `rul
 - `way`: the OSM way that it is part of;
 - `reversed`: osmnx's mark of a row that runs against that way's drawing;
 - `in_graph`: "directed" or "undirected", for a row that was an edge of a graph;
+- the columns in `BACK`: its time or speed from `to` to `from`;
 - `closed`: a reason that the reader has already found.
 """
 
@@ -20,6 +21,7 @@ from jitney.maps.compiled import Bools
 from jitney.maps.readers.raw import EDGE_COLUMNS, reversed_edges
 
 EDGE_TAGS = (*rules.WAY_TAGS, *rules.OTHER_LINES)
+BACK = {"travel_time_s": "travel_time_back_s", "speed_kph": "speed_back_kph"}
 
 
 def directed_edges(
@@ -36,9 +38,11 @@ def directed_edges(
     turned = oneway.isin(rules.AGAINST) & ("reversed" in rows or "in_graph" in rows)
     against = (oneway.isin(rules.AGAINST) & ~turned).to_numpy()
     backward = (turned | (_text(rows, "reversed").str.lower() == "true")).to_numpy(bool)
-    mirrored = _two_way(rows, oneway, tags.each(rules.implies_one_way), directed, warnings)
     known = _text(rows, "closed").to_numpy(object)
     known[(known == "") & _are_other_lines(rows)] = rules.NO_ROAD
+    kind = np.where(known == "", tags.each(_kind), known)
+    alone = ~_has_opposite(rows, against, kind)
+    mirrored = _two_way(rows, oneway, tags.each(rules.implies_one_way), alone, directed, warnings)
 
     def seen(backward: Bools) -> pd.DataFrame:
         def by_side(rule: Callable[[rules.Tags, bool], str]) -> NDArray[Any]:
@@ -50,7 +54,8 @@ def directed_edges(
             closed=np.where(known == "", by_side(rules.closure), known),
         )
 
-    edges = [seen(backward)[~against], reversed_edges(seen(~backward)[against | mirrored])]
+    back = seen(~backward).assign(**{role: rows[c] for role, c in BACK.items() if c in rows})
+    edges = [seen(backward)[~against], reversed_edges(back[against | mirrored])]
     return _closed_at_barriers(nodes, pd.concat(edges, ignore_index=True))
 
 
@@ -76,8 +81,8 @@ def _text(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
 
 
 def _two_way(
-    rows: pd.DataFrame, oneway: "pd.Series[str]", implied: NDArray[Any], directed: bool | None,
-    warnings: list[str],
+    rows: pd.DataFrame, oneway: "pd.Series[str]", implied: NDArray[Any], alone: Bools,
+    directed: bool | None, warnings: list[str],
 ) -> Bools:  # fmt: skip
     """The rows that also stand for the way back, which has no row of its own."""
     kind = _text(rows, "in_graph")
@@ -93,7 +98,6 @@ def _two_way(
         or ((oneway == "yes").any() and "in_graph" not in rows)
     )
     silent = blank & ~implied.astype(bool) & (as_in_osm or directed is False)
-    alone = ~_has_opposite(rows, stated | blank)
     if directed is None:
         both_listed = (stated | silent).any() and alone[stated | silent].mean() <= 0.5
         by_osmnx = _text(rows, "reversed").str.contains("true", case=False).any()
@@ -109,14 +113,21 @@ def _two_way(
     return np.asarray(undirected | ((stated | silent) & alone))
 
 
-def _has_opposite(rows: pd.DataFrame, two_way: Bools) -> Bools:
+def _kind(tags: rules.Tags) -> str:
+    """A footway or service road beside a street is not that street's way back."""
+    closure = rules.closure(tags, False)
+    return "" if closure == rules.NO_ACCESS else closure
+
+
+def _has_opposite(rows: pd.DataFrame, against: Bools, kind: NDArray[Any]) -> Bools:
     """Whether a row of the same street runs the other way."""
     if "way" in rows and rows["way"].dtype == np.int64 and rows["way"].is_unique:
         return np.zeros(len(rows), np.bool_)
     way = _Distinct(rows, ["way"]).each(lambda tags: ";".join(rules.tag_values(tags.get("way"))))
     tail, head = rows["from"].to_numpy(object), rows["to"].to_numpy(object)
-    listed = pd.MultiIndex.from_arrays([tail[two_way], head[two_way], way[two_way]])
-    found = pd.MultiIndex.from_arrays([head, tail, way]).isin(listed)
+    ends = np.where(against, head, tail), np.where(against, tail, head)
+    listed = pd.MultiIndex.from_arrays([*ends, way, kind])
+    found = pd.MultiIndex.from_arrays([head, tail, way, kind]).isin(listed)
     return np.asarray(found & (tail != head))
 
 
