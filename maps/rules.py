@@ -102,8 +102,6 @@ def implies_one_way(tags: Tags) -> bool:
 
 def speed_limit(tags: Tags, backward: bool) -> str:
     """The `maxspeed` that holds in one direction."""
-    # osmnx turns a street that is one-way against its drawing, and then calls it just one-way.
-    backward |= oneway(tags) == "true" and "maxspeed:forward" not in tags
     return tags.get(f"maxspeed:{_SIDES[backward]}") or tags.get("maxspeed", "")
 
 

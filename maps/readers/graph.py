@@ -128,9 +128,11 @@ def _oriented(link: Link) -> Link:
     start = str(link.attributes.get("from"))
     if start == link.head:
         return link._replace(tail=link.head, head=link.tail)
-    if start == link.tail or "oneway" not in link.attributes:
+    if start == link.tail:
         return link
-    return link._replace(attributes={**link.attributes, "oneway": "no"})
+    # Without a start, nothing that depends on the edge's direction can be trusted.
+    kept = {key: value for key, value in link.attributes.items() if key != "reversed"}
+    return link._replace(attributes=kept | {"oneway": "no"} if "oneway" in kept else kept)
 
 
 def _position(data: Attributes) -> tuple[Any, Any]:

@@ -10,6 +10,7 @@ A row has `from`, `to` and any of the numbers of a `RawMap`, of the tags in `rul
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 
 from jitney.maps import rules
 from jitney.maps.compiled import Bools
+from jitney.maps.readers.drawing import Drawing, after_osmnx, as_drawn
 from jitney.maps.readers.raw import EDGE_COLUMNS, reversed_edges
 
 EDGE_TAGS = (*rules.WAY_TAGS, *rules.OTHER_LINES)
@@ -32,17 +34,28 @@ def directed_edges(
     `directed` is the key map.directed.
     """
     rows = rows.reset_index(drop=True)
-    tags = _Distinct(rows, EDGE_TAGS)
-    oneway = pd.Series(tags.each(rules.oneway))
-    # osmnx turns such a way round itself, and keeps the tag.
-    turned = oneway.isin(rules.AGAINST) & ("reversed" in rows or "in_graph" in rows)
-    against = (oneway.isin(rules.AGAINST) & ~turned).to_numpy()
-    backward = (turned | (_text(rows, "reversed").str.lower() == "true")).to_numpy(bool)
+    tags = _Distinct(rows, (*EDGE_TAGS, "reversed", "in_graph"))
+    by_osmnx = "reversed" in rows or "in_graph" in rows
+    drawing = tags.table(partial(after_osmnx, directed=directed) if by_osmnx else as_drawn)
+    doubts = drawing["doubt"].value_counts()
+    warnings += [f"{count:,} {doubt}" for doubt, count in doubts.items() if doubt]
+    oneway, backward = drawing["oneway"], drawing["backward"].to_numpy(bool)
+    against = oneway.isin(rules.AGAINST).to_numpy()
     known = _text(rows, "closed").to_numpy(object)
     known[(known == "") & _are_other_lines(rows)] = rules.NO_ROAD
     kind = np.where(known == "", tags.each(_kind), known)
-    alone = ~_has_opposite(rows, against, kind)
+    opposite = partial(_has_opposite, rows, against)
+    alone = ~opposite(kind)
     mirrored = _two_way(rows, oneway, tags.each(rules.implies_one_way), alone, directed, warnings)
+    if directed is None and not by_osmnx and "osm_type" not in rows and (kind != "").any():
+        beside = mirrored & (kind == "") & opposite(np.zeros(len(rows)))
+        mirrored = _unless_closed_back(mirrored, beside, alone[kind == ""], warnings)
+    overruled = drawing["overruled"].to_numpy(bool)
+    if not directed:
+        mirrored = mirrored | (overruled & alone & oneway.isin(rules.TWO_WAY).to_numpy())
+    turned = against
+    if (against & overruled).any():  # osmnx may have an edge for that way already
+        turned = against & ~(overruled & _has_opposite(rows, np.zeros_like(against), kind))
 
     def seen(backward: Bools) -> pd.DataFrame:
         def by_side(rule: Callable[[rules.Tags, bool], str]) -> NDArray[Any]:
@@ -55,7 +68,7 @@ def directed_edges(
         )
 
     back = seen(~backward).assign(**{role: rows[c] for role, c in BACK.items() if c in rows})
-    edges = [seen(backward)[~against], reversed_edges(back[against | mirrored])]
+    edges = [seen(backward)[~against], reversed_edges(back[turned | mirrored])]
     return _closed_at_barriers(nodes, pd.concat(edges, ignore_index=True))
 
 
@@ -73,6 +86,10 @@ class _Distinct:
 
     def each(self, rule: Callable[[rules.Tags], object]) -> NDArray[Any]:
         return np.array(list(map(rule, self._tags)), object)[self._codes]
+
+    def table(self, rule: Callable[[rules.Tags], Drawing]) -> pd.DataFrame:
+        found = pd.DataFrame(list(map(rule, self._tags)), columns=list(Drawing._fields))
+        return found.take(self._codes).reset_index(drop=True)
 
 
 def _text(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
@@ -111,6 +128,17 @@ def _two_way(
                 "they are one-way. If they are two-way, set map.directed = false."
             )
     return np.asarray(undirected | ((stated | silent) & alone))
+
+
+def _unless_closed_back(mirrored: Bools, beside: Bools, alone: Bools, warnings: list[str]) -> Bools:
+    """A closed row the other way may be the street's own, or a path `beside` it."""
+    if beside.any() and alone.mean() > 0.5:
+        warnings.append(
+            f"{beside.sum():,} two-way roads have a row the other way that is not for cars, which "
+            "was taken as another link. If each row is one direction, set map.directed = true."
+        )
+        return mirrored
+    return mirrored & ~beside
 
 
 def _kind(tags: rules.Tags) -> str:

@@ -93,3 +93,11 @@ def test_each_direction_of_a_link_has_its_own_time(read, columns, cells, keys):
 def test_only_a_road_the_other_way_takes_the_place_of_a_mirror(read, row, seconds):
     found, _ = read(f"u,v,oneway,travel_time,modes 1,2,no,60,car {row}")
     assert found == {"12": 60, "21": seconds}
+
+
+def test_a_closed_row_back_holds_where_streets_are_listed_both_ways(read):
+    table = "u,v,oneway,car 1,2,no,1 2,1,no,0 2,3,no,1"
+    found, warnings = read(table)
+    assert "21" in found and "map.directed" in warnings[0]
+    found, warnings = read(f"{table} 3,2,no,1 3,1,no,1 1,3,no,1")
+    assert set(found) == RING | {"32", "13"} and not warnings

@@ -110,7 +110,14 @@ def there_and_back(roads):
         ({}, {}, (DIRECT, DIRECT)),
         ({"oneway": "yes"}, {}, (DIRECT, ROUND)),
         ({"oneway": "-1", "maxspeed:backward": "60"}, {}, (ROUND, 60)),
+        ({"oneway": "yes", "maxspeed": "60", "maxspeed:backward": "10"}, {}, (60, ROUND)),
+        ({"oneway:motor_vehicle": "yes"}, {}, (DIRECT, ROUND)),
+        ({"oneway:motor_vehicle": "-1", "maxspeed:backward": "60"}, {}, (ROUND, 60)),
+        ({"oneway": "-1", "oneway:motor_vehicle": "-1"}, {}, (ROUND, DIRECT)),
+        ({"oneway": "yes", "oneway:taxi": "no"}, {}, (DIRECT, DIRECT)),
         ({"junction": "roundabout"}, {}, (DIRECT, ROUND)),
+        ({"junction": "circular"}, {}, (DIRECT, ROUND)),
+        ({"highway": "motorway"}, {}, (36, ROUND)),
         ({"maxspeed": "50", "maxspeed:forward": "100"}, {}, (36, 72)),
         ({"motor_vehicle:backward": "no"}, {}, (DIRECT, ROUND)),
         ({"access": "emergency"}, {}, (ROUND, ROUND)),
@@ -171,6 +178,35 @@ def test_a_ready_made_graph_keeps_what_is_closed_but_says_so(tmp_path):
     roads = load_roads(resolve({}, None, ox.graph_from_xml(path, simplify=False), None).map)
     assert there_and_back(roads) == (DIRECT, DIRECT)
     assert "4 are footways, steps" in roads.report.warnings[0]
+
+
+def osmnx_graph(way, folder, monkeypatch):
+    monkeypatch.setattr(ox.settings, "useful_tags_way", rules.WAY_TAGS)
+    return ox.graph_from_xml(write_osm(elements(way, {}), folder / "map.osm"), simplify=False)
+
+
+@pytest.mark.parametrize(
+    ("way", "keys", "seconds", "doubt"),
+    [
+        ({"highway": "motorway", "oneway": "no"}, {}, (36, ROUND), "map.directed"),
+        ({"highway": "motorway", "oneway": "no"}, {"directed": True}, (36, 36), None),
+        ({"oneway": "-1", "maxspeed:backward": "60"}, {}, (ROUND, 60), "maxspeed:backward"),
+        ({"oneway": "yes", "maxspeed:forward": "60"}, {}, (60, ROUND), None),
+    ],
+    ids=str,
+)
+def test_what_osmnx_forgets_gets_a_warning(way, keys, seconds, doubt, tmp_path, monkeypatch):
+    graph = osmnx_graph(way, tmp_path, monkeypatch)
+    roads = load_roads(resolve({"map": keys}, None, graph, None).map)
+    assert there_and_back(roads) == seconds
+    assert [doubt in warning for warning in roads.report.warnings] == [True] * bool(doubt)
+
+
+def test_a_one_way_street_whose_drawing_is_lost_stays_two_way(tmp_path, monkeypatch):
+    graph = osmnx_graph({"oneway:motor_vehicle": "yes"}, tmp_path, monkeypatch).to_undirected()
+    roads = load_roads(resolve({}, None, graph, None).map)
+    assert there_and_back(roads) == (DIRECT, DIRECT)
+    assert "which way" in roads.report.warnings[0]
 
 
 def piece_by_piece(content):
