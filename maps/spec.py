@@ -72,9 +72,9 @@ class MapSpec(Section):
     """The unit of the file's lengths: "m", "km", "ft" or "mi". By default the distances by air
     show which."""
     speed_unit: SpeedUnit | None = None
-    """The unit of an edge table's speeds: "kph", "mph" or "mps"."""
+    """The unit of the file's speeds: "kph", "mph" or "mps"."""
     time_unit: TimeUnit | None = None
-    """The unit of an edge table's travel times: "s", "min" or "h"."""
+    """The unit of the file's travel times: "s", "min" or "h"."""
     crs: str | None = None
     """The coordinate system, such as "EPSG:32632", if the map does not state it."""
     columns: dict[MapColumn, str] = Field(default_factory=dict)
