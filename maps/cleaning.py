@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import connected_components
 
 from jitney.maps import rules
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.edges import Edges
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.shapes import read_polygons
 from jitney.maps.measuring import measure, speed_doubts
-from jitney.maps.paths import Edges
 from jitney.maps.projection import (
     Projection,
     bends_of,

@@ -11,6 +11,7 @@ import numpy as np
 
 from jitney.maps.compiled import Floats, Int32s, UInt32s, frozen, hot, inlined
 from jitney.maps.compiling.prefetch import CELLS_PER_LINE, prefetch
+from jitney.maps.edges import NO_EDGES, Edges
 
 TICKS_PER_S = 8192
 """Edge times are whole ticks, so sums are exact and all back ends agree to the last bit."""
@@ -38,6 +39,9 @@ class Lookup(NamedTuple):
     core: UInt32s = frozen(np.empty((2, 0, 0)), np.uint32)  # [OUT, from, to] and [IN, to, from]
     # [OUT or IN, sight]: the node aimed at, then its ticks to or from every hub. See `sights`.
     sights: UInt32s = np.full((2, SIGHTS, 1), NOT_AIMED, np.uint32)
+    # Only where cars have a range. See `distances`.
+    edges: Edges = NO_EDGES
+    to_charger_m: Floats = frozen([], np.float64)
 
 
 @inlined

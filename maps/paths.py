@@ -1,46 +1,16 @@
 """Shortest paths, read off the travel times one edge at a time."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from jitney.maps.compiled import Floats, Int32s, Ints, compiled, hot, inlined
+from jitney.maps.compiled import Floats, Ints, compiled, hot
+from jitney.maps.distances import next_edge
+from jitney.maps.edges import Edges
 from jitney.maps.lookup import IN, TICKS_PER_S, Lookup, time_to
 from jitney.maps.sights import aim
 from jitney.maps.threads import in_parts
 from jitney.maps.travel_times import TravelTimes
 
 _PATH_US = 0.5
-
-
-class Edges(NamedTuple):
-    """Directed edges sorted by tail: those of node n are `first[n]` up to `first[n + 1]`."""
-
-    first: Int32s
-    head: Int32s
-    ticks: Int32s  # at least 1, so a walk always gets nearer its goal
-    length_m: Floats
-
-    def as_sparse(self) -> Any:
-        """The edges' ticks as a SciPy graph."""
-        from scipy.sparse import csr_array
-
-        return csr_array((self.ticks.astype(float), self.head.copy(), self.first.copy()))
-
-
-@inlined
-def next_edge(edges: Edges, lookup: Lookup, node: int, goal: int, left_s: float, last: int) -> int:
-    """The first edge out of `node` on a shortest path to `goal`, which is `left_s` away.
-
-    `last` is the node before on such a path, or -1. The way back there needs no look.
-    """
-    first, final = edges.first[node], edges.first[node + 1] - 1
-    final -= final > first and edges.head[final] == last
-    for edge in range(first, final):
-        head = edges.head[edge]
-        if head != last and edges.ticks[edge] / TICKS_PER_S + time_to(lookup, head, goal) == left_s:
-            return edge
-    return int(final)
 
 
 def path_lengths(edges: Edges, times: TravelTimes, origins: Ints, destinations: Ints) -> Floats:
@@ -86,3 +56,23 @@ def path_edges(
             node, last, left_s = edges.head[edge], node, left_s - edges.ticks[edge] / TICKS_PER_S
         first[trip + 1] = len(steps)
     return first, np.array(steps, np.int64)
+
+
+@compiled
+def lengths_from_all(edges: Edges, lookup: Lookup, goal: int) -> Floats:
+    """Metres along the quickest path from every node to one."""
+    aim(lookup, IN, 0, goal)
+    left_s, metres = np.empty(len(edges.first) - 1), np.zeros(len(edges.first) - 1)
+    trail = np.empty((len(metres), 2), np.int64)
+    for node in range(len(metres)):
+        left_s[node], metres[node] = time_to(lookup, node, goal), 0 if node == goal else np.nan
+    for start in range(len(metres)):
+        node, steps = start, 0
+        while np.isnan(metres[node]):
+            edge = next_edge(edges, lookup, node, goal, left_s[node], -1)
+            trail[steps, 0], trail[steps, 1] = node, edge
+            node, steps = edges.head[edge], steps + 1
+        for step in range(steps - 1, -1, -1):
+            node, edge = trail[step, 0], trail[step, 1]
+            metres[node] = metres[edges.head[edge]] + edges.length_m[edge]
+    return metres

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.compiled import Floats, Ints, frozen
-from jitney.maps.paths import Edges
+from jitney.maps.edges import Edges
 
 EARTH_RADIUS_M = 6_371_009
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180

@@ -39,7 +39,8 @@ def travel_times(roads: Roads, backend: str = "auto") -> TravelTimes:
             return matrix.build_matrix(edges) if backend == "matrix" else labels.build_labels(edges)
 
     key = digest(MAPS_BUILD, edges.first, edges.head, edges.ticks)
-    return TravelTimes(len(roads), Lookup(**cached_arrays(backend, key, build)))
+    arrays: dict[str, Any] = cached_arrays(backend, key, build)
+    return TravelTimes(len(roads), Lookup(**arrays))
 
 
 def _check_diameter(roads: Roads) -> None:

@@ -31,7 +31,7 @@ _FAULTS = {
     rule.TOO_FEW_SEATS: "car {car} has too few seats when it picks up request {request}",
     rule.TOO_FEW_PLACES: "car {car} has too few wheelchair places for request {request}",
     rule.NOT_EMPTY: "car {car} has riders on board during a duty",
-    rule.OUT_OF_RANGE: "car {car} would drive further than its range_s",
+    rule.OUT_OF_RANGE: "car {car} would drive beyond its range; keep within cars.range_s",
     rule.LATE_PICKUP: "car {car} picks up request {request} later than promised",
     rule.LATE_DROPOFF: "car {car} drops off request {request} later than promised",
     rule.LATE_FOR_NEXT: "car {car} would not reach its next_node by next_by_s",
@@ -40,7 +40,7 @@ _FAULTS = {
 }
 
 
-TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "range_s")])
+TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s")])
 """Of a stop, as under the rule. Only `start_s` is filled in a plain round."""
 
 
@@ -165,18 +165,17 @@ def _drive_plan(
         if not is_old:
             lay_out(round.riders, requests[first[k] : first[k + 1]], inside, stops)
             look_up_drives(lookup, car, stops)
-        to_next_s = onward_s(lookup, car, stops)
-        fault, at = follow(car, stops, to_next_s, round.board_together, TOLERANCE_S)
+        fault, at = follow(lookup, car, stops, round.board_together, TOLERANCE_S)
         if fault:
             return _TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
         driving_s, latency_s = costs(stops)
         totals_s[0] += -driving_s if is_old else driving_s
         totals_s[1] += -latency_s if is_old else latency_s
         if not (is_old or round.is_plain):
-            time_backward(car, stops, to_next_s, round.board_together)
+            time_backward(car, stops, onward_s(lookup, car, stops), round.board_together)
         for at in range(0 if is_old else count):
             stop, row = stops[at], timing[first[k] + at]
             row["start_s"] = stop["start_s"]
             if not round.is_plain:
-                row["latest_s"], row["range_s"] = stop["latest_s"], stop["range_s"]
+                row["latest_s"] = stop["latest_s"]
     return ALLOWED, 0, 0

@@ -27,7 +27,7 @@ RIDER = np.dtype(
         ("stand_s", np.float64),
         ("max_ride_s", np.float64),
         ("walk_s", np.float64),
-        ("gain_s", np.float64),  # range that a duty adds for certain
+        ("gain_m", np.float64),  # range that a duty adds for certain
     ],
     align=True,
 )
@@ -44,8 +44,10 @@ CAR = np.dtype(
         ("wheelchair_places", np.int64),
         ("next_node", np.int64),  # where it must go after its route, or NO_NODE
         ("next_by_s", np.float64),
-        ("range_s", np.float64),  # driving at speed 1, that last drive included
-        ("full_range_s", np.float64),
+        ("range_m", np.float64),
+        ("beyond_m", np.float64),  # of that range, what it needs from `next_node` on
+        ("sure_range_m", np.float64),  # the most that a charge is certain to bring it to
+        ("top_mps", np.float64),  # no road is faster, at speed 1
         ("last_pickup_s", np.float64),
         ("longest_halt_s", np.float64),  # with riders on board, beyond anybody's boarding
     ],

@@ -31,8 +31,10 @@ def pack_cars(cars: Cars, first_stop: Ints, longest_halt_s: float, fleet: Record
         cars.node, cars.ready_s, cars.speed, cars.seats, first_stop, cars.stop_count,
         float(longest_halt_s), fleet,
     )  # fmt: skip
-    for name in filter(cars._has, ("wheelchair_places", "next_node", "next_by_s", "range_s")):
+    for name in filter(cars._has, ("wheelchair_places", "next_node", "next_by_s")):
         fleet[name] = getattr(cars, name)
+    if cars._has("range_s"):
+        fleet["range_m"] = cars.range_s
 
 
 @hot
@@ -49,7 +51,7 @@ def _pack_riders(
         )
         rider["seats"], rider["wheelchairs"] = min(party_size[k], _MOST_SEATS), 0
         rider["car"], rider["on_board"], rider["is_duty"] = car[k], on_board[k], False
-        rider["max_ride_s"], rider["walk_s"], rider["gain_s"] = np.inf, 0.0, 0.0
+        rider["max_ride_s"], rider["walk_s"], rider["gain_m"] = np.inf, 0.0, 0.0
 
 
 @hot
@@ -62,4 +64,5 @@ def _pack_cars(
         car["seats"], car["wheelchair_places"] = min(seats[k], _MOST_SEATS), 0
         car["first_stop"], car["stop_count"] = first_stop[k], stop_count[k]
         car["next_node"], car["longest_halt_s"] = NO_NODE, longest_halt_s
-        car["next_by_s"] = car["range_s"] = car["full_range_s"] = car["last_pickup_s"] = np.inf
+        car["next_by_s"] = car["range_m"] = car["sure_range_m"] = car["last_pickup_s"] = np.inf
+        car["beyond_m"], car["top_mps"] = 0.0, 1.0

@@ -11,7 +11,7 @@ from jitney.policies.rule import (
     describe,
     follow,
     onward_s,
-    time_backward,
+    shortfall_m,
     time_forward,
 )
 
@@ -42,14 +42,13 @@ def forgive(lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room:
     """Loosen each limit that traffic has already broken, so that it must only get no worse."""
     for number in cars:
         car, stops = round.cars[number], room[: lay_out_present(round, number, inside, room)]
-        to_next_s = onward_s(lookup, car, stops)
-        if follow(car, stops, to_next_s, round.board_together, LEEWAY_S / 2)[0]:
-            _loosen(round, car, stops, to_next_s)
+        if follow(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]:
+            _loosen(lookup, round, car, stops)
 
 
 @inlined
-def _loosen(round: RoundArrays, car: np.void, stops: Records, to_next_s: float) -> None:
-    held = _holds_for_others(car, stops, to_next_s, round.board_together)
+def _loosen(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> None:
+    held = _holds_for_others(lookup, car, stops, round.board_together)
     if not held:
         count_loads(stops)
     time_forward(car, stops, round.board_together)
@@ -69,20 +68,21 @@ def _loosen(round: RoundArrays, car: np.void, stops: Records, to_next_s: float) 
         if stop["aboard"]:
             car["longest_halt_s"] = max(car["longest_halt_s"], start_s - arrival_s(car, stops, at))
         free_s = stop["depart_s"]
-    car["next_by_s"] = max(car["next_by_s"], free_s + to_next_s)
-    car["range_s"] = max(car["range_s"], time_backward(car, stops, to_next_s, round.board_together))
+    car["next_by_s"] = max(car["next_by_s"], free_s + onward_s(lookup, car, stops))
+    if car["range_m"] < np.inf:
+        car["range_m"] += max(shortfall_m(lookup, car, stops, True), 0.0)
 
 
 @inlined
-def _holds_for_others(car: np.void, stops: Records, to_next_s: float, together: bool) -> bool:
+def _holds_for_others(lookup: Lookup, car: np.void, stops: Records, together: bool) -> bool:
     """Hold stops back as the rule would if nothing were due; say whether that can be done.
 
     Otherwise one late stop would loosen the ride limits of all who are held for later ones.
     """
     for stop in stops:
         stop["due_s"] = np.inf
-    by_s, range_s, last_s = car["next_by_s"], car["range_s"], car["last_pickup_s"]
-    car["next_by_s"] = car["range_s"] = car["last_pickup_s"] = np.inf
-    fault, _ = follow(car, stops, to_next_s, together, LEEWAY_S / 2)
-    car["next_by_s"], car["range_s"], car["last_pickup_s"] = by_s, range_s, last_s
+    by_s, range_m, last_s = car["next_by_s"], car["range_m"], car["last_pickup_s"]
+    car["next_by_s"] = car["range_m"] = car["last_pickup_s"] = np.inf
+    fault, _ = follow(lookup, car, stops, together, LEEWAY_S / 2)
+    car["next_by_s"], car["range_m"], car["last_pickup_s"] = by_s, range_m, last_s
     return not fault

@@ -7,6 +7,7 @@ closed forms elsewhere are faster, but only ever rule out what this rules out, o
 import numpy as np
 
 from jitney.maps.compiled import Records, hot, inlined
+from jitney.maps.distances import metres_to, metres_to_charger
 from jitney.maps.lookup import Lookup, time_to
 from jitney.policies.fields import NO_NODE
 
@@ -19,7 +20,7 @@ STOP = np.dtype(
         ("stand_s", np.float64),
         ("seats", np.int32),
         ("wheelchairs", np.int32),
-        ("gain_s", np.float64),
+        ("gain_m", np.float64),
         ("request", np.int32),
         ("leaving", np.bool_),
         ("is_duty", np.bool_),
@@ -31,9 +32,7 @@ STOP = np.dtype(
         ("held_s", np.float64),  # it may not start earlier, for the sake of a later stop
         ("start_s", np.float64),
         ("depart_s", np.float64),
-        # What the rest of the route asks of a car that comes to it empty.
-        ("latest_s", np.float64),
-        ("range_s", np.float64),
+        ("latest_s", np.float64),  # the last arrival, empty, that keeps the rest of the route
     ],
     align=True,
 )
@@ -53,7 +52,7 @@ def describe(stop: np.void, rider: np.void, request: int, leaving: bool) -> None
     stop["opens_s"], stop["stand_s"] = rider["opens_s"], rider["stand_s"]
     stop["seats"], stop["wheelchairs"] = sign * rider["seats"], sign * rider["wheelchairs"]
     stop["request"], stop["leaving"], stop["is_duty"] = request, leaving, rider["is_duty"]
-    stop["max_ride_s"], stop["gain_s"] = rider["max_ride_s"], rider["gain_s"]
+    stop["max_ride_s"], stop["gain_m"] = rider["max_ride_s"], rider["gain_m"]
 
 
 @inlined
@@ -75,12 +74,13 @@ def onward_s(lookup: Lookup, car: np.void, stops: Records) -> float:
 
 @hot
 def follow(
-    car: np.void, stops: Records, to_next_s: float, together: bool, leeway_s: float
+    lookup: Lookup, car: np.void, stops: Records, together: bool, leeway_s: float
 ) -> tuple[int, int]:
     """Time the stops. Give the first fault, or `ALLOWED`, and the stop that it is at."""
-    fault, at = _carry(car, stops, to_next_s, leeway_s)
+    fault, at = _carry(car, stops)
     if fault:
         return fault, at
+    to_next_s = onward_s(lookup, car, stops)
     cause, cause_at = ALLOWED, 0
     # Each pass settles one more link of a chain of stops that hold each other back.
     for _ in range(len(stops) + 2):
@@ -91,7 +91,35 @@ def follow(
         cause, cause_at, is_hopeless = _hold_back(car, stops, leeway_s)
         if is_hopeless or not cause:
             break
+    # Distances are slow to look up, and most routes are in range even on the fastest roads.
+    is_in_doubt = car["range_m"] < np.inf and shortfall_m(lookup, car, stops, False) > 0
+    if not cause and is_in_doubt and shortfall_m(lookup, car, stops, True) > leeway_s:
+        return OUT_OF_RANGE, len(stops) - 1
     return cause, cause_at
+
+
+@hot
+def shortfall_m(lookup: Lookup, car: np.void, stops: Records, is_exact: bool) -> float:
+    """The range that the car lacks for its route and the way on to a charger, or a bound on it."""
+    node, left_m, least_m = car["node"], car["range_m"], np.inf
+    top_mps = car["top_mps"] * car["speed"]
+    for stop in stops:
+        left_m -= metres_to(lookup, node, stop["node"]) if is_exact else stop["drive_s"] * top_mps
+        node, least_m = stop["node"], min(least_m, left_m)
+        left_m = after_charge_m(left_m, stop["gain_m"], car["sure_range_m"])
+    if car["next_node"] == NO_NODE:
+        left_m -= metres_to_charger(lookup, node)
+    elif is_exact:
+        left_m -= metres_to(lookup, node, car["next_node"]) + car["beyond_m"]
+    else:
+        left_m -= onward_s(lookup, car, stops) * top_mps + car["beyond_m"]
+    return float(-min(least_m, left_m))
+
+
+@inlined
+def after_charge_m(left_m: float, gain_m: float, sure_range_m: float) -> float:
+    """The range that a car can count on after a stop."""
+    return max(left_m, min(left_m + gain_m, sure_range_m))
 
 
 @inlined
@@ -125,22 +153,18 @@ def time_forward(car: np.void, stops: Records, together: bool) -> None:
 
 
 @inlined
-def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool) -> float:
-    """Note the latest arrival at each stop and the range needed there; give that needed now.
+def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool) -> None:
+    """Note the latest arrival at each stop.
 
     Coming later only pushes stops on, which breaks no ride limit that could be kept before.
     """
-    leave_by_s, range_s = car["next_by_s"] - to_next_s, to_next_s * car["speed"]
-    shared_by_s = np.inf
+    leave_by_s, shared_by_s = car["next_by_s"] - to_next_s, np.inf
     for at in range(len(stops) - 1, -1, -1):
         stop = stops[at]
         due_s = stop["due_s"] if stop["leaving"] else min(stop["due_s"], car["last_pickup_s"])
         stop["latest_s"] = shared_by_s = min(due_s, leave_by_s - stop["stand_s"], shared_by_s)
-        stop["range_s"] = max(range_s - stop["gain_s"], 0.0)
-        range_s = stop["range_s"] + stop["drive_s"] * car["speed"]
         if not (at and shares_stand(stops[at - 1], stop, together)):
             leave_by_s, shared_by_s = stop["latest_s"] - stop["drive_s"], np.inf
-    return float(range_s)
 
 
 @inlined
@@ -168,24 +192,18 @@ def count_loads(stops: Records) -> tuple[int, int]:
 
 
 @inlined
-def _carry(car: np.void, stops: Records, to_next_s: float, leeway_s: float) -> tuple[int, int]:
-    """The faults that no timing can mend."""
+def _carry(car: np.void, stops: Records) -> tuple[int, int]:
+    """The faults of load, which no timing can mend."""
     seats, wheelchairs = count_loads(stops)
-    range_s = car["range_s"] + leeway_s
     for at, stop in enumerate(stops):
         seats, wheelchairs = seats + stop["seats"], wheelchairs + stop["wheelchairs"]
-        range_s -= stop["drive_s"] * car["speed"]
         if seats > car["seats"]:
             return TOO_FEW_SEATS, at
         if wheelchairs > car["wheelchair_places"]:
             return TOO_FEW_PLACES, at
         if stop["is_duty"] and stop["aboard"]:
             return NOT_EMPTY, at
-        if range_s < 0:
-            return OUT_OF_RANGE, at
-        if stop["gain_s"]:
-            range_s = max(range_s, min(range_s + stop["gain_s"], car["full_range_s"] + leeway_s))
-    return OUT_OF_RANGE if range_s < to_next_s * car["speed"] else ALLOWED, len(stops) - 1
+    return ALLOWED, 0
 
 
 @inlined

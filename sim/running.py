@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from jitney.maps.compiling.kernel import small_job
+from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports
-from jitney.sim.plugins.registry import POLICIES, REBALANCERS
+from jitney.sim.plugins.registry import CHARGING, FAMILIES, POLICIES, REBALANCERS
 from jitney.sim.progress import progress_bar, warn
 from jitney.sim.records.cautions import idle_caution
 from jitney.sim.records.folders import check_free
@@ -105,24 +106,28 @@ def policy_override(policy: str | Policy | None) -> tuple[Overrides, Policy | No
 @contextmanager
 def open_plugins(
     scenario: Scenario, policy: Policy | None = None, *, fresh: bool = False
-) -> Iterator[tuple[Policy, Rebalancer]]:
-    """A new policy, unless one is given, and a new rebalancer. See `own_imports` for `fresh`."""
+) -> Iterator[tuple[Policy, Rebalancer, ChargingStrategy]]:
+    """A new policy, unless one is given, and new strategies. See `own_imports` for `fresh`."""
     dispatch = scenario.dispatch
-    wheres = POLICIES.own_code(dispatch.policy) + REBALANCERS.own_code(dispatch.rebalancing)
+    wheres = [
+        where for key, kind in FAMILIES.items() for where in kind.own_code(getattr(dispatch, key))
+    ]
     with own_imports(wheres, fresh=fresh):
         yield (
             POLICIES.create(dispatch.policy, dispatch.options) if policy is None else policy,
             REBALANCERS.create(dispatch.rebalancing, dispatch.rebalancing_options),
+            CHARGING.create(dispatch.charging, dispatch.charging_options),
         )
 
 
 def simulate(
-    world: World, policy: Policy, rebalancer: Rebalancer, progress: bool = False, runs: int = 1
-) -> Result:
+    world: World, policy: Policy, rebalancer: Rebalancer, charging: ChargingStrategy,
+    progress: bool = False, runs: int = 1,
+) -> Result:  # fmt: skip
     """Run a prepared world, as one of this many `runs`."""
     scenario = world.scenario
     inputs = world.describe() | {"hashes": input_hashes(scenario)}
-    simulation = Simulation(world, policy, rebalancer)
+    simulation = Simulation(world, policy, rebalancer, charging)
     with (
         small_job(world.is_small(runs)),
         progress_bar(scenario.name, len(world.requests), progress) as advance,

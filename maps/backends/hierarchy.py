@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Ints, compiled, hot, inlined
+from jitney.maps.edges import Edges
 from jitney.maps.heap import heap_pop, heap_push
-from jitney.maps.paths import Edges
 
 _FAR = 2**60
 # A witness search that gives up early only costs a needless shortcut.

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from jitney.maps.compiled import Int32s
-from jitney.maps.paths import Edges
+from jitney.maps.edges import Edges
 
 _ROWS_AT_ONCE = 256
 

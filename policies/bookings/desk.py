@@ -19,7 +19,7 @@ _STEPS_TO_MAKE_ROOM = 100
 _STEPS_TO_TIDY = 30
 
 
-def answer(round: Round, movable: Bools) -> Plan:
+def answer(round: Round, movable: Bools, *, up_to_a_refusal: bool = False) -> Plan:
     """Take the waiting requests strictly in order. Those that are `movable` may change cars to make
     room, and to keep the routes short, but nobody who has a car loses it."""
     schedules = make_schedules(round, 2 * AT_ONCE, _DELAY_LIMIT_S, _LATENCY_WEIGHT)
@@ -32,6 +32,16 @@ def answer(round: Round, movable: Bools) -> Plan:
             search_around(lookup, schedules, search, seeds, _STEPS_TO_MAKE_ROOM)
         if schedules.car_of[request] != NO_CAR:
             search_around(lookup, schedules, search, seeds, _STEPS_TO_TIDY)
+        elif up_to_a_refusal:
+            break
+    return changed_routes(schedules)
+
+
+def offer(round: Round) -> Plan:
+    """Give the first waiting request to the car that it costs least, and move nobody."""
+    schedules = make_schedules(round, 2 * AT_ONCE, _DELAY_LIMIT_S, _LATENCY_WEIGHT)
+    search = make_search(round, schedules, round.waiting[:1].copy())
+    _offer_to_all(round.times.aimable, schedules, search, int(round.waiting[0]))
     return changed_routes(schedules)
 
 

@@ -8,7 +8,7 @@ from jitney.maps.compiled import Ints, Records, hot, inlined
 from jitney.maps.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import led_cost, solo_cost
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import STOP, costs, describe, follow, onward_s
+from jitney.policies.rule import STOP, costs, describe, follow
 
 NOBODY = -1
 """Fills the unused places at the end of a group."""
@@ -143,9 +143,7 @@ def best_order(
         if depth + 1 == 2 * size:
             if not round.is_plain:
                 route = stops[: 2 * size]
-                if follow(car, route, onward_s(lookup, car, route), round.board_together, LEEWAY_S)[
-                    0
-                ]:
+                if follow(lookup, car, route, round.board_together, LEEWAY_S)[0]:
                     continue
                 latency_s = costs(route)[1] + booked_s
                 cost = _blend(driving_s, latency_s, latency)

@@ -74,7 +74,7 @@ def _lower_pair_values(
     """Among cars that are alike, the first to reach i can drive any order that the others can."""
     stand_in[0] = round.cars[alike[0]]
     car = stand_in[0]
-    car["next_node"], car["next_by_s"], car["range_s"] = NO_NODE, np.inf, np.inf
+    car["next_node"], car["next_by_s"], car["range_m"] = NO_NODE, np.inf, np.inf
     for row in range(len(requests)):
         i, pickup_s = requests[row], np.inf
         aim_at_both(lookup, round.riders[i]["origin"], round.riders[i]["destination"])
@@ -101,7 +101,7 @@ def _by_the_rule(
         describe(stops[2 if i_leaves_at == 1 else 1], round.riders[j], j, False)
         describe(stops[2 if i_leaves_at == 3 else 3], round.riders[j], j, True)
         look_up_drives(lookup, car, stops)
-        if not follow(car, stops, 0.0, round.board_together, LEEWAY_S)[0]:
+        if not follow(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
             driven_s = ridden_s = 0.0
             for stop in stops:
                 driven_s += stop["drive_s"] * car["speed"]

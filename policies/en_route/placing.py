@@ -8,7 +8,7 @@ from jitney.maps.compiled import Records, hot, inlined
 from jitney.maps.lookup import Lookup, time_from, time_to
 from jitney.policies.en_route.schedules import OWN_STOPS, Place, Schedules, copy_row
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import costs, describe, follow, onward_s
+from jitney.policies.rule import costs, describe, follow
 
 TIE_S = 1e-6
 """Added to a cost to beat, so that an equal one is still found."""
@@ -170,7 +170,7 @@ def _try(
     for at in (p, p + 1, d + 1, min(d + 2, len(stops) - 1)):
         node = stops[at - 1]["node"] if at else car["node"]
         stops[at]["drive_s"] = time_to(lookup, node, stops[at]["node"]) / car["speed"]
-    if follow(car, stops, onward_s(lookup, car, stops), round.board_together, LEEWAY_S)[0]:
+    if follow(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
         return np.inf, np.inf
     driving_s, latency_s = costs(stops)
     return driving_s, latency_s - before_s

@@ -13,7 +13,7 @@ from jitney.maps.lookup import Lookup, time_to
 from jitney.policies.fields import LEEWAY_S, NO_CAR, RIDER, RoundArrays
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, costs, describe, follow, onward_s
+from jitney.policies.rule import STOP, costs, describe, follow
 
 ROW = np.dtype(
     [
@@ -251,7 +251,7 @@ def _work_out_times(lookup: Lookup, schedules: Schedules, car: int) -> None:
     route["end_node"], route["end_s"] = end["node"], end["depart_s"]
     route["end_by_s"] = end["arrive_s"] + end["slack_s"] if count else -np.inf
     route["held_s"] = 0.0
-    if not round.is_plain and count:
+    if not round.is_plain and (count or round.cars[car]["range_m"] < np.inf):
         route["held_s"] = _held_s(lookup, round, car, stops[1 : count + 1], schedules.trial[:count])
 
 
@@ -263,7 +263,7 @@ def _held_s(
     for at, row in enumerate(rows):
         copy_row(round, row, stops[at])
         held_s -= row["delivers"] * (row["arrive_s"] - row["opens_s"])
-    if follow(car, stops, onward_s(lookup, car, stops), round.board_together, 2 * LEEWAY_S)[0]:
+    if follow(lookup, car, stops, round.board_together, 2 * LEEWAY_S)[0]:
         return np.inf
     return float(held_s + costs(stops)[1])
 

@@ -29,9 +29,7 @@ def match_and_assign(round: Round, cars: Ints, requests: Ints) -> Ints:
     if round.requests_per_car == 2:
         groups = with_singles(match(round, cars, requests), cars, requests)
     rows, chosen = assign(pairs_first(cost_table(round, cars, groups), groups))
-    if (
-        not len(rows) and round.requests_per_car == 2
-    ):  # the cars' next duties leave no time for any pair
+    if not len(rows) and round.requests_per_car == 2:  # duties leave no time for any pair
         groups = with_singles(groups[:0], cars, requests)
         rows, chosen = assign(cost_table(round, cars, groups))
     allocation = no_groups(round)

@@ -23,14 +23,17 @@ from jitney.sim.records.wording import (
 
 if TYPE_CHECKING:
     from jitney.sim import Check, Result, Solution, Study
-    from jitney.sim.scenario.keys import FleetSpec
+    from jitney.sim.scenario.fleet import FleetSpec
 
 _RUN_FIGURES = [
     "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
     "distance_saved_share", "occupancy",
 ]  # fmt: skip
 _IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
-_IF_ASKED = ("gap_", "cost", "revenue", "profit", "co2_")
+_IF_ASKED = (
+    "gap_", "cost", "revenue", "profit", "co2_", "shifts", "fleet_break", "energy", "charge",
+    "fleet_charging", "fleet_queuing", "battery",
+)  # fmt: skip
 _FOR_CHECK = ("Times from", "not used")
 _MOST_COLUMNS = 4
 _MOST_ROUTES = 25
@@ -53,7 +56,7 @@ def show_run(result: "Result") -> None:
     _table(
         [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2
     )
-    _table([], _figure_rows(figures), left=2)
+    _table([], _figure_rows(figures, scenario.prices.currency), left=2)
     _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
     if scenario.warmup_s:
         print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
@@ -63,7 +66,7 @@ def show_run(result: "Result") -> None:
         print(caution)
 
 
-def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+def _figure_rows(figures: Mapping[str, Any], currency: str | None) -> list[tuple[str, str]]:
     share = wording("served_share")
     quarters = ", ".join(share.number(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
     served = f"{figures['served']:,} of {figures['requests']:,}"
@@ -72,6 +75,8 @@ def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
         for name, value in figures.items()
         if name.startswith(_IF_ASKED) or (name.startswith(_IF_ANY) and abs(value or 0) > 1e-6)
     ]
+    if "shifts" in figures:
+        extras.insert(extras.index("shifts") + 1, "fleet_duty_s")
     return [
         ("Served", f"{served} ({share.text(figures['served_share'])})"),
         ("  by trip length, short to long", f"{quarters}%"),
@@ -80,7 +85,10 @@ def _figure_rows(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
             for key, who in GROUPS.items()
             if (count := figures.get(f"{key}_requests"))
         ),
-        *((wording(n).label, wording(n).text(figures[n])) for n in (*_RUN_FIGURES, *extras)),
+        *(
+            (wording(n).label, wording(n, currency).text(figures[n]))
+            for n in (*_RUN_FIGURES, *extras)
+        ),
     ]
 
 
@@ -107,6 +115,9 @@ def show_check(checked: "Check") -> None:
         ("Service", ", ".join(terms)),
         ("Dispatch", f"{rounds}; rebalancing {dispatch.rebalancing}"),
     ]
+    if scenario.charger:
+        plugs, sites = sum(site.plugs for site in scenario.charger), len(scenario.charger)
+        lines.append(("Charging", f"{dispatch.charging}; plugs: {plugs:,}; sites: {sites:,}"))
     print(f"{scenario.name} is ready to run.")
     _table([], lines, left=2)
 
@@ -115,6 +126,8 @@ def _kind_of_car(kind: "FleetSpec") -> str:
     said = f"{kind.count:,} cars of {kind.seats} seats"
     said += f" and {kind.wheelchair_places} for wheelchairs" * bool(kind.wheelchair_places)
     said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
+    if kind.battery_kwh and kind.kwh_per_km:
+        said += f", with a range of {kind.battery_kwh / kind.kwh_per_km:,.0f} km"
     said += f" from {kind.shift_start_s:,g} s" * bool(kind.shift_start_s)
     return said + ("" if kind.shift_end_s is None else f" until {kind.shift_end_s:,g} s")
 
@@ -173,7 +186,8 @@ def show_study(study: "Study") -> None:
         labels = list(study.runs["variant"].unique())
         if len(labels) <= _MOST_COLUMNS and study.sizes is None:
             rows = [
-                (wording(f).title, *(_cell(f, cells.loc[v, f]) for v in labels)) for f in figures
+                (wording(f, study._currency).title, *(_cell(f, cells.loc[v, f]) for v in labels))
+                for f in figures
             ]
             _table(["", *labels], rows)
         else:
@@ -182,7 +196,7 @@ def show_study(study: "Study") -> None:
             if study.sizes is not None:
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
-            _table(["", *(wording(f).title for f in figures)], rows)
+            _table(["", *(wording(f, study._currency).title for f in figures)], rows)
         if cells["difference"].notna().any():
             print(f"Second lines are differences from {baseline_name(study)}, paired by seed.")
         if cells["low"].notna().any():
@@ -210,7 +224,9 @@ def show_failures(study: "Study") -> bool:
 
 
 def show_policies(table: pd.DataFrame) -> None:
-    for kind, key in (("policy", "options"), ("rebalancing", "rebalancing_options")):
+    for kind, key in zip(
+        table["kind"].unique(), ("options", "rebalancing_options", "charging_options"), strict=True
+    ):
         plugins = table[table["kind"] == kind].to_dict("records")
         _table([f"dispatch.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2)
         users: dict[tuple[str, str], list[str]] = {}

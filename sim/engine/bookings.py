@@ -63,8 +63,9 @@ class EarlyBookings:
     def leaving(self, requests: Ints) -> Ints:
         """Those of these bookings, earliest first, for which the next round would be too late."""
         fleet, everybody = self._fleet, np.arange(len(self._seats))
-        node, free_in_s = fleet.route_ends(everybody, fleet.cars.route_end)
-        idle = fleet.on_duty & (fleet.cars.next_stop == fleet.cars.route_end)
+        ends = fleet.ends(np.inf)
+        node, free_in_s = fleet.route_ends(everybody, ends)
+        idle = fleet.on_duty & ~fleet.is_away & (fleet.cars.next_stop == ends)
         # A car that is being rebalanced can turn at its next junction.
         node = np.where(idle, fleet.cars.node, node)
         free_s = np.where(idle, fleet.cars.clock_s, fleet.now_s + free_in_s)

@@ -6,34 +6,70 @@ import numpy as np
 
 from jitney.maps.compiled import Ints
 from jitney.maps.compiling.kernel import timing_compilers
-from jitney.policies.bookings.desk import AT_ONCE, answer
+from jitney.policies.bookings.desk import AT_ONCE, answer, offer
 from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
+from jitney.policies.plan import Plan
+from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.fleet import Fleet
-from jitney.sim.engine.views import Viewer
+from jitney.sim.engine.views import View, Viewer
 from jitney.sim.world.building import stream
+
+_CARS_TO_TRY = 4
 
 
 class Desk:
     """Sees every car's whole route, whatever the policy is shown."""
 
-    def __init__(self, fleet: Fleet, viewer: Viewer, chooses_stops: bool) -> None:
-        self._fleet, self._viewer, self._chooses_stops = fleet, viewer, chooses_stops
+    def __init__(
+        self, fleet: Fleet, viewer: Viewer, charging: Charging | None, chooses_stops: bool
+    ) -> None:
+        self._fleet, self._viewer, self._charging = fleet, viewer, charging
+        self._chooses_stops = chooses_stops
         self._rng = stream(fleet.world.scenario.seed, "desk")
         self._shift_end_s = fleet.world.cars["shift_end_s"].to_numpy()
 
     def answer(self, bookings: Ints) -> float:
         """Accept those that there is room for, in the order given; return the time that took."""
-        fleet, riders, started = self._fleet, self._fleet.riders, time.perf_counter()
-        cars = np.flatnonzero(self._shift_end_s > fleet.now_s)
+        riders, started = self._fleet.riders, time.perf_counter()
+        cars = np.flatnonzero(self._shift_end_s > self._fleet.now_s)
         with timing_compilers() as compiling_s:
-            for first in range(0, len(bookings) if len(cars) else 0, AT_ONCE):
-                asked = bookings[first : first + AT_ONCE]
-                view = self._viewer.view(
-                    asked, cars, fleet.cars.route_end, self._rng, self._chooses_stops
-                )
+            while len(bookings) and len(cars):
+                asked = bookings[:AT_ONCE]
+                view = self._view(asked, cars)
                 ids = view.round.requests.id
-                plan = answer(view.round, riders.is_confirmed[ids] & ~riders.on_board[ids])
-                fleet.adopt(view, plan, time_plan(view.round, plan)[1])
+                movable = riders.is_confirmed[ids.clip(0)] & ~view.round.requests.on_board
+                self._adopt(view, answer(view.round, movable, up_to_a_refusal=bool(self._charging)))
+                if self._charging and (is_refused := riders.car[asked] == NO_CAR).any():
+                    asked = asked[: is_refused.argmax() + 1]
+                    self._try_with_a_charge(self._charging, asked[-1:], cars)
                 riders.is_confirmed[asked] = riders.car[asked] != NO_CAR
+                bookings = bookings[len(asked) :]
         return time.perf_counter() - started - max(compiling_s)
+
+    def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
+        """Give it to a car that lacks only the range, if plugs can be reserved on its way."""
+        fleet, riders = self._fleet, self._fleet.riders
+        cars = cars[np.isfinite(fleet.cars.range_m[cars])]
+        for _ in range(min(_CARS_TO_TRY, len(cars))):
+            view = self._view(booking, cars, heed_range=False)
+            if not len((plan := offer(view.round)).cars):
+                return
+            car, stops, state = int(cars[plan.cars[0]]), fleet.stops, fleet.cars
+            before = [values.copy() for values in (state.next_stop, state.route_end, state.parking)]
+            self._adopt(view, plan)
+            if charging.reservations.cover(car):
+                return
+            fleet.stops, state.next_stop[:], state.route_end[:], state.parking[:] = stops, *before
+            riders.car[booking], cars = NO_CAR, cars[cars != car]
+            riders.assigned_s[booking] = riders.planned_dropoff_s[booking] = np.nan
+            riders.rides[booking] = fleet.world.rides[booking]
+
+    def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> View:
+        ends = self._fleet.cars.route_end
+        return self._viewer.view(bookings, cars, ends, self._rng, self._chooses_stops, heed_range)
+
+    def _adopt(self, view: View, plan: Plan) -> None:
+        self._fleet.adopt(view, plan, time_plan(view.round, plan)[1])
+        for car in view.round.cars.id[plan.cars].tolist() if self._charging else ():
+            self._charging.plugs.wake(car)  # type: ignore[union-attr]

@@ -3,10 +3,21 @@
 import numpy as np
 
 from jitney.maps.compiled import Floats, Records, hot, inlined
+from jitney.maps.distances import next_edge
+from jitney.maps.edges import Edges
 from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
-from jitney.maps.paths import Edges, next_edge
+from jitney.policies.rule import after_charge_m
 from jitney.sim.engine.routes import shares_stand
-from jitney.sim.engine.state import DROPOFF, NOWHERE, PICKUP, REBALANCE, Riders, Vehicles
+from jitney.sim.engine.state import (
+    CHARGE,
+    DEPOT,
+    DROPOFF,
+    NOWHERE,
+    PICKUP,
+    REBALANCE,
+    Riders,
+    Vehicles,
+)
 from jitney.sim.traffic.model import Traffic, arrival_s, departure_s, hold_up
 
 _LOOK_AHEAD_CARS = 8
@@ -29,7 +40,9 @@ def drive_until(
             if goal == NOWHERE:
                 break
             at = cars.next_stop[car]
-            if cars.keep_timing and purpose == PICKUP and cars.leg_goal[car] == NOWHERE:
+            if cars.is_held[car] and not can_stay_plugged(cars, stops, car, at):
+                break
+            if cars.keep_timing and purpose != REBALANCE and cars.leg_goal[car] == NOWHERE:
                 _wait_in_place(now_s, traffic, cars, car, stops[at])
             if cars.node[car] != goal and cars.clock_s[car] < now_s:
                 if cars.leg_goal[car] == NOWHERE:
@@ -46,6 +59,8 @@ def drive_until(
                 cars.parking[car] = NOWHERE
             elif stops[at]["held_s"] > now_s:
                 break
+            elif purpose >= DEPOT:
+                _begin_duty(cars, stops, car)
             else:
                 _serve_stop(riders, cars, stops, car)
         cars.clock_s[car] = max(cars.clock_s[car], now_s)
@@ -57,14 +72,32 @@ def _next_goal(cars: Vehicles, stops: Records, car: int) -> tuple[int, int]:
     at = cars.next_stop[car]
     if at == cars.route_end[car] or cars.parking[car] != NOWHERE:
         return cars.parking[car], REBALANCE
+    if stops[at]["request"] < 0:
+        return stops[at]["node"], cars.duties[~stops[at]["request"]]["purpose"]
     return stops[at]["node"], DROPOFF if stops[at]["leaving"] else PICKUP
+
+
+@inlined
+def can_stay_plugged(cars: Vehicles, stops: Records, car: int, at: int) -> bool:
+    """Whether a stop is a break or a rest where the car stands, with no plug of its own."""
+    if at == cars.route_end[car] or stops[at]["request"] >= 0 or cars.parking[car] != NOWHERE:
+        return False
+    duty = cars.duties[~stops[at]["request"]]
+    return bool(duty["node"] == cars.node[car] and duty["purpose"] != CHARGE and not duty["gain_m"])
+
+
+@inlined
+def leaving_s(traffic: Traffic, cars: Vehicles, car: int, stop: np.void, drive_s: float) -> float:
+    """When an empty car sets off for a stop. For a duty it allows for hold-ups twice over."""
+    margin = 1 + traffic.noise * (stop["request"] < 0)
+    return departure_s(traffic, stop["held_s"], margin * drive_s / cars.speed[car])
 
 
 @inlined
 def _wait_in_place(now_s: float, traffic: Traffic, cars: Vehicles, car: int, stop: np.void) -> None:
     """An empty car stays where it is, and so free for other work, until it must leave."""
     if not cars.people[car]:
-        leaves_s = departure_s(traffic, stop["held_s"], stop["drive_s"] / cars.speed[car])
+        leaves_s = leaving_s(traffic, cars, car, stop, stop["drive_s"])
         cars.clock_s[car] = max(cars.clock_s[car], min(leaves_s, now_s))
 
 
@@ -81,6 +114,7 @@ def _advance(
         drive_s = edge_s / cars.speed[car] * hold_up(traffic, node, clock_s)
         clock_s, left_s = arrival_s(traffic, clock_s, drive_s), left_s - edge_s
         cars.leg_m[car] += edges.length_m[edge]
+        cars.range_m[car] -= edges.length_m[edge]
         node, behind = int(edges.head[edge]), node
     cars.node[car], cars.leg_behind[car] = node, behind
     cars.clock_s[car], cars.leg_left_s[car] = clock_s, left_s
@@ -107,6 +141,21 @@ def _serve_stop(riders: Riders, cars: Vehicles, stops: Records, car: int) -> Non
 
 
 @inlined
+def _begin_duty(cars: Vehicles, stops: Records, car: int) -> None:
+    duty = cars.duties[~stops[cars.next_stop[car]]["request"]]
+    duty["began_s"] = max(cars.clock_s[car], duty["held_s"])
+    cars.clock_s[car] = max(duty["until_s"], duty["began_s"] + duty["least_s"])
+    cars.next_stop[car] += 1
+    if duty["purpose"] != CHARGE:
+        cars.parked_until_s[car] = cars.clock_s[car]
+    if duty["purpose"] == CHARGE or duty["gain_m"]:
+        cars.is_held[car] = True
+        cars.promised_m[car] = after_charge_m(
+            cars.range_m[car], duty["gain_m"], cars.sure_range_m[car]
+        )
+
+
+@inlined
 def _begin_leg(
     lookup: Lookup,
     riders: Riders,
@@ -126,7 +175,11 @@ def _begin_leg(
     cars.leg_start_s[car], cars.leg_m[car] = cars.clock_s[car], 0.0
     for at in range(cars.next_stop[car], cars.route_end[car] if cars.people[car] > 1 else 0):
         request = stops[at]["request"]
-        if riders.on_board[request] and cars.people[car] > riders.party_size[request]:
+        if (
+            request >= 0
+            and riders.on_board[request]
+            and cars.people[car] > riders.party_size[request]
+        ):
             riders.shared[request] = True
 
 
@@ -138,4 +191,5 @@ def _end_leg(cars: Vehicles, car: int, legs: Floats, row: int) -> int:
     legs[row, 0], legs[row, 1], legs[row, 2] = car, cars.leg_start_s[car], cars.clock_s[car]
     legs[row, 3], legs[row, 4], legs[row, 5] = cars.leg_origin[car], cars.node[car], cars.leg_m[car]
     legs[row, 6], legs[row, 7] = cars.people[car], cars.leg_purpose[car]
+    legs[row, 8] = cars.range_m[car]
     return row + 1

@@ -1,6 +1,7 @@
 """The cars and their riders, as the processes of a simulation act on them."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,14 +12,16 @@ from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.round import Era
 from jitney.sim.engine.driving import drive_until
+from jitney.sim.engine.duties import duty_stops, with_shift_duties
+from jitney.sim.engine.foresight import has_range_by, leaving_times
 from jitney.sim.engine.routes import adopt, near_ends, route_ends
-from jitney.sim.engine.state import LEG_COLUMNS, NOWHERE, ROUTE_STOP, new_riders, new_vehicles
+from jitney.sim.engine.state import DUTY, LEG_COLUMNS, NOWHERE, ROUTE_STOP, new_riders, new_vehicles
 from jitney.sim.engine.views import View
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.building import World
 
 _DRIVE_US = 0.15
-_IDLE_FOR_S = 600  # a car that need not leave for a booking this soon may be rebalanced
+IDLE_FOR_S = 600  # a car that need not leave for a booking this soon may be rebalanced
 
 
 class Fleet:
@@ -26,9 +29,12 @@ class Fleet:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self.riders, self.cars = new_riders(world), new_vehicles(world)
-        self.stops = np.empty(0, ROUTE_STOP)
+        self.riders = new_riders(world)
+        self.cars, self.stops = with_shift_duties(world, new_vehicles(world))
         self.on_duty = np.zeros(len(world.cars), np.bool_)
+        self.is_away = self.on_duty.copy()  # sent to charge, and so given no riders
+        self._shifts_begun = np.zeros(len(world.cars), np.int64)
+        self._duty_count = len(self.cars.duties)
         self.now_s = 0.0
         self.era = Era()
         self._legs = [np.empty((0, len(LEG_COLUMNS)))]
@@ -38,35 +44,68 @@ class Fleet:
         """The legs driven so far, as rows of `LEG_COLUMNS`."""
         return np.concatenate(self._legs)
 
+    @property
+    def in_service(self) -> Ints:
+        """The cars that policies and rebalancers see."""
+        return np.flatnonzero(self.on_duty & ~self.is_away)
+
     def drive_until(self, now_s: float) -> None:
         """Let every car drive, pick up and drop off until `now_s`."""
-        world, self.now_s = self.world, now_s
-        cars = self.cars
-
-        def drive(first: int, end: int) -> Floats:
-            # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
-            most = int(cars.route_end[end - 1] - cars.next_stop[first]) + 2 * (end - first)
-            legs = np.empty((most, len(LEG_COLUMNS)))
-            count = drive_until(
-                now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
-                self.stops, legs, first, end,
-            )  # fmt: skip
-            return legs[:count].copy()
-
+        self.now_s = now_s
         if len(self.on_duty):
-            self._legs += in_parts(len(self.on_duty), _DRIVE_US, drive)
+            self._legs += in_parts(len(self.on_duty), _DRIVE_US, partial(self._drive, now_s))
 
-    def sign_on(self, cars: Ints) -> None:
-        """These cars come on duty."""
-        self.on_duty[cars], self.era = True, Era()
+    def drive_one(self, car: int, now_s: float) -> None:
+        """The same for one car, between rounds."""
+        if len(legs := self._drive(now_s, car, car + 1)):
+            self._legs.append(legs)
+
+    def _drive(self, now_s: float, first: int, end: int) -> Floats:
+        world, cars = self.world, self.cars
+        # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
+        most = int(cars.route_end[end - 1] - cars.next_stop[first]) + 2 * (end - first)
+        legs = np.empty((most, len(LEG_COLUMNS)))
+        count = drive_until(
+            now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
+            self.stops, legs, first, end,
+        )  # fmt: skip
+        return legs[:count].copy()
+
+    def sign(self, cars: Ints, *, on: bool) -> None:
+        """These cars begin or end a shift. One may begin as another ends, in either order."""
+        self._shifts_begun[cars] += 1 if on else -1
+        self.on_duty = self._shifts_begun > 0
+        self.era = Era() if on else self.era
+
+    def route(self, car: int) -> Records:
+        """The stops that a car has left."""
+        return self.stops[self.cars.next_stop[car] : self.cars.route_end[car]]
+
+    def add_charge(self, car: int, at: int, duty: Records) -> int:
+        """Put one DUTY before this stop of the car's route, and give its row."""
+        if self._duty_count == len(self.cars.duties):
+            room = np.zeros(self._duty_count + len(self.on_duty), DUTY)
+            self.cars = self.cars._replace(duties=np.append(self.cars.duties, room))
+        row, cars = self._duty_count, self.cars
+        cars.duties[row], self._duty_count = duty[0], row + 1
+        self.stops = np.insert(self.stops, cars.next_stop[car] + at, duty_stops(duty, row))
+        cars.next_stop[car + 1 :] += 1
+        cars.route_end[car:] += 1
+        cars.parking[car], route = NOWHERE, self.route(car)
+        nodes = np.append(cars.node[car], route["node"])[at : at + 3]
+        route["drive_s"][at : at + 2] = self.world.times.between(nodes[:-1], nodes[1:])
+        # The time that earlier stops had in hand may now be needed.
+        route["latest_s"][:at] = np.minimum(route["latest_s"], route["held_s"])[:at]
+        route["need_m"][:at] = np.nan
+        return row
 
     def stop_rebalancing(self, cars: Ints | slice) -> None:
         """These cars halt at their next junction unless they have riders."""
         self.cars.parking[cars] = NOWHERE
 
     def ends(self, foresight_s: float) -> Ints:
-        """Where each route goes on to what the car need not leave for within this time."""
-        if not self.world.scenario.service.confirm_bookings:
+        """Where each route goes on to a duty, or to what need not be left for within this time."""
+        if not (self.world.scenario.service.confirm_bookings or self.world.has_duties):
             return self.cars.route_end
         until_s = self.now_s + foresight_s
         return near_ends(until_s, self.world.traffic, self.riders, self.cars, self.stops)
@@ -94,17 +133,17 @@ class Fleet:
         self.era = self.era if only_added else Era()
         self.era.last_plan = plan
 
-    def route_ends(self, cars: Ints, ends: Ints) -> tuple[Ints, Floats]:
+    def route_ends(self, cars: Ints, ends: Ints, with_moves: bool = True) -> tuple[Ints, Floats]:
         """Where these cars will be when they have nothing left to do, and in how many seconds."""
-        lookup, traffic = self.world.times.lookup, self.world.traffic
-        return route_ends(
-            self.now_s, lookup, traffic, self.riders, self.cars, self.stops, ends, cars
-        )
+        lookup, traffic, state = self.world.times.lookup, self.world.traffic, self.cars
+        if not with_moves:
+            state = state._replace(parking=np.full_like(state.parking, NOWHERE))
+        return route_ends(self.now_s, lookup, traffic, self.riders, state, self.stops, ends, cars)
 
     def outlook(self, new_requests: Ints) -> Outlook:
         """The present, as a rebalancer sees it."""
-        world, on_duty = self.world, np.flatnonzero(self.on_duty)
-        node, free_in_s = self.route_ends(on_duty, self.ends(_IDLE_FOR_S))
+        world, on_duty = self.world, self.in_service
+        node, free_in_s = self.route_ends(on_duty, self.ends(IDLE_FOR_S))
         return Outlook(
             time_s=self.now_s,
             times=world.times,
@@ -121,7 +160,7 @@ class Fleet:
             raise PolicyError(
                 f"move() must return a dict of car to node, not {type(moves).__name__}"
             )
-        on_duty, idle = np.flatnonzero(self.on_duty), self._idle()
+        on_duty, idle = self.in_service, self._idle()
         for car, node in moves.items():
             if not isinstance(car, int | np.integer) or not isinstance(node, int | np.integer):
                 raise PolicyError(f"cars and nodes are whole numbers, not {car!r} and {node!r}")
@@ -131,7 +170,7 @@ class Fleet:
                 raise PolicyError(f"node {node} is not on the map")
         if moves:
             cars, nodes = on_duty[list(moves)], np.array(list(moves.values()), np.int64)
-            has_time = self._has_time(cars, nodes)
+            has_time = self._has_time(cars, nodes) & self._has_range(cars, nodes)
             self.cars.parking[cars[has_time]] = nodes[has_time]
 
     def _has_time(self, cars: Ints, nodes: Ints) -> Bools:
@@ -148,6 +187,21 @@ class Fleet:
             )
         return has_time
 
+    def _has_range(self, cars: Ints, nodes: Ints) -> Bools | bool:
+        world = self.world
+        if not world.chargers:
+            return True
+        nearest = world.chargers.node[world.chargers.metres[:, nodes].argmin(0)]
+        return has_range_by(
+            world.times.lookup, self.cars, self.stops, cars, nodes, nearest, world.chargers.top_mps
+        )
+
     def _idle(self) -> Bools:
-        is_free = self.cars.next_stop == self.ends(_IDLE_FOR_S)
-        return np.asarray(is_free & (self.cars.parking == NOWHERE))
+        ends = self.ends(IDLE_FOR_S)
+        is_free = (self.cars.next_stop == ends) & (self.cars.parking == NOWHERE)
+        if self.world.has_duties:
+            leaves_s = leaving_times(self.world.traffic, self.cars, self.stops, ends)
+            is_free &= (leaves_s > self.now_s + IDLE_FOR_S) & (
+                self.cars.parked_until_s <= self.now_s
+            )
+        return np.asarray(is_free)

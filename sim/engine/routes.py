@@ -16,11 +16,15 @@ from jitney.sim.traffic.model import Traffic, arrival_s, departure_s
 def near_ends(
     until_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records
 ) -> Ints:
-    """Where in each route the car is first empty, and need not leave for a booking until then."""
+    """Where in each route the car is first due for a duty, or is empty and need not leave for a
+    booking until then."""
     ends = cars.route_end.copy()
     for car, people in enumerate(cars.people):
         for at in range(cars.next_stop[car], cars.route_end[car]):
             stop = stops[at]
+            if stop["request"] < 0:
+                ends[car] = at
+                break
             if not people and riders.is_confirmed[stop["request"]]:
                 drive_s = stop["drive_s"] / cars.speed[car]
                 if departure_s(traffic, stop["held_s"], drive_s) > until_s:
@@ -45,10 +49,12 @@ def gather(
         first = count
         for at in range(cars.next_stop[car], ends[car]):
             request = stops[at]["request"]
-            if not first <= position[request] < count or ids[position[request]] != request:
-                ids[count], car_of[count], position[request] = request, k, count
-                count += 1
-            local[written], drives_s[written] = position[request], stops[at]["drive_s"]
+            row = position[request] if request >= 0 else -1
+            if not first <= row < count or ids[row] != request:
+                ids[count], car_of[count], row, count = request, k, count, count + 1
+                if request >= 0:
+                    position[request] = row
+            local[written], drives_s[written] = row, stops[at]["drive_s"]
             written += 1
     return ids[:count], car_of[:count], local[:written], drives_s[:written]
 
@@ -69,14 +75,19 @@ def adopt(
             merged[written] = planned[at]
             stop, request = merged[written], planned[at]["request"]
             old += old < ends[car] and stops[old]["request"] == request
-            stop["leaving"] = riders.on_board[request] or _is_listed(planned, first[k], at, request)
-            ride = riders.rides[request]
-            stop["node"] = ride["dropoff"] if stop["leaving"] else ride["pickup"]
-            stop["held_s"] = (
-                ride["ready_s"] if stop["leaving"] else max(stop["held_s"], ride["ready_s"])
-            )
+            if request < 0:
+                duty = cars.duties[~request]
+                stop["leaving"], stop["node"], stop["held_s"] = True, duty["node"], duty["held_s"]
+            else:
+                ride, riders.car[request] = riders.rides[request], car
+                leaving = riders.on_board[request] or _is_listed(planned, first[k], at, request)
+                stop["leaving"], stop["node"] = (
+                    leaving,
+                    ride["dropoff"] if leaving else ride["pickup"],
+                )
+                stop["held_s"] = max(0.0 if leaving else stop["held_s"], ride["ready_s"])
             stop["drive_s"], node = time_to(lookup, node, stop["node"]), stop["node"]
-            riders.car[request], cars.parking[car] = car, NOWHERE
+            stop["need_m"], cars.parking[car] = np.nan, NOWHERE
             written += 1
         rest = written
         for at in range(ends[car] if k >= 0 else old, cars.route_end[car]):
@@ -85,6 +96,8 @@ def adopt(
         cars.next_stop[car], cars.route_end[car] = start, written
         if k >= 0:
             only_added &= old == ends[car]
+            if cars.range_m[car] < np.inf:  # its range was judged from where it is
+                cars.parking[car] = NOWHERE
             if rest < written:
                 merged[rest]["drive_s"] = time_to(lookup, node, merged[rest]["node"])
             _foresee(now_s, traffic, riders, cars, merged[start:rest], car)
@@ -122,7 +135,7 @@ def route_ends(
 def shares_stand(cars: Vehicles, before: np.void, stop: np.void) -> bool:
     """As under the rule."""
     alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
-    return bool(cars.board_together and alike)
+    return bool(cars.board_together and alike and min(before["request"], stop["request"]) >= 0)
 
 
 @inlined
@@ -132,11 +145,25 @@ def _foresee(
     """Time a route without hold-ups, noting the plan for riders who are new to having one."""
     node, start_s, free_s = cars.node[car], 0.0, cars.clock_s[car]
     for at, stop in enumerate(route):
-        request = stop["request"]
-        if not (at and shares_stand(cars, route[at - 1], stop)):
-            start_s = arrival_s(traffic, free_s, stop["drive_s"] / cars.speed[car])
-        start_s = max(start_s, stop["held_s"])
-        if stop["leaving"] and np.isnan(riders.assigned_s[request]):
+        start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)
+        node, request = stop["node"], stop["request"]
+        if stop["leaving"] and request >= 0 and np.isnan(riders.assigned_s[request]):
             riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
-        node, free_s = stop["node"], max(free_s, start_s + riders.rides[request]["stand_s"])
     return node, free_s
+
+
+@inlined
+def step(
+    traffic: Traffic, riders: Riders, cars: Vehicles, route: Records, car: int, at: int,
+    start_s: float, free_s: float,
+) -> tuple[float, float]:  # fmt: skip
+    """When a stop starts and when the car is free again, given the same for the stop before."""
+    stop, request = route[at], route[at]["request"]
+    if not (at and shares_stand(cars, route[at - 1], stop)):
+        start_s = arrival_s(traffic, free_s, stop["drive_s"] / cars.speed[car])
+    start_s = max(start_s, stop["held_s"])
+    if request < 0:
+        return start_s, max(
+            cars.duties[~request]["until_s"], start_s + cars.duties[~request]["least_s"]
+        )
+    return start_s, max(free_s, start_s + riders.rides[request]["stand_s"])

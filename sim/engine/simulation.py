@@ -1,25 +1,29 @@
-"""The SimPy processes of a run: arrivals, shifts, rounds and driving.
+"""The SimPy processes of a run: arrivals, shifts, rounds, charging and driving.
 
 SimPy's clock counts rounds, so a request that arrives exactly at a round cannot miss it by
 rounding. One process drives all cars: a process for each would cost more than dispatch itself.
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import simpy
 
 from jitney.maps.compiled import Floats, Ints
+from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer, Stay
 from jitney.sim.engine.bookings import EarlyBookings
+from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.confirming import Desk
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet
+from jitney.sim.engine.plugs import Process
 from jitney.sim.engine.views import Viewer
 from jitney.sim.world.building import World, stream
 from jitney.sim.world.refusals import (
@@ -31,13 +35,15 @@ from jitney.sim.world.refusals import (
     first_rounds,
 )
 
-Process = Generator[simpy.Event, Any, None]
+_CHARGING_EVERY_S = 60
 
 
 class Simulation:
     """One run. After `run`, its attributes hold all that happened."""
 
-    def __init__(self, world: World, policy: Policy, rebalancer: Rebalancer) -> None:
+    def __init__(
+        self, world: World, policy: Policy, rebalancer: Rebalancer, strategy: ChargingStrategy
+    ) -> None:
         self.world, self.policy, self.rebalancer = world, policy, rebalancer
         self.fleet = Fleet(world)
         self.rounds: list[dict[str, Any]] = []
@@ -49,19 +55,22 @@ class Simulation:
         self._arrived, self._has_arrived = 0, np.zeros(len(world.requests), np.bool_)
         self._bookings = EarlyBookings(world, self.fleet)
         self._viewer, self._rng = Viewer(self.fleet), stream(world.scenario.seed, "policy")
-        self._desk = Desk(self.fleet, self._viewer, chooses_stops=isinstance(policy, EnRoute))
+        self.charging = Charging(self._env, self.fleet, strategy) if world.chargers else None
+        self._desk = Desk(self.fleet, self._viewer, self.charging, isinstance(policy, EnRoute))
         self._foresight_s = max(getattr(policy, "foresight_s", 0), self._dispatch.round_s)
         self._arrival = self._env.event()
         self._roll_call: simpy.Store = simpy.Store(self._env)
 
     def run(self, progress: Callable[[int], object]) -> None:
         """Run until each request is served or rejected; `progress` gets the arrivals so far."""
-        env, shifts = self._env, self.world.cars[["shift_start_s", "shift_end_s"]].to_numpy()
-        for shift in np.unique(shifts, axis=0):
-            env.process(self._shift(np.flatnonzero((shifts == shift).all(1)), *shift))
+        env, shifts = self._env, pd.DataFrame(self.world.shifts)
+        for _, alike in shifts.groupby(["start_s", "end_s"]):
+            env.process(self._shift(alike["car"].to_numpy(), *alike[["start_s", "end_s"]].iloc[0]))
         driving = env.process(self._driving())
         arrivals = env.process(self._arrivals())
-        env.run(env.process(self._rounds(arrivals, progress)))
+        rounds = env.process(self._rounds(arrivals, progress))
+        charging = env.process(self._charging(self.charging, rounds)) if self.charging else rounds
+        env.run(charging)
         self._roll_call.put(None)
         env.run(driving)
 
@@ -112,10 +121,10 @@ class Simulation:
     def _shift(self, cars: Ints, start_s: float, end_s: float) -> Process:
         """Sign cars on and off."""
         yield self._until(start_s)
-        self.fleet.sign_on(cars)
+        self.fleet.sign(cars, on=True)
         if end_s < math.inf:
             yield self._until(end_s)
-            self.fleet.on_duty[cars] = False
+            self.fleet.sign(cars, on=False)
             yield self._call_roll()
             self.fleet.stop_rebalancing(cars)
 
@@ -132,23 +141,35 @@ class Simulation:
             self._newcomers = self._newcomers[:0]
             progress(self._arrived)
             yield self._env.timeout(1)
+        self.fleet.stop_rebalancing(slice(None))
+
+    def _charging(self, charging: Charging, rounds: simpy.Process) -> Process:
+        """Ask the strategy about once a minute, ahead of the round, while there is demand."""
+        every = math.ceil(_CHARGING_EVERY_S / self._dispatch.round_s - ROUNDING)
+        end = self.world.demand.duration_s / self._dispatch.round_s
+        while rounds.is_alive or self._env.now < end:
+            yield self._call_roll()
+            charging.consult(len(self._queue))
+            yield self._env.timeout(every)
+        yield from charging.plugs.close()
 
     def _driving(self) -> Process:
         """Move the cars up to the present whenever a process must know where they are."""
         while answer := (yield self._roll_call.get()):
             self.fleet.drive_until(self._env.now * float(self._dispatch.round_s))
             answer.succeed()
-        self.fleet.stop_rebalancing(slice(None))
         self.fleet.drive_until(math.inf)
 
     def _hold_round(self) -> None:
         fleet, dispatch = self.fleet, self._dispatch
+        if self.charging:
+            self.charging.plugs.settle()
         bookings, self._unanswered = self._unanswered, self._unanswered[:0]
         if len(bookings):
             made_s = self.world.requests["made_s"].to_numpy()[bookings]
             desk_s = self._desk.answer(bookings[np.argsort(made_s, kind="stable")])
-        on_duty, ends = np.flatnonzero(fleet.on_duty), fleet.ends(self._foresight_s)
-        view = self._viewer.view(self._queue, on_duty, ends, self._rng)
+        ends = fleet.ends(self._foresight_s)
+        view = self._viewer.view(self._queue, fleet.in_service, ends, self._rng)
         plan, timing, row = decide(self.policy, dispatch.policy, view.round, dispatch.certify)
         fleet.adopt(view, plan, timing)
         if len(bookings):

@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.policies.fields import NO_CAR
 from jitney.sim.world.building import World
+from jitney.sim.world.chargers import FAST_UP_TO
 
 NOWHERE = -1
-PURPOSES = ("pickup", "dropoff", "rebalance")
-PICKUP, DROPOFF, REBALANCE = range(3)
+PURPOSES = ("pickup", "dropoff", "rebalance", "depot", "break", "charge")
+PICKUP, DROPOFF, REBALANCE, DEPOT, BREAK, CHARGE = range(len(PURPOSES))
 LEG_COLUMNS = (
     "car",
     "start_s",
@@ -20,6 +22,7 @@ LEG_COLUMNS = (
     "distance_m",
     "on_board",
     "purpose",
+    "range_m",
 )
 
 
@@ -57,21 +60,41 @@ class Vehicles(NamedTuple):
     leg_m: Floats
     leg_left_s: Floats  # to its goal, at speed 1
     leg_behind: Ints  # the node before this one, or NOWHERE
+    range_m: Floats  # at that node
+    sure_range_m: Floats  # the most that a charge can be counted on to bring it to
+    promised_m: Floats  # what the reserved charge that it is at will bring it to
+    is_held: Bools  # at a charger, until the process there lets it go
+    parked_until_s: Floats  # by a break, or until its next shift
+    duties: Records  # of DUTY, for all cars; grows
 
 
 ROUTE_STOP = np.dtype(
     [
-        ("request", np.int32),
+        ("request", np.int32),  # or, as ~row, a duty
         ("leaving", np.bool_),
         ("node", np.int64),
         ("drive_s", np.float64),  # at speed 1, from the stop before or from where the car is
         ("held_s", np.float64),  # it starts no earlier
         ("latest_s", np.float64),  # as under the rule
-        ("range_s", np.float64),
+        ("need_m", np.float64),  # range for all that follows; NaN until it is asked for
     ],
     align=True,
 )
 """The routes of all cars are one array of these, end to end."""
+
+DUTY = np.dtype(
+    [
+        ("purpose", np.int64),
+        ("node", np.int64),
+        ("held_s", np.float64),  # it starts no earlier
+        ("due_s", np.float64),  # the car is to be there by then, empty
+        ("until_s", np.float64),  # it ends no earlier
+        ("least_s", np.float64),  # and lasts this long, also when late
+        ("gain_m", np.float64),  # from a plug that is reserved meanwhile
+        ("shift", np.int64),  # the row of the roster that it belongs to
+        ("began_s", np.float64),  # NaN until then
+    ]
+)
 
 
 def new_riders(world: World) -> Riders:
@@ -94,6 +117,7 @@ def new_riders(world: World) -> Riders:
 def new_vehicles(world: World) -> Vehicles:
     """Every car stands empty at its start."""
     cars, count, stops = world.cars, len(world.cars), world.scenario.stops
+    full_m = full_range_m(cars)
     return Vehicles(
         board_together=bool(stops and stops.board_together),
         keep_timing=not world.is_plain,
@@ -111,4 +135,18 @@ def new_vehicles(world: World) -> Vehicles:
         leg_m=np.zeros(count),
         leg_left_s=np.zeros(count),
         leg_behind=np.full(count, NOWHERE),
+        range_m=full_m * cars["start_charge"].to_numpy(np.float64),
+        sure_range_m=full_m * FAST_UP_TO,
+        promised_m=np.zeros(count),
+        is_held=np.zeros(count, np.bool_),
+        parked_until_s=np.array(cars["shift_start_s"], np.float64),
+        duties=np.empty(0, DUTY),
     )
+
+
+def full_range_m(cars: pd.DataFrame) -> Floats:
+    """Infinite for a car without a battery."""
+    range_m = (
+        1000 * cars["battery_kwh"].to_numpy(np.float64) / cars["kwh_per_km"].to_numpy(np.float64)
+    )
+    return np.where(np.isnan(range_m), np.inf, range_m)

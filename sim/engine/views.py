@@ -1,5 +1,6 @@
 """The present as a round, on the clock and in the numbering that policies know."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from jitney.maps.compiled import Bools, Floats, Ints, Records
 from jitney.policies.fields import NO_CAR, NO_NODE
 from jitney.policies.round import Era, Round
 from jitney.policies.tables import Cars, Requests
+from jitney.sim.engine.foresight import needs_m
 from jitney.sim.engine.routes import gather
 from jitney.sim.traffic.model import HOUR_S
 
@@ -38,8 +40,9 @@ class Viewer:
         self._speed = 0.0
 
     def view(
-        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, choose: bool = True
-    ) -> View:
+        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, choose: bool = True,
+        heed_range: bool = True,
+    ) -> View:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
         fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
         riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
@@ -50,20 +53,28 @@ class Viewer:
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
-        rides = riders.rides[ids]
+        is_duty = ids < 0  # only in whole routes, which the desk alone sees
+        rides = riders.rides[np.where(is_duty, 0, ids)]
+        requests = self._requests(ids, rides, car, riders.on_board[rides["request"]])
+        if is_duty.any():
+            requests, options["rider_extras"] = self._with_duties(requests, is_duty)
         if len(choices):
             self._position[queue] = np.arange(len(queue))
             waiting = np.full(len(choices), NO_CAR), np.zeros(len(choices), np.bool_)
             options["choices"] = self._requests(
                 self._position[choices["request"]], choices, *waiting
             )
+        columns = self._next_stops(shown, ends)
+        car_extras: dict[str, Any] = {}
+        if fleet.world.chargers and heed_range:
+            columns["range_s"], car_extras = self._ranges(shown, ends, rides)
         if scenario.service.confirm_bookings:
             options["longest_halt_s"] = 0.0
-            options["car_extras"] = {"last_pickup_s": self._from_now(self._shift_end_s[shown])}
+            car_extras["last_pickup_s"] = self._from_now(self._shift_end_s[shown])
         round = Round(
             times=fleet.world.times,
-            requests=self._requests(ids, rides, car, riders.on_board[ids]),
-            cars=self._cars(shown, ends),
+            requests=requests,
+            cars=self._cars(shown, ends, columns),
             stops=stops,
             objective=scenario.dispatch.objective,
             requests_per_car=scenario.dispatch.requests_per_car,
@@ -71,6 +82,7 @@ class Viewer:
             boarding_s=self._boarding_s(rides),
             time_s=fleet.now_s,
             rng=rng,
+            car_extras=car_extras,
             **options,
         )
         vars(round).update(drives_s=drives_s, era=self._era(round))
@@ -138,13 +150,56 @@ class Viewer:
             columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
         return (pickup_s, np.where(on_board, ridden_s, dropoff_s)), columns
 
-    def _cars(self, shown: Ints, ends: Ints) -> Cars:
+    def _with_duties(self, requests: Requests, is_duty: Bools) -> tuple[Requests, dict[str, Any]]:
+        """List each duty like a rider on board who takes no seat."""
+        duties = self._fleet.cars.duties[np.where(is_duty, ~requests.id, 0)]
+        own = {
+            "origin": duties["node"],
+            "destination": duties["node"],
+            "party_size": 0,
+            "on_board": True,
+            "earliest_pickup_s": np.maximum(self._from_now(duties["until_s"]), 0),
+            "latest_dropoff_s": self._from_now(duties["due_s"]),
+            "wheelchairs": 0,
+            "max_ride_s": np.inf,
+            "walk_s": 0,
+            "extra_boarding_s": -self._scenario.service.boarding_s,
+        }
+        columns = {name: np.where(is_duty, own[name], getattr(requests, name)) for name in own}  # type: ignore[call-overload]
+        return replace(requests, **columns), {
+            "is_duty": is_duty,
+            "gain_m": duties["gain_m"] * is_duty,
+        }
+
+    def _next_stops(self, shown: Ints, ends: Ints) -> dict[str, Any]:
         fleet, cars = self._fleet, self._fleet.cars
-        extras = {"wheelchair_places": self._places[shown]} if self._places.any() else {}
-        if ends is not cars.route_end and (has_more := (ends < cars.route_end)[shown]).any():
-            following = fleet.stops[np.where(has_more, ends[shown], 0)]
-            extras["next_node"] = np.where(has_more, following["node"], NO_NODE)
-            extras["next_by_s"] = np.where(has_more, self._from_now(following["latest_s"]), np.inf)
+        if ends is cars.route_end or not (has_more := (ends < cars.route_end)[shown]).any():
+            return {}
+        following = fleet.stops[np.where(has_more, ends[shown], 0)]
+        return {
+            "next_node": np.where(has_more, following["node"], NO_NODE),
+            "next_by_s": np.where(has_more, self._from_now(following["latest_s"]), np.inf),
+        }
+
+    def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
+        """Driving that is in range whatever the roads, and the metres that the rule goes by."""
+        fleet, cars = self._fleet, self._fleet.cars
+        lookup, chargers = fleet.world.times.lookup, fleet.world.chargers
+        assert chargers
+        range_m = np.maximum(cars.range_m, cars.promised_m)[shown]
+        beyond_m = needs_m(lookup, cars, fleet.stops, ends)[shown]
+        farthest_m = lookup.to_charger_m[rides["dropoff"]].max(initial=0)
+        kept_m = np.where((ends < cars.route_end)[shown], beyond_m, farthest_m)
+        return np.maximum(range_m - kept_m, 0) / chargers.top_mps, {
+            "range_m": range_m,
+            "beyond_m": beyond_m,
+            "sure_range_m": cars.sure_range_m[shown],
+            "top_mps": chargers.top_mps,
+        }
+
+    def _cars(self, shown: Ints, ends: Ints, extras: dict[str, Any]) -> Cars:
+        fleet, cars = self._fleet, self._fleet.cars
+        extras |= {"wheelchair_places": self._places[shown]} if self._places.any() else {}
         return Cars(
             id=shown,
             node=cars.node[shown],
@@ -171,7 +226,8 @@ class Viewer:
     def _era(self, round: Round) -> Era | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
-        if not fleet.world.is_plain and (varies or round.longest_halt_s < np.inf):
+        is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
+        if not fleet.world.is_plain and (varies or is_freed):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugins.registry import POLICIES, REBALANCERS
+from jitney.sim.plugins.registry import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def policies() -> "pd.DataFrame":
-    """Every policy and rebalancer that runs by name, with what it does and its options."""
+    """Every policy and strategy that runs by name, with what it does and its options."""
     import pandas as pd
 
     rows = []
-    for kind, plugins in (("policy", POLICIES), ("rebalancing", REBALANCERS)):
+    for kind, plugins in FAMILIES.items():
         for name in plugins.names():
             try:
                 found = plugins.find(name)

@@ -110,7 +110,7 @@ def _homes(wheres: Sequence[str]) -> tuple[dict[str, Path], dict[str, Path]]:
         for top in map(top_level, modules):
             if not homes.setdefault(top, home).samefile(home):
                 raise InputError(
-                    f"the policy and the rebalancer each import their own {top!r}, from "
+                    f"two plug-ins each import their own {top!r}, from "
                     f"{homes[top]} and {home}. Rename one."
                 )
     return homes, files

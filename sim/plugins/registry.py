@@ -1,4 +1,4 @@
-"""Policies and rebalancers by name: built in, from an entry point, or from a user's file."""
+"""Policies and strategies by name: built in, from an entry point, or from a user's file."""
 
 import inspect
 import traceback
@@ -117,6 +117,17 @@ REBALANCERS = Plugins(
         "forecast": "jitney.policies.rebalancing.forecast:Forecast",
     },
 )
+CHARGING = Plugins(
+    "dispatch.charging",
+    "charge",
+    "jitney.charging",
+    {
+        "slack": "jitney.policies.charging.slack:Slack",
+        "threshold": "jitney.policies.charging.threshold:Threshold",
+    },
+)
+FAMILIES = {"policy": POLICIES, "rebalancing": REBALANCERS, "charging": CHARGING}
+"""By their keys under `[dispatch]`."""
 
 
 def short_name(name: str) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads
+from jitney.sim.records.duties import whole_shifts
 from jitney.sim.records.folders import check_free, csv_bytes, json_bytes, read_stamped, stamp
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
@@ -33,6 +34,7 @@ class Result:
     legs: pd.DataFrame
     rounds: pd.DataFrame
     cars: pd.DataFrame
+    duties: pd.DataFrame
     summary: Figures
     inputs: dict[str, Any]
     _roads: Roads
@@ -80,14 +82,17 @@ def load_run(folder: str | Path) -> Result:
     """Open a run's folder. The files it was made from are not needed."""
     folder = Path(folder)
     figures, inputs = read_summary(folder)
+    has_duties = read_stamped(folder / "summary.json")["format_version"] > 1
     try:
-        tables = [pd.read_parquet(folder / f"{name}.parquet") for name in Tables._fields]
+        names = [name for name in Tables._fields if name != "duties" or has_duties]
+        tables = {name: pd.read_parquet(folder / f"{name}.parquet") for name in names}
+        if not has_duties:
+            tables["duties"] = whole_shifts(tables["cars"])
         roads = Roads.load(folder / "roads.npz")
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
-    requests, legs, rounds, cars = tables
     scenario = load_scenario(folder / "scenario.toml")
-    return Result(scenario, requests, legs, rounds, cars, figures, inputs, roads)
+    return Result(scenario, *Tables(**tables), figures, inputs, roads)
 
 
 def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:

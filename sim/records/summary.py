@@ -1,13 +1,16 @@
 """A run's figures, derived from its tables alone. docs/records.md defines each."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats
+from jitney.sim.demand.spec import DAY_S
+from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
-from jitney.sim.scenario.keys import PricesSpec, Scenario
+from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.refusals import REASONS
 
 Figures = dict[str, float | None]
@@ -16,7 +19,7 @@ Figures = dict[str, float | None]
 
 def summarise(tables: Tables, scenario: Scenario) -> Figures:
     """The figures of all that happened after the warm-up."""
-    warmup_s, prices = scenario.warmup_s, scenario.prices
+    warmup_s = scenario.warmup_s
     requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
     rounds = tables.rounds[tables.rounds["time_s"] >= warmup_s]
     is_served = (requests["status"] == "served").to_numpy(bool)
@@ -40,9 +43,8 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     ridden = _share_after(warmup_s, rides["pickup_s"], rides["dropoff_s"])
     leg_m = legs["distance_m"] * driven
     distance_m, direct_m = float(leg_m.sum()), float((rides["direct_m"] * ridden).sum())
-    duty_s = (tables.cars["off_duty_s"] - tables.cars["on_duty_s"].clip(lower=warmup_s)).clip(
-        lower=0
-    )
+    shifts = tables.duties[tables.duties["kind"] == "shift"]
+    duty_s = (shifts["end_s"] - shifts["start_s"].clip(lower=warmup_s)).clip(lower=0)
     figures |= {
         "overrun_mean_s": _ratio(
             (served["latency_s"] - served["planned_latency_s"]).sum(), len(served)
@@ -60,7 +62,44 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     figures |= _by_group(requests, scenario)
     if "gap" in rounds:
         figures |= _certified(rounds["gap"][rounds["assigned"] > 0])
-    return figures | _priced(prices, float(ridden.sum()), direct_m, distance_m, float(duty_s.sum()))
+    count = len(tables.cars)
+    usage = Usage(
+        days=max(1, math.ceil((rides["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S)),
+        duty_s=np.bincount(shifts["car"], duty_s, count).astype(np.float64),
+        driven_m=np.bincount(legs["car"], leg_m, count).astype(np.float64),
+        rides=float(ridden.sum()),
+        direct_m=direct_m,
+    )
+    return figures | _of_duties(tables, scenario, usage) | priced(scenario, usage)
+
+
+def _of_duties(tables: Tables, scenario: Scenario, usage: Usage) -> Figures:
+    """Shifts and breaks, energy and charging, where the fleet has them."""
+    figures: Figures = {}
+    duties = tables.duties.assign(
+        share=_share_after(scenario.warmup_s, tables.duties["start_s"], tables.duties["end_s"])
+    ).query("share > 0")
+    kinds, spent_s = duties["kind"], (duties["end_s"] - duties["start_s"]) * duties["share"]
+    if any(kind.shifts or kind.depot for kind in scenario.fleet):
+        figures |= {
+            "vehicles": len(tables.cars),
+            "shifts": int((kinds == "shift").sum()),
+            "fleet_break_s": float(spent_s[kinds == "break"].sum()),
+            "late_duties": int((duties["late_s"] > 0).sum()),
+        }
+    if any(kind.kwh_per_km for kind in scenario.fleet):
+        figures["energy_kwh"] = float(usage.energy_kwh(scenario).sum())
+    if any(kind.battery_kwh for kind in scenario.fleet):
+        legs = tables.legs[tables.legs["end_s"] >= scenario.warmup_s]
+        levels = (legs["battery_kwh"] / tables.cars["battery_kwh"].to_numpy()[legs["car"]]).dropna()
+        figures |= {
+            "charges": int((kinds == "charge").sum()),
+            "charged_kwh": float((duties["kwh"] * duties["share"]).sum()),
+            "fleet_charging_s": float(spent_s[kinds == "charge"].sum()),
+            "fleet_queuing_s": float(spent_s[kinds == "queue"].sum()),
+            "battery_lowest_share": float(levels.min()) if len(levels) else None,
+        }
+    return figures
 
 
 def _has_wheelchairs(requests: pd.DataFrame, scenario: Scenario) -> bool:
@@ -75,6 +114,8 @@ def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
         "same_stop": scenario.stops,
         "no_wheelchair_place": _has_wheelchairs(tables.requests, scenario),
         "fully_booked": scenario.service.confirm_bookings,
+        "out_of_hours": any(kind.shifts for kind in scenario.fleet),
+        "out_of_range": any(kind.battery_kwh for kind in scenario.fleet),
     }
     return [reason for reason in REASONS if features.get(reason, True)]
 
@@ -129,24 +170,6 @@ def _certified(gaps: "pd.Series[Any]") -> Figures:
     # An en-route policy has a gap only while all cars are still empty, which says nothing of it.
     known = known if 2 * len(known) >= len(gaps) else known[:0]
     return figures | _spread(known, "gap_{}") | {"gap_max": max(known, default=None)}
-
-
-def _priced(
-    prices: PricesSpec, rides: float, direct_m: float, driven_m: float, duty_s: float
-) -> Figures:
-    figures: Figures = {}
-    cost = (prices.cost_per_car_hour or 0) * duty_s / 3600 + (
-        prices.cost_per_km or 0
-    ) * driven_m / 1000
-    revenue = (prices.fare_per_ride or 0) * rides + (prices.fare_per_km or 0) * direct_m / 1000
-    if prices.cost_per_car_hour is not None or prices.cost_per_km is not None:
-        figures |= {"cost": cost, "cost_per_ride": _ratio(cost, rides)}
-    if prices.fare_per_ride is not None or prices.fare_per_km is not None:
-        figures |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in figures else {})
-    if prices.co2_g_per_km is not None:
-        co2_kg = prices.co2_g_per_km * driven_m / 1e6
-        figures |= {"co2_kg": co2_kg, "co2_per_ride_kg": _ratio(co2_kg, rides)}
-    return figures
 
 
 def _spread(values: "pd.Series[Any]", name: str) -> Figures:

@@ -12,6 +12,7 @@ from jitney.sim.demand.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
+from jitney.sim.records.duties import make_duties
 from jitney.sim.world.refusals import REASONS
 
 
@@ -22,12 +23,15 @@ class Tables(NamedTuple):
     legs: pd.DataFrame
     rounds: pd.DataFrame
     cars: pd.DataFrame
+    duties: pd.DataFrame
 
 
 def make_tables(simulation: Simulation) -> Tables:
     """Write up a simulation that has run."""
     legs = _legs(simulation)
-    return Tables(_requests(simulation), legs, _rounds(simulation), _cars(simulation, legs))
+    cars = _cars(simulation, legs)
+    duties = make_duties(simulation, cars)
+    return Tables(_requests(simulation), legs, _rounds(simulation), cars, duties)
 
 
 def _words(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
@@ -97,11 +101,15 @@ def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
 def _legs(simulation: Simulation) -> pd.DataFrame:
     rows, ids = simulation.fleet.legs, simulation.world.roads.ids
     columns = dict(zip(LEG_COLUMNS, rows[np.argsort(rows[:, 0], kind="stable")].T, strict=True))
+    kwh_per_m = simulation.world.cars["kwh_per_km"].to_numpy(np.float64) / 1000
+    range_m = columns.pop("range_m")
+    left_kwh = np.where(np.isinf(range_m), np.nan, range_m) * kwh_per_m[columns["car"].astype(int)]
     return pd.DataFrame(
         columns
         | {name: columns[name].astype(np.int64) for name in ("car", "on_board")}
         | {name: ids[columns[name].astype(np.int64)] for name in ("origin", "destination")}
         | {"purpose": _words(columns["purpose"].astype(np.int64), PURPOSES)}
+        | {"battery_kwh": left_kwh.round(9) + 0.0}
     )
 
 
@@ -131,5 +139,6 @@ def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
             "on_duty_s": cars["shift_start_s"],
             "off_duty_s": np.maximum(end_s, cars["shift_start_s"]),
             "wheelchair_places": cars["wheelchair_places"],
+            "battery_kwh": cars["battery_kwh"],
         }
     )

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+MONEY = "money"
+"""The unit that stands for the scenario's currency."""
+
 
 class Wording(NamedTuple):
     """How a figure is shown: its value times `scale`, to `digits` decimals, in `unit`."""
@@ -66,6 +69,8 @@ WORDING = {
     "rejected_same_stop": Wording("Rejected: both ends nearest one stop"),
     "rejected_no_wheelchair_place": Wording("Rejected: no car fits the wheelchairs"),
     "rejected_fully_booked": Wording("Rejected: no room for the booking"),
+    "rejected_out_of_hours": Wording("Rejected: outside the hours of service"),
+    "rejected_out_of_range": Wording("Rejected: beyond a battery's range"),
     **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
     **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
     **{f"{key}_wait_mean_s": Wording(f"Mean wait, {who}", "s") for key, who in GROUPS.items()},
@@ -84,16 +89,26 @@ WORDING = {
     "empty_share": _share("Distance driven empty"),
     "distance_saved_share": _share("Distance saved"),
     "occupancy": Wording("Occupancy", "people", 1, 2),
+    "vehicles": Wording("Vehicles"),
+    "shifts": Wording("Drivers' shifts"),
+    "fleet_break_s": Wording("Time on breaks", "h", 1 / 3600, 1),
+    "late_duties": Wording("Breaks and shifts that ended late"),
+    "energy_kwh": Wording("Energy used", "kWh"),
+    "charges": Wording("Charges"),
+    "charged_kwh": Wording("Energy charged", "kWh"),
+    "fleet_charging_s": Wording("Time charging", "h", 1 / 3600, 1),
+    "fleet_queuing_s": Wording("Time queuing for a plug", "h", 1 / 3600, 1),
+    "battery_lowest_share": _share("Lowest battery"),
     "certified_rounds": Wording("Rounds with a bound"),
     "uncertified_rounds": Wording("Rounds without a bound"),
     **{
         f"gap_{key}": _share(f"Round gap, {s}", 2)
         for key, s in (_STATISTICS | {"max": "largest"}).items()
     },
-    "cost": Wording("Cost", "currency"),
-    "cost_per_ride": Wording("Cost per ride", "currency", 1, 2),
-    "revenue": Wording("Revenue", "currency"),
-    "profit": Wording("Profit", "currency"),
+    "cost": Wording("Cost", MONEY),
+    "cost_per_ride": Wording("Cost per ride", MONEY, 1, 2),
+    "revenue": Wording("Revenue", MONEY),
+    "profit": Wording("Profit", MONEY),
     "co2_kg": Wording("CO2", "kg", 1, 1),
     "co2_per_ride_kg": Wording("CO2 per ride", "kg", 1, 3),
 }
@@ -110,9 +125,10 @@ WARMUP_NOTE = (
 )
 
 
-def wording(figure: str) -> Wording:
+def wording(figure: str, currency: str | None = None) -> Wording:
     """How to show a figure, also one that this release does not know."""
-    return WORDING.get(figure, Wording(figure, digits=2))
+    words = WORDING.get(figure, Wording(figure, digits=2))
+    return words._replace(unit=currency or "") if words.unit == MONEY else words
 
 
 def estimate_text(figure: str, row: Any) -> tuple[str, str]:
@@ -164,6 +180,9 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
     if stops := inputs.get("stops"):
         lines.append(("Stops", f"{stops['used']:,} of {stops['read']:,} used"))
         lines += [("Stops dropped", counted(stops["dropped"]))] if stops["dropped"] else []
+    if shifts := inputs.get("shifts"):
+        hours = f"{shifts['total_s'] / 3600:,.1f} driver-hours"
+        lines.append(("Shifts", f"{shifts['count']:,}, with {shifts['breaks']:,} breaks; {hours}"))
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""
     lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))
     if fit:

@@ -1,7 +1,7 @@
 """One HTML file with its styles, scripts and data inside."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -17,7 +17,14 @@ from jitney.sim.reporting.charts import Chart, to_plotly
 _ASSETS = files("jitney.sim.reporting") / "assets"
 
 
-def render(template: str, charts: Iterable[Chart], scripts: list[str], /, **values: Any) -> str:
+def render(
+    template: str,
+    charts: Iterable[Chart],
+    scripts: list[str],
+    currency: str | None,
+    /,
+    **values: Any,
+) -> str:
     """Fill a template. All values are escaped; only our own assets go in as they are."""
     return (
         _environment()
@@ -27,7 +34,7 @@ def render(template: str, charts: Iterable[Chart], scripts: list[str], /, **valu
             style=Markup(_asset("report.css")),
             scripts=[Markup(code) for code in (_plotly(), *map(_asset, ["charts.js", *scripts]))],
             version=VERSION,
-            wording=wording,
+            wording=partial(wording, currency=currency),
             **values,
         )
     )

@@ -16,6 +16,7 @@ from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.refusals import REASONS
 
 MOST_REQUESTS = 350_000
+_DUTIES = ("shift", "break", "queue", "charge")
 _MOST_POINTS = 1_000_000
 
 
@@ -32,6 +33,8 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
     legs = result.legs[result.legs["car"] % every == 0]
     cars = result.cars[result.cars["car"] % every == 0]
     columns = _streets(roads, thinned) | _drives(result, cars, legs) | _riders(roads, requests)
+    columns |= _duties(cars, result.duties[result.duties["car"] % every == 0])
+    columns["charger"] = nodes_of(roads, pd.Series(result.inputs.get("chargers", [])))
     cells = demand_cells(result).round(1)
     data = {
         "arrays": {name: _pack(values) for name, values in columns.items()},
@@ -40,6 +43,7 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
         "endS": run_end_s(result),
         "reasons": REASONS,
         "purposes": PURPOSES,
+        "duties": _DUTIES,
     }
     return data, thinned
 
@@ -82,14 +86,32 @@ def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str,
     first, edges = leg_paths(result, legs)
     return {
         "carStart": nodes_of(roads, cars["start"]),
-        "carOn": cars["on_duty_s"],
-        "carOff": cars["off_duty_s"],
         "firstLegSteps": _steps(np.append(np.searchsorted(legs["car"], cars["car"]), len(legs))),
         "legTimesSteps": _steps(legs[["start_s", "end_s"]].to_numpy().ravel()),
         "legLoad": legs["on_board"],
+        "legBattery": _percent_left(result, legs),
         "legPurpose": pd.Index(PURPOSES).get_indexer(pd.Index(legs["purpose"])),
         "firstTurnSteps": _steps(first),
         "turn": (np.arange(len(roads.tails)) - roads.edges.first[roads.tails])[edges],
+    }
+
+
+def _percent_left(result: Result, legs: pd.DataFrame) -> ArrayLike:
+    """At each leg's end; -1 without a battery."""
+    if "battery_kwh" not in legs:
+        return np.full(len(legs), -1)
+    return (100 * legs["battery_kwh"] / result.cars["battery_kwh"].to_numpy()[legs["car"]]).fillna(
+        -1
+    )
+
+
+def _duties(cars: pd.DataFrame, duties: pd.DataFrame) -> dict[str, ArrayLike]:
+    first = np.append(np.searchsorted(duties["car"], cars["car"]), len(duties))
+    return {
+        "firstDutySteps": _steps(first),
+        "dutyKind": pd.Index(_DUTIES).get_indexer(pd.Index(duties["kind"])),
+        "dutyStart": duties["start_s"],
+        "dutyEnd": duties["end_s"],
     }
 
 

@@ -14,6 +14,11 @@ from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS, Chart, Series
 _MOMENTS = 400
 _MOST_ROUNDS = 500
 LOAD_NAMES = ("driving empty", "1 on board", "2 on board", "3 on board", "4 or more")
+DUTIES = {
+    "break": ("on a break", "#8c564b"),
+    "queue": ("queuing for a plug", "#7b3294"),
+    "charge": ("charging", "#009e73"),
+}
 
 
 class _Axis(NamedTuple):
@@ -37,6 +42,8 @@ def run_charts(result: Result) -> list[Chart]:
         charts += [_distribution(served, "latency", "Latency", "from request to drop-off")]
     if len(result.cars):
         charts.append(_occupancy(result, axis))
+    if (result.duties["kind"] != "shift").any():
+        charts.append(_duties(result.duties, axis))
     if len(result.rounds):
         charts += _rounds(result.rounds, axis)
     if len(requests) >= 4:
@@ -67,10 +74,11 @@ def _under_way(starts_s: ArrayLike, ends_s: ArrayLike, moments_s: Floats) -> Flo
 
 
 def _occupancy(result: Result, axis: _Axis) -> Chart:
-    legs, cars = result.legs, result.cars
+    legs, duties = result.legs, result.duties
+    shifts = duties[duties["kind"] == "shift"]
     moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
     load = legs["on_board"].clip(upper=len(LOAD_NAMES) - 1)
-    series, standing = [], _under_way(cars["on_duty_s"], cars["off_duty_s"], moments_s)
+    series, standing = [], _under_way(shifts["start_s"], shifts["end_s"], moments_s)
     for people in sorted(load.unique(), reverse=True):
         driving = _under_way(
             legs["start_s"][load == people], legs["end_s"][load == people], moments_s
@@ -87,10 +95,28 @@ def _occupancy(result: Result, axis: _Axis) -> Chart:
         standing -= driving
     series.append(Series("standing", moments_s / axis.unit_s, standing, "area", colour=IDLE_COLOUR))
     caption = (
-        "Cars on duty, by people on board. Standing cars are idle, boarding or early for a booking."
+        "Cars on duty, by people on board. Standing cars are idle, boarding or early for a booking"
     )
+    caption += ", or at a break or a charger." if len(shifts) < len(duties) else "."
     return Chart(
         "occupancy", "The fleet by occupancy", axis.title, "Cars", series, caption, from_zero=True
+    )
+
+
+def _duties(duties: pd.DataFrame, axis: _Axis) -> Chart:
+    moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
+    series = [
+        Series(
+            name, moments_s / axis.unit_s, _under_way(own["start_s"], own["end_s"], moments_s),
+            colour=colour,
+        )
+        for kind, (name, colour) in DUTIES.items()
+        if len(own := duties[duties["kind"] == kind])
+    ]  # fmt: skip
+    caption = "A car can charge during its driver's break, and between shifts."
+    caption = caption if (duties["kind"] == "charge").any() else "Breaks are taken at the depot."
+    return Chart(
+        "duties", "Cars out of service", axis.title, "Cars", series, caption, from_zero=True
     )
 
 

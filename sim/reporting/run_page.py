@@ -13,7 +13,7 @@ from jitney.sim.reporting.geometry import street_credit
 from jitney.sim.reporting.page import render
 from jitney.sim.reporting.privacy import Shortener
 from jitney.sim.reporting.replay import replay_data
-from jitney.sim.reporting.run_charts import LOAD_NAMES, run_charts
+from jitney.sim.reporting.run_charts import DUTIES, LOAD_NAMES, run_charts
 from jitney.sim.scenario.loading import to_toml
 
 
@@ -34,6 +34,7 @@ def run_page(result: Result) -> str:
         "run.html",
         charts,
         ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
+        scenario.prices.currency,
         title=scenario.name,
         answer=" ".join(
             filter(None, (answer, idle_caution(figures, scenario.dispatch.rebalancing)))
@@ -41,8 +42,17 @@ def run_page(result: Result) -> str:
         figures=figures,
         headlines=[name for name in HEADLINES if name in figures],
         charts=charts,
-        run=data | {"loadColours": LOAD_COLOURS, "idleColour": IDLE_COLOUR},
-        loads=[("standing empty", IDLE_COLOUR), *zip(LOAD_NAMES, LOAD_COLOURS, strict=True)],
+        run=data
+        | {
+            "loadColours": LOAD_COLOURS,
+            "idleColour": IDLE_COLOUR,
+            "dutyColours": {kind: colour for kind, (_, colour) in DUTIES.items()},
+        },
+        loads=[
+            ("standing empty", IDLE_COLOUR),
+            *zip(LOAD_NAMES, LOAD_COLOURS, strict=True),
+            *(DUTIES[kind] for kind in DUTIES if (result.duties["kind"] == kind).any()),
+        ],
         thinned=thinned,
         credit=street_credit(result),
         inputs=input_lines(result.inputs),

@@ -56,7 +56,7 @@ def _interval_note(study: Study) -> str:
 
 def _differences(study: Study) -> Iterator[Chart]:
     for figure in _KEY_FIGURES:
-        rows, words = _rows(study, figure).dropna(subset="change"), wording(figure)
+        rows, words = _rows(study, figure).dropna(subset="change"), wording(figure, study._currency)
         if rows.empty:
             continue
         caption = f"Against {baseline_name(study)}, paired by seed. {_interval_note(study)}"
@@ -118,7 +118,7 @@ def _curves(study: Study, axis: str) -> Iterator[Chart]:
     is_number = is_quantity(study.runs[axis])
     unit = next((f" ({unit})" for end, unit in _KEY_UNITS.items() if axis.endswith(end)), "")
     for figure in _KEY_FIGURES:
-        rows, words, series = _rows(study, figure), wording(figure), []
+        rows, words, series = _rows(study, figure), wording(figure, study._currency), []
         groups = list(rows.groupby(others or ["figure"], sort=False))
         for values, line in groups[:_MOST_LINES]:
             line = line.sort_values(axis) if is_number else line.astype({axis: str})

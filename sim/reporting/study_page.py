@@ -23,6 +23,7 @@ def study_page(study: Study) -> str:
         "study.html",
         chain.from_iterable(sections.values()),
         [],
+        study._currency,
         title=study.name,
         answer=study._findings[0],
         findings=study._findings[1:],

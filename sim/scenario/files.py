@@ -63,3 +63,13 @@ def named_file(scenario: object, key: str) -> str | None:
     section, name = key.split(".")
     value = getattr(getattr(scenario, section), name, None)
     return value if isinstance(value, str) else None
+
+
+PLUGIN_KEYS = {"policy": "policy", "rebalancer": "rebalancing", "charging": "charging"}
+"""The keys of `[dispatch]` that may name a file of code, by role."""
+
+
+def shift_tables(scenario: Any) -> dict[str, str]:
+    """The tables of shifts, by their keys, which are also their roles."""
+    shifts = {f"fleet.{number}.shifts": kind.shifts for number, kind in enumerate(scenario.fleet)}
+    return {key: source for key, source in shifts.items() if isinstance(source, str)}

@@ -16,10 +16,10 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec
+from jitney.sim.scenario.fleet import ChargerSpec, Factor, FleetSpec
 from jitney.sim.scenario.origin import Origin
 
 CARS = Limit(200_000, "cars", "Lower fleet.count.")
-Factor = Annotated[float, Field(ge=0.01, le=100)]
 
 
 def _anchored(name: object, info: ValidationInfo) -> object:
@@ -30,37 +30,6 @@ def _anchored(name: object, info: ValidationInfo) -> object:
 
 
 PluginName = Annotated[str, BeforeValidator(_anchored)]
-
-
-class FleetSpec(Section):
-    """One kind of car. Write `[[fleet]]` once for each kind."""
-
-    name: str | None = None
-    """What the `cars` table calls this kind."""
-    count: int = Field(default=100, ge=0)
-    """How many cars."""
-    seats: int = Field(default=4, ge=1, le=10_000)
-    """The people that a car can carry."""
-    wheelchair_places: int = Field(default=0, ge=0, le=10_000)
-    """The wheelchairs that it can carry besides."""
-    speed_factor: Factor = 1
-    """The cars' speed relative to the roads'."""
-    start_nodes: list[str] = Field(default_factory=list)
-    """Node ids to place the cars at, in turn. By default they start at sampled request origins."""
-    start_points: list[tuple[float, float]] = Field(default_factory=list)
-    """The same, as [longitude, latitude] pairs."""
-    shift_start_s: NonNegativeFloat = 0
-    """When the cars come on duty."""
-    shift_end_s: NonNegativeFloat | None = None
-    """From then on the cars take no new riders; they finish with those they have."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.shift_end_s is not None and self.shift_end_s <= self.shift_start_s:
-            raise ValueError("shift_end_s must be later than shift_start_s")
-        if self.start_nodes and self.start_points:
-            raise ValueError("start_nodes and start_points both place the cars; keep one")
-        return self
 
 
 class StopsSpec(Section):
@@ -151,6 +120,10 @@ class DispatchSpec(Section):
     """How idle cars move: "none", "reactive", "forecast", or "my_file.py:MyRebalancer"."""
     rebalancing_options: dict[str, Any] = Field(default_factory=dict)
     """The rebalancer's own options."""
+    charging: PluginName = "slack"
+    """Who charges, when and where: "slack", "threshold", or "my_file.py:MyStrategy"."""
+    charging_options: dict[str, Any] = Field(default_factory=dict)
+    """The charging strategy's own options."""
 
     @model_validator(mode="after")
     def _pairs_only(self) -> Self:
@@ -179,10 +152,16 @@ class TrafficSpec(Section):
 class PricesSpec(Section):
     """Rates that turn the records into money and emissions, in any one currency."""
 
+    currency: str | None = Field(default=None, min_length=1, max_length=20)
+    """Its name, such as "EUR", for tables and reports."""
+    cost_per_day: NonNegativeFloat | None = None
+    """The cost of having a car, for each 24 hours begun."""
     cost_per_car_hour: NonNegativeFloat | None = None
     """The cost of an hour on duty."""
     cost_per_km: NonNegativeFloat | None = None
     """The cost of a kilometre driven."""
+    cost_per_kwh: NonNegativeFloat | None = None
+    """The cost of the energy used in driving."""
     fare_per_ride: NonNegativeFloat | None = None
     """What each served request pays."""
     fare_per_km: NonNegativeFloat | None = None
@@ -204,16 +183,17 @@ class Scenario(Section):
     demand: DemandSpec = Field(default_factory=DemandSpec)
     stops: StopsSpec | None = None
     fleet: list[FleetSpec] = Field(default_factory=lambda: [FleetSpec()], min_length=1)
+    charger: list[ChargerSpec] = Field(default_factory=list)
     service: ServiceSpec = Field(default_factory=ServiceSpec)
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
-    @field_validator("fleet", mode="before")
+    @field_validator("fleet", "charger", mode="before")
     @classmethod
-    def _as_list(cls, fleet: object) -> object:
-        return fleet if isinstance(fleet, list | tuple) else [fleet]
+    def _as_list(cls, tables: object) -> object:
+        return tables if isinstance(tables, list | tuple) else [tables]
 
     @field_validator("fleet")
     @classmethod

@@ -11,6 +11,7 @@ import tomli_w
 from pydantic import TypeAdapter
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS
 from jitney.sim.scenario.files import FILE_KEYS, locate, read_toml
 from jitney.sim.scenario.keys import Scenario
@@ -26,10 +27,11 @@ from jitney.sim.scenario.validation import nested_model, validate
 ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 Overrides = Mapping[str, Any]
 
+_LISTS = {"fleet": "the fleet has {} kinds of car", "charger": "there are {} chargers"}
 _MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
 _PATH_KEYS = {
     "map.file", "map.nodes", "map.edges", "demand.file", "dispatch.policy", "dispatch.rebalancing",
-    *FILE_KEYS.values(),
+    "dispatch.charging", *FILE_KEYS.values(),
 }  # fmt: skip
 # Setting a key to something new clears the keys that belonged to the old choice.
 _DISPLACES = {
@@ -41,6 +43,7 @@ _DISPLACES = {
     "stops.spacing_m": {"file"},
     "dispatch.policy": {"options"},
     "dispatch.rebalancing": {"rebalancing_options"},
+    "dispatch.charging": {"charging_options"},
 }
 
 
@@ -99,6 +102,8 @@ def anchored(overrides: Overrides) -> dict[str, Any]:
             field = nested_model(Scenario.model_fields[section].annotation).model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant
                 changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
+        elif key.endswith(".shifts") and isinstance(value, str | Path) and not _is_none(value):
+            changes[key] = TypeAdapter(Source).validate_python(value)
     return changes
 
 
@@ -140,12 +145,12 @@ def _is_none(value: object) -> bool:
 
 def _assign(data: dict[str, Any], key: str, value: object) -> None:
     parts = key.split(".")
-    if parts[0] == "fleet" and len(parts) > 1 and not parts[1].isdigit():
-        data.setdefault("fleet", [{}])
-        if len(data["fleet"]) != 1:
+    if parts[0] in _LISTS and len(parts) > 1 and not parts[1].isdigit():
+        tables = data[parts[0]] = data.get(parts[0]) or [{}]
+        if len(tables) != 1:
             raise InputError(
-                f"{key}: the fleet has {len(data['fleet'])} kinds of car. "
-                f"Say which, from 0: fleet.0.{parts[1]}."
+                f"{key}: {_LISTS[parts[0]].format(len(tables))}. "
+                f"Say which, from 0: {parts[0]}.0.{parts[1]}."
             )
         parts.insert(1, "0")
     holder: Any = data

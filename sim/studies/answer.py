@@ -174,7 +174,7 @@ def _change(figure: str, change: Estimate) -> tuple[str, str]:
     """A difference with its unit, and its interval if it has one."""
     words = wording(figure)
     mean, low, high = (words.number(x, signed=True) for x in change[1:])
-    unit = "" if words.unit == "currency" else f" {words.difference_unit}"
+    unit = f" {words.difference_unit}".rstrip()
     return mean + unit, f"{low} to {high}" if change.size > 1 else ""
 
 

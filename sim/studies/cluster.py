@@ -15,7 +15,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.demand.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
-from jitney.sim.scenario.files import FILE_KEYS
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, shift_tables
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
@@ -116,7 +116,7 @@ def _trip_names(scenario: Scenario) -> list[str]:
 
 def _names(role: str, paths: list[Path]) -> list[str]:
     """The parts of a map, shapefile or plug-in must keep their names."""
-    if role in ("policy", "rebalancer"):
+    if role in PLUGIN_KEYS:
         home = os.path.commonpath([path.absolute().parent for path in paths])
         return [path.absolute().relative_to(home).as_posix() for path in paths]
     return [path.name for path in paths]
@@ -138,6 +138,7 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     changes: dict[str, Any] = {}
     for role, key in FILE_KEYS.items():
         changes |= {key: paths[role][0]} if role in paths else {}
+    changes |= {key: paths[key][0] for key in shift_tables(scenario)}
     if tables := paths.get("map"):
         changes |= (
             {"map.file": tables[0]}
@@ -150,11 +151,8 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     dispatch = scenario.dispatch
     renamed = {
         key: f"{paths[role][0]}:{short_name(name)}"
-        for role, key, name in (
-            ("policy", "policy", dispatch.policy),
-            ("rebalancer", "rebalancing", dispatch.rebalancing),
-        )
-        if ".py:" in name
+        for role, key in PLUGIN_KEYS.items()
+        if ".py:" in (name := getattr(dispatch, key))
     }
     return override(scenario, changes).model_copy(
         update={"dispatch": dispatch.model_copy(update=renamed)}

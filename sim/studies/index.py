@@ -72,7 +72,7 @@ def _seed_note(scenario: Scenario, seeds: int) -> str:
         "times within their rounding": demand.files and demand.spread_s,
         "who books ahead": demand.files and 0 < demand.booked_share < 1,
         "where cars start": any(
-            not (kind.start_nodes or kind.start_points) for kind in scenario.fleet
+            not (kind.start_nodes or kind.start_points or kind.depot) for kind in scenario.fleet
         ),
         "traffic": scenario.traffic.noise,
         "any random search": True,

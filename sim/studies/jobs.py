@@ -14,7 +14,7 @@ from jitney.sim.records.folders import VERSION
 from jitney.sim.records.result import run_files
 from jitney.sim.records.summary import Figures
 from jitney.sim.running import open_plugins, simulate
-from jitney.sim.scenario.files import FILE_KEYS
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, shift_tables
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Variant
 from jitney.sim.world.building import build_world, input_hashes
@@ -54,7 +54,9 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     keys = variant.scenario.model_dump(mode="json", exclude=_NOT_INPUTS)  # type: ignore[arg-type]
     for section, name in (FILE_KEYS[role].split(".") for role in FILE_KEYS.keys() & hashes):
         del keys[section][name]
-    for name in ("policy", "rebalancing"):
+    for key in shift_tables(variant.scenario):
+        del keys["fleet"][int(key.split(".")[1])]["shifts"]
+    for name in PLUGIN_KEYS.values():
         if ".py:" in keys["dispatch"][name]:
             keys["dispatch"][name] = keys["dispatch"][name].rpartition(".py")[2]
     # An object's code and state cannot be hashed, so its runs are never taken for finished.

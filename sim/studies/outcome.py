@@ -36,6 +36,10 @@ class Study:
         """What was found, in a few sentences."""
         return " ".join(self._findings)
 
+    @property
+    def _currency(self) -> str | None:
+        return self._setup["shared"].get("prices.currency")  # type: ignore[no-any-return]
+
     def __repr__(self) -> str:
         return f"<Study {self.name!r} of {len(self.runs):,} runs. {self.answer}>"
 

@@ -20,7 +20,8 @@ from jitney.maps.roads import Roads
 from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
-from jitney.sim.plugins.registry import POLICIES, REBALANCERS
+from jitney.sim.plugins.registry import FAMILIES
+from jitney.sim.scenario.files import PLUGIN_KEYS, shift_tables
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
@@ -28,9 +29,11 @@ from jitney.sim.traffic.judging import judge_speeds
 from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
 from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
+from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.doubts import doubts_of_keys, doubts_of_refusals
 from jitney.sim.world.refusals import hopeless
 from jitney.sim.world.rides import Terms
+from jitney.sim.world.roster import make_roster, roster_report, with_working_hours
 from jitney.sim.world.stops import load_walks, stop_files
 
 ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
@@ -52,6 +55,8 @@ class World:
     rides: Records  # a RIDE for each request, between its nearest stops
     refusal: Ints  # why no policy could serve it
     cars: pd.DataFrame
+    shifts: Records  # of SHIFT
+    chargers: Chargers | None  # None unless a car has a battery
     traffic: Traffic
     calibration: Calibration | None
     warnings: list[str]
@@ -63,9 +68,15 @@ class World:
         return not (
             scenario.stops
             or scenario.service.confirm_bookings
+            or self.has_duties
             or np.any(self.requests.get("wheelchairs", 0))
             or np.isfinite(self.rides["max_ride_s"]).any()
         )
+
+    @cached_property
+    def has_duties(self) -> bool:
+        """Whether a route may hold a return to the depot, a break or a charge."""
+        return bool(self.chargers or self.shifts["returns"].any())
 
     def is_small(self, runs: int = 1) -> bool:
         """Whether this many runs of it would be over before their code was compiled."""
@@ -82,7 +93,10 @@ class World:
             "duration_s": self.demand.duration_s,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "warnings": self.warnings,
-        } | ({"stops": self.terms.walks.report} if self.terms.walks else {})
+            **({"stops": self.terms.walks.report} if self.terms.walks else {}),
+            **({"shifts": roster_report(self.shifts)} if self.shifts["returns"].any() else {}),
+            **({"chargers": self.roads.ids[self.chargers.node].tolist()} if self.chargers else {}),
+        }
 
 
 def stream(seed: int, name: str) -> np.random.Generator:
@@ -93,14 +107,15 @@ def stream(seed: int, name: str) -> np.random.Generator:
 def input_files(scenario: Scenario) -> dict[str, list[Path]]:
     """Every file that a run of the scenario reads, by role."""
     code = {
-        "policy": POLICIES.source_files(scenario.dispatch.policy),
-        "rebalancer": REBALANCERS.source_files(scenario.dispatch.rebalancing),
+        role: FAMILIES[key].source_files(getattr(scenario.dispatch, key))
+        for role, key in PLUGIN_KEYS.items()
     }
     files = map_files(scenario.map) | demand_files(scenario.demand)
     if scenario.stops and scenario.stops.file:
         files["stops"] = stop_files(scenario.stops.file)
     if isinstance(scenario.service.area, str):
         files["area"] = shape_files(local_path(scenario.service.area, "service.area"))
+    files |= {key: [local_path(source, key)] for key, source in shift_tables(scenario).items()}
     return files | {role: paths for role, paths in code.items() if paths}
 
 
@@ -135,6 +150,10 @@ def _timed_world(
     traffic = make_traffic(
         speed_by_hour, scenario.traffic.noise, demand, roads, stream(scenario.seed, "traffic")
     )
+    shifts = make_roster(scenario, demand, warnings)
+    cars = with_working_hours(cars, shifts)
+    chargers = load_chargers(scenario, roads, times, cars, warnings)
+    times = chargers.with_distances(times, roads) if chargers else times
     doors = np.append(origin, destination)
     walks = load_walks(scenario.stops, roads, doors) if scenario.stops else None
     requests = demand.requests.assign(
@@ -150,11 +169,11 @@ def _timed_world(
     )  # fmt: skip
     terms = Terms(scenario, requests, times, traffic, walks)
     rides = terms.nearest()
-    refusal = hopeless(terms, rides, cars, in_area)
+    refusal = hopeless(terms, rides, cars, shifts, in_area)
     warnings += doubts_of_refusals(scenario, refusal) + roads.report.warnings
     return World(
-        scenario, roads, times, demand, requests, terms, rides, refusal, cars, traffic, calibration,
-        warnings,
+        scenario, roads, times, demand, requests, terms, rides, refusal, cars, shifts, chargers,
+        traffic, calibration, warnings,
     )  # fmt: skip
 
 
@@ -163,3 +182,5 @@ def _check_round_count(scenario: Scenario, demand: Demand) -> None:
     stay_s = scenario.service.patience_s + scenario.dispatch.round_s
     gaps_s = np.diff(demand.requests["requested_s"], append=np.inf)
     ROUNDS.check(np.minimum(gaps_s, stay_s).sum() / scenario.dispatch.round_s, scenario.name)
+    if any(kind.battery_kwh for kind in scenario.fleet):  # batteries are watched throughout
+        ROUNDS.check(demand.duration_s / max(scenario.dispatch.round_s, 60), scenario.name)

@@ -1,14 +1,17 @@
 """The cars of a run, and where they start."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Ints
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads
-from jitney.sim.scenario.keys import FleetSpec, Scenario
+from jitney.sim.scenario.fleet import FleetSpec, Place
+from jitney.sim.scenario.keys import Scenario
 
-_FARTHEST_START_M = 2000
+_FARTHEST_M = 2000
 
 
 def place_cars(
@@ -29,25 +32,36 @@ def place_cars(
             "speed_factor": float(kind.speed_factor),
             "shift_start_s": float(kind.shift_start_s),
             "shift_end_s": np.inf if kind.shift_end_s is None else kind.shift_end_s,
+            "battery_kwh": kind.battery_kwh or np.nan,
+            "kwh_per_km": kind.kwh_per_km or np.nan,
+            "start_charge": float(kind.start_charge),
         }
         kinds.append(pd.DataFrame(columns))
     return pd.concat(kinds, ignore_index=True)
 
 
 def _chosen_starts(kind: FleetSpec, roads: Roads) -> Ints:
+    if kind.depot:
+        return nodes_at([kind.depot], roads, "fleet.depot")
     if kind.start_points:
-        lon, lat = np.array(kind.start_points).T
-        nodes, _ = roads.snap(lon, lat, _FARTHEST_START_M)
-        if (nodes < 0).any():
-            raise InputError(
-                f"fleet.start_points: {list(kind.start_points[nodes.argmin()])} is off the map. "
-                "Write [longitude, latitude]."
-            )
-        return nodes
-    nodes = roads.find(kind.start_nodes) if kind.start_nodes else np.empty(0, np.int64)
+        return nodes_at(kind.start_points, roads, "fleet.start_points")
+    return nodes_at(kind.start_nodes, roads, "fleet.start_nodes")
+
+
+def nodes_at(places: Sequence[Place], roads: Roads, key: str) -> Ints:
+    """The junction of each point or node id."""
+    nodes, is_id = np.empty(len(places), np.int64), [isinstance(place, str) for place in places]
+    if any(is_id):
+        nodes[is_id] = roads.find([place for place in places if isinstance(place, str)])
+    if not all(is_id):
+        lon, lat = np.array([place for place in places if not isinstance(place, str)]).T
+        nodes[np.logical_not(is_id)] = roads.snap(lon, lat, _FARTHEST_M)[0]
     if (nodes < 0).any():
+        place = places[int(nodes.argmin())]
         raise InputError(
-            f"fleet.start_nodes: {kind.start_nodes[nodes.argmin()]!r} is not in the connected part "
-            "of the map. Choose another node, or use fleet.start_points."
+            f"{key}: {place!r} is not in the connected part of the map. Choose another node, or "
+            "give a point."
+            if isinstance(place, str)
+            else f"{key}: {list(place)} is off the map. Write [longitude, latitude]."
         )
     return nodes

@@ -43,6 +43,11 @@ def doubts_of_keys(scenario: Scenario, demand: Demand) -> list[str]:
             f"A shift starts at {late[0].shift_start_s:,g} s, after the demand has ended. "
             "Shifts count from the scenario's start, not from midnight."
         )
+    for kind in scenario.fleet:
+        if not kind.kwh_per_km and (kind.cost_per_kwh or kind.start_charge < 1):
+            doubts.append("fleet.cost_per_kwh and start_charge have no effect without kwh_per_km.")
+    if scenario.prices.cost_per_kwh and not any(kind.kwh_per_km for kind in scenario.fleet):
+        doubts.append("prices.cost_per_kwh has no effect without fleet.kwh_per_km.")
     stated_s = [
         scenario.warmup_s,
         *(max(k.shift_start_s, k.shift_end_s or 0) for k in scenario.fleet),
@@ -69,10 +74,16 @@ def doubts_of_refusals(scenario: Scenario, refusal: Ints) -> list[str]:
         refusals.NO_WHEELCHAIR_PLACE: (
             "no car has the wheelchair places", "Set fleet.wheelchair_places"
         ),
+        refusals.OUT_OF_HOURS: ("no car is on a shift", "Check fleet.shifts"),
+        refusals.OUT_OF_RANGE: (
+            "no battery lasts for the ride and on to a charger",
+            "Raise fleet.battery_kwh, or add a [[charger]]",
+        ),
         refusals.NO_STOP: ("no stop is in reach", "Add stops, or raise stops.max_walk_m"),
     }  # fmt: skip
     counts = np.bincount(refusal[refusal >= 0], minlength=len(refusals.REASONS))
-    counts[refusals.NO_STOP] *= counts[refusals.NO_STOP] > _NOTEWORTHY_SHARE * len(refusal)
+    for by_design in (refusals.NO_STOP, refusals.OUT_OF_HOURS):
+        counts[by_design] *= counts[by_design] > _NOTEWORTHY_SHARE * len(refusal)
     return [
         f"For {counts[reason]:,} of {len(refusal):,} requests {why}; they are rejected. {remedy}."
         for reason, (why, remedy) in remedies.items()

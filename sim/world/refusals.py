@@ -4,24 +4,27 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
+from jitney.maps.paths import path_lengths
 from jitney.policies.fields import TOLERANCE_S
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.rides import Terms
 
 REASONS = (
     "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
-    "no_stop", "same_stop", "no_wheelchair_place", "fully_booked",
+    "no_stop", "same_stop", "no_wheelchair_place", "fully_booked", "out_of_hours", "out_of_range",
 )  # fmt: skip
 (
     PATIENCE, MAX_WAIT, PARTY_TOO_LARGE, NO_CARS, IMPOSSIBLE_PROMISE, OUTSIDE_AREA, NO_STOP,
-    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED,
+    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED, OUT_OF_HOURS, OUT_OF_RANGE,
 ) = range(len(REASONS))  # fmt: skip
 NOT_YET = -1
 ROUNDING = 1e-9
 """Of a round: a request that arrives exactly at one is in it."""
 
 
-def hopeless(terms: Terms, rides: Records, cars: pd.DataFrame, in_area: Bools) -> Ints:
+def hopeless(
+    terms: Terms, rides: Records, cars: pd.DataFrame, shifts: Records, in_area: Bools
+) -> Ints:
     """The reason for each request that no policy could serve, and `NOT_YET` for the others."""
     requests = terms.requests
     origin, destination = (requests[end].to_numpy(np.int64) for end in ("origin", "destination"))
@@ -41,6 +44,8 @@ def hopeless(terms: Terms, rides: Records, cars: pd.DataFrame, in_area: Bools) -
         NO_CARS: np.full(len(requests), cars.empty),
         PARTY_TOO_LARGE: seated > cars["seats"].to_numpy().max(initial=0),
         NO_WHEELCHAIR_PLACE: speed == 0,
+        OUT_OF_HOURS: _is_out_of_hours(terms, rides, shifts),
+        OUT_OF_RANGE: _is_out_of_range(terms, rides, cars),
         IMPOSSIBLE_PROMISE: impossible,
     }
     return np.select(list(causes.values()), list(causes), NOT_YET)
@@ -62,3 +67,31 @@ def _is_impossible(terms: Terms, rides: Records, speed: Floats) -> Bools:
     due_s = np.minimum(rides["due_dropoff_s"], pickup_s + rides["max_ride_s"])
     is_too_far = rides["ready_s"] > rides["due_pickup_s"] + TOLERANCE_S
     return np.asarray((leaves_s + drive_s > due_s + TOLERANCE_S) | is_too_far)
+
+
+def _is_out_of_hours(terms: Terms, rides: Records, shifts: Records) -> Bools:
+    """Whether no shift touches the time for which the rider would wait."""
+    service, requests = terms.scenario.service, terms.requests
+    if not (any(kind.shifts for kind in terms.scenario.fleet) and shifts["returns"].all()):
+        return np.zeros(len(rides), np.bool_)  # other cars finish their work after hours
+    requested_s = requests["requested_s"].to_numpy()
+    last_s = np.where(
+        requests["is_booked"] & service.confirm_bookings,
+        np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"]),
+        requested_s + service.patience_s,
+    )
+    shifts = np.sort(shifts, order="start_s")
+    open_until_s = np.append(-np.inf, np.maximum.accumulate(shifts["end_s"]))
+    return np.asarray(
+        open_until_s[np.searchsorted(shifts["start_s"], last_s, "right")] <= requested_s
+    )
+
+
+def _is_out_of_range(terms: Terms, rides: Records, cars: pd.DataFrame) -> Bools:
+    """Whether a full battery at the pick-up would not last to a charger after the ride."""
+    if cars.empty or cars["battery_kwh"].isna().any():
+        return np.zeros(len(rides), np.bool_)
+    lookup, pickups, dropoffs = terms.times.lookup, rides["pickup"].copy(), rides["dropoff"].copy()
+    needed_m = path_lengths(lookup.edges, terms.times, pickups, dropoffs)
+    range_m = (1000 * cars["battery_kwh"] / cars["kwh_per_km"]).max()
+    return np.asarray(needed_m + lookup.to_charger_m[dropoffs] > range_m)

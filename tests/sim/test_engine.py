@@ -28,7 +28,7 @@ def test_one_ride(ride):
         535,
     )
     assert (row.direct_s, row.delay_s, row.shared) == (300, 235, False)
-    assert result.legs.to_numpy().tolist() == [
+    assert result.legs.drop(columns="battery_kwh").to_numpy().tolist() == [
         [0, 30, 230, 0, 2, 2000, 0, "pickup"],
         [0, 245, 545, 2, 5, 3000, 3, "dropoff"],
     ]

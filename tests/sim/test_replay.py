@@ -75,6 +75,30 @@ FEATURES |= {
     "that slowing down": SERVICE | FEATURES["slowing down"] | {"service.max_wait_s": None},
     "that with noise": SERVICE | FEATURES["noise"] | {"dispatch.certify": True},
 }
+SHIFTS = [
+    {"start": 0, "end": 1500, "break_s": 120, "break_from": 400, "break_until": 1000},
+    {"start": 1500, "end": 2400},
+    {"start": 2700, "end": 4200, "break_s": 200},
+]
+ROSTERED = {"demand.duration_s": 3600, "demand.rate_per_h": 150, "fleet.shifts": SHIFTS}
+BATTERY = {"battery_kwh": 2, "kwh_per_km": 0.25}
+ELECTRIC = {
+    "demand.duration_s": 3600, "demand.rate_per_h": 150,
+    "charger": [{"at": 27, "plugs": 1, "kw": 20}, {"at": 6, "plugs": 1, "kw": 10}],
+}  # fmt: skip
+VANS = [
+    BATTERY | {"count": 6, "depot": 27, "shifts": SHIFTS, "wheelchair_places": 1},
+    BATTERY | {"count": 3, "speed_factor": 1.2, "start_charge": 0.6},
+    {"count": 1, "shift_end_s": 2000},
+]
+FLEET = SERVICE | ELECTRIC | {"fleet": VANS, "demand.booked_ahead_s": 2000}
+FEATURES |= {
+    "shifts": ROSTERED | {"demand.booked_share": 0.3, "dispatch.rebalancing": "forecast"},
+    "batteries": ELECTRIC | {"fleet": BATTERY | {"count": 12}, "dispatch.charging": "threshold"},
+    "a whole fleet": FLEET,
+    "that by the hour": FLEET | FEATURES["speeding up"] | {"dispatch.certify": True},
+    "that in traffic": FLEET | FEATURES["noise"] | {"dispatch.charging": "threshold"},
+}
 QUICKER = {"refined": {"dispatch.options.effort": 0.05}}
 
 
@@ -120,8 +144,24 @@ def test_the_replay_notices_tampering_with_a_service(tmp_path, column, change):
         audit(tmp_path / "run")
 
 
+@pytest.mark.parametrize(
+    ("kind", "column", "change"),
+    [
+        ("charge", "kwh", 0.1), ("charge", "end_s", 200), ("charge", "node", 1),
+        ("queue", "start_s", -300), ("break", "start_s", 1), ("break", "node", 1),
+        ("shift", "end_s", -30), ("shift", "late_s", 1),
+    ],
+)  # fmt: skip
+def test_the_replay_notices_tampering_with_duties(tmp_path, kind, column, change):
+    duties = run(TOWN, FLEET, out=tmp_path / "run").duties
+    duties.loc[duties.kind == kind, column] += change
+    duties.to_parquet(tmp_path / "run/duties.parquet")
+    with pytest.raises(AssertionError):
+        audit(tmp_path / "run")
+
+
 def assert_same_records(first, second):
-    for table in ("requests", "legs", "rounds", "cars"):
+    for table in ("requests", "legs", "rounds", "cars", "duties"):
         frames = (
             getattr(r, table).drop(columns="solve_s", errors="ignore") for r in (first, second)
         )

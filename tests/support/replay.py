@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from support import service_replay
+from support import fleet_replay, service_replay
 from support.service_replay import EPS, stand_s
 
 
@@ -40,6 +40,9 @@ def audit(folder):
         unmoved.dropoff_node.to_numpy() == cars.start.to_numpy()[unmoved.car.to_numpy(int)]
     ).all()
     shifts(served, scenario)
+    if summary["format_version"] > 1:
+        duties = pd.read_parquet(folder / "duties.parquet")
+        fleet_replay.audit(scenario, summary, served, legs, cars, duties, roads)
     totals(requests, legs, summary, scenario["warmup_s"])
 
 
@@ -117,7 +120,7 @@ def driving(legs, cars, scenario, roads, progress):
         assert np.allclose(could, needed, atol=EPS)
     if speed_kph := scenario["map"].get("speed_kph"):
         assert np.allclose(legs.distance_m, needed * speed_kph / 3.6, atol=0.5)
-    assert (legs.on_board[legs.purpose == "rebalance"] == 0).all()
+    assert (legs.on_board[~legs.purpose.isin(["pickup", "dropoff"])] == 0).all()
     assert (legs.on_board[legs.purpose == "dropoff"] > 0).all()
 
 

@@ -88,7 +88,7 @@ def settings():
 def records():
     prices = {"cost_per_km": 1, "fare_per_km": 1, "co2_g_per_km": 1}
     result = jitney.sim.run(TOWN, {"dispatch.certify": True, "prices": prices}, policy="ca")
-    for table in ("requests", "legs", "rounds", "cars"):
+    for table in ("requests", "legs", "rounds", "cars", "duties"):
         yield from (f"column of {table} {name}" for name in getattr(result, table))
     yield from (f"figure {name}" for name in result.summary)
     sizing = jitney.sim.size(TOWN, served=0.5, workers=1)

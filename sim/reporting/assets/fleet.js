@@ -49,7 +49,7 @@ class Fleet {
     const [start, end] = [run.legTimes[2 * leg], run.legTimes[2 * leg + 1]];
     if (begun && time < end) {
       const [x, y] = this.along(leg, (time - start) / (end - start));
-      return { car, x, y, load: run.legLoad[leg], purpose: run.purposes[run.legPurpose[leg]] };
+      return { car, x, y, load: run.legLoad[leg], purpose: run.purposes[run.legPurpose[leg]], battery: run.legBattery[leg] };
     }
     const node = begun ? this.legEnd[leg] : run.carStart[car];
     const load = leg + 1 < run.firstLeg[car + 1] && begun ? Math.min(run.legLoad[leg], run.legLoad[leg + 1]) : 0;
@@ -66,10 +66,22 @@ class Fleet {
     return line[piece].map((from, axis) => from + (line[piece + 1][axis] - from) * part);
   }
 
+  /** The kinds of duty that a car is on: a shift, and within or without it the others. */
+  duties(car, time) {
+    const { run } = this;
+    const kinds = [];
+    for (let k = run.firstDuty[car]; k < run.firstDuty[car + 1]; k++) {
+      if (run.dutyStart[k] <= time && time <= run.dutyEnd[k]) kinds.push(run.duties[run.dutyKind[k]]);
+    }
+    return kinds;
+  }
+
   cars(time) {
     const cars = [];
     for (let car = 0; car < this.run.carStart.length; car++) {
-      if (this.run.carOn[car] <= time && time <= this.run.carOff[car]) cars.push(this.car(car, time));
+      const duties = this.duties(car, time);
+      const duty = ["charge", "queue", "break"].find((kind) => duties.includes(kind));
+      if (duties.length) cars.push({ ...this.car(car, time), duty, duties });
     }
     return cars;
   }

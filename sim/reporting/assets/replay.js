@@ -13,6 +13,13 @@ function showReplay(run) {
   function paint(pen) {
     const radius = Math.max(2, Math.min(6, 90 * Math.sqrt(map.scale / map.fitted / (run.carStart.length || 1))));
     [cars, waiting] = [fleet.cars(time), fleet.waiting(time)];
+    fanOut(cars.filter((car) => car.duty), (2.2 * radius) / map.scale);
+    pen.strokeStyle = run.dutyColours.charge;
+    pen.lineWidth = 2;
+    for (const node of run.charger) {
+      dot(pen, run.nodeX[node], run.nodeY[node], radius + 3);
+      pen.stroke();
+    }
     if (followed !== null) paintRide(pen);
     pen.strokeStyle = RIDER_COLOUR;
     pen.lineWidth = Math.max(1, radius / 3);
@@ -21,7 +28,8 @@ function showReplay(run) {
       pen.strokeRect(x - 0.7 * radius, y - 0.7 * radius, 1.4 * radius, 1.4 * radius);
     }
     for (const car of cars) {
-      pen.fillStyle = car.purpose || car.load ? run.loadColours[Math.min(car.load, 4)] : run.idleColour;
+      const working = car.purpose || car.load ? run.loadColours[Math.min(car.load, 4)] : run.idleColour;
+      pen.fillStyle = run.dutyColours[car.duty] ?? working;
       dot(pen, car.x, car.y, radius);
       pen.fill();
       if (followed !== null && car.car * run.carStep === run.riderCar[followed]) {
@@ -30,10 +38,24 @@ function showReplay(run) {
       }
     }
     const onBoard = cars.reduce((sum, car) => sum + car.load, 0);
-    const [duty, people, queue] = [cars.length, onBoard, waiting.length].map((n) => n.toLocaleString("en"));
-    element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests not yet picked up.`;
+    const count = (kind) => cars.filter((car) => car.duties.includes(kind)).length;
+    const [duty, people, queue] = [count("shift"), onBoard, waiting.length].map((n) => n.toLocaleString("en"));
+    const away = Object.keys(DUTY_WORDS).filter(count).map((kind) => ` ${count(kind)} ${DUTY_WORDS[kind]}.`);
+    element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests not yet picked up.${away.join("")}`;
     element("clock").textContent = `${clockText(time)} of ${clockText(run.endS)}`;
     slider.value = time;
+  }
+
+  /** Cars that stand at one depot or charger are drawn in a spiral around it. */
+  function fanOut(standing, step) {
+    const counts = new Map();
+    for (const car of standing) {
+      const place = `${car.x} ${car.y}`;
+      const k = counts.get(place) ?? 0;
+      counts.set(place, k + 1);
+      const away = step * Math.sqrt(k) * 0.75;
+      [car.x, car.y] = [car.x + away * Math.cos(2.4 * k), car.y + away * Math.sin(2.4 * k)];
+    }
   }
 
   function dot(pen, x, y, radius) {

@@ -5,6 +5,8 @@ const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
 const clockText = (s) => `${Math.floor(s / 3600)}:${twoDigits((s % 3600) / 60)}:${twoDigits(s % 60)}`;
 const spanText = (s) => `${s < 60 ? "" : `${Math.floor(s / 60)}\u00a0min `}${s % 60}\u00a0s`;
 
+const DUTY_WORDS = { break: "on a break", queue: "queuing for a plug", charge: "charging" };
+
 function make(tag, ...children) {
   const element = document.createElement(tag);
   element.append(...children);
@@ -23,6 +25,8 @@ function riderStory(run, rider) {
     same_stop: "Was turned away: both ends are nearest the same stop",
     no_wheelchair_place: "Was turned away: no car fits the party's wheelchairs",
     fully_booked: "Booking refused: no car had room",
+    out_of_hours: "Was turned away: the service was not running",
+    out_of_range: "Was turned away: the trip is beyond a battery's range",
   };
   const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
   const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
@@ -55,11 +59,15 @@ function ridersOf(run, car, time) {
 }
 
 function carStory(run, state, riders, time, follow) {
-  const DOING = { pickup: "Driving to a pick-up", dropoff: "Driving to a drop-off", rebalance: "Moving toward demand" };
+  const DOING = { pickup: "Driving to a pick-up", dropoff: "Driving to a drop-off", rebalance: "Moving toward demand",
+    depot: "Returning to the depot", break: "Driving to a break", charge: "Driving to a charger" };
+  const duties = state.duties.filter((kind) => kind in DUTY_WORDS).map((kind) => DUTY_WORDS[kind]);
+  const doing = duties.length ? `Standing, ${duties.join(" and ")}` : `${DOING[state.purpose] ?? "Standing"}, with ${state.load} on board`;
+  const battery = state.battery >= 0 ? ` It will arrive with ${state.battery}% of its battery.` : "";
   const buttons = riders.map((rider) => Object.assign(make("button", run.riderId[rider]), { onclick: () => follow(rider) }));
   return [
     make("h3", `Car ${state.car * run.carStep} at ${clockText(time)}`),
-    make("p", `${DOING[state.purpose] ?? "Standing"}, with ${state.load} on board.${riders.length ? " Its requests:" : ""}`),
+    make("p", `${doing}.${battery}${riders.length ? " Its requests:" : ""}`),
     make("p", ...buttons),
   ];
 }

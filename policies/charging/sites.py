@@ -1,0 +1,35 @@
+"""Choosing a site, as the built-in strategies do."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jitney.maps.compiled import Ints
+from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
+
+_USUAL_CHARGE = 0.6
+
+
+def free_plugs(outlook: ChargingOutlook) -> Ints:
+    """At each site, once all who were sent are there; negative where they will queue."""
+    sent = outlook.site[outlook.site != NO_SITE]
+    return outlook.site_plugs - np.bincount(sent, minlength=len(outlook.site_plugs))
+
+
+def quickest_sites(
+    outlook: ChargingOutlook, cars: Ints, free: Ints, *, may_queue: bool, within_s: float = np.inf
+) -> Iterator[tuple[int, int]]:
+    """For each car in turn, the site in range where it would be done first. Counts `free` down."""
+    drives_s, used = outlook.to_sites(cars)
+    for row, car in enumerate(cars.tolist()):
+        charge_s = 3600 * _USUAL_CHARGE * outlook.battery_kwh[car] / outlook.site_kw
+        done_s = drives_s[row] + charge_s * (1 + np.maximum(1 - free, 0) / outlook.site_plugs)
+        # The nearest is always in range, whatever the estimate of the level says.
+        is_open = used[row] <= max(outlook.level[car], used[row].min())
+        is_open &= (may_queue | (free > 0)) & (drives_s[row] <= within_s)
+        if is_open.any():
+            site = int(np.where(is_open, done_s, np.inf).argmin())
+            free[site] -= 1
+            yield car, site
+        elif not may_queue and free.max() <= 0:
+            return

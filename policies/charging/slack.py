@@ -1,0 +1,66 @@
+"""Charging while it costs the riders nothing."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from jitney.maps.compiled import Ints
+from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
+from jitney.policies.charging.sites import free_plugs, quickest_sites
+from jitney.policies.charging.threshold import WORTHWHILE, Level, Threshold, lowest_first
+
+_LEAST_STAY_S = 900
+_FARTHEST_S = 900
+_TOP_UP = 0.2  # the least that is worth a drive
+_ENOUGH = 0.15  # above `below`, to go back to work on
+
+
+@dataclass(kw_only=True)
+class Slack(Threshold):
+    """As `threshold`, but free plugs also go to cars on a break or off shift, and to idle ones.
+
+    idle_share: the share of the cars in service that is kept idle for riders.
+    """
+
+    below: Level = 0.12
+    idle_share: Level = 0.2
+
+    def charge(self, outlook: ChargingOutlook) -> Mapping[int, tuple[int, float]]:
+        free, may_go = free_plugs(outlook), outlook.site == NO_SITE
+        is_parked = outlook.parked_s > 0
+        in_service = (may_go & ~is_parked).sum()
+        surplus = int((outlook.idle.sum() - self.idle_share * in_service) // 1) - outlook.waiting
+        orders = self._release(outlook, free, surplus)
+        orders |= self._send_low(outlook, may_go & ~is_parked, free)
+        may_go[list(orders)] = False
+        if free.max() > 0:
+            parked = lowest_first(outlook, may_go & is_parked & (outlook.level < 1 - WORTHWHILE))
+            parked = parked[np.isin(outlook.node[parked], outlook.site_node)]
+            for car, site in quickest_sites(outlook, parked, free, may_queue=False, within_s=0):
+                orders[car] = site, 1.0
+        if free.max() > 0 and surplus > 0:
+            has_time = outlook.idle & (outlook.leaves_in_s > _LEAST_STAY_S)
+            idle = lowest_first(outlook, may_go & has_time & (outlook.level < self.to - _TOP_UP))
+            for car, site in quickest_sites(
+                outlook, idle[:surplus], free, may_queue=False, within_s=_FARTHEST_S
+            ):
+                orders[car] = site, self.to
+        return orders
+
+    def _release(
+        self, outlook: ChargingOutlook, free: Ints, surplus: int
+    ) -> dict[int, tuple[int, float]]:
+        """Unplug the fullest: where they charge slowly while others wait, or riders need them."""
+        is_parked, is_low = outlook.parked_s > 0, outlook.spare < self.below + _ENOUGH
+        unplugged = is_parked & (outlook.site == NO_SITE) & (outlook.level < self.to - _TOP_UP)
+        wanted = -free + (outlook.node[unplugged, None] == outlook.site_node).sum(0)
+        orders, short = {}, outlook.waiting if surplus < 0 else 0
+        for car in lowest_first(outlook, outlook.plugged & ~is_low)[::-1].tolist():
+            site = int(outlook.site[car])
+            makes_way = wanted[site] > 0 and outlook.level[car] >= self.to
+            if makes_way or (short > 0 and not is_parked[car]):
+                orders[car], short = (site, 0.0), short - (not is_parked[car])
+                wanted[site] -= 1
+                free[site] += 1
+        return orders

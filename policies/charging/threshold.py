@@ -1,0 +1,50 @@
+"""The usual rule: charge when low."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from jitney.maps.compiled import Bools, Ints
+from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
+from jitney.policies.charging.sites import free_plugs, quickest_sites
+
+Level = Annotated[float, Field(ge=0, le=1)]
+WORTHWHILE = 0.05
+
+
+@dataclass(kw_only=True)
+class Threshold:
+    """A car that runs low goes to the site where it would be done first, and queues if it must.
+
+    below: a car with less of its battery to spare goes to charge.
+    to: the level that it charges to.
+    """
+
+    below: Level = 0.2
+    to: Level = 0.8
+
+    def __post_init__(self) -> None:
+        if self.to <= self.below:
+            raise ValueError(f"to ({self.to:g}) must be more than below ({self.below:g})")
+
+    def charge(self, outlook: ChargingOutlook) -> Mapping[int, tuple[int, float]]:
+        return self._send_low(outlook, outlook.site == NO_SITE, free_plugs(outlook))
+
+    def _send_low(
+        self, outlook: ChargingOutlook, may_go: Bools, free: Ints
+    ) -> dict[int, tuple[int, float]]:
+        is_low = may_go & (outlook.spare < self.below) & (outlook.level < self.to - WORTHWHILE)
+        cars = lowest_first(outlook, is_low)
+        return {
+            car: (site, self.to)
+            for car, site in quickest_sites(outlook, cars, free, may_queue=True)
+        }
+
+
+def lowest_first(outlook: ChargingOutlook, is_chosen: Bools) -> Ints:
+    """These cars, by what they have to spare."""
+    cars = np.flatnonzero(is_chosen)
+    return cars[np.argsort(outlook.spare[cars], kind="stable")]

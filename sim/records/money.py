@@ -1,0 +1,58 @@
+"""What a run costs, earns and emits, at each kind of car's own rates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Floats
+from jitney.sim.scenario.keys import Scenario
+
+
+class Usage(NamedTuple):
+    """What is paid for. The arrays have an entry for each car."""
+
+    days: int
+    duty_s: Floats
+    driven_m: Floats
+    rides: float
+    direct_m: float
+
+    def energy_kwh(self, scenario: Scenario) -> Floats:
+        """What each car used in driving."""
+        return (
+            _by_car(scenario, [kind.kwh_per_km for kind in scenario.fleet]) * self.driven_m / 1000
+        )
+
+
+def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
+    """The figures for which the scenario gives a rate."""
+    figures: dict[str, float | None] = {}
+    prices, km = scenario.prices, usage.driven_m / 1000
+    costs = [
+        _total(scenario, "cost_per_day", np.full(len(km), usage.days)),
+        _total(scenario, "cost_per_car_hour", usage.duty_s / 3600),
+        _total(scenario, "cost_per_km", km),
+        _total(scenario, "cost_per_kwh", usage.energy_kwh(scenario)),
+    ]
+    cost = float(sum(filter(None, costs)))
+    if any(part is not None for part in costs):
+        figures |= {"cost": cost, "cost_per_ride": cost / usage.rides if usage.rides else None}
+    if prices.fare_per_ride is not None or prices.fare_per_km is not None:
+        revenue = (prices.fare_per_ride or 0) * usage.rides
+        revenue += (prices.fare_per_km or 0) * usage.direct_m / 1000
+        figures |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in figures else {})
+    if (co2_kg := _total(scenario, "co2_g_per_km", km / 1000)) is not None:
+        figures["co2_kg"] = co2_kg
+        figures["co2_per_ride_kg"] = co2_kg / usage.rides if usage.rides else None
+    return figures
+
+
+def _total(scenario: Scenario, key: str, amounts: Floats) -> float | None:
+    common, own = getattr(scenario.prices, key), (getattr(kind, key) for kind in scenario.fleet)
+    rates = [common if rate is None else rate for rate in own]
+    is_priced = any(rate is not None for rate in rates)
+    return float((_by_car(scenario, rates) * amounts).sum()) if is_priced else None
+
+
+def _by_car(scenario: Scenario, rates: list[float | None]) -> Floats:
+    return np.repeat([rate or 0.0 for rate in rates], [kind.count for kind in scenario.fleet])

@@ -1,0 +1,105 @@
+"""The charging sites, how far they are from everywhere, and how a battery fills."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.limits import Limit
+from jitney.maps.lookup import TICKS_PER_S
+from jitney.maps.paths import lengths_from_all
+from jitney.maps.roads import Roads
+from jitney.maps.travel_times import TravelTimes
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.world.cars import nodes_at
+
+DISTANCES = Limit(200_000_000, "pairs of a charger and a node", "Join chargers that lie together.")
+FAST_UP_TO = 0.8
+"""Above this level the power falls in a straight line, to a fifth at a full battery."""
+_FALL = 0.8 / (1 - FAST_UP_TO)
+_NEAR_DEPOT_M = 300
+
+
+@dataclass(frozen=True)
+class Chargers:
+    """One entry for each site."""
+
+    node: Ints
+    plugs: Ints
+    kw: Floats
+    metres: Floats  # [site, node]: along the quickest way there
+    top_mps: float  # on any road, at speed 1
+    mean_mps: float  # on the ways to the sites
+
+    def with_distances(self, times: TravelTimes, roads: Roads) -> TravelTimes:
+        """The same times, with all that the rule needs to judge a car's range."""
+        nearest_m = frozen(self.metres.min(0), np.float64)
+        return replace(
+            times, lookup=times.lookup._replace(edges=roads.edges, to_charger_m=nearest_m)
+        )
+
+
+def load_chargers(
+    scenario: Scenario, roads: Roads, times: TravelTimes, cars: pd.DataFrame, warnings: list[str]
+) -> Chargers | None:
+    """None if no car has a battery."""
+    sites, electric = scenario.charger, cars[cars["battery_kwh"].notna()]
+    nodes = nodes_at([site.at for site in sites], roads, "charger.at")
+    if electric.empty:
+        if sites and not any(kind.battery_kwh for kind in scenario.fleet):
+            warnings.append("[[charger]] has no effect without fleet.battery_kwh.")
+        return None
+    if not sites:
+        raise InputError(
+            "the cars have batteries, and there is no charger. Add a [[charger]] with at, plugs "
+            "and kw; or, to count energy without a limit on range, remove fleet.battery_kwh."
+        )
+    DISTANCES.check(len(sites) * len(roads), "the scenario")
+    metres = np.array(
+        [lengths_from_all(roads.edges, times.aimable, node) for node in nodes.tolist()]
+    )
+    _check_starts(scenario, electric, metres.min(0)[electric["start"]], warnings)
+    total_s = times.between(np.arange(len(roads)), nodes[0]).sum()
+    return Chargers(
+        frozen(nodes, np.int64),
+        frozen([site.plugs for site in sites], np.int64),
+        frozen([site.kw for site in sites], np.float64),
+        frozen(metres, np.float64),
+        top_mps=float((roads.edges.length_m / roads.edges.ticks).max(initial=1e-9) * TICKS_PER_S),
+        mean_mps=float(metres[0].sum() / max(total_s, 1e-9)),
+    )
+
+
+def _check_starts(
+    scenario: Scenario, cars: pd.DataFrame, away_m: Floats, warnings: list[str]
+) -> None:
+    range_m = (1000 * cars["start_charge"] * cars["battery_kwh"] / cars["kwh_per_km"]).to_numpy()
+    if (stranded := away_m > range_m).any():
+        car = stranded.argmax()
+        raise InputError(
+            f"{stranded.sum():,} of {len(cars):,} electric cars start with no charger in range: "
+            f"the nearest is {away_m[car] / 1000:,.1f} km off, and the battery lasts "
+            f"{range_m[car] / 1000:,.1f} km. Add a [[charger]] nearer, or check fleet.battery_kwh "
+            "and kwh_per_km."
+        )
+    for kind in scenario.fleet:
+        near_m = away_m[cars["kind"] == (kind.name or str(scenario.fleet.index(kind)))][:1]
+        if kind.depot and len(near_m) and 0 < near_m[0] < _NEAR_DEPOT_M:
+            warnings.append(
+                f"A charger is {near_m[0]:.0f} m from a depot, at another junction, so cars cannot "
+                "use it during breaks or off shift. If it is at the depot, give both one place."
+            )
+
+
+def fillings(level: Floats | float) -> Floats:
+    """The time from empty to this level, where 1 would fill the battery at full power."""
+    above = np.maximum(level - FAST_UP_TO, 0)
+    return np.asarray(level - above - np.log1p(-_FALL * above) / _FALL)
+
+
+def level_after(spent: Floats | float) -> Floats:
+    """The reverse of `fillings`, up to a full battery."""
+    beyond = np.maximum(spent - FAST_UP_TO, 0)
+    return np.asarray(np.minimum(spent - beyond - np.expm1(-_FALL * beyond) / _FALL, 1))
