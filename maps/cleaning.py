@@ -39,9 +39,9 @@ _UNLESS_DRIVABLE_ONLY = {
 class _Sieve:
     """Rows that are dropped by reason, each reason counted."""
 
-    def __init__(self, rows: pd.DataFrame) -> None:
-        self.rows, self.read = rows, len(rows)
-        self.dropped: dict[str, int] = {}
+    def __init__(self, rows: pd.DataFrame, skipped: dict[str, int]) -> None:
+        self.rows, self.read = rows, len(rows) + sum(skipped.values())
+        self.dropped = {reason: count for reason, count in skipped.items() if count}
 
     def keep(self, kept: "Bools | pd.Series[bool]", reason: str) -> None:
         if count := int((~kept).sum()):
@@ -114,7 +114,8 @@ def _placed_nodes(raw: RawMap, projection: Projection, name: str) -> _Sieve:
     if len(repeated):
         raise InputError(f"{name}: node {repeated.iloc[0]!r} is listed twice. Keep one.")
     lon, lat = projection.to_degrees(*raw.nodes[["x", "y"]].to_numpy(np.float64).T)
-    nodes = _Sieve(pd.DataFrame({"id": raw.nodes["id"].to_numpy(), "lon": lon, "lat": lat}))
+    rows = pd.DataFrame({"id": raw.nodes["id"].to_numpy(), "lon": lon, "lat": lat})
+    nodes = _Sieve(rows, raw.skipped_nodes)
     nodes.keep((np.abs(lon) <= 180) & (np.abs(lat) <= 90), "no usable coordinates")
     if nodes.rows.empty:
         raise InputError(
@@ -153,7 +154,7 @@ def _joined_edges(
     )
     if spec.symmetric:
         rows = pd.concat([rows, reversed_edges(rows)], ignore_index=True)
-    edges = _Sieve(rows)
+    edges = _Sieve(rows, raw.skipped_edges)
     edges.keep((rows["from"] >= 0) & (rows["to"] >= 0), "an end is not on the map")
     rows, degrees = edges.rows, nodes[["lon", "lat"]].to_numpy()
     lines = lines_in_degrees(

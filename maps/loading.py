@@ -1,13 +1,27 @@
 """From a `[map]` table to roads, through the cache."""
 
 import logging
+import zipfile
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from jitney.maps.files.cache import cached_folder, digest, file_digest
+from jitney.maps.files.documents import read_json
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.formats import GEOPACKAGE, GRAPHML, OSM_PBF, OSM_XML, format_of
+from jitney.maps.files.formats import (
+    GEOPACKAGE,
+    GRAPHML,
+    JSON,
+    MATSIM_NETWORK,
+    OSM_PBF,
+    OSM_XML,
+    SHAPEFILE,
+    SUMO_NETWORK,
+    format_of,
+)
 from jitney.maps.files.limits import MAP_BYTES, UNPACKED_BYTES
+from jitney.maps.files.packed import zip_members
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.installation import MAPS_BUILD
@@ -33,7 +47,7 @@ def map_files(spec: MapSpec) -> dict[str, list[Path]]:
         )
     elif spec.file:
         path = local_path(spec.file, "map.file", may_be_folder=True)
-        files["map"] = _folder_tables(path) if path.is_dir() else [path]
+        files["map"] = _folder_files(path) if path.is_dir() else _with_parts(path)
     elif not spec.grid:
         files["map"] = [download_osm(spec)]
     for path in files.get("map", []):  # before anything reads all of it
@@ -67,13 +81,25 @@ def _open(path: Path) -> Roads:
     return Roads.load(path)
 
 
-def _folder_tables(folder: Path) -> list[Path]:
+def _folder_files(folder: Path) -> list[Path]:
     for place in (folder, folder / "base"):  # FleetPy keeps them in base/
         for names in _TABLE_NAMES:
             nodes, edges = (place / name for name in names)
             if nodes.is_file() and edges.is_file():
                 return _with_crs(nodes, edges)
-    raise InputError(f"map.file: the folder {folder} has no nodes.csv and edges.csv. Name a file.")
+    for name in ("network.xml", "network.xml.gz"):
+        if (folder / name).is_file():
+            return [folder / name]
+    if shapefiles := sorted(folder.glob("[!.]*.[sS][hH][pP]")):
+        return [part for path in shapefiles for part in shape_files(path)]
+    raise InputError(
+        f"map.file: the folder {folder} has no nodes.csv and edges.csv, GMNS's node.csv and "
+        "link.csv, network.xml or shapefile. Name a file."
+    )
+
+
+def _with_parts(path: Path) -> list[Path]:
+    return shape_files(path) if path.suffix.lower() == ".shp" else [path]
 
 
 def _with_crs(nodes: Path, edges: Path) -> list[Path]:
@@ -83,21 +109,59 @@ def _with_crs(nodes: Path, edges: Path) -> list[Path]:
 
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:
     """Readers load late, since most runs find their map in the cache."""
-    from jitney.maps.readers import geopackage, graphml, grid, osm, tables
+    from jitney.maps.files.layers import read_layer
+    from jitney.maps.readers import geopackage, graphml, grid, lines, matsim, osm, sumo, tables
 
     if spec.grid:
         return grid.make_grid(spec.grid)
+    path = paths[0]
+    has_shapefile = spec.file is not None and _has_shapefile(path)
+    if len(paths) > 1 and not has_shapefile:
+        if path != paths[1] or format_of(path) != GEOPACKAGE:
+            return tables.read_tables(paths, spec)
+        paths = [path]
+    kind = SHAPEFILE if has_shapefile else format_of(path)
+    if kind == GEOPACKAGE and geopackage.is_from_osmnx(path):
+        return geopackage.read_geopackage(path, spec)
+    if kind in (GEOPACKAGE, SHAPEFILE):
+        return lines.read_lines(read_layer(paths), spec, path)
     readers = {
         GRAPHML: graphml.read_graphml,
         OSM_XML: osm.read_osm_xml,
         OSM_PBF: osm.read_osm_pbf,
-        GEOPACKAGE: geopackage.read_geopackage,
+        MATSIM_NETWORK: matsim.read_matsim,
+        SUMO_NETWORK: sumo.read_sumo,
+        JSON: _read_json,
     }
-    if len(paths) > 1 and not (paths[0] == paths[1] and format_of(paths[0]) == GEOPACKAGE):
-        return tables.read_tables(paths, spec)
-    if reader := readers.get(format_of(paths[0])):
-        return reader(paths[0], spec)
+    if reader := readers.get(kind):
+        return reader(path, spec)
     raise InputError(
-        f"{paths[0]} is not GraphML, OSM XML or OSM PBF. For node and edge tables, set map.nodes "
-        "and map.edges. Pickled graphs are never opened: save yours with osmnx.save_graphml."
+        f"{path} is not GraphML, OSM XML or OSM PBF, a MATSim or SUMO network, node-link JSON, or "
+        f"lines in a GeoPackage, shapefile or GeoJSON: it is {kind}. For node and edge tables, "
+        "name their folder, or set map.nodes and map.edges. Pickled graphs are never opened: save "
+        "yours with osmnx.save_graphml."
+    )
+
+
+def _has_shapefile(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return path.suffix.lower() == ".shp" and format_of(path) == SHAPEFILE
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return any(member.filename.lower().endswith(".shp") for member in zip_members(archive))
+    return False
+
+
+def _read_json(path: Path, spec: MapSpec) -> RawMap:
+    from jitney.maps.files.layers import layer_of_geojson
+    from jitney.maps.readers import lines, node_link
+
+    document = read_json(path)
+    if isinstance(document, dict):
+        if document.get("type") in ("FeatureCollection", "Feature"):
+            return lines.read_lines(layer_of_geojson(document, path), spec, path)
+        if "nodes" in document:
+            return node_link.read_node_link(document, spec, path)
+    raise InputError(
+        f"{path} is JSON, but neither GeoJSON features nor a graph with nodes and links. "
+        "Export it as GeoJSON, or save it with networkx.node_link_data."
     )

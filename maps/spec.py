@@ -40,8 +40,9 @@ class MapSpec(Section):
     """Where the roads come from and how fast they are."""
 
     file: Source | None = None
-    """GraphML, OSM XML, OSM PBF or osmnx's GeoPackage, as a path or URL; or a folder with
-    `nodes.csv` and `edges.csv`."""
+    """GraphML, OSM XML or PBF, a MATSim or SUMO network, node-link JSON, or lines in a GeoPackage,
+    shapefile or GeoJSON, as a path or URL; or a folder with `nodes.csv` and `edges.csv`, GMNS's
+    tables, a shapefile or MATSim's `network.xml`."""
     nodes: Source | None = None
     """A table of nodes, used with `edges`."""
     edges: Source | None = None
@@ -78,7 +79,7 @@ class MapSpec(Section):
     crs: str | None = None
     """The coordinate system, such as "EPSG:32632", if the map does not state it."""
     columns: dict[MapColumn, str] = Field(default_factory=dict)
-    """Your names for the columns of node and edge tables."""
+    """Your names for the columns of node and edge tables, or of lines."""
     encoding: str | None = None
     """The encoding of node and edge tables, if not Unicode."""
     decimal: Literal[".", ","] | None = None

@@ -8,12 +8,13 @@ from jitney.maps.files.text import sniff_encoding
 
 GEOPACKAGE, GRAPHML, OSM_XML, OSM_PBF = "a GeoPackage", "GraphML", "OSM XML", "OSM PBF"
 PARQUET, WEB_PAGE, TEXT, XML, JSON = "Parquet", "a web page", "text", "XML", "JSON"
+MATSIM_NETWORK, SUMO_NETWORK, SHAPEFILE = "a MATSim network", "a SUMO network", "a shapefile"
 
 _MAGIC = {
     b"PAR1": PARQUET,
     b"SQLite format 3\0": GEOPACKAGE,
     b"\xd0\xcf\x11\xe0": "an old Excel file",
-    b"\0\0\x27\x0a": "a shapefile",
+    b"\0\0\x27\x0a": SHAPEFILE,
     b"ARROW1": "an Arrow or Feather file",
     b"\x89HDF": "an HDF5 file",
     b"%PDF": "a PDF",
@@ -23,7 +24,11 @@ _MAGIC = {
     **{bytes((0x80, protocol)): "a pickle, which is never opened" for protocol in range(2, 6)},
 }
 _HTML_STARTS = "!doctype html|html|head|body|meta|script|div|center|h1"
+_PROLOG = r"\A(?>\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\]\s*)?>)*"
 _MARKUP = {
+    # These first, since SUMO's opening comment can hold <osm-files>.
+    rf"{_PROLOG}<network[\s>]": MATSIM_NETWORK,
+    rf"{_PROLOG}<net[\s>]": SUMO_NETWORK,
     r"<graphml": GRAPHML,
     r"<osm\b": OSM_XML,
     rf"\A\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<({_HTML_STARTS})\b": WEB_PAGE,

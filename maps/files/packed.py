@@ -14,7 +14,7 @@ from typing import IO, Any, cast
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import UNPACKED_BYTES, Limit
 
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 
 
 def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -46,7 +46,7 @@ def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
             else:
                 limit.check(path.stat().st_size, path)
             yield cast(IO[bytes], io.BufferedReader(_Metered(stream, path, limit), 2**18))
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise _damaged(path, error) from error
     except (IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}. Name a file that you can read.") from error

@@ -9,8 +9,10 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import (
     GRAPHML,
     JSON,
+    MATSIM_NETWORK,
     OSM_XML,
     PARQUET,
+    SUMO_NETWORK,
     TEXT,
     WEB_PAGE,
     XML,
@@ -23,10 +25,11 @@ _SHORT_BYTES = 2**14  # a server's message is shorter
 _CUT_SHORT = "the reply is damaged or cut short"
 _ENDINGS = {
     OSM_XML: rb"</osm\s*>", GRAPHML: rb"</graphml\s*>", PARQUET: rb"PAR1\Z", JSON: rb"[]}]\s*\Z",
+    MATSIM_NETWORK: rb"</network\s*>", SUMO_NETWORK: rb"</net\s*>",
 }  # fmt: skip
 _REMARK = rb'(?:<remark>|"remark": *")([^<\n]*error[^<\n]*)'
-# The only inputs in JSON or in other XML are polygons.
-_POLYGONS = r'"(coordinates|arcs|rings)"|<(\w+:)?(coordinates|pos|posList)\b'
+# The only inputs in JSON or in other XML are shapes and graphs.
+_CONTENT = r'"(coordinates|arcs|rings)"|"nodes"\s*:\s*\[|<(\w+:)?(coordinates|pos|posList)\b'
 _PROSE = r"[^\W\d][.!?]\s*$|[,;] [^\W\d]+ [^\W\d]"
 
 
@@ -63,7 +66,7 @@ def is_worth_keeping(path: Path) -> bool:
 
 def _is_message(text: str, kind: str) -> bool:
     if kind in (JSON, XML) or (kind == TEXT and re.match(r"<.*(</\w|/>)", text, re.DOTALL)):
-        return not re.search(_POLYGONS, text)
+        return not re.search(_CONTENT, text)
     rows = (line for line in text.splitlines() if re.search(r"[,;\t|]", line))
     return kind == TEXT and all(re.search(_PROSE, row) for row in rows)
 

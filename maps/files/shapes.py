@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.formats import GEOPACKAGE, format_of
+from jitney.maps.files.formats import GEOPACKAGE, SHAPEFILE, format_of
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked, zip_members
 
@@ -15,8 +15,10 @@ _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 def shape_files(path: Path) -> list[Path]:
     """The file and, for a shapefile, the parts that lie beside it."""
-    parts = [path.with_suffix(ending) for ending in _SHAPEFILE_PARTS if path.suffix == ".shp"]
-    files = [path, *(part for part in parts if part.exists())]
+    files = [path]
+    for ending in _SHAPEFILE_PARTS if path.suffix.lower() == ".shp" else ():
+        spellings = (path.with_suffix(ending), path.with_suffix(ending.upper()))
+        files += [part for part in spellings if part.exists()][:1]
     MAP_BYTES.check(sum(file.stat().st_size for file in files), path)
     return files
 
@@ -32,7 +34,7 @@ def read_polygons(path: Path, key: str) -> Any:
 def is_shapes(path: Path) -> bool:
     """Whether the file is one of these, and no table."""
     if not zipfile.is_zipfile(path):
-        return format_of(path) in ("JSON", GEOPACKAGE, "a shapefile")
+        return format_of(path) in ("JSON", GEOPACKAGE, SHAPEFILE)
     with zipfile.ZipFile(path) as archive:
         return any(m.filename.lower().endswith(_LAYER_ENDINGS) for m in zip_members(archive))
 

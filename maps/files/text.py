@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import MAP_BYTES
+from jitney.maps.files.limits import MAP_BYTES, Limit
 from jitney.maps.files.packed import unpacked
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
@@ -26,11 +26,11 @@ def sniff_encoding(head: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: Limit = MAP_BYTES) -> str:
     """A whole text file, with plain line ends."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
-    with unpacked(path, MAP_BYTES) as stream:
+    with unpacked(path, limit) as stream:
         raw = stream.read()
     try:
         text = raw.decode(sniff_encoding(raw))

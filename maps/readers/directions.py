@@ -66,7 +66,7 @@ def _of_direction(
     worded = ((words != "") | (cells == "")).all()
     if worded and (words == _BOTH).any():
         return words, ""
-    if directed or _has_row_back(rows).mean() > 0.5 or cells.str.fullmatch(_COMPASS).all():
+    if directed or has_row_back(rows).mean() > 0.5 or cells.str.fullmatch(_COMPASS).all():
         return nothing, ""
     if worded:
         return words, ""
@@ -85,7 +85,7 @@ def _of_dir_flag(
     cells: "pd.Series[str]", rows: pd.DataFrame, directed: bool | None
 ) -> tuple["pd.Series[str]", str]:
     """In GMNS, 1 and -1 say how a link's line is drawn, and 0 that it is undirected or has none."""
-    zero, has_back = cells == "0", _has_row_back(rows)[cells.index]
+    zero, has_back = cells == "0", has_row_back(rows)[cells.index]
     if directed or has_back[zero].all():
         return cells.str[:0], ""
     two_way = directed is False or has_back[zero].mean() <= 0.5
@@ -100,7 +100,8 @@ def _is_oriented(rows: pd.DataFrame) -> "pd.Series[bool]":
     return rows.get("in_graph", pd.Series("", rows.index)) != "undirected"
 
 
-def _has_row_back(rows: pd.DataFrame) -> "pd.Series[bool]":
+def has_row_back(rows: pd.DataFrame) -> "pd.Series[bool]":
+    """Whether any row runs between the same nodes the other way."""
     ends = pd.MultiIndex.from_frame(rows[["from", "to"]])
     return pd.Series(ends.swaplevel().isin(ends), rows.index)
 

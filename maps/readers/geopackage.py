@@ -9,6 +9,18 @@ from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, MapSpec
 
 
+def is_from_osmnx(path: Path) -> bool:
+    """Whether a GeoPackage has osmnx's layers, with the columns that join them."""
+    import geopandas
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            nodes, edges = (geopandas.read_file(path, layer=n, rows=1) for n in ("nodes", "edges"))
+    except RuntimeError:
+        return False
+    return "osmid" in nodes and "u" in edges and "v" in edges
+
+
 def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
     """Its edges are undirected if they remember `from`, which osmnx adds on the way."""
     import geopandas
@@ -21,7 +33,7 @@ def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
         ids, ends = points["osmid"].astype(str), lines[["u", "v"]].astype(str).to_numpy()
     except (RuntimeError, KeyError) as error:
         raise InputError(
-            f"{path} is a GeoPackage, but not one with osmnx's layers nodes and edges ({error}). "
+            f"{path} has osmnx's layers nodes and edges, but they cannot be read ({error}). "
             "Save the two tables as CSV, and name them as map.nodes and map.edges."
         ) from error
     node_rows, edge_rows = (

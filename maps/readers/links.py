@@ -35,9 +35,14 @@ def edge_aliases(spec: MapSpec) -> dict[str, list[str]]:
 
 
 def map_of_links(
-    nodes: pd.DataFrame, links: Columns, about: Mapping[str, str], spec: MapSpec, name: str
-) -> RawMap:
-    """`about` is what the source says of itself, under the names of GMNS's `config.csv`."""
+    nodes: pd.DataFrame, links: Columns, about: Mapping[str, str], spec: MapSpec, name: str,
+    *, streets: bool = False,
+) -> RawMap:  # fmt: skip
+    """`about` is what the source says of itself, under the names of GMNS's `config.csv`.
+
+    Rows that are `streets` are two-way unless they, or map.directed, say otherwise.
+    """
+    directed = False if streets and spec.directed is None else spec.directed
     rows, warnings = links.rows, _unused_speeds(links, name)
     rows = with_oneway(rows, links.columns, spec.directed, name, warnings)
     rows = without_surroundings(rows, name, warnings)
@@ -45,7 +50,7 @@ def map_of_links(
     speed_unit = _convert_units(rows, links.columns, about.get("speed", ""), spec)
     return RawMap(
         nodes,
-        directed_edges(nodes, rows, spec.directed, warnings),
+        directed_edges(nodes, rows, directed, warnings),
         about.get("crs"),
         warnings,
         edges_name=name,

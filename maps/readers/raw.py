@@ -29,6 +29,9 @@ class RawMap:
     gmns: bool = False  # a layout whose lengths and speeds come in any unit
     speeds_follow_lengths: bool = False  # they are in mph if the lengths are in feet or miles
     unused_columns: list[str] = field(default_factory=list)
+    # What the file lists and the tables above do not hold, counted by reason.
+    skipped_nodes: dict[str, int] = field(default_factory=dict)
+    skipped_edges: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.edges = self.edges.reindex(columns=EDGE_COLUMNS).reset_index(drop=True)

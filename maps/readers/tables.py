@@ -53,22 +53,10 @@ def _about(path: Path) -> dict[str, str]:
 def _read(
     path: Path, aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
 ) -> Columns:
-    named: dict[str, list[str]] = {r: [name] for r, name in spec.columns.items() if r in aliases}
-    if "id" in aliases:
-        named.pop("highway", None)
-    aliases = {**aliases, **named}
-
-    def missing(names: list[str]) -> list[str]:
-        return [role for role in [*required, *named] if role not in match_columns(names, aliases)]
-
-    table = open_table(path, lambda names: not missing(names), spec.encoding)
-    if absent := missing(table.names):
-        raise InputError(
-            f"{path} has no column for {absent[0]!r}; its columns are {table.names}. "
-            f"Name it with map.columns.{absent[0]}."
-        )
-    columns = match_columns(table.names, aliases)
-    columns |= match_columns(table.names, _ways_back(columns))
+    table = open_table(
+        path, lambda names: not _missing(names, aliases, required, spec), spec.encoding
+    )
+    columns = find_columns(table, aliases, required, spec)
     chunks = []
     for chunk in table.chunks(columns):
         chunks.append(chunk)
@@ -79,8 +67,36 @@ def _read(
         )
     if not chunks:
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
-    rows = _parsed(pd.concat(chunks), table, columns, [*required, "way"], spec)
+    rows = parsed(pd.concat(chunks), table, columns, [*required, "way"], spec)
     return Columns(rows, columns, table.unused(columns))
+
+
+def find_columns(
+    table: Table, aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
+) -> dict[str, str]:
+    """The table's column for each role. Those in map.columns must be there too."""
+    if absent := _missing(table.names, aliases, required, spec):
+        raise InputError(
+            f"{table} has no column for {absent[0]!r}; its columns are {table.names}. "
+            f"Name it with map.columns.{absent[0]}."
+        )
+    columns = match_columns(table.names, {**aliases, **_named(aliases, spec)})
+    return columns | match_columns(table.names, _ways_back(columns))
+
+
+def _named(aliases: Mapping[str, list[str]], spec: MapSpec) -> dict[str, list[str]]:
+    named: dict[str, list[str]] = {r: [name] for r, name in spec.columns.items() if r in aliases}
+    if "id" in aliases:
+        named.pop("highway", None)
+    return named
+
+
+def _missing(
+    names: list[str], aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
+) -> list[str]:
+    named = _named(aliases, spec)
+    found = match_columns(names, {**aliases, **named})
+    return [role for role in [*required, *named] if role not in found]
 
 
 def _ways_back(columns: Mapping[str, str]) -> dict[str, list[str]]:
@@ -90,9 +106,10 @@ def _ways_back(columns: Mapping[str, str]) -> dict[str, list[str]]:
     return {back: [pattern.sub("ba", n)] for back, n in names.items() if pattern.search(n)}
 
 
-def _parsed(
+def parsed(
     frame: pd.DataFrame, table: Table, columns: Mapping[str, str], ids: list[str], spec: MapSpec
 ) -> pd.DataFrame:
+    """The columns as numbers or as trimmed text, each by its role."""
     cells = Cells(table, "map", spec.decimal)
     for role, name in columns.items():
         if role == "geometry" and pd.api.types.infer_dtype(frame[role]) == "bytes":  # GeoParquet
