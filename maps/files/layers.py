@@ -49,7 +49,7 @@ def layer_of_geojson(document: dict[str, Any], path: Path) -> Layer:
     try:
         FEATURES.check(len(features), path)
         rows = pd.DataFrame([feature.get("properties") or {} for feature in features], dtype=object)
-        shapes = np.array([_shape(feature.get("geometry")) for feature in features], object)
+        shapes = np.array([_line(feature.get("geometry")) for feature in features], object)
         about = (document.get("crs") or {}).get("properties") or {}
     except (AttributeError, TypeError) as error:
         raise InputError(f"{path} is not valid GeoJSON ({error}). {_AGAIN}") from error
@@ -59,10 +59,14 @@ def layer_of_geojson(document: dict[str, Any], path: Path) -> Layer:
     return Layer(rows.set_axis(range(1, len(rows) + 1)), shapes, str(crs) if crs else None, [])
 
 
-def _shape(geometry: Any) -> Any:
+def _line(geometry: Any) -> Any:
+    """A line, whose points may have a measure after their height."""
     try:
-        return shapely.geometry.shape(geometry)
-    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
+        points = geometry["coordinates"]
+        parts = {"LineString": [points], "MultiLineString": points}[geometry["type"]]
+        with np.errstate(invalid="ignore"):
+            return shapely.MultiLineString([[p[:3] for p in part] for part in parts if part[1:]])
+    except (LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
         return None  # counted among the features that are no line
 
 

@@ -139,8 +139,9 @@ def _position(data: Attributes) -> tuple[Any, Any]:
     for x, y in _COORDINATE_NAMES:
         if x in data and y in data:
             return data[x], data[y]
-    position = data.get("pos")
-    return (position[0], position[1]) if isinstance(position, tuple | list) else (None, None)
+    position = data.get("pos", ())
+    is_point = isinstance(position, tuple | list) and len(position) > 1
+    return (position[0], position[1]) if is_point else (None, None)
 
 
 def _crs(stated: object) -> str | None:

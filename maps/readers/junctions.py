@@ -69,7 +69,7 @@ def cut_at_junctions(shapes: NDArray[Any], in_metres: Callable[[Floats], Floats]
     here, there = vertices.point[steps], vertices.point[steps + 1]
     starts = is_junction[here]
     piece, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
-    last = np.append(first[1:], len(steps)) - 1
+    last = np.append(first, len(steps))[1:] - 1
     drawn = np.insert(there, first, here[first])
     length = np.bincount(piece, np.hypot(*(metres[here] - metres[there]).T))
     owner, number = feature[vertices.line[steps[first]]], np.cumsum(is_junction)

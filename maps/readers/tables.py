@@ -1,6 +1,5 @@
 """Node and edge tables: FleetPy's layout, osmnx's, pyrosm's, GMNS, or any with named columns."""
 
-import csv
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -45,9 +44,19 @@ def _stop_only(nodes: pd.DataFrame) -> list[str]:
 
 def _about(path: Path) -> dict[str, str]:
     """FleetPy's `crs.info`, or the first row of GMNS's `config.csv`."""
-    text = read_text(path).strip()
-    said = next(csv.DictReader(text.splitlines()), {}) if path.suffix == ".csv" else {"crs": text}
+    said = _config(path) if path.suffix == ".csv" else {"crs": read_text(path).strip()}
     return {key: value for key, value in said.items() if value and value != "unknowncrs"}
+
+
+def _config(path: Path) -> dict[str, str]:
+    if path.stat().st_size < len("crs\n1"):  # too short to say anything
+        return {}
+    keys = {key: [key] for key in ("crs", "long_length", "speed")}
+    table = open_table(path, lambda names: bool(match_columns(names, keys)))
+    columns = match_columns(table.names, keys)
+    table.keep_long_rows = True
+    rows = next(table.chunks(columns), None) if columns else None
+    return {} if rows is None else {key: identifier_text(rows[key]).iloc[0] for key in columns}
 
 
 def _read(

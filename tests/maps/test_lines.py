@@ -137,6 +137,8 @@ def test_columns_that_only_look_like_ids(read):
 def test_every_feature_is_counted(tmp_path):
     document = json.loads(layer([*CROSS, "POINT (0 0)", "(900 0, 900.1 0)"]).to_json())
     document["features"] += [{"geometry": None}, {"geometry": {"type": "LineString"}}]
+    for point in document["features"][0]["geometry"]["coordinates"]:
+        point += [0, 7]  # a height and a measure
     (path := tmp_path / "map").write_text(json.dumps(document))
     report = load_roads(MapSpec(file=path)).report
     assert report.edges_dropped == {"not a line": 3, "too short to join two junctions": 1}
@@ -147,6 +149,7 @@ def test_every_feature_is_counted(tmp_path):
     ("table", "keys", "message"),
     [
         (layer(["POINT (0 0)"]), {}, "has no lines"),
+        (layer(["(0 0, 0.1 0)"]), {}, "no line is longer than 1 m"),
         (layer(CROSS), {"crs": "EPSG:4326"}, "do not fit its coordinate system"),
         (layer(CROSS, oneway=["no", "odd"]), {}, "row 2: oneway is 'odd'"),
         (layer(CROSS, length=["200", "far"]), {}, "row 2: length is 'far'"),

@@ -164,7 +164,23 @@ def test_a_small_download_is_no_message(tmp_path, content):
     assert "cut short" in fault_of(path)
 
 
+@pytest.mark.parametrize(
+    "config", ["name,speed,crs\nKöln,mph,32632", "Name; Speed; CRS\nKöln; mph; 32632.0"]
+)
+def test_a_gmns_folder(tmp_path, config):
+    (tmp_path / "config.csv").write_text(config, "cp1252")
+    (tmp_path / "node.csv").write_text("node_id,x_coord,y_coord,zone_id\n1,5e5,0,4\n2,501000,0,")
+    (tmp_path / "link.csv").write_text(
+        "from_node_id,to_node_id,directed,length,free_speed,geometry\n"
+        '1,2,false,1005.84,45,"LINESTRING (500000 0, 500500 50, 501000 0)"'
+    )
+    roads = load_roads(MapSpec(file=tmp_path))
+    assert seconds(roads) == {("1", "2"): 50, ("2", "1"): 50} and len(roads.bends) == 2
+    assert roads.lon.min() == pytest.approx(9) and not roads.report.warnings
+
+
 BAD = {
+    "no nodes with usable": GRAPH | {"nodes": [{"id": "a", "pos": [1]}, {"id": "b"}]},
     "entities": MATSIM.replace('SYSTEM "network_v2.dtd"', '[<!ENTITY a "aa">]'),
     "attribute declarations": MATSIM.replace('.dtd"', '.dtd" [<!ATTLIST link a CDATA "b">]'),
     "line 9: <link> has freespeed='10,5'": MATSIM.replace('freespeed="10"', 'freespeed="10,5"'),
