@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import PARQUET, TEXT, format_of
-from jitney.maps.files.limits import SHEET_BYTES, UNPACKED_BYTES
+from jitney.maps.files.limits import SHEET_BYTES, UNPACKED_BYTES, Limit
 from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
@@ -58,6 +58,7 @@ class Table:
     keep_long_rows: bool = False
     blank_rows: int = 0
     long_rows: list[int] = field(default_factory=list)
+    sheet: str = ""
     _rows: Callable[[], Rows] | None = None
     _header_row: int = 0
     _constants: dict[str, str] = field(default_factory=dict)  # the last of `names`, on every row
@@ -83,6 +84,27 @@ class Table:
         own = {role: name for role, name in columns.items() if role not in fixed}
         chunks = self._text_chunks(self._rows(), own) if self._rows else self._batches(own)
         return (chunk.assign(**fixed) for chunk in chunks)
+
+    def grid(self, limit: Limit) -> pd.DataFrame:
+        """Every cell below the header, with the columns numbered from 0 and the rows from 1."""
+        if not self._rows:
+            with _parquet(self.path) as file:
+                limit.check(file.metadata.num_rows * len(self.names), self)
+                frame: pd.DataFrame = file.read().to_pandas(ignore_metadata=True)
+        else:
+            cells: list[list[str]] = []
+            self.blank_rows = width = 0
+            with closing(self._rows()) as rows:
+                for row in islice(rows, self._header_row + 1, None):
+                    if not "".join(row).strip("\x1a\0 \t"):
+                        self.blank_rows += 1
+                        continue
+                    cells.append(row)
+                    width = max(width, len(row), len(self.names))
+                    limit.check(len(cells) * width, self)
+            padded = [row + [""] * (width - len(row)) for row in cells]
+            frame = pd.DataFrame(padded, dtype="string[pyarrow]")
+        return frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
 
     def add_constants(self, values: Mapping[str, str]) -> None:
         """Add columns that have one value throughout, unless the table has them."""
@@ -135,10 +157,11 @@ def open_table(
     source: Path,
     is_header: Callable[[list[str]], bool],
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
     """Open a table at the first row that `is_header` accepts, else at the likeliest one."""
     if _is_workbook(source):
-        readers = {"": partial(_sheet_rows, source, is_header)}
+        readers = {"": partial(_sheet_rows, source, is_header, sheet)}
     else:
         if (kind := format_of(source)) == PARQUET:
             with _parquet(source) as file:
@@ -150,7 +173,7 @@ def open_table(
         encoding = _known(encoding) if encoding else sniff_encoding(head)
         readers = {mark: partial(_csv_rows, source, encoding, mark) for mark in _SEPARATORS}
     candidates = [
-        Table(source, names, separator, _rows=rows, _header_row=position)
+        Table(source, names, separator, sheet=sheet or "", _rows=rows, _header_row=position)
         for separator, rows in readers.items()
         for position, names in enumerate(_first_rows(rows()))
     ]
@@ -262,24 +285,42 @@ def _is_workbook(path: Path) -> bool:
     return True
 
 
-def _sheet_rows(path: Path, is_header: Callable[[list[str]], bool]) -> Rows:
-    """The rows of the sheet that has the header."""
-    import openpyxl
+def sheet_names(path: Path) -> list[str]:
+    """The names of a workbook's sheets; none for any other file."""
+    if not _is_workbook(path):
+        return []
+    with _workbook(path) as book:
+        return [sheet.title for sheet in book.worksheets]
+
+
+def _sheet_rows(path: Path, is_header: Callable[[list[str]], bool], name: str | None) -> Rows:
+    """The rows of the named sheet, or else of the one that has the header."""
 
     def rows(sheet: Any) -> Rows:
         sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
         for row in sheet.iter_rows(values_only=True):
             yield ["" if cell is None else str(cell) for cell in row]
 
+    with _workbook(path) as book:
+        if name is not None:
+            yield from rows(book[name])
+            return
+        sheets = [s for s in book.worksheets if any(map(is_header, _first_rows(rows(s))))]
+        if len(sheets) > 1:
+            titles = ", ".join(sheet.title for sheet in sheets)
+            raise InputError(f"{path} has data on several sheets ({titles}). Save each alone.")
+        yield from rows((sheets or book.worksheets)[0])
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    import openpyxl
+
     try:
         with (
             path.open("rb") as file,
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
-            sheets = [s for s in book.worksheets if any(map(is_header, _first_rows(rows(s))))]
-            if len(sheets) > 1:
-                titles = ", ".join(sheet.title for sheet in sheets)
-                raise InputError(f"{path} has data on several sheets ({titles}). Save each alone.")
-            yield from rows((sheets or book.worksheets)[0])
+            yield book
     except (KeyError, SyntaxError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is damaged ({error}). Save it again, or as CSV.") from error
