@@ -11,6 +11,7 @@ PLACE_COLUMNS = {
     "coordinates": ("origin_lon", "origin_lat", "destination_lon", "destination_lat"),
     "zones": ("origin_zone", "destination_zone"),
     "nodes": ("origin_node", "destination_node"),
+    "points": ("origin_point", "destination_point"),
 }
 WISH_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
 KEPT = "kept:"
@@ -63,6 +64,8 @@ _KNOWN = (
             "destination_lat": ["dropoff_centroid_latitude", "dropoff_latitude"],
             "origin_zone": ["pickup_community_area"],
             "destination_zone": ["dropoff_community_area"],
+            "origin_point": ["pickup_centroid_location"],
+            "destination_point": ["dropoff_centroid_location"],
         },
         whole_durations=True,
     ),
@@ -83,6 +86,10 @@ _ANYWHERE = {  # added to any layout
     **{role: [role] for role in ("party_size", "booked_time", "count", *WISH_COLUMNS)},
     **{role: [role, f"{role}_s"] for role in ("arrive_by", "latest_pickup")},
 }
+_ENDS = {
+    "origin": ("origin", "pickup", "from", "start", "o"),
+    "destination": ("destination", "dropoff", "to", "end", "d"),
+}
 _PLAIN = _Known(
     "plain",
     None,
@@ -99,8 +106,21 @@ _PLAIN = _Known(
         "origin_node": ["origin_node", "origin"],
         "destination_node": ["destination_node", "destination"],
         "party_size": ["party_size", "passenger_count"],
+    }
+    | {
+        f"{end}_point": [
+            f"{word}_{kind}"
+            for word in words
+            for kind in ("point", "wkt", "geometry", "geom", "location")
+        ]
+        for end, words in _ENDS.items()
     },
 )
+_PROJECTED = {  # where demand.crs is set
+    f"{end}_{role}": [f"{word}_{axis}" for word in words for axis in axes]
+    for end, words in _ENDS.items()
+    for role, axes in (("lon", ("x", "easting")), ("lat", ("y", "northing")))
+}
 
 
 class Layout(NamedTuple):
@@ -130,6 +150,7 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     )
     for known in (*marked, _PLAIN):
         found = match_columns(names, known.aliases) | match_columns(names, _ANYWHERE)
+        found |= match_columns(names, _PROJECTED) if spec.crs else {}
         found = named | {
             role: name
             for role, name in found.items()
@@ -164,5 +185,6 @@ def layout_of(table: Table, spec: DemandSpec) -> Layout:
     options = "; or ".join(", ".join(roles) for roles in PLACE_COLUMNS.values())
     raise InputError(
         f"{table} is in no layout that Jitney knows. {has} Under [demand.columns], "
-        f"name the column for time, and those for {options}."
+        f"name the column for time, and those for {options}. Columns such as origin_x need "
+        "demand.crs."
     )

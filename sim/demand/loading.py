@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,13 +18,16 @@ from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
+from jitney.sim.demand.flows import draw_flows
 from jitney.sim.demand.generator import generate
+from jitney.sim.demand.layouts import PLACE_COLUMNS
 from jitney.sim.demand.parts import Part, trip_parts
 from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
 from jitney.sim.demand.wishes import wish_columns, with_drawn_wishes
+from jitney.sim.demand.zones import load_zones
 
 _STRAY_GAP_S = 7 * DAY_S
 _STRAY_SHARE = 0.01
@@ -39,7 +43,8 @@ _COPY_NEIGHBOURS = 8
 class Demand:
     """Requests in order of time, on a clock that starts at `start_s` seconds since 1970.
 
-    A booking was `made_s` at a stated time, or is drawn to be made `ahead_s` of the ride.
+    A booking was `made_s` at a stated time, or is drawn to be made `ahead_s` of the ride. With
+    `demand.zones`, `zones` is a GeoDataFrame of `zone`, `name` and the geometry in degrees.
     """
 
     requests: pd.DataFrame
@@ -47,15 +52,19 @@ class Demand:
     duration_s: float
     zone: tzinfo | None
     tally: Tally
+    zones: Any = None
 
 
 def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
     """The local files behind the trips and their zones, downloaded if need be."""
     files = {"trips": [part.path for part in trip_parts(spec)]}
-    for path in files["trips"]:  # before anything reads all of it
+    files["od"] = [local_path(spec.od, "demand.od")] if spec.od else []
+    for path in files["trips"] + files["od"]:  # before anything reads all of it
         UNPACKED_BYTES.check(path.stat().st_size, path)
     if spec.zones:
         files["zones"] = shape_files(local_path(spec.zones, "demand.zones"))
+    if spec.weights:
+        files["weights"] = shape_files(local_path(spec.weights, "demand.weights"))
     return {role: paths for role, paths in files.items() if paths}
 
 
@@ -69,28 +78,52 @@ def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Dem
         trips = replace(trips, rows=_counted(trips.rows, counting, tally))
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
-        rows = with_drawn_wishes(rows, spec, wishing)
+        rows = with_drawn_wishes(rows, spec, wishing.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
         if spec.start is None and len(rows):
             tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
         rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
         rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
+    elif spec.od:
+        rows, day, tally = draw_flows(spec, roads, placing)
+        zone, start_s, end_s = day.zone, day.start_s, day.end_s
     elif spec.rate_per_h is not None:
         zone = ZoneInfo(spec.timezone) if spec.timezone else None
         rows = generate(spec, roads, placing).assign(
             source_row=0, booked_s=np.nan, observed_s=np.nan
         )
-        rows = with_drawn_wishes(rows, spec, wishing)
+        rows = with_drawn_wishes(rows, spec, wishing.random((2, len(rows))))
         tally = Tally("generated", rows_read=len(rows), used=len(rows))
         start_s = moment_s(spec.start or 0.0, zone)
         end_s = start_s + spec.duration_s
     else:
-        raise InputError("the scenario has no demand. Set demand.file or demand.rate_per_h.")
+        raise InputError(
+            "the scenario has no demand. Set demand.file, demand.od or demand.rate_per_h."
+        )
     tally.start = spell(start_s, zone)
     tally.timezone = str(zone) if zone and start_s >= DATED_FROM_S else None
     if rows.empty:
         tally.warnings.append("There are no requests.")
-    return Demand(_requests(rows, spec, booking), start_s, end_s - start_s, zone, tally)
+    if spec.weights and len(rows) and tally.weights is None:
+        tally.warnings.append("demand.weights has no effect: the trips are not given by zone.")
+    rows, zones = _with_zones(rows, spec, roads, tally) if spec.zones else (rows, None)
+    return Demand(_requests(rows, spec, booking), start_s, end_s - start_s, zone, tally, zones)
+
+
+def _with_zones(
+    rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally
+) -> tuple[pd.DataFrame, Any]:
+    """Trips that were not drawn in a zone take those of their junctions."""
+    try:
+        zones = load_zones(spec, roads)
+    except InputError as error:  # the trips have their places, so the run can do without
+        tally.warnings.append(f"The requests have no zones: {error}")
+        return rows.assign(origin_zone=None, destination_zone=None), None
+    if "origin_zone" not in rows:
+        holding = zones.holding(roads).to_numpy()
+        ends = ("origin", "destination")
+        rows = rows.assign(**{f"{x}_zone": holding[rows[x].to_numpy(np.int64)] for x in ends})
+    return rows, zones.frame.copy()
 
 
 def _trips(spec: DemandSpec) -> Trips:
@@ -220,7 +253,8 @@ def _scaled(
 def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
     rows = rows.sort_values("time_s", kind="stable", ignore_index=True)
     requested_s = rows["time_s"].to_numpy(np.float64)
-    ahead_s = np.where(rng.random(len(rows)) < spec.booked_share, spec.booked_ahead_s, 0)
+    draws = rows["booking_draw"] if "booking_draw" in rows else rng.random(len(rows))
+    ahead_s = np.where(draws < spec.booked_share, spec.booked_ahead_s, 0)
     whole = dict.fromkeys(("source_row", "origin", "destination", "party_size"), np.int64)
     if spec.party_size:
         rows["party_size"] = spec.party_size
@@ -229,4 +263,5 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
         .astype(whole)
         .assign(requested_s=requested_s, made_s=rows["booked_s"].astype(float), ahead_s=ahead_s)
         .assign(**wish_columns(rows))
+        .assign(**{x: rows[x].astype("string") for x in PLACE_COLUMNS["zones"] if spec.zones})
     )

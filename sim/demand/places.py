@@ -1,25 +1,20 @@
 """From coordinates, zone ids or node ids to the nodes of the map."""
 
-from functools import lru_cache
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats, Ints
-from jitney.maps.files.cache import file_digest
 from jitney.maps.files.cells import identifier_text
-from jitney.maps.files.errors import InputError, suggest
-from jitney.maps.files.shapes import read_polygons, shape_files
-from jitney.maps.files.sources import local_path
-from jitney.maps.files.tables import match_columns
+from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads, on_sphere
+from jitney.sim.demand.coordinates import points_of, to_degrees
 from jitney.sim.demand.layouts import PLACE_COLUMNS
 from jitney.sim.demand.spec import USUAL_SNAP_M, DemandSpec
 from jitney.sim.demand.tally import Tally
+from jitney.sim.demand.weights import chances, draw_ends
+from jitney.sim.demand.zones import load_zones
 
 _OFF_MAP = "off the map"
-_ZONE_ID_NAMES = ["LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name"]
 _REDRAWS = 20
 _NOTEWORTHY_SHARE = 0.01
 
@@ -31,6 +26,10 @@ def place(
     """The rows that lie on the map, with their `origin` and `destination` nodes."""
     if rows.empty:
         return rows.assign(origin=0, destination=0)
+    if kind == "points" or (kind == "nodes" and _are_points(rows["origin_node"], roads)):
+        points = np.hstack([points_of(rows[role]) for role in PLACE_COLUMNS[kind]])
+        rows = rows.assign(**dict(zip(PLACE_COLUMNS["coordinates"], points.T, strict=True)))
+        kind = "coordinates"
     if kind == "coordinates":
         rows = _snap(rows, spec, roads, tally)
     elif kind == "zones":
@@ -46,6 +45,7 @@ def place(
         rows = rows.assign(origin=origin, destination=destination)
     if spec.deliveries:
         rows = rows.assign(origin=rows["destination"])
+        rows = rows.assign(origin_zone=rows["destination_zone"]) if kind == "zones" else rows
     placed = len(rows)
     rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
     if 2 * len(rows) < placed:
@@ -53,6 +53,11 @@ def place(
     if spec.deliveries or spec.keep_same_node:
         return rows
     return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
+
+
+def _are_points(ids: "pd.Series[str]", roads: Roads) -> bool:
+    is_wkt = ids.head(200).str.contains(r"(?i)^(?:SRID=\d+;)?POINT\b").any()
+    return bool(is_wkt and roads.find(ids).max() < 0)
 
 
 def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
@@ -72,23 +77,30 @@ def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
 
 
 def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> pd.DataFrame:
-    _need_earth(roads)
     points = rows[list(PLACE_COLUMNS["coordinates"])].to_numpy(np.float64).reshape(-1, 2, 2)
     located = (np.isfinite(points).all(2) & points.any(2)).all(1)  # TLC writes 0, 0 for unknown
     rows, points = tally.keep(rows, located, "no coordinates"), points[located].reshape(-1, 2)
     if rows.empty:
         raise InputError(
-            "no trip has coordinates that can be read. Write decimal degrees, like -73.98, and "
-            "check the columns under [demand.columns]."
+            "no trip has coordinates that can be read. Write decimal degrees, like -73.98, or "
+            "points like POINT (-73.98 40.75), and check the columns under [demand.columns]."
         )
+    given, points = points, to_degrees(points, spec.crs, roads, "the trips")
     nodes = _nearest(roads, points, spec.max_snap_m)
-    if (_nearest(roads, points[nodes < 0, ::-1], spec.max_snap_m) >= 0).sum() > len(nodes) / 10:
+    swapped = to_degrees(given[nodes < 0, ::-1], spec.crs, roads, "the trips")
+    if (_nearest(roads, swapped, spec.max_snap_m) >= 0).sum() > len(nodes) / 10:
         raise InputError(
             "latitude and longitude are swapped, in all or many of the trips: they fit the map "
             "only the other way round. Swap the names in the file, or under [demand.columns]."
         )
     beside = _beside_roads(roads, points, nodes, spec.max_snap_m)
     if (beside >= 0).mean() < 0.5:
+        if spec.crs and (beside < 0).all():
+            x, y = np.median(given, axis=0)
+            raise InputError(
+                f"the trips' coordinates, around {x:.7g}, {y:.7g}, are not on the map if they are "
+                f"in {spec.crs}. Check demand.crs, or remove it for degrees."
+            )
         _explain_misses(points, beside, roads)
     if spec.max_snap_m >= USUAL_SNAP_M:
         tally.warnings += _moved_far(roads, points[beside != nodes], beside[beside != nodes])
@@ -135,7 +147,7 @@ def _explain_misses(points: Floats, nodes: Ints, roads: Roads) -> None:
     if max(abs(lon), abs(lat)) > 180:
         raise InputError(
             f"the trips' coordinates, around {lon:.0f}, {lat:.0f}, are not degrees. "
-            "Convert them to longitude and latitude."
+            'Name their system with demand.crs, such as "EPSG:32632".'
         )
     away_m = roads.snap(np.array([lon]), np.array([lat]))[1][0]
     if (nodes < 0).all() or (away_m > 100_000 and (nodes >= 0).mean() < 0.001):
@@ -143,14 +155,6 @@ def _explain_misses(points: Floats, nodes: Ints, roads: Roads) -> None:
             f"the trips lie near longitude {lon:.3f}, latitude {lat:.3f}, {away_m / 1000:,.1f} km "
             f"from the map (around {np.median(roads.lon):.3f}, {np.median(roads.lat):.3f}). They "
             "seem to be from another city: use its map, or raise demand.max_snap_m."
-        )
-
-
-def _need_earth(roads: Roads) -> None:
-    if not roads.report.on_earth:
-        raise InputError(
-            "the trips have places on Earth but the map has none. Set map.crs, use a real map, "
-            "or give trips by origin_node and destination_node."
         )
 
 
@@ -162,7 +166,6 @@ def _draw_in_zones(
             "the trips give zone ids, so their polygons are needed. Set demand.zones; "
             "for New York that is the TLC's taxi_zones.zip."
         )
-    _need_earth(roads)
     given = (rows[list(PLACE_COLUMNS["zones"])] != "").all(axis=1)
     if not given.any():
         raise InputError(
@@ -171,9 +174,8 @@ def _draw_in_zones(
     if given.mean() < 0.5:
         tally.warnings.append(f"{1 - given.mean():.0%} of the trips lack a zone at one end.")
     rows = tally.keep(rows, given, "no zone")
-    path = local_path(spec.zones, "demand.zones")
-    version = tuple(map(file_digest, shape_files(path)))
-    ids, first, nodes = _zone_nodes(path, version, spec.zone_id, roads)
+    areas = load_zones(spec, roads)
+    path, ids, first, nodes = areas.path, areas.ids, areas.first, areas.nodes
     zones = np.column_stack([ids.get_indexer(pd.Index(rows[r])) for r in PLACE_COLUMNS["zones"]])
     if zones.max() < 0:
         raise InputError(
@@ -182,6 +184,9 @@ def _draw_in_zones(
         )
     known = zones.min(1) >= 0
     rows, zones = tally.keep(rows, known, "no polygon for the zone"), zones[known]
+    if spec.weights:
+        drawn = draw_ends(areas, chances(areas, spec, roads, tally), zones, rng.random(zones.shape))
+        return rows.assign(origin=drawn[:, 0], destination=drawn[:, 1])
     start, count = first[zones], np.diff(first)[zones]
     ends = start + rng.integers(np.maximum(count, 1))
     for _ in range(_REDRAWS):  # a trip within one zone still goes somewhere
@@ -189,30 +194,3 @@ def _draw_in_zones(
         ends[same, 1] = start[same, 1] + rng.integers(count[same, 1])
     drawn = np.where(count > 0, np.append(nodes, -1)[ends], -1)
     return rows.assign(origin=drawn[:, 0], destination=drawn[:, 1])
-
-
-@lru_cache(maxsize=2)
-def _zone_nodes(
-    path: Path, _version: tuple[str, ...], id_column: str | None, roads: Roads
-) -> tuple["pd.Index[str]", Ints, Ints]:
-    """The zones' ids and nodes: zone z has `nodes[first[z]:first[z + 1]]`."""
-    import shapely
-
-    shapes = read_polygons(path, "demand.zones")
-    names = [name for name in shapes.columns if name != "geometry"]
-    found = match_columns(names, {"id": [id_column] if id_column else _ZONE_ID_NAMES})
-    if not found:
-        raise InputError(
-            f"demand.zone_id must name the column of {path} that holds the zone ids. "
-            + suggest(id_column or "", names)
-        )
-    shapes = shapes[identifier_text(shapes[found["id"]]) != ""]
-    zone_of_shape, ids = pd.factorize(identifier_text(shapes[found["id"]]))
-    tree = shapely.STRtree(shapely.points(roads.lon, roads.lat))
-    shape, node = tree.query(shapes.geometry.to_numpy(), predicate="intersects")
-    if not len(node):
-        raise InputError(
-            f"no zone in {path} touches the map. They seem to be from another city: use its map."
-        )
-    zone, node = np.unique(np.column_stack((zone_of_shape[shape], node)), axis=0).T
-    return pd.Index(ids), np.searchsorted(zone, np.arange(len(ids) + 1)), node

@@ -14,7 +14,8 @@ TripColumn = Literal[
     "time", "date", "origin_lon", "origin_lat", "destination_lon", "destination_lat",
     "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
     "booked_time", "pickup_time", "dropoff_time", "duration_s", "count", "arrive_by",
-    "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs",
+    "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs", "origin_point",
+    "destination_point",
 ]  # fmt: skip
 USUAL_SNAP_M = 250
 GENERATOR_KEYS = (
@@ -23,6 +24,9 @@ GENERATOR_KEYS = (
 TRIP_ROWS = Limit(30_000_000, "trips", "Cut a window with demand.start and demand.end.")
 REQUESTS = Limit(10_000_000, "requests", "Shorten the period, or lower the rate or demand.scale.")
 DAY_S = 86_400
+MAP_CRS = "map"
+NOT_FOR_FLOWS = ("keep", "spread_s", "hotspots", "hotspot_share", "hotspot_radius_m")
+_FLOW_COLUMNS = ("origin_zone", "destination_zone", "count", "time", "date")
 
 
 def _moment(value: object) -> object:
@@ -39,6 +43,7 @@ def _moment(value: object) -> object:
 
 
 Moment = Annotated[Annotated[float, Field(ge=0, le=4e9)] | datetime, BeforeValidator(_moment)]
+TimeOfDay = Annotated[float, Field(ge=0, le=2 * DAY_S), BeforeValidator(_moment)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -54,19 +59,32 @@ class Hotspot(Section):
 
 
 class DemandSpec(Section):
-    """Who wants to travel: a trip file, or a generator if `rate_per_h` is given."""
+    """Who wants to travel: a trip file, flows between zones, or a generator with `rate_per_h`."""
 
     file: Source | list[Source] | None = None
     """CSV (plain or packed), Parquet or xlsx: a path, a URL, a folder of parts, or a list of
     them."""
+    od: Source | None = None
+    """Flows between `zones`, as a list or a matrix: CSV, xlsx, Parquet or OMX."""
+    periods: dict[str, tuple[TimeOfDay, TimeOfDay]] = Field(default_factory=dict)
+    """The start and end of each period, column, sheet or matrix of `od` that has a name, such as
+    `AM = ["07:00", "09:00"]`."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
     """Your names for the file's columns; "" leaves one out."""
+    crs: str | None = None
+    """The system of coordinates in tables, such as "EPSG:28992", if they are not degrees; "map"
+    for those of a map with plain x and y."""
     keep: list[str] = Field(default_factory=list)
     """Columns of the file to carry into the `requests` table."""
     zones: Source | None = None
-    """The polygons of the file's zone ids: GeoJSON, GeoPackage or a (zipped) shapefile."""
+    """The zones' polygons or centroids: GeoJSON, GeoPackage, a (zipped) shapefile or a table; or a
+    table of nodes and their zones, as GMNS has."""
     zone_id: str | None = None
     """The column of `zones` that holds the ids, if it has no usual name."""
+    weights: Source | None = None
+    """Points or polygons, such as homes or a population grid, that draw trip ends within zones."""
+    weight_column: str | None = None
+    """The column of `weights` that holds the weight, if it has no usual name; "" for none."""
     start: Moment | None = None
     """Where the window and the clock start: a local date and time, a time of day, or seconds.
     By default, the minute of the first request."""
@@ -95,13 +113,14 @@ class DemandSpec(Section):
     spread_s: float = Field(default=0, ge=0, le=DAY_S)
     """Undo rounding: spread each time evenly over this many seconds around it."""
     scale: float = Field(default=1, gt=0)
-    """Below 1, a random sample of the trips; above 1, with copies nearby in time and place."""
+    """Below 1, a random sample of the trips; above 1, with copies nearby in time and place. Of
+    flows, the share that takes the service."""
     rate_per_h: NonNegativeFloat | None = None
     """Generate Poisson arrivals at this mean rate."""
     duration_s: float = Field(default=3600, ge=0, le=366 * DAY_S)
-    """How long generated arrivals last."""
+    """How long generated arrivals last; or flows without periods, whose default is a day."""
     profile: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
-    """Relative rates for equal parts of the duration."""
+    """Relative rates for equal parts of the duration, or of the day for flows."""
     hotspots: Annotated[int, Field(ge=0, le=1000)] | list[Hotspot] = 0
     """A number of seeded hot spots, or a list of them. Without any, places are uniform."""
     hotspot_share: Share = 0.6
@@ -109,7 +128,7 @@ class DemandSpec(Section):
     hotspot_radius_m: float = Field(default=400, gt=0)
     """The standard deviation of places around a hot spot."""
     party_size_weights: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
-    """How common generated parties of 1, 2, 3, ... people are."""
+    """How common parties of 1, 2, 3, ... people are, in generated demand and flows."""
     party_size: int | None = Field(default=None, ge=1, le=10_000)
     """One size for every party, in place of the file's."""
     deliveries: bool = False
@@ -138,12 +157,61 @@ class DemandSpec(Section):
                 f'{name!r} is not a time zone; write it like "Europe/Berlin"'
             ) from None
 
+    @field_validator("crs")
+    @classmethod
+    def _known_system(cls, name: str | None) -> str | None:
+        if name is None or name == MAP_CRS:
+            return name
+        import pyproj
+
+        try:
+            pyproj.Transformer.from_crs(name, 4326)
+        except pyproj.exceptions.ProjError:
+            raise ValueError(
+                f'{name!r} is not a coordinate system; write it like "EPSG:28992"'
+            ) from None
+        return name
+
     @field_validator("profile", "party_size_weights")
     @classmethod
     def _some_weight(cls, weights: list[float]) -> list[float]:
         if not any(weights):
             raise ValueError("at least one value must be above zero")
         return weights
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_day_of_flows(cls, keys: object) -> object:
+        """Set here, so that a stored scenario spells it out."""
+        if isinstance(keys, dict) and keys.get("od"):
+            return {"duration_s": DAY_S} | keys
+        return keys
+
+    def _is_set(self, key: str) -> bool:
+        default = DemandSpec.model_fields[key].get_default(call_default_factory=True)
+        return bool(getattr(self, key) != default)
+
+    @model_validator(mode="after")
+    def _flows_fit(self) -> Self:
+        for key, needed in (
+            ("od", "zones"), ("periods", "od"), ("weights", "zones"), ("weight_column", "weights"),
+        ):  # fmt: skip
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"{key} needs {needed}; set that too, or remove {key}")
+        if not self.od:
+            return self
+        if self.files or self.rate_per_h is not None:
+            other = "file" if self.files else "rate_per_h"
+            raise ValueError(f"od and {other} each give the demand; keep one")
+        idle = [*filter(self._is_set, NOT_FOR_FLOWS)]
+        if idle := idle + [f"columns.{x}" for x in self.columns if x not in _FLOW_COLUMNS]:
+            raise ValueError(f"{idle[0]} has no effect on flows; remove it")
+        if not self.duration_s:
+            raise ValueError("duration_s must be above zero for flows")
+        for name, (begin_s, end_s) in self.periods.items():
+            if max(begin_s, end_s) <= 48 or begin_s == end_s or begin_s >= end_s + DAY_S:
+                raise ValueError(f'periods.{name} should be two times, like ["07:00", "09:00"]')
+        return self
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -156,9 +224,7 @@ class DemandSpec(Section):
                 raise ValueError("end cuts a trip file; for generated demand set duration_s")
             REQUESTS.check(self.rate_per_h * self.scale * self.duration_s / 3600, "the generator")
         for key in GENERATOR_KEYS if self.files else ():
-            if getattr(self, key) != DemandSpec.model_fields[key].get_default(
-                call_default_factory=True
-            ):
+            if self._is_set(key):
                 raise ValueError(
                     f"{key} is for generated demand and has no effect on a file; remove it"
                 )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -23,6 +24,8 @@ class Tally:
     warnings: list[str] = field(default_factory=list)
     unused_columns: list[str] = field(default_factory=list)
     trips_dropped: Counter[str] = field(default_factory=Counter)  # where rows have a count
+    flows: dict[str, Any] | None = None  # where rows are flows: the same account in trips
+    weights: dict[str, Any] | None = None  # the account of `demand.weights`
 
     def keep(
         self, rows: pd.DataFrame, kept: "Bools | pd.Series[bool]", reason: str

@@ -92,7 +92,7 @@ class _Reader:
         layout = self._without_row_numbers(layout, cells)
         for chunk in table.chunks(layout.columns):
             tally.rows_read += len(chunk)
-            if layout.places == "coordinates":
+            if layout.places == "coordinates" and not spec.crs:
                 cells.learn_decimal(chunk["origin_lon"].head(_SAMPLE_ROWS))
             time_s = timing.requested_s(chunk)
             self._check_one_clock(table, timing)
@@ -173,7 +173,9 @@ class _Reader:
         )
         for role in PLACE_COLUMNS[layout.places]:
             if layout.places == "coordinates":
-                part[role] = cells.numbers(chunk[role], degrees=True)
+                part[role] = cells.numbers(chunk[role], degrees=not self.spec.crs)
+            elif layout.places == "points":
+                part[role] = chunk[role]
             else:
                 part[role] = cells.identifiers(chunk[role])
         if "count" in chunk:

@@ -58,13 +58,11 @@ def _values(chunk: pd.DataFrame, role: str, layout: Layout, cells: Cells, timing
     return cells.numbers(text.str.lower().replace(_FLAGS) if role == "wheelchairs" else chunk[role])
 
 
-def with_drawn_wishes(
-    rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Give shares of the trips a wheelchair, or a time to arrive by."""
+def with_drawn_wishes(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd.DataFrame:
+    """Give shares of the trips a wheelchair, or a time to arrive by, by two rows of draws."""
     if not (spec.wheelchair_share or spec.arrive_by_share):
         return rows
-    draws, own = rng.random((2, len(rows))), rows.reindex(columns=[*WISH_COLUMNS, "is_untimed"])
+    own = rows.reindex(columns=[*WISH_COLUMNS, "is_untimed"])
     if spec.wheelchair_share:
         rows = rows.assign(
             wheelchairs=np.fmax(own["wheelchairs"], draws[0] < spec.wheelchair_share)

@@ -1,0 +1,95 @@
+"""The part of the day that a label stands for: `07:00-09:00`, `0700_0900`, `h7` or a name."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.tables import match_columns
+from jitney.sim.demand.spec import DAY_S, DemandSpec
+
+Span = tuple[float, float]
+HOUR_S = 3600
+_TIME = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::([0-5]\d))? ?(h|uhr|am|pm)?"
+# Only these words may come first, since age_16_24 is no period.
+_LEAD = r"(?:(?:trips?|flows?|volume|demand|count|od|period|time|hours?|hr|h|t|am|md|pm|nt)[ _(]*)*"
+_RANGE = re.compile(rf"{_LEAD}({_TIME}) ?(?:[-–—_]|to|bis) ?({_TIME})\)?")
+_HOUR = re.compile(r"(?:(?:trips?|flows?|volume)[ _])?(?:(?:hour|hr|h)[ _]?(\d\d?)|(\d\d?) ?h)")
+_WHOLE_DAY = ("day", "daily", "all day", "24h")
+
+
+def time_of_day_s(text: str) -> float:
+    """Seconds for 7, 7:30, 0730 or 7:30 pm; NaN for anything else."""
+    text = " ".join(text.lower().split())
+    if text in ("1 day, 0:00:00", "1900-01-01 00:00:00"):  # how a sheet holds 24:00
+        return DAY_S
+    if not (found := re.fullmatch(_TIME, text)):
+        return np.nan
+    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
+    if text.isdigit() and minute % 5 and minute % 15 != 14:  # a year, more likely
+        return np.nan
+    if found[4] in ("am", "pm"):
+        hour = hour % 12 + 12 * (found[4] == "pm")
+    return hour * HOUR_S + minute * 60 + second if hour < 48 else np.nan
+
+
+def closed(begin_s: float, end_s: float) -> Span:
+    """A period to 08:59 lasts until 09:00, and one that ends before it begins passes midnight."""
+    if end_s % 900 in (840, 899):
+        end_s += 900 - end_s % 900
+    return begin_s, end_s + DAY_S * (end_s < begin_s or end_s == begin_s == 0)
+
+
+def spans_of(
+    labels: Iterable[str], spec: DemandSpec, source: str, *, are_hours: bool = False
+) -> dict[str, Span]:
+    """The periods of those labels that `demand.periods` names, or that state their own."""
+    labels = list(labels)
+    spans = named_spans(labels, spec)
+    texts = {x: " ".join(x.lower().split()) for x in labels if x not in spans}
+    are_hours |= set(texts.values()) >= set(map(str, range(24)))
+    hours, starts = {}, {}
+    for label, text in texts.items():
+        if found := _RANGE.fullmatch(text):
+            begin_s, end_s = time_of_day_s(found[1]), time_of_day_s(found[6])
+            if found[10] == "pm" and not found[5] and begin_s + DAY_S / 2 < end_s:  # 4-6 pm
+                begin_s += DAY_S / 2
+            if np.isfinite(begin_s + end_s) and (span := closed(begin_s, end_s))[1] > begin_s:
+                spans[label] = span
+        elif (found := _HOUR.fullmatch(text)) and text not in _WHOLE_DAY:
+            hours[label] = int(found[1] or found[2])
+        elif are_hours and re.fullmatch(r"\d\d?", text):
+            hours[label] = int(text)
+        elif ":" in text and np.isfinite(begin_s := time_of_day_s(text)):
+            starts[label] = begin_s
+    if 24 in hours.values() and 0 not in hours.values():
+        raise InputError(
+            f"{source} counts hours up to 24, so hour 8 could begin or end at 08:00. Number them "
+            "from 0 by their start, or give each under [demand.periods]."
+        )
+    spans |= {x: (h * HOUR_S, (h + 1) * HOUR_S) for x, h in hours.items() if h < 48}
+    if starts:
+        are_hours &= not any(begin_s % HOUR_S for begin_s in starts.values())
+        step_s = HOUR_S if are_hours else even_step_s(starts.values(), source)
+        spans |= {label: (begin_s, begin_s + step_s) for label, begin_s in starts.items()}
+    return spans
+
+
+def named_spans(labels: list[str], spec: DemandSpec) -> dict[str, Span]:
+    """The periods of the labels that `demand.periods` names."""
+    found = match_columns(labels, {name: [name] for name in spec.periods})
+    return {label: closed(*spec.periods[name]) for name, label in found.items()}
+
+
+def even_step_s(starts: Iterable[float], source: str) -> float:
+    """How long periods last that are known by their start alone."""
+    steps = np.diff(np.unique(list(starts)))
+    is_even = len(steps) > 1 and (steps == steps[0]).all()
+    is_fine = len(steps) and steps.min() <= HOUR_S and not (steps % steps.min()).any()
+    if not (is_even or (is_fine and np.median(steps) == steps.min())):
+        raise InputError(
+            f"{source} gives the start of each period, and their length cannot be told. Add a "
+            "column named end, write periods like 07:00-09:00, or give each under [demand.periods]."
+        )
+    return float(steps.min())
