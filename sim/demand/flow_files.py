@@ -59,7 +59,10 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
         if not found or tally.unused_columns:
             raise InputError(f"{doubt} Spell it as the file does, or remove it.")
         tally.warnings.append(doubt)
-    flows = pd.concat(reader.parts, ignore_index=True)
+    # In one order, so that the same flows give the same requests in any form.
+    flows = pd.concat(reader.parts).sort_values(
+        ["begin_s", "origin", "destination"], ignore_index=True
+    )
     if unusable := tally.dropped["no usable count"]:
         tally.warnings.append(f"{unusable:,} flows are negative or no number, and are dropped.")
     if unknown := ", ".join(map(repr, list(reader.unknown)[:5])):

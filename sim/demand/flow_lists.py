@@ -22,8 +22,8 @@ def _end_names(*words: str) -> list[str]:
 
 _HOURS = ["hour", "hour_of_day", "hod", "start_hour"]
 _COLUMNS = {
-    "origin_zone": _end_names("origin", "orig", "o", "from", "source"),
-    "destination_zone": _end_names("destination", "dest", "d", "to", "target"),
+    "origin_zone": [*_end_names("origin", "orig", "o", "from", "source"), "geo_code1"],
+    "destination_zone": [*_end_names("destination", "dest", "d", "to", "target"), "geo_code2"],
     "count": ["trips", "count", "flow", "flows", "volume", "demand", "trip_count", "total"],
     "time": [
         "start", "start_time", "start_s", "begin", "begin_s", "from_time", "period_start",

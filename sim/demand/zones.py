@@ -27,7 +27,7 @@ READING_KEYS = {"crs", "decimal", "encoding", "keep_long_rows", "max_snap_m"}
 """The keys that bear on how a file of places is read."""
 _ID_NAMES = [
     "LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name", "taz", "taz_id",
-    "zone_no", "geoid",
+    "zone_no", "geoid", "geo_code",
 ]  # fmt: skip
 _NAME_NAMES = ["zone_name", "name", "zone", "community", "label", "naam", "nom", "nombre"]
 _LONE_REACH_M = 5000

@@ -199,7 +199,7 @@ def test_every_flow_is_accounted_for(load):
 def test_a_matrix_is_read_by_its_labels(load, content):
     demand = load(content, scale=10)
     assert (demand.tally.rows_read, demand.tally.flows["trips_read"]) == (4, 450.5)
-    assert is_near(pairs(demand)["1", "2"], 3000)
+    pd.testing.assert_frame_equal(demand.requests, load(LIST, scale=10).requests)
 
 
 def test_parquet_and_sheets(load, tmp_path):
