@@ -47,6 +47,7 @@ def geometries(column: "pd.Series[Any]") -> NDArray[Any]:
         cells = np.array([cell if isinstance(cell, bytes) else None for cell in column], object)
         return np.asarray(shapely.from_wkb(cells, on_invalid="ignore"))
     text = cell_text(column).str.replace(r"(?i)^SRID=\d+;", "", regex=True)
+    text = text.str.replace("[\xa0\u202f]", " ", regex=True)
     with np.errstate(invalid="ignore"):
         return np.asarray(shapely.from_wkt(text.to_numpy(object), on_invalid="ignore"))
 

@@ -115,4 +115,6 @@ def _sheet(path: Path, name: str, reader: FlowReader) -> Table | None:
 
 
 def _is_header(names: list[str], reader: FlowReader) -> bool:
-    return bool(list_columns(names, reader.spec)) or is_matrix_header(names, reader.zones)
+    # "Origin" and "Destination" alone may be a matrix's titles.
+    is_list = sum(map(bool, names)) > 2 and bool(list_columns(names, reader.spec))
+    return is_list or is_matrix_header(names, reader.zones)

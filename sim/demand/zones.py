@@ -49,12 +49,12 @@ class Zones:
         return np.repeat(np.arange(len(self.ids)), np.diff(self.first))
 
     def find(self, labels: "pd.Series[str]") -> Ints:
-        """The zones with these ids, or -1. Spreadsheets drop leading zeros, so 7 finds 007."""
+        """The zones with these ids, or -1. Where no doubt arises, 7 finds 007 and a1 finds A1."""
         codes, distinct = pd.factorize(labels)
         found = self.ids.get_indexer(pd.Index(distinct))
-        bare = _without_zeros(self.ids)
+        bare = _plain(self.ids)
         if found.min(initial=0) < 0 and bare.is_unique:
-            found = bare.get_indexer(_without_zeros(pd.Index(distinct)))
+            found = bare.get_indexer(_plain(pd.Index(distinct)))
         return np.asarray(found[codes], np.int64)
 
     def holding(self, roads: Roads) -> "pd.Series[str]":
@@ -64,8 +64,8 @@ class Zones:
         return pd.Series(np.append(self.ids.to_numpy(object), [None])[zone], dtype="string")
 
 
-def _without_zeros(ids: "pd.Index[str]") -> "pd.Index[str]":
-    return pd.Index(ids.astype(str).str.replace(r"^0+(\d+)$", r"\1", regex=True))
+def _plain(ids: "pd.Index[str]") -> "pd.Index[str]":
+    return pd.Index(ids.astype(str).str.lower().str.replace(r"^0+(\d+)$", r"\1", regex=True))
 
 
 def load_zones(spec: DemandSpec, roads: Roads) -> Zones:
@@ -110,6 +110,7 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
     others = [name for name in features.values.columns if name != labels.name]
     column = match_columns(others, aliases).get("name")
     names = cell_text(features.values[column]) if column else labels
+    names = names.mask(names.str.contains("\ufffd"), "")  # in a code page that was not stated
     frame = _frame(labels[kept], names[kept], shapes)
     return Zones(path, pd.Index(ids), np.searchsorted(zone, np.arange(len(ids) + 1)), node, frame)
 
@@ -122,7 +123,7 @@ def _labels(features: Features, spec: DemandSpec, path: Path) -> "pd.Series[str]
     if not found:
         raise InputError(
             f"demand.zone_id must name the column of {path} that holds the zone ids. "
-            + suggest(spec.zone_id or "", names)
+            + (suggest(spec.zone_id or "", names) if names else "Add one named zone_id.")
         )
     column = features.values[found["id"]]
     is_table = bool(features.cells.table.separator)

@@ -191,6 +191,7 @@ def test_every_flow_is_accounted_for(load):
     "content",
     [
         "Trips, 2024\n\n;2;1;Total\n1;300;100;400\n2;;50,5;50,5\nSum;300;150,5;450,5\n",
+        "Origin,Destination\n,1,2\n1,100,300\n2,50.5,0\n",
         "1,2\n1,100,300\n2,50.5,0\n",
         ",zone,name,1,2\n0,1,West,100,300\n1,2,East,50.5,-\n",
         "0,01,02\n01,100,300,400\n02,50.5,0,50.5\n,150.5,300\n",
@@ -275,6 +276,15 @@ def test_zones_as_centroids_or_nodes(load):
     listed = load(LIST, zones="node_id,name,zone_id\n0,a,1\n8,b,1\n4,c,2\n5,d,\n")
     found = listed.requests.groupby("origin_zone")["origin"].agg(set).to_dict()
     assert (found, listed.zones["name"].tolist()) == ({"1": {0, 8}, "2": {4}}, ["1", "2"])
+
+
+def test_ids_in_another_case_and_names_in_a_code_page(load, tmp_path):
+    (path := tmp_path / "z.csv").write_text(
+        f"zone,name,x,y\nA,Süd,{lon(1)},52\nB,Nord,{lon(6)},52\n", "cp1252"
+    )
+    for encoding, names in ((None, ["A", "Nord"]), ("cp1252", ["Süd", "Nord"])):
+        demand = load("o,d,trips\na,b,50\n", zones=path, encoding=encoding)
+        assert (pairs(demand).keys(), demand.zones["name"].tolist()) == ({("A", "B")}, names)
 
 
 def test_zones_as_detailed_wkt(load):
