@@ -106,6 +106,7 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
         *bends,
         report,
         _waysides(streets.drop(rows.index, errors="ignore")),
+        np.array(projection.corner, np.float64),
     )
 
 

@@ -24,6 +24,7 @@ class Projection(NamedTuple):
     to_degrees: Callable[[Floats, Floats], tuple[Floats, Floats]]
     on_earth: bool
     in_feet: bool = False
+    corner: tuple[float, ...] = ()  # of a map that is not on Earth, the x and y put at 0°N 0°E
 
 
 def projection_of(raw: RawMap, spec: MapSpec, name: str) -> Projection:
@@ -45,7 +46,9 @@ def projection_of(raw: RawMap, spec: MapSpec, name: str) -> Projection:
         return Projection(lambda lon, lat: (lon, lat), True)
     west, south = x.min(), y.min()
     return Projection(
-        lambda e, n: ((e - west) / METRES_PER_DEGREE, (n - south) / METRES_PER_DEGREE), False
+        lambda e, n: ((e - west) / METRES_PER_DEGREE, (n - south) / METRES_PER_DEGREE),
+        False,
+        corner=(west, south),
     )
 
 

@@ -49,6 +49,8 @@ class Roads:
     report: MapReport
     # Along long roads that are no edge, such as loops: rows of longitude, latitude and node.
     waysides: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    # Of a map that is not on Earth, its own x and y at 0°N 0°E.
+    corner: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -144,7 +146,7 @@ class Roads:
         return cKDTree(on_sphere(lon, lat)), np.append(nodes, -1).astype(np.int64)
 
 
-_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends", "waysides")
+_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends", "waysides", "corner")
 
 
 def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:

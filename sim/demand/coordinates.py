@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from jitney.maps.compiled import Floats
 from jitney.maps.files.cells import cell_text
 from jitney.maps.files.errors import InputError
-from jitney.maps.roads import Roads
+from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.sim.demand.spec import MAP_CRS
 
 
@@ -18,12 +18,15 @@ def need_earth(roads: Roads, what: str) -> None:
     if not roads.report.on_earth:
         raise InputError(
             f"{what} have places on Earth but the map has none. Set map.crs, use a real map, "
-            "or give trips by origin_node and destination_node."
+            "or give trips by origin_node and destination_node. For tables in the map's own x "
+            f'and y, set demand.crs = "{MAP_CRS}".'
         )
 
 
 def to_degrees(points: Floats, crs: str | None, roads: Roads, what: str) -> Floats:
     """Rows of x and y in `crs` as rows of longitude and latitude."""
+    if crs and len(roads.corner):  # the map names no system, so it is taken to share this one
+        return np.asarray((points - roads.corner) / METRES_PER_DEGREE)
     need_earth(roads, what)
     if crs is None:
         return points

@@ -165,10 +165,25 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
     ]
     if demand["layout"] == "generated":
         lines.append(("Demand", f"{demand['used']:,} requests generated"))
+    elif flows := demand.get("flows"):
+        read = f"{demand['rows_read']:,} flows read in the {demand['layout']} layout"
+        trips = f"{flows['trips_read']:,.1f} read, {flows['trips_used']:,.1f} used"
+        lost = "; ".join(f"{why}: {count:,.1f}" for why, count in flows["trips_dropped"].items())
+        lines += [
+            ("Demand", f"{read}, {demand['used']:,} used"),
+            ("Flows dropped", counted(demand["dropped"])),
+            ("Trips in the flows", trips),
+            ("Trips dropped", lost or "none"),
+            ("Requests drawn", f"{flows['requests']:,}, from a mean of {flows['expected']:,.1f}"),
+        ]
     else:
         read = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout"
         lines.append(("Demand", f"{read}, {demand['used']:,} used"))
         lines.append(("Rows dropped", counted(demand["dropped"])))
+    if weights := demand.get("weights"):
+        by = f", by {weights['column']}" if weights["column"] else ""
+        lines.append(("Weights", f"{weights['used']:,} of {weights['read']:,} places used{by}"))
+        lines += [("Weights dropped", counted(weights["dropped"]))] if weights["dropped"] else []
     if demand.get("trips_dropped"):
         lines.append(("Counted trips dropped", counted(demand["trips_dropped"])))
     for read, heading in ((roads, "Map columns not used"), (demand, "Trip columns not used")):

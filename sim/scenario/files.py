@@ -52,6 +52,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 FILE_KEYS = {
     "polygon": "map.polygon",
     "zones": "demand.zones",
+    "od": "demand.od",
+    "weights": "demand.weights",
     "stops": "stops.file",
     "area": "service.area",
 }

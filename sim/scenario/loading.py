@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Source
-from jitney.sim.demand.spec import GENERATOR_KEYS
+from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
 from jitney.sim.scenario.files import FILE_KEYS, locate, read_toml
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import (
@@ -37,8 +37,9 @@ _PATH_KEYS = {
 _DISPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
     "map.nodes": {"file", "place", "grid"},
-    "demand.file": {"rate_per_h", *GENERATOR_KEYS},
-    "demand.rate_per_h": {"file", "end"},
+    "demand.file": {"rate_per_h", "od", "periods", *GENERATOR_KEYS},
+    "demand.od": {"file", "rate_per_h", *NOT_FOR_FLOWS},
+    "demand.rate_per_h": {"file", "od", "periods", "end"},
     "stops.file": {"spacing_m"},
     "stops.spacing_m": {"file"},
     "dispatch.policy": {"options"},
@@ -86,6 +87,12 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
                 data[section].pop(displaced, None)
     if changes.get("demand.file") and scenario.demand.rate_per_h is not None:
         del data["demand"]["start"]  # it set the generator's clock, and would now cut the file
+    demand = scenario.demand
+    sources = (changes.get(f"demand.{key}") for key in ("file", "rate_per_h"))
+    if any(x is not None for x in sources) if demand.od else changes.get("demand.od"):
+        # These mean something else for flows: a generator's hour is not their day.
+        for key in ("duration_s", "profile", "columns", *["start"] * bool(demand.rate_per_h)):
+            data["demand"].pop(key, None)
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)

@@ -77,7 +77,9 @@ def road_clock(scenario, inputs):
 def every_request_once(requests, rounds, summary):
     demand = summary["inputs"]["demand"]
     assert demand["rows_read"] == demand["used"] + sum(demand["dropped"].values())
-    assert list(requests.id) == list(range(demand["used"] + demand["copies_added"]))
+    flows = demand.get("flows")
+    count = flows["requests"] if flows else demand["used"] + demand["copies_added"]
+    assert list(requests.id) == list(range(count))
     served = requests.status == "served"
     assert (served | (requests.status == "rejected")).all()
     assert (requests.reason.isna() == served).all()
