@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jitney.maps.files.errors import InputError
+    from jitney.sim.entry.breaking_down import breakdown
     from jitney.sim.entry.catalogue import init, policies
     from jitney.sim.entry.comparing import compare, size, study
     from jitney.sim.records.result import Result, load_run
@@ -19,13 +20,14 @@ if TYPE_CHECKING:
     from jitney.sim.studies.outcome import Study, load_study
 
 __all__ = [
-    "Check", "InputError", "Result", "Scenario", "Solution", "Study", "check", "compare", "figures",
-    "init", "load_run", "load_scenario", "load_study", "policies", "report", "routes_geojson",
-    "run", "size", "solve", "study",
+    "Check", "InputError", "Result", "Scenario", "Solution", "Study", "breakdown", "check",
+    "compare", "figures", "init", "load_run", "load_scenario", "load_study", "policies", "report",
+    "routes_geojson", "run", "size", "solve", "study",
 ]  # fmt: skip
 
 _HOMES = {
     "maps.files.errors": ("InputError",),
+    "sim.entry.breaking_down": ("breakdown",),
     "sim.entry.catalogue": ("init", "policies"),
     "sim.records.result": ("Result", "load_run"),
     "sim.reporting.exports": ("figures", "report", "routes_geojson"),

@@ -33,7 +33,7 @@ class Objective(StrEnum):
     LATENCY = "latency"
 
 
-Scenario = Annotated[str, Argument(help="A TOML file, or helsinki, grid or manhattan.")]
+Scenario = Annotated[str, Argument(help="A TOML file, or helsinki, grid, town or manhattan.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key; may be repeated.")
 ]
@@ -148,6 +148,10 @@ def study(
 def size(
     scenario: Scenario,
     served: Annotated[float, Option(help="The share of requests to serve.")] = 0.95,
+    wait_mean_s: Annotated[float | None, Option(help="The longest mean wait.")] = None,
+    wait_p95_s: Annotated[float | None, Option("--wait-p95-s", help="The same for 95% of the riders.")] = None,
+    worst_hour: Annotated[float | None, Option(help="The share to serve in every hour.")] = None,
+    worst_zone: Annotated[float | None, Option(help="The share to serve in every zone.")] = None,
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     seeds: Seeds = 1,
     settings: Settings = None,
@@ -155,11 +159,12 @@ def size(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find the smallest fleet that meets a service target."""
+    """Find the smallest fleet that meets the targets for service."""
     out = out or _default_folder(f"{sim.load_scenario(scenario).name}-size")
     found = sim.size(
-        scenario, _overrides(settings), served=served, policies=policies, seeds=seeds, out=out,
-        workers=workers, scheduler=scheduler, progress=True,
+        scenario, _overrides(settings), served=served, wait_mean_s=wait_mean_s,
+        wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone, policies=policies,
+        seeds=seeds, out=out, workers=workers, scheduler=scheduler, progress=True,
     )  # fmt: skip
     _conclude(found, out)
 
@@ -206,6 +211,23 @@ def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
     with _prints_aside(as_json):
         checked = sim.check(scenario, _overrides(settings))
     display.show_json(checked.inputs) if as_json else display.show_check(checked)
+
+
+@app.command()
+def breakdown(
+    folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
+    by: Annotated[str, Option(help="zone, destination_zone, hour, or a column of requests.")] = "zone",
+    out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show who is served how well, with intervals."""
+    from jitney.sim.cli import display
+    from jitney.sim.records.folders import csv_bytes, write_file
+
+    table = sim.breakdown(folder, by)
+    if out:
+        display.say(f"Table: {write_file(out, csv_bytes(table), overwrite=overwrite)}")
+    display.show_breakdown(table, by)
 
 
 @app.command()

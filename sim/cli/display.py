@@ -11,12 +11,14 @@ from rich.console import Console
 from rich.table import Table
 
 from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.wording import (
     GROUPS,
     HEADLINES,
     ROUND_GAP_CAVEAT,
     WARMUP_NOTE,
     estimate_text,
+    group_rows,
     input_lines,
     wording,
 )
@@ -31,8 +33,8 @@ _RUN_FIGURES = [
 ]  # fmt: skip
 _IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
 _IF_ASKED = (
-    "gap_", "cost", "revenue", "profit", "co2_", "shifts", "fleet_break", "energy", "charge",
-    "fleet_charging", "fleet_queuing", "battery",
+    "gap_", "cost", "revenue", "subsidy", "profit", "co2_", "shifts", "fleet_break", "energy",
+    "charge", "fleet_charging", "fleet_queuing", "battery",
 )  # fmt: skip
 _FOR_CHECK = ("Times from", "not used")
 _MOST_COLUMNS = 4
@@ -58,6 +60,8 @@ def show_run(result: "Result") -> None:
     )
     _table([], _figure_rows(figures, scenario.prices.currency), left=2)
     _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
+    if said := weakest(breakdown([sums(result, "hour") + sums(result, "zone")])):
+        print(f"{said} See jitney breakdown.")
     if scenario.warmup_s:
         print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
     if "gap_mean" in figures:
@@ -194,6 +198,8 @@ def show_study(study: "Study") -> None:
             asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
             figures = ["served_share", "latency_mean_s", "fleet_travel_time_s", *asked[:1]]
             if study.sizes is not None:
+                costs = [name for name in ("cost", "cost_per_ride") if name in study.runs]
+                figures = ["served_share", "wait_mean_s", *(costs or figures[1:])]
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
             _table(["", *(wording(f, study._currency).title for f in figures)], rows)
@@ -203,6 +209,14 @@ def show_study(study: "Study") -> None:
             print("± is a 95% interval; ~ marks a difference that is within noise.")
     for note in study.notes:
         print(note)
+
+
+def show_breakdown(table: pd.DataFrame, by: str) -> None:
+    header = [by, "Requests", "Served (%)", "Mean wait (min)", "Whole journey (min)"]
+    for label, own in table.groupby("variant", sort=False) if "variant" in table else [("", table)]:
+        print(f"\n{label}" * bool(label), end="")
+        _table(header, group_rows(own))
+    print(f"Brackets hold 95% intervals. * marks a group of under {SMALL} requests.")
 
 
 def show_plan(study: "Study") -> None:

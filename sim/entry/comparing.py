@@ -27,6 +27,7 @@ from jitney.sim.studies.outcome import Study, assemble
 from jitney.sim.studies.session import Session, check_variants, planned_runs
 from jitney.sim.studies.sizing import find_sizes
 from jitney.sim.studies.spec import StudySpec
+from jitney.sim.studies.targets import Targets
 
 
 def compare(
@@ -90,6 +91,10 @@ def size(
     overrides: Overrides | None = None,
     *,
     served: float = 0.95,
+    wait_mean_s: float | None = None,
+    wait_p95_s: float | None = None,
+    worst_hour: float | None = None,
+    worst_zone: float | None = None,
     policies: Policies | None = None,
     seeds: int | Sequence[int] = 1,
     graph: Graph | None = None,
@@ -99,22 +104,21 @@ def size(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Bisect on the number of cars until the mean share served meets `served`, for each policy.
+    """Bisect on the number of cars until every target is met, for each policy.
 
-    The answers are in `sizes`. A mixed fleet keeps its proportions.
+    `served` is the least share of all requests, and `worst_hour` and `worst_zone` that in any hour
+    or zone; the waits are the most. The answers are in `sizes`. A mixed fleet keeps its proportions.
     """
-    if not 0 < served <= 1:
-        raise InputError(
-            f"the share to serve must be above 0 and at most 1, like 0.95; not {served}."
-        )
+    targets = Targets(served, wait_mean_s, wait_p95_s, worst_hour, worst_zone)
+    targets.check()
     base = resolve(scenario, None, graph, trips)
     own = short_name(override(base, overrides or {}).dispatch.policy)
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
     design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
     fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
     design = replace(design, common=fixed)  # the counts only say where the search starts
-    with Session(design, out, workers, scheduler, progress, _page, purpose=served) as session:
-        return find_sizes(session, design, served)
+    with Session(design, out, workers, scheduler, progress, _page, purpose=targets.stated) as session:
+        return find_sizes(session, design, targets)
 
 
 def read_study(source: str | Path | Mapping[str, Any]) -> tuple[StudySpec, Path]:

@@ -1,5 +1,6 @@
 """What a finished run shows about its own settings, and a reader of its figures should know."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,3 +44,8 @@ def study_cautions(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[s
     (label, caution), *others = found.items()
     more = f" (and alike in {len(others):,} more of the variants)" if others else ""
     return [f"With {label}{more}, {caution}"]
+
+
+def without_remedy(text: str) -> str:
+    """For a reader who does not write the scenario. The warnings keep all of it."""
+    return re.sub(r"(of the cars stood idle\.) .*", r"\1", text)

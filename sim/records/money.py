@@ -41,6 +41,8 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
         revenue = (prices.fare_per_ride or 0) * usage.rides
         revenue += (prices.fare_per_km or 0) * usage.direct_m / 1000
         figures |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in figures else {})
+        if "cost" in figures:
+            figures["subsidy_per_ride"] = (cost - revenue) / usage.rides if usage.rides else None
     if (co2_kg := _total(scenario, "co2_g_per_km", km / 1000)) is not None:
         figures["co2_kg"] = co2_kg
         figures["co2_per_ride_kg"] = co2_kg / usage.rides if usage.rides else None

@@ -49,6 +49,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     latency_s = riders.dropoff_s + walk_from_s - requested_s
     due_s = np.minimum(rides["due_dropoff_s"], riders.pickup_s + rides["max_ride_s"])
     late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
+    no_zone = _words(np.full(len(asked), -1), ("",))
     table = pd.DataFrame(
         {
             "id": np.arange(len(asked)),
@@ -86,6 +87,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "dropoff_node": _nodes(ids, rides["dropoff"], served),
             "walk_to_s": walk_to_s,
             "walk_from_s": walk_from_s,
+            **{name: asked.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
         }
     )
     for name in simulation.world.scenario.demand.keep:

@@ -1,6 +1,7 @@
 """The names and units of figures, for the terminal and the report alike."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -20,7 +21,8 @@ class Wording(NamedTuple):
     @property
     def title(self) -> str:
         """The label with its unit, for an axis or a row."""
-        return f"{self.label} ({self.unit})" if self.unit else self.label
+        label = self.label.replace(" (latency)", "")
+        return f"{label} ({self.unit})" if self.unit else label
 
     def number(self, value: Any, signed: bool = False) -> str:
         """The bare number, or a dash."""
@@ -46,9 +48,13 @@ def _share(label: str, digits: int = 1) -> Wording:
     return Wording(label, "%", 100, digits)
 
 
+def _minutes(label: str) -> Wording:
+    return Wording(label, "min", 1 / 60, 1)
+
+
 _STATISTICS = {"mean": "mean", "median": "median", "p95": "95th percentile"}
 _TIMES = {
-    "wait": "Wait", "travel_time": "Time in the car", "latency": "Latency", "delay": "Delay",
+    "wait": "Wait", "travel_time": "Time in the car", "latency": "Whole journey (latency)", "delay": "Delay",
     "walk": "Walk, both ends",
 }  # fmt: skip
 GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
@@ -58,7 +64,7 @@ WORDING = {
     "requests": Wording("Requests"),
     "served": Wording("Requests served"),
     "served_share": _share("Served"),
-    **{f"served_share_q{k}": _share(f"Served, {q} quarter") for k, q in enumerate(_QUARTERS, 1)},
+    **{f"served_share_q{k}": _share(f"Served, {q} quarter of trips") for k, q in enumerate(_QUARTERS, 1)},
     "rejected_patience": Wording("Left without a car"),
     "rejected_max_wait": Wording("Rejected: past the longest wait"),
     "rejected_party_too_large": Wording("Rejected: party too large"),
@@ -73,14 +79,14 @@ WORDING = {
     "rejected_out_of_range": Wording("Rejected: beyond a battery's range"),
     **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
     **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
-    **{f"{key}_wait_mean_s": Wording(f"Mean wait, {who}", "s") for key, who in GROUPS.items()},
+    **{f"{key}_wait_mean_s": _minutes(f"Mean wait, {who}") for key, who in GROUPS.items()},
     "idle_at_rejection_share": _share("Cars idle when riders left"),
     **{
-        f"{time}_{key}_s": Wording(f"{label}, {statistic}", "s")
+        f"{time}_{key}_s": _minutes(f"{label}, {statistic}")
         for time, label in _TIMES.items()
         for key, statistic in _STATISTICS.items()
     },
-    "overrun_mean_s": Wording("Latency beyond the first plan, mean", "s"),
+    "overrun_mean_s": _minutes("Later than first planned, mean"),
     "late_share": _share("Later than promised"),
     "shared_share": _share("Rides shared"),
     "fleet_travel_time_s": Wording("Fleet travel time", "h", 1 / 3600, 1),
@@ -105,8 +111,9 @@ WORDING = {
         f"gap_{key}": _share(f"Round gap, {s}", 2)
         for key, s in (_STATISTICS | {"max": "largest"}).items()
     },
-    "cost": Wording("Cost", MONEY),
+    "cost": Wording("Total cost", MONEY),
     "cost_per_ride": Wording("Cost per ride", MONEY, 1, 2),
+    "subsidy_per_ride": Wording("Subsidy per ride", MONEY, 1, 2),
     "revenue": Wording("Revenue", MONEY),
     "profit": Wording("Profit", MONEY),
     "co2_kg": Wording("CO2", "kg", 1, 1),
@@ -115,8 +122,8 @@ WORDING = {
 HEADLINES = [
     "served_share", "served_share_q4", "booked_served_share", "unbooked_served_share",
     "wheelchair_served_share", "wait_mean_s", "walk_mean_s", "latency_mean_s",
-    "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost_per_ride", "revenue", "profit",
-    "co2_per_ride_kg",
+    "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost", "cost_per_ride",
+    "revenue", "subsidy_per_ride", "profit", "co2_per_ride_kg",
 ]  # fmt: skip
 ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
 WARMUP_NOTE = (
@@ -139,11 +146,35 @@ def estimate_text(figure: str, row: Any) -> tuple[str, str]:
         return "" if pd.isna(high) else f" ± {words.number(high - mean, signed=True).lstrip('+')}"
 
     mean = words.number(row["mean"]) + spread(row["mean"], row["high"])
+    if is_share(figure) and (row["high"] > 1 or row["low"] < 0):
+        mean = _with_range(words, row["mean"], max(row["low"], 0), min(row["high"], 1))
     if pd.isna(row["difference"]):
         return mean, ""
     difference = words.number(row["difference"], signed=True)
     noise = " ~" if row["verdict"] == "within noise" else ""
     return mean, difference + spread(row["difference"], row["difference_high"]) + noise
+
+
+def is_share(figure: str) -> bool:
+    """Whether a figure lies from 0 to 1."""
+    return "_share" in figure and figure != "distance_saved_share"
+
+
+def group_rows(groups: pd.DataFrame) -> Iterator[tuple[str, str, str, str, str]]:
+    """Each row of a breakdown as its name, its requests, the share served, wait and latency."""
+    share, minutes = _share("", 0), _minutes("")
+    for row in groups.to_dict("records"):
+        yield (
+            row["name"] + "*" * row["small"],
+            f"{row['requests']:,.0f}" if row["requests"] >= 1 else f"{row['requests']:.1f}",
+            _with_range(share, row["served_share"], row["served_low"], row["served_high"]),
+            _with_range(minutes, row["wait_mean_s"], row["wait_low_s"], row["wait_high_s"]),
+            _with_range(minutes, row["latency_mean_s"], row["latency_low_s"], row["latency_high_s"]),
+        )
+
+
+def _with_range(words: Wording, mean: float, low: float, high: float) -> str:
+    return words.number(mean) + f" ({words.number(low)}–{words.number(high)})" * (not pd.isna(low))
 
 
 def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:

@@ -15,8 +15,9 @@ IDLE_COLOUR = "#b8bec6"
 # All but the first are open, so that none hides another.
 _SHAPES = ("circle", "square-open", "diamond-open", "triangle-up-open", "triangle-down-open")
 _LABEL_WIDTH = 24
+_MARK_ROOM = (0.3, 0.1)  # as shares of the axes
 
-Kind = Literal["line", "curve", "points", "area", "bar"]
+Kind = Literal["line", "curve", "points", "area", "bar", "chosen"]
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,17 @@ class Series:
     colour: str | None = None
     labels: list[str] | None = None  # for each point, on hover
     marks: list[str] | None = None  # and beside it
+    y_below: Any = None  # where an interval is lopsided; `y_error` is then the part above
+
+    def y_reach(self, ceiling: float) -> Any:
+        """How far the intervals reach below and above, within 0 and the ceiling if there is one."""
+        if self.y_error is None:
+            return None
+        y, above = np.asarray(self.y, float), np.asarray(self.y_error, float)
+        below = above if self.y_below is None else np.asarray(self.y_below, float)
+        if ceiling < np.inf:
+            below, above = np.minimum(below, y), np.minimum(above, ceiling - y)
+        return np.maximum([below, above], 0)
 
 
 @dataclass(frozen=True)
@@ -47,6 +59,41 @@ class Chart:
     zero_line: bool = False  # differences: y lists names, and x = 0 is marked
     from_zero: bool = False
     named: bool = False  # a single series has a legend too
+    x_ticks: dict[float, str] | None = None
+
+    @property
+    def ceiling(self) -> float:
+        """No share is drawn above 100%."""
+        return 100 if self.y_title.startswith("Served") and "%" in self.y_title else np.inf
+
+    def y_range(self) -> tuple[float, float] | None:
+        """For shares, a range whose ticks end at the ceiling."""
+        if self.ceiling == np.inf or self.series[0].kind == "bar":
+            return None
+        ends = [0.0] * self.from_zero
+        for series in self.series:
+            y, reach = np.asarray(series.y, float), series.y_reach(self.ceiling)
+            ends += [*y] if reach is None else [*y, *(y - reach[0]), *(y + reach[1])]
+        low, high = np.nanmin([*ends, self.ceiling - 1]), np.nanmax([*ends, 1])
+        margin = 0.05 * max(high - low, 1)
+        return float(low - margin * (not self.from_zero)), float(high + margin)
+
+    def clear_marks(self) -> list[list[str]]:
+        """Each series' marks, without those that would be printed over an earlier one."""
+        if not any(series.marks for series in self.series):
+            return [[] for _ in self.series]
+        points = [np.column_stack((series.x, series.y)).astype(float) for series in self.series]
+        every = np.concatenate(points)
+        room = (np.nanmax(every, 0) - np.nanmin(every, 0)) * _MARK_ROOM
+        taken, kept = [], []
+        for series, own in zip(self.series, points, strict=True):
+            kept.append(list(series.marks or []))
+            for k in np.flatnonzero(kept[-1]):
+                if any((abs(own[k] - other) <= room).all() for other in taken):
+                    kept[-1][k] = ""
+                else:
+                    taken.append(own[k])
+        return kept
 
     @property
     def has_legend(self) -> bool:
@@ -82,6 +129,10 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         y_axis["rangemode"] = "tozero"
     if chart.by_name:
         x_axis["type"] = "category"
+    if chart.x_ticks:
+        x_axis |= {"tickvals": list(chart.x_ticks), "ticktext": _plain(list(chart.x_ticks.values()))}
+    if y_range := chart.y_range():
+        y_axis["range"] = y_range
     layout = {
         "xaxis": x_axis,
         "yaxis": y_axis,
@@ -100,19 +151,23 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         },
         "dragmode": False,
     }
-    return {"data": [_trace(series, k) for k, series in enumerate(chart.series)], "layout": layout}
+    marks = chart.clear_marks()
+    traces = [_trace(series, k, chart.ceiling, marks[k]) for k, series in enumerate(chart.series)]
+    return {"data": traces, "layout": layout}
 
 
-def _trace(series: Series, number: int) -> dict[str, Any]:
+def _trace(series: Series, number: int, ceiling: float, marks: list[str]) -> dict[str, Any]:
     colour = series.colour or COLOURS[number % len(COLOURS)]
     trace: dict[str, Any] = {
         "name": _escaped(series.name),
         "x": _plain(series.x),
         "y": _plain(series.y),
     }
-    for key, error in (("error_x", series.x_error), ("error_y", series.y_error)):
-        if error is not None:
-            trace[key] = {"array": _plain(error), "color": colour, "thickness": 1.4, "width": 3}
+    bars = {"color": colour, "thickness": 1.4, "width": 3}
+    if series.x_error is not None:
+        trace["error_x"] = bars | {"array": _plain(series.x_error)}
+    if (reach := series.y_reach(ceiling)) is not None:
+        trace["error_y"] = bars | {"arrayminus": _plain(reach[0]), "array": _plain(reach[1])}
     if series.labels:
         trace["hovertext"] = [_escaped(label) for label in series.labels]
     if series.kind == "bar":
@@ -124,12 +179,16 @@ def _trace(series: Series, number: int) -> dict[str, Any]:
             "line": {"width": 0, "color": colour},
             "fillcolor": colour,
         }
-    mode = {"line": "lines", "curve": "lines+markers", "points": "markers"}[series.kind]
+    mode = {"line": "lines", "curve": "lines+markers"}.get(series.kind, "markers")
     shape = _SHAPES[number % len(_SHAPES)]
     marker = {"color": colour, "size": 8, "symbol": shape, "line": {"color": colour, "width": 1.5}}
-    if series.marks:
+    if series.kind == "chosen":
+        marker |= {"size": 20, "symbol": "circle-open", "line": {"color": colour, "width": 3}}
+    if marks:
         mode += "+text"
-        trace |= {"text": list(map(_escaped, series.marks)), "textposition": "top right"}
+        side = "bottom" if series.kind == "chosen" else "top"
+        trace |= {"text": list(map(_escaped, marks)), "textposition": f"{side} right"}
+        trace["cliponaxis"] = False
     return trace | {"mode": mode, "line": {"color": colour, "width": 2}, "marker": marker}
 
 

@@ -11,7 +11,10 @@ from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import check_absent, check_writable, write_file
 from jitney.sim.records.result import Result, load_run
-from jitney.sim.reporting.geometry import leg_paths, street_credit
+from jitney.sim.records.atlas import street_credit
+from jitney.sim.records.groups import breakdown, sums
+from jitney.sim.reporting.group_view import hour_charts
+from jitney.sim.reporting.geometry import leg_paths
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.run_charts import run_charts
 from jitney.sim.reporting.run_page import run_page
@@ -51,9 +54,8 @@ def figures(source: Source) -> dict[str, "Figure"]:
     if isinstance(found, Study):
         charts = chain.from_iterable(study_charts(without_folders(found)).values())
         return {chart.name: to_matplotlib(chart) for chart in charts}
-    return {chart.name: to_matplotlib(chart) for chart in run_charts(found)} | {
-        "map": map_figure(found)
-    }
+    own = run_charts(found) + hour_charts(breakdown([sums(found, "hour")]))
+    return {chart.name: to_matplotlib(chart) for chart in own} | {"map": map_figure(found)}
 
 
 def routes_geojson(
@@ -73,13 +75,14 @@ def routes_geojson(
         for start, end in np.column_stack((first_point[:-1], first_point[1:])).tolist()
     ]
     first, edges = leg_paths(result, result.legs)
-    credit = street_credit(result)
+    credit = street_credit(result.scenario)
     with atomic(Path(out)) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(f'{{"type":"FeatureCollection","attribution":{json.dumps(credit)},"features":[')
         for k, row in enumerate(result.legs.itertuples(index=False, name=None)):
             path = edges[first[k] : first[k + 1]].tolist()
             line = ",".join([corners[first_point[path[0]]], *(onward[edge] for edge in path)])
-            properties = json.dumps(dict(zip(result.legs.columns, row, strict=True)))
+            cells = zip(result.legs.columns, row, strict=True)
+            properties = json.dumps({name: cell for name, cell in cells if cell == cell})  # no NaN
             file.write(
                 f'{"," if k else ""}\n{{"type":"Feature","properties":{properties},'
                 f'"geometry":{{"type":"LineString","coordinates":[{line}]}}}}'

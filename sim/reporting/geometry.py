@@ -11,23 +11,10 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.paths import path_edges
 from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.maps.routing import travel_times
+from jitney.sim.records.districts import in_metres, nodes_of
 from jitney.sim.records.result import Result
 
 _FEW_LEGS = 5000
-
-
-def street_credit(result: Result) -> str | None:
-    """Whom to credit for the streets; nobody for a generated grid."""
-    return None if result.scenario.map.grid else "© OpenStreetMap contributors"
-
-
-def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:
-    """The nodes that a column of the records names."""
-    codes, distinct = pd.factorize(ids)
-    nodes = roads.find(distinct)
-    if (nodes < 0).any():
-        raise InputError("the run's tables name nodes that its roads.npz lacks. Run it again.")
-    return frozen(nodes[codes], np.int64)
 
 
 def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -39,12 +26,6 @@ def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
         return path_edges(
             roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends
         )
-
-
-def in_metres(roads: Roads, degrees: Floats) -> Floats:
-    """East and north of the map's south-west corner."""
-    scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(roads.lat.mean())), 1])
-    return np.asarray((degrees - (roads.lon.min(), roads.lat.min())) * scale)
 
 
 def demand_cells(result: Result) -> pd.DataFrame:

@@ -5,7 +5,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jitney.sim.records.result import Result
-from jitney.sim.reporting.geometry import demand_cells, in_metres, street_credit
+from jitney.sim.records.atlas import street_credit
+from jitney.sim.records.districts import in_metres
+from jitney.sim.reporting.geometry import demand_cells
 from jitney.sim.reporting.printing import LooseFigure
 
 _LARGEST_DOT = 60
@@ -17,7 +19,7 @@ def map_figure(result: Result) -> Figure:
     streets = np.split(in_metres(result._roads, points) / 1000, first[1:-1])
     sizes = 4 + _LARGEST_DOT * cells["requests"] / cells["requests"].max()
     shown = {
-        "Mean wait (s)": cells["wait_s"],
+        "Mean wait (min)": cells["wait_s"] / 60,
         "Requests turned away (%)": 100 * cells["rejected"] / cells["requests"],
     }
     figure = LooseFigure(figsize=(9, 5), layout="compressed")
@@ -28,6 +30,6 @@ def map_figure(result: Result) -> Figure:
             cells["x"] / 1000, cells["y"] / 1000, sizes, values, cmap="viridis_r", vmin=0
         )
         figure.colorbar(dots, label=title)
-    if credit := street_credit(result):
+    if credit := street_credit(result.scenario):
         figure.supxlabel(f"Streets {credit}", fontsize=7)
     return figure

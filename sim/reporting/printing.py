@@ -14,6 +14,7 @@ from jitney.sim.reporting.charts import COLOURS, Chart
 _SHAPES = "osD^v"
 _CAPTION_WIDTH = 90
 _GROUP_WIDTH = 0.4
+_MOST_LEVEL = 10
 
 
 class LooseFigure(Figure):
@@ -37,6 +38,10 @@ def to_matplotlib(chart: Chart) -> Figure:
             axes.invert_yaxis()
         if chart.from_zero:
             axes.set_ylim(bottom=0)
+        if y_range := chart.y_range():
+            axes.set_ylim(y_range)
+        if chart.x_ticks:
+            axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
         if chart.has_legend:
             widest = max(len(series.name) for series in chart.series)
             figure.legend(
@@ -58,15 +63,17 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
         if names:
             aside = _GROUP_WIDTH * ((number + 0.5) / len(chart.series) - 0.5)
             x = [names.index(name) + aside for name in x]
-            axes.set_xticks(range(len(names)), names)
+            axes.set_xticks(range(len(names)), names, rotation=90 * (len(names) > _MOST_LEVEL))
         if series.kind == "bar":
             axes.bar(x, y, **style)
         elif series.kind == "area":
             axes.fill_between(x, floor, floor := floor + np.array(y), linewidth=0, **style)
+        elif series.kind == "chosen":
+            axes.plot(x, y, "o", markersize=14, markerfacecolor="none", markeredgewidth=2, **style)
         else:
             shape = "" if series.kind == "line" else _SHAPES[number % len(_SHAPES)]
             style |= {"markerfacecolor": colour if shape == _SHAPES[0] else "none", "capsize": 2}
             line = "" if series.kind == "points" else "-"
-            axes.errorbar(x, y, series.y_error, series.x_error, shape + line, **style)
-        for mark, *place in zip(series.marks or [], x, y, strict=False):
+            axes.errorbar(x, y, series.y_reach(chart.ceiling), series.x_error, shape + line, **style)
+        for mark, *place in zip(chart.clear_marks()[number], x, y, strict=False):
             axes.annotate(mark, tuple(place), (5, 5), textcoords="offset points", fontsize=8)

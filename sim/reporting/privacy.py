@@ -49,7 +49,8 @@ class Shortener:
 def without_folders(study: Study) -> Study:
     """A copy to draw from."""
     shorten = Shortener(study._setup)
-    return replace(study, **{f.name: shorten(getattr(study, f.name)) for f in fields(study)})
+    names = (field.name for field in fields(study) if field.name != "_atlas")
+    return replace(study, **{name: shorten(getattr(study, name)) for name in names})
 
 
 def _paths(keys: object) -> Iterator[str]:

@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from jitney.maps.roads import Roads
 from jitney.sim.engine.state import PURPOSES
 from jitney.sim.records.result import Result
-from jitney.sim.reporting.geometry import demand_cells, in_metres, leg_paths, nodes_of
+from jitney.sim.records.districts import in_metres, nodes_of
+from jitney.sim.records.local_clock import wall_s
+from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.refusals import REASONS
 
@@ -41,11 +43,21 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
         "cells": cells.astype(object).where(cells.notna(), None).to_dict("records"),
         "carStep": every,
         "endS": run_end_s(result),
+        "clock": _clock(result),
         "reasons": REASONS,
         "purposes": PURPOSES,
         "duties": _DUTIES,
     }
     return data, thinned
+
+
+def _clock(result: Result) -> list[tuple[float, float]]:
+    """Pairs of a time and what the local clock is ahead of the run's from then on."""
+    start_s = wall_s(result.inputs, [0])[0]
+    times_s = np.arange(0, run_end_s(result) + 1800, 900) - start_s % 900
+    ahead_s = (wall_s(result.inputs, times_s) - times_s).round()
+    is_new = np.diff(ahead_s, prepend=np.nan) != 0
+    return list(zip(times_s[is_new].tolist(), ahead_s[is_new].tolist(), strict=True))
 
 
 def _pack(values: ArrayLike) -> str:

@@ -1,5 +1,6 @@
 """The charts of one run."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jitney.maps.compiled import Floats
+from jitney.sim.records.local_clock import DAY_S, HOUR_S, clock_text, wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import ROUND_GAP_CAVEAT
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS, Chart, Series
 
 _MOMENTS = 400
+_MOST_TICKS = 6
+_QUARTERS = ("shortest", "second", "third", "longest")
 _MOST_ROUNDS = 500
 LOAD_NAMES = ("driving empty", "1 on board", "2 on board", "3 on board", "4 or more")
 DUTIES = {
@@ -22,24 +26,34 @@ DUTIES = {
 
 
 class _Axis(NamedTuple):
-    title: str
-    unit_s: float
+    """Time in hours from the start, shown as the local clock."""
+
     end_s: float
+    ticks: dict[float, str]
+
+    def chart(self, name: str, title: str, y_title: str, series: list[Series], caption: str) -> Chart:
+        return Chart(name, title, "Time of day", y_title, series, caption, from_zero=True, x_ticks=self.ticks)
+
+
+def _time_axis(result: Result) -> _Axis:
+    end_s, start_s = run_end_s(result), wall_s(result.inputs, [0])[0]
+    steps_s = (60, 300, 600, 900, 1800, *(HOUR_S * hours for hours in (1, 2, 3, 4, 6, 12)))
+    days_s = DAY_S * math.ceil(end_s / _MOST_TICKS / DAY_S)
+    step_s = next((step for step in steps_s if end_s / step <= _MOST_TICKS), days_s)
+    times_s = np.arange(-start_s % step_s, end_s, step_s)
+    shown = [clock_text(seconds, end_s > DAY_S + 2 * HOUR_S) for seconds in wall_s(result.inputs, times_s)]
+    return _Axis(end_s, dict(zip((times_s / HOUR_S).tolist(), shown, strict=True)))
 
 
 def run_charts(result: Result) -> list[Chart]:
     """Every chart for which the run has data."""
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     served = requests[requests["status"] == "served"]
-    end_s = run_end_s(result)
-    unit, unit_s = (
-        ("min", 60) if end_s < 3 * 3600 else ("h", 3600) if end_s < 4e5 else ("days", 86_400)
-    )
-    axis = _Axis(f"Time from the start ({unit})", unit_s, end_s)
+    axis = _time_axis(result)
     charts = []
     if len(served):
-        charts += [_distribution(served, "wait", "Wait", "from request to pick-up")]
-        charts += [_distribution(served, "latency", "Latency", "from request to drop-off")]
+        charts += [_distribution(served, "wait", "Wait", "at the kerb")]
+        charts += [_distribution(served, "latency", "Whole journey", "from request to arrival")]
     if len(result.cars):
         charts.append(_occupancy(result, axis))
     if (result.duties["kind"] != "shift").any():
@@ -62,7 +76,7 @@ def _distribution(served: pd.DataFrame, name: str, title: str, meaning: str) -> 
     counts, edges = np.histogram(minutes, 30, (0, max(minutes.max(), 0.5)))
     share = counts / len(minutes) * 100
     steps = Series(title, np.repeat(edges, 2)[1:-1], np.repeat(share, 2), "area")
-    caption = f"The time {meaning} of those served, in bins of {edges[1] * 60:,.0f} s."
+    caption = f"The time {meaning} of those served, in steps of {edges[1]:.2g} min."
     return Chart(
         name, title, f"{title} (min)", "Riders served (%)", [steps], caption, from_zero=True
     )
@@ -86,28 +100,26 @@ def _occupancy(result: Result, axis: _Axis) -> Chart:
         series.append(
             Series(
                 LOAD_NAMES[people],
-                moments_s / axis.unit_s,
+                moments_s / HOUR_S,
                 driving,
                 "area",
                 colour=LOAD_COLOURS[people],
             )
         )
         standing -= driving
-    series.append(Series("standing", moments_s / axis.unit_s, standing, "area", colour=IDLE_COLOUR))
+    series.append(Series("standing", moments_s / HOUR_S, standing, "area", colour=IDLE_COLOUR))
     caption = (
         "Cars on duty, by people on board. Standing cars are idle, boarding or early for a booking"
     )
     caption += ", or at a break or a charger." if len(shifts) < len(duties) else "."
-    return Chart(
-        "occupancy", "The fleet by occupancy", axis.title, "Cars", series, caption, from_zero=True
-    )
+    return axis.chart("occupancy", "The fleet by occupancy", "Cars", series, caption)
 
 
 def _duties(duties: pd.DataFrame, axis: _Axis) -> Chart:
     moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
     series = [
         Series(
-            name, moments_s / axis.unit_s, _under_way(own["start_s"], own["end_s"], moments_s),
+            name, moments_s / HOUR_S, _under_way(own["start_s"], own["end_s"], moments_s),
             colour=colour,
         )
         for kind, (name, colour) in DUTIES.items()
@@ -115,38 +127,34 @@ def _duties(duties: pd.DataFrame, axis: _Axis) -> Chart:
     ]  # fmt: skip
     caption = "A car can charge during its driver's break, and between shifts."
     caption = caption if (duties["kind"] == "charge").any() else "Breaks are taken at the depot."
-    return Chart(
-        "duties", "Cars out of service", axis.title, "Cars", series, caption, from_zero=True
-    )
+    return axis.chart("duties", "Cars out of service", "Cars", series, caption)
 
 
 def _rounds(rounds: pd.DataFrame, axis: _Axis) -> list[Chart]:
     step = -(-len(rounds) // _MOST_ROUNDS)
     means = rounds.select_dtypes("number").groupby(np.arange(len(rounds)) // step).mean()
     time, thinned = (
-        means["time_s"] / axis.unit_s,
-        f" Each point is the mean of {step} rounds." * (step > 1),
+        means["time_s"] / HOUR_S,
+        f" Each point is the mean of {step} dispatches." * (step > 1),
     )
     lines = [
         Series("waiting", time, means["waiting"]),
         Series("given a car", time, means["assigned"]),
     ]
-    caption = "Requests in each round, and how many of them got a car." + thinned
-    charts = [Chart("queue", "The queue", axis.title, "Requests", lines, caption, from_zero=True)]
+    caption = "Requests waiting at each dispatch, and how many of them got a car." + thinned
+    charts = [axis.chart("queue", "The queue", "Requests", lines, caption)]
     if "gap" in means and means["gap"].notna().any():
         gaps = [Series("gap", time, means["gap"] * 100, "points")]
         title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
         charts.append(
-            Chart(
-                "gap", title, axis.title, y_title, gaps, ROUND_GAP_CAVEAT + thinned, from_zero=True
-            )
+            axis.chart("gap", title, y_title, gaps, ROUND_GAP_CAVEAT + thinned)
         )
     return charts
 
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
     quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) / 1000, 4)
-    names = [f"Q{k}\n{km[0]:.1f}–{km[-1]:.1f}" for k, km in enumerate(quarters, 1)]
+    names = [f"{word}\n{km[0]:.1f}–{km[-1]:.1f}" for word, km in zip(_QUARTERS, quarters, strict=True)]
     shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
     return Chart(
         "served_by_length", "Served, by trip length", "Direct distance, by quarter (km)",

@@ -5,11 +5,13 @@ import tomllib
 import tomli_w
 
 from jitney.sim.plugins.registry import short_name
-from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.cautions import idle_caution, without_remedy
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
-from jitney.sim.reporting.geometry import street_credit
+from jitney.sim.records.atlas import make_atlas, street_credit
+from jitney.sim.records.groups import breakdown, usual_sums, weakest
+from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
 from jitney.sim.reporting.privacy import Shortener
 from jitney.sim.reporting.replay import replay_data
@@ -23,22 +25,26 @@ def run_page(result: Result) -> str:
     policy = short_name(scenario.dispatch.policy)
     share, wait = (wording(name).text(figures[name]) for name in ("served_share", "wait_mean_s"))
     answer = (
-        f"With {len(result.cars):,} cars, {policy} served {figures['served']:,} of "
+        f"{len(result.cars):,} cars served {figures['served']:,} of "
         f"{figures['requests']:,} requests"
     )
     keys = tomllib.loads(to_toml(scenario))
     shorten = Shortener(keys)
     answer += f" ({share}), after a mean wait of {wait}." if figures["served"] else "."
+    groups = breakdown([usual_sums(result)])
+    where = group_section(make_atlas(scenario, result._roads, result._zones, result.inputs), groups)
+    caution = without_remedy(idle_caution(figures, scenario.dispatch.rebalancing) or "")
     data, thinned = replay_data(result)
     return render(
         "run.html",
-        charts,
+        [*charts, *where["hours"]],
         ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
         scenario.prices.currency,
         title=scenario.name,
-        answer=" ".join(
-            filter(None, (answer, idle_caution(figures, scenario.dispatch.rebalancing)))
-        ),
+        answer=f"{answer} {caution}".strip(),
+        policy=policy,
+        weakest=weakest(groups),
+        where=where,
         figures=figures,
         headlines=[name for name in HEADLINES if name in figures],
         charts=charts,
@@ -54,7 +60,7 @@ def run_page(result: Result) -> str:
             *(DUTIES[kind] for kind in DUTIES if (result.duties["kind"] == kind).any()),
         ],
         thinned=thinned,
-        credit=street_credit(result),
+        credit=street_credit(scenario),
         inputs=input_lines(result.inputs),
         warnings=list(map(shorten, result.inputs["warnings"])),
         scenario=scenario,

@@ -1,11 +1,14 @@
 """The charts of a comparison or study."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from jitney.sim.records.wording import wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, Chart, Kind, Series
+from jitney.sim.reporting.plain_words import Speaker, name_of, unit_of
+from jitney.sim.reporting.sizing_charts import fleet_choice
 from jitney.sim.studies.answer import is_quantity
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
 from jitney.sim.studies.outcome import Study, baseline_name
@@ -14,28 +17,40 @@ _KEY_FIGURES = ("served_share", "latency_mean_s", "fleet_travel_time_s", "wait_m
 _MOST_DIFFERENCES = 40
 _MOST_LINES = 8
 _MOST_MARKS = 5
-_KEY_UNITS = {
-    "_s": "s",
-    "_m": "m",
-    "_kph": "km/h",
-    "_per_h": "per hour",
-    "count": "cars",
-    "seats": "people",
-}
 
 
 def study_charts(study: Study) -> dict[str, list[Chart]]:
     """The charts under their section's heading."""
     if "served_share" not in study.runs:
         return {}
-    sections = {"Differences": list(_differences(study)), "The trade-off": [_trade_off(study)]}
+    sections = {
+        "The choice of fleet": [] if study.sizes is None else [fleet_choice(study, study.sizes)],
+        "Differences": list(_differences(study)),
+        "The trade-off": [_trade_off(study)],
+    }
     for axis in study.axes:
         names_contenders = axis == study._compared and axis in (POLICY_AXIS, LABEL_AXIS)
         if study.runs[axis].nunique() > 1 and not names_contenders:
-            sections["By variant" if axis == LABEL_AXIS else f"By {axis}"] = list(
-                _curves(study, axis)
-            )
-    return {heading: charts for heading, charts in sections.items() if charts}
+            sections[f"By {name_of(axis)}"] = list(_curves(study, axis))
+    speak = Speaker(study.axes)
+    return {
+        heading: [_spoken(chart, speak) for chart in charts]
+        for heading, charts in sections.items()
+        if charts
+    }
+
+
+def _spoken(chart: Chart, speak: Speaker) -> Chart:
+    series = [
+        replace(
+            each,
+            name=speak(each.name),
+            y=list(map(speak, each.y)) if chart.zero_line else each.y,
+            labels=each.labels and list(map(speak, each.labels)),
+        )
+        for each in chart.series
+    ]
+    return replace(chart, series=series, caption=speak(chart.caption))
 
 
 def _rows(study: Study, figure: str) -> pd.DataFrame:
@@ -109,14 +124,14 @@ def _trade_off(study: Study) -> Chart:
         caption += f" The numbers are {others[0]}."
     titles = wording("fleet_travel_time_s").title, wording("latency_mean_s").title
     return Chart(
-        "trade_off", "Fleet travel time against latency", *titles, series, caption, named=True
+        "trade_off", "Driving against the riders' time", *titles, series, caption, named=True
     )
 
 
 def _curves(study: Study, axis: str) -> Iterator[Chart]:
     others = [other for other in study.axes if other != axis]
     is_number = is_quantity(study.runs[axis])
-    unit = next((f" ({unit})" for end, unit in _KEY_UNITS.items() if axis.endswith(end)), "")
+    unit = f" ({unit_of(axis)})" * bool(unit_of(axis))
     for figure in _KEY_FIGURES:
         rows, words, series = _rows(study, figure), wording(figure, study._currency), []
         groups = list(rows.groupby(others or ["figure"], sort=False))
@@ -131,5 +146,5 @@ def _curves(study: Study, axis: str) -> Iterator[Chart]:
         caption = _interval_note(study)
         if len(groups) > _MOST_LINES:
             caption += f" The first {_MOST_LINES} of {len(groups):,} lines are shown."
-        x_title = "Variant" if axis == LABEL_AXIS else axis + unit
+        x_title = name_of(axis).capitalize() + unit
         yield Chart(f"{figure}_by_{axis}", words.label, x_title, words.title, series, caption)

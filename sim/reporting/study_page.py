@@ -2,6 +2,13 @@
 
 from itertools import chain
 
+import numpy as np
+
+from jitney.sim.records.cautions import without_remedy
+from jitney.sim.records.groups import weakest
+from jitney.sim.reporting.group_view import group_section
+from jitney.sim.reporting.plain_words import Speaker
+from jitney.sim.studies.design import label_of
 from jitney.sim.records.wording import HEADLINES, estimate_text
 from jitney.sim.reporting.page import render
 from jitney.sim.reporting.privacy import without_folders
@@ -9,36 +16,63 @@ from jitney.sim.reporting.study_charts import study_charts
 from jitney.sim.studies.outcome import Study, baseline_name
 
 _MOST_VARIANTS = 200
+_MOST_COLUMNS = 6
 
 
 def study_page(study: Study) -> str:
     """The page as text."""
     study = without_folders(study)
     sections, runs = study_charts(study), study.runs
+    speak = Speaker([*study.axes, *study._setup["shared"]])
     ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
     labels = list(ordered["variant"].unique())
     figures = [name for name in HEADLINES if name in runs]
     cells = study.comparison.set_index(["variant", "figure"])
+    focus = _in_focus(study)
+    groups = study._groups[study._groups["variant"] == focus]
+    where = group_section(study._atlas, groups)
+    parts = max(1, -(-len(figures) // _MOST_COLUMNS))
+    answer, *findings = (speak(without_remedy(finding)) for finding in study._findings)
     return render(
         "study.html",
-        chain.from_iterable(sections.values()),
+        [*chain.from_iterable(sections.values()), *where["hours"]],
         [],
         study._currency,
         title=study.name,
-        answer=study._findings[0],
-        findings=study._findings[1:],
+        answer=answer,
+        findings=findings,
+        focus=speak(focus or ""),
+        weakest=weakest(groups),
+        where=where,
+        speak=speak,
         setup=study._setup,
-        notes=study.notes,
+        notes=list(map(speak, study.notes)),
         warnings=study.warnings,
         run_count=len(runs),
         seed_count=runs["seed"].nunique(),
-        figures=figures,
+        tables=[part.tolist() for part in np.array_split(figures, parts) if len(part)],
         rows=[
-            (label, [(name, *estimate_text(name, cells.loc[label, name])) for name in figures])
+            (speak(label), label in _chosen(study), {n: estimate_text(n, cells.loc[label, n]) for n in figures})
             for label in labels[:_MOST_VARIANTS]
         ],
         variant_count=len(labels),
-        baseline=baseline_name(study) if cells["difference"].notna().any() else None,
+        baseline=speak(baseline_name(study)) if cells["difference"].notna().any() else None,
         sections=sections,
         failures=runs[runs["status"] == "failed"].head(_MOST_VARIANTS).to_dict("records"),
     )
+
+
+def _chosen(study: Study) -> list[str]:
+    """The variants that `size` answers with, the smallest first."""
+    if study.sizes is None:
+        return []
+    answers = study.sizes.dropna(subset="cars").sort_values("cars", kind="stable")
+    return [label_of({"label": a["label"], "fleet.count": a["cars"]}) for a in answers.to_dict("records")]
+
+
+def _in_focus(study: Study) -> str | None:
+    """The variant whose hours and zones are shown: the chosen fleet, or else the one serving most."""
+    if study._groups.empty:
+        return None
+    best = study.runs.groupby("variant", sort=False)["served_share"].mean().idxmax()
+    return next(iter(_chosen(study)), str(best))

@@ -13,11 +13,11 @@ from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
 _MERITS = {
     "fleet_travel_time_s": "the least fleet travel time",
-    "latency_mean_s": "the lowest mean latency",
+    "latency_mean_s": "the lowest mean journey time",
 }
 _EFFECTS = {
     "served_share": "the share served",
-    "latency_mean_s": "mean latency",
+    "latency_mean_s": "mean journey time",
     "fleet_travel_time_s": "fleet travel time",
     "profit": "profit",
 }
@@ -67,7 +67,7 @@ def _contest(ranking: Ranking) -> Iterator[str]:
     elif len(level) == len(service.order):
         yield f"All serve {share} of the requests."
     elif len(level) > 1:
-        yield f"{_listed(level)} serve the largest share of requests, {share}."
+        yield f"{listed(level)} serve the largest share of requests, {share}."
     else:
         yield f"{best} serves the largest share of requests, {share} {_margin(service)}."
     for standing in ranking.objectives:
@@ -106,7 +106,7 @@ def _tally(rankings: list[Ranking], runs: pd.DataFrame, compared: str) -> str:
         elif len(leaders) == 1:
             outcomes[f"{leaders[0]} leads"] += 1
         else:
-            outcomes[f"{_listed(leaders)} lead together, ahead of {_listed(behind)}"] += 1
+            outcomes[f"{listed(leaders)} lead together, ahead of {listed(behind)}"] += 1
     doubt = "; one seed cannot tell that from noise" * (runs["seed"].nunique() == 1)
     rule = f"(by share served, then by the objective{doubt})"
     if len(outcomes) == 1:
@@ -144,30 +144,7 @@ def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
             if not changes:  # the first says what the brackets hold
                 interval = f"95% interval {interval}" if interval else "one seed"
             changes.append(f"{_EFFECTS[figure]} by {change}" + f" ({interval})" * bool(interval))
-    return f"changes {_listed(changes)}" if changes else "shows no change in service or driving"
-
-
-def size_answer(row: Mapping[Any, Any]) -> str:
-    """For one row of `sizes`."""
-    share, target = wording("served_share")._replace(digits=2), f"{row['target'] * 100:g}%"
-    below = f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
-    if pd.isna(row["cars"]):
-        return f"{row['label']} did not reach {target} with the most cars tried: {below}."
-    said = (
-        f"{row['label']} needs {row['cars']:,} cars to serve {target}: they serve "
-        f"{share.text(row['served_share'])}, and {below}"
-    )
-    if pd.isna(row["low"]):
-        return f"{said} (one seed, so no interval)."
-    sides = {"too few": row["surely_too_few"], "enough": row["surely_enough"]}
-    if not row["cars_below"]:  # one car is the least there can be
-        del sides["too few"]
-    sure = [f"{cars:,} are {side}" for side, cars in sides.items() if not pd.isna(cars)]
-    said += f". Beyond noise, {_listed(sure)}" if sure else ""
-    unsure = [side for side, cars in sides.items() if pd.isna(cars)]
-    return said + (
-        f". It takes more seeds to say what is surely {_listed(unsure)}." if unsure else "."
-    )
+    return f"changes {listed(changes)}" if changes else "shows no change in service or driving"
 
 
 def _change(figure: str, change: Estimate) -> tuple[str, str]:
@@ -182,5 +159,5 @@ def _is_zero(change: Estimate) -> bool:
     return change.mean == 0 and verdict(change) != "within noise"
 
 
-def _listed(items: Sequence[str]) -> str:
+def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))

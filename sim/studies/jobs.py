@@ -11,6 +11,7 @@ from jitney.maps.installation import BUILD
 from jitney.maps.threads import one_thread
 from jitney.policies.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
+from jitney.sim.records.groups import Sums, usual_sums
 from jitney.sim.records.result import run_files
 from jitney.sim.records.summary import Figures
 from jitney.sim.running import open_plugins, simulate
@@ -46,6 +47,7 @@ class Finished(NamedTuple):
     figures: Figures | None = None
     files: dict[str, bytes] | None = None
     error: str | None = None
+    groups: Sums | None = None
 
 
 def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
@@ -89,7 +91,8 @@ def execute(job: Job, keep_files: bool) -> Finished:
             result = simulate(build_world(job.scenario), *plugins, False, job.runs)
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")
-        return Finished(job.key, result.summary, run_files(result) if keep_files else None)
+        files = run_files(result) if keep_files else None
+        return Finished(job.key, result.summary, files, groups=usual_sums(result))
     except (InputError, PolicyError) as error:
         return Finished(job.key, error=str(error))
     except (Exception, SystemExit) as error:

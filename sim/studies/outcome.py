@@ -1,5 +1,6 @@
 """A finished comparison, study or fleet sizing."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,9 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
-from jitney.sim.studies.answer import answer, size_answer
+from jitney.sim.records.groups import COLUMNS
+from jitney.sim.studies.answer import answer
+from jitney.sim.studies.size_answer import size_answer
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.statistics import compare_variants
 from jitney.sim.studies.store import INDEX
@@ -30,6 +33,9 @@ class Study:
     _compared: str | None
     _findings: list[str]
     _setup: dict[str, Any]  # the keys that all variants share, and each one's others
+    _groups: pd.DataFrame  # each variant's breakdown
+    _atlas: dict[str, Any] | None
+    _folder: Path | None
 
     @property
     def answer(self) -> str:
@@ -44,7 +50,7 @@ class Study:
         return f"<Study {self.name!r} of {len(self.runs):,} runs. {self.answer}>"
 
 
-def assemble(index: dict[str, Any]) -> Study:
+def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
     """The study that an index describes, whether it was just run or is read from disk."""
     runs, axes = pd.DataFrame(index["runs"]), index["axes"]
     figures = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
@@ -56,7 +62,8 @@ def assemble(index: dict[str, Any]) -> Study:
     if sizes is None:
         said = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])
     else:
-        said = list(map(size_answer, sizes.to_dict("records")))
+        currency = index["setup"]["shared"].get("prices.currency")
+        said = [size_answer(row, currency) for row in sizes.to_dict("records")]
     return Study(
         index["name"],
         runs,
@@ -68,7 +75,25 @@ def assemble(index: dict[str, Any]) -> Study:
         index["compared"],
         said + index.get("cautions", []),
         index["setup"],
+        _read_groups(index.get("groups", [])),
+        index.get("atlas"),
+        folder,
     )
+
+
+def stored_groups(groups: dict[str, pd.DataFrame]) -> list[str]:
+    """For the index: a line of JSON for each row, which keeps the file short."""
+    return [
+        json.dumps([label, *(None if pd.isna(cell) else cell for cell in row)])
+        for label, table in groups.items()
+        for row in table.astype(object).to_numpy().tolist()
+    ]
+
+
+def _read_groups(lines: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(list(map(json.loads, lines)), columns=["variant", *COLUMNS])
+    types = dict.fromkeys(table.columns[:4], "string") | dict.fromkeys(table.columns[4:], "float")
+    return table.astype(types | {"small": "bool"})
 
 
 def baseline_name(study: Study) -> str:
@@ -83,6 +108,7 @@ def baseline_name(study: Study) -> str:
 def table_files(study: Study) -> dict[str, bytes]:
     """The study's tables as CSV files."""
     tables = {"runs.csv": study.runs, "comparison.csv": study.comparison, "sizes.csv": study.sizes}
+    tables["breakdown.csv"] = study._groups
     return {name: csv_bytes(table) for name, table in tables.items() if table is not None}
 
 
@@ -94,7 +120,7 @@ def load_study(folder: str | Path) -> Study:
             f"the study in {folder} is not finished. Give its command again to resume."
         )
     try:
-        return assemble(index)
+        return assemble(index, Path(folder))
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f"{folder}/{INDEX} is damaged ({error}). Give its command again."

@@ -1,5 +1,6 @@
 """Checks variants, runs what the folder lacks, and writes the study up."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -13,12 +14,15 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.cautions import study_cautions
+from jitney.sim.records.atlas import make_atlas
+from jitney.sim.records.districts import zone_features
+from jitney.sim.records.groups import breakdown
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
 from jitney.sim.studies.index import describe
 from jitney.sim.studies.jobs import Finished, Job, make_jobs
 from jitney.sim.studies.local import LocalWorkers
-from jitney.sim.studies.outcome import Study, assemble, table_files
+from jitney.sim.studies.outcome import Study, assemble, stored_groups, table_files
 from jitney.sim.studies.store import Store
 from jitney.sim.world.building import build_world
 
@@ -69,10 +73,11 @@ class Session(ExitStack):
         if workers is not None and (workers < 1 or scheduler):
             raise InputError("workers must be at least 1, and does not go with a scheduler.")
         self._design, self._progress, self._draw = design, progress, draw
-        self._warnings = check_variants(design)
+        self._warnings, self._atlas = check_variants(design), _atlas(design)
         self._rows: list[dict[str, Any]] = []
         self._baselines: dict[str, str] = {}
         self._rebalancing: dict[str, str] = {}
+        self.groups: dict[str, pd.DataFrame] = {}  # by variant
         self._outcomes: dict[str, Finished] = {}
         identity = digest(
             design.name, planned_runs(design), [v.baseline for v in design.variants], purpose
@@ -90,11 +95,15 @@ class Session(ExitStack):
         self._make({job.key: job for _, job in planned if job.key not in self._outcomes})
         rows = []
         for variant, job in planned:
-            _, figures, _, error = self._outcomes[job.key]
+            _, figures, _, error, _ = self._outcomes[job.key]
             status = {"status": "failed" if error else "ok", "error": error}
             rows.append(_row(variant, job) | status | (figures or {}))
             self._baselines[variant.label] = variant.baseline
             self._rebalancing[variant.label] = variant.scenario.dispatch.rebalancing
+        for variant in variants:
+            own = (self._outcomes[job.key].groups for each, job in planned if each is variant)
+            if sums := [groups for groups in own if groups is not None]:
+                self.groups[variant.label] = breakdown(sums)
         self._rows += rows
         return rows
 
@@ -110,7 +119,8 @@ class Session(ExitStack):
         warn(cautions)
         index = describe(design, self._rows, self._warnings + cautions) | {"cautions": cautions}
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
-        study = assemble(index)
+        index |= {"groups": stored_groups(self.groups), "atlas": self._atlas}
+        study = assemble(index, self._store.folder if self._store else None)
         if self._store:
             files = table_files(study) | {"report.html": self._draw(study).encode()}
             self._store.conclude(files, index)
@@ -124,11 +134,11 @@ class Session(ExitStack):
     def _make(self, jobs: dict[str, Job]) -> None:
         todo = []
         for job in jobs.values():
-            figures = self._store.finished(job) if self._store else None
-            if figures is None:
+            stored = self._store.finished(job) if self._store else None
+            if stored is None:
                 todo.append(replace(job, runs=len(jobs)))
             else:
-                self._outcomes[job.key] = Finished(job.key, figures)
+                self._outcomes[job.key] = stored
         if len(todo) < len(jobs):
             log.info("%d of %d runs were already finished", len(jobs) - len(todo), len(jobs))
         with progress_bar(f"{len(todo):,} runs", len(todo), self._progress) as advance:
@@ -137,6 +147,19 @@ class Session(ExitStack):
                     self._store.add(jobs[finished.key], finished.files)
                 self._outcomes[finished.key] = finished._replace(files=None)
                 advance(done)
+
+
+def _atlas(design: Design) -> dict[str, Any] | None:
+    """The map of the first variant, if the others have the same places."""
+    places = {
+        json.dumps([s.map, s.demand.zones, s.stops, s.charger, [k.depot for k in s.fleet]], default=repr)
+        for s in (variant.scenario for variant in design.variants)
+    }
+    if len(places) > 1:
+        return None
+    world = build_world(design.variants[0].scenario)
+    zones = zone_features(world.demand.zones, world.roads)
+    return make_atlas(world.scenario, world.roads, zones, world.describe())
 
 
 def _row(variant: Variant, job: Job) -> dict[str, Any]:

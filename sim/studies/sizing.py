@@ -1,4 +1,4 @@
-"""The smallest fleet that serves a given share of the requests."""
+"""The smallest fleet that meets some targets."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -20,6 +20,8 @@ from jitney.sim.studies.design import (
 from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.statistics import Estimate, estimate
+from jitney.sim.studies.size_answer import KIND
+from jitney.sim.studies.targets import Standing, Targets, stand
 
 # The search gives up when this many times the cars gain less than this share.
 _FLAT_OVER, _LEAST_GAIN = 8, 0.001
@@ -27,14 +29,14 @@ _PLENTY_OF_CARS = 2000
 _EVIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
 
 
-def find_sizes(session: Session, design: Design, served: float) -> Study:
+def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
     """Search each variant's fleet, all of them side by side."""
-    searches = [_Search(variant, served) for variant in design.variants]
+    searches = [_Search(variant, targets) for variant in design.variants]
     while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
         variants = [search.with_cars(cars) for search, cars in probes]
         rows = pd.DataFrame(session.run(variants))
         for (search, cars), variant in zip(probes, variants, strict=True):
-            search.learn(cars, rows[rows["variant"] == variant.label])
+            search.learn(cars, rows[rows["variant"] == variant.label], session.groups.get(variant.label))
     sizes = [search.answer() for search in searches]
     # The largest fleet that missed the target shows why more cars were needed.
     decisive = [
@@ -47,8 +49,8 @@ def find_sizes(session: Session, design: Design, served: float) -> Study:
 @dataclass
 class _Search:
     variant: Variant
-    target: float
-    tried: dict[int, Estimate] = field(default_factory=dict)
+    targets: Targets
+    tried: dict[int, Standing] = field(default_factory=dict)
     failed: set[int] = field(default_factory=set)
     requests: int = 0
 
@@ -61,21 +63,21 @@ class _Search:
             return (below + enough) // 2 if enough - below > 1 else self._for_evidence(enough)
         # With few cars or requests, the share served can stay flat by chance.
         earlier = self.tried.get(below // _FLAT_OVER)
-        flat = earlier and self.tried[below].mean - earlier.mean < _LEAST_GAIN
+        flat = earlier and self.tried[below].margin - earlier.margin < _LEAST_GAIN
         if flat and below >= min(self.requests, _PLENTY_OF_CARS):
             return None
         return 2 * below if 2 * below <= CARS.most else None
 
-    def learn(self, cars: int, runs: pd.DataFrame) -> None:
+    def learn(self, cars: int, runs: pd.DataFrame, groups: pd.DataFrame | None) -> None:
         if failed := runs["error"].dropna().tolist():
             below, enough = self._bracket()
             if enough is None or enough - below > 1:
                 raise InputError(f"a run failed, so the search cannot go on: {failed[0]}")
             self.failed.add(cars)  # the answer stands without this piece of evidence
-        elif not runs["requests"].all():
+        elif groups is None or not runs["requests"].all():
             raise InputError("there are no requests to size a fleet for. Check the demand.")
         else:
-            self.requests, self.tried[cars] = runs["requests"].max(), estimate(runs["served_share"])
+            self.requests, self.tried[cars] = runs["requests"].max(), stand(self.targets, runs, groups)
 
     def with_cars(self, cars: int) -> Variant:
         settings = self.variant.settings | {"fleet.count": cars}
@@ -86,28 +88,37 @@ class _Search:
 
     def answer(self) -> dict[str, Any]:
         below, enough = self._bracket()
-        none, no_cars = estimate([]), Estimate(0, 0.0, 0.0, 0.0)
-        at, under = self.tried.get(enough or 0, none), self.tried.get(below, no_cars)
+        chosen, missed = self.tried.get(enough or 0), self.tried.get(below)
+        at = chosen.served if chosen else estimate([])
+        under = missed.served if missed else Estimate(0, 0.0, 0.0, 0.0)
         too_few, ample = self._beyond_noise()
-        row = {
+        row: dict[str, Any] = {
             "label": self.variant.label,
-            "policy": short_name(self.variant.scenario.dispatch.policy), "target": self.target,
+            "policy": short_name(self.variant.scenario.dispatch.policy), 
+            "target": self.targets.served,
             "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
             "cars_below": below, "served_share_below": under.mean,
             "low_below": under.low, "high_below": under.high,
             "surely_too_few": too_few, "surely_enough": ample,
         }  # fmt: skip
+        row |= {f"target_{name}": x for name, x in self.targets.stated.items() if name != "served"}
+        row["missed_below"] = missed and min(missed.margins, key=lambda name: missed.margins[name].mean)
+        row |= chosen.figures if chosen else dict.fromkeys(next(iter(self.tried.values())).figures)
+        fleet = _resized(self.variant.scenario, enough).fleet if enough else []
+        for number, kind in enumerate(fleet if len(fleet) > 1 else []):
+            name = KIND + (kind.name or f"kind {number}")
+            row[name] = row.get(name, 0) + kind.count
         return {key: None if pd.isna(value) else value for key, value in row.items()}
 
     def _beyond_noise(self) -> tuple[int | None, int | None]:
         """The nearest fleets whose whole interval is below the target, and above it."""
-        too_few = (cars for cars, share in self.tried.items() if share.high < self.target)
-        ample = (cars for cars, share in self.tried.items() if share.low >= self.target)
+        too_few = (cars for cars, fleet in self.tried.items() if fleet.surely_misses)
+        ample = (cars for cars, fleet in self.tried.items() if fleet.surely_meets)
         return max(too_few, default=None), min(ample, default=None)
 
     def _for_evidence(self, enough: int) -> int | None:
         """A fleet further from the answer, while either side of it lacks one beyond noise."""
-        if self.tried[enough].size < 2:
+        if self.tried[enough].served.size < 2:
             return None
         too_few, ample = self._beyond_noise()
         counts = [math.floor(enough / step) for step in _EVIDENCE_STEPS if too_few is None]
@@ -118,7 +129,7 @@ class _Search:
     def _bracket(self) -> tuple[int, int | None]:
         """The most cars that missed the target, below the fewest that met it, if any did."""
         enough = min(
-            (n for n, share in self.tried.items() if share.mean >= self.target), default=None
+            (n for n, fleet in self.tried.items() if fleet.margin >= 0), default=None
         )
         return max((n for n in self.tried if enough is None or n < enough), default=0), enough
 

@@ -11,13 +11,12 @@ from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.progress import log
 from jitney.sim.records.folders import check_writable, json_bytes, read_stamped, stamp, write_file
-from jitney.sim.records.result import keep_given, read_summary, write_run
-from jitney.sim.records.summary import Figures
-from jitney.sim.records.tables import Tables
-from jitney.sim.studies.jobs import Job
+from jitney.sim.records.result import keep_given, load_run, write_run
+from jitney.sim.records.groups import usual_sums
+from jitney.sim.studies.jobs import Finished, Job
 
 INDEX = "study.json"
-_RESULTS = ("runs.csv", "comparison.csv", "sizes.csv", "report.html")
+_RESULTS = ("runs.csv", "comparison.csv", "sizes.csv", "breakdown.csv", "report.html")
 _LOCK = ".lock"
 
 
@@ -55,18 +54,13 @@ class Store:
         """Let others use the folder."""
         self._lock.release()
 
-    def finished(self, job: Job) -> Figures | None:
-        """The figures of the job's run, if it is there and whole."""
-        folder = self.folder / "runs" / job.key
+    def finished(self, job: Job) -> Finished | None:
+        """The job's run, if it is there and whole."""
         try:
-            for table in Tables._fields:
-                with (folder / f"{table}.parquet").open("rb") as file:
-                    file.seek(-4, 2)
-                    if file.read() != b"PAR1":
-                        return None
-            return read_summary(folder)[0]
+            result = load_run(self.folder / "runs" / job.key)
         except (OSError, InputError):
             return None
+        return Finished(job.key, result.summary, groups=usual_sums(result))
 
     def add(self, job: Job, files: dict[str, bytes]) -> None:
         """Store a run, whole or not at all."""

@@ -4,7 +4,7 @@
 function showDemand(run) {
   const RAMP = [[253, 231, 37], [94, 201, 98], [33, 145, 140], [59, 82, 139], [68, 1, 84]]; // viridis
   const measures = {
-    wait: { of: (cell) => cell.wait_s, unit: " s", trim: 0.05 },
+    wait: { of: (cell) => (cell.wait_s === null ? null : cell.wait_s / 60), unit: " min", trim: 0.05 },
     rejected: { of: (cell) => (100 * cell.rejected) / cell.requests, unit: "%", trim: 0 },
   };
   const element = (id) => document.getElementById(id);
@@ -35,7 +35,7 @@ function showDemand(run) {
   function describe(left, top) {
     const cell = map.nearest(cells, left, top);
     if (!cell) return;
-    const wait = cell.wait_s === null ? "" : `; the others waited ${Math.round(cell.wait_s)} s on average`;
+    const wait = cell.wait_s === null ? "" : `; the others waited ${(cell.wait_s / 60).toFixed(1)} min on average`;
     element("cell").textContent =
       `Here: ${cell.requests.toLocaleString("en")} requests, ${cell.rejected.toLocaleString("en")} turned away${wait}.`;
   }

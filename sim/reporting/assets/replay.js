@@ -42,7 +42,7 @@ function showReplay(run) {
     const [duty, people, queue] = [count("shift"), onBoard, waiting.length].map((n) => n.toLocaleString("en"));
     const away = Object.keys(DUTY_WORDS).filter(count).map((kind) => ` ${count(kind)} ${DUTY_WORDS[kind]}.`);
     element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests not yet picked up.${away.join("")}`;
-    element("clock").textContent = `${clockText(time)} of ${clockText(run.endS)}`;
+    element("clock").textContent = clockText(run, time);
     slider.value = time;
   }
 

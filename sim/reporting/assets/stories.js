@@ -2,8 +2,14 @@
 // What happened to one rider, or who is in one car, in words.
 
 const twoDigits = (number) => String(Math.floor(number)).padStart(2, "0");
-const clockText = (s) => `${Math.floor(s / 3600)}:${twoDigits((s % 3600) / 60)}:${twoDigits(s % 60)}`;
 const spanText = (s) => `${s < 60 ? "" : `${Math.floor(s / 60)}\u00a0min `}${s % 60}\u00a0s`;
+
+/** The local time of day, with the day if the run has several. */
+function clockText(run, time) {
+  const s = time + (run.clock.findLast(([from]) => from <= time) ?? run.clock[0])[1];
+  const day = run.endS > 26 * 3600 ? `day ${Math.floor(s / 86400) + 1}, ` : "";
+  return `${day}${twoDigits((s % 86400) / 3600)}:${twoDigits((s % 3600) / 60)}:${twoDigits(s % 60)}`;
+}
 
 const DUTY_WORDS = { break: "on a break", queue: "queuing for a plug", charge: "charging" };
 
@@ -44,7 +50,7 @@ function riderStory(run, rider) {
     if (run.walkFrom[rider]) events.push([asked + wait + ride + run.walkFrom[rider], `Reached the door after a walk of ${spanText(run.walkFrom[rider])}`]);
   }
   events.sort((a, b) => a[0] - b[0]);
-  const items = events.map(([time, text]) => make("li", make("b", clockText(time)), ` ${text}.`));
+  const items = events.map(([time, text]) => make("li", make("b", clockText(run, time)), ` ${text}.`));
   return [make("h3", `Request ${run.riderId[rider]}`), make("ol", ...items)];
 }
 
@@ -66,7 +72,7 @@ function carStory(run, state, riders, time, follow) {
   const battery = state.battery >= 0 ? ` It will arrive with ${state.battery}% of its battery.` : "";
   const buttons = riders.map((rider) => Object.assign(make("button", run.riderId[rider]), { onclick: () => follow(rider) }));
   return [
-    make("h3", `Car ${state.car * run.carStep} at ${clockText(time)}`),
+    make("h3", `Car ${state.car * run.carStep} at ${clockText(run, time)}`),
     make("p", `${doing}.${battery}${riders.length ? " Its requests:" : ""}`),
     make("p", ...buttons),
   ];

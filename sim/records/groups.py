@@ -1,0 +1,146 @@
+"""Service by zone, by hour or by any column of the requests, with intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from jitney.maps.compiled import Floats
+from jitney.maps.files.errors import InputError, suggest
+from jitney.maps.files.limits import Limit
+from jitney.sim.records.districts import grid_of, nodes_of
+from jitney.sim.records.local_clock import HOUR_S, wall_s
+from jitney.sim.records.result import Result
+
+GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")
+SMALL = 30
+"""A group with fewer requests behind its figures is marked."""
+NO_VALUE = "(none)"
+COLUMNS = [
+    "by", "group", "name", "requests", "small", "served_share", "served_low", "served_high",
+    "wait_mean_s", "wait_low_s", "wait_high_s", "latency_mean_s", "latency_low_s", "latency_high_s",
+]  # fmt: skip
+_SUMS = ["requests", "served", "wait", "wait_squared", "latency", "latency_squared"]
+_ZONE_ENDS = {"zone": "origin", "origin_zone": "origin", "destination_zone": "destination"}
+_MOST_USUAL_GROUPS = 50
+_Z = 1.959964
+
+Sums = list[tuple[Any, ...]]
+"""Of one run: `by`, group, name and then `_SUMS`, for each group in order."""
+
+
+def usual_sums(result: Result) -> Sums:
+    """What every run of a study reports: by hour, by zone, and by kept columns of few values."""
+    requests = result.requests
+    kept = [f"kept_{n}" if f"kept_{n}" in requests else n for n in result.scenario.demand.keep]
+    few = [name for name in kept if requests[name].nunique() <= _MOST_USUAL_GROUPS]
+    return [row for by in dict.fromkeys(("hour", "zone", *few)) for row in sums(result, by)]
+
+
+def sums(result: Result, by: str) -> Sums:
+    """Over the requests after the warm-up."""
+    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    codes, groups, names = _grouped(result, requests, by)
+    wait_s, latency_s = (requests[name].to_numpy(np.float64) for name in ("wait_s", "latency_s"))
+    is_served, wait_s, latency_s = ~np.isnan(wait_s), np.nan_to_num(wait_s), np.nan_to_num(latency_s)
+    weights = (None, is_served, wait_s, wait_s**2, latency_s, latency_s**2)
+    totals = [np.bincount(codes, each, len(groups)).tolist() for each in weights]
+    return [row for row in zip([by] * len(groups), groups, names, *totals, strict=True) if row[3]]
+
+
+def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list[str], list[str]]:
+    """Each request's group by number, and the groups with their names."""
+    if by == "hour":
+        first, *_ = wall_s(result.inputs, [0]) // HOUR_S
+        codes = (wall_s(result.inputs, requests["requested_s"]) // HOUR_S - first) % 24
+        hours = [f"{(first + k) % 24:02.0f}:00" for k in range(24)]
+        return codes.astype(np.int64), hours, hours
+    names = {}
+    if by in _ZONE_ENDS and result._zones:
+        column = requests[f"{_ZONE_ENDS[by]}_zone"]
+        names = {z["properties"]["zone"]: z["properties"]["name"] for z in result._zones["features"]}
+    elif by in _ZONE_ENDS:
+        column = grid_of(result._roads).names(nodes_of(result._roads, requests[_ZONE_ENDS[by]]))
+    elif by in requests:
+        column = requests[by]
+    else:
+        raise InputError(
+            f"the requests have no column {by!r}. {suggest(by, ['hour', 'zone', *requests.columns])} "
+            "A column of the trip file must be listed in demand.keep."
+        )
+    codes, values = pd.factorize(column, sort=True)
+    if by not in _ZONE_ENDS:
+        GROUPS.check(len(values), f"the column {by}")
+    groups = [*map(str, values), NO_VALUE]
+    return np.where(codes < 0, len(values), codes), groups, [names.get(g, g) for g in groups]
+
+
+def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
+    """A row for each group, over these runs of one scenario with different seeds."""
+    keys: dict[tuple[str, str, str], int] = {}
+    for run in sorted(runs, key=len, reverse=True):  # the fullest gives the order
+        for row in run:
+            keys.setdefault(row[:3], len(keys))
+    values = np.zeros((len(_SUMS), len(keys), len(runs)))
+    for number, run in enumerate(runs):
+        for row in run:
+            values[:, keys[row[:3]], number] = row[3:]
+    requests, served, wait, wait_squared, latency, latency_squared = values
+    # Where every seed has the same trips, more seeds are no more riders.
+    repeats = 1 if np.ptp(requests, axis=1).any() else len(runs)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        share = _wider(_wilson(served.sum(1) / repeats, requests.sum(1) / repeats), served, requests)
+        times = [
+            _wider(_student(served.sum(1), total.sum(1), squares.sum(1), repeats), total, served)
+            for total, squares in ((wait, wait_squared), (latency, latency_squared))
+        ]
+    columns = [requests.mean(1), requests.sum(1) / repeats < SMALL, *np.clip(share, 0, 1)]
+    columns += [np.maximum(column, 0) for time in times for column in time]
+    table = pd.DataFrame(list(keys), columns=COLUMNS[:3], dtype="string")
+    return table.assign(**dict(zip(COLUMNS[3:], columns, strict=True)))
+
+
+def _wilson(served: Floats, count: Floats) -> Floats:
+    middle = (served + _Z**2 / 2) / (count + _Z**2)
+    reach = _Z / (count + _Z**2) * np.sqrt(served * (count - served) / count + _Z**2 / 4)
+    return np.array([middle - reach, middle + reach])
+
+
+def _student(count: Floats, total: Floats, squares: Floats, repeats: int) -> Floats:
+    mean, riders = total / count, count / repeats
+    variance = np.maximum(squares / count - mean**2, 0) / (riders - 1)
+    reach = stdtrit(np.where(riders >= 2, riders - 1, np.nan), 0.975) * np.sqrt(variance)
+    return np.array([mean - reach, mean + reach])
+
+
+def _wider(among_riders: Floats, parts: Floats, wholes: Floats) -> Floats:
+    """The pooled ratio and an interval that covers both that among riders and that among seeds.
+
+    Riders who meet the same busy cars are not independent, which only the seeds can show.
+    """
+    seeds, ratio = parts.shape[1], parts.sum(1) / wholes.sum(1)
+    low, high = among_riders
+    if seeds > 1:
+        spread = (parts - ratio[:, None] * wholes).std(1, ddof=1) / wholes.mean(1)
+        reach = stdtrit(seeds - 1, 0.975) * spread / math.sqrt(seeds)
+        low, high = np.minimum(low, ratio - reach), np.maximum(high, ratio + reach)
+    return np.array([ratio, np.minimum(low, ratio), np.maximum(high, ratio)])
+
+
+def worst(groups: pd.DataFrame, by: str) -> "pd.Series[Any] | None":
+    """The row of the group that is served least, leaving out the small ones."""
+    own = groups[(groups["by"] == by) & ~groups["small"] & (groups["group"] != NO_VALUE)]
+    return own.iloc[int(own["served_share"].argmin())] if len(own) else None
+
+
+def weakest(groups: pd.DataFrame) -> str:
+    """A sentence on the hour and the zone that a headline hides."""
+    parts = []
+    for by, words in (("hour", "in the hour from {}"), ("zone", "from zone {}")):
+        row = worst(groups, by)
+        if row is not None and (groups["by"] == by).sum() > 1 and row["served_share"] < 1:
+            parts.append(f"{row['served_share']:.0%} {words.format(row['name'])}")
+    return f"The share served is lowest at {', and '.join(parts)}." if parts else ""
