@@ -1,4 +1,4 @@
-"""SUMO's .net.xml, without the edges and junctions that lie inside a junction."""
+"""SUMO's .net.xml, in which the way across a junction becomes part of the edge before it."""
 
 import re
 from collections import Counter
@@ -12,6 +12,7 @@ from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.markup import Element, elements
 from jitney.maps.readers.models import LINKS, ModelLink, Node, map_of_model
 from jitney.maps.readers.raw import RawMap
+from jitney.maps.readers.sumo_crossings import Crossings
 from jitney.maps.spec import NODES, MapSpec
 
 _INSIDE = "inside a junction"
@@ -25,20 +26,29 @@ def read_sumo(path: Path, spec: MapSpec) -> RawMap:
     """An edge has the length and speed of its fastest lane that a taxi may use."""
     nodes: list[Node] = []
     links: list[ModelLink] = []
+    names: list[str] = []
     inside: Counter[str] = Counter()
+    crossings = Crossings()
     offset, system = np.zeros(2), _NO_PROJECTION
-    for element in elements(path, ("location", "edge", "junction"), MAP_BYTES):
+    for element in elements(path, ("location", "edge", "junction", "connection"), MAP_BYTES):
         if element.tag == "location":
             offset = _points(element, "netOffset")[0] if element.get("netOffset") else offset
             system = element.get("projParameter") or system
+        elif element.tag == "connection":
+            crossings.add_connection(element)
         elif _is_inside(element):
             inside[element.tag] += 1
+            for lane in element.children if element.get("function") == "internal" else ():
+                if lane.tag == "lane" and _admits_taxis(lane):
+                    crossings.add_lane(lane)
         elif element.tag == "junction":
             nodes.append((element.required("id"), element.number("x"), element.number("y")))
             NODES.check(len(nodes), path)
         else:
             links.append(_link(element))
+            names.append(element.get("id"))
             LINKS.check(len(links), path)
+    links = list(map(crossings.extended, names, links))
     crs = {_NO_PROJECTION: "", _SIMPLE: "EPSG:4326"}.get(system, system)
     raw = map_of_model(nodes, links, crs, spec, path)
 
@@ -102,7 +112,7 @@ def _simple_degrees(points: Floats) -> Floats:
 
 
 def _uncounted(nodes: list[Node], links: list[ModelLink], path: Path) -> list[str]:
-    """Lanes stop at a junction's border, which in a dense town leaves out much of a drive."""
+    """Lanes stop at a junction's border, so a file without its internal ones lacks much road."""
     place = {name: (x, y) for name, x, y in nodes}
     roads = [k for k in links if k.for_cars and k.line and k.tail in place and k.head in place]
     lines = [[place[k.tail], *shapely.get_coordinates(k.line)[1:-1], place[k.head]] for k in roads]
@@ -110,7 +120,6 @@ def _uncounted(nodes: list[Node], links: list[ModelLink], path: Path) -> list[st
     share = 1 - sum(link.length_m for link in roads) / drawn_m if drawn_m else 0
     said = (
         f"{path}: its lanes are {share:.0%} shorter than the roads from junction to junction, and "
-        "so are drives. To count the way across junctions, build it with netconvert "
-        "--no-internal-links."
+        "so are drives. To count the way across junctions, build it again with netconvert."
     )
     return [said] if share > _NOTABLE_SHARE else []

@@ -137,6 +137,24 @@ def test_sumo_without_a_full_projection(read):
     assert (simple.lon.min(), simple.lat.max()) == pytest.approx((10, 60))
 
 
+def test_an_edge_ends_with_the_mean_way_across_its_junction(read):
+    inside = """
+    <edge function="internal"><lane id=":b_0_0" speed="10" length="120"/>
+    <lane id=":b_0_1" speed="5" length="50"/><lane id=":b_1_0" speed="5" length="30"/>
+    <lane id=":b_2_0" speed="1" length="7"/><lane id=":b_3_0" allow="tram" speed="1" length="99"/>
+    </edge>
+    <connection from="1" via=":b_0_0" dir="s"/><connection from="1" via=":b_0_1" dir="l"/>
+    <connection from=":b_0" fromLane="1" via=":b_1_0"/><connection from="1" via=":b_3_0" dir="r"/>
+    <connection from="1" via=":b_2_0" dir="t"/><connection from="2" via=":b_2_0" dir="t"/></net>"""
+    roads = read(SUMO.replace('length="1000"', 'length="900"').replace("</net>", inside))
+    assert seconds(roads) == {("a", "b"): 45 + (12 + 10 + 6) / 2, ("b", "a"): 99 + 7}
+    assert sorted(roads.edges.length_m) == [997, 1000] and not roads.report.warnings
+
+
+def test_cologne_is_not_short(shared):
+    assert not load_roads(MapSpec(file=shared / "data/formats/cologne8.net.xml")).report.warnings
+
+
 def test_short_lanes_are_reported(read):
     (warning,) = read(SUMO.replace('length="1000"', 'length="900"')).report.warnings
     assert "10% shorter" in warning
@@ -214,9 +232,16 @@ def matsim_links(path):
 
 
 def sumo_links(path):
-    for edge in ElementTree.parse(path).iterfind("edge[@from]"):
-        times = (float(k.get("length")) / float(k.get("speed")) for k in edge.iter("lane"))
-        yield edge.get("from"), edge.get("to"), min(times)
+    net = ElementTree.parse(path)
+    times = {k.get("id"): float(k.get("length")) / float(k.get("speed")) for k in net.iter("lane")}
+    turns = net.findall("connection[@via]")
+    onward = {f"{k.get('from')}_{k.get('fromLane')}": times[k.get("via")] for k in turns}
+    for edge in net.iterfind("edge[@from]"):
+        own = [k for k in turns if k.get("from") == edge.get("id")]
+        vias = [k.get("via") for k in [k for k in own if k.get("dir") != "t"] or own]
+        across = np.mean([times[via] + onward.get(via, 0) for via in vias] or 0)
+        along = min(times[k.get("id")] for k in edge.iter("lane"))
+        yield edge.get("from"), edge.get("to"), along + across
 
 
 def json_links(path):
