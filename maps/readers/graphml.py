@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO
 from xml.etree import ElementTree
 
+from jitney.maps.files.declarations import check_declarations
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
@@ -29,6 +30,7 @@ def read_graphml(path: Path, spec: MapSpec) -> RawMap:
     with unpacked(path, MAP_BYTES) as stream:  # count first, so that a refusal takes no memory
         blocks = iter(lambda: stream.read(2**20), b"")
         NODES.check(sum(block.count(b"<node ") for block in blocks), path)
+    check_declarations(path)
     try:
         with unpacked(path, MAP_BYTES) as stream:
             graph = _parse(stream)

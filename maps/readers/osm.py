@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps import rules
+from jitney.maps.files.declarations import check_declarations
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
@@ -42,6 +43,7 @@ def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
     """Two passes, ways and then their nodes, so that buildings never take memory."""
     ways = []
     try:
+        check_declarations(path)
         for element in _elements(path, "way"):
             if rules.is_street(tags := _tags(element, _WAY_TAGS)):
                 ways.append(_Way([int(node.attrib["ref"]) for node in element.iter("nd")], tags))
