@@ -3,12 +3,15 @@
 import re
 from pathlib import Path
 
+from jitney.maps.files.errors import InputError
 from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
 GEOPACKAGE, GRAPHML, OSM_XML, OSM_PBF = "a GeoPackage", "GraphML", "OSM XML", "OSM PBF"
 PARQUET, WEB_PAGE, TEXT, XML, JSON = "Parquet", "a web page", "text", "XML", "JSON"
 MATSIM_NETWORK, SUMO_NETWORK, SHAPEFILE = "a MATSim network", "a SUMO network", "a shapefile"
+MATSIM_PLANS, MATSIM_STOPS = "a MATSim population", "a MATSim transit schedule"
+MATSIM_VEHICLES = "a MATSim DVRP fleet"
 
 _MAGIC = {
     b"PAR1": PARQUET,
@@ -29,6 +32,9 @@ _MARKUP = {
     # These first, since SUMO's opening comment can hold <osm-files>.
     rf"{_PROLOG}<network[\s>]": MATSIM_NETWORK,
     rf"{_PROLOG}<net[\s>]": SUMO_NETWORK,
+    rf"{_PROLOG}<(population|plans)[\s>]": MATSIM_PLANS,
+    rf"{_PROLOG}<transitSchedule[\s>]": MATSIM_STOPS,
+    rf"{_PROLOG}<vehicles[\s>]": MATSIM_VEHICLES,
     r"<graphml": GRAPHML,
     r"<osm\b": OSM_XML,
     rf"\A\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<({_HTML_STARTS})\b": WEB_PAGE,
@@ -36,6 +42,14 @@ _MARKUP = {
     r'\A\s*\[?\s*\{\s*"': JSON,
 }
 _HEAD_BYTES = 2**16
+
+
+def is_format(path: Path, kind: str) -> bool:
+    """A workbook or other zip of several files is of none; its own reader reports any damage."""
+    try:
+        return format_of(path) == kind
+    except InputError:
+        return False
 
 
 def format_of(path: Path) -> str:

@@ -10,6 +10,9 @@ from jitney.maps.files.formats import (
     GRAPHML,
     JSON,
     MATSIM_NETWORK,
+    MATSIM_PLANS,
+    MATSIM_STOPS,
+    MATSIM_VEHICLES,
     OSM_XML,
     PARQUET,
     SUMO_NETWORK,
@@ -26,6 +29,8 @@ _CUT_SHORT = "the reply is damaged or cut short"
 _ENDINGS = {
     OSM_XML: rb"</osm\s*>", GRAPHML: rb"</graphml\s*>", PARQUET: rb"PAR1\Z", JSON: rb"[]}]\s*\Z",
     MATSIM_NETWORK: rb"</network\s*>", SUMO_NETWORK: rb"</net\s*>",
+    MATSIM_PLANS: rb"</(population|plans)\s*>", MATSIM_STOPS: rb"</transitSchedule\s*>",
+    MATSIM_VEHICLES: rb"</vehicles\s*>",
 }  # fmt: skip
 _REMARK = rb'(?:<remark>|"remark": *")([^<\n]*error[^<\n]*)'
 # The only inputs in JSON or in other XML are shapes and graphs.

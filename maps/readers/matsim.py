@@ -39,8 +39,8 @@ def read_matsim(path: Path, spec: MapSpec) -> RawMap:
             if modes and modes.isdisjoint(CAR_MODES) and modes.isdisjoint(OTHER_MODES):
                 unknown[element.get("modes")] += 1
         else:
-            system = _named(element).get("coordinateReferenceSystem", system)
-    raw = map_of_model(nodes, links, _crs(system), spec, path)
+            system = stated_system(element) or system
+    raw = map_of_model(nodes, links, crs_of(system), spec, path)
     raw.in_metres = system == _NOWHERE and not spec.crs
     if unknown:
         raw.warnings.append(
@@ -63,6 +63,17 @@ def link_ends(path: Path) -> dict[str, tuple[str, str]]:
     return ends
 
 
+def network_system(path: Path) -> str:
+    """The coordinate system that a network states before its nodes, if any."""
+    first = next(elements(path, ("attributes", "node"), MAP_BYTES), None)
+    return stated_system(first) if first else ""
+
+
+def stated_system(attributes: Element) -> str:
+    """The coordinate system among the `<attributes>` of any of MATSim's files, if any."""
+    return _named(attributes).get("coordinateReferenceSystem", "")
+
+
 def _link(link: Element, for_cars: bool) -> ModelLink:
     said = {name: text for child in link.children for name, text in _named(child).items()}
     kind = said.get("osm:way:highway") or said.get("type") or link.get("type")
@@ -80,7 +91,7 @@ def _named(attributes: Element) -> dict[str, str]:
     return {child.get("name"): child.text.strip() for child in attributes.children}
 
 
-def _crs(system: str) -> str:
+def crs_of(system: str) -> str:
     """MATSim has names of its own for some systems."""
     if zone := re.fullmatch(r"WGS84_UTM(\d\d)([NS])", system):
         return f"EPSG:{326 if zone[2] == 'N' else 327}{zone[1]}"

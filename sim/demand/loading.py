@@ -17,10 +17,12 @@ from jitney.maps.files.limits import UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
+from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.flows import draw_flows
 from jitney.sim.demand.generator import generate
 from jitney.sim.demand.layouts import PLACE_COLUMNS
+from jitney.sim.demand.matsim_plans import SPOTS, are_plans, located, read_plans
 from jitney.sim.demand.parts import Part, trip_parts
 from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
@@ -68,8 +70,10 @@ def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
     return {role: paths for role, paths in files.items() if paths}
 
 
-def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Demand:
-    """Read or generate the requests."""
+def load_demand(
+    spec: DemandSpec, roads: Roads, rng: np.random.Generator, source: MapSpec | None = None
+) -> Demand:
+    """Read or generate the requests. The roads' `source` has the links that MATSim's plans name."""
     # A stream for each step, so that turning one on does not reshuffle the others.
     placing, timing, scaling, booking, counting, wishing = rng.spawn(6)
     if spec.files:
@@ -77,6 +81,8 @@ def load_demand(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Dem
         zone, tally = trips.zone, trips.tally
         trips = replace(trips, rows=_counted(trips.rows, counting, tally))
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)
+        if trips.places == SPOTS:
+            rows = located(rows, spec, source or MapSpec(), roads, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
         rows = with_drawn_wishes(rows, spec, wishing.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
@@ -138,7 +144,12 @@ def _trips(spec: DemandSpec) -> Trips:
 @lru_cache(maxsize=2)
 def _remembered(parts: tuple[Part, ...], _version: tuple[str, ...], spec: str) -> Trips:
     """The runs of a study read the same files."""
-    return read_trips(list(parts), DemandSpec.model_validate_json(spec))
+    keys, paths = DemandSpec.model_validate_json(spec), [part.path for part in parts]
+    if are_plans(paths):
+        return read_plans(paths, keys)
+    if keys.modes:
+        raise InputError(f"demand.modes is for MATSim plans, and {paths[0]} has none. Remove it.")
+    return read_trips(list(parts), keys)
 
 
 def _counted(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.DataFrame:

@@ -34,7 +34,7 @@ def place(
         rows = _snap(rows, spec, roads, tally)
     elif kind == "zones":
         rows = _draw_in_zones(rows, spec, roads, rng, tally)
-    else:
+    elif kind == "nodes":  # MATSim's legs come with theirs
         origin, destination = (_find_nodes(roads, rows[role]) for role in PLACE_COLUMNS["nodes"])
         if max(origin.max(), destination.max()) < 0:
             raise InputError(

@@ -63,7 +63,9 @@ class DemandSpec(Section):
 
     file: Source | list[Source] | None = None
     """CSV (plain or packed), Parquet or xlsx: a path, a URL, a folder of parts, or a list of
-    them."""
+    them. Or MATSim's plans."""
+    modes: list[str] = Field(default_factory=list)
+    """The modes whose legs are requests, in MATSim's plans. By default "drt", or else "taxi"."""
     od: Source | None = None
     """Flows between `zones`, as a list or a matrix: CSV, xlsx, Parquet or OMX."""
     periods: dict[str, tuple[TimeOfDay, TimeOfDay]] = Field(default_factory=dict)
@@ -147,6 +149,11 @@ class DemandSpec(Section):
         """The trip files as a list."""
         return [self.file] if isinstance(self.file, str) else self.file or []
 
+    @field_validator("modes", mode="before")
+    @classmethod
+    def _as_list(cls, modes: object) -> object:
+        return [modes] if isinstance(modes, str) else modes
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
@@ -195,6 +202,7 @@ class DemandSpec(Section):
     def _flows_fit(self) -> Self:
         for key, needed in (
             ("od", "zones"), ("periods", "od"), ("weights", "zones"), ("weight_column", "weights"),
+            ("modes", "file"),
         ):  # fmt: skip
             if getattr(self, key) and not getattr(self, needed):
                 raise ValueError(f"{key} needs {needed}; set that too, or remove {key}")

@@ -72,6 +72,10 @@ PLUGIN_KEYS = {"policy": "policy", "rebalancer": "rebalancing", "charging": "cha
 
 
 def shift_tables(scenario: Any) -> dict[str, str]:
-    """The tables of shifts, by their keys, which are also their roles."""
-    shifts = {f"fleet.{number}.shifts": kind.shifts for number, kind in enumerate(scenario.fleet)}
-    return {key: source for key, source in shifts.items() if isinstance(source, str)}
+    """The files with the cars' hours, as shifts or as vehicles, by key, which is also the role."""
+    return {
+        f"fleet.{number}.{name}": source
+        for number, kind in enumerate(scenario.fleet)
+        for name in ("shifts", "file")
+        if isinstance(source := getattr(kind, name), str)
+    }

@@ -3,13 +3,15 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, ValidationInfo, model_validator
 
-from jitney.maps.files.section import Section, Source
+from jitney.maps.files.section import Section, Source, absolute
 from jitney.sim.demand.spec import DAY_S, Moment
+from jitney.sim.scenario.vehicles import MOST_SEATS, read_vehicles
 
 Factor = Annotated[float, Field(ge=0.01, le=100)]
 Place = tuple[float, float] | str
+_PLACING = ("file", "start_nodes", "start_points", "depot")
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
 
@@ -46,9 +48,12 @@ class FleetSpec(Section):
 
     name: str | None = None
     """What the `cars` table calls this kind."""
+    file: Source | None = None
+    """MATSim's DVRP vehicles, whose places, seats and hours the cars take in turn. `count` is then
+    by default their number, and `seats` their largest capacity."""
     count: int = Field(default=100, ge=0)
     """How many cars."""
-    seats: int = Field(default=4, ge=1, le=10_000)
+    seats: int = Field(default=4, ge=1, le=MOST_SEATS)
     """The people that a car can carry."""
     wheelchair_places: int = Field(default=0, ge=0, le=10_000)
     """The wheelchairs that it can carry besides."""
@@ -83,11 +88,25 @@ class FleetSpec(Section):
     co2_g_per_km: NonNegativeFloat | None = None
     """Likewise."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_the_file(cls, keys: object, info: ValidationInfo) -> object:
+        """Set here, so that a stored scenario spells them out and opens without the file."""
+        if not isinstance(keys, dict) or not keys.get("file") or keys.keys() >= {"count", "seats"}:
+            return keys
+        if not isinstance(source := absolute(keys["file"], info), str):
+            return keys
+        vehicles = read_vehicles(source)
+        return {"count": len(vehicles), "seats": max(one.seats for one in vehicles)} | keys
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        hours = [key for key in ("shifts", "shift_start_s", "shift_end_s") if getattr(self, key)]
+        if self.file and hours:
+            raise ValueError(f"file and {hours[0]} both give the cars' hours; keep one")
         if self.shift_end_s is not None and self.shift_end_s <= self.shift_start_s:
             raise ValueError("shift_end_s must be later than shift_start_s")
-        placing = [key for key in ("start_nodes", "start_points", "depot") if getattr(self, key)]
+        placing = [key for key in _PLACING if getattr(self, key)]
         if len(placing) > 1:
             raise ValueError(f"{placing[0]} and {placing[1]} both place the cars; keep one")
         if self.shifts and (self.shift_start_s or self.shift_end_s is not None):

@@ -1,5 +1,6 @@
 """Reading, changing and writing scenarios."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -33,13 +34,14 @@ _PATH_KEYS = {
     "map.file", "map.nodes", "map.edges", "demand.file", "dispatch.policy", "dispatch.rebalancing",
     "dispatch.charging", *FILE_KEYS.values(),
 }  # fmt: skip
+_FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 # Setting a key to something new clears the keys that belonged to the old choice.
 _DISPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
     "map.nodes": {"file", "place", "grid"},
     "demand.file": {"rate_per_h", "od", "periods", *GENERATOR_KEYS},
-    "demand.od": {"file", "rate_per_h", *NOT_FOR_FLOWS},
-    "demand.rate_per_h": {"file", "od", "periods", "end"},
+    "demand.od": {"file", "modes", "rate_per_h", *NOT_FOR_FLOWS},
+    "demand.rate_per_h": {"file", "modes", "od", "periods", "end"},
     "stops.file": {"spacing_m"},
     "stops.spacing_m": {"file"},
     "dispatch.policy": {"options"},
@@ -93,6 +95,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         # These mean something else for flows: a generator's hour is not their day.
         for key in ("duration_s", "profile", "columns", *["start"] * bool(demand.rate_per_h)):
             data["demand"].pop(key, None)
+    _forget_old_fleets(data["fleet"], changes, folder)
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
@@ -100,16 +103,32 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
     return changed
 
 
+def _forget_old_fleets(
+    kinds: list[dict[str, Any]], changes: Overrides, folder: Path | None
+) -> None:
+    """Another file of vehicles brings its own number of cars and seats."""
+    for key, value in changes.items():
+        if isinstance(value, str | Path) and (match := _FLEET_FILE.fullmatch(key)):
+            source = TypeAdapter(Source).validate_python(
+                value, context={"folder": folder or Path.cwd()}
+            )
+            for kind in kinds[int(match[1] or 0) :][:1]:
+                if kind["file"] != source:
+                    kind.pop("count", None)
+                    kind.pop("seats", None)
+
+
 def anchored(overrides: Overrides) -> dict[str, Any]:
     """The overrides with their paths made absolute, from the working folder."""
     changes = dict(flatten(overrides))
     for key, value in changes.items():
+        is_fleets = key.endswith(".shifts") or _FLEET_FILE.fullmatch(key)
         if key in _PATH_KEYS and value is not None and not _is_none(value):
             section, name = key.split(".")
             field = nested_model(Scenario.model_fields[section].annotation).model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant
                 changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
-        elif key.endswith(".shifts") and isinstance(value, str | Path) and not _is_none(value):
+        elif is_fleets and isinstance(value, str | Path) and not _is_none(value):
             changes[key] = TypeAdapter(Source).validate_python(value)
     return changes
 

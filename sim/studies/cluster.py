@@ -139,6 +139,8 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     for role, key in FILE_KEYS.items():
         changes |= {key: paths[role][0]} if role in paths else {}
     changes |= {key: paths[key][0] for key in shift_tables(scenario)}
+    for number, kind in enumerate(scenario.fleet):  # another file of vehicles would reset these
+        changes |= {f"fleet.{number}.count": kind.count, f"fleet.{number}.seats": kind.seats}
     if tables := paths.get("map"):
         changes |= (
             {"map.file": tables[0]}

@@ -57,7 +57,8 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     for section, name in (FILE_KEYS[role].split(".") for role in FILE_KEYS.keys() & hashes):
         del keys[section][name]
     for key in shift_tables(variant.scenario):
-        del keys["fleet"][int(key.split(".")[1])]["shifts"]
+        _, number, name = key.split(".")
+        del keys["fleet"][int(number)][name]
     for name in PLUGIN_KEYS.values():
         if ".py:" in keys["dispatch"][name]:
             keys["dispatch"][name] = keys["dispatch"][name].rpartition(".py")[2]

@@ -127,7 +127,7 @@ def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
 def build_world(scenario: Scenario) -> World:
     """Read every input and draw the demand, the cars' places and the traffic."""
     roads = load_roads(scenario.map)
-    demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"))
+    demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"), scenario.map)
     warnings = [*demand.tally.warnings, *doubts_of_keys(scenario, demand)]
     warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
     _check_round_count(scenario, demand)
@@ -155,7 +155,7 @@ def _timed_world(
     chargers = load_chargers(scenario, roads, times, cars, warnings)
     times = chargers.with_distances(times, roads) if chargers else times
     doors = np.append(origin, destination)
-    walks = load_walks(scenario.stops, roads, doors) if scenario.stops else None
+    walks = load_walks(scenario.stops, scenario.map, roads, doors) if scenario.stops else None
     requests = demand.requests.assign(
         direct_s=map_s, direct_m=path_lengths(roads.edges, times, origin, destination)
     )

@@ -8,8 +8,11 @@ import pandas as pd
 from jitney.maps.compiled import Ints
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads
+from jitney.maps.spec import MapSpec
+from jitney.sim.demand.matsim_places import UNKNOWN_LINK, Spot, spot_nodes
 from jitney.sim.scenario.fleet import FleetSpec, Place
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.vehicles import read_vehicles
 
 _FARTHEST_M = 2000
 
@@ -22,12 +25,12 @@ def place_cars(
     places = origins if len(origins) else np.arange(len(roads))
     kinds = []
     for number, (kind, own) in enumerate(zip(scenario.fleet, streams, strict=True)):
-        chosen = _chosen_starts(kind, roads)
+        chosen = _chosen_starts(kind, scenario.map, roads)
         sampled = places[(own.random(kind.count) * len(places)).astype(int)]
         columns = {
             "start": np.resize(chosen, kind.count) if len(chosen) else sampled,
             "kind": kind.name or str(number),
-            "seats": kind.seats,
+            "seats": np.resize(_seats(kind), kind.count),
             "wheelchair_places": kind.wheelchair_places,
             "speed_factor": float(kind.speed_factor),
             "shift_start_s": float(kind.shift_start_s),
@@ -40,7 +43,35 @@ def place_cars(
     return pd.concat(kinds, ignore_index=True)
 
 
-def _chosen_starts(kind: FleetSpec, roads: Roads) -> Ints:
+def _seats(kind: FleetSpec) -> list[int]:
+    listed = [vehicle.seats for vehicle in read_vehicles(kind.file)] if kind.file else []
+    if len(set(listed)) < 2:
+        return [kind.seats]
+    if kind.seats != max(listed):
+        raise InputError(
+            f"fleet.seats is {kind.seats}, and the vehicles in {kind.file} have from "
+            f"{min(listed)} to {max(listed)}. Remove fleet.seats, or change their capacity."
+        )
+    return listed
+
+
+def _listed_starts(file: str, source: MapSpec, roads: Roads) -> Ints:
+    vehicles = read_vehicles(file)
+    spots = pd.DataFrame([Spot(vehicle.link) for vehicle in vehicles])
+    nodes = spot_nodes(spots, source, roads, "fleet.file")
+    if nodes.min() < 0:
+        vehicle = vehicles[int(nodes.argmin())]
+        where = "network" if nodes.min() == UNKNOWN_LINK else "connected part of the map"
+        raise InputError(
+            f"fleet.file: vehicle {vehicle.name!r} starts on link {vehicle.link!r}, which is not "
+            f"in the {where}. Give it another start_link."
+        )
+    return nodes
+
+
+def _chosen_starts(kind: FleetSpec, source: MapSpec, roads: Roads) -> Ints:
+    if kind.file:
+        return _listed_starts(kind.file, source, roads)
     if kind.depot:
         return nodes_at([kind.depot], roads, "fleet.depot")
     if kind.start_points:

@@ -16,6 +16,7 @@ from jitney.sim.demand.loading import Demand
 from jitney.sim.demand.spec import DAY_S
 from jitney.sim.scenario.fleet import FleetSpec, ShiftSpec, Weekday
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.vehicles import read_vehicles
 from jitney.sim.world.shift_table import read_shifts
 
 SHIFTS = Limit(2_000_000, "shifts", "Shorten the period, or lower fleet.count.")
@@ -56,8 +57,9 @@ def make_roster(scenario: Scenario, demand: Demand, warnings: list[str]) -> Reco
     parts = [_staffed(*key, np.sort(np.concatenate(groups))) for key, groups in workers.items()]
     shifts = np.concatenate([np.empty(0, SHIFT), *parts])
     if first and not len(shifts):
+        key = "fleet.shifts" if any(kind.shifts for kind in scenario.fleet) else "fleet.file"
         raise InputError(
-            f"fleet.shifts: no shift falls in the {demand.duration_s / 3600:,.1f} h from "
+            f"{key}: no shift falls in the {demand.duration_s / 3600:,.1f} h from "
             f"{demand.tally.start}. Check their times and dates, or set demand.start."
         )
     if scenario.demand.start is None and (shifts["start_s"] < 0).any():
@@ -89,6 +91,8 @@ def with_working_hours(cars: pd.DataFrame, shifts: Records) -> pd.DataFrame:
 
 def _rotas(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:
     """The lists of shifts that the kind's cars take in turn."""
+    if kind.file:
+        return _listed_hours(kind.file, kind.count, demand, warnings)
     if not kind.shifts:
         return [[_Shift(kind.shift_start_s, kind.shift_end_s or np.inf)]]
     named = read_shifts(kind.shifts) if isinstance(kind.shifts, str) else {"": kind.shifts}
@@ -101,6 +105,31 @@ def _rotas(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_S
     if any(shift.end_s - shift.start_s < _SHORT_SHIFT_S for rota in rotas for shift in rota):
         warnings.append("A shift lasts under two minutes. A number is seconds: write 06:00:00.")
     return rotas
+
+
+def _listed_hours(file: str, count: int, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:
+    """Each vehicle works once, by the local clock of the day on which the run starts."""
+    vehicles = read_vehicles(file)
+    if len(vehicles) != count:
+        warnings.append(
+            f"{file} has {len(vehicles):,} vehicles, and fleet.count is {count:,}, so the cars "
+            "take them in turn. For one each, remove fleet.count."
+        )
+    midnight = datetime.combine(local_time(demand.start_s, demand.zone).date(), time())
+
+    def on_the_clock(time_s: float) -> float:
+        if demand.start_s >= DATED_FROM_S:
+            time_s = moment_s(midnight + timedelta(seconds=time_s), demand.zone)
+        return time_s - demand.start_s
+
+    shifts = [_Shift(on_the_clock(one.start_s), on_the_clock(one.end_s)) for one in vehicles]
+    touching = set(_in_period(shifts, demand))
+    if idle := sum(shift not in touching for shift in shifts[:count]):
+        warnings.append(
+            f"{idle:,} vehicles in {file} never work, since their hours lie outside the period. "
+            "t_0 and t_1 count from midnight."
+        )
+    return [[shift] * (shift in touching) for shift in shifts]
 
 
 def _rota(specs: list[ShiftSpec], vehicle: str, demand: Demand) -> list[_Shift]:
@@ -126,6 +155,10 @@ def _rota(specs: list[ShiftSpec], vehicle: str, demand: Demand) -> list[_Shift]:
                 f"has a break of {shift.break_s / 60:g} min in a window of {window_s / 60:g} min. "
                 "Shorten break_s, or move break_from and break_until apart.",
             )
+    return _in_period(shifts, demand)
+
+
+def _in_period(shifts: list[_Shift], demand: Demand) -> list[_Shift]:
     last_s = demand.requests["requested_s"].to_numpy().max(initial=0)
     return [
         s for s in shifts if s.end_s > 0 and (s.start_s < demand.duration_s or s.start_s <= last_s)

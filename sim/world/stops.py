@@ -13,13 +13,17 @@ from jitney.maps.compiled import Bools, Floats, Ints
 from jitney.maps.files.cache import cached_files, file_digest
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
+from jitney.maps.files.formats import MATSIM_STOPS, is_format
 from jitney.maps.files.limits import MAP_BYTES
+from jitney.maps.files.markup import elements
 from jitney.maps.files.packed import zip_members
 from jitney.maps.files.shapes import is_shapes, read_shapes, shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.tables import match_columns, open_table
 from jitney.maps.roads import Roads
+from jitney.maps.spec import NODES, MapSpec
 from jitney.maps.walking import nearest_stops, spaced_stops
+from jitney.sim.demand.matsim_places import NOT_IN_NETWORK, UNKNOWN_LINK, spot_nodes, spot_of
 from jitney.sim.demand.spec import USUAL_SNAP_M
 from jitney.sim.scenario.keys import StopsSpec
 
@@ -52,11 +56,11 @@ def stop_files(source: str) -> list[Path]:
     return shape_files(path / _GTFS_STOPS if path.is_dir() else path)
 
 
-def load_walks(spec: StopsSpec, roads: Roads, doors: Ints) -> Walks:
+def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> Walks:
     """For these junctions."""
     dropped: Counter[str] = Counter()
     if spec.file:
-        is_stop = _read(stop_files(spec.file)[0], roads, dropped)
+        is_stop = _read(stop_files(spec.file)[0], source, roads, dropped)
     else:
         is_stop = (
             spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
@@ -77,10 +81,14 @@ def load_walks(spec: StopsSpec, roads: Roads, doors: Ints) -> Walks:
     return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report)
 
 
-def _read(path: Path, roads: Roads, dropped: Counter[str]) -> Bools:
+def _read(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> Bools:
     path = _out_of_feed(path)
-    places = _points(path, dropped) if is_shapes(path) else _rows(path, dropped)
-    nodes = roads.find(places["node"]) if "node" in places else _snap(path, places, roads, dropped)
+    if is_format(path, MATSIM_STOPS):
+        nodes = _facilities(path, source, roads, dropped)
+    else:
+        places = _points(path, dropped) if is_shapes(path) else _rows(path, dropped)
+        by_id = "node" in places
+        nodes = roads.find(places["node"]) if by_id else _snap(path, places, roads, dropped)
     dropped["off the map"] += int((nodes < 0).sum())
     is_stop = np.zeros(len(roads), np.bool_)
     is_stop[nodes[nodes >= 0]] = True
@@ -106,6 +114,25 @@ def _out_of_feed(path: Path) -> Path:
     except (zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(f"{_KEY}: cannot read {path} ({error}). Unpack it.") from error
     return cached_files("stops", file_digest(path)[:32], files) / _GTFS_STOPS
+
+
+def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> Ints:
+    from jitney.maps.readers.matsim import stated_system
+
+    spots, system = [], ""
+    for element in elements(path, ("attributes", "stopFacility"), MAP_BYTES):
+        if element.tag == "attributes":
+            system = stated_system(element) or system
+        elif element.get("linkRefId") or element.get("x"):
+            spots.append(spot_of(element, element.get("linkRefId"), system))
+            NODES.check(len(spots), path)
+        else:
+            raise element.fault("has no place. Give it a linkRefId, or x and y.")
+    if not spots:
+        raise InputError(f"{_KEY}: {path} has no stopFacility. Name the drt module's stops.")
+    nodes = spot_nodes(pd.DataFrame(spots), source, roads, _KEY)
+    dropped[NOT_IN_NETWORK] += int((nodes == UNKNOWN_LINK).sum())
+    return np.asarray(nodes[nodes != UNKNOWN_LINK])
 
 
 def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
