@@ -37,6 +37,7 @@ def read_vehicles(source: str) -> tuple[Vehicle, ...]:
 @lru_cache(maxsize=4)
 def _read(path: Path, _version: str) -> tuple[Vehicle, ...]:
     if (kind := format_of(path)) != MATSIM_VEHICLES:
+        kind = kind if path.stat().st_size else "empty"
         raise InputError(
             f"{_KEY}: {path} is {kind}, and not {MATSIM_VEHICLES}. Name the vehiclesFile of the "
             "drt or taxi module, whose vehicles have start_link, t_0 and t_1."

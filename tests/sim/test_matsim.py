@@ -221,6 +221,7 @@ BAD = {
     "not a MATSim DVRP fleet": ({}, {"vehicles": "<vehicleDefinitions/>"}),
     "'zz', which is not in the network": ({}, {"vehicles": VEHICLES.replace('"ab"', '"zz"')}),
     "not in the connected part": ({}, {"vehicles": VEHICLES.replace('"ab"', '"de"')}),
+    "vehicles.xml is empty": ({}, {"vehicles": ""}),
     "a later t_1": ({}, {"vehicles": VEHICLES.replace("93600", "7200")}),
     "repeats the id": ({}, {"vehicles": VEHICLES.replace("night", "late")}),
     "whole number": ({}, {"vehicles": VEHICLES.replace('"2"', '"2.5"')}),
