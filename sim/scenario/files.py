@@ -71,7 +71,7 @@ PLUGIN_KEYS = {"policy": "policy", "rebalancer": "rebalancing", "charging": "cha
 """The keys of `[dispatch]` that may name a file of code, by role."""
 
 
-def shift_tables(scenario: Any) -> dict[str, str]:
+def fleet_files(scenario: Any) -> dict[str, str]:
     """The files with the cars' hours, as shifts or as vehicles, by key, which is also the role."""
     return {
         f"fleet.{number}.{name}": source

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.installation import is_mine
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, named_file, shift_tables
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, named_file, fleet_files
 
 if TYPE_CHECKING:
     from jitney.sim.scenario.keys import Scenario
@@ -47,7 +47,7 @@ def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
         "map": [roads.file, roads.nodes, roads.edges, roads.place],
         "trips": [*demand.files],
         **{role: [named_file(scenario, key)] for role, key in FILE_KEYS.items()},
-        **{role: [source] for role, source in shift_tables(scenario).items()},
+        **{role: [source] for role, source in fleet_files(scenario).items()},
         **{role: [getattr(dispatch, key).rpartition(":")[0]] for role, key in PLUGIN_KEYS.items()},
     }
     return {role: [name for name in names if name] for role, names in sources.items()}

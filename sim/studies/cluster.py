@@ -15,7 +15,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.demand.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, shift_tables
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
@@ -138,7 +138,7 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     changes: dict[str, Any] = {}
     for role, key in FILE_KEYS.items():
         changes |= {key: paths[role][0]} if role in paths else {}
-    changes |= {key: paths[key][0] for key in shift_tables(scenario)}
+    changes |= {key: paths[key][0] for key in fleet_files(scenario)}
     for number, kind in enumerate(scenario.fleet):  # another file of vehicles would reset these
         changes |= {f"fleet.{number}.count": kind.count, f"fleet.{number}.seats": kind.seats}
     if tables := paths.get("map"):

@@ -15,7 +15,7 @@ from jitney.sim.records.groups import Sums, usual_sums
 from jitney.sim.records.result import run_files
 from jitney.sim.records.summary import Figures
 from jitney.sim.running import open_plugins, simulate
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, shift_tables
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.studies.design import Variant
 from jitney.sim.world.building import build_world, input_hashes
@@ -56,7 +56,7 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     keys = variant.scenario.model_dump(mode="json", exclude=_NOT_INPUTS)  # type: ignore[arg-type]
     for section, name in (FILE_KEYS[role].split(".") for role in FILE_KEYS.keys() & hashes):
         del keys[section][name]
-    for key in shift_tables(variant.scenario):
+    for key in fleet_files(variant.scenario):
         _, number, name = key.split(".")
         del keys["fleet"][int(number)][name]
     for name in PLUGIN_KEYS.values():

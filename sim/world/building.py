@@ -21,7 +21,7 @@ from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.plugins.registry import FAMILIES
-from jitney.sim.scenario.files import PLUGIN_KEYS, shift_tables
+from jitney.sim.scenario.files import PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
@@ -115,7 +115,7 @@ def input_files(scenario: Scenario) -> dict[str, list[Path]]:
         files["stops"] = stop_files(scenario.stops.file)
     if isinstance(scenario.service.area, str):
         files["area"] = shape_files(local_path(scenario.service.area, "service.area"))
-    files |= {key: [local_path(source, key)] for key, source in shift_tables(scenario).items()}
+    files |= {key: [local_path(source, key)] for key, source in fleet_files(scenario).items()}
     return files | {role: paths for role, paths in code.items() if paths}
 
 
