@@ -18,9 +18,10 @@ from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.given import is_given
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import load_scenario, to_toml
+from jitney.sim.traffic.speed_table import SPEEDS_FILE, speed_table
 
 RUN_FILES = {
-    "scenario.toml", "summary.json", "roads.npz", "inputs", "report.html",
+    "scenario.toml", "summary.json", "roads.npz", "inputs", "report.html", SPEEDS_FILE,
     *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
 }  # fmt: skip
 
@@ -62,6 +63,9 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
     """The contents of a run's folder, all but its scenario."""
     summary = stamp() | result.summary | {"inputs": result.inputs}
     files = {"summary.json": json_bytes(summary), "roads.npz": result._roads.archive}
+    fit = result.inputs.get("calibration") or {}
+    if speeds := fit if "streets" in fit else result.inputs.get("speeds"):
+        files[SPEEDS_FILE] = csv_bytes(speed_table(result._roads, speeds["speed_by_hour"]))
     for name in Tables._fields:
         table = getattr(result, name)
         # A dictionary of times is wasted work.

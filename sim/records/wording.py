@@ -240,4 +240,23 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         everywhere = f"×{fit['speed_by_hour'][0]:.2f}"
         lines.append(("Speeds", f"fitted on {fit['fitted_trips']:,} trips: {speeds or everywhere}"))
         lines.append(("Speed error", f"on the other {fit['tested_trips']:,} trips: {errors}"))
+        lines += [("Streets", _street_fit(fit["streets"]))] if "streets" in fit else []
+    if stored := inputs.get("speeds"):
+        timed = f"from a file, by hour and on {stored['edges']:,} edges"
+        rest = (
+            f"edges it lacks: {stored['edges_lacking']:,}; rows unused: {stored['rows_unused']:,}"
+        )
+        lines.append(("Speeds", f"{timed}; {rest}"))
     return lines
+
+
+def _street_fit(choice: dict[str, Any]) -> str:
+    held = f"{choice['validation_trips']:,} of {choice['trips']:,} fitting trips"
+    if choice["shrinkage"]:
+        return (
+            f"fitted by street, with shrinkage {choice['shrinkage']:g} as chosen on {held}; "
+            f"by hour alone the mean error is {choice['hourly_mean_error_s']:,.0f} s"
+        )
+    if choice["validation_trips"]:
+        return f"fitted by hour alone: speeds by street were not clearly better on {held}"
+    return "fitted by hour alone: there are too few trips to try speeds by street"

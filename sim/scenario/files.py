@@ -56,6 +56,7 @@ FILE_KEYS = {
     "weights": "demand.weights",
     "stops": "stops.file",
     "area": "service.area",
+    "speeds": "traffic.speeds",
 }
 """The keys that may name one input file, by the role under which it is hashed."""
 

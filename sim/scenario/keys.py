@@ -137,15 +137,29 @@ class TrafficSpec(Section):
 
     speed_by_hour: Annotated[list[Factor], Field(min_length=24, max_length=24)] | None = None
     """Speed relative to the map's, for each local hour from midnight. Policies know it."""
-    calibrate: bool = False
-    """Fit `speed_by_hour` to the durations in the trip file."""
+    calibrate: bool | Literal["streets"] = False
+    """Fit `speed_by_hour` to the durations in the trip file; with "streets", each street's time
+    too."""
+    speeds: Source | None = None
+    """Speeds by street and hour from an earlier run: its folder, or its `speeds.csv`."""
     noise: float = Field(default=0, ge=0, le=10)
     """Random hold-ups, as a mean share of driving time. Policies do not foresee them."""
+
+    @field_validator("calibrate", mode="wrap")
+    @classmethod
+    def _one_complaint(cls, value: object, read: Any) -> object:
+        try:
+            return read(value)
+        except ValueError:
+            raise ValueError(f'should be true, false or "streets", not {value!r:.60}') from None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.calibrate and self.speed_by_hour:
             raise ValueError("calibrate replaces speed_by_hour; keep one")
+        if self.speeds and (self.calibrate or self.speed_by_hour):
+            other = "calibrate" if self.calibrate else "speed_by_hour"
+            raise ValueError(f"speeds replaces {other}; keep one, and set the other to none")
         return self
 
 

@@ -19,6 +19,7 @@ class Observed:
     hour: Ints  # of the day, half-way through the trip
     map_s: Floats
     observed_s: Floats
+    row: Ints  # among all the requests
 
     @classmethod
     def believable(cls, hour: Ints, map_s: Floats, observed_s: Floats) -> "Observed":
@@ -27,7 +28,7 @@ class Observed:
         if kept.any():
             ratio = np.log(observed_s[kept] / map_s[kept])
             kept[kept] = np.abs(ratio - np.median(ratio)) <= np.log(_WIDEST_RATIO)
-        return cls(hour[kept], map_s[kept], observed_s[kept])
+        return cls(hour[kept], map_s[kept], observed_s[kept], np.flatnonzero(kept))
 
     def too_fast_by(self, speed_by_hour: list[float] | None) -> float:
         """How many times faster the scenario drives these trips than they were driven."""
@@ -49,18 +50,22 @@ class Calibration:
     uncalibrated_mean_error_s: float
 
 
-def calibrate(trips: Observed) -> Calibration:
-    """Fit on every other trip, so that each hour's total time is right, and test on the rest."""
-    hour = trips.hour[::2]
-    map_s = np.bincount(hour, trips.map_s[::2], 24)
-    observed_s = np.bincount(hour, trips.observed_s[::2], 24)
+def hourly_speeds(hour: Ints, map_s: Floats, observed_s: Floats) -> tuple[Floats, Ints]:
+    """The speeds that make each hour's total time right, and the hours with trips enough."""
+    on_map_s, taken_s = np.bincount(hour, map_s, 24), np.bincount(hour, observed_s, 24)
     fitted = np.flatnonzero(np.bincount(hour, minlength=24) >= _FEWEST_IN_AN_HOUR)
-    speed = np.full(24, map_s.sum() / observed_s.sum())
+    speed = np.full(24, on_map_s.sum() / taken_s.sum())
     if len(fitted):
         apart = np.abs(np.arange(24)[:, None] - fitted)
         nearest = fitted[np.minimum(apart, 24 - apart).argmin(1)]
-        speed = map_s[nearest] / observed_s[nearest]
-    speed = speed.round(4).clip(0.01, 100)
+        speed = on_map_s[nearest] / taken_s[nearest]
+    return speed.round(4).clip(0.01, 100), fitted
+
+
+def calibrate(trips: Observed) -> Calibration:
+    """Fit on every other trip, and test on the rest."""
+    hour = trips.hour[::2]
+    speed, fitted = hourly_speeds(hour, trips.map_s[::2], trips.observed_s[::2])
     truth_s = trips.observed_s[1::2]
     error_s = trips.map_s[1::2] / speed[trips.hour[1::2]] - truth_s
     return Calibration(

@@ -2,20 +2,28 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats
 from jitney.maps.files.errors import InputError
+from jitney.maps.roads import Roads
+from jitney.maps.routing import travel_times
 from jitney.sim.demand.loading import Demand
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, Observed, calibrate
 from jitney.sim.traffic.model import HOUR_S, local_hours
+from jitney.sim.traffic.streets import calibrate_streets
 
 _TOLERATED_SPEED_RATIO = 1.5
 
 
 def judge_speeds(
-    scenario: Scenario, demand: Demand, map_s: Floats, warnings: list[str]
-) -> Calibration | None:
-    """Calibrate if asked to; otherwise warn if the speeds are far from the trips' own."""
+    scenario: Scenario, roads: Roads, demand: Demand, speed_by_hour: list[float] | None,
+    warnings: list[str],
+) -> tuple[Roads, Calibration | None]:  # fmt: skip
+    """Calibrate if asked to; otherwise warn if the speeds are far from the trips' own.
+
+    The roads come back with new edge times if those were fitted.
+    """
+    origin, destination = (demand.requests[end].to_numpy() for end in ("origin", "destination"))
+    map_s = travel_times(roads, scenario.map.backend).between(origin, destination)
     observed_s = demand.requests["observed_s"].to_numpy(np.float64)
     first_s, hours = local_hours(demand, int(demand.duration_s // HOUR_S) + 5)
     midway_s = demand.requests["requested_s"].to_numpy() + np.nan_to_num(observed_s) / 2
@@ -33,15 +41,19 @@ def judge_speeds(
                 f"traffic.calibrate needs at least {FEWEST_TRIPS} trips with a duration, and there "
                 f"are {len(trips.hour)}. {remedy}"
             )
-        return None
+        return roads, None
+    if scenario.traffic.calibrate == "streets":
+        ends = origin[trips.row], destination[trips.row]
+        return calibrate_streets(roads, scenario.map.backend, trips, *ends)
     if scenario.traffic.calibrate:
-        return calibrate(trips)
+        return roads, calibrate(trips)
     usual = max(scenario.fleet, key=lambda kind: kind.count).speed_factor
-    ratio = trips.too_fast_by(scenario.traffic.speed_by_hour) * usual
+    ratio = trips.too_fast_by(speed_by_hour) * usual
     if max(ratio, 1 / ratio) > _TOLERATED_SPEED_RATIO:
         how = f"{ratio:.1f} times as fast" if ratio > 1 else f"{1 / ratio:.1f} times as slowly"
+        instead = " in place of traffic.speeds" if scenario.traffic.speeds else ""
         warnings.append(
             f"Cars here drive {how} as the trips in the file did. "
-            "Set traffic.calibrate = true to use the trips' speeds.",
+            f"Set traffic.calibrate = true{instead} to use the trips' speeds.",
         )
-    return None
+    return roads, None

@@ -27,6 +27,7 @@ from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
 from jitney.sim.traffic.judging import judge_speeds
 from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
+from jitney.sim.traffic.speed_table import StoredSpeeds, read_speeds, speeds_path
 from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
@@ -60,6 +61,7 @@ class World:
     traffic: Traffic
     calibration: Calibration | None
     warnings: list[str]
+    speeds: StoredSpeeds | None = None
 
     @cached_property
     def is_plain(self) -> bool:
@@ -93,6 +95,7 @@ class World:
             "duration_s": self.demand.duration_s,
             "calibration": asdict(self.calibration) if self.calibration else None,
             "warnings": self.warnings,
+            **({"speeds": asdict(self.speeds)} if self.speeds else {}),
             **({"stops": self.terms.walks.report} if self.terms.walks else {}),
             **({"shifts": roster_report(self.shifts)} if self.shifts["returns"].any() else {}),
             **({"chargers": self.roads.ids[self.chargers.node].tolist()} if self.chargers else {}),
@@ -115,6 +118,8 @@ def input_files(scenario: Scenario) -> dict[str, list[Path]]:
         files["stops"] = stop_files(scenario.stops.file)
     if isinstance(scenario.service.area, str):
         files["area"] = shape_files(local_path(scenario.service.area, "service.area"))
+    if scenario.traffic.speeds:
+        files["speeds"] = [speeds_path(scenario.traffic.speeds)]
     files |= {key: [local_path(source, key)] for key, source in fleet_files(scenario).items()}
     return files | {role: paths for role, paths in code.items() if paths}
 
@@ -134,19 +139,23 @@ def build_world(scenario: Scenario) -> World:
     in_area = served_nodes(scenario.service.area, roads)
     origin = frozen(demand.requests["origin"], np.int64)
     cars = place_cars(scenario, roads, origin[in_area[origin]], stream(scenario.seed, "fleet"))
-    times = travel_times(roads, scenario.map.backend)
     with small_job(len(roads) <= _FEW_NODES and len(origin) <= _FEW_REQUESTS):
-        return _timed_world(scenario, roads, times, demand, cars, in_area, warnings)
+        return _timed_world(scenario, roads, demand, cars, in_area, warnings)
 
 
 def _timed_world(
-    scenario: Scenario, roads: Roads, times: TravelTimes, demand: Demand, cars: pd.DataFrame,
-    in_area: Bools, warnings: list[str],
+    scenario: Scenario, roads: Roads, demand: Demand, cars: pd.DataFrame, in_area: Bools,
+    warnings: list[str],
 ) -> World:  # fmt: skip
     origin, destination = (frozen(demand.requests[e], np.int64) for e in ("origin", "destination"))
+    speeds, speed_by_hour = None, scenario.traffic.speed_by_hour
+    if scenario.traffic.speeds:
+        roads, speeds = read_speeds(scenario.traffic.speeds, roads, warnings)
+        speed_by_hour = speeds.speed_by_hour
+    roads, calibration = judge_speeds(scenario, roads, demand, speed_by_hour, warnings)
+    speed_by_hour = calibration.speed_by_hour if calibration else speed_by_hour
+    times = travel_times(roads, scenario.map.backend)
     map_s = times.between(origin, destination)
-    calibration = judge_speeds(scenario, demand, map_s, warnings)
-    speed_by_hour = calibration.speed_by_hour if calibration else scenario.traffic.speed_by_hour
     traffic = make_traffic(
         speed_by_hour, scenario.traffic.noise, demand, roads, stream(scenario.seed, "traffic")
     )
@@ -173,7 +182,7 @@ def _timed_world(
     warnings += doubts_of_refusals(scenario, refusal) + roads.report.warnings
     return World(
         scenario, roads, times, demand, requests, terms, rides, refusal, cars, shifts, chargers,
-        traffic, calibration, warnings,
+        traffic, calibration, warnings, speeds,
     )  # fmt: skip
 
 

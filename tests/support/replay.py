@@ -63,7 +63,8 @@ class Roads:
 
 def road_clock(scenario, inputs):
     """A function from time to the map seconds that could be driven since the start."""
-    speeds = (inputs["calibration"] or scenario["traffic"]).get("speed_by_hour")
+    source = inputs["calibration"] or inputs.get("speeds") or scenario["traffic"]
+    speeds = source.get("speed_by_hour")
     if not speeds:
         return np.asarray
     text = inputs["demand"]["start"]
@@ -120,7 +121,8 @@ def driving(legs, cars, scenario, roads, progress):
     assert (could >= needed - EPS).all(), "a car was faster than the roads"
     if not scenario["traffic"]["noise"]:
         assert np.allclose(could, needed, atol=EPS)
-    if speed_kph := scenario["map"].get("speed_kph"):
+    by_street = scenario["traffic"]["calibrate"] == "streets" or "speeds" in scenario["traffic"]
+    if (speed_kph := scenario["map"].get("speed_kph")) and not by_street:
         assert np.allclose(legs.distance_m, needed * speed_kph / 3.6, atol=0.5)
     assert (legs.on_board[~legs.purpose.isin(["pickup", "dropoff"])] == 0).all()
     assert (legs.on_board[legs.purpose == "dropoff"] > 0).all()

@@ -1,0 +1,130 @@
+"""Speeds by street: as much detail as the trips can bear out, or else none."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jitney.maps.compiled import Floats, Int32s, Ints, frozen
+from jitney.maps.files.cache import cached_arrays, digest
+from jitney.maps.installation import BUILD
+from jitney.maps.roads import Roads
+from jitney.maps.routing import travel_times
+from jitney.sim.traffic.calibration import Calibration, Observed, calibrate, hourly_speeds
+
+log = logging.getLogger("jitney")
+
+_SHRINKAGES = (10, 3, 1, 0.3, 0.1, 0.03, 0.01)
+_WORTH_LOOSENING = 0.005  # the least fall in the error; looser fits have wilder streets
+_MOST_MISSES = 2
+_VALIDATE_EVERY = 4
+_FEWEST_TO_VALIDATE = 30
+_STANDARD_ERRORS = 2  # by which streets must beat hours, lest luck decide
+_LAST_ROUNDS = 2
+_MOST_STEPS = 20_000_000  # edges in all routes together; it bounds memory and time
+
+
+@dataclass(frozen=True)
+class StreetChoice:
+    """How the fit by street was chosen, and what it had to beat."""
+
+    shrinkage: float | None  # None if the map's times were kept
+    trips: int
+    validation_trips: int  # among those; 0 if there were too few to try
+    hourly_mean_error_s: float  # on the tested trips
+
+
+@dataclass(frozen=True)
+class StreetCalibration(Calibration):
+    """The hourly speeds and errors that go with the fitted edge times."""
+
+    streets: StreetChoice
+
+
+class _Trips(NamedTuple):
+    origin: Ints
+    destination: Ints
+    hour: Ints
+    observed_s: Floats
+
+    def take(self, rows: slice | Ints) -> "_Trips":
+        return _Trips._make(column[rows] for column in self)
+
+
+def calibrate_streets(
+    roads: Roads, backend: str, trips: Observed, origin: Ints, destination: Ints
+) -> tuple[Roads, StreetCalibration]:
+    """Fit on the half that `calibrate` fits on, and test on the same other half."""
+    half = _Trips(origin, destination, trips.hour, trips.observed_s).take(slice(0, None, 2))
+    key = digest(BUILD, *roads.edges, roads.lon, roads.lat, *half)
+    fit = cached_arrays("streets", key, lambda: _fit(roads, half))
+    hourly, shrinkage = calibrate(trips), float(fit["shrinkage"][0]) or None
+    if shrinkage:
+        roads = retimed(roads, fit["ticks"])
+        trips = replace(trips, map_s=travel_times(roads, backend).between(origin, destination))
+    found = replace(calibrate(trips), uncalibrated_mean_error_s=hourly.uncalibrated_mean_error_s)
+    used, validated = fit["counts"].tolist()
+    choice = StreetChoice(shrinkage, used, validated, hourly.mean_error_s)
+    return roads, StreetCalibration(**vars(found), streets=choice)
+
+
+def retimed(roads: Roads, ticks: Int32s) -> Roads:
+    """The same roads with other edge times."""
+    return _retimed(roads, frozen(ticks, np.int32).tobytes())
+
+
+@lru_cache(maxsize=2)
+def _retimed(roads: Roads, ticks: bytes) -> Roads:
+    """One object for all runs of a study, which then share its travel times and archive."""
+    return replace(roads, edges=roads.edges._replace(ticks=np.frombuffer(ticks, np.int32)))
+
+
+def _fit(roads: Roads, trips: _Trips) -> dict[str, NDArray[Any]]:
+    from jitney.sim.traffic.factors import Factors  # late, since most runs fit nothing
+
+    def result(ticks: Int32s, shrinkage: float, validated: int) -> dict[str, NDArray[Any]]:
+        counts = np.array([len(trips.hour), validated])
+        return {"ticks": ticks, "shrinkage": np.array([shrinkage]), "counts": counts}
+
+    if len(trips.hour) < _VALIDATE_EVERY * _FEWEST_TO_VALIDATE:
+        return result(roads.edges.ticks, 0, 0)
+    log.info("Fitting speeds by street (once; they are then cached)")
+    factors = Factors(roads)
+    logs = np.zeros(factors.count)
+    sample = _thinned(trips, 1000)
+    steps = factors.route(logs, sample.origin, sample.destination)[0].nnz / len(sample.hour)
+    trips = _thinned(trips, int(_MOST_STEPS / steps))
+    held = np.arange(len(trips.hour)) % _VALIDATE_EVERY == 0
+    hour, observed_s = trips.hour[~held], trips.observed_s[~held]
+
+    def errors_s(trip_s: Floats) -> Floats:
+        speed, _ = hourly_speeds(hour, trip_s[~held], observed_s)
+        return np.asarray(np.abs(trip_s / speed[trips.hour] - trips.observed_s)[held])
+
+    routes, trip_s = factors.route(logs, trips.origin, trips.destination)
+    hourly_s = best_s = errors_s(trip_s)
+    best, chosen, misses = logs, 0.0, 0
+    # Each fit starts from the stiffer one before it, so the routes change little at a time.
+    for shrinkage in _SHRINKAGES:
+        logs = factors.improve(logs, routes[~held], hour, observed_s, shrinkage)
+        routes, trip_s = factors.route(logs, trips.origin, trips.destination)
+        if (error_s := errors_s(trip_s)).mean() < (1 - _WORTH_LOOSENING) * best_s.mean():
+            best, best_s, chosen, misses = logs, error_s, shrinkage, 0
+        elif (misses := misses + 1) >= _MOST_MISSES and chosen:
+            break
+    gain_s = hourly_s - best_s
+    if gain_s.mean() <= _STANDARD_ERRORS * gain_s.std(ddof=1) / np.sqrt(len(gain_s)):
+        return result(roads.edges.ticks, 0, len(gain_s))
+    for _ in range(_LAST_ROUNDS):
+        routes, _ = factors.route(best, trips.origin, trips.destination)
+        best = factors.improve(best, routes, trips.hour, trips.observed_s, chosen)
+    return result(factors.ticks(best), chosen, len(gain_s))
+
+
+def _thinned(trips: _Trips, most: int) -> _Trips:
+    """At most so many, evenly spread over the period."""
+    rows = np.linspace(0, len(trips.hour) - 1, min(most, len(trips.hour))).round().astype(int)
+    return trips.take(rows)
