@@ -39,9 +39,10 @@ class StoredSpeeds:
 def speed_table(roads: Roads, speed_by_hour: list[float]) -> pd.DataFrame:
     """The table from which `read_speeds` gets back these very times."""
     hours = pd.DataFrame({"hour": pd.array(range(24), "Int64"), "speed_factor": speed_by_hour})
+    ids = pd.array(roads.ids)  # a type with blanks, or whole numbers would become floats
     edges = {
-        "from": roads.ids[roads.tails].astype(object),
-        "to": roads.ids[roads.edges.head].astype(object),
+        "from": ids[roads.tails],
+        "to": ids[roads.edges.head],
         "length_m": roads.edges.length_m.round(2),
         "travel_time_s": (roads.edges.ticks / TICKS_PER_S).round(5),
     }

@@ -12,6 +12,7 @@ from jitney.sim.records.wording import input_lines
 from jitney.sim.traffic.factors import Factors
 from jitney.sim.world.building import input_files
 from support.replay import audit
+from support.towns import village
 
 SIDE = 6
 GRID = {"rows": SIDE, "columns": SIDE, "block_m": 600}
@@ -86,7 +87,7 @@ def test_a_fit_repeats_exactly(tmp_path, monkeypatch):
     found = []
     for name in "ab":
         monkeypatch.setenv("JITNEY_CACHE", str(tmp_path / name))
-        found.append(check(MAP, STREETS, trips=timed(600)))
+        found.append(check(MAP, STREETS, trips=timed(2000)))
     assert found[0].inputs["calibration"]["streets"]["shrinkage"]
     assert found[0].requests.equals(found[1].requests)
 
@@ -114,6 +115,17 @@ def test_saved_speeds_serve_other_demand(fitted, tmp_path):
     assert "speeds" in result.inputs["hashes"]
     again = check(MAP, {"traffic.speeds": tmp_path / "other/speeds.csv"}, trips=timed(3000))
     assert again.requests.equals(check(MAP, STREETS, trips=timed(3000)).requests)
+
+
+@pytest.mark.parametrize("name", [lambda n: 2**60 + n, lambda n: -n, "-a,{}".format, "{}.0".format])
+def test_node_ids_survive_the_table(name, tmp_path):
+    graph = nx.relabel_nodes(village(), name)
+    ends = {"origin_lon": 24.94, "origin_lat": 60.17}
+    ends |= {"destination_lon": 24.9472, "destination_lat": 60.17}
+    trips = pd.DataFrame({"time_s": range(30), "duration_s": 100} | ends)
+    run({"fleet": {"count": 1}}, STREETS, graph=graph, trips=trips, out=tmp_path / "run")
+    stored = check({}, {"traffic.speeds": tmp_path / "run"}, graph=graph, trips=trips)
+    assert stored.inputs["speeds"]["edges"] == graph.number_of_edges()
 
 
 def edited(fitted, tmp_path, change, **form):
