@@ -17,6 +17,7 @@ from jitney.sim.plugins.imports import own_imports
 from jitney.sim.plugins.registry import CHARGING, FAMILIES, POLICIES, REBALANCERS
 from jitney.sim.progress import progress_bar, warn
 from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.districts import zone_features
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import RUN_FILES, Result
 from jitney.sim.records.summary import summarise
@@ -137,4 +138,5 @@ def simulate(
     summary = summarise(tables, scenario)
     if caution := idle_caution(summary, scenario.dispatch.rebalancing):
         inputs["warnings"] = [*world.warnings, caution]
-    return Result(scenario, *tables, summary, inputs, world.roads)
+    zones = zone_features(world.demand.zones, world.roads)
+    return Result(scenario, *tables, summary, inputs, world.roads, zones)

@@ -149,7 +149,9 @@ def size(
     scenario: Scenario,
     served: Annotated[float, Option(help="The share of requests to serve.")] = 0.95,
     wait_mean_s: Annotated[float | None, Option(help="The longest mean wait.")] = None,
-    wait_p95_s: Annotated[float | None, Option("--wait-p95-s", help="The same for 95% of the riders.")] = None,
+    wait_p95_s: Annotated[
+        float | None, Option("--wait-p95-s", help="The same for 95% of the riders.")
+    ] = None,
     worst_hour: Annotated[float | None, Option(help="The share to serve in every hour.")] = None,
     worst_zone: Annotated[float | None, Option(help="The share to serve in every zone.")] = None,
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
@@ -216,7 +218,9 @@ def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
 @app.command()
 def breakdown(
     folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
-    by: Annotated[str, Option(help="zone, destination_zone, hour, or a column of requests.")] = "zone",
+    by: Annotated[
+        str, Option(help="zone, destination_zone, hour, or a column of requests.")
+    ] = "zone",
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
     overwrite: Overwrite = False,
 ) -> None:

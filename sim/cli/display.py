@@ -127,7 +127,7 @@ def show_check(checked: "Check") -> None:
 
 
 def _kind_of_car(kind: "FleetSpec") -> str:
-    said = f"{kind.count:,} cars of {kind.seats} seats"
+    said = f"{kind.count:,} cars of {'up to ' * bool(kind.file)}{kind.seats} seats"
     said += f" and {kind.wheelchair_places} for wheelchairs" * bool(kind.wheelchair_places)
     said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
     if kind.battery_kwh and kind.kwh_per_km:

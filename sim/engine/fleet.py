@@ -88,7 +88,9 @@ class Fleet:
             self.cars = self.cars._replace(duties=np.append(self.cars.duties, room))
         row, cars = self._duty_count, self.cars
         cars.duties[row], self._duty_count = duty[0], row + 1
-        self.stops = np.insert(self.stops, cars.next_stop[car] + at, duty_stops(duty, row))
+        stops = self.stops.view(f"V{ROUTE_STOP.itemsize}")  # or NumPy copies field by field
+        added = duty_stops(duty, row).view(stops.dtype)
+        self.stops = np.insert(stops, cars.next_stop[car] + at, added).view(ROUTE_STOP)
         cars.next_stop[car + 1 :] += 1
         cars.route_end[car:] += 1
         cars.parking[car], route = NOWHERE, self.route(car)

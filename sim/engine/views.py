@@ -54,7 +54,7 @@ class Viewer:
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
         is_duty = ids < 0  # only in whole routes, which the desk alone sees
-        rides = riders.rides[np.where(is_duty, 0, ids)]
+        rides = riders.rides.take(ids, mode="clip")
         requests = self._requests(ids, rides, car, riders.on_board[rides["request"]])
         if is_duty.any():
             requests, options["rider_extras"] = self._with_duties(requests, is_duty)
@@ -175,7 +175,7 @@ class Viewer:
         fleet, cars = self._fleet, self._fleet.cars
         if ends is cars.route_end or not (has_more := (ends < cars.route_end)[shown]).any():
             return {}
-        following = fleet.stops[np.where(has_more, ends[shown], 0)]
+        following = fleet.stops.take(np.where(has_more, ends[shown], 0))
         return {
             "next_node": np.where(has_more, following["node"], NO_NODE),
             "next_by_s": np.where(has_more, self._from_now(following["latest_s"]), np.inf),

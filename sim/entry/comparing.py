@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.given import Graph, resolve
@@ -117,7 +116,9 @@ def size(
     design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
     fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
     design = replace(design, common=fixed)  # the counts only say where the search starts
-    with Session(design, out, workers, scheduler, progress, _page, purpose=targets.stated) as session:
+    with Session(
+        design, out, workers, scheduler, progress, _page, purpose=targets.stated
+    ) as session:
         return find_sizes(session, design, targets)
 
 

@@ -78,7 +78,10 @@ def _squares(roads: Roads) -> list[tuple[str, Floats, list[Floats]]]:
 def _own_zones(zones: dict[str, Any], roads: Roads) -> list[tuple[str, Floats, list[Floats]]]:
     import shapely
 
-    areas, on_map = [], shapely.box(roads.lon.min(), roads.lat.min(), roads.lon.max(), roads.lat.max())
+    areas, on_map = (
+        [],
+        shapely.box(roads.lon.min(), roads.lat.min(), roads.lon.max(), roads.lat.max()),
+    )
     for feature in (feature for feature in zones["features"] if feature["geometry"]):
         shape = shapely.make_valid(shapely.geometry.shape(feature["geometry"]))
         if not (shown := shape.intersection(on_map)).is_empty:

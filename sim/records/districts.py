@@ -26,7 +26,9 @@ class Grid(NamedTuple):
         """The square of each of these nodes."""
         across = range(_SQUARES_ACROSS + 1)
         names = [f"{string.ascii_uppercase[c]}{r + 1}" for c in across for r in across]
-        return pd.Series(pd.array(names, "string").take(self.column[nodes] * len(across) + self.row[nodes]))
+        return pd.Series(
+            pd.array(names, "string").take(self.column[nodes] * len(across) + self.row[nodes])
+        )
 
 
 def grid_of(roads: Roads) -> Grid:
@@ -59,7 +61,9 @@ def zone_features(zones: Any, roads: Roads) -> dict[str, Any] | None:
     import shapely
 
     step = max(np.ptp(roads.lon), np.ptp(roads.lat)) / _DETAIL
-    shapes = shapely.transform(shapely.simplify(zones.geometry.to_numpy(), step), lambda xy: xy.round(6))
+    shapes = shapely.transform(
+        shapely.simplify(zones.geometry.to_numpy(), step), lambda xy: xy.round(6)
+    )
     features = [
         {
             "type": "Feature",

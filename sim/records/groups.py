@@ -45,7 +45,11 @@ def sums(result: Result, by: str) -> Sums:
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     codes, groups, names = _grouped(result, requests, by)
     wait_s, latency_s = (requests[name].to_numpy(np.float64) for name in ("wait_s", "latency_s"))
-    is_served, wait_s, latency_s = ~np.isnan(wait_s), np.nan_to_num(wait_s), np.nan_to_num(latency_s)
+    is_served, wait_s, latency_s = (
+        ~np.isnan(wait_s),
+        np.nan_to_num(wait_s),
+        np.nan_to_num(latency_s),
+    )
     weights = (None, is_served, wait_s, wait_s**2, latency_s, latency_s**2)
     totals = [np.bincount(codes, each, len(groups)).tolist() for each in weights]
     return [row for row in zip([by] * len(groups), groups, names, *totals, strict=True) if row[3]]
@@ -61,7 +65,9 @@ def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list
     names = {}
     if by in _ZONE_ENDS and result._zones:
         column = requests[f"{_ZONE_ENDS[by]}_zone"]
-        names = {z["properties"]["zone"]: z["properties"]["name"] for z in result._zones["features"]}
+        names = {
+            z["properties"]["zone"]: z["properties"]["name"] for z in result._zones["features"]
+        }
     elif by in _ZONE_ENDS:
         column = grid_of(result._roads).names(nodes_of(result._roads, requests[_ZONE_ENDS[by]]))
     elif by in requests:
@@ -92,7 +98,9 @@ def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
     # Where every seed has the same trips, more seeds are no more riders.
     repeats = 1 if np.ptp(requests, axis=1).any() else len(runs)
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = _wider(_wilson(served.sum(1) / repeats, requests.sum(1) / repeats), served, requests)
+        share = _wider(
+            _wilson(served.sum(1) / repeats, requests.sum(1) / repeats), served, requests
+        )
         times = [
             _wider(_student(served.sum(1), total.sum(1), squares.sum(1), repeats), total, served)
             for total, squares in ((wait, wait_squared), (latency, latency_squared))

@@ -1,5 +1,6 @@
 """A finished run, in memory and on disk."""
 
+import json
 import shutil
 import zipfile
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from jitney.sim.scenario.loading import load_scenario, to_toml
 from jitney.sim.traffic.speed_table import SPEEDS_FILE, speed_table
 
 RUN_FILES = {
-    "scenario.toml", "summary.json", "roads.npz", "inputs", "report.html", SPEEDS_FILE,
+    "scenario.toml", "summary.json", "roads.npz", "zones.geojson", "inputs", "report.html", SPEEDS_FILE,
     *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
 }  # fmt: skip
 
@@ -39,6 +40,7 @@ class Result:
     summary: Figures
     inputs: dict[str, Any]
     _roads: Roads
+    _zones: dict[str, Any] | None  # as GeoJSON
 
     def __repr__(self) -> str:
         return (
@@ -66,6 +68,8 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
     fit = result.inputs.get("calibration") or {}
     if speeds := fit if "streets" in fit else result.inputs.get("speeds"):
         files[SPEEDS_FILE] = csv_bytes(speed_table(result._roads, speeds["speed_by_hour"]))
+    if result._zones:
+        files["zones.geojson"] = json.dumps(result._zones, separators=(",", ":")).encode()
     for name in Tables._fields:
         table = getattr(result, name)
         # A dictionary of times is wasted work.
@@ -93,10 +97,12 @@ def load_run(folder: str | Path) -> Result:
         if not has_duties:
             tables["duties"] = whole_shifts(tables["cars"])
         roads = Roads.load(folder / "roads.npz")
+        path = folder / "zones.geojson"
+        zones = json.loads(path.read_bytes()) if path.exists() else None
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
     scenario = load_scenario(folder / "scenario.toml")
-    return Result(scenario, *Tables(**tables), figures, inputs, roads)
+    return Result(scenario, *Tables(**tables), figures, inputs, roads, zones)
 
 
 def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:

@@ -64,7 +64,10 @@ WORDING = {
     "requests": Wording("Requests"),
     "served": Wording("Requests served"),
     "served_share": _share("Served"),
-    **{f"served_share_q{k}": _share(f"Served, {q} quarter of trips") for k, q in enumerate(_QUARTERS, 1)},
+    **{
+        f"served_share_q{k}": _share(f"Served, {q} quarter of trips")
+        for k, q in enumerate(_QUARTERS, 1)
+    },
     "rejected_patience": Wording("Left without a car"),
     "rejected_max_wait": Wording("Rejected: past the longest wait"),
     "rejected_party_too_large": Wording("Rejected: party too large"),
@@ -169,7 +172,9 @@ def group_rows(groups: pd.DataFrame) -> Iterator[tuple[str, str, str, str, str]]
             f"{row['requests']:,.0f}" if row["requests"] >= 1 else f"{row['requests']:.1f}",
             _with_range(share, row["served_share"], row["served_low"], row["served_high"]),
             _with_range(minutes, row["wait_mean_s"], row["wait_low_s"], row["wait_high_s"]),
-            _with_range(minutes, row["latency_mean_s"], row["latency_low_s"], row["latency_high_s"]),
+            _with_range(
+                minutes, row["latency_mean_s"], row["latency_low_s"], row["latency_high_s"]
+            ),
         )
 
 

@@ -130,7 +130,10 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
     if chart.by_name:
         x_axis["type"] = "category"
     if chart.x_ticks:
-        x_axis |= {"tickvals": list(chart.x_ticks), "ticktext": _plain(list(chart.x_ticks.values()))}
+        x_axis |= {
+            "tickvals": list(chart.x_ticks),
+            "ticktext": _plain(list(chart.x_ticks.values())),
+        }
     if y_range := chart.y_range():
         y_axis["range"] = y_range
     layout = {

@@ -1,15 +1,11 @@
 """A run's streets, and the paths that its cars took through them."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.compiled import Ints
 from jitney.maps.compiling.kernel import small_job
-from jitney.maps.files.errors import InputError
 from jitney.maps.paths import path_edges
-from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.maps.routing import travel_times
 from jitney.sim.records.districts import in_metres, nodes_of
 from jitney.sim.records.result import Result

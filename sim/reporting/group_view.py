@@ -24,11 +24,21 @@ def hour_charts(groups: pd.DataFrame) -> list[Chart]:
     def chart(name: str, title: str, unit: str, scale: float, *columns: str) -> Chart:
         mean, low, high = (scale * hours[column] for column in columns)
         series = Series(title, names, mean, "curve", y_error=high - mean, y_below=mean - low)
-        return Chart(name, f"{title}, by hour", "Hour (from)", f"{title} ({unit})", [series], caption, from_zero=True)
+        return Chart(
+            name,
+            f"{title}, by hour",
+            "Hour (from)",
+            f"{title} ({unit})",
+            [series],
+            caption,
+            from_zero=True,
+        )
 
     return [
         chart("served_by_hour", "Served", "%", 100, "served_share", "served_low", "served_high"),
-        chart("wait_by_hour", "Mean wait", "min", 1 / 60, "wait_mean_s", "wait_low_s", "wait_high_s"),
+        chart(
+            "wait_by_hour", "Mean wait", "min", 1 / 60, "wait_mean_s", "wait_low_s", "wait_high_s"
+        ),
     ]
 
 

@@ -64,7 +64,9 @@ class Speaker:
 
     def __init__(self, keys: Iterable[str]) -> None:
         dotted = sorted({key for key in keys if "." in key or "_" in key}, key=len, reverse=True)
-        self._pattern = re.compile(rf"(?<![\w.])({'|'.join(map(re.escape, dotted)) or '$^'})\b{_VALUE}")
+        self._pattern = re.compile(
+            rf"(?<![\w.])({'|'.join(map(re.escape, dotted)) or '$^'})\b{_VALUE}"
+        )
 
     def __call__(self, text: str) -> str:
         return self._pattern.sub(self._spoken, text)

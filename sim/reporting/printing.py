@@ -74,6 +74,8 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
             shape = "" if series.kind == "line" else _SHAPES[number % len(_SHAPES)]
             style |= {"markerfacecolor": colour if shape == _SHAPES[0] else "none", "capsize": 2}
             line = "" if series.kind == "points" else "-"
-            axes.errorbar(x, y, series.y_reach(chart.ceiling), series.x_error, shape + line, **style)
+            axes.errorbar(
+                x, y, series.y_reach(chart.ceiling), series.x_error, shape + line, **style
+            )
         for mark, *place in zip(chart.clear_marks()[number], x, y, strict=False):
             axes.annotate(mark, tuple(place), (5, 5), textcoords="offset points", fontsize=8)

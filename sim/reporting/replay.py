@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.roads import Roads
 from jitney.sim.engine.state import PURPOSES
-from jitney.sim.records.result import Result
 from jitney.sim.records.districts import in_metres, nodes_of
 from jitney.sim.records.local_clock import wall_s
+from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.refusals import REASONS

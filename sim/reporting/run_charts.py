@@ -31,8 +31,12 @@ class _Axis(NamedTuple):
     end_s: float
     ticks: dict[float, str]
 
-    def chart(self, name: str, title: str, y_title: str, series: list[Series], caption: str) -> Chart:
-        return Chart(name, title, "Time of day", y_title, series, caption, from_zero=True, x_ticks=self.ticks)
+    def chart(
+        self, name: str, title: str, y_title: str, series: list[Series], caption: str
+    ) -> Chart:
+        return Chart(
+            name, title, "Time of day", y_title, series, caption, from_zero=True, x_ticks=self.ticks
+        )
 
 
 def _time_axis(result: Result) -> _Axis:
@@ -41,7 +45,10 @@ def _time_axis(result: Result) -> _Axis:
     days_s = DAY_S * math.ceil(end_s / _MOST_TICKS / DAY_S)
     step_s = next((step for step in steps_s if end_s / step <= _MOST_TICKS), days_s)
     times_s = np.arange(-start_s % step_s, end_s, step_s)
-    shown = [clock_text(seconds, end_s > DAY_S + 2 * HOUR_S) for seconds in wall_s(result.inputs, times_s)]
+    shown = [
+        clock_text(seconds, end_s > DAY_S + 2 * HOUR_S)
+        for seconds in wall_s(result.inputs, times_s)
+    ]
     return _Axis(end_s, dict(zip((times_s / HOUR_S).tolist(), shown, strict=True)))
 
 
@@ -146,15 +153,15 @@ def _rounds(rounds: pd.DataFrame, axis: _Axis) -> list[Chart]:
     if "gap" in means and means["gap"].notna().any():
         gaps = [Series("gap", time, means["gap"] * 100, "points")]
         title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
-        charts.append(
-            axis.chart("gap", title, y_title, gaps, ROUND_GAP_CAVEAT + thinned)
-        )
+        charts.append(axis.chart("gap", title, y_title, gaps, ROUND_GAP_CAVEAT + thinned))
     return charts
 
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
     quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) / 1000, 4)
-    names = [f"{word}\n{km[0]:.1f}–{km[-1]:.1f}" for word, km in zip(_QUARTERS, quarters, strict=True)]
+    names = [
+        f"{word}\n{km[0]:.1f}–{km[-1]:.1f}" for word, km in zip(_QUARTERS, quarters, strict=True)
+    ]
     shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
     return Chart(
         "served_by_length", "Served, by trip length", "Direct distance, by quarter (km)",

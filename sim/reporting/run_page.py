@@ -5,12 +5,12 @@ import tomllib
 import tomli_w
 
 from jitney.sim.plugins.registry import short_name
+from jitney.sim.records.atlas import make_atlas, street_credit
 from jitney.sim.records.cautions import idle_caution, without_remedy
+from jitney.sim.records.groups import breakdown, usual_sums, weakest
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
-from jitney.sim.records.atlas import make_atlas, street_credit
-from jitney.sim.records.groups import breakdown, usual_sums, weakest
 from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
 from jitney.sim.reporting.privacy import Shortener

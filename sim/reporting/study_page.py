@@ -6,13 +6,13 @@ import numpy as np
 
 from jitney.sim.records.cautions import without_remedy
 from jitney.sim.records.groups import weakest
-from jitney.sim.reporting.group_view import group_section
-from jitney.sim.reporting.plain_words import Speaker
-from jitney.sim.studies.design import label_of
 from jitney.sim.records.wording import HEADLINES, estimate_text
+from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
+from jitney.sim.reporting.plain_words import Speaker
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
+from jitney.sim.studies.design import label_of
 from jitney.sim.studies.outcome import Study, baseline_name
 
 _MOST_VARIANTS = 200
@@ -52,7 +52,11 @@ def study_page(study: Study) -> str:
         seed_count=runs["seed"].nunique(),
         tables=[part.tolist() for part in np.array_split(figures, parts) if len(part)],
         rows=[
-            (speak(label), label in _chosen(study), {n: estimate_text(n, cells.loc[label, n]) for n in figures})
+            (
+                speak(label),
+                label in _chosen(study),
+                {n: estimate_text(n, cells.loc[label, n]) for n in figures},
+            )
             for label in labels[:_MOST_VARIANTS]
         ],
         variant_count=len(labels),
@@ -67,7 +71,10 @@ def _chosen(study: Study) -> list[str]:
     if study.sizes is None:
         return []
     answers = study.sizes.dropna(subset="cars").sort_values("cars", kind="stable")
-    return [label_of({"label": a["label"], "fleet.count": a["cars"]}) for a in answers.to_dict("records")]
+    return [
+        label_of({"label": a["label"], "fleet.count": a["cars"]})
+        for a in answers.to_dict("records")
+    ]
 
 
 def _in_focus(study: Study) -> str | None:

@@ -38,9 +38,15 @@ def zone_map(atlas: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
     taken = [_Box(x - 13, y - 13, x + 13, y + 13) for x, y in atlas["depots"] + atlas["chargers"]]
     zones = []
     for row in (row for row in rows.to_dict("records") if row["group"] in places):
-        name = row["name"] if len(row["name"]) <= _LONGEST_NAME else f"{row['name'][: _LONGEST_NAME - 1]}…"
+        name = (
+            row["name"]
+            if len(row["name"]) <= _LONGEST_NAME
+            else f"{row['name'][: _LONGEST_NAME - 1]}…"
+        )
         share = f"{row['served_share']:.0%}" + "*" * row["small"]
-        box = _free_box(places[row["group"]]["middle"], max(len(name), 5), font, taken, atlas["size"])
+        box = _free_box(
+            places[row["group"]]["middle"], max(len(name), 5), font, taken, atlas["size"]
+        )
         taken += [box] if box else []
         colour = [colour for least, colour, _ in _CLASSES if row["served_share"] >= least][-1]
         zones.append(
@@ -49,7 +55,11 @@ def zone_map(atlas: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
             | {"title": f"{row['name']}: {share} of {row['requests']:,.0f} requests served"}
             | {"label": box and ((box.left + box.right) / 2, box.top + font)}
         )
-    km = max(k for k in (0.1, 0.2, 0.5, *np.outer([1, 10, 100], [1, 2, 5]).flat) if k * atlas["per_km"] <= SIZE / 4 or k == 0.1)
+    km = max(
+        k
+        for k in (0.1, 0.2, 0.5, *np.outer([1, 10, 100], [1, 2, 5]).flat)
+        if k * atlas["per_km"] <= SIZE / 4 or k == 0.1
+    )
     return atlas | {
         "view": f"{-_MARGIN} {-_MARGIN} {width} {height + 30}",
         "width_px": round(min(760, 800 * width / (height + 30))),
@@ -67,7 +77,10 @@ def _free_box(
     half_width, half_height = letters * font * _WIDEST_LETTER / 2, 1.25 * font
     x = min(max(middle[0], half_width - _MARGIN), size[0] + _MARGIN - half_width)
     for shift in (0, 1, -1):
-        y = min(max(middle[1] + shift * 1.6 * half_height, half_height - _MARGIN), size[1] + _MARGIN - half_height)
+        y = min(
+            max(middle[1] + shift * 1.6 * half_height, half_height - _MARGIN),
+            size[1] + _MARGIN - half_height,
+        )
         box = _Box(x - half_width, y - half_height, x + half_width, y + half_height)
         if not any(map(box.meets, taken)):
             return box

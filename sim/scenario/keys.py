@@ -36,7 +36,8 @@ class StopsSpec(Section):
     """Where riders get on and off, if not at their doors."""
 
     file: Source | None = None
-    """A table of stops, points as GeoJSON, GeoPackage or a shapefile, or a GTFS feed."""
+    """A table of stops, points as GeoJSON, GeoPackage or a shapefile, a GTFS feed, or MATSim's
+    transit schedule."""
     spacing_m: float | None = Field(default=None, gt=0)
     """Place stops this far apart along the streets. With neither key, every junction is one."""
     max_walk_m: NonNegativeFloat | None = None

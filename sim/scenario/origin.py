@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.installation import is_mine
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, named_file, fleet_files
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files, named_file
 
 if TYPE_CHECKING:
     from jitney.sim.scenario.keys import Scenario

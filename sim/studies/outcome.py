@@ -11,8 +11,8 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
 from jitney.sim.records.groups import COLUMNS
 from jitney.sim.studies.answer import answer
-from jitney.sim.studies.size_answer import size_answer
 from jitney.sim.studies.design import label_of
+from jitney.sim.studies.size_answer import size_answer
 from jitney.sim.studies.statistics import compare_variants
 from jitney.sim.studies.store import INDEX
 

@@ -13,8 +13,8 @@ from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
-from jitney.sim.records.cautions import study_cautions
 from jitney.sim.records.atlas import make_atlas
+from jitney.sim.records.cautions import study_cautions
 from jitney.sim.records.districts import zone_features
 from jitney.sim.records.groups import breakdown
 from jitney.sim.running import open_plugins
@@ -152,7 +152,9 @@ class Session(ExitStack):
 def _atlas(design: Design) -> dict[str, Any] | None:
     """The map of the first variant, if the others have the same places."""
     places = {
-        json.dumps([s.map, s.demand.zones, s.stops, s.charger, [k.depot for k in s.fleet]], default=repr)
+        json.dumps(
+            [s.map, s.demand.zones, s.stops, s.charger, [k.depot for k in s.fleet]], default=repr
+        )
         for s in (variant.scenario for variant in design.variants)
     }
     if len(places) > 1:

@@ -18,8 +18,12 @@ def size_answer(row: Mapping[Any, Any], currency: str | None) -> str:
     row = {name: value for name, value in row.items() if not pd.isna(value)}
     share = wording("served_share")._replace(digits=2)
     below = f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
-    if (missed := row.get("missed_below", "served")) != "served" and row["served_share_below"] >= row["target"]:
-        below += f" but fall short on {'the wait' if missed in WAITS else f'the worst {WORST[missed]}'}"
+    if (missed := row.get("missed_below", "served")) != "served" and row[
+        "served_share_below"
+    ] >= row["target"]:
+        below += (
+            f" but fall short on {'the wait' if missed in WAITS else f'the worst {WORST[missed]}'}"
+        )
     if "cars" not in row:
         return f"{row['label']} did not reach {_targets(row)} with the most cars tried: {below}."
     kinds = [f"{n:,} {name.removeprefix(KIND)}" for name, n in row.items() if name.startswith(KIND)]
@@ -63,7 +67,8 @@ def _cost(row: Mapping[Any, Any], currency: str | None) -> str:
     if "cost_per_ride" not in row:
         return ""
     cost, each, subsidy = (
-        wording(name, currency).text(row.get(name)) for name in ("cost", "cost_per_ride", "subsidy_per_ride")
+        wording(name, currency).text(row.get(name))
+        for name in ("cost", "cost_per_ride", "subsidy_per_ride")
     )
     needs_subsidy = row.get("subsidy_per_ride", 0) > 0
     return f" That fleet costs {cost}, or {each} a ride{f', of which {subsidy} is subsidy' * needs_subsidy}."

@@ -19,8 +19,8 @@ from jitney.sim.studies.design import (
 )
 from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
-from jitney.sim.studies.statistics import Estimate, estimate
 from jitney.sim.studies.size_answer import KIND
+from jitney.sim.studies.statistics import Estimate, estimate
 from jitney.sim.studies.targets import Standing, Targets, stand
 
 # The search gives up when this many times the cars gain less than this share.
@@ -36,7 +36,9 @@ def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
         variants = [search.with_cars(cars) for search, cars in probes]
         rows = pd.DataFrame(session.run(variants))
         for (search, cars), variant in zip(probes, variants, strict=True):
-            search.learn(cars, rows[rows["variant"] == variant.label], session.groups.get(variant.label))
+            search.learn(
+                cars, rows[rows["variant"] == variant.label], session.groups.get(variant.label)
+            )
     sizes = [search.answer() for search in searches]
     # The largest fleet that missed the target shows why more cars were needed.
     decisive = [
@@ -77,7 +79,10 @@ class _Search:
         elif groups is None or not runs["requests"].all():
             raise InputError("there are no requests to size a fleet for. Check the demand.")
         else:
-            self.requests, self.tried[cars] = runs["requests"].max(), stand(self.targets, runs, groups)
+            self.requests, self.tried[cars] = (
+                runs["requests"].max(),
+                stand(self.targets, runs, groups),
+            )
 
     def with_cars(self, cars: int) -> Variant:
         settings = self.variant.settings | {"fleet.count": cars}
@@ -94,7 +99,7 @@ class _Search:
         too_few, ample = self._beyond_noise()
         row: dict[str, Any] = {
             "label": self.variant.label,
-            "policy": short_name(self.variant.scenario.dispatch.policy), 
+            "policy": short_name(self.variant.scenario.dispatch.policy),
             "target": self.targets.served,
             "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
             "cars_below": below, "served_share_below": under.mean,
@@ -102,7 +107,9 @@ class _Search:
             "surely_too_few": too_few, "surely_enough": ample,
         }  # fmt: skip
         row |= {f"target_{name}": x for name, x in self.targets.stated.items() if name != "served"}
-        row["missed_below"] = missed and min(missed.margins, key=lambda name: missed.margins[name].mean)
+        row["missed_below"] = missed and min(
+            missed.margins, key=lambda name: missed.margins[name].mean
+        )
         row |= chosen.figures if chosen else dict.fromkeys(next(iter(self.tried.values())).figures)
         fleet = _resized(self.variant.scenario, enough).fleet if enough else []
         for number, kind in enumerate(fleet if len(fleet) > 1 else []):
@@ -128,9 +135,7 @@ class _Search:
 
     def _bracket(self) -> tuple[int, int | None]:
         """The most cars that missed the target, below the fewest that met it, if any did."""
-        enough = min(
-            (n for n, fleet in self.tried.items() if fleet.margin >= 0), default=None
-        )
+        enough = min((n for n, fleet in self.tried.items() if fleet.margin >= 0), default=None)
         return max((n for n in self.tried if enough is None or n < enough), default=0), enough
 
 

@@ -11,8 +11,8 @@ from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.progress import log
 from jitney.sim.records.folders import check_writable, json_bytes, read_stamped, stamp, write_file
-from jitney.sim.records.result import keep_given, load_run, write_run
 from jitney.sim.records.groups import usual_sums
+from jitney.sim.records.result import keep_given, load_run, write_run
 from jitney.sim.studies.jobs import Finished, Job
 
 INDEX = "study.json"

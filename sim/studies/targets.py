@@ -83,7 +83,9 @@ def stand(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Standin
                 )
             own = groups[(groups["by"] == by) & ~groups["small"] & (groups["group"] != NO_VALUE)]
             ends = own[["served_low", "served_high"]].min() if len(runs) > 1 else [float("nan")] * 2
-            margins[name] = _beyond(Estimate(len(runs), row["served_share"], *ends), targets.stated[name])
+            margins[name] = _beyond(
+                Estimate(len(runs), row["served_share"], *ends), targets.stated[name]
+            )
     return Standing(served, dict(sorted(margins.items())), figures)
 
 

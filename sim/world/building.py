@@ -87,7 +87,9 @@ class World:
 
     def describe(self) -> dict[str, Any]:
         """What was understood and what was dropped, as plain data."""
-        tally = self.demand.tally
+        tally, kinds = self.demand.tally, self.scenario.fleet
+        has_depot = np.repeat([bool(kind.depot) for kind in kinds], [kind.count for kind in kinds])
+        depots = sorted(set(self.cars["start"][has_depot]))
         return {
             "map": asdict(self.roads.report),
             "demand": vars(tally)
@@ -98,6 +100,7 @@ class World:
             **({"speeds": asdict(self.speeds)} if self.speeds else {}),
             **({"stops": self.terms.walks.report} if self.terms.walks else {}),
             **({"shifts": roster_report(self.shifts)} if self.shifts["returns"].any() else {}),
+            **({"depots": self.roads.ids[depots].tolist()} if depots else {}),
             **({"chargers": self.roads.ids[self.chargers.node].tolist()} if self.chargers else {}),
         }
 
