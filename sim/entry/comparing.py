@@ -106,7 +106,8 @@ def size(
     """Bisect on the number of cars until every target is met, for each policy.
 
     `served` is the least share of all requests, and `worst_hour` and `worst_zone` that in any hour
-    or zone; the waits are the most. The answers are in `sizes`. A mixed fleet keeps its proportions.
+    or zone; the waits are the most. The answers are in `sizes`. A mixed fleet keeps its
+    proportions.
     """
     targets = Targets(served, wait_mean_s, wait_p95_s, worst_hour, worst_zone)
     targets.check()

@@ -73,8 +73,9 @@ def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list
     elif by in requests:
         column = requests[by]
     else:
+        hint = suggest(by, ["hour", "zone", *requests.columns])
         raise InputError(
-            f"the requests have no column {by!r}. {suggest(by, ['hour', 'zone', *requests.columns])} "
+            f"the requests have no column {by!r}. {hint} "
             "A column of the trip file must be listed in demand.keep."
         )
     codes, values = pd.factorize(column, sort=True)

@@ -21,7 +21,7 @@ def wall_s(inputs: dict[str, Any], times_s: ArrayLike) -> Floats:
     times_s = np.asarray(times_s, np.float64)
     since_midnight_s = start.hour * HOUR_S + start.minute * 60 + start.second
     if not isinstance(start.tzinfo, ZoneInfo):
-        return times_s + since_midnight_s
+        return np.asarray(times_s + since_midnight_s)
     moments = pd.Timestamp(start.astimezone(UTC)) + pd.to_timedelta(times_s, "s")
     midnight = start.replace(hour=0, minute=0, second=0, tzinfo=None)
     shown = moments.tz_convert(start.tzinfo).tz_localize(None) - pd.Timestamp(midnight)

@@ -22,7 +22,8 @@ from jitney.sim.scenario.loading import load_scenario, to_toml
 from jitney.sim.traffic.speed_table import SPEEDS_FILE, speed_table
 
 RUN_FILES = {
-    "scenario.toml", "summary.json", "roads.npz", "zones.geojson", "inputs", "report.html", SPEEDS_FILE,
+    "scenario.toml", "summary.json", "roads.npz", "zones.geojson", "inputs",
+    "report.html", SPEEDS_FILE,
     *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
 }  # fmt: skip
 

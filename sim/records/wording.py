@@ -54,8 +54,8 @@ def _minutes(label: str) -> Wording:
 
 _STATISTICS = {"mean": "mean", "median": "median", "p95": "95th percentile"}
 _TIMES = {
-    "wait": "Wait", "travel_time": "Time in the car", "latency": "Whole journey (latency)", "delay": "Delay",
-    "walk": "Walk, both ends",
+    "wait": "Wait", "travel_time": "Time in the car", "latency": "Whole journey (latency)",
+    "delay": "Delay", "walk": "Walk, both ends",
 }  # fmt: skip
 GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
 _QUARTERS = ("shortest", "second", "third", "longest")

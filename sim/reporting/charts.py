@@ -85,7 +85,8 @@ class Chart:
         points = [np.column_stack((series.x, series.y)).astype(float) for series in self.series]
         every = np.concatenate(points)
         room = (np.nanmax(every, 0) - np.nanmin(every, 0)) * _MARK_ROOM
-        taken, kept = [], []
+        taken: list[Any] = []
+        kept = []
         for series, own in zip(self.series, points, strict=True):
             kept.append(list(series.marks or []))
             for k in np.flatnonzero(kept[-1]):

@@ -51,7 +51,7 @@ def setting(key: str, value: str) -> str:
     if re.fullmatch(r"[\d.]+", value):
         number = float(value)
         if re.sub(r"\.\d+\.", ".", key) in _COUNTED:
-            return f"{number:,g} {name.replace('s', '', 1) if number == 1 and key == 'fleet.count' else name}"
+            return f"{number:,g} {name}".replace("1 vehicles", "1 vehicle", int(number == 1))
         if unit == "s" and number >= 60:
             number, unit = number / 60, "min"
         return f"{name} {number:,.6g} {unit}".rstrip()

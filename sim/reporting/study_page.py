@@ -78,7 +78,7 @@ def _chosen(study: Study) -> list[str]:
 
 
 def _in_focus(study: Study) -> str | None:
-    """The variant whose hours and zones are shown: the chosen fleet, or else the one serving most."""
+    """Whose hours and zones are shown: the chosen fleet, or else the variant that serves most."""
     if study._groups.empty:
         return None
     best = study.runs.groupby("variant", sort=False)["served_share"].mean().idxmax()

@@ -27,9 +27,10 @@ def size_answer(row: Mapping[Any, Any], currency: str | None) -> str:
     if "cars" not in row:
         return f"{row['label']} did not reach {_targets(row)} with the most cars tried: {below}."
     kinds = [f"{n:,} {name.removeprefix(KIND)}" for name, n in row.items() if name.startswith(KIND)]
+    fleet = f"{row['cars']:,} cars" + f" ({listed(kinds)})" * (len(kinds) > 1)
     said = (
-        f"{row['label']} needs {row['cars']:,} cars{f' ({listed(kinds)})' * (len(kinds) > 1)} to serve "
-        f"{_targets(row)}: they serve {share.text(row['served_share'])}, and {below}"
+        f"{row['label']} needs {fleet} to serve {_targets(row)}: they serve "
+        f"{share.text(row['served_share'])}, and {below}"
     )
     return said + _evidence(row) + _cost(row, currency)
 
@@ -70,5 +71,5 @@ def _cost(row: Mapping[Any, Any], currency: str | None) -> str:
         wording(name, currency).text(row.get(name))
         for name in ("cost", "cost_per_ride", "subsidy_per_ride")
     )
-    needs_subsidy = row.get("subsidy_per_ride", 0) > 0
-    return f" That fleet costs {cost}, or {each} a ride{f', of which {subsidy} is subsidy' * needs_subsidy}."
+    subsidy = f", of which {subsidy} is subsidy" * int(row.get("subsidy_per_ride", 0) > 0)
+    return f" That fleet costs {cost}, or {each} a ride{subsidy}."
