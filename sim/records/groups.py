@@ -152,4 +152,5 @@ def weakest(groups: pd.DataFrame) -> str:
         row = worst(groups, by)
         if row is not None and (groups["by"] == by).sum() > 1 and row["served_share"] < 1:
             parts.append(f"{row['served_share']:.0%} {words.format(row['name'])}")
-    return f"The share served is lowest at {', and '.join(parts)}." if parts else ""
+    aside = " (small groups aside)" * bool(groups["small"].any())
+    return f"The lowest shares served{aside}: {'; '.join(parts)}." if parts else ""

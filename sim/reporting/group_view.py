@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jitney.sim.records.groups import SMALL
@@ -10,6 +11,7 @@ from jitney.sim.reporting.charts import Chart, Series
 from jitney.sim.reporting.zone_map import zone_map
 
 _MOST_ROWS = 25
+_MOST_TICKS = 6
 
 
 def hour_charts(groups: pd.DataFrame) -> list[Chart]:
@@ -17,22 +19,26 @@ def hour_charts(groups: pd.DataFrame) -> list[Chart]:
     hours = groups[groups["by"] == "hour"]
     if len(hours) < 2:
         return []
-    names = list(hours["name"] + hours["small"].map({True: "*", False: ""}))
-    caption = "By the hour for which the ride was wanted. Bars are 95% intervals."
-    caption += f" * marks an hour with under {SMALL} requests." * bool(hours["small"].any())
+    names, is_small = list(hours["name"]), hours["small"].to_numpy()
+    first = int(names[0][:2])
+    x = np.array([(int(name[:2]) - first) % 24 for name in names])
+    ticks = {
+        float(k): f"{(first + k) % 24:02}:00"
+        for k in range(0, x.max() + 1, x.max() // _MOST_TICKS + 1)
+    }
+    caption = "By the hour in which the ride was wanted. Bars are 95% intervals."
 
     def chart(name: str, title: str, unit: str, scale: float, *columns: str) -> Chart:
-        mean, low, high = (scale * hours[column] for column in columns)
-        series = Series(title, names, mean, "curve", y_error=high - mean, y_below=mean - low)
+        mean, low, high = (scale * hours[column].to_numpy() for column in columns)
+        series = [
+            Series(title, x, mean, "curve", y_error=high - mean, y_below=mean - low, labels=names)
+        ]
+        if is_small.any():
+            series.append(Series(f"under {SMALL} requests", x[is_small], mean[is_small], "points"))
         return Chart(
-            name,
-            f"{title}, by hour",
-            "Hour (from)",
-            f"{title} ({unit})",
-            [series],
-            caption,
-            from_zero=True,
-        )
+            name, f"{title}, by hour", "Hour (its start)", f"{title} ({unit})", series, caption,
+            from_zero=True, x_ticks=ticks,
+        )  # fmt: skip
 
     return [
         chart("served_by_hour", "Served", "%", 100, "served_share", "served_low", "served_high"),

@@ -60,15 +60,22 @@ def setting(key: str, value: str) -> str:
 
 
 class Speaker:
-    """Rewrites text in which these keys stand, alone or with `=` and a value."""
+    """Rewrites text in which these keys stand, alone or with `=` and a value.
 
-    def __init__(self, keys: Iterable[str]) -> None:
+    The label of the `only` policy in a sizing tells the reader nothing, and is left out.
+    """
+
+    def __init__(self, keys: Iterable[str], only: str | None = None) -> None:
+        self._only = only
         dotted = sorted({key for key in keys if "." in key or "_" in key}, key=len, reverse=True)
         self._pattern = re.compile(
             rf"(?<![\w.])({'|'.join(map(re.escape, dotted)) or '$^'})\b{_VALUE}"
         )
 
     def __call__(self, text: str) -> str:
+        if self._only:
+            text = text.replace(f"{self._only}, fleet.count=", "fleet.count=")
+            text = re.sub(rf"^{re.escape(self._only)}(?= needs| did not)", "The service", text)
         return self._pattern.sub(self._spoken, text)
 
     @staticmethod

@@ -65,8 +65,12 @@ def run_charts(result: Result) -> list[Chart]:
         charts.append(_occupancy(result, axis))
     if (result.duties["kind"] != "shift").any():
         charts.append(_duties(result.duties, axis))
-    if len(result.rounds):
-        charts += _rounds(result.rounds, axis)
+    # The first round answers all that was booked before the run, which would dwarf the rest.
+    rounds = result.rounds[
+        (result.rounds["time_s"] > 0) | (not result.scenario.service.confirm_bookings)
+    ]
+    if len(rounds):
+        charts += _rounds(rounds, axis)
     if len(requests) >= 4:
         charts.append(_by_length(result, requests))
     return charts

@@ -46,7 +46,11 @@ def run_page(result: Result) -> str:
         weakest=weakest(groups),
         where=where,
         figures=figures,
-        headlines=[name for name in HEADLINES if name in figures],
+        headlines=[
+            name
+            for name in HEADLINES
+            if name in figures and not (name == "profit" and (figures[name] or 0) < 0)
+        ],
         charts=charts,
         run=data
         | {

@@ -121,7 +121,7 @@ def _trade_off(study: Study) -> Chart:
         f"lowers both. {_interval_note(study)}"
     )
     if series[0].marks and others[0] not in named:
-        caption += f" The numbers are {others[0]}."
+        caption += f" Points are marked with {others[0]}."
     titles = wording("fleet_travel_time_s").title, wording("latency_mean_s").title
     return Chart(
         "trade_off", "Driving against the riders' time", *titles, series, caption, named=True

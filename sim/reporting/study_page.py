@@ -23,7 +23,8 @@ def study_page(study: Study) -> str:
     """The page as text."""
     study = without_folders(study)
     sections, runs = study_charts(study), study.runs
-    speak = Speaker([*study.axes, *study._setup["shared"]])
+    is_alone = study.sizes is not None and len(study.sizes) == 1
+    speak = Speaker([*study.axes, *study._setup["shared"]], runs["label"][0] if is_alone else None)
     ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
     labels = list(ordered["variant"].unique())
     figures = [name for name in HEADLINES if name in runs]
@@ -33,6 +34,9 @@ def study_page(study: Study) -> str:
     where = group_section(study._atlas, groups)
     parts = max(1, -(-len(figures) // _MOST_COLUMNS))
     answer, *findings = (speak(without_remedy(finding)) for finding in study._findings)
+    if is_alone:  # its first sentence is the headline
+        answer, *rest = answer.replace(". ", ".\n", 1).split("\n", 1)
+        findings = rest + findings
     return render(
         "study.html",
         [*chain.from_iterable(sections.values()), *where["hours"]],

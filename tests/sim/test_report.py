@@ -84,13 +84,15 @@ def test_a_runs_page_shows_its_summary_and_keeps_text_as_text(show, result, widt
     }
     assert shown.keys() == result.summary.keys()
     for name, text in shown.items():
-        scale = {"%": 100, "h": 1 / 3600, "km": 1 / 1000}.get(re.sub(r"[-\d,. ]", "", text), 1)
+        scale = {"%": 100, "min": 1 / 60, "h": 1 / 3600, "km": 1 / 1000}.get(
+            re.sub(r"[-\d,. ]", "", text), 1
+        )
         decimals = len(re.search(r"\.(\d*)|$", text)[1] or "")
         assert number(text) == pytest.approx(
             result.summary[name] * scale, abs=0.51 / 10**decimals
         ), name
     for title in page.locator(".xtitle, .ytitle").all_text_contents():
-        assert "(" in title or title in ("Cars", "Requests")
+        assert "(" in title or title in ("Cars", "Requests", "Time of day")
 
 
 def test_the_replay_moves_zooms_and_matches_the_records(show, result):
@@ -164,17 +166,21 @@ def swept():
 @pytest.mark.parametrize("width", [1200, 380])
 def test_a_studys_page(show, swept, width):
     page = show(swept, width)
-    assert " ".join(page.locator(".answer, .finding").all_inner_texts()) == swept.answer
+    assert " ".join(page.locator(".answer, .finding").all_inner_texts()) == swept.answer.replace(
+        "fleet.count", "the number of vehicles"
+    )
+    assert "fleet.count" not in page.inner_text("main")
     assert "In all 2 settings, <i>pool</i> leads" in swept.answer
-    assert "dispatch.policy=nearest" in page.inner_text("table.text")
+    assert "dispatch.policy=nearest" in page.text_content("table.text")
     assert page.locator("main b, main i").count() == 0
     assert {HOSTILE, "<i>pool</i>"} <= set(page.locator(".legendtext").all_text_contents())
     assert page.locator("h2").all_inner_texts() == [
         "Figures",
+        "Service by zone",
         "Differences",
         "The trade-off",
-        "By fleet.count",
-        "What was simulated",
+        "By vehicles",
+        "For the modeller",
     ]
     shown = [number(text) for text in page.locator("[data-figure=served_share]").all_inner_texts()]
     means = swept.runs.groupby("variant", sort=False).served_share.mean()
@@ -185,6 +191,58 @@ def test_a_studys_page(show, swept, width):
 def test_pages_of_one_seed_and_of_a_sizing(show):
     assert "one seed" in show(compare(TOWN, "ta,batch", workers=1)).inner_text(".answer")
     assert "cars to serve 80%" in show(size(TOWN, served=0.8, workers=1)).inner_text(".answer")
+
+
+PRICED = {
+    "demand": {"start": "08:20", "duration_s": 6000, "booked_share": 0.3, "wheelchair_share": 0.1},
+    "stops.spacing_m": 300,
+    "prices": {"currency": "<i>kr", "cost_per_day": 1e6, "fare_per_ride": 3, "co2_g_per_km": 90},
+    "fleet": {"wheelchair_places": 1, "depot": 27},
+}
+
+
+def test_a_council_can_read_a_sizing(show):
+    page = show(size(TOWN, PRICED, served=0.9, seeds=2, workers=1), 1366)
+    text = page.inner_text("main")
+    assert text.count("(chosen)") == 3 and "Subsidy per ride (<i>kr)" in text
+    assert not re.search(r"\w\.\w+=|\d s\b|currency|batch,", text)
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll')].every((e) => e.scrollWidth <= e.clientWidth)"
+    )
+    for plot in ("fleet_choice", "served_by_hour"):
+        assert (
+            max(map(number, page.locator(f"[data-plot={plot}] .ytick").all_text_contents())) <= 100
+        )
+    boxes = [
+        shapely.box(b["x"], b["y"], b["x"] + b["width"], b["y"] + b["height"])
+        for b in (name.bounding_box() for name in page.locator(".zones .name").all())
+    ]
+    assert len(boxes) > 10 and shapely.union_all(boxes).area == pytest.approx(
+        sum(shapely.area(boxes))
+    )
+    assert page.locator("svg .depot").count() == 1 and page.locator("svg .stop").count() > 5
+
+
+def test_the_replay_tells_the_time_of_day_and_shows_duties(show):
+    shift = {"start": "06:00", "end": "10:00", "break_s": 1800}
+    fleet = {
+        "count": 2,
+        "depot": 0,
+        "shifts": [shift],
+        "battery_kwh": 10,
+        "kwh_per_km": 1,
+        "start_charge": 0.1,
+    }
+    sections = {"fleet": fleet, "charger": {"at": 0, "kw": 7}, "demand": {"start": "06:00"}}
+    scenario, trips = street([(9.5 * 3600, 0, 1)], **sections)
+    page = show(run(scenario, trips=trips))
+    for time_s, clock, words in (
+        (600, "06:10:00", "1 queuing for a plug. 1 charging"),
+        (4230, "07:10:30", "1 on a break"),
+    ):
+        page.fill("#time", str(time_s))
+        picture(page)
+        assert page.inner_text("#clock") == clock and words in page.inner_text("#counts")
 
 
 def test_matplotlib_figures(result, swept):
@@ -215,7 +273,9 @@ def test_a_policy_keeps_its_colour_through_a_page():
 def test_geojson_follows_the_streets(result, tmp_path):
     path = routes_geojson(result, tmp_path / "routes.geojson")
     features, nodes = json.loads(path.read_text())["features"], village(6).nodes
-    assert [feature["properties"] for feature in features] == result.legs.to_dict("records")
+    assert [feature["properties"] for feature in features] == result.legs.drop(
+        columns="battery_kwh"
+    ).to_dict("records")
     for feature in features:
         leg, line = feature["properties"], shapely.geometry.shape(feature["geometry"])
         for end, point in (("origin", line.coords[0]), ("destination", line.coords[-1])):
