@@ -100,7 +100,11 @@ class Roads:
     @classmethod
     def load(cls, path: Path) -> "Roads":
         """Read a file that holds an `archive`."""
-        content = path.read_bytes()
+        return cls.of(path.read_bytes())
+
+    @classmethod
+    def of(cls, content: bytes) -> "Roads":
+        """Read an `archive`."""
         with np.load(io.BytesIO(content), allow_pickle=False) as saved:
             roads = cls(
                 edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),

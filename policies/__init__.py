@@ -1,14 +1,76 @@
-"""One round in, one plan out. The names here are all that a user's policy needs."""
+"""One round in, one plan out. The names here are the public ones, and load on first use."""
 
-from jitney.policies.charging.outlook import ChargingOutlook, ChargingStrategy
-from jitney.policies.checking import check_plan
-from jitney.policies.empty_cars.groups import best_routes
-from jitney.policies.plan import Plan, Policy, PolicyError
-from jitney.policies.rebalancing.outlook import Outlook, Rebalancer
-from jitney.policies.round import Round
-from jitney.policies.tables import Cars, Requests
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jitney.policies.charging.outlook import ChargingOutlook, ChargingStrategy
+    from jitney.policies.charging.slack import Slack
+    from jitney.policies.charging.threshold import Threshold
+    from jitney.policies.checking import check_plan
+    from jitney.policies.empty_cars.groups import best_routes
+    from jitney.policies.empty_cars.nearest import Nearest
+    from jitney.policies.en_route.batch import Batch
+    from jitney.policies.en_route.insertion import Insertion
+    from jitney.policies.en_route.offering import Insertions
+    from jitney.policies.en_route.reopt import Reopt
+    from jitney.policies.exact.optimal import Optimal
+    from jitney.policies.offers.logit import Logit
+    from jitney.policies.offers.offers import Choice, Offers, Pricing
+    from jitney.policies.paper.ca import Combined
+    from jitney.policies.paper.ma import MatchAndAssign
+    from jitney.policies.paper.ta import Transportation
+    from jitney.policies.places import Places
+    from jitney.policies.plan import Plan, Policy, PolicyError
+    from jitney.policies.rebalancing.forecast import Forecast
+    from jitney.policies.rebalancing.outlook import Outlook, Rebalancer
+    from jitney.policies.rebalancing.reactive import Reactive
+    from jitney.policies.refining.refined import Refined
+    from jitney.policies.round import Round
+    from jitney.policies.tables import Cars, Requests
 
 __all__ = [
-    "Cars", "ChargingOutlook", "ChargingStrategy", "Outlook", "Plan", "Policy", "PolicyError",
-    "Rebalancer", "Requests", "Round", "best_routes", "check_plan",
+    "Batch", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice", "Combined", "Forecast",
+    "Insertion", "Insertions", "Logit", "MatchAndAssign", "Nearest", "Offers", "Optimal", "Outlook",
+    "Places", "Plan", "Policy", "PolicyError", "Pricing", "Reactive", "Rebalancer", "Refined",
+    "Reopt", "Requests", "Round", "Slack", "Threshold", "Transportation", "best_routes",
+    "check_plan",
 ]  # fmt: skip
+
+_HOMES = {
+    "charging.outlook": ("ChargingOutlook", "ChargingStrategy"),
+    "charging.slack": ("Slack",),
+    "charging.threshold": ("Threshold",),
+    "checking": ("check_plan",),
+    "empty_cars.groups": ("best_routes",),
+    "empty_cars.nearest": ("Nearest",),
+    "en_route.batch": ("Batch",),
+    "en_route.insertion": ("Insertion",),
+    "en_route.offering": ("Insertions",),
+    "en_route.reopt": ("Reopt",),
+    "exact.optimal": ("Optimal",),
+    "offers.logit": ("Logit",),
+    "offers.offers": ("Choice", "Offers", "Pricing"),
+    "paper.ca": ("Combined",),
+    "paper.ma": ("MatchAndAssign",),
+    "paper.ta": ("Transportation",),
+    "places": ("Places",),
+    "plan": ("Plan", "Policy", "PolicyError"),
+    "rebalancing.forecast": ("Forecast",),
+    "rebalancing.outlook": ("Outlook", "Rebalancer"),
+    "rebalancing.reactive": ("Reactive",),
+    "refining.refined": ("Refined",),
+    "round": ("Round",),
+    "tables": ("Cars", "Requests"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,39 +6,23 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, compiled, hot
 from jitney.maps.lookup import Lookup
-from jitney.policies import rule
+from jitney.policies.faults import (
+    ABANDONED,
+    CAR_TWICE,
+    LEFT_ON_BOARD,
+    STOP_COUNT,
+    TO_FORGIVE,
+    TOO_MANY,
+    TWO_CARS,
+    UNKNOWN_CAR,
+    UNKNOWN_REQUEST,
+    describe,
+)
 from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.present import lay_out, lay_out_present
 from jitney.policies.round import Objective, Round
 from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s, time_backward
-
-(
-    _UNKNOWN_CAR, _CAR_TWICE, _UNKNOWN_REQUEST, _TWO_CARS, _STOP_COUNT, _LEFT_ON_BOARD, _ABANDONED,
-    _TOO_MANY, _TO_FORGIVE,
-) = range(100, 109)  # fmt: skip
-_FAULTS = {
-    _UNKNOWN_CAR: "car {car} is not in this round",
-    _CAR_TWICE: "car {car} gets two routes",
-    _UNKNOWN_REQUEST: "the route of car {car} lists request {request}, which is not in this round",
-    _TWO_CARS: "request {request} is in the route of car {car} and also in another car's",
-    _STOP_COUNT: "the route of car {car} must list request {request} twice (pick-up, then "
-    "drop-off), or once if the rider is on board",
-    _LEFT_ON_BOARD: "request {request} is on board car {car} and must be dropped off by it",
-    _ABANDONED: "request {request} was accepted by car {car} and is now in no route",
-    _TOO_MANY: "car {car} gets more than requests_per_car requests",
-    _TO_FORGIVE: "car {car} already has too few seats or places for request {request}",
-    rule.TOO_FEW_SEATS: "car {car} has too few seats when it picks up request {request}",
-    rule.TOO_FEW_PLACES: "car {car} has too few wheelchair places for request {request}",
-    rule.NOT_EMPTY: "car {car} has riders on board during a duty",
-    rule.OUT_OF_RANGE: "car {car} would drive beyond its range; keep within cars.range_s",
-    rule.LATE_PICKUP: "car {car} picks up request {request} later than promised",
-    rule.LATE_DROPOFF: "car {car} drops off request {request} later than promised",
-    rule.LATE_FOR_NEXT: "car {car} would not reach its next_node by next_by_s",
-    rule.LONG_RIDE: "car {car} keeps request {request} on board for longer than its max_ride_s",
-    rule.LONG_HALT: "car {car} keeps riders on board waiting for request {request}",
-}
-
 
 TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s")])
 """Of a stop, as under the rule. Only `start_s` is filled in a plain round."""
@@ -74,20 +58,21 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
         round.arrays, plan.cars, first, plan.stops, most_stops
     )
     timing, totals_s = np.zeros(len(plan.stops), TIMING), np.zeros(2)
+    arrays, (inside, room) = round.arrays, round.working_memory(lengths.max(initial=0))
 
     def drive(arrays: RoundArrays) -> tuple[int, int, int]:
         return _drive_plan(
             round.times.lookup, _with_choices(round, arrays, plan), plan.cars, first, plan.stops,
-            *round.working_memory(lengths.max(initial=0)), timing, totals_s,
+            inside, room, timing, totals_s,
         )  # fmt: skip
 
     if not fault:
-        fault, car, request = drive(round.arrays)
-    if fault == _TO_FORGIVE:
+        fault, car, request = drive(arrays)
+    if fault == TO_FORGIVE:
         round.forgive(arrays := round.as_promised(), plan.cars)
         fault, car, request = drive(arrays)
     if fault:
-        raise PolicyError(_FAULTS[fault].format(car=car, request=request))
+        raise PolicyError(describe(round, arrays, plan, fault, car, request, room))
     return Outcome(assigned, *totals_s.tolist()), timing
 
 
@@ -118,15 +103,15 @@ def _find_mixup(
     for k in range(len(cars)):
         car = cars[k]
         if not 0 <= car < len(replanned):
-            return _UNKNOWN_CAR, car, 0, 0
+            return UNKNOWN_CAR, car, 0, 0
         if replanned[car]:
-            return _CAR_TWICE, car, 0, 0
+            return CAR_TWICE, car, 0, 0
         replanned[car] = True
         for request in stops[first[k] : first[k + 1]]:
             if not 0 <= request < len(listed):
-                return _UNKNOWN_REQUEST, car, request, 0
+                return UNKNOWN_REQUEST, car, request, 0
             if new_car[request] != NO_CAR and new_car[request] != car:
-                return _TWO_CARS, car, request, 0
+                return TWO_CARS, car, request, 0
             new_car[request] = car
             listed[request] += 1
     assigned = 0
@@ -134,19 +119,19 @@ def _find_mixup(
         old, new = rider["car"], new_car[request]
         displaced = old != NO_CAR and replanned[old]
         if rider["on_board"] and new != old and (displaced or new != NO_CAR):
-            return _LEFT_ON_BOARD, old, request, 0
+            return LEFT_ON_BOARD, old, request, 0
         if new == NO_CAR:
             if displaced:
-                return _ABANDONED, old, request, 0
+                return ABANDONED, old, request, 0
         elif listed[request] != (1 if rider["on_board"] else 2):
-            return _STOP_COUNT, new, request, 0
+            return STOP_COUNT, new, request, 0
         elif old == NO_CAR:
             assigned += 1
         elif not displaced:
-            return _TWO_CARS, new, request, 0
+            return TWO_CARS, new, request, 0
     for k in range(len(cars)):
         if first[k + 1] - first[k] > most_stops:
-            return _TOO_MANY, cars[k], 0, 0
+            return TOO_MANY, cars[k], 0, 0
     return ALLOWED, 0, 0, assigned
 
 
@@ -167,7 +152,7 @@ def _drive_plan(
             look_up_drives(lookup, car, stops)
         fault, at = follow(lookup, car, stops, round.board_together, TOLERANCE_S)
         if fault:
-            return _TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
+            return TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
         driving_s, latency_s = costs(stops)
         totals_s[0] += -driving_s if is_old else driving_s
         totals_s[1] += -latency_s if is_old else latency_s

@@ -15,6 +15,7 @@ from jitney.maps.compiled import Floats, Ints, Records, frozen
 from jitney.maps.travel_times import TravelTimes
 from jitney.policies.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
 from jitney.policies.packing import pack_cars, pack_riders
+from jitney.policies.places import Places
 from jitney.policies.present import forgive
 from jitney.policies.rule import STOP
 from jitney.policies.tables import Cars, Requests
@@ -48,6 +49,7 @@ class Round:
     longest_halt_s: float = np.inf  # with riders on board, for somebody who is not there yet
     choices: Requests | None = None  # other stops for waiting requests, whose positions are `id`
     walk_weight: float = 0.0  # the worth of a second's walk, in seconds of the objective
+    places: Places | None = None
     # Fields of RIDER and CAR that only the engine's own rounds have.
     rider_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)

@@ -12,17 +12,19 @@ if TYPE_CHECKING:
     from jitney.sim.entry.catalogue import init, policies
     from jitney.sim.entry.comparing import compare, size, study
     from jitney.sim.records.result import Result, load_run
+    from jitney.sim.records.saved_round import load_round
     from jitney.sim.reporting.exports import figures, report, routes_geojson
-    from jitney.sim.running import Check, check, run
+    from jitney.sim.running import Check, check, run, start
     from jitney.sim.scenario.keys import Scenario
     from jitney.sim.scenario.loading import load_scenario
     from jitney.sim.static.solving import Solution, solve
+    from jitney.sim.stepping import Run
     from jitney.sim.studies.outcome import Study, load_study
 
 __all__ = [
-    "Check", "InputError", "Result", "Scenario", "Solution", "Study", "breakdown", "check",
-    "compare", "figures", "init", "load_run", "load_scenario", "load_study", "policies", "report",
-    "routes_geojson", "run", "size", "solve", "study",
+    "Check", "InputError", "Result", "Run", "Scenario", "Solution", "Study", "breakdown", "check",
+    "compare", "figures", "init", "load_round", "load_run", "load_scenario", "load_study",
+    "policies", "report", "routes_geojson", "run", "size", "solve", "start", "study",
 ]  # fmt: skip
 
 _HOMES = {
@@ -31,7 +33,9 @@ _HOMES = {
     "sim.entry.catalogue": ("init", "policies"),
     "sim.records.result": ("Result", "load_run"),
     "sim.reporting.exports": ("figures", "report", "routes_geojson"),
-    "sim.running": ("Check", "check", "run"),
+    "sim.running": ("Check", "check", "run", "start"),
+    "sim.stepping": ("Run",),
+    "sim.records.saved_round": ("load_round",),
     "sim.scenario.keys": ("Scenario",),
     "sim.scenario.loading": ("load_scenario",),
     "sim.static.solving": ("Solution", "solve"),

@@ -1,6 +1,6 @@
 """One run, and the check that comes before it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,24 +8,21 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.compiling.kernel import small_job
 from jitney.policies.charging.outlook import ChargingStrategy
+from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
-from jitney.sim.engine.simulation import Simulation
+from jitney.sim.engine.rounds import Plugins
 from jitney.sim.plugins.imports import own_imports
-from jitney.sim.plugins.registry import CHARGING, FAMILIES, POLICIES, REBALANCERS
-from jitney.sim.progress import progress_bar, warn
-from jitney.sim.records.cautions import idle_caution
-from jitney.sim.records.districts import zone_features
+from jitney.sim.plugins.registry import FAMILIES
+from jitney.sim.progress import warn
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import RUN_FILES, Result
-from jitney.sim.records.summary import summarise
-from jitney.sim.records.tables import make_tables
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike
-from jitney.sim.world.building import World, build_world, input_hashes
+from jitney.sim.stepping import Run
+from jitney.sim.world.building import build_world
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +40,10 @@ def run(
     overrides: Overrides | None = None,
     *,
     policy: str | Policy | None = None,
+    rebalancer: str | Rebalancer | None = None,
+    charging: str | ChargingStrategy | None = None,
+    pricing: str | Pricing | None = None,
+    choice: str | Choice | None = None,
     graph: Graph | None = None,
     trips: pd.DataFrame | None = None,
     out: str | Path | None = None,
@@ -51,20 +52,42 @@ def run(
 ) -> Result:
     """Simulate a scenario, and save the result if `out` names a folder.
 
-    `policy`, `graph` and `trips` take the place of the scenario's policy, map and trip file.
+    The plug-ins, as names or objects, and `graph` and `trips` take the place of the scenario's.
     """
-    named, instance = policy_override(policy)
+    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice)
     scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
     if out is not None:
         check_free(Path(out), RUN_FILES, overwrite)
-    with open_plugins(scenario, instance) as plugins:
+    with open_plugins(scenario, given) as plugins:
         world = build_world(scenario)
         warn(world.warnings)
-        result = simulate(world, *plugins, progress=progress)
+        result = Run(world, plugins).result(progress=progress)
     warn(result.inputs["warnings"][len(world.warnings) :])
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result
+
+
+def start(
+    scenario: ScenarioLike,
+    overrides: Overrides | None = None,
+    *,
+    even: bool = False,
+    policy: str | Policy | None = None,
+    rebalancer: str | Rebalancer | None = None,
+    charging: str | ChargingStrategy | None = None,
+    pricing: str | Pricing | None = None,
+    choice: str | Choice | None = None,
+    graph: Graph | None = None,
+    trips: pd.DataFrame | None = None,
+) -> Run:
+    """A run that the caller advances. If `even`, it also stops at rounds in which nobody waits."""
+    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice)
+    scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
+    with open_plugins(scenario, given) as plugins:
+        world = build_world(scenario)
+    warn(world.warnings)
+    return Run(world, plugins, even=even, own_code=own_code(scenario))
 
 
 def check(
@@ -98,45 +121,38 @@ def check(
 
 def policy_override(policy: str | Policy | None) -> tuple[Overrides, Policy | None]:
     """The override that names a policy, and the policy itself if it is an object."""
-    if policy is None or isinstance(policy, str):
-        return {"dispatch.policy": policy} if policy else {}, None
-    instance = policy() if isinstance(policy, type) else policy
-    return {"dispatch.policy": f"<{type(instance).__name__}>"}, instance
+    named, given = _plugin_overrides(policy)
+    return named, given.get("policy")
+
+
+def _plugin_overrides(*plugins: Any) -> tuple[Overrides, dict[str, Any]]:
+    """The same for one of each family, in their order."""
+    named: dict[str, str] = {}
+    given = {}
+    for (role, family), plugin in zip(FAMILIES.items(), plugins, strict=False):
+        if isinstance(plugin, str):
+            named |= {family.key: plugin} if plugin else {}
+        elif plugin is not None:
+            given[role] = plugin() if isinstance(plugin, type) else plugin
+            named[family.key] = f"<{type(given[role]).__name__}>"
+    return named, given
+
+
+def own_code(scenario: Scenario) -> list[str]:
+    return [where for kind in FAMILIES.values() for where in kind.own_code(kind.chosen(scenario))]
 
 
 @contextmanager
 def open_plugins(
-    scenario: Scenario, policy: Policy | None = None, *, fresh: bool = False
-) -> Iterator[tuple[Policy, Rebalancer, ChargingStrategy]]:
-    """A new policy, unless one is given, and new strategies. See `own_imports` for `fresh`."""
-    dispatch = scenario.dispatch
-    wheres = [
-        where for key, kind in FAMILIES.items() for where in kind.own_code(getattr(dispatch, key))
-    ]
-    with own_imports(wheres, fresh=fresh):
-        yield (
-            POLICIES.create(dispatch.policy, dispatch.options) if policy is None else policy,
-            REBALANCERS.create(dispatch.rebalancing, dispatch.rebalancing_options),
-            CHARGING.create(dispatch.charging, dispatch.charging_options),
+    scenario: Scenario, given: Mapping[str, Any] | None = None, *, fresh: bool = False
+) -> Iterator[Plugins]:
+    """New ones, but for those `given` by role. See `own_imports` for `fresh`."""
+    with own_imports(own_code(scenario), fresh=fresh):
+        yield Plugins(
+            *(
+                family.create(family.chosen(scenario), family.options(scenario))
+                if (given or {}).get(role) is None
+                else (given or {})[role]
+                for role, family in FAMILIES.items()
+            )
         )
-
-
-def simulate(
-    world: World, policy: Policy, rebalancer: Rebalancer, charging: ChargingStrategy,
-    progress: bool = False, runs: int = 1,
-) -> Result:  # fmt: skip
-    """Run a prepared world, as one of this many `runs`."""
-    scenario = world.scenario
-    inputs = world.describe() | {"hashes": input_hashes(scenario)}
-    simulation = Simulation(world, policy, rebalancer, charging)
-    with (
-        small_job(world.is_small(runs)),
-        progress_bar(scenario.name, len(world.requests), progress) as advance,
-    ):
-        simulation.run(advance)
-    tables = make_tables(simulation)
-    summary = summarise(tables, scenario)
-    if caution := idle_caution(summary, scenario.dispatch.rebalancing):
-        inputs["warnings"] = [*world.warnings, caution]
-    zones = zone_features(world.demand.zones, world.roads)
-    return Result(scenario, *tables, summary, inputs, world.roads, zones)

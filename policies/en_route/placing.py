@@ -187,3 +187,15 @@ def price(lookup: Lookup, schedules: Schedules, car: int, request: int, limit: f
         if place.cost < best.cost:
             best = place
     return best
+
+
+@inlined
+def time_place(
+    lookup: Lookup, schedules: Schedules, car: int, request: int, place: Place
+) -> tuple[float, float]:
+    """When the rider would be picked up there, and dropped off."""
+    route, p, d = schedules.routes[car], place.pickup_after, place.dropoff_after
+    rows = schedules.stops[route["first"] : route["first"] + route["length"] + 1]
+    rider, trial = record_of(schedules, request, place.option), schedules.trial[: len(rows) + 1]
+    _try(lookup, schedules.round, car, rows, rider, request, p, d, trial)
+    return trial[p]["start_s"], trial[d + 1]["start_s"]

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from jitney.maps.compiled import Bools, Floats, Ints
 from jitney.maps.travel_times import TravelTimes
+from jitney.policies.places import Places
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,7 @@ class Outlook:
     idle: Bools  # it has no riders and is not being moved
     new_origins: Ints  # of the requests for which this was the first round
     new_unserved: Bools  # which of those got no car
+    places: Places | None = None
 
 
 class Rebalancer(Protocol):

@@ -20,6 +20,10 @@ def pool(round: Round, requests: Ints, effort: float) -> Ints:
         stops=np.empty(0, np.int64),
         static=True,
         choices=None,
+        car_extras={
+            name: np.broadcast_to(values, len(round.cars))[cars]
+            for name, values in round.car_extras.items()
+        },
     )
     groups = no_groups(round)
     for car, route in Reopt(effort=effort).plan(alone).routes.items():

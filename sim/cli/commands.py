@@ -50,6 +50,11 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 _POLICIES_HELP = 'Names with commas; with a label and options: "quick=reopt(effort=0.2)".'
 
 
+def examples(*lines: str) -> str:
+    """For the end of a command's help. A backspace keeps the lines as they are."""
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -67,7 +72,11 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(
+    epilog=examples(
+        "jitney run helsinki --report", "jitney run town --set fleet.count=8 --out eight-vans"
+    )
+)
 def run(
     scenario: Scenario,
     settings: Settings = None,
@@ -98,7 +107,12 @@ def run(
         display.say(f"Report: {sim.report(result, out / 'report.html')}")
 
 
-@app.command()
+@app.command(
+    epilog=examples(
+        "jitney compare helsinki --policies ca,batch --seeds 5",
+        "jitney compare grid --policies batch,mine.py:MyPolicy",
+    )
+)
 def compare(
     scenario: Scenario,
     policies: Annotated[str, Option(help=_POLICIES_HELP)] = "ma,ta,ca",
@@ -120,10 +134,10 @@ def compare(
     _conclude(found, out)
 
 
-@app.command()
+@app.command(epilog=examples("jitney study fares", "jitney study sweep.toml --dry-run"))
 def study(
     file: Annotated[
-        str, Argument(help="A TOML file, or balance, speeds, round-length or fleet-size.")
+        str, Argument(help="A TOML file, or balance, speeds, round-length, fleet-size or fares.")
     ],
     seeds: Annotated[int | None, Option(min=1, help="In place of the file's seeds.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Check and list the variants only.")] = False,
@@ -144,7 +158,7 @@ def study(
     display.show_plan(found) if dry_run else _conclude(found, out)
 
 
-@app.command()
+@app.command(epilog=examples("jitney size town --served 0.9 --worst-hour 0.8 --seeds 5"))
 def size(
     scenario: Scenario,
     served: Annotated[float, Option(help="The share of requests to serve.")] = 0.95,
@@ -171,7 +185,11 @@ def size(
     _conclude(found, out)
 
 
-@app.command()
+@app.command(
+    epilog=examples(
+        "jitney solve round.json --policy optimal", "jitney solve helsinki --objective latency"
+    )
+)
 def solve(
     source: Annotated[str, Argument(help="A round as JSON, or a scenario to take as one round.")],
     policy: Annotated[str | None, Option(help="By default ca, or the scenario's.")] = None,
@@ -205,7 +223,7 @@ def solve(
     display.show_solution(solution, as_json)
 
 
-@app.command()
+@app.command(epilog=examples("jitney check town --set stops.spacing_m=300"))
 def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
     """Read a scenario and say what was understood and dropped. Runs nothing."""
     from jitney.sim.cli import display
@@ -215,7 +233,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
     display.show_json(checked.inputs) if as_json else display.show_check(checked)
 
 
-@app.command()
+@app.command(epilog=examples("jitney breakdown results/town-batch --by hour"))
 def breakdown(
     folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
     by: Annotated[
@@ -234,7 +252,7 @@ def breakdown(
     display.show_breakdown(table, by)
 
 
-@app.command()
+@app.command(epilog=examples("jitney report results/helsinki-batch --geojson routes.geojson"))
 def report(
     folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
     out: Annotated[Path | None, Option(help="By default report.html in the folder.")] = None,
@@ -247,7 +265,7 @@ def report(
     print(sim.report(folder, out, overwrite=overwrite))
 
 
-@app.command()
+@app.command(epilog=examples("jitney init my_city.toml"))
 def init(
     path: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
 ) -> None:
@@ -256,7 +274,7 @@ def init(
     print(f"Wrote {written}. Try: jitney run {written}")
 
 
-@app.command()
+@app.command(epilog=examples("jitney policies"))
 def policies() -> None:
     """List the policies and their options."""
     from jitney.sim.cli import display

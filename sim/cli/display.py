@@ -33,6 +33,7 @@ _RUN_FIGURES = [
 ]  # fmt: skip
 _IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
 _IF_ASKED = (
+    "declined", "cancelled", "no_shows",
     "gap_", "cost", "revenue", "subsidy", "profit", "co2_", "shifts", "fleet_break", "energy",
     "charge", "fleet_charging", "fleet_queuing", "battery",
 )  # fmt: skip
@@ -181,6 +182,7 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 
 
 def show_study(study: "Study") -> None:
+    from jitney.sim.studies.for_papers import SOLVING, solving_times
     from jitney.sim.studies.outcome import baseline_name
 
     print(*study._findings, sep="\n")
@@ -193,6 +195,8 @@ def show_study(study: "Study") -> None:
                 (wording(f, study._currency).title, *(_cell(f, cells.loc[v, f]) for v in labels))
                 for f in figures
             ]
+            if len(times := solving_times(study)):
+                rows.append((SOLVING, *(times.get(label, "–") for label in labels)))
             _table(["", *labels], rows)
         else:
             asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
@@ -202,7 +206,10 @@ def show_study(study: "Study") -> None:
                 figures = ["served_share", "wait_mean_s", *(costs or figures[1:])]
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
-            _table(["", *(wording(f, study._currency).title for f in figures)], rows)
+            header = ["", *(wording(f, study._currency).title for f in figures)]
+            if study.sizes is None and len(times := solving_times(study)):
+                header, rows = [*header, SOLVING], [(*row, times.get(row[0], "–")) for row in rows]
+            _table(header, rows)
         if cells["difference"].notna().any():
             print(f"Second lines are differences from {baseline_name(study)}, paired by seed.")
         if cells["low"].notna().any():
@@ -238,11 +245,11 @@ def show_failures(study: "Study") -> bool:
 
 
 def show_policies(table: pd.DataFrame) -> None:
-    for kind, key in zip(
-        table["kind"].unique(), ("options", "rebalancing_options", "charging_options"), strict=True
-    ):
+    for kind in table["kind"].unique():
+        section = "riders" if kind == "choice" else "dispatch"
+        key = "options" if kind == "policy" else f"{kind}_options"
         plugins = table[table["kind"] == kind].to_dict("records")
-        _table([f"dispatch.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2)
+        _table([f"{section}.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2)
         users: dict[tuple[str, str], list[str]] = {}
         for plugin in plugins:
             for option, (default, meaning) in plugin["options"].items():
@@ -251,7 +258,8 @@ def show_policies(table: pd.DataFrame) -> None:
         rows = [
             (option, f"{', '.join(names)}: {meaning}") for (option, meaning), names in users.items()
         ]
-        _table([f"dispatch.{key}", "of (default): meaning"], rows, left=2)
+        if rows:
+            _table([f"{section}.{key}", "of (default): meaning"], rows, left=2)
     print('Your own: dispatch.policy = "my_file.py:MyPolicy". See docs/policies.md.')
 
 

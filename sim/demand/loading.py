@@ -55,6 +55,7 @@ class Demand:
     zone: tzinfo | None
     tally: Tally
     zones: Any = None
+    zone_of_node: "pd.Series[str] | None" = None
 
 
 def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
@@ -113,7 +114,9 @@ def load_demand(
     if spec.weights and len(rows) and tally.weights is None:
         tally.warnings.append("demand.weights has no effect: the trips are not given by zone.")
     rows, zones = _with_zones(rows, spec, roads, tally) if spec.zones else (rows, None)
-    return Demand(_requests(rows, spec, booking), start_s, end_s - start_s, zone, tally, zones)
+    holding = None if zones is None else load_zones(spec, roads).holding(roads)
+    requests = _requests(rows, spec, booking)
+    return Demand(requests, start_s, end_s - start_s, zone, tally, zones, holding)
 
 
 def _with_zones(

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 
 import numpy as np
-import simpy
 
 from jitney.maps.compiled import Ints, frozen
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook, ChargingStrategy
@@ -19,11 +18,11 @@ from jitney.sim.engine.reserving import LEAST_STAY_S, Reservations, charge_duty
 class Charging:
     """The electric side of one run."""
 
-    def __init__(self, env: simpy.Environment, fleet: Fleet, strategy: ChargingStrategy) -> None:
+    def __init__(self, fleet: Fleet, strategy: ChargingStrategy) -> None:
         chargers = fleet.world.chargers
         assert chargers
         self._fleet, self._strategy, self._chargers = fleet, strategy, chargers
-        self.plugs = Plugs(env, fleet, chargers)
+        self.plugs = Plugs(fleet, chargers)
         self.reservations = Reservations(fleet, self.plugs, chargers)
         is_electric = np.isfinite(self.plugs.full_m)
         self._last_s = np.where(is_electric, fleet.world.cars["shift_end_s"], 0)

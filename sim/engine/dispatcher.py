@@ -21,13 +21,14 @@ CERTIFIED_COLUMNS = {"lower_bound": float, "gap": float, "weak_bound": bool}
 
 
 def decide(
-    policy: Policy, name: str, round: Round, certify: bool
+    policy: Policy, name: str, round: Round, certify: bool, given: Plan | None = None
 ) -> tuple[Plan, Records, dict[str, Any]]:
-    """A checked plan, its timing, and the round's row of the `rounds` table."""
+    """A checked plan, unless one is given the policy's; its timing; and its row of `rounds`."""
     started, is_asked = time.perf_counter(), round.static or len(round.waiting)
-    with blame(f"policy {name}", policy, round.time_s):
+    with blame(f"policy {name}" if given is None else "the caller", policy, round.time_s):
         with timing_compilers() as compiling_s:
-            plan = policy.plan(round) if len(round.cars) and is_asked else Plan()
+            if (plan := given) is None:
+                plan = policy.plan(round) if len(round.cars) and is_asked else Plan()
         solve_s = time.perf_counter() - started - max(compiling_s)
         outcome, timing = time_plan(round, plan)
     row: dict[str, Any] = {

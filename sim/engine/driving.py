@@ -7,6 +7,7 @@ from jitney.maps.distances import next_edge
 from jitney.maps.edges import Edges
 from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
 from jitney.policies.rule import after_charge_m
+from jitney.sim.engine.leaving import drop_stops
 from jitney.sim.engine.routes import shares_stand
 from jitney.sim.engine.state import (
     CHARGE,
@@ -62,7 +63,7 @@ def drive_until(
             elif purpose >= DEPOT:
                 _begin_duty(cars, stops, car)
             else:
-                _serve_stop(riders, cars, stops, car)
+                _serve_stop(lookup, riders, cars, stops, car)
         cars.clock_s[car] = max(cars.clock_s[car], now_s)
     return written
 
@@ -114,6 +115,7 @@ def _advance(
         drive_s = edge_s / cars.speed[car] * hold_up(traffic, node, clock_s)
         clock_s, left_s = arrival_s(traffic, clock_s, drive_s), left_s - edge_s
         cars.leg_m[car] += edges.length_m[edge]
+        cars.driven_m[car] += edges.length_m[edge]
         cars.range_m[car] -= edges.length_m[edge]
         node, behind = int(edges.head[edge]), node
     cars.node[car], cars.leg_behind[car] = node, behind
@@ -121,10 +123,10 @@ def _advance(
 
 
 @inlined
-def _serve_stop(riders: Riders, cars: Vehicles, stops: Records, car: int) -> None:
+def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, car: int) -> None:
     """Make the next stop, and those that share its standing time."""
     first, start_s = cars.next_stop[car], cars.clock_s[car]
-    for at in range(first, cars.route_end[car]):
+    while (at := cars.next_stop[car]) < cars.route_end[car]:
         stop, request = stops[at], stops[at]["request"]
         is_apart = at > first and not shares_stand(cars, stops[at - 1], stop)
         if is_apart or (at > first and stop["held_s"] >= cars.clock_s[car]):
@@ -133,10 +135,14 @@ def _serve_stop(riders: Riders, cars: Vehicles, stops: Records, car: int) -> Non
         if stop["leaving"]:
             riders.dropoff_s[request] = start_s
             cars.people[car] -= riders.party_size[request]
+        elif riders.is_absent[request]:
+            riders.missed_s[request] = start_s
+            drop_stops(lookup, riders, cars, stops, request, at + 1, stop["node"])
         else:
             riders.pickup_s[request] = start_s
             cars.people[car] += riders.party_size[request]
-        riders.on_board[request], cars.next_stop[car] = not stop["leaving"], at + 1
+        riders.on_board[request] = not (stop["leaving"] or riders.is_absent[request])
+        cars.next_stop[car] = at + 1
         cars.clock_s[car] = max(cars.clock_s[car], start_s + riders.rides[request]["stand_s"])
 
 

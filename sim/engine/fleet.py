@@ -7,13 +7,13 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.threads import in_parts
-from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.round import Era
 from jitney.sim.engine.driving import drive_until
 from jitney.sim.engine.duties import duty_stops, with_shift_duties
 from jitney.sim.engine.foresight import has_range_by, leaving_times
+from jitney.sim.engine.leaving import withdraw
 from jitney.sim.engine.routes import adopt, near_ends, route_ends
 from jitney.sim.engine.state import DUTY, LEG_COLUMNS, NOWHERE, ROUTE_STOP, new_riders, new_vehicles
 from jitney.sim.engine.views import View
@@ -37,12 +37,12 @@ class Fleet:
         self._duty_count = len(self.cars.duties)
         self.now_s = 0.0
         self.era = Era()
-        self._legs = [np.empty((0, len(LEG_COLUMNS)))]
+        self.leg_parts = [np.empty((0, len(LEG_COLUMNS)))]
 
     @property
     def legs(self) -> Floats:
         """The legs driven so far, as rows of `LEG_COLUMNS`."""
-        return np.concatenate(self._legs)
+        return np.concatenate(self.leg_parts)
 
     @property
     def in_service(self) -> Ints:
@@ -53,12 +53,12 @@ class Fleet:
         """Let every car drive, pick up and drop off until `now_s`."""
         self.now_s = now_s
         if len(self.on_duty):
-            self._legs += in_parts(len(self.on_duty), _DRIVE_US, partial(self._drive, now_s))
+            self.leg_parts += in_parts(len(self.on_duty), _DRIVE_US, partial(self._drive, now_s))
 
     def drive_one(self, car: int, now_s: float) -> None:
         """The same for one car, between rounds."""
         if len(legs := self._drive(now_s, car, car + 1)):
-            self._legs.append(legs)
+            self.leg_parts.append(legs)
 
     def _drive(self, now_s: float, first: int, end: int) -> Floats:
         world, cars = self.world, self.cars
@@ -142,7 +142,7 @@ class Fleet:
             state = state._replace(parking=np.full_like(state.parking, NOWHERE))
         return route_ends(self.now_s, lookup, traffic, self.riders, state, self.stops, ends, cars)
 
-    def outlook(self, new_requests: Ints) -> Outlook:
+    def outlook(self, new_requests: Ints, is_unserved: Bools) -> Outlook:
         """The present, as a rebalancer sees it."""
         world, on_duty = self.world, self.in_service
         node, free_in_s = self.route_ends(on_duty, self.ends(IDLE_FOR_S))
@@ -153,11 +153,22 @@ class Fleet:
             free_in_s=frozen(free_in_s, np.float64),
             idle=frozen(self._idle()[on_duty], np.bool_),
             new_origins=frozen(self.riders.rides["pickup"][new_requests], np.int64),
-            new_unserved=frozen(self.riders.car[new_requests] == NO_CAR, np.bool_),
+            new_unserved=frozen(is_unserved, np.bool_),
+            places=world.places,
         )
 
-    def send(self, moves: Mapping[int, int]) -> None:
-        """Check a rebalancer's moves and put them in force."""
+    def withdraw(self, riders: Ints) -> None:
+        """Take riders who are not on board out of their cars' routes."""
+        withdraw(self.world.times.lookup, self.riders, self.cars, self.stops, riders)
+        self.riders.is_confirmed[riders] = False
+
+    def still_idle(self, moves: Mapping[int, int]) -> dict[int, int]:
+        """Those of these moves whose cars have not been given riders meanwhile."""
+        idle = self._idle()[self.in_service]
+        return {car: node for car, node in moves.items() if idle[car]}
+
+    def check_moves(self, moves: Mapping[int, int]) -> None:
+        """Raise `PolicyError` unless they send idle cars to nodes of the map."""
         if not isinstance(moves, Mapping):
             raise PolicyError(
                 f"move() must return a dict of car to node, not {type(moves).__name__}"
@@ -170,8 +181,12 @@ class Fleet:
                 raise PolicyError(f"car {car} is not idle, so it cannot be moved")
             if not 0 <= node < self.world.times.node_count:
                 raise PolicyError(f"node {node} is not on the map")
+
+    def send(self, moves: Mapping[int, int]) -> None:
+        """Check a rebalancer's moves and put them in force."""
+        self.check_moves(moves)
         if moves:
-            cars, nodes = on_duty[list(moves)], np.array(list(moves.values()), np.int64)
+            cars, nodes = self.in_service[list(moves)], np.array(list(moves.values()), np.int64)
             has_time = self._has_time(cars, nodes) & self._has_range(cars, nodes)
             self.cars.parking[cars[has_time]] = nodes[has_time]
 

@@ -147,8 +147,11 @@ def _foresee(
     for at, stop in enumerate(route):
         start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)
         node, request = stop["node"], stop["request"]
-        if stop["leaving"] and request >= 0 and np.isnan(riders.assigned_s[request]):
-            riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
+        if request >= 0 and np.isnan(riders.assigned_s[request]):
+            if stop["leaving"]:
+                riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
+            else:
+                riders.planned_pickup_s[request] = start_s
     return node, free_s
 
 

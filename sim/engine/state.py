@@ -36,9 +36,12 @@ class Riders(NamedTuple):
     on_board: Bools
     shared: Bools
     assigned_s: Floats
+    planned_pickup_s: Floats
     planned_dropoff_s: Floats
     pickup_s: Floats
     dropoff_s: Floats
+    is_absent: Bools  # nobody will be there when the car comes
+    missed_s: Floats  # when it found that out
 
 
 class Vehicles(NamedTuple):
@@ -60,6 +63,7 @@ class Vehicles(NamedTuple):
     leg_m: Floats
     leg_left_s: Floats  # to its goal, at speed 1
     leg_behind: Ints  # the node before this one, or NOWHERE
+    driven_m: Floats
     range_m: Floats  # at that node
     sure_range_m: Floats  # the most that a charge can be counted on to bring it to
     promised_m: Floats  # what the reserved charge that it is at will bring it to
@@ -108,6 +112,9 @@ def new_riders(world: World) -> Riders:
         on_board=np.zeros(count, np.bool_),
         shared=np.zeros(count, np.bool_),
         assigned_s=np.full(count, np.nan),
+        is_absent=np.zeros(count, np.bool_),
+        missed_s=np.full(count, np.nan),
+        planned_pickup_s=np.full(count, np.nan),
         planned_dropoff_s=np.full(count, np.nan),
         pickup_s=np.full(count, np.nan),
         dropoff_s=np.full(count, np.nan),
@@ -135,6 +142,7 @@ def new_vehicles(world: World) -> Vehicles:
         leg_m=np.zeros(count),
         leg_left_s=np.zeros(count),
         leg_behind=np.full(count, NOWHERE),
+        driven_m=np.zeros(count),
         range_m=full_m * cars["start_charge"].to_numpy(np.float64),
         sure_range_m=full_m * FAST_UP_TO,
         promised_m=np.zeros(count),

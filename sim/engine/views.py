@@ -82,6 +82,7 @@ class Viewer:
             boarding_s=self._boarding_s(rides),
             time_s=fleet.now_s,
             rng=rng,
+            places=fleet.world.places,
             car_extras=car_extras,
             **options,
         )
@@ -227,7 +228,7 @@ class Viewer:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
-        if not fleet.world.is_plain and (varies or is_freed):
+        if self._scenario.riders.may_leave or (not fleet.world.is_plain and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))

@@ -18,7 +18,8 @@ def policies() -> "pd.DataFrame":
     import pandas as pd
 
     rows = []
-    for kind, plugins in FAMILIES.items():
+    for plugins in FAMILIES.values():
+        kind = plugins.key.partition(".")[2]
         for name in plugins.names():
             try:
                 found = plugins.find(name)

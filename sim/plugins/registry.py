@@ -4,6 +4,7 @@ import inspect
 import traceback
 from collections.abc import Mapping
 from importlib.metadata import entry_points
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,13 +14,22 @@ from jitney.maps.files.errors import InputError, suggest
 from jitney.sim.plugins import imports, sources
 
 
-class Plugins(NamedTuple):
+class Family(NamedTuple):
     """One family of plug-ins."""
 
     key: str  # the scenario key that names one
     method: str
     group: str  # of entry points
     built_in: Mapping[str, str]
+
+    def chosen(self, scenario: object) -> str:
+        """The name that a scenario gives."""
+        return str(attrgetter(self.key)(scenario))
+
+    def options(self, scenario: object) -> Mapping[str, Any]:
+        """And its options."""
+        key = "dispatch.options" if self.method == "plan" else f"{self.key}_options"
+        return attrgetter(key)(scenario)  # type: ignore[no-any-return]
 
     def names(self) -> dict[str, str]:
         """Every name, with the `module:Class` it stands for."""
@@ -89,7 +99,7 @@ class Plugins(NamedTuple):
         return target
 
 
-POLICIES = Plugins(
+POLICIES = Family(
     "dispatch.policy",
     "plan",
     "jitney.policies",
@@ -107,7 +117,7 @@ POLICIES = Plugins(
         "reopt": "jitney.policies.en_route.reopt:Reopt",
     },
 )
-REBALANCERS = Plugins(
+REBALANCERS = Family(
     "dispatch.rebalancing",
     "move",
     "jitney.rebalancers",
@@ -117,7 +127,7 @@ REBALANCERS = Plugins(
         "forecast": "jitney.policies.rebalancing.forecast:Forecast",
     },
 )
-CHARGING = Plugins(
+CHARGING = Family(
     "dispatch.charging",
     "charge",
     "jitney.charging",
@@ -126,8 +136,29 @@ CHARGING = Plugins(
         "threshold": "jitney.policies.charging.threshold:Threshold",
     },
 )
-FAMILIES = {"policy": POLICIES, "rebalancing": REBALANCERS, "charging": CHARGING}
-"""By their keys under `[dispatch]`."""
+PRICING = Family(
+    "dispatch.pricing",
+    "fares",
+    "jitney.pricing",
+    {"tariff": "jitney.policies.offers.offers:Tariff"},
+)
+CHOICES = Family(
+    "riders.choice",
+    "accepts",
+    "jitney.choices",
+    {
+        "none": "jitney.policies.offers.offers:Captive",
+        "logit": "jitney.policies.offers.logit:Logit",
+    },
+)
+FAMILIES = {
+    "policy": POLICIES,
+    "rebalancer": REBALANCERS,
+    "charging": CHARGING,
+    "pricing": PRICING,
+    "choice": CHOICES,
+}
+"""By the role under which their files are hashed, which is also their argument's name."""
 
 
 def short_name(name: str) -> str:

@@ -7,8 +7,9 @@ import pandas as pd
 
 from jitney.maps.compiled import Floats
 from jitney.maps.roads import Roads
-from jitney.sim.records.districts import grid_of, in_metres, nodes_of
+from jitney.sim.records.districts import nodes_of
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.world.places import grid_of, in_metres
 
 SIZE = 1000
 """Places are whole numbers up to this, along the map's longer side, from its top left."""

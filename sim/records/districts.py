@@ -1,48 +1,15 @@
-"""The zones of a run: its own, or else the squares of a grid."""
+"""A run's nodes and zones, as its records name them."""
 
-import string
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.compiled import Ints, frozen
 from jitney.maps.files.errors import InputError
-from jitney.maps.roads import METRES_PER_DEGREE, Roads
+from jitney.maps.roads import Roads
 
-_SQUARES_ACROSS = 6
-_SIDES_M = (250, 500, 1000, 1500, 2000, 3000, 5000, 10_000, 20_000, 50_000, 100_000, 1e6, 1e7)
 _DETAIL = 1500  # steps across the map that an outline keeps
-
-
-class Grid(NamedTuple):
-    """Squares from the map's south-west corner, lettered eastward and numbered northward."""
-
-    side_m: float
-    column: Ints  # of each node
-    row: Ints
-
-    def names(self, nodes: Ints) -> "pd.Series[str]":
-        """The square of each of these nodes."""
-        across = range(_SQUARES_ACROSS + 1)
-        names = [f"{string.ascii_uppercase[c]}{r + 1}" for c in across for r in across]
-        return pd.Series(
-            pd.array(names, "string").take(self.column[nodes] * len(across) + self.row[nodes])
-        )
-
-
-def grid_of(roads: Roads) -> Grid:
-    """The same for every run on one map."""
-    places = in_metres(roads, np.column_stack((roads.lon, roads.lat)))
-    side_m = next(side for side in _SIDES_M if places.max() <= side * _SQUARES_ACROSS)
-    column, row = (np.maximum(places - 1, 0) // side_m).astype(np.int64).T
-    return Grid(float(side_m), column, row)
-
-
-def in_metres(roads: Roads, degrees: Floats) -> Floats:
-    """East and north of the map's south-west corner."""
-    scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(roads.lat.mean())), 1])
-    return np.asarray((degrees - (roads.lon.min(), roads.lat.min())) * scale)
 
 
 def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:

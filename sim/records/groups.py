@@ -11,9 +11,10 @@ from scipy.special import stdtrit
 from jitney.maps.compiled import Floats
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.limits import Limit
-from jitney.sim.records.districts import grid_of, nodes_of
+from jitney.sim.records.districts import nodes_of
 from jitney.sim.records.local_clock import HOUR_S, wall_s
 from jitney.sim.records.result import Result
+from jitney.sim.world.places import grid_of
 
 GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")
 SMALL = 30

@@ -15,7 +15,7 @@ class Usage(NamedTuple):
     duty_s: Floats
     driven_m: Floats
     rides: float
-    direct_m: float
+    fares: float
 
     def energy_kwh(self, scenario: Scenario) -> Floats:
         """What each car used in driving."""
@@ -37,9 +37,9 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
     cost = float(sum(filter(None, costs)))
     if any(part is not None for part in costs):
         figures |= {"cost": cost, "cost_per_ride": cost / usage.rides if usage.rides else None}
-    if prices.fare_per_ride is not None or prices.fare_per_km is not None:
-        revenue = (prices.fare_per_ride or 0) * usage.rides
-        revenue += (prices.fare_per_km or 0) * usage.direct_m / 1000
+    has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
+    if has_tariff or scenario.dispatch.pricing != "tariff":
+        revenue = usage.fares
         figures |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in figures else {})
         if "cost" in figures:
             figures["subsidy_per_ride"] = (cost - revenue) / usage.rides if usage.rides else None
@@ -47,6 +47,11 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
         figures["co2_kg"] = co2_kg
         figures["co2_per_ride_kg"] = co2_kg / usage.rides if usage.rides else None
     return figures
+
+
+def driving_cost(scenario: Scenario, driven_m: Floats) -> float:
+    """The part of the cost that grows with each car's distance."""
+    return priced(scenario, Usage(0, 0 * driven_m, driven_m, 0, 0)).get("cost") or 0.0
 
 
 def _total(scenario: Scenario, key: str, amounts: Floats) -> float | None:

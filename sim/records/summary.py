@@ -11,7 +11,7 @@ from jitney.sim.demand.spec import DAY_S
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.world.refusals import REASONS
+from jitney.sim.world.refusals import DECLINED, REASONS
 
 Figures = dict[str, float | None]
 """A figure is None where it has no meaning, such as a mean over no riders."""
@@ -35,6 +35,9 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         figures[f"served_share_q{number}"] = _ratio(quarter.sum(), len(quarter))
     for reason in _possible_reasons(tables, scenario):
         figures[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
+    if scenario.riders.may_leave:
+        names = zip(("declined", "cancelled", "no_shows"), REASONS[DECLINED:], strict=True)
+        figures |= {name: int((requests["status"] == status).sum()) for name, status in names}
     for name in ("wait", "travel_time", "latency", "delay"):
         figures |= _spread(served[f"{name}_s"], f"{name}_{{}}_s")
     # Driving is set against the rides that it was for, whenever those were requested.
@@ -68,7 +71,7 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         duty_s=np.bincount(shifts["car"], duty_s, count).astype(np.float64),
         driven_m=np.bincount(legs["car"], leg_m, count).astype(np.float64),
         rides=float(ridden.sum()),
-        direct_m=direct_m,
+        fares=float((rides["fare"] * ridden).sum()),
     )
     return figures | _of_duties(tables, scenario, usage) | priced(scenario, usage)
 
@@ -117,7 +120,7 @@ def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
         "out_of_hours": any(kind.shifts for kind in scenario.fleet),
         "out_of_range": any(kind.battery_kwh for kind in scenario.fleet),
     }
-    return [reason for reason in REASONS if features.get(reason, True)]
+    return [reason for reason in REASONS[:DECLINED] if features.get(reason, True)]
 
 
 def _by_group(requests: pd.DataFrame, scenario: Scenario) -> Figures:

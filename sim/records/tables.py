@@ -13,7 +13,7 @@ from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
 from jitney.sim.records.duties import make_duties
-from jitney.sim.world.refusals import REASONS
+from jitney.sim.world.refusals import CANCELLED, DECLINED, NO_SHOW, REASONS
 
 
 class Tables(NamedTuple):
@@ -42,7 +42,14 @@ def _words(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
 def _requests(simulation: Simulation) -> pd.DataFrame:
     asked, riders = simulation.world.requests, simulation.fleet.riders
     ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
-    requested_s = asked["requested_s"].to_numpy()
+    requested_s, market = asked["requested_s"].to_numpy(), simulation.rounds.market
+    reason, left_s = simulation.rounds.reason.copy(), simulation.rounds.leaves_s.copy()
+    missed = np.flatnonzero(~np.isnan(riders.missed_s))
+    reason[missed], left_s[missed] = (
+        np.where(market.cancels[missed], CANCELLED, NO_SHOW),
+        riders.missed_s[missed],
+    )
+    status = np.where(served, 0, np.maximum(reason - DECLINED + 2, 1))
     walk_to_s, walk_from_s = (
         np.where(served, rides[k], np.nan) for k in ("walk_to_s", "walk_from_s")
     )
@@ -53,8 +60,8 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             "id": np.arange(len(asked)),
-            "status": _words(served.astype(int), ("rejected", "served")),
-            "reason": _words(np.where(served, -1, simulation.reason), REASONS),
+            "status": _words(status, ("served", "rejected", *REASONS[DECLINED:])),
+            "reason": _words(np.where(served, -1, reason), REASONS),
             "origin": ids[asked["origin"]],
             "destination": ids[asked["destination"]],
             "party_size": riders.party_size,
@@ -64,7 +71,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "assigned_s": riders.assigned_s,
             "pickup_s": riders.pickup_s,
             "dropoff_s": riders.dropoff_s,
-            "rejected_s": np.where(served, np.nan, simulation.leaves_s),
+            "rejected_s": np.where(served, np.nan, left_s),
             "direct_s": asked["direct_s"],
             "direct_m": asked["direct_m"],
             "wait_s": riders.pickup_s - requested_s - walk_to_s,
@@ -76,7 +83,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "shared": riders.shared,
             "source_row": asked["source_row"].astype("Int64").mask(asked["source_row"] == 0),
             "booked": asked["is_booked"],
-            "answered_s": np.where(served, riders.assigned_s, simulation.leaves_s),
+            "answered_s": np.where(np.isnan(riders.assigned_s), left_s, riders.assigned_s),
             "arrive_by_s": asked.get("arrive_by_s", np.nan),
             "latest_pickup_s": np.where(
                 np.isinf(rides["due_pickup_s"]), np.nan, rides["due_pickup_s"]
@@ -88,6 +95,9 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "walk_to_s": walk_to_s,
             "walk_from_s": walk_from_s,
             **{name: asked.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
+            "fare": market.fare if market.is_open else np.where(served, market.tariff, np.nan),
+            "offered_wait_s": market.wait_s,
+            "offered_latency_s": market.latency_s,
         }
     )
     for name in simulation.world.scenario.demand.keep:
@@ -118,7 +128,7 @@ def _legs(simulation: Simulation) -> pd.DataFrame:
 def _rounds(simulation: Simulation) -> pd.DataFrame:
     certified = simulation.world.scenario.dispatch.certify
     columns = ROUND_COLUMNS | (CERTIFIED_COLUMNS if certified else {})
-    rounds = pd.DataFrame(simulation.rounds or {name: [] for name in columns})
+    rounds = pd.DataFrame(simulation.rounds.rows or {name: [] for name in columns})
     for name in rounds.select_dtypes(exclude="number").columns:  # notes, perhaps with gaps
         flags = rounds[name].dropna().map(pd.api.types.is_bool).all()
         rounds[name] = rounds[name].astype("boolean" if flags else "string")

@@ -7,8 +7,9 @@ from jitney.maps.compiled import Ints
 from jitney.maps.compiling.kernel import small_job
 from jitney.maps.paths import path_edges
 from jitney.maps.routing import travel_times
-from jitney.sim.records.districts import in_metres, nodes_of
+from jitney.sim.records.districts import nodes_of
 from jitney.sim.records.result import Result
+from jitney.sim.world.places import in_metres
 
 _FEW_LEGS = 5000
 
@@ -34,7 +35,7 @@ def demand_cells(result: Result) -> pd.DataFrame:
     side_m = max(np.ptp(x), np.ptp(y), 1000) / across if len(x) else 1
     rows = pd.DataFrame({"x": x, "y": y, "wait_s": requests["wait_s"].to_numpy()})
     return (
-        rows.assign(rejected=rows["wait_s"].isna())
+        rows.assign(rejected=(requests["status"] == "rejected").to_numpy(bool))
         .groupby([x // side_m, y // side_m])
         .agg(
             x=("x", "mean"),

@@ -5,10 +5,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jitney.sim.records.atlas import street_credit
-from jitney.sim.records.districts import in_metres
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells
 from jitney.sim.reporting.printing import LooseFigure
+from jitney.sim.world.places import in_metres
 
 _LARGEST_DOT = 60
 

@@ -1,7 +1,6 @@
 """Charts drawn by Matplotlib, for papers and notebooks."""
 
 import io
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,19 @@ from matplotlib.figure import Figure
 from jitney.sim.reporting.charts import COLOURS, Chart
 
 _SHAPES = "osD^v"
-_CAPTION_WIDTH = 90
 _GROUP_WIDTH = 0.4
 _MOST_LEVEL = 10
 
 
 class LooseFigure(Figure):
     """A figure that belongs to no window. Notebooks show it without loading pyplot."""
+
+    caption = ""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        """With TrueType fonts, since journals refuse Matplotlib's usual Type 3."""
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(buffer := io.BytesIO(), format="png")
@@ -29,9 +34,9 @@ def to_matplotlib(chart: Chart) -> Figure:
     """The chart, ready for `savefig`."""
     with rc_context({"text.parse_math": False}):  # a dollar sign in a name is not TeX
         figure = LooseFigure(figsize=(6.4, max(4.4, 1.4 + 0.3 * chart.rows)), layout="constrained")
-        figure.suptitle(chart.title)
-        axes = figure.add_subplot(xlabel=chart.x_title, ylabel=chart.y_title)
-        axes.set_title(textwrap.fill(chart.caption, _CAPTION_WIDTH), fontsize=7.5, loc="right")
+        figure.caption = f"{chart.title}. {chart.caption}"
+        x_title = f"{chart.title}: {chart.x_title.lower()}" if chart.zero_line else chart.x_title
+        axes = figure.add_subplot(xlabel=x_title, ylabel=chart.y_title)
         _draw_series(axes, chart)
         if chart.zero_line:
             axes.axvline(0, color="black", linewidth=0.8)

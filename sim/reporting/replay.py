@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.roads import Roads
 from jitney.sim.engine.state import PURPOSES
-from jitney.sim.records.districts import in_metres, nodes_of
+from jitney.sim.records.districts import nodes_of
 from jitney.sim.records.local_clock import wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
+from jitney.sim.world.places import in_metres
 from jitney.sim.world.refusals import REASONS
 
 MOST_REQUESTS = 350_000
@@ -145,7 +146,7 @@ def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
         "party": requests["party_size"],
         "riderCar": requests["car"].fillna(-1),
         "reason": pd.Index(REASONS).get_indexer(pd.Index(requests["reason"])),
-        "decided": requests["assigned_s"].fillna(requests["rejected_s"]).round() - asked_s,
+        "decided": requests["rejected_s"].fillna(requests["assigned_s"]).round() - asked_s,
         "wait": (requests["pickup_s"].round() - asked_s).fillna(0),
         "ride": (requests["dropoff_s"].round() - requests["pickup_s"].round()).fillna(0),
         "direct": requests["direct_s"],

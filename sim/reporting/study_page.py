@@ -13,6 +13,7 @@ from jitney.sim.reporting.plain_words import Speaker
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
 from jitney.sim.studies.design import label_of
+from jitney.sim.studies.for_papers import solving_times
 from jitney.sim.studies.outcome import Study, baseline_name
 
 _MOST_VARIANTS = 200
@@ -49,6 +50,7 @@ def study_page(study: Study) -> str:
         weakest=weakest(groups),
         where=where,
         speak=speak,
+        solving=list(solving_times(study).items())[:_MOST_VARIANTS],
         setup=study._setup,
         notes=list(map(speak, study.notes)),
         warnings=study.warnings,

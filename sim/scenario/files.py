@@ -68,8 +68,14 @@ def named_file(scenario: object, key: str) -> str | None:
     return value if isinstance(value, str) else None
 
 
-PLUGIN_KEYS = {"policy": "policy", "rebalancer": "rebalancing", "charging": "charging"}
-"""The keys of `[dispatch]` that may name a file of code, by role."""
+PLUGIN_KEYS = {
+    "policy": "dispatch.policy",
+    "rebalancer": "dispatch.rebalancing",
+    "charging": "dispatch.charging",
+    "pricing": "dispatch.pricing",
+    "choice": "riders.choice",
+}
+"""The keys that may name a file of code, by role."""
 
 
 def fleet_files(scenario: Any) -> dict[str, str]:

@@ -15,7 +15,7 @@ from pydantic import (
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.maps.spec import MapSpec
-from jitney.sim.demand.spec import DAY_S, DemandSpec
+from jitney.sim.demand.spec import DAY_S, DemandSpec, Share
 from jitney.sim.scenario.fleet import ChargerSpec, Factor, FleetSpec
 from jitney.sim.scenario.origin import Origin
 
@@ -98,6 +98,30 @@ class ServiceSpec(Section):
         return area
 
 
+class RidersSpec(Section):
+    """What riders do with the ride that they are offered."""
+
+    choice: PluginName = "none"
+    """How they choose: "none" takes every offer; "logit", or "my_file.py:MyChoice"."""
+    choice_options: dict[str, Any] = Field(default_factory=dict)
+    """The choice's own options."""
+    cancel_share: Share = 0
+    """The share who accept and then cancel, at an even moment up to their planned pick-up."""
+    no_show_share: Share = 0
+    """The share who accept and are not there. The car stands for their boarding time."""
+
+    @property
+    def may_leave(self) -> bool:
+        """Whether a rider who is given a car may not ride."""
+        return bool(self.choice != "none" or self.cancel_share or self.no_show_share)
+
+    @model_validator(mode="after")
+    def _shares_fit(self) -> Self:
+        if self.cancel_share + self.no_show_share > 1:
+            raise ValueError("cancel_share and no_show_share add up to more than 1; lower one")
+        return self
+
+
 class DispatchSpec(Section):
     """Who decides, and how often."""
 
@@ -125,6 +149,10 @@ class DispatchSpec(Section):
     """Who charges, when and where: "slack", "threshold", or "my_file.py:MyStrategy"."""
     charging_options: dict[str, Any] = Field(default_factory=dict)
     """The charging strategy's own options."""
+    pricing: PluginName = "tariff"
+    """What sets the fares: "tariff" for those under `[prices]`, or "my_file.py:MyPricing"."""
+    pricing_options: dict[str, Any] = Field(default_factory=dict)
+    """The pricing's own options."""
 
     @model_validator(mode="after")
     def _pairs_only(self) -> Self:
@@ -200,6 +228,7 @@ class Scenario(Section):
     fleet: list[FleetSpec] = Field(default_factory=lambda: [FleetSpec()], min_length=1)
     charger: list[ChargerSpec] = Field(default_factory=list)
     service: ServiceSpec = Field(default_factory=ServiceSpec)
+    riders: RidersSpec = Field(default_factory=RidersSpec)
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)

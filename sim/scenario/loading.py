@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
-from jitney.sim.scenario.files import FILE_KEYS, locate, read_toml
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, locate, read_toml
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import (
     Origin,
@@ -31,8 +31,8 @@ Overrides = Mapping[str, Any]
 _LISTS = {"fleet": "the fleet has {} kinds of car", "charger": "there are {} chargers"}
 _MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
 _PATH_KEYS = {
-    "map.file", "map.nodes", "map.edges", "demand.file", "dispatch.policy", "dispatch.rebalancing",
-    "dispatch.charging", *FILE_KEYS.values(),
+    "map.file", "map.nodes", "map.edges", "demand.file", *PLUGIN_KEYS.values(),
+    *FILE_KEYS.values(),
 }  # fmt: skip
 _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 # Setting a key to something new clears the keys that belonged to the old choice.
@@ -47,6 +47,8 @@ _DISPLACES = {
     "dispatch.policy": {"options"},
     "dispatch.rebalancing": {"rebalancing_options"},
     "dispatch.charging": {"charging_options"},
+    "dispatch.pricing": {"pricing_options"},
+    "riders.choice": {"choice_options"},
 }
 
 

@@ -42,13 +42,16 @@ def stored_hashes(path: Path) -> Hashes:
 
 def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
     """The paths, addresses and plug-in files that the scenario names."""
-    roads, demand, dispatch = scenario.map, scenario.demand, scenario.dispatch
+    roads, demand = scenario.map, scenario.demand
     sources: dict[str, list[str | None]] = {
         "map": [roads.file, roads.nodes, roads.edges, roads.place],
         "trips": [*demand.files],
         **{role: [named_file(scenario, key)] for role, key in FILE_KEYS.items()},
         **{role: [source] for role, source in fleet_files(scenario).items()},
-        **{role: [getattr(dispatch, key).rpartition(":")[0]] for role, key in PLUGIN_KEYS.items()},
+        **{
+            role: [str(named_file(scenario, key)).rpartition(":")[0]]
+            for role, key in PLUGIN_KEYS.items()
+        },
     }
     return {role: [name for name in names if name] for role, names in sources.items()}
 

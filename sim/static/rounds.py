@@ -136,6 +136,7 @@ def whole_scenario(world: World) -> Round:
             wheelchair_places=cars["wheelchair_places"],
         ),
         boarding_s=scenario.service.boarding_s,
+        places=world.places,
         board_together=bool(scenario.stops and scenario.stops.board_together),
         static=True,
     )

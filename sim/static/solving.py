@@ -65,7 +65,7 @@ def solve(
         }
     scenario = resolve(source, changes, graph, trips)
     dispatch = scenario.dispatch
-    with open_plugins(scenario, instance) as (instance, *_):
+    with open_plugins(scenario, {"policy": instance}) as (instance, *_):
         if from_file:
             round, ids = file.as_round(), list(range(len(file.travel_times)))
         else:

@@ -15,7 +15,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.demand.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files, named_file
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
@@ -150,12 +150,12 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     if "trips" in paths:
         parts = map(Path, paths["trips"])  # each alone in its folder
         changes["demand.file"] = [str(p.parent if "=" in p.parent.name else p) for p in parts]
-    dispatch = scenario.dispatch
-    renamed = {
-        key: f"{paths[role][0]}:{short_name(name)}"
-        for role, key in PLUGIN_KEYS.items()
-        if ".py:" in (name := getattr(dispatch, key))
-    }
-    return override(scenario, changes).model_copy(
-        update={"dispatch": dispatch.model_copy(update=renamed)}
-    )
+    moved = override(scenario, changes)
+    for role, key in PLUGIN_KEYS.items():  # `override` would clear the options
+        if ".py:" in (name := str(named_file(scenario, key))):
+            section, field = key.split(".")
+            renamed = {field: f"{paths[role][0]}:{short_name(name)}"}
+            moved = moved.model_copy(
+                update={section: getattr(moved, section).model_copy(update=renamed)}
+            )
+    return moved

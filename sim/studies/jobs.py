@@ -12,11 +12,12 @@ from jitney.maps.threads import one_thread
 from jitney.policies.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.groups import Sums, usual_sums
-from jitney.sim.records.result import run_files
+from jitney.sim.records.result import Result, run_files
 from jitney.sim.records.summary import Figures
-from jitney.sim.running import open_plugins, simulate
+from jitney.sim.running import open_plugins
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.stepping import Run
 from jitney.sim.studies.design import Variant
 from jitney.sim.world.building import build_world, input_hashes
 
@@ -48,6 +49,7 @@ class Finished(NamedTuple):
     files: dict[str, bytes] | None = None
     error: str | None = None
     groups: Sums | None = None
+    solve_s: float | None = None
 
 
 def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
@@ -59,9 +61,9 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     for key in fleet_files(variant.scenario):
         _, number, name = key.split(".")
         del keys["fleet"][int(number)][name]
-    for name in PLUGIN_KEYS.values():
-        if ".py:" in keys["dispatch"][name]:
-            keys["dispatch"][name] = keys["dispatch"][name].rpartition(".py")[2]
+    for section, name in (key.split(".") for key in PLUGIN_KEYS.values()):
+        if ".py:" in keys[section][name]:
+            keys[section][name] = keys[section][name].rpartition(".py")[2]
     # An object's code and state cannot be hashed, so its runs are never taken for finished.
     unique = None if variant.policy is None else uuid.uuid4().hex
     return [
@@ -81,6 +83,12 @@ def code_digest() -> str:
     return digest(VERSION, BUILD)
 
 
+def finished(job: Job, result: Result) -> Finished:
+    """What a study keeps of a run."""
+    solve_s = float(result.rounds["solve_s"].sum())
+    return Finished(job.key, result.summary, groups=usual_sums(result), solve_s=solve_s)
+
+
 def execute(job: Job, keep_files: bool) -> Finished:
     """Make the run. A failure is returned and not raised, so that the others go on."""
     try:
@@ -88,12 +96,13 @@ def execute(job: Job, keep_files: bool) -> Finished:
             raise InputError(
                 "this worker has another build of Jitney. Install the same one on all."
             )
-        with one_thread(), open_plugins(job.scenario, deepcopy(job.policy), fresh=True) as plugins:
-            result = simulate(build_world(job.scenario), *plugins, False, job.runs)
+        given = {"policy": deepcopy(job.policy)}
+        with one_thread(), open_plugins(job.scenario, given, fresh=True) as plugins:
+            result = Run(build_world(job.scenario), plugins, runs=job.runs).result()
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")
         files = run_files(result) if keep_files else None
-        return Finished(job.key, result.summary, files, groups=usual_sums(result))
+        return finished(job, result)._replace(files=files)
     except (InputError, PolicyError) as error:
         return Finished(job.key, error=str(error))
     except (Exception, SystemExit) as error:

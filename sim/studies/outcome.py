@@ -12,6 +12,7 @@ from jitney.sim.records.folders import csv_bytes, read_stamped
 from jitney.sim.records.groups import COLUMNS
 from jitney.sim.studies.answer import answer
 from jitney.sim.studies.design import label_of
+from jitney.sim.studies.for_papers import latex, markdown
 from jitney.sim.studies.size_answer import size_answer
 from jitney.sim.studies.statistics import compare_variants
 from jitney.sim.studies.store import INDEX
@@ -30,6 +31,7 @@ class Study:
     notes: list[str]  # on how to read the figures
     warnings: list[str]  # about the inputs
     axes: list[str]  # the columns that tell variants apart
+    timing: pd.DataFrame  # each run's solving time, which differs from machine to machine
     _compared: str | None
     _findings: list[str]
     _setup: dict[str, Any]  # the keys that all variants share, and each one's others
@@ -45,6 +47,14 @@ class Study:
     @property
     def _currency(self) -> str | None:
         return self._setup["shared"].get("prices.currency")  # type: ignore[no-any-return]
+
+    def to_latex(self) -> str:
+        """The headline figures as a table for booktabs."""
+        return latex(self)
+
+    def to_markdown(self) -> str:
+        """The same in Markdown."""
+        return markdown(self)
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} of {len(self.runs):,} runs. {self.answer}>"
@@ -72,6 +82,7 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
         index["notes"],
         index["warnings"],
         axes,
+        runs[["variant", "seed"]].assign(solve_s=pd.Series(index.get("solve_s"), dtype=float)),
         index["compared"],
         said + index.get("cautions", []),
         index["setup"],
@@ -106,10 +117,14 @@ def baseline_name(study: Study) -> str:
 
 
 def table_files(study: Study) -> dict[str, bytes]:
-    """The study's tables as CSV files."""
+    """The study's tables as files."""
     tables = {"runs.csv": study.runs, "comparison.csv": study.comparison, "sizes.csv": study.sizes}
-    tables["breakdown.csv"] = study._groups
-    return {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+    tables |= {"breakdown.csv": study._groups, "timing.csv": study.timing}
+    files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
+    return files | {
+        "table.tex": study.to_latex().encode(),
+        "table.md": study.to_markdown().encode(),
+    }
 
 
 def load_study(folder: str | Path) -> Study:

@@ -43,7 +43,7 @@ def check_variants(design: Design) -> list[str]:
         scenario = variant.scenario.model_copy(update={"seed": design.seeds[0]})
         world = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
         try:
-            with open_plugins(scenario, variant.policy, fresh=True):
+            with open_plugins(scenario, {"policy": variant.policy}, fresh=True):
                 if world not in worlds:
                     warnings += build_world(scenario).warnings
                     worlds.add(world)
@@ -95,7 +95,7 @@ class Session(ExitStack):
         self._make({job.key: job for _, job in planned if job.key not in self._outcomes})
         rows = []
         for variant, job in planned:
-            _, figures, _, error, _ = self._outcomes[job.key]
+            _, figures, _, error, *_ = self._outcomes[job.key]
             status = {"status": "failed" if error else "ok", "error": error}
             rows.append(_row(variant, job) | status | (figures or {}))
             self._baselines[variant.label] = variant.baseline
@@ -120,6 +120,7 @@ class Session(ExitStack):
         index = describe(design, self._rows, self._warnings + cautions) | {"cautions": cautions}
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
         index |= {"groups": stored_groups(self.groups), "atlas": self._atlas}
+        index["solve_s"] = [self._outcomes[row["run"]].solve_s for row in self._rows]
         study = assemble(index, self._store.folder if self._store else None)
         if self._store:
             files = table_files(study) | {"report.html": self._draw(study).encode()}

@@ -11,12 +11,20 @@ from jitney.maps.files.cache import digest, file_digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.progress import log
 from jitney.sim.records.folders import check_writable, json_bytes, read_stamped, stamp, write_file
-from jitney.sim.records.groups import usual_sums
 from jitney.sim.records.result import keep_given, load_run, write_run
-from jitney.sim.studies.jobs import Finished, Job
+from jitney.sim.studies.jobs import Finished, Job, finished
 
 INDEX = "study.json"
-_RESULTS = ("runs.csv", "comparison.csv", "sizes.csv", "breakdown.csv", "report.html")
+_RESULTS = (
+    "runs.csv",
+    "comparison.csv",
+    "sizes.csv",
+    "breakdown.csv",
+    "timing.csv",
+    "table.tex",
+    "table.md",
+    "report.html",
+)
 _LOCK = ".lock"
 
 
@@ -60,7 +68,7 @@ class Store:
             result = load_run(self.folder / "runs" / job.key)
         except (OSError, InputError):
             return None
-        return Finished(job.key, result.summary, groups=usual_sums(result))
+        return finished(job, result)
 
     def add(self, job: Job, files: dict[str, bytes]) -> None:
         """Store a run, whole or not at all."""
@@ -73,7 +81,7 @@ class Store:
         """Write the tables, and last of all the index that says they are whole."""
         present = [path for name in tables if (path := self.folder / name).exists()]
         # Tables that differ were edited, or hold runs that have since been mended.
-        if old := [p for p in present if p.suffix == ".csv" and p.read_bytes() != tables[p.name]]:
+        if old := [p for p in present if p.suffix != ".html" and p.read_bytes() != tables[p.name]]:
             self._keep(old)
         for name, content in tables.items():
             write_file(self.folder / name, content)

@@ -19,9 +19,10 @@ from jitney.maps.paths import path_lengths
 from jitney.maps.roads import Roads
 from jitney.maps.routing import travel_times
 from jitney.maps.travel_times import TravelTimes
+from jitney.policies.places import Places
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.plugins.registry import FAMILIES
-from jitney.sim.scenario.files import PLUGIN_KEYS, fleet_files
+from jitney.sim.scenario.files import fleet_files
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
@@ -32,13 +33,14 @@ from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.doubts import doubts_of_keys, doubts_of_refusals
+from jitney.sim.world.places import make_places
 from jitney.sim.world.refusals import hopeless
 from jitney.sim.world.rides import Terms
 from jitney.sim.world.roster import make_roster, roster_report, with_working_hours
 from jitney.sim.world.stops import load_walks, stop_files
 
 ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
-_STREAMS = ("demand", "fleet", "traffic", "policy", "desk")
+_STREAMS = ("demand", "fleet", "traffic", "policy", "desk", "riders")
 _FEW_NODES, _FEW_REQUESTS = 5000, 5000
 _FEW_TRIALS = 200_000  # of a request in a car; about what Python does while numba compiles
 
@@ -80,6 +82,17 @@ class World:
         """Whether a route may hold a return to the depot, a break or a charge."""
         return bool(self.chargers or self.shifts["returns"].any())
 
+    @cached_property
+    def places(self) -> Places:
+        """What policies may know of where things are."""
+        return make_places(self.roads, self.demand.zone_of_node)
+
+    @cached_property
+    def request_columns(self) -> dict[str, Any]:
+        """As arrays, which are quicker to get at in every round."""
+        names = ("origin", "destination", "requested_s", "made_s", "direct_s", "direct_m")
+        return {name: self.requests[name].to_numpy() for name in names}
+
     def is_small(self, runs: int = 1) -> bool:
         """Whether this many runs of it would be over before their code was compiled."""
         trials = runs * len(self.requests) * len(self.cars)
@@ -112,10 +125,7 @@ def stream(seed: int, name: str) -> np.random.Generator:
 
 def input_files(scenario: Scenario) -> dict[str, list[Path]]:
     """Every file that a run of the scenario reads, by role."""
-    code = {
-        role: FAMILIES[key].source_files(getattr(scenario.dispatch, key))
-        for role, key in PLUGIN_KEYS.items()
-    }
+    code = {role: family.source_files(family.chosen(scenario)) for role, family in FAMILIES.items()}
     files = map_files(scenario.map) | demand_files(scenario.demand)
     if scenario.stops and scenario.stops.file:
         files["stops"] = stop_files(scenario.stops.file)
@@ -165,7 +175,7 @@ def _timed_world(
     shifts = make_roster(scenario, demand, warnings)
     cars = with_working_hours(cars, shifts)
     chargers = load_chargers(scenario, roads, times, cars, warnings)
-    times = chargers.with_distances(times, roads) if chargers else times
+    times = chargers.with_distances(times) if chargers else times
     doors = np.append(origin, destination)
     walks = load_walks(scenario.stops, scenario.map, roads, doors) if scenario.stops else None
     requests = demand.requests.assign(

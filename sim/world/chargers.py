@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.edges import Edges
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
 from jitney.maps.lookup import TICKS_PER_S
@@ -29,15 +30,16 @@ class Chargers:
     node: Ints
     plugs: Ints
     kw: Floats
+    edges: Edges  # with the lengths that are planned by
     metres: Floats  # [site, node]: along the quickest way there
     top_mps: float  # on any road, at speed 1
     mean_mps: float  # on the ways to the sites
 
-    def with_distances(self, times: TravelTimes, roads: Roads) -> TravelTimes:
+    def with_distances(self, times: TravelTimes) -> TravelTimes:
         """The same times, with all that the rule needs to judge a car's range."""
         nearest_m = frozen(self.metres.min(0), np.float64)
         return replace(
-            times, lookup=times.lookup._replace(edges=roads.edges, to_charger_m=nearest_m)
+            times, lookup=times.lookup._replace(edges=self.edges, to_charger_m=nearest_m)
         )
 
 
@@ -57,17 +59,20 @@ def load_chargers(
             "and kw; or, to count energy without a limit on range, remove fleet.battery_kwh."
         )
     DISTANCES.check(len(sites) * len(roads), "the scenario")
-    metres = np.array(
-        [lengths_from_all(roads.edges, times.aimable, node) for node in nodes.tolist()]
-    )
+    edges = roads.edges
+    top_mps = float((edges.length_m / edges.ticks).max(initial=1e-9) * TICKS_PER_S)
+    if scenario.riders.may_leave:  # the quickest way that is left may be the longer one
+        edges = edges._replace(length_m=frozen(edges.ticks * (top_mps / TICKS_PER_S), np.float64))
+    metres = np.array([lengths_from_all(edges, times.aimable, node) for node in nodes.tolist()])
     _check_starts(scenario, electric, metres.min(0)[electric["start"]], warnings)
     total_s = times.between(np.arange(len(roads)), nodes[0]).sum()
     return Chargers(
         frozen(nodes, np.int64),
         frozen([site.plugs for site in sites], np.int64),
         frozen([site.kw for site in sites], np.float64),
+        edges,
         frozen(metres, np.float64),
-        top_mps=float((roads.edges.length_m / roads.edges.ticks).max(initial=1e-9) * TICKS_PER_S),
+        top_mps=top_mps,
         mean_mps=float(metres[0].sum() / max(total_s, 1e-9)),
     )
 

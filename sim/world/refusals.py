@@ -12,11 +12,14 @@ from jitney.sim.world.rides import Terms
 REASONS = (
     "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
     "no_stop", "same_stop", "no_wheelchair_place", "fully_booked", "out_of_hours", "out_of_range",
+    "declined", "cancelled", "no_show",
 )  # fmt: skip
 (
     PATIENCE, MAX_WAIT, PARTY_TOO_LARGE, NO_CARS, IMPOSSIBLE_PROMISE, OUTSIDE_AREA, NO_STOP,
-    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED, OUT_OF_HOURS, OUT_OF_RANGE,
+    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED, OUT_OF_HOURS, OUT_OF_RANGE, DECLINED, CANCELLED,
+    NO_SHOW,
 ) = range(len(REASONS))  # fmt: skip
+"""From `DECLINED` on, it is the rider who chose."""
 NOT_YET = -1
 ROUNDING = 1e-9
 """Of a round: a request that arrives exactly at one is in it."""

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from jitney.maps import TravelTimes
-from jitney.policies import Cars, Plan, PolicyError, Requests, Round, best_routes, check_plan
+from jitney.policies import (
+    Cars,
+    Insertions,
+    Plan,
+    PolicyError,
+    Requests,
+    Round,
+    best_routes,
+    check_plan,
+)
 from jitney.policies.checking import time_plan
 from jitney.policies.en_route.insertion import Insertion
 from jitney.policies.en_route.reopt import Reopt
@@ -190,3 +199,22 @@ def test_a_choice_must_be_the_requests_own():
     round = under_way(1, "latency")
     with pytest.raises(PolicyError, match=r"row 7 of round\.choices is not for request 0"):
         check_plan(round, Plan({}, choices={0: 7}))
+
+
+@OBJECTIVES
+def test_the_public_insertions_equal_brute_force(objective):
+    rows = 0
+    for seed in range(60):
+        round = replace(under_way(seed, objective), choices=None)
+        found = Insertions(round, per_request=None, **UNLIMITED)
+        best = [min(insertions(round, car, round.route(car), 0))[0] for car in range(2)]
+        wanted = {car: cost for car, cost in enumerate(best) if cost < math.inf}
+        assert dict(zip(found.car, found.cost, strict=True)) == pytest.approx(wanted), seed
+        if len(found):
+            times_s, rows = (found.pickup_s[-1], found.dropoff_s[-1]), rows + 1
+            found.apply([len(found) - 1, 0])
+            plan = found.plan()
+            timing = time_plan(round, plan)[1]
+            assert tuple(timing["start_s"][plan.stops == 0]) == pytest.approx(times_s)
+            assert not len(found)
+    assert rows > 20

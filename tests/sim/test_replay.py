@@ -99,6 +99,11 @@ FEATURES |= {
     "that by the hour": FLEET | FEATURES["speeding up"] | {"dispatch.certify": True},
     "that in traffic": FLEET | FEATURES["noise"] | {"dispatch.charging": "threshold"},
 }
+CHOOSING = {
+    "riders": {"choice": "logit", "cancel_share": 0.15, "no_show_share": 0.1},
+    "prices.fare_per_ride": 3,
+}
+FEATURES |= {"riders who choose": CHOOSING, "those of a whole fleet": FLEET | CHOOSING}
 QUICKER = {"refined": {"dispatch.options.effort": 0.05}}
 
 

@@ -258,7 +258,10 @@ def test_matplotlib_figures(result, swept):
     for figure in drawn.values():
         figure.savefig(io.BytesIO(), dpi=30)
     assert drawn["map"]._repr_png_().startswith(b"\x89PNG")
-    assert "Against" in drawn["difference_served_share"].axes[0].get_title("right")
+    difference = drawn["difference_served_share"]
+    assert "Against" in difference.caption and not difference.texts
+    difference.savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/FontFile2" in pdf.getvalue() and b"/Type3" not in pdf.getvalue()
     heights = [bar.get_height() for bar in drawn["served_by_length"].axes[0].patches]
     assert heights == [100 * result.summary[f"served_share_q{k}"] for k in (1, 2, 3, 4)]
 

@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import dijkstra
 from support import fleet_replay, service_replay
 from support.service_replay import EPS, stand_s
 
+LEFT = {"declined": "declined", "cancelled": "cancelled", "no_show": "no_shows"}
+
 
 def audit(folder):
     folder = Path(folder)
@@ -82,9 +84,13 @@ def every_request_once(requests, rounds, summary):
     count = flows["requests"] if flows else demand["used"] + demand["copies_added"]
     assert list(requests.id) == list(range(count))
     served = requests.status == "served"
-    assert (served | (requests.status == "rejected")).all()
+    left = requests.status.isin(LEFT)
+    assert (served | left | (requests.status == "rejected")).all()
+    assert (requests.reason[left] == requests.status[left]).all()
+    accepted = served | requests.status.isin(["cancelled", "no_show"])
+    assert (requests.assigned_s.notna() == accepted).all()
     assert (requests.reason.isna() == served).all()
-    for column in ("car", "assigned_s", "pickup_s", "dropoff_s", "latency_s", "planned_latency_s"):
+    for column in ("car", "pickup_s", "dropoff_s", "latency_s", "planned_latency_s"):
         assert (requests[column].notna() == served).all(), column
     by_round = requests.assigned_s.value_counts().to_dict()
     assert by_round == rounds[rounds.assigned > 0].set_index("time_s").assigned.to_dict()
@@ -176,7 +182,10 @@ def totals(requests, legs, summary, warmup_s):
         "served": len(served),
         "fleet_distance_m": legs.distance_m.sum(),
         "fleet_travel_time_s": (legs.end_s - legs.start_s).sum(),
-        **{f"rejected_{reason}": count for reason, count in requests.reason.value_counts().items()},
+        **{
+            LEFT.get(reason, f"rejected_{reason}"): count
+            for reason, count in requests.reason.value_counts().items()
+        },
     }
     if len(served):
         expected |= {

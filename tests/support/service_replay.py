@@ -101,12 +101,18 @@ def standing(legs, riders, car, scenario):
     signs = np.where(boards, 1, -1)
     people, chairs = (np.tile(riders[c], 2) * signs for c in ("party_size", "wheelchairs"))
     legs_end_s = legs.end_s.to_numpy()
+    riding = scenario.get("riders", {})
+    is_foreseen = not scenario["traffic"].get("speed_by_hour") and not (
+        riding.get("cancel_share")
+        or riding.get("no_show_share")
+        or riding.get("choice", "none") != "none"
+    )
     free_s, before, aboard, places = -np.inf, None, 0, 0
     for k in np.lexsort((boards, times)):
         if times[k] < free_s - EPS:
             assert together and boards[k] == boards[before], "two stops overlap"
         arrived_s = legs_end_s[legs_end_s <= times[k] + EPS].max(initial=-np.inf)
-        if service["confirm_bookings"] and aboard and not scenario["traffic"].get("speed_by_hour"):
+        if service["confirm_bookings"] and aboard and is_foreseen:
             assert times[k] <= max(free_s, arrived_s) + EPS, "riders waited on board"
         aboard, places = aboard + people[k], places + chairs[k]
         if service["boarding_s"]:

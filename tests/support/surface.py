@@ -8,6 +8,7 @@ import typer
 import jitney.maps
 import jitney.policies
 import jitney.sim
+import jitney.sim.environments
 from jitney.sim.cli.commands import app
 from jitney.sim.scenario.files import built_in
 from jitney.sim.scenario.validation import nested_model
@@ -40,7 +41,7 @@ def signature(function):
 
 
 def python_names():
-    for module in (jitney.sim, jitney.policies, jitney.maps):
+    for module in (jitney.sim, jitney.policies, jitney.maps, jitney.sim.environments):
         for name in module.__all__:
             thing = getattr(module, name)
             if inspect.isfunction(thing):

@@ -31,6 +31,9 @@ function riderStory(run, rider) {
     same_stop: "Was turned away: both ends are nearest the same stop",
     no_wheelchair_place: "Was turned away: no car fits the party's wheelchairs",
     fully_booked: "Booking refused: no car had room",
+    declined: "Declined the ride that was offered",
+    cancelled: "Accepted a ride, and cancelled it",
+    no_show: "Accepted a ride, and was not there",
     out_of_hours: "Was turned away: the service was not running",
     out_of_range: "Was turned away: the trip is beyond a battery's range",
   };

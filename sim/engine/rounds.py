@@ -1,0 +1,154 @@
+"""What happens within one round: bookings, the policy's plan, the offers and the moves."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Ints
+from jitney.policies.charging.outlook import ChargingStrategy
+from jitney.policies.checking import time_plan
+from jitney.policies.en_route.options import EnRoute
+from jitney.policies.fields import NO_CAR
+from jitney.policies.offers.offers import Choice, Pricing
+from jitney.policies.plan import Plan, Policy
+from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
+from jitney.sim.engine.arriving import when_riders_leave
+from jitney.sim.engine.charging import Charging
+from jitney.sim.engine.confirming import Desk
+from jitney.sim.engine.dispatcher import blame, decide
+from jitney.sim.engine.fleet import Fleet
+from jitney.sim.engine.market import Market
+from jitney.sim.engine.views import View, Viewer
+from jitney.sim.world.building import stream
+from jitney.sim.world.refusals import CANCELLED, DECLINED, ROUNDING
+
+Moves = Mapping[int, int] | Callable[[Outlook], Mapping[int, int]]
+
+
+class Plugins(NamedTuple):
+    """The objects that decide in one run."""
+
+    policy: Policy
+    rebalancing: Rebalancer
+    charging: ChargingStrategy
+    pricing: Pricing
+    choice: Choice
+
+
+class Rounds:
+    """Holds the queue. A round is opened, shown as `view`, and closed with a decision."""
+
+    def __init__(self, fleet: Fleet, plugins: Plugins, charging: Charging | None) -> None:
+        world = fleet.world
+        self._fleet, self._plugins, self._charging = fleet, plugins, charging
+        self._dispatch, self.rng = world.scenario.dispatch, stream(world.scenario.seed, "policy")
+        self.queue = self.unanswered = self._newcomers = np.empty(0, np.int64)
+        self.rows: list[dict[str, Any]] = []
+        self.leaves_s, self.reason = when_riders_leave(world)
+        self.market = Market(fleet, plugins.pricing, plugins.choice)
+        self.view: View | None = None
+        self._viewer = Viewer(fleet)
+        self._desk = Desk(fleet, self._viewer, charging, isinstance(plugins.policy, EnRoute))
+        self._foresight_s = max(getattr(plugins.policy, "foresight_s", 0), self._dispatch.round_s)
+        self._at_the_desk = {"waiting": 0, "assigned": 0, "solve_s": 0.0}
+
+    @property
+    def has_riders(self) -> bool:
+        """Whether the next tick has somebody to see to."""
+        return bool(len(self.queue) or len(self.unanswered) or len(self.market.cancelling))
+
+    def admit(self, riders: Ints, bookings: Ints) -> None:
+        """Queue these riders for the policy, and these bookings for the desk."""
+        self.unanswered = np.append(self.unanswered, bookings)
+        self.queue = np.sort(np.append(self.queue, riders))
+        self._newcomers = np.append(self._newcomers, riders)
+
+    def open(self, also_if_empty: bool) -> None:
+        """Let riders leave and answer the bookings. If there is a round to hold, set `view`."""
+        fleet = self._fleet
+        if self._charging:
+            self._charging.plugs.settle()
+        if len(self.market.cancelling):
+            self._let_go(self.market.cancelled(), CANCELLED)
+        self.queue = self.queue[self.leaves_s[self.queue] >= fleet.now_s - ROUNDING]
+        self._at_the_desk = {"waiting": len(self.unanswered), "assigned": 0, "solve_s": 0.0}
+        if len(self.queue) or len(self.unanswered) or also_if_empty:
+            self._answer_bookings()
+            self.show()
+        else:
+            self._newcomers = self._newcomers[:0]
+
+    def show(self) -> None:
+        """Make the open round's view."""
+        fleet = self._fleet
+        self.view = self._viewer.view(
+            self.queue, fleet.in_service, fleet.ends(self._foresight_s), self.rng
+        )
+
+    def outlook(self) -> Outlook:
+        """Those who have declined an offer are not counted as unserved."""
+        new = self._newcomers
+        is_unserved = (self._fleet.riders.car[new] == NO_CAR) & (self.reason[new] != DECLINED)
+        return self._fleet.outlook(new, is_unserved)
+
+    def close(self, plan: Plan | None, moves: Moves | None) -> None:
+        """None leaves a decision to the scenario's own plug-in. A faulty plan leaves it open."""
+        fleet, dispatch, view = self._fleet, self._dispatch, self.view
+        assert view
+        if moves is not None and not callable(moves):
+            with blame("the caller", self, fleet.now_s):
+                fleet.check_moves(moves)
+        is_held = len(self.queue) or self._at_the_desk["waiting"] or plan is not None
+        if is_held:
+            plan, timing, row = decide(
+                self._plugins.policy, dispatch.policy, view.round, dispatch.certify, plan
+            )
+            fleet.adopt(view, plan, timing)
+            is_assigned = fleet.riders.car[self.queue] != NO_CAR
+            assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
+            self.view = None
+            row["assigned"] -= len(self._offer(assigned))
+            self.rows.append(row | {name: row[name] + n for name, n in self._at_the_desk.items()})
+        self.view, rebalancer = None, self._plugins.rebalancing
+        if moves is not None:
+            with blame("the caller", moves, fleet.now_s):
+                fleet.send(moves(self.outlook()) if callable(moves) else fleet.still_idle(moves))
+        elif is_held and not isinstance(rebalancer, Stay):
+            with blame(f"rebalancer {dispatch.rebalancing}", rebalancer, fleet.now_s):
+                fleet.send(rebalancer.move(self.outlook()))
+        self._newcomers = self._newcomers[:0]
+
+    def _answer_bookings(self) -> None:
+        riders, made_s = self._fleet.riders, self._fleet.world.request_columns["made_s"]
+        bookings = self.unanswered[np.argsort(made_s[self.unanswered], kind="stable")]
+        self.unanswered = self.unanswered[:0]
+        while len(bookings):
+            self._at_the_desk["solve_s"] += self._desk.answer(bookings)
+            is_accepted = riders.is_confirmed[bookings]
+            declined = self._offer(bookings[is_accepted])
+            self._at_the_desk["assigned"] += int(is_accepted.sum()) - len(declined)
+            bookings = bookings[~is_accepted] if len(declined) else declined  # there is room again
+
+    def _offer(self, riders: Ints) -> Ints:
+        """Return those who decline."""
+        if not (self.market.is_open and len(riders)):
+            return riders[:0]
+        declined = self.market.offer(riders, self.outlook)
+        self._let_go(declined, DECLINED)
+        self._fleet.riders.assigned_s[declined] = np.nan
+        return declined
+
+    def _let_go(self, riders: Ints, reason: int) -> None:
+        fleet = self._fleet
+        if not len(riders):
+            return
+        cars = np.unique(fleet.riders.car[riders])
+        fleet.withdraw(riders)
+        self.leaves_s[riders], self.reason[riders] = fleet.now_s, reason
+        if fleet.cars.keep_timing:  # the others need no longer wait for their turn
+            view = self._viewer.view(riders[:0], cars, fleet.cars.route_end, self.rng)
+            plan = Plan({car: view.round.route(car) for car in range(len(cars))})
+            fleet.adopt(view, plan, time_plan(view.round, plan)[1])
+        for car in cars.tolist() if self._charging else ():
+            self._charging.plugs.wake(car)  # type: ignore[union-attr]

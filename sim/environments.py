@@ -1,0 +1,173 @@
+"""Gymnasium environments for rebalancing and for pricing by zone. Importing this registers them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jitney.maps.files.errors import InputError, suggest
+from jitney.policies.offers.offers import Offers
+from jitney.policies.rebalancing.outlook import Outlook
+from jitney.sim.learning.agents import FEATURES, Observation, ZoneAgent, ZonePricing, ZoneRebalancer
+from jitney.sim.progress import warn
+from jitney.sim.running import open_plugins, own_code
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from jitney.sim.stepping import Run
+from jitney.sim.world.building import build_world
+
+try:
+    import gymnasium
+except ImportError as error:
+    raise ImportError('the environments need Gymnasium. Install: pip install ".[gym]"') from error
+
+__all__ = ["ZonePricing", "ZoneRebalancer"]
+
+Reward = Callable[[Mapping[str, float]], float]
+_REFUSAL_MIN = 15
+_REWARDS: dict[str, Reward] = {
+    "served": lambda step: step["accepted"],
+    "wait": lambda step: -step["wait_s"] / 60 - _REFUSAL_MIN * step["refused"],
+    "revenue": lambda step: step["revenue"],
+    "profit": lambda step: step["revenue"] - step["driving_cost"],
+}
+_USUAL_FARE = 3
+_MANY_EPISODES = 1000  # so that the code is compiled
+
+
+class _ByZone(gymnasium.Env[Observation, Observation], ABC):
+    """An episode is one run of the scenario, and a step is `interval_s` of it."""
+
+    run: Run
+    _lowest = 0
+
+    def __init__(
+        self, scenario: ScenarioLike, overrides: Overrides | None, reward: str | Reward,
+        interval_s: float,
+    ) -> None:  # fmt: skip
+        if not callable(reward) and reward not in _REWARDS:
+            raise InputError(f"there is no reward {reward!r}. {suggest(reward, _REWARDS)}")
+        self._scenario = self._completed(load_scenario(scenario, overrides))
+        if not self._scenario.dispatch.round_s <= interval_s < math.inf:
+            raise InputError(f"interval_s must be at least dispatch.round_s, not {interval_s}.")
+        self._reward, self._interval_s = (
+            reward if callable(reward) else _REWARDS[reward],
+            interval_s,
+        )
+        warn((world := build_world(self._scenario)).warnings)
+        self._places, self.zone_names = world.places, world.places.zone_names
+        zones = len(self.zone_names)
+        self.observation_space = gymnasium.spaces.Box(0, 1, (FEATURES * zones + 1,), np.float32)
+        self.action_space = gymnasium.spaces.Box(self._lowest, 1, (zones,), np.float32)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """A seed is the scenario's, so that the episode can be met again in `compare`."""
+        super().reset(seed=seed)
+        seed = int(self.np_random.integers(2**62)) if seed is None else seed
+        scenario = self._scenario.model_copy(update={"seed": seed})
+        self._agent, given = self._new_agent()
+        with open_plugins(scenario, given) as plugins:
+            world = build_world(scenario)
+        self.run = Run(world, plugins, even=True, runs=_MANY_EPISODES, own_code=own_code(scenario))
+        self._totals = dict.fromkeys(self.run.totals, 0.0)
+        return self._observation(), dict(self._totals)
+
+    def step(self, action: Observation) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """The info holds what this step added to each of the run's totals."""
+        run, until_s = self.run, (self.run.time_s // self._interval_s + 1) * self._interval_s
+        if not run.done:
+            self._begin(action)
+        while not run.done and run.time_s < until_s:
+            self._go_on()
+        before, self._totals = self._totals, run.totals
+        added = {name: float(total - before[name]) for name, total in self._totals.items()}
+        return self._observation(), float(self._reward(added)), run.done, False, added
+
+    def _observation(self) -> Observation:
+        if self.run.done:
+            return np.zeros(FEATURES * len(self.zone_names) + 1, np.float32)
+        return self._agent._observe(self.run.outlook)
+
+    def _completed(self, scenario: Scenario) -> Scenario:
+        return scenario
+
+    @abstractmethod
+    def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
+        """And the plug-ins that take the place of the scenario's."""
+
+    @abstractmethod
+    def _begin(self, action: ArrayLike) -> None:
+        """Put a step's action in force."""
+
+    @abstractmethod
+    def _go_on(self) -> None:
+        """Decide one more round of the step."""
+
+
+class _Rebalancing(_ByZone):
+    def __init__(
+        self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
+        reward: str | Reward = "served", interval_s: float = 120,
+    ) -> None:  # fmt: skip
+        super().__init__(scenario, overrides, reward, interval_s)
+
+    def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
+        self._rebalancer = ZoneRebalancer(self._interval_s)
+        return self._rebalancer, {}
+
+    def _begin(self, action: ArrayLike) -> None:
+        shares = self._rebalancer._checked(action, self._places)
+        self.run.step(
+            moves=lambda outlook: self._watch(outlook) | self._rebalancer._moves(outlook, shares)
+        )
+
+    def _go_on(self) -> None:
+        self.run.step(moves=self._watch)
+
+    def _watch(self, outlook: Outlook) -> dict[int, int]:
+        self._rebalancer._note(outlook)
+        return {}
+
+
+class _SetPrices(ZonePricing):
+    def fares(self, offers: Offers) -> ArrayLike:
+        self._note(offers.outlook())
+        return self._priced(offers)
+
+
+class _Pricing(_ByZone):
+    _lowest = -1
+
+    def __init__(
+        self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
+        reward: str | Reward = "profit", interval_s: float = 120,
+    ) -> None:  # fmt: skip
+        super().__init__(scenario, overrides, reward, interval_s)
+
+    def _completed(self, scenario: Scenario) -> Scenario:
+        """Prices mean nothing without a tariff, or to riders who take any offer."""
+        prices, changes = scenario.prices, dict[str, Any]({"dispatch.pricing": "<ZonePricing>"})
+        if scenario.riders.choice == "none":
+            changes["riders.choice"] = "logit"
+        if prices.fare_per_ride is None and prices.fare_per_km is None:
+            changes["prices.fare_per_ride"] = _USUAL_FARE
+        return load_scenario(scenario, changes)
+
+    def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
+        self._pricing = _SetPrices(self._interval_s)
+        return self._pricing, {"pricing": self._pricing}
+
+    def _begin(self, action: ArrayLike) -> None:
+        self._pricing._set(action, self._places)
+
+    def _go_on(self) -> None:
+        self.run.step()
+
+
+gymnasium.register("Jitney/Rebalancing-v0", f"{__name__}:_Rebalancing")
+gymnasium.register("Jitney/Pricing-v0", f"{__name__}:_Pricing")

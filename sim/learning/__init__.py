@@ -1,0 +1,1 @@
+"""Decisions by zone, as a learning agent makes them."""

@@ -1,0 +1,106 @@
+"""A round in which a plan was at fault, as one file that holds no pickle."""
+
+import io
+import json
+import zipfile
+from contextlib import suppress
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jitney.maps.compiled import frozen
+from jitney.maps.files.cache import digest
+from jitney.maps.files.errors import InputError
+from jitney.maps.installation import cache_folder
+from jitney.maps.roads import Roads
+from jitney.maps.routing import travel_times
+from jitney.policies.places import Places
+from jitney.policies.round import Round
+from jitney.policies.tables import Cars, Requests
+from jitney.sim.records.folders import FORMAT_VERSION, write_file
+
+_SETTINGS = (
+    "objective", "requests_per_car", "shortage", "boarding_s", "time_s", "board_together",
+    "longest_halt_s", "walk_weight",
+)  # fmt: skip
+_MOST_KEPT = 50
+
+
+def keep_round(round: Round, roads: Roads) -> str:
+    """Save it in the cache, and say how to load it. A full disk must not hide the fault."""
+    lookup, places = round.times.lookup, round.places
+    arrays: dict[str, Any] = {"stops": round.stops, "roads": np.frombuffer(roads.archive, np.uint8)}
+    for name in ("requests", "cars", "choices"):
+        table = getattr(round, name)
+        columns = [column.name for column in fields(table)] if table is not None else []
+        arrays |= {f"{name}.{n}": getattr(table, n) for n in columns if table._has(n)}
+    arrays |= {f"car_extras.{name}": values for name, values in round.car_extras.items()}
+    if len(lookup.to_charger_m):
+        arrays |= {"to_charger_m": lookup.to_charger_m, "planned_m": lookup.edges.length_m}
+    settings = {name: getattr(round, name) for name in _SETTINGS}
+    settings |= {"format_version": FORMAT_VERSION, "rng": round.rng.bit_generator.state}
+    if places:
+        arrays["zone"], settings["zone_names"] = places.zone, places.zone_names
+    arrays["settings"] = json.dumps(settings)
+    np.savez_compressed(buffer := io.BytesIO(), **arrays)
+    name = digest(*(np.asarray(values).tobytes().hex() for values in arrays.values()))[:12]
+    try:
+        folder = cache_folder() / "rounds"
+        path = write_file(folder / f"round-{name}.npz", buffer.getvalue())
+    except (OSError, InputError):
+        return ""
+    with suppress(OSError):
+        for old in sorted(folder.glob("round-*.npz"), key=lambda p: -p.stat().st_mtime)[
+            _MOST_KEPT:
+        ]:
+            old.unlink()
+    return f" To look at the round: jitney.sim.load_round({path.as_posix()!r})"
+
+
+def load_round(path: str | Path) -> Round:
+    """The round that an error names, as the policy was given it."""
+    try:
+        with np.load(path, allow_pickle=False) as saved:
+            return _round({name: saved[name] for name in saved.files})
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is not a saved round ({error}). Run again, and take the path from the error."
+        ) from error
+
+
+def _round(arrays: dict[str, Any]) -> Round:
+    def part(name: str) -> dict[str, Any]:
+        return {key.partition(".")[2]: x for key, x in arrays.items() if key.startswith(f"{name}.")}
+
+    settings, roads = json.loads(str(arrays["settings"])), Roads.of(arrays["roads"].tobytes())
+    times, rng = travel_times(roads), np.random.default_rng(0)
+    rng.bit_generator.state = settings["rng"]
+    if "to_charger_m" in arrays:
+        length_m, to_charger_m = (
+            frozen(arrays[n], np.float64) for n in ("planned_m", "to_charger_m")
+        )
+        if (length_m.shape, to_charger_m.shape) != (roads.edges.length_m.shape, (len(roads),)):
+            raise ValueError("its distances do not fit its roads")
+        edges = roads.edges._replace(length_m=length_m)
+        times = replace(times, lookup=times.lookup._replace(edges=edges, to_charger_m=to_charger_m))
+    places = Places(
+        node_id=roads.ids, lon=roads.lon, lat=roads.lat, zone=frozen(arrays["zone"], np.int64),
+        zone_names=tuple(settings["zone_names"]),
+    )  # fmt: skip
+    return Round(
+        times=times,
+        requests=Requests(**part("requests")),
+        cars=Cars(**part("cars")),
+        stops=arrays["stops"],
+        choices=Requests(**part("choices")) if part("choices") else None,
+        car_extras={k: x for k, x in part("car_extras").items() if k in _CAR_EXTRAS},
+        places=places,
+        rng=rng,
+        **{name: settings[name] for name in _SETTINGS},
+    )
+
+
+# Compiled code checks no index, so a file may set no field that is one.
+_CAR_EXTRAS = ("range_m", "beyond_m", "sure_range_m", "top_mps", "last_pickup_s")

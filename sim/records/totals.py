@@ -1,0 +1,28 @@
+"""Running totals of a simulation that is under way."""
+
+import numpy as np
+
+from jitney.policies.fields import NO_CAR
+from jitney.sim.engine.simulation import Simulation
+from jitney.sim.records.money import driving_cost
+from jitney.sim.world.refusals import DECLINED
+
+
+def totals_so_far(simulation: Simulation) -> dict[str, float]:
+    """A rider counts when given a car, at the fare and the wait planned then."""
+    fleet, rounds, asked = simulation.fleet, simulation.rounds, simulation.world.request_columns
+    riders, market = fleet.riders, rounds.market
+    has_car, had_car = riders.car != NO_CAR, ~np.isnan(riders.assigned_s)
+    has_left = ~had_car & ((rounds.leaves_s < fleet.now_s) | (rounds.reason == DECLINED))
+    declined = int((rounds.reason == DECLINED).sum())
+    waits_s = riders.planned_pickup_s - asked["requested_s"] - riders.rides["walk_to_s"]
+    driven_m = fleet.cars.driven_m
+    return {
+        "accepted": int(has_car.sum()),
+        "refused": int(has_left.sum()) - declined,
+        "declined": declined,
+        "wait_s": float(waits_s[has_car].sum()),
+        "revenue": float(np.nansum((market.fare if market.is_open else market.tariff)[has_car])),
+        "distance_m": float(driven_m.sum()),
+        "driving_cost": driving_cost(simulation.world.scenario, driven_m),
+    }
