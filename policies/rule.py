@@ -88,7 +88,7 @@ def follow(
         fault, at = _first_late(car, stops, to_next_s, leeway_s)
         if fault:
             return (cause, cause_at) if cause else (fault, at)
-        cause, cause_at, is_hopeless = _hold_back(car, stops, leeway_s)
+        cause, cause_at, is_hopeless = _hold_back(car, stops, together, leeway_s)
         if is_hopeless or not cause:
             break
     # Distances are slow to look up, and most routes are in range even on the fastest roads.
@@ -220,7 +220,9 @@ def _first_late(car: np.void, stops: Records, to_next_s: float, leeway_s: float)
 
 
 @inlined
-def _hold_back(car: np.void, stops: Records, leeway_s: float) -> tuple[int, int, bool]:
+def _hold_back(
+    car: np.void, stops: Records, together: bool, leeway_s: float
+) -> tuple[int, int, bool]:
     """Put stops off where that shortens a ride or a halt which is too long.
 
     Give the last such fault and its stop, and whether nothing is left to put off.
@@ -234,7 +236,12 @@ def _hold_back(car: np.void, stops: Records, leeway_s: float) -> tuple[int, int,
             if needed_s > max(pickup["start_s"], pickup["held_s"]) + leeway_s:
                 pickup["held_s"], cause, cause_at = needed_s, LONG_RIDE, at
         halt_s = start_s - arrival_s(car, stops, at) - car["longest_halt_s"]
-        if stop["aboard"] and halt_s > leeway_s:
+        if at and stop["leaving"] and shares_stand(stops[at - 1], stop, together):
+            # Nobody gets off late to pass the time: those who leave together are held together.
+            if start_s > stops[at - 1]["start_s"] + leeway_s:
+                stops[at - 1]["held_s"] = max(stops[at - 1]["held_s"], start_s)
+                cause, cause_at = (cause, cause_at) if cause else (LONG_HALT, at)
+        elif stop["aboard"] and halt_s > leeway_s:
             if not at:
                 return cause or LONG_HALT, cause_at if cause else at, True
             before = stops[at - 1]

@@ -126,7 +126,8 @@ def _advance(
 def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, car: int) -> None:
     """Make the next stop, and those that share its standing time."""
     first, start_s = cars.next_stop[car], cars.clock_s[car]
-    while (at := cars.next_stop[car]) < cars.route_end[car]:
+    while cars.next_stop[car] < cars.route_end[car]:
+        at = cars.next_stop[car]
         stop, request = stops[at], stops[at]["request"]
         is_apart = at > first and not shares_stand(cars, stops[at - 1], stop)
         if is_apart or (at > first and stop["held_s"] >= cars.clock_s[car]):

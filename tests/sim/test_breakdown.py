@@ -13,7 +13,7 @@ LONG = {"demand.duration_s": 7200, "demand.rate_per_h": 120, "demand.start": "07
 
 
 def test_a_runs_groups_agree_with_pandas_and_scipy():
-    result = run(TOWN, {"fleet.count": 6, "warmup_s": 200})
+    result = run(TOWN, {"fleet.count": 9, "warmup_s": 200})
     found = breakdown(result, "party_size").set_index("group")
     for size_, own in result.requests.query("requested_s >= 200").groupby("party_size"):
         row, waits_s = found.loc[str(size_)], own.wait_s.dropna()

@@ -101,6 +101,6 @@ def test_a_file_that_exits_on_import_is_a_fault(project):
 def test_an_unwritable_result_is_found_before_the_run(cli, tmp_path, monkeypatch, command, out):
     if out[0] == "x" and command != "run":
         out += "x" * 10
-    monkeypatch.setattr("jitney.sim.engine.dispatcher.check_plan", lambda *_: pytest.fail("ran"))
+    monkeypatch.setattr("jitney.sim.engine.dispatcher.time_plan", lambda *_: pytest.fail("ran"))
     code, _, err = cli(command, write_town(tmp_path), "--out", out)
     assert code == 2 and "cannot write" in err and len(list(tmp_path.iterdir())) == 1

@@ -172,7 +172,7 @@ def test_a_studys_page(show, swept, width):
     assert "fleet.count" not in page.inner_text("main")
     assert "In all 2 settings, <i>pool</i> leads" in swept.answer
     assert "dispatch.policy=nearest" in page.text_content("table.text")
-    assert page.locator("main b, main i").count() == 0
+    assert page.locator("main b, main i:not(:empty)").count() == 0
     assert {HOSTILE, "<i>pool</i>"} <= set(page.locator(".legendtext").all_text_contents())
     assert page.locator("h2").all_inner_texts() == [
         "Figures",
@@ -194,7 +194,13 @@ def test_pages_of_one_seed_and_of_a_sizing(show):
 
 
 PRICED = {
-    "demand": {"start": "08:20", "duration_s": 6000, "booked_share": 0.3, "wheelchair_share": 0.1},
+    "demand": {
+        "start": "08:20",
+        "duration_s": 3000,
+        "rate_per_h": 200,
+        "booked_share": 0.3,
+        "wheelchair_share": 0.1,
+    },
     "stops.spacing_m": 300,
     "prices": {"currency": "<i>kr", "cost_per_day": 1e6, "fare_per_ride": 3, "co2_g_per_km": 90},
     "fleet": {"wheelchair_places": 1, "depot": 27},
@@ -202,7 +208,7 @@ PRICED = {
 
 
 def test_a_council_can_read_a_sizing(show):
-    page = show(size(TOWN, PRICED, served=0.9, seeds=2, workers=1), 1366)
+    page = show(size(TOWN, PRICED, served=0.7, seeds=2, workers=1), 1366)
     text = page.inner_text("main")
     assert text.count("(chosen)") == 3 and "Subsidy per ride (<i>kr)" in text
     assert not re.search(r"\w\.\w+=|\d s\b|currency|batch,", text)

@@ -220,7 +220,7 @@ def test_earlier_and_edited_tables_are_kept_with_what_they_were_of(tmp_path):
     for cars in (3, 4):
         compare(TOWN, "ta", {"fleet.count": cars}, seeds=np.int64(1), out=tmp_path, workers=1)
     (earlier,) = tmp_path.glob("earlier/*")
-    assert "fleet.count=3" in (earlier / "report.html").read_text("utf-8")
+    assert "3 vehicles" in (earlier / "report.html").read_text("utf-8")
     assert json.loads((earlier / "study.json").read_text())["setup"]["shared"]["fleet.count"] == 3
     (tmp_path / "runs.csv").write_text("my notes")
     for _ in range(2):
@@ -284,9 +284,11 @@ def said(objectives=None, **variants):
 def test_the_answer_breaks_ties_among_the_leaders_by_their_own_objective():
     variants = {"a": [(1, 9), (1, 8)], "b": [(1, 7), (1, 6)], "weak": [(0.2, 1), (0.3, 1)]}
     assert "b has the least fleet travel time, 6.5 h (-2.0 h against a" in said(**variants)
-    assert "a has the lowest mean latency" in said(dict.fromkeys("ab", "latency"), **variants)
+    assert "a has the lowest mean journey time" in said(dict.fromkeys("ab", "latency"), **variants)
     both = said({"a": "latency"}, **variants)
-    assert "a has the lowest mean latency" in both and "b has the least fleet travel time" in both
+    assert (
+        "a has the lowest mean journey time" in both and "b has the least fleet travel time" in both
+    )
 
 
 def test_the_objective_speaks_where_service_is_near_and_within_noise():

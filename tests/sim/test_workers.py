@@ -262,10 +262,10 @@ def test_dask_also_when_a_worker_is_killed(inputs, expected, cluster, tmp_path):
     for name in "ab":
         copies = sorted(path.name for path in (tmp_path / name).glob("cache/shipped/*/**/*.*"))
         assert [c for c in copies if c != "checksums.json"] == [
-            "0-trips.csv",
             "base.py",
             "map.graphml",
             "mine.py",
+            "trips.csv",
         ]
     (tmp_path / "fuse").touch()
     compare(*arguments(inputs), seeds=SEEDS, scheduler=cluster, out=tmp_path / "broken")

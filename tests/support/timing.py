@@ -22,7 +22,7 @@ def drive(round, car, route, w, choices=None):
         leg = w[nodes[-1], node] / cars.speed[car]
         stand = round.boarding_s + of(r, "extra_boarding_s")
         if round.board_together and (node, leaving) == (nodes[-1], was_leaving):
-            links.append((at - 1, at, 0))
+            links += [(at - 1, at, 0)] + [(at, at - 1, 0)] * leaving
             group.append((at, stand))
         else:
             links += [(a, at, gap + leg) for a, gap in group]
