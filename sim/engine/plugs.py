@@ -150,6 +150,8 @@ class Plugs:
         start_s = duty_start_s(
             fleet.world.traffic, fleet.riders, fleet.cars, fleet.stops, car, duty
         )
+        if fleet.world.scenario.riders.may_leave:  # so it may come sooner: look again each round
+            start_s = min(start_s, (math.floor(now_s / self._round_s + 1e-9) + 1) * self._round_s)
         return max(start_s, now_s + _INSTANT_S)
 
     def _stay(self, visit: _Visit) -> Process:
