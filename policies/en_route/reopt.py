@@ -8,7 +8,7 @@ from pydantic import NonNegativeFloat
 from jitney.policies.en_route.batch import assign_waiting
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.ruin_recreate import improve
-from jitney.policies.en_route.schedules import changed_routes, rank
+from jitney.policies.en_route.schedules import Schedules, changed_routes, rank
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
 
@@ -30,4 +30,7 @@ class Reopt(EnRoute):
         assign_waiting(round, schedules, stands, np.array(round.waiting), _FIRST_CANDIDATES)
         first, to_beat = changed_routes(schedules), rank(schedules)
         improve(round, schedules, stands, self.effort)  # which also takes steps for the worse
-        return changed_routes(schedules) if rank(schedules) <= to_beat else first
+        return self._finish(round, schedules) if rank(schedules) <= to_beat else first
+
+    def _finish(self, round: Round, schedules: Schedules) -> Plan:
+        return changed_routes(schedules)

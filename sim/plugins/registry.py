@@ -115,6 +115,7 @@ POLICIES = Family(
         "insertion": "jitney.policies.en_route.insertion:Insertion",
         "batch": "jitney.policies.en_route.batch:Batch",
         "reopt": "jitney.policies.en_route.reopt:Reopt",
+        "anticipate": "jitney.policies.en_route.anticipate:Anticipate",
     },
 )
 REBALANCERS = Family(
