@@ -59,13 +59,17 @@ class Program:
         cost = self._highs.getObjectiveValue()
         return Relaxed(cost, np.array(solution.col_value), np.array(solution.row_dual))
 
-    def solve_whole(self, start: Floats | None, time_limit_s: float) -> Whole:
-        """Solve in whole numbers, to a gap of zero unless time runs out."""
+    def solve_whole(
+        self, start: Floats | None, time_limit_s: float, most_nodes: int | None = None
+    ) -> Whole:
+        """Solve in whole numbers, to a gap of zero unless time or the nodes run out."""
         highs, count = self._highs, self._highs.getNumCol()
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("time_limit", time_limit_s)
+        if most_nodes is not None:
+            highs.setOptionValue("mip_max_nodes", most_nodes)
         if start is not None:
             highs.setSolution(count, np.arange(count), start)
         _run_until_interrupted(highs)

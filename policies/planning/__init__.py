@@ -1,0 +1,1 @@
+"""Planning a day whose requests are all known."""

@@ -1,0 +1,130 @@
+"""A plan in the making: its routes, and the best that they have been."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.compiled import Bools, Floats, Ints, Records
+from jitney.maps.travel_times import TravelTimes
+from jitney.policies.draws import make_draws
+from jitney.policies.fields import NO_CAR
+from jitney.policies.planning.day import NO_REQUEST, Day, kinds_of_cars, own_stops
+from jitney.policies.planning.routes import lay_out, make_routes
+from jitney.policies.planning.state import make_search
+from jitney.policies.planning.steps import ADD, REBUILD, TRY, Tactics, take_steps
+from jitney.policies.rule import STOP
+
+_ADDED_AT_ONCE = 32
+_SPARE_ROWS = 2 * _ADDED_AT_ONCE + 2
+
+
+class Solved(NamedTuple):
+    """The routes of the cars that have riders, without their starts and ends."""
+
+    stops: dict[int, Ints]
+    starts_s: dict[int, Floats]  # under the rule
+    cost: float
+    fits: Bools  # for each request, whether some car could serve it alone
+
+
+class Draft:
+    """Begins with each request, in order of time, in the place where it costs least."""
+
+    def __init__(
+        self, times: TravelTimes, day: Day, counts_cars: bool, rng: np.random.Generator
+    ) -> None:
+        self.day, self.kinds, self._lookup = day, kinds_of_cars(day), times.aimable
+        self.routes = make_routes(day, int(day.cars["stop_count"].max()) + _SPARE_ROWS)
+        order = np.argsort(day.stops["opens_s"][2 * day.first_ride[:-1]], kind="stable")
+        self.search = make_search(day, self.routes, order, counts_cars, make_draws(rng))
+        self.change({car: own_stops(day, car) for car in range(len(day.cars))})
+        self.take(Tactics(TRY, len(order)))
+        order = order[self.search.fits[order]]
+        self.search, self.state["turn"] = self.search._replace(order=order), 0
+        self.change({})
+        for first in range(0, len(order), _ADDED_AT_ONCE):
+            self.take(Tactics(ADD, min(_ADDED_AT_ONCE, len(order) - first)))
+        self.take(Tactics(REBUILD, 0))
+
+    @property
+    def state(self) -> Records:
+        """The STATE of the present routes."""
+        return self.search.state[0]  # type: ignore[no-any-return]
+
+    @property
+    def best(self) -> Records:
+        """The SCORE of the best."""
+        return self.search.best[0]  # type: ignore[no-any-return]
+
+    @property
+    def tally(self) -> Records:
+        """The routes' TALLY."""
+        return self.routes.tally[0]  # type: ignore[no-any-return]
+
+    @property
+    def used(self) -> Ints:
+        """The cars that have riders."""
+        return np.flatnonzero(self.routes.heads["riders"])
+
+    def route(self, car: int) -> Ints:
+        """A car's stops, from its start to its end."""
+        return self.routes.rows["stop"][car, : self.routes.heads["end"][car] + 1].astype(np.int64)
+
+    def take(self, tactics: Tactics) -> None:
+        """Take some steps."""
+        if (needed := self.routes.heads["end"].max() + _SPARE_ROWS) > self.routes.rows.shape[1]:
+            self._widen(int(needed * 1.25))
+        take_steps(self._lookup, self.day, self.routes, self.search, tactics)
+
+    def change(self, routes: Mapping[int, Ints]) -> Floats:
+        """Give some cars other routes, and return those routes' timing, [car, position]."""
+        stops = np.empty_like(self.search.best_stops)
+        for car, route in routes.items():
+            stops[car, : len(route)] = route
+        return self._lay_out(np.array(list(routes), np.int64), stops)
+
+    def limit_cars(self, most: int) -> None:
+        """Use no more cars than this from now on. Of those now idle, one of each kind will do."""
+        idle = np.flatnonzero(self.routes.heads["riders"] == 0)
+        spares = idle[np.unique(self.kinds[idle], return_index=True)[1]]
+        self.search = self.search._replace(cars=np.union1d(self.used, spares))
+        self.tally["most_cars"], self.search.shortlists.is_made[:] = most, False
+
+    def return_to_best(self) -> None:
+        """Give up the present routes."""
+        self._lay_out(np.flatnonzero(self.search.differs), self.search.best_stops)
+
+    def finish(self) -> Solved:
+        """The best routes, each confirmed as a whole by the rule."""
+        starts_s = self._lay_out(np.arange(len(self.day.cars)), self.search.best_stops)
+        stops = {car: self.route(car)[1:-1] for car in self.used.tolist()}
+        timing = {car: starts_s[car, 1 : len(route) + 1] for car, route in stops.items()}
+        return Solved(stops, timing, float(self.state["cost"]), self.search.fits)
+
+    def _lay_out(self, cars: Ints, stops: np.ndarray) -> Floats:
+        routes, search, starts_s = self.routes, self.search, np.empty(stops.shape)
+        if not lay_out(self._lookup, self.day, routes, cars, stops, starts_s):
+            raise RuntimeError("the search made a route that the rule does not allow")
+        routes.car_of[np.isin(routes.car_of, cars)], search.differs[cars] = NO_CAR, True
+        for car in cars.tolist():
+            requests = routes.rows["request"][car, : routes.heads["end"][car]]
+            routes.car_of[requests[requests != NO_REQUEST]] = car
+        left_out = search.order[routes.car_of[search.order] == NO_CAR]
+        search.left_out[: len(left_out)] = left_out
+        self.state["left_out"] = self.state["fewest_left_out"] = len(left_out)
+        self.state["cost"], self.tally["cars_used"] = routes.heads["cost"].sum(), len(self.used)
+        self.search = search._replace(cars=np.union1d(search.cars, self.used))
+        return starts_s
+
+    def _widen(self, width: int) -> None:
+        def wider(table: np.ndarray) -> np.ndarray:
+            new = np.zeros((len(table), width), table.dtype)
+            new[:, : table.shape[1]] = table
+            return new
+
+        routes, search = self.routes, self.search
+        self.routes = routes._replace(rows=wider(routes.rows), trial=np.empty(width + 2, STOP))
+        self.search = search._replace(
+            best_stops=wider(search.best_stops), saved_rows=wider(search.saved_rows)
+        )

@@ -1,0 +1,112 @@
+"""The policy that may see the future."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from jitney.maps.compiled import Ints, Records
+from jitney.policies.fields import NO_NODE
+from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.planning.day import NO_REQUEST, Day, blank_stops, make_day
+from jitney.policies.planning.search import solve_day
+from jitney.policies.round import Round
+
+_OWN_STOPS = -1
+_Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+@dataclass(kw_only=True)
+class Hindsight:
+    """Sees the future: plans all requests at the start. What it reaches is attainable with that
+    knowledge, not a bound, and it is never ranked.
+
+    effort: scales the length of the search.
+    time_limit_s: ends the search by the clock, so results no longer repeat. Without effort, all of
+        it is used.
+    fewest_cars: once everybody is served, spare cars before cost.
+    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this.
+    """
+
+    effort: _Amount | None = None
+    time_limit_s: _Amount | None = None
+    fewest_cars: bool = False
+    delay_limit_s: NonNegativeFloat = 900.0
+
+    def __post_init__(self) -> None:
+        self.planned = self.out_of_reach = np.empty(0, np.int64)  # by id
+
+    def plan(self, round: Round) -> Plan:
+        """The engine shows it one round: all requests, and routes that hold only duties."""
+        if round.static or not round.arrays.riders["is_duty"][round.stops].all():
+            raise PolicyError("it plans a whole day, not a round. Use jitney plan or jitney run")
+        riders, requests, choices = self._rides(round)
+        day, duties = _as_day(round, riders, requests)
+        solved = solve_day(
+            round.times, day, round.rng, fewest_cars=self.fewest_cars, effort=self.effort,
+            time_limit_s=self.time_limit_s,
+        )  # fmt: skip
+        listed = np.append(np.repeat(round.waiting[requests], 2), duties)
+        stops = np.concatenate([np.empty(0, np.int64), *solved.stops.values()])
+        rides = stops[(stops < 2 * len(riders)) & (stops % 2 == 0)] // 2
+        ids = round.requests.id[round.waiting]
+        self.planned, self.out_of_reach = ids[requests[rides]], ids[~solved.fits]
+        rides = rides[choices[rides] != _OWN_STOPS]
+        return Plan(
+            {car: listed[route].tolist() for car, route in solved.stops.items()},
+            choices=dict(zip(listed[2 * rides].tolist(), choices[rides].tolist(), strict=True)),
+        )
+
+    def _rides(self, round: Round) -> tuple[Records, Ints, Ints]:
+        """A RIDER for each way to serve a waiting request; which that is; its row of `choices`."""
+        positions, riders = round.waiting, round.arrays.riders[round.waiting]
+        rows, waited_s = np.full(len(riders), _OWN_STOPS), round.requests.waited_s
+        if round.choices is not None:
+            stays = ~np.isin(positions, round.choices.id)
+            positions = np.append(positions[stays], round.choices.id)
+            riders = np.concatenate((riders[stays], round.rider_records(round.choices)))
+            rows = np.append(rows[stays], np.arange(len(round.choices)))
+        ride_s = round.times.between(riders["origin"], riders["destination"])
+        ride_s = riders["stand_s"] + ride_s / round.cars.speed.min()
+        # As in the en-route policies, a ride alone is held to the promises only.
+        limit_s = riders["walk_s"] + self.delay_limit_s - waited_s[positions]
+        limit_s = np.maximum(limit_s, riders["latest_pickup_s"]) + ride_s
+        is_open = np.isinf(riders["latest_dropoff_s"])
+        riders["latest_dropoff_s"][is_open] = limit_s[is_open]
+        order = np.argsort(positions, kind="stable")
+        return riders[order], np.searchsorted(round.waiting, positions[order]), rows[order]
+
+
+def _as_day(round: Round, riders: Records, requests: Ints) -> tuple[Day, Ints]:
+    """Also the position in the round of each of the cars' own stops that is a duty."""
+    rides = np.column_stack((_stops(riders, leaving=False), _stops(riders, leaving=True)))
+    rides["request"] = requests[:, None]
+    cars = round.arrays.cars.copy()
+    cars["first_stop"] += 2 * np.arange(len(cars))
+    cars["stop_count"] += 2
+    starts, ends = cars["first_stop"], cars["first_stop"] + cars["stop_count"] - 1
+    own = blank_stops(len(round.stops) + 2 * len(cars))
+    duties, is_duty = np.full(len(own), NO_REQUEST), np.ones(len(own), np.bool_)
+    is_duty[starts] = is_duty[ends] = False
+    own[is_duty] = _stops(round.arrays.riders[round.stops], leaving=True)
+    duties[is_duty] = round.stops
+    own["node"][starts], own["opens_s"][starts] = cars["node"], cars["ready_s"]
+    own["node"][ends], own["leaving"][ends] = NO_NODE, True
+    for_latency = round.objective == "latency"
+    day = make_day(
+        round.times, rides, cars, own, board_together=round.board_together,
+        for_latency=for_latency, ride_costs=(for_latency + round.walk_weight) * riders["walk_s"],
+    )  # fmt: skip
+    return day, duties
+
+
+def _stops(riders: Records, *, leaving: bool) -> Records:
+    """As the rule's `describe`, for many at once."""
+    stops, sign = blank_stops(len(riders)), -1 if leaving else 1
+    stops["node"], stops["leaving"] = riders["destination" if leaving else "origin"], leaving
+    stops["due_s"] = riders["latest_dropoff_s" if leaving else "latest_pickup_s"]
+    stops["seats"], stops["wheelchairs"] = sign * riders["seats"], sign * riders["wheelchairs"]
+    for name in ("opens_s", "stand_s", "is_duty", "max_ride_s"):
+        stops[name] = riders[name]
+    return stops
