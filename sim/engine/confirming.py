@@ -18,6 +18,22 @@ from jitney.sim.world.building import stream
 _CARS_TO_TRY = 4
 
 
+class Tentative:
+    """The routes as they are before a plan that may have to be taken back."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        cars, self._fleet, self._stops = fleet.cars, fleet, fleet.stops
+        self._before = [values.copy() for values in (cars.next_stop, cars.route_end, cars.parking)]
+
+    def take_back(self, requests: Ints) -> None:
+        """These are the ones to whom the plan gave their first car."""
+        fleet, cars, riders = self._fleet, self._fleet.cars, self._fleet.riders
+        cars.next_stop[:], cars.route_end[:], cars.parking[:] = self._before
+        fleet.stops, riders.car[requests] = self._stops, NO_CAR
+        riders.assigned_s[requests] = riders.planned_dropoff_s[requests] = np.nan
+        riders.rides[requests] = fleet.world.rides[requests]
+
+
 class Desk:
     """Sees every car's whole route, whatever the policy is shown."""
 
@@ -49,21 +65,18 @@ class Desk:
 
     def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
         """Give it to a car that lacks only the range, if plugs can be reserved on its way."""
-        fleet, riders = self._fleet, self._fleet.riders
+        fleet = self._fleet
         cars = cars[np.isfinite(fleet.cars.range_m[cars])]
         for _ in range(min(_CARS_TO_TRY, len(cars))):
             view = self._view(booking, cars, heed_range=False)
             if not len((plan := offer(view.round)).cars):
                 return
-            car, stops, state = int(cars[plan.cars[0]]), fleet.stops, fleet.cars
-            before = [values.copy() for values in (state.next_stop, state.route_end, state.parking)]
+            car, tentative = int(cars[plan.cars[0]]), Tentative(fleet)
             self._adopt(view, plan)
             if charging.reservations.cover(car):
                 return
-            fleet.stops, state.next_stop[:], state.route_end[:], state.parking[:] = stops, *before
-            riders.car[booking], cars = NO_CAR, cars[cars != car]
-            riders.assigned_s[booking] = riders.planned_dropoff_s[booking] = np.nan
-            riders.rides[booking] = fleet.world.rides[booking]
+            tentative.take_back(booking)
+            cars = cars[cars != car]
 
     def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> View:
         ends = self._fleet.cars.route_end

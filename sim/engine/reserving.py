@@ -44,19 +44,23 @@ class Reservations:
     def cover(self, car: int) -> bool:
         """Reserve what the car needs for its whole route. If that fails, nothing is reserved, and
         the caller must take the route back."""
+        return self.stops_in_range(car, _MOST_CHARGES) is None
+
+    def stops_in_range(self, car: int, most_charges: int) -> int | None:
+        """The same, giving None for success, or else how many riders' stops it could have made."""
         made: list[tuple[_Slot, int]] = []
         while (gaps := self._gaps_before_empty(car)) is not None:
-            slots = self._slots(car, gaps) if len(made) < _MOST_CHARGES else []
+            slots = self._slots(car, gaps) if len(made) < most_charges else []
             if not slots:
                 for slot, duty in made:
                     self._diaries[slot.site][slot.plug].remove(_period(slot))
                     self._fleet.cars.duties[duty]["gain_m"] = 0
-                return False
+                return int((self._fleet.route(car)["request"][: max(len(gaps) - 1, 0)] >= 0).sum())
             slot = max(slots)
             made.append((slot, self._enter(car, slot)))
         for slot, duty in made:
             self._plugs.reserve(car, slot.site, duty, slot.start_s, slot.length_s)
-        return True
+        return None
 
     def visit(self, car: int, gaps: Records, site: int) -> None:
         """Reserve for the visit in the last of these gaps, if that gives it the range to go on."""

@@ -99,6 +99,8 @@ class Family(NamedTuple):
         return target
 
 
+HINDSIGHT = "hindsight"
+"""The one policy that sees the future."""
 POLICIES = Family(
     "dispatch.policy",
     "plan",
@@ -116,6 +118,7 @@ POLICIES = Family(
         "batch": "jitney.policies.en_route.batch:Batch",
         "reopt": "jitney.policies.en_route.reopt:Reopt",
         "anticipate": "jitney.policies.en_route.anticipate:Anticipate",
+        HINDSIGHT: "jitney.policies.planning.hindsight:Hindsight",
     },
 )
 REBALANCERS = Family(

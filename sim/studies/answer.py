@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from jitney.sim.plugins.registry import HINDSIGHT
+from jitney.sim.records.foresight import MARK
 from jitney.sim.records.wording import wording
-from jitney.sim.studies.design import label_of
-from jitney.sim.studies.ranking import Ranking, Standing, rank
+from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
+from jitney.sim.studies.ranking import OBJECTIVE_FIGURES, Ranking, Standing, rank
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
 _MERITS = {
@@ -34,7 +36,9 @@ def answer(
         said = {"ok": "No run had any request.", "failed": "Every run failed."}
         return [said.get(runs["status"].max(), "Nothing has been run.")]
     settings: dict[str, list[str]] = {}
-    for label in runs["variant"][runs["served_share"].notna()].unique():
+    has_share, sees = runs["served_share"].notna(), _sees_the_future(runs)
+    is_mixed = bool((has_share & ~sees).any())  # or there is nobody to be ranked above
+    for label in runs["variant"][has_share & ~(sees & is_mixed)].unique():
         settings.setdefault(baselines[label], []).append(label)
     groups = list(settings.values())
     if compared and len(groups) > 1 and max(map(len, groups)) > 1:
@@ -42,13 +46,56 @@ def answer(
     else:
         labels = [label for group in groups for label in group]
         found = list(_contest(rank(runs, labels, objectives)))
+    found += foresight_marks(runs)
+    if is_mixed and (has_share & sees).any():
+        found += _losses(runs[has_share], sees[has_share], objectives, axes)
     swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
     for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_AXES]:
-        effects = list(_effects(runs, axis, [other for other in axes if other != axis]))
+        ranked = runs[~(sees & is_mixed)]
+        effects = list(_effects(ranked, axis, [other for other in axes if other != axis]))
         found = effects + found if axis == compared else found + effects
     if failed := (runs["status"] == "failed").sum():
         found.append(f"{failed:,} of {len(runs):,} runs failed, and are left out.")
     return found
+
+
+def foresight_marks(runs: pd.DataFrame) -> list[str]:
+    """A sentence on the variants that see the future, if there are any."""
+    sees = _sees_the_future(runs)
+    labels = [label for label in runs["variant"][sees].unique() if HINDSIGHT not in label]
+    name = HINDSIGHT + f" (as {listed(labels)})" * bool(labels)
+    unranked = " It is not ranked with the others." * (not sees.all())
+    return [f"{name} {MARK}{unranked}"] if sees.any() else []
+
+
+def _sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
+    return runs["policy"] == HINDSIGHT if "policy" in runs else pd.Series(False, runs.index)
+
+
+def _losses(
+    runs: pd.DataFrame, sees: "pd.Series[bool]", objectives: Mapping[str, str], axes: Sequence[str]
+) -> Iterator[str]:
+    """Each policy against the best of `hindsight` with the same seed and setting."""
+    naming = [axis for axis in axes if axis in (POLICY_AXIS, LABEL_AXIS)] or ["variant"]
+    pairing = ["seed", *(axis for axis in axes if axis not in naming)]
+    ahead = runs[sees].sort_values("served_share").drop_duplicates(pairing, keep="last")
+    ahead = ahead.set_index(pairing)
+    share = wording("served_share").text(ahead["served_share"].mean())
+    yield f"It serves {share}{' on average over the settings' * (len(pairing) > 1)}."
+    for names, own in runs[~sees].groupby(naming, sort=False):
+        figure = OBJECTIVE_FIGURES[objectives[own["variant"].iloc[0]]]
+        columns, name = ["served_share", figure], ", ".join(map(str, names))
+        gaps = (ahead[columns] - own.set_index(pairing)[columns]).groupby("seed").mean()
+        lost, extra = estimate(gaps["served_share"]), estimate(-gaps[figure])
+        if not lost.size:
+            continue
+        change, interval = _change("served_share", lost)
+        doubt = f"95% interval {interval}" if interval else "one seed"
+        said = f"loses {change.lstrip('+')} of the share served ({doubt})"
+        if lost.mean <= 0:
+            said = "serves as many" if not lost.mean else f"serves {change[1:]} more"
+        cost = f", at {_change(figure, extra)[0]} of {_EFFECTS[figure]}" if extra.size else ""
+        yield f"Not knowing the future, {name} {said}{cost}."
 
 
 def is_quantity(values: "pd.Series[Any]") -> bool:

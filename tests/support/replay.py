@@ -100,7 +100,10 @@ def timings(served, requests, scenario, roads, progress):
     service = scenario["service"]
     direct = progress(requests.requested_s + requests.direct_s) - progress(requests.requested_s)
     assert np.allclose(direct, roads.seconds(requests.origin, requests.destination), atol=EPS)
-    assert (served.booked_s <= served.assigned_s + EPS).all()
+    if scenario["dispatch"]["policy"] == "hindsight":
+        in_advance(served, scenario)
+    else:
+        assert (served.booked_s <= served.assigned_s + EPS).all()
     assert (served.assigned_s <= served.requested_s + service["patience_s"] + EPS).all()
     assert (np.maximum(served.assigned_s, served.requested_s) <= served.pickup_s + EPS).all()
     assert (served.pickup_s + stand_s(served, service) <= served.dropoff_s + EPS).all()
@@ -119,6 +122,14 @@ def timings(served, requests, scenario, roads, progress):
     assert np.allclose(served.late_s, late.clip(lower=0), atol=2 * EPS)
     if not scenario["traffic"]["noise"]:
         assert (late <= EPS).all(), "a promise was broken"
+
+
+def in_advance(served, scenario):
+    """Everybody has a car from the start, so it is the pick-up that patience must limit."""
+    assert (served.assigned_s == 0).all()
+    unpromised = served[served.latest_pickup_s.isna() & served.arrive_by_s.isna()]
+    if not scenario["traffic"]["noise"]:
+        assert (unpromised.wait_s <= scenario["service"]["patience_s"] + EPS).all()
 
 
 def driving(legs, cars, scenario, roads, progress):
@@ -163,6 +174,8 @@ def shifts(served, scenario):
         own = served[kind_of[served.car.to_numpy(int)] == number]
         assert (own.pickup_s >= kind["shift_start_s"]).all()
         assert (own.assigned_s < kind.get("shift_end_s", np.inf)).all()
+        if scenario["dispatch"]["policy"] == "hindsight" and not scenario["traffic"]["noise"]:
+            assert (own.pickup_s <= kind.get("shift_end_s", np.inf) + EPS).all()
 
 
 def totals(requests, legs, summary, warmup_s):

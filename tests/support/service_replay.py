@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 EPS = 1e-4
-CHOOSERS = ("batch", "insertion", "reopt")
+CHOOSERS = ("batch", "insertion", "reopt", "hindsight")
 
 
 def plain_service(requests, cars, scenario):
@@ -83,6 +83,8 @@ def bookings(requests, scenario):
     booked = requests[requests.booked]
     assert (requests.answered_s == requests.assigned_s.fillna(requests.rejected_s)).all()
     if scenario["service"]["confirm_bookings"]:
+        if scenario["dispatch"]["policy"] == "hindsight":  # its yes comes before the question
+            booked = booked[booked.status != "served"]
         assert (
             (booked.answered_s - booked.booked_s)
             .between(-EPS, scenario["dispatch"]["round_s"])
