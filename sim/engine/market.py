@@ -58,8 +58,9 @@ class Market:
                 answer = self._choice.accepts(replace(offers, fare=frozen(fares, None)))
                 accepts = _one_each(answer, offers, "accepts", "b")
         leaving = ids[accepts & self.cancels[ids]]
-        ahead_s = self._fleet.riders.planned_pickup_s[leaving] - now_s
-        self._cancel_s[leaving] = now_s + self._moment[leaving] * ahead_s
+        since_s = np.maximum(now_s, self._fleet.world.request_columns["booked_s"][leaving])
+        ahead_s = self._fleet.riders.planned_pickup_s[leaving] - since_s
+        self._cancel_s[leaving] = since_s + self._moment[leaving] * ahead_s
         self.cancelling = np.append(self.cancelling, leaving)
         return np.asarray(ids[~accepts])
 

@@ -12,12 +12,14 @@ from jitney.policies.en_route.options import EnRoute
 from jitney.policies.fields import NO_CAR
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.plan import Plan, Policy
+from jitney.policies.planning.hindsight import Hindsight
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
 from jitney.sim.engine.arriving import when_riders_leave
 from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.confirming import Desk
 from jitney.sim.engine.dispatcher import blame, decide
 from jitney.sim.engine.fleet import Fleet
+from jitney.sim.engine.foreseeing import plan_the_day
 from jitney.sim.engine.market import Market
 from jitney.sim.engine.views import View, Viewer
 from jitney.sim.world.building import stream
@@ -119,6 +121,12 @@ class Rounds:
                 fleet.send(rebalancer.move(self.outlook()))
         self._newcomers = self._newcomers[:0]
 
+    def hold_in_advance(self, policy: Hindsight) -> None:
+        """One round for everybody, at the start. The room of those who decline is not used again."""
+        row = plan_the_day(policy, self._fleet, self._charging)
+        row["assigned"] -= len(self._offer(np.flatnonzero(self._fleet.riders.car != NO_CAR)))
+        self.rows.append(row)
+
     def _answer_bookings(self) -> None:
         riders, made_s = self._fleet.riders, self._fleet.world.request_columns["made_s"]
         bookings = self.unanswered[np.argsort(made_s[self.unanswered], kind="stable")]
@@ -145,7 +153,8 @@ class Rounds:
             return
         cars = np.unique(fleet.riders.car[riders])
         fleet.withdraw(riders)
-        self.leaves_s[riders], self.reason[riders] = fleet.now_s, reason
+        booked_s = fleet.world.request_columns["booked_s"][riders]  # later only under hindsight
+        self.leaves_s[riders], self.reason[riders] = np.maximum(fleet.now_s, booked_s), reason
         if fleet.cars.keep_timing:  # the others need no longer wait for their turn
             view = self._viewer.view(riders[:0], cars, fleet.cars.route_end, self.rng)
             plan = Plan({car: view.round.route(car) for car in range(len(cars))})

@@ -14,6 +14,7 @@ import pandas as pd
 import simpy
 
 from jitney.maps.compiled import Ints
+from jitney.policies.planning.hindsight import Hindsight
 from jitney.sim.engine.arriving import arrivals_of
 from jitney.sim.engine.bookings import EarlyBookings
 from jitney.sim.engine.charging import Charging
@@ -40,6 +41,9 @@ class Simulation:
         self._bookings = EarlyBookings(world, self.fleet)
         self._had_last_rider = False
         self._start(-1)
+        if isinstance(plugins.policy, Hindsight):  # nobody will join a queue
+            self.rounds.hold_in_advance(plugins.policy)
+            self._has_arrived[:] = True
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _OF_SIMPY}
