@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.foresight import foresight_note
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.wording import (
     GROUPS,
@@ -55,6 +56,8 @@ def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
     policy, cars = scenario.dispatch.policy, len(result.cars)
     print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
+    if note := foresight_note(scenario):
+        print(note)
     read = input_lines(result.inputs)
     _table(
         [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2

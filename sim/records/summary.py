@@ -8,6 +8,7 @@ import pandas as pd
 
 from jitney.maps.compiled import Floats
 from jitney.sim.demand.spec import DAY_S
+from jitney.sim.plugins.registry import HINDSIGHT
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
@@ -62,6 +63,8 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         "idle_at_rejection_share": _idle_at_rejection(requests, tables.rounds),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
+    if scenario.dispatch.policy == HINDSIGHT:  # its one round does not show who is idle later
+        figures["idle_at_rejection_share"] = None
     figures |= _by_group(requests, scenario)
     if "gap" in rounds:
         figures |= _certified(rounds["gap"][rounds["assigned"] > 0])

@@ -90,7 +90,7 @@ class World:
     @cached_property
     def request_columns(self) -> dict[str, Any]:
         """As arrays, which are quicker to get at in every round."""
-        names = ("origin", "destination", "requested_s", "made_s", "direct_s", "direct_m")
+        names = "origin", "destination", "requested_s", "booked_s", "made_s", "direct_s", "direct_m"
         return {name: self.requests[name].to_numpy() for name in names}
 
     def is_small(self, runs: int = 1) -> bool:

@@ -104,7 +104,10 @@ CHOOSING = {
     "prices.fare_per_ride": 3,
 }
 FEATURES |= {"riders who choose": CHOOSING, "those of a whole fleet": FLEET | CHOOSING}
-QUICKER = {"refined": {"dispatch.options.effort": 0.05}}
+QUICKER = {
+    "refined": {"dispatch.options.effort": 0.05},
+    "hindsight": {"dispatch.options.effort": 0.001},
+}
 
 
 @pytest.mark.parametrize("policy", [name for name in POLICIES.built_in if "-" not in name])
