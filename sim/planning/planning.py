@@ -1,0 +1,162 @@
+"""Planning a scenario or a benchmark file."""
+
+import math
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.errors import InputError
+from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.planning.search import solve_day
+from jitney.sim.planning.day_plan import PLAN_FILES, DayPlan
+from jitney.sim.planning.formats import read_instance
+from jitney.sim.planning.instances import as_day, travel_times
+from jitney.sim.planning.timetable import times_of_day, timetable
+from jitney.sim.plugins.registry import HINDSIGHT
+from jitney.sim.progress import warn
+from jitney.sim.records.folders import check_free
+from jitney.sim.records.result import Result
+from jitney.sim.running import open_plugins, simulate
+from jitney.sim.scenario.given import Graph, resolve
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, load_scenario, override
+from jitney.sim.world.building import World, build_world, stream
+from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
+
+_UNDISTURBED = {"traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False}
+
+
+def plan(
+    source: ScenarioLike,
+    overrides: Overrides | None = None,
+    *,
+    effort: float | None = None,
+    time_limit_s: float | None = None,
+    graph: Graph | None = None,
+    trips: pd.DataFrame | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+) -> DayPlan:
+    """Plan all of a scenario's requests in advance, or a benchmark file; save it if `out` is given.
+
+    It serves as many as it can; if that is everybody, with the fewest cars; then at least cost.
+    `effort` scales the search, which then repeats exactly. `time_limit_s` ends it by the clock, and
+    alone is used in full.
+    """
+    given = {"effort": effort, "time_limit_s": time_limit_s}
+    limits = {name: _amount(name, value) for name, value in given.items() if value is not None}
+    if out is not None:
+        check_free(Path(out), PLAN_FILES, overwrite)
+    if not is_benchmark(source):
+        found = _plan_scenario(resolve(source, as_hindsight(overrides), graph, trips), limits)
+    elif graph is not None or trips is not None:
+        raise InputError("a benchmark file has its own map and trips. Leave out graph and trips.")
+    else:
+        found = _plan_benchmark(Path(str(source)), _seed(overrides or {}), limits)
+    if out is not None:
+        found.save(out, overwrite=overwrite)
+    return found
+
+
+def is_benchmark(source: ScenarioLike) -> bool:
+    """Any file but TOML is taken for one."""
+    if not isinstance(source, str | Path):
+        return False
+    path = Path(source)
+    return (
+        path.suffix.lower() != ".toml" and not path.is_dir() and bool(path.suffix or path.exists())
+    )
+
+
+def as_hindsight(overrides: Overrides | None) -> Overrides:
+    """The overrides, and the policy that plans."""
+    changes = dict(flatten(overrides or {}))
+    if changes.setdefault("dispatch.policy", HINDSIGHT) != HINDSIGHT:
+        raise InputError("a plan has no dispatch.policy. Leave it out, or use jitney run.")
+    return changes
+
+
+def _amount(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(
+            f"{name} must be a number from 0, not {value!r}. Give one, or leave it out."
+        )
+    return float(value)
+
+
+def _seed(overrides: Overrides) -> int:
+    for key, _ in flatten(overrides):
+        if key != "seed":
+            raise InputError(f"{key} has no effect on a benchmark file. Only seed does.")
+    return load_scenario({}, overrides).seed
+
+
+def _plan_benchmark(path: Path, seed: int, limits: dict[str, Any]) -> DayPlan:
+    instance = read_instance(path)
+    day = as_day(instance, times := travel_times(instance))
+    solved = solve_day(
+        times, day, stream(seed, "policy"), fewest_cars=instance.fewest_cars, **limits
+    )
+    routes = list(solved.stops.values())
+    stops = day.stops[np.concatenate([np.empty(0, np.int64), *routes])]
+    table = pd.DataFrame(
+        {
+            "car": np.repeat(np.arange(len(routes)), list(map(len, routes))),
+            "time": np.concatenate([np.empty(0), *solved.starts_s.values()]),
+            "action": np.where(stops["leaving"], "dropoff", "pickup"),
+            "node": stops["node"],
+            "request": instance.pairs[stops["request"], 0],
+            "on_board": stops["seats"].cumsum(),
+        }
+    )
+    left_out = np.setdiff1d(np.arange(len(instance.pairs)), stops["request"])
+    reasons = np.where(solved.fits[left_out], "fully_booked", "out_of_reach").astype(object)
+    reasons[instance.tasks["load"][instance.pairs[left_out, 0]] > instance.capacity] = (
+        "party_too_large"
+    )
+    return DayPlan(
+        path.name.partition(".")[0], len(instance.pairs), len(stops) // 2, solved.cost,
+        [day.stops["node"][route].tolist() for route in routes], table,
+        pd.DataFrame({"request": instance.pairs[left_out, 0], "reason": reasons}),
+    )  # fmt: skip
+
+
+def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
+    """The engine drives the plan, so its times are those of a run without hold-ups."""
+    options = {"fewest_cars": True} | scenario.dispatch.options | limits
+    chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
+    scenario = override(scenario, _UNDISTURBED | chosen)
+    with open_plugins(scenario) as (policy, *others):
+        assert isinstance(policy, Hindsight)
+        world = build_world(scenario)
+        warn(world.warnings)
+        result = simulate(world, policy, *others)  # type: ignore[arg-type]
+    table, requests = timetable(result, world), result.requests
+    by_car = table.dropna(subset="request").groupby("car")["request"]
+    costs_s = result.legs["end_s"] - result.legs["start_s"]
+    if scenario.dispatch.objective == "latency":
+        costs_s = requests["latency_s"]
+    else:
+        costs_s = costs_s[result.legs["car"].isin(table["car"])]
+    return DayPlan(
+        scenario.name, len(requests), int(requests["car"].count()), float(costs_s.sum()),
+        [list(map(int, route)) for _, route in by_car], table, _unserved(result, world, policy),
+    )  # fmt: skip
+
+
+def _unserved(result: Result, world: World, policy: Hindsight) -> pd.DataFrame:
+    """A run says only that these riders gave up. The plan knows why no car came."""
+    table = result.requests[result.requests["status"] != "served"].rename(columns={"id": "request"})
+    refusal, is_far = world.refusal[table["request"]], table["request"].isin(policy.out_of_reach)
+    is_hopeless = np.where(refusal == IMPOSSIBLE_PROMISE, is_far, refusal != NOT_YET)
+    reasons = np.select(
+        [is_hopeless, is_far, table["request"].isin(policy.planned)],
+        [table["reason"].to_numpy(object), "out_of_reach", "no_charge"],
+        "fully_booked",
+    )
+    table = table.assign(reason=reasons, time=times_of_day(result, table["requested_s"]))
+    columns = ["source_row", "time", "origin", "destination", "party_size", "wheelchairs"]
+    return table[["request", "reason", *columns, "requested_s"]].reset_index(drop=True)
