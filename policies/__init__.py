@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from jitney.policies.checking import check_plan
     from jitney.policies.empty_cars.groups import best_routes
     from jitney.policies.empty_cars.nearest import Nearest
+    from jitney.policies.en_route.anticipate import Anticipate
     from jitney.policies.en_route.batch import Batch
     from jitney.policies.en_route.insertion import Insertion
     from jitney.policies.en_route.offering import Insertions
@@ -30,11 +31,11 @@ if TYPE_CHECKING:
     from jitney.policies.tables import Cars, Requests
 
 __all__ = [
-    "Batch", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice", "Combined", "Forecast",
-    "Insertion", "Insertions", "Logit", "MatchAndAssign", "Nearest", "Offers", "Optimal", "Outlook",
-    "Places", "Plan", "Policy", "PolicyError", "Pricing", "Reactive", "Rebalancer", "Refined",
-    "Reopt", "Requests", "Round", "Slack", "Threshold", "Transportation", "best_routes",
-    "check_plan",
+    "Anticipate", "Batch", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice", "Combined",
+    "Forecast", "Insertion", "Insertions", "Logit", "MatchAndAssign", "Nearest", "Offers",
+    "Optimal", "Outlook", "Places", "Plan", "Policy", "PolicyError", "Pricing", "Reactive",
+    "Rebalancer", "Refined", "Reopt", "Requests", "Round", "Slack", "Threshold", "Transportation",
+    "best_routes", "check_plan",
 ]  # fmt: skip
 
 _HOMES = {
@@ -44,6 +45,7 @@ _HOMES = {
     "checking": ("check_plan",),
     "empty_cars.groups": ("best_routes",),
     "empty_cars.nearest": ("Nearest",),
+    "en_route.anticipate": ("Anticipate",),
     "en_route.batch": ("Batch",),
     "en_route.insertion": ("Insertion",),
     "en_route.offering": ("Insertions",),

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from jitney.sim.entry.breaking_down import breakdown
     from jitney.sim.entry.catalogue import init, policies
     from jitney.sim.entry.comparing import compare, size, study
+    from jitney.sim.planning.day_plan import DayPlan
+    from jitney.sim.planning.planning import plan
     from jitney.sim.records.result import Result, load_run
     from jitney.sim.records.saved_round import load_round
     from jitney.sim.reporting.exports import figures, report, routes_geojson
@@ -22,15 +24,17 @@ if TYPE_CHECKING:
     from jitney.sim.studies.outcome import Study, load_study
 
 __all__ = [
-    "Check", "InputError", "Result", "Run", "Scenario", "Solution", "Study", "breakdown", "check",
-    "compare", "figures", "init", "load_round", "load_run", "load_scenario", "load_study",
-    "policies", "report", "routes_geojson", "run", "size", "solve", "start", "study",
+    "Check", "DayPlan", "InputError", "Result", "Run", "Scenario", "Solution", "Study", "breakdown",
+    "check", "compare", "figures", "init", "load_round", "load_run", "load_scenario", "load_study",
+    "plan", "policies", "report", "routes_geojson", "run", "size", "solve", "start", "study",
 ]  # fmt: skip
 
 _HOMES = {
     "maps.files.errors": ("InputError",),
     "sim.entry.breaking_down": ("breakdown",),
     "sim.entry.catalogue": ("init", "policies"),
+    "sim.planning.day_plan": ("DayPlan",),
+    "sim.planning.planning": ("plan",),
     "sim.records.result": ("Result", "load_run"),
     "sim.reporting.exports": ("figures", "report", "routes_geojson"),
     "sim.running": ("Check", "check", "run", "start"),

@@ -94,9 +94,7 @@ def run(
 
     loaded = sim.load_scenario(scenario, _overrides(settings))
     if out is None:
-        first = _default_folder(f"{loaded.name}-{short_name(loaded.dispatch.policy)}")
-        names = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
-        out = next(name for name in names if overwrite or not name.exists())
+        out = _unused_folder(f"{loaded.name}-{short_name(loaded.dispatch.policy)}", overwrite)
     check_free(out, RUN_FILES, overwrite)
     with _prints_aside(as_json):
         result = sim.run(loaded, progress=True)
@@ -223,6 +221,31 @@ def solve(
     display.show_solution(solution, as_json)
 
 
+@app.command(epilog=examples("jitney plan town --effort 0.1", "jitney plan a4-40.txt --json"))
+def plan(
+    source: Annotated[str, Argument(help="A scenario, or a benchmark file such as Cordeau's.")],
+    effort: Annotated[float | None, Option(help="Scales the search; by default 1.")] = None,
+    time_limit_s: Annotated[
+        float | None, Option(help="Search by the clock; results then do not repeat.")
+    ] = None,
+    settings: Settings = None,
+    out: Folder = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Plan a day that is known in advance, and write each driver's timetable."""
+    from jitney.sim.cli.planning import name_of, show_day_plan
+
+    changes = _overrides(settings)
+    if out is None and (name := name_of(source, changes)) is not None:
+        out = _unused_folder(f"{name}-plan", overwrite)
+    with _prints_aside(as_json):
+        found = sim.plan(
+            source, changes, effort=effort, time_limit_s=time_limit_s, out=out, overwrite=overwrite
+        )
+    show_day_plan(source, found, out, as_json)
+
+
 @app.command(epilog=examples("jitney check town --set stops.spacing_m=300"))
 def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
     """Read a scenario and say what was understood and dropped. Runs nothing."""
@@ -295,6 +318,13 @@ def _prints_aside(as_json: bool) -> AbstractContextManager[Any]:
 
 def _default_folder(name: str) -> Path:
     return Path("results") / (re.sub(r"[^\w-]+", "_", name).strip("_")[:100] or "run")
+
+
+def _unused_folder(name: str, overwrite: bool) -> Path:
+    """The default one, or the next with a number."""
+    first = _default_folder(name)
+    folders = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
+    return next(folder for folder in folders if overwrite or not folder.exists())
 
 
 def _conclude(found: "sim.Study", out: Path) -> None:

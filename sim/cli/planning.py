@@ -18,12 +18,6 @@ _REASONS = {
 }
 
 
-def unused_folder(first: Path, overwrite: bool) -> Path:
-    """This one, or the next with a number."""
-    names = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
-    return next(name for name in names if overwrite or not name.exists())
-
-
 def show_day_plan(source: str, plan: DayPlan, out: Path | None, as_json: bool) -> None:
     if as_json:
         show_json(plain_data(plan))

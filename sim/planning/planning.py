@@ -19,14 +19,18 @@ from jitney.sim.plugins.registry import HINDSIGHT
 from jitney.sim.progress import warn
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import Result
-from jitney.sim.running import open_plugins, simulate
+from jitney.sim.running import open_plugins
+from jitney.sim.stepping import Run
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, load_scenario, override
 from jitney.sim.world.building import World, build_world, stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 
-_UNDISTURBED = {"traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False}
+_UNDISTURBED = {
+    "traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False,
+    "riders.choice": "none", "riders.cancel_share": 0, "riders.no_show_share": 0,
+}  # fmt: skip
 
 
 def plan(
@@ -129,11 +133,12 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     options = {"fewest_cars": True} | scenario.dispatch.options | limits
     chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
     scenario = override(scenario, _UNDISTURBED | chosen)
-    with open_plugins(scenario) as (policy, *others):
+    with open_plugins(scenario) as plugins:
+        policy = plugins.policy
         assert isinstance(policy, Hindsight)
         world = build_world(scenario)
         warn(world.warnings)
-        result = simulate(world, policy, *others)  # type: ignore[arg-type]
+        result = Run(world, plugins).result()
     table, requests = timetable(result, world), result.requests
     by_car = table.dropna(subset="request").groupby("car")["request"]
     costs_s = result.legs["end_s"] - result.legs["start_s"]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 EPS = 1e-4
-CHOOSERS = ("batch", "insertion", "reopt", "hindsight")
+CHOOSERS = ("batch", "insertion", "reopt", "anticipate", "hindsight")
 
 
 def plain_service(requests, cars, scenario):
