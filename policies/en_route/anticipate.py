@@ -56,7 +56,8 @@ class Anticipate(Reopt):
     def _learn(self, round: Round, has_no_car: Bools) -> None:
         """From the requests that are new in this round."""
         ids = round.requests.id[round.waiting]
-        is_new, fading = ~np.isin(ids, self._known), math.exp((self._time_s - round.time_s) / _MEMORY_S)
+        is_new = ~np.isin(ids, self._known)
+        fading = math.exp((self._time_s - round.time_s) / _MEMORY_S)
         self._known, self._time_s = ids, round.time_s
         self._asked = fading * self._asked + is_new.sum()
         self._missed = fading * self._missed + (is_new & has_no_car).sum()

@@ -1,6 +1,5 @@
 """What `jitney plan` does, and prints."""
 
-from itertools import count
 from pathlib import Path
 from typing import Any
 

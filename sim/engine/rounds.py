@@ -122,7 +122,7 @@ class Rounds:
         self._newcomers = self._newcomers[:0]
 
     def hold_in_advance(self, policy: Hindsight) -> None:
-        """One round for everybody, at the start. The room of those who decline is not used again."""
+        """One round for everybody, at the start. The room of those who decline stays empty."""
         row = plan_the_day(policy, self._fleet, self._charging)
         row["assigned"] -= len(self._offer(np.flatnonzero(self._fleet.riders.car != NO_CAR)))
         self.rows.append(row)

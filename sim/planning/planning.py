@@ -20,10 +20,10 @@ from jitney.sim.progress import warn
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import Result
 from jitney.sim.running import open_plugins
-from jitney.sim.stepping import Run
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, load_scenario, override
+from jitney.sim.stepping import Run
 from jitney.sim.world.building import World, build_world, stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 
