@@ -36,12 +36,12 @@ def code_folder() -> Path:
 
 
 @contextmanager
-def compiling_alone() -> Iterator[None]:
-    """Wait while another process compiles, since it is likely to make what we need."""
+def compiling_alone(name: str) -> Iterator[None]:
+    """Wait while another process compiles this function: it is likely to make what we need."""
     with ExitStack() as stack:
         with suppress(OSError):
             _make_folder(code_folder())
-            stack.enter_context(FileLock(code_folder() / "lock"))
+            stack.enter_context(FileLock(code_folder() / f"{name}.lock"))
         yield
 
 

@@ -94,7 +94,9 @@ class Kernel:
         """What other kernels call. Leaving out the wrapper for Python halves the compiling."""
         from numba import types
 
-        dispatcher = self._dispatcher(no_cpython_wrapper=True)
+        from jitney.maps.compiling.linking import HelperCompiler
+
+        dispatcher = self._dispatcher(no_cpython_wrapper=True, pipeline_class=HelperCompiler)
         dispatcher._cache = CodeCache(f"{self._cache.name}.inner")
         resolve, kinds = dispatcher.get_call_template, self._function.__annotations__.values()
 
@@ -122,7 +124,7 @@ class Kernel:
             try:
                 if cache.holds(signature, dispatcher.targetctx):
                     return compile_signature(signature)
-                with compiling_alone():
+                with compiling_alone(cache.name):
                     if not cache.holds(signature, dispatcher.targetctx):
                         _announce()
                     return compile_signature(signature)
@@ -132,7 +134,7 @@ class Kernel:
         dispatcher.compile = compile_once
         return dispatcher  # type: ignore[no-any-return]
 
-    def _dispatcher(self, **options: bool) -> Any:
+    def _dispatcher(self, **options: Any) -> Any:
         import numba
 
         from jitney.maps.compiling.prefetch import teach_numba

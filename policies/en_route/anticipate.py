@@ -32,7 +32,7 @@ class Anticipate(Reopt):
     """
 
     latency_weight: NonNegativeFloat = 0.8
-    worth: NonNegativeFloat = 0.85
+    worth: NonNegativeFloat = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

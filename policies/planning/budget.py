@@ -8,7 +8,7 @@ from jitney.maps.travel_times import TravelTimes
 from jitney.policies.planning.draft import Draft
 
 _WORK = 4e9  # about 40 s
-_SHARE_BY_REQUESTS = {0: 0.0, 10: 0.01, 50: 0.2, 100: 0.55, 200: 1.0}
+_SHARE_BY_REQUESTS = {0: 0.0, 10: 0.01, 50: 0.2, 100: 0.55, 200: 0.85}
 _REQUESTS_PER_SHARE = 4000  # beyond these, the work grows with them
 # The same work takes longer where times are not in the processor's cache, or not in a matrix.
 _CACHED_NODES, _LARGE_MATRIX_PACE, _LABELS_PACE = 1500, 3.5, 8.0
@@ -21,7 +21,8 @@ class Budget:
         self, times: TravelTimes, draft: Draft, effort: float | None, time_limit_s: float | None
     ) -> None:
         requests = len(draft.search.order)
-        share = np.interp(requests, list(_SHARE_BY_REQUESTS), list(_SHARE_BY_REQUESTS.values()))
+        size = requests * (1 + draft.search.counts_cars)  # sparing cars is a search of its own
+        share = np.interp(size, list(_SHARE_BY_REQUESTS), list(_SHARE_BY_REQUESTS.values()))
         share *= max(requests / _REQUESTS_PER_SHARE, 1)
         if len(times.lookup.labels):
             share /= _LABELS_PACE

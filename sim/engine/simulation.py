@@ -55,7 +55,8 @@ class Simulation:
 
     def advance(self) -> None:
         """Go on until a round is open, or else until every request is served or rejected."""
-        while self.rounds.view is None and self._last.is_alive:
+        # A process that has failed is no longer alive, but its error is raised only once processed.
+        while self.rounds.view is None and not self._last.processed:
             self._env.step()
         if self.rounds.view is None:
             self.fleet.drive_until(math.inf)

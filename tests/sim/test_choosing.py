@@ -100,13 +100,15 @@ def test_each_rider_has_the_same_draws_under_every_policy():
 
 
 @pytest.mark.parametrize("answer", [-1.0, math.nan, [1, 2, 3] * 99, "free"])
-def test_a_faulty_fare_is_blamed_on_the_pricing(answer):
+@pytest.mark.parametrize("booked_share", [0, 1])
+def test_a_faulty_fare_is_blamed_on_the_pricing(answer, booked_share):
     class Faulty:
         def fares(self, offers):
             return answer
 
     with pytest.raises(PolicyError, match="pricing <Faulty>, in the round at"):
-        run(TOWN, pricing=Faulty)
+        changes = {"demand.booked_share": booked_share, "service.confirm_bookings": True}
+        run(TOWN, changes, pricing=Faulty)
 
 
 def test_higher_fares_lose_riders_and_profit_has_a_peak():

@@ -170,7 +170,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, text, cause):
 )
 def test_published_results_are_met_and_repeat(shared, name, cars, cost):
     path = shared / "data/plans" / name
-    found, again = (sim.plan(path, effort=0.1) for _ in range(2))
+    found, again = (sim.plan(path, effort=0.2) for _ in range(2))
     assert found.routes == again.routes and len(found.routes) == cars
     assert plan_checker.check(path, found.routes) == pytest.approx(found.cost)
     assert cost - 0.01 <= found.cost <= 1.02 * cost

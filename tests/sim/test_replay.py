@@ -106,12 +106,29 @@ CHOOSING = {
 FEATURES |= {"riders who choose": CHOOSING, "those of a whole fleet": FLEET | CHOOSING}
 QUICKER = {
     "refined": {"dispatch.options.effort": 0.05},
+    "reopt": {"dispatch.options.effort": 0.3},
+    "anticipate": {"dispatch.options.effort": 0.3},
     "hindsight": {"dispatch.options.effort": 0.001},
 }
 
 
-@pytest.mark.parametrize("policy", [name for name in POLICIES.built_in if "-" not in name])
-@pytest.mark.parametrize("feature", FEATURES)
+# These are made of another policy's parts, so it is enough that they meet the features together.
+DERIVED = ("nearest", "refined", "optimal", "insertion", "anticipate")
+TOGETHER = [
+    "promises", "no promises", "three per car", "all at once", "a whole service", "that with noise",
+    "that slowing down", "a whole fleet", "that in traffic", "those of a whole fleet",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("feature", "policy"),
+    [
+        (feature, policy)
+        for policy in POLICIES.built_in
+        for feature in (TOGETHER if policy in DERIVED else FEATURES)
+        if "-" not in policy
+    ],
+)
 def test_the_records_replay(tmp_path, policy, feature):
     changes = FEATURES[feature] | QUICKER.get(policy, {})
     if policy == "ma":

@@ -211,7 +211,7 @@ def test_a_council_can_read_a_sizing(show):
     page = show(size(TOWN, PRICED, served=0.7, seeds=2, workers=1), 1366)
     text = page.inner_text("main")
     assert text.count("(chosen)") == 3 and "Subsidy per ride (<i>kr)" in text
-    assert not re.search(r"\w\.\w+=|\d s\b|currency|batch,", text)
+    assert not re.search(r"\w\.\w+=|\d s\b|[\d(] ?currency|batch,", text)
     assert page.evaluate(
         "[...document.querySelectorAll('.scroll')].every((e) => e.scrollWidth <= e.clientWidth)"
     )

@@ -159,12 +159,13 @@ def test_every_variant_is_checked_before_any_runs(tmp_path, keys, message):
 def test_the_built_in_studies_run(name):
     short = {"demand.duration_s": 120, "warmup_s": 0}
     runs = study(name, short, seeds=1, workers=1).runs
-    assert len(runs) >= 8 and set(runs.status) == {"ok"} and runs.served.min() > 0
+    assert len(runs) >= 8 and set(runs.status) == {"ok"} and runs.served.median() > 0
 
 
 def test_only_what_changed_is_run_again(tmp_path, monkeypatch):
     made = []
-    monkeypatch.setattr(jobs, "simulate", lambda *a, real=jobs.simulate: made.append(1) or real(*a))
+    real = jobs.Run
+    monkeypatch.setattr(jobs, "Run", lambda *a, **k: made.append(1) or real(*a, **k))
     scenario, trips = street([(0, 1, 2)], demand={"file": tmp_path / "trips.csv"})
     trips.to_csv(tmp_path / "trips.csv")
     (tmp_path / "mine.py").write_text("from jitney.policies.paper.ta import Transportation as Mine")

@@ -84,7 +84,7 @@ def bookings(requests, scenario):
     assert (requests.answered_s == requests.assigned_s.fillna(requests.rejected_s)).all()
     if scenario["service"]["confirm_bookings"]:
         if scenario["dispatch"]["policy"] == "hindsight":  # its yes comes before the question
-            booked = booked[booked.status != "served"]
+            booked = booked[booked.assigned_s.isna()]
         assert (
             (booked.answered_s - booked.booked_s)
             .between(-EPS, scenario["dispatch"]["round_s"])
