@@ -234,16 +234,17 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """Plan a day that is known in advance, and write each driver's timetable."""
-    from jitney.sim.cli.planning import name_of, show_day_plan
+    from jitney.sim.cli.planning import scenario_of, show_day_plan
 
     changes = _overrides(settings)
-    if out is None and (name := name_of(source, changes)) is not None:
-        out = _unused_folder(f"{name}-plan", overwrite)
+    scenario = scenario_of(source, changes)
+    if out is None and scenario:  # a benchmark's plan is saved only where it is asked to be
+        out = _unused_folder(f"{scenario.name}-plan", overwrite)
     with _prints_aside(as_json):
         found = sim.plan(
             source, changes, effort=effort, time_limit_s=time_limit_s, out=out, overwrite=overwrite
         )
-    show_day_plan(source, found, out, as_json)
+    show_day_plan(scenario, found, out, as_json)
 
 
 @app.command(epilog=examples("jitney check town --set stops.spacing_m=300"))

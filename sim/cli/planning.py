@@ -10,6 +10,7 @@ from jitney.sim.planning.planning import is_benchmark
 
 _MOST_NAMED = 12
 _MOST_ROUTES = 25
+_COSTS = {"travel_time": "Driving", "latency": "The riders' journeys, summed"}
 _REASONS = {
     "fully_booked": "the search found no room among the other riders",
     "out_of_reach": "no car could serve them in time, even alone",
@@ -17,28 +18,32 @@ _REASONS = {
 }
 
 
-def show_day_plan(source: str, plan: DayPlan, out: Path | None, as_json: bool) -> None:
+def show_day_plan(
+    scenario: sim.Scenario | None, plan: DayPlan, out: Path | None, as_json: bool
+) -> None:
     if as_json:
         show_json(plain_data(plan))
     else:
-        print(*_lines(plan, is_benchmark(source)), sep="\n")
+        print(*_lines(plan, scenario), sep="\n")
     if as_json and len(plan.unserved):
         say(f"{len(plan.unserved):,} of the requests are not served; see `unserved`.")
     if out:
         say(f"Saved in {out}; timetable.csv has each driver's day")
 
 
-def name_of(source: str, overrides: dict[str, Any]) -> str | None:
-    """That of a scenario. A benchmark's plan is saved only where it is asked to be."""
-    return None if is_benchmark(source) else sim.load_scenario(source, overrides).name
+def scenario_of(source: str, overrides: dict[str, Any]) -> sim.Scenario | None:
+    """None for a benchmark file."""
+    return None if is_benchmark(source) else sim.load_scenario(source, overrides)
 
 
-def _lines(plan: DayPlan, of_benchmark: bool) -> list[str]:
-    cost = f"{plan.cost:,.2f}" if of_benchmark else f"{plan.cost / 3600:,.2f} h"
+def _lines(plan: DayPlan, scenario: sim.Scenario | None) -> list[str]:
+    cost = f"Cost: {plan.cost:,.2f}"
+    if scenario:
+        cost = f"{_COSTS[scenario.dispatch.objective]}: {plan.cost / 3600:,.2f} h"
     lines = [
         f"{plan.name}, planned in advance: {plan.served:,} of {plan.requests:,} requests served",
         f"Cars used: {len(plan.routes):,}",
-        f"Cost: {cost}",
+        cost,
     ]
     for reason in sorted(set(plan.unserved["reason"])):
         requests = plan.unserved["request"][plan.unserved["reason"] == reason].tolist()
@@ -47,7 +52,7 @@ def _lines(plan: DayPlan, of_benchmark: bool) -> list[str]:
         )
         why = f"{reason} ({_REASONS[reason]})" if reason in _REASONS else reason
         lines.append(f"{len(requests):,} not served, {why}: {named}")
-    if of_benchmark:
+    if not scenario:
         for car, route in enumerate(plan.routes[:_MOST_ROUTES]):
             lines.append(f"Car {car}: {' '.join(map(str, route))}")
         if len(plan.routes) > _MOST_ROUTES:

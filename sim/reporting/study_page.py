@@ -12,6 +12,7 @@ from jitney.sim.reporting.page import render
 from jitney.sim.reporting.plain_words import Speaker
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
+from jitney.sim.studies.answer import sees_the_future
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import solving_times
 from jitney.sim.studies.outcome import Study, baseline_name
@@ -87,5 +88,7 @@ def _in_focus(study: Study) -> str | None:
     """Whose hours and zones are shown: the chosen fleet, or else the variant that serves most."""
     if study._groups.empty:
         return None
-    best = study.runs.groupby("variant", sort=False)["served_share"].mean().idxmax()
+    honest = study.runs[~sees_the_future(study.runs) & study.runs["served_share"].notna()]
+    runs = honest if len(honest) else study.runs
+    best = runs.groupby("variant", sort=False)["served_share"].mean().idxmax()
     return next(iter(_chosen(study)), str(best))

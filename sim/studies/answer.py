@@ -36,7 +36,7 @@ def answer(
         said = {"ok": "No run had any request.", "failed": "Every run failed."}
         return [said.get(runs["status"].max(), "Nothing has been run.")]
     settings: dict[str, list[str]] = {}
-    has_share, sees = runs["served_share"].notna(), _sees_the_future(runs)
+    has_share, sees = runs["served_share"].notna(), sees_the_future(runs)
     is_mixed = bool((has_share & ~sees).any())  # or there is nobody to be ranked above
     for label in runs["variant"][has_share & ~(sees & is_mixed)].unique():
         settings.setdefault(baselines[label], []).append(label)
@@ -61,14 +61,15 @@ def answer(
 
 def foresight_marks(runs: pd.DataFrame) -> list[str]:
     """A sentence on the variants that see the future, if there are any."""
-    sees = _sees_the_future(runs)
+    sees = sees_the_future(runs)
     labels = [label for label in runs["variant"][sees].unique() if HINDSIGHT not in label]
     name = HINDSIGHT + f" (as {listed(labels)})" * bool(labels)
     unranked = " It is not ranked with the others." * (not sees.all())
     return [f"{name} {MARK}{unranked}"] if sees.any() else []
 
 
-def _sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
+def sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
+    """For each run."""
     return runs["policy"] == HINDSIGHT if "policy" in runs else pd.Series(False, runs.index)
 
 
@@ -179,6 +180,20 @@ def _effects(runs: pd.DataFrame, axis: str, others: list[str]) -> Iterator[str]:
         low, high = (own[own[axis] == end].set_index(["seed", *others]) for end in ends)
         if ends[0] < ends[1] and len(low.index.intersection(high.index)):
             yield f"{start} {axis} from {ends[0]:g} to {ends[1]:g} {_effect(low, high)}."
+            yield from _peak_of_profit(own, axis)
+
+
+def _peak_of_profit(runs: pd.DataFrame, axis: str) -> Iterator[str]:
+    """If it lies between the ends, which the change from one to the other would hide."""
+    if "profit" not in runs:
+        return
+    profits = runs.groupby(["seed", axis])["profit"].mean().unstack().dropna()
+    order = profits.mean().dropna().sort_values(ascending=False, kind="stable").index
+    if len(order) > 2 and order.min() < order[0] < order.max():
+        lead = estimate(profits[order[0]] - profits[order[1]])
+        change, interval = _change("profit", lead)
+        doubt = f"95% interval {interval}" if interval else "one seed"
+        yield f"Profit peaks at {order[0]:g} ({change} against {order[1]:g}; {doubt})."
 
 
 def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:

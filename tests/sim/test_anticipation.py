@@ -8,7 +8,10 @@ from jitney import sim
 from jitney.policies.planning.hindsight import Hindsight
 from support.towns import TOWN
 
-SHORT = {"fleet.count": 8, "dispatch.rebalancing": "forecast", "map.grid.one_way": False}
+SHORT = {
+    "fleet": {"count": 8, "start_nodes": list(range(0, 64, 8))},  # or they depend on the requests
+    "dispatch.rebalancing": "forecast",
+}
 CHANGED_FROM_S = 900
 
 
@@ -33,7 +36,7 @@ def past(policy, future):
         round = run.round
         routes.append([round.requests.id[round.route(car)].tolist() for car in range(8)])
         run.step()
-    legs = run.result().legs
+    legs = run.result().legs.drop(columns="battery_kwh")
     return routes, legs[legs.end_s < CHANGED_FROM_S].to_numpy().tolist()
 
 
@@ -52,11 +55,11 @@ def test_that_comparison_notices_a_policy_that_sees_the_future():
 
 
 def test_a_short_ride_far_away_does_not_cost_the_car_the_long_ones_nearby(ride):
-    # The first request is 400 s away, for a ride of 100 s; fetching it misses the next three.
-    requests = [(0, 4, 5), (60, 0, 9), (60, 0, 9), (60, 0, 9)]
+    # The second request is 400 s away, for a ride of 100 s; fetching it misses the next three.
+    requests = [(0, 0, 1), (120, 5, 6), *[(180, 0, 9)] * 3]
     status = ride(requests, "anticipate", service={"max_wait_s": 400}).requests.status
-    assert list(status) == ["rejected", "served", "served", "served"]
-    assert ride(requests, "reopt", service={"max_wait_s": 400}).summary["served"] == 1
+    assert list(status) == ["served", "rejected", "served", "served", "served"]
+    assert ride(requests, "reopt", service={"max_wait_s": 400}).summary["served"] == 2
 
 
 def test_with_cars_to_spare_it_refuses_nobody(ride):

@@ -112,5 +112,7 @@ def test_a_faulty_fare_is_blamed_on_the_pricing(answer, booked_share):
 
 
 def test_higher_fares_lose_riders_and_profit_has_a_peak():
-    runs = study("fares", {"demand.duration_s": 1200}, seeds=1, workers=1).runs
-    assert runs.served.is_monotonic_decreasing and 0 < runs.profit.argmax() < len(runs) - 1
+    found = study("fares", {"demand.duration_s": 1200}, seeds=1, workers=1)
+    runs, best = found.runs, found.runs.profit.argmax()
+    assert runs.served.is_monotonic_decreasing and 0 < best < len(runs) - 1
+    assert f"Profit peaks at {runs['prices.fare_per_ride'][best]} " in found.answer
