@@ -1,6 +1,7 @@
 """What stepping, the environments and a policy built from parts cost. Needs Gymnasium."""
 
 import logging
+import os
 import time
 
 import gymnasium
@@ -23,14 +24,15 @@ class Prompt:
         return found.plan()
 
 
-def cpu_s(work) -> float:
-    """The least of three, after one that loads the code."""
-    spent = []
-    for _ in range(4):
-        started = time.process_time()
-        work()
-        spent.append(time.process_time() - started)
-    return min(spent[1:])
+def cpu_s(*works) -> list[float]:
+    """For each, the least of five turns, after one that loads the code."""
+    spent = [[] for _ in works]
+    for _ in range(6):
+        for work, own in zip(works, spent, strict=True):
+            started = time.process_time()
+            work()
+            own.append(time.process_time() - started)
+    return [min(own[1:]) for own in spent]
 
 
 def stepped(scenario, even: bool) -> None:
@@ -52,13 +54,13 @@ def steps_per_s(name: str, scenario) -> float:
         while not env.step(env.action_space.sample())[2]:
             steps[-1] += 1
 
-    seconds = cpu_s(episode)
+    (seconds,) = cpu_s(episode)
     return steps[-1] / seconds
 
 
 def measure(scenario) -> list[str]:
-    whole_s = cpu_s(lambda: sim.run(scenario, BATCH))
-    others = (
+    whole_s, *others_s = cpu_s(
+        lambda: sim.run(scenario, BATCH),
         lambda: stepped(scenario, False),
         lambda: stepped(scenario, True),
         lambda: sim.run(scenario, policy=Prompt),
@@ -66,12 +68,13 @@ def measure(scenario) -> list[str]:
     names = ("Jitney/Rebalancing-v0", "Jitney/Pricing-v0")
     return [
         f"{whole_s:.2f} s",
-        *(f"{cpu_s(work) / whole_s:.2f}" for work in others),
+        *(f"{own_s / whole_s:.2f}" for own_s in others_s),
         *(f"{steps_per_s(name, scenario):,.0f}" for name in names),
     ]
 
 
 if __name__ == "__main__":
+    os.environ["JITNEY_COMPILE"] = "always"  # or a small job runs partly as plain Python
     logging.disable(logging.WARNING)
     row("scenario", "whole", "stepped", "even", "from parts", "rebalancing", "pricing steps/s")
     for name, scenario in (("helsinki", "helsinki"), ("peak", PEAK)):

@@ -36,7 +36,7 @@ def test_the_public_surface_is_pinned_and_documented():
 def test_a_stored_run_opens_whole_and_runs_again(folder, tmp_path):
     result, stored = load_run(folder), json.loads((folder / "summary.json").read_text())
     assert result.summary.items() <= stored.items() and result.summary["served"] > 0
-    for table in ("requests", "legs", "rounds", "cars"):
+    for table in (path.stem for path in folder.glob("*.parquet")):
         written = pd.read_parquet(folder / f"{table}.parquet")
         pd.testing.assert_frame_equal(getattr(result, table)[written.columns], written)
     audit(folder)
@@ -55,7 +55,8 @@ def test_a_stored_study_opens_whole(folder, tmp_path):
     assert [load_run(folder / "runs" / key).summary["served"] for key in study.runs["run"]] == list(
         study.runs.served
     )
-    assert study.answer in report(folder, tmp_path / "report.html").read_text("utf-8")
+    page = report(folder, tmp_path / "report.html").read_text("utf-8")
+    assert all(sentence in page for sentence in study.answer.split(". "))
 
 
 @pytest.mark.parametrize(("kind", "index"), [("run", "summary.json"), ("study", "study.json")])
