@@ -1,4 +1,4 @@
-"""Ruin and recreate: take a few riders out of nearby cars, put them back, and keep what helps."""
+"""Ruin and recreate: cut strings out of nearby routes, put their riders back, keep what helps."""
 
 from typing import NamedTuple
 
@@ -25,14 +25,14 @@ from jitney.policies.en_route.schedules import (
 )
 from jitney.policies.fields import LEEWAY_S, NO_CAR
 from jitney.policies.round import Round
+from jitney.policies.strings import LONGEST_STRING, draw_string, is_cut
 
 _STEPS_PER_RIDER = 20
-_RIDERS_PER_STEP = 4  # at most, but a car's riders leave it together
+_RIDERS_PER_STEP = 4  # at most, but a string's riders leave together
 _MOST_POOLED = 20
 _MOST_WAITING = 2  # for each rider who has a car; a longer queue is served from its front
 _HEAT_S = 5.0
 _UNSERVED_S = 1e7
-_STAY_CHANCE = 0.25
 _SKIP_CHANCE = 0.05
 _SOON_S = 600  # among confirmed bookings, what is this near in time is looked at together
 _FIXED = _UNLISTED = -1
@@ -183,27 +183,40 @@ def _ruin(schedules: Schedules, search: Search, row: int) -> tuple[int, int, flo
     car, pooled, touched, cost = schedules.car_of[seed], 0, 0, 0.0
     if car == NO_CAR:
         pooled, cost = _pool(schedules, search, 0, seed), _UNSERVED_S
-    wanted, seed_s = 1 + pick(draws, _RIDERS_PER_STEP), schedules.round.riders[seed]["opens_s"]
-    reach_s = 2 * _SOON_S if _has_bookings(schedules) else np.inf
+    wanted = 1 + pick(draws, _RIDERS_PER_STEP)
     for _ in range(2 * _RIDERS_PER_STEP):
-        if car != NO_CAR and not search.locked[car]:
-            at, stops = 1, schedules.stops[first_row(schedules, car) :]
-            while at <= schedules.routes[car]["length"] and pooled < _MOST_POOLED:
-                stop = stops[at]
-                rider = int(stop["request"])
-                stays = stop["leaving"] or search.row_of[rider] == _FIXED
-                stays = stays or abs(stop["opens_s"] - seed_s) > reach_s
-                if stays or (rider != seed and uniform(draws) < _STAY_CHANCE):
-                    at += 1
-                    continue
-                if _touch(schedules, search, touched, car) > touched:
-                    cost, touched = cost + route_cost(schedules, car), touched + 1
-                pooled = _pool(schedules, search, pooled, rider)
-                remove(schedules, rider)
+        if car != NO_CAR and not search.locked[car] and schedules.routes[car]["length"]:
+            begin = pooled
+            pooled = _pool_string(schedules, search, pooled, car, seed)
+            if pooled > begin and _touch(schedules, search, touched, car) > touched:
+                cost, touched = cost + route_cost(schedules, car), touched + 1
+            for entry in search.pool[begin:pooled]:
+                remove(schedules, entry["request"])
         if pooled > wanted:
             break
         car = search.options[row, pick(draws, search.option_count[row])]
     return pooled, touched, cost
+
+
+@inlined
+def _pool_string(schedules: Schedules, search: Search, pooled: int, car: int, seed: int) -> int:
+    """Pool those who may move in a string around the seed's pick-up, or else around its time."""
+    stops, length = schedules.stops[first_row(schedules, car) :], schedules.routes[car]["length"]
+    around, begin, is_own = 1, pooled, schedules.car_of[seed] == car
+    seed_s = max(schedules.round.riders[seed]["opens_s"], 0.0) + _SOON_S * uniform(search.draws)
+    while around < length and (
+        stops[around]["request"] != seed if is_own else stops[around]["depart_s"] < seed_s
+    ):
+        around += 1
+    string = draw_string(search.draws, around, length, LONGEST_STRING)
+    for at in range(string.first, string.end):
+        rider = int(stops[at]["request"])
+        goes = is_cut(string, at) and search.row_of[rider] != _FIXED and pooled < _MOST_POOLED
+        for entry in search.pool[begin:pooled]:
+            goes &= entry["request"] != rider
+        if goes:
+            pooled = _pool(schedules, search, pooled, rider)
+    return pooled
 
 
 @inlined

@@ -15,10 +15,10 @@ from jitney.policies.planning.routes import (
 )
 from jitney.policies.planning.shortlists import FEW_CARS, shortlist
 from jitney.policies.planning.state import NOTICEABLE, Search, add_to_pool, touch
+from jitney.policies.strings import LONGEST_STRING, draw_string, is_cut
 
-_MOST_STRINGS, _LONGEST_STRING = 4, 6
+_MOST_STRINGS = 4
 _AT_ONCE_CHANCE = 0.5  # that its cuts are at one moment of that request's window
-_SPLIT_CHANCE = 0.5  # that the middle of a string stays
 _MOST_ABOARD = 12
 _MOST_RETRIED = 3  # of those left out, beside the one that a step begins from
 _SAMPLED = 12  # for each of them, of which the nearest is taken
@@ -66,7 +66,7 @@ def cut(
         car, near[nearest]["distance_s"] = cars[nearest], np.inf
         touch(routes, search, car)
         change -= routes.heads[car]["cost"]
-        _pool_string(routes, search, car, near[nearest]["row"], 1 if empties else _LONGEST_STRING)
+        _pool_string(routes, search, car, near[nearest]["row"], 1 if empties else LONGEST_STRING)
         if empties:
             _pool_aboard(routes, search, car, near[nearest]["row"])
         close_up(lookup, day, routes, car)
@@ -114,18 +114,11 @@ def _pool_left_out(lookup: Lookup, day: Day, routes: Routes, search: Search, sto
 
 @inlined
 def _pool_string(routes: Routes, search: Search, car: int, at: int, longest: int) -> None:
-    """Pool the riders of some stops in a row, around this one. A part in the middle may stay."""
-    draws, rows, stops = search.draws, routes.rows[car], routes.heads[car]["end"] - 1
-    length, staying = 1 + pick(draws, min(longest, stops)), 0
-    if 1 < length < stops and uniform(draws) < _SPLIT_CHANCE:
-        staying = 1 + pick(draws, min(longest, stops - length))
-    span = length + staying
-    first = min(max(at - pick(draws, span), 1), stops + 1 - span)
-    stays_from = first + 1 + pick(draws, length - 1)
-    for k in range(first, first + span):
-        request = row_at(rows, k)["request"]
-        goes = k == at or not stays_from <= k < stays_from + staying
-        if goes and request != NO_REQUEST and routes.car_of[request] != NO_CAR:
+    """Pool the riders of a string around this stop."""
+    string = draw_string(search.draws, at, routes.heads[car]["end"] - 1, longest)
+    for k in range(string.first, string.end):
+        request = row_at(routes.rows[car], k)["request"]
+        if is_cut(string, k) and request != NO_REQUEST and routes.car_of[request] != NO_CAR:
             add_to_pool(routes, search, request)
 
 

@@ -1,7 +1,6 @@
 """The steps of the search: cut strings of stops out of nearby routes, and put their riders back.
 
-After Christiaens and Vanden Berghe, "Slack induction by string removals" (2020). A request that is
-left out costs its price, which may rise while it waits, until it pushes others out.
+A request that is left out costs its price, which may rise until it pushes others out.
 """
 
 from typing import NamedTuple
