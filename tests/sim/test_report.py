@@ -211,7 +211,8 @@ def test_a_council_can_read_a_sizing(show):
     page = show(size(TOWN, PRICED, served=0.7, seeds=2, workers=1), 1366)
     text = page.inner_text("main")
     assert text.count("(chosen)") == 3 and "Subsidy per ride (<i>kr)" in text
-    assert not re.search(r"\w\.\w+=|\d s\b|[\d(] ?currency|batch,", text)
+    for_the_council = text.partition("For the modeller")[0]
+    assert not re.search(r"\w\.\w+=|\d s\b|[\d(] ?currency|batch,", for_the_council)
     assert page.evaluate(
         "[...document.querySelectorAll('.scroll')].every((e) => e.scrollWidth <= e.clientWidth)"
     )

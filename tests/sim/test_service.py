@@ -193,8 +193,8 @@ def test_riders_walk_against_a_one_way_street(tmp_path):
 
 
 def test_delft_on_demand(shared, tmp_path):
-    town, policy = shared / "scenarios/town.toml", "batch"
-    confirmed = run(town, policy=policy, out=tmp_path / "run").summary
+    town = shared / "scenarios/town.toml"
+    confirmed = run(town, out=tmp_path / "run").summary
     audit(tmp_path / "run")
-    unconfirmed = run(town, {"service.confirm_bookings": False}, policy=policy).summary
+    unconfirmed = run(town, {"service.confirm_bookings": False}).summary
     assert confirmed["served_share"] >= max(0.9, unconfirmed["served_share"] - 0.01)
