@@ -3,6 +3,7 @@
 Both forms give the same results. numba itself is imported only once something is compiled.
 """
 
+import gc
 import logging
 import os
 import sys
@@ -124,7 +125,7 @@ class Kernel:
             try:
                 if cache.holds(signature, dispatcher.targetctx):
                     return compile_signature(signature)
-                with compiling_alone(cache.name):
+                with compiling_alone(cache.name), _collector_paused():
                     if not cache.holds(signature, dispatcher.targetctx):
                         _announce()
                     return compile_signature(signature)
@@ -156,6 +157,18 @@ class Kernel:
     @cached_property
     def _was_compiled(self) -> bool:
         return self._cache.holds_any()
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _announce() -> None:

@@ -113,7 +113,7 @@ QUICKER = {
 
 
 # These are made of another policy's parts, so it is enough that they meet the features together.
-DERIVED = ("nearest", "refined", "optimal", "insertion", "anticipate")
+DERIVED = ("ca", "nearest", "refined", "optimal", "insertion", "anticipate")
 TOGETHER = [
     "promises", "no promises", "three per car", "all at once", "a whole service", "that with noise",
     "that slowing down", "a whole fleet", "that in traffic", "those of a whole fleet",
