@@ -174,4 +174,4 @@ def _collector_paused() -> Iterator[None]:
 def _announce() -> None:
     if not _Compiling.announced:
         _Compiling.announced = True
-        log.info("Compiling (once for each policy; it takes some seconds)")
+        log.info("Compiling (once for each policy; it can take a minute)")

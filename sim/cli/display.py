@@ -185,6 +185,7 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 
 
 def show_study(study: "Study") -> None:
+    from jitney.sim.studies.answer import marked_labels
     from jitney.sim.studies.for_papers import SOLVING, solving_times
     from jitney.sim.studies.outcome import baseline_name
 
@@ -192,7 +193,7 @@ def show_study(study: "Study") -> None:
     if not study.comparison.empty:
         cells = study.comparison.set_index(["variant", "figure"])
         figures = [name for name in HEADLINES if name in study.runs]
-        labels = list(study.runs["variant"].unique())
+        labels = list(shown := marked_labels(study.runs))
         if len(labels) <= _MOST_COLUMNS and study.sizes is None:
             rows = [
                 (wording(f, study._currency).title, *(_cell(f, cells.loc[v, f]) for v in labels))
@@ -200,7 +201,7 @@ def show_study(study: "Study") -> None:
             ]
             if len(times := solving_times(study)):
                 rows.append((SOLVING, *(times.get(label, "–") for label in labels)))
-            _table(["", *labels], rows)
+            _table(["", *shown.values()], rows)
         else:
             asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
             figures = ["served_share", "latency_mean_s", "fleet_travel_time_s", *asked[:1]]
@@ -212,7 +213,7 @@ def show_study(study: "Study") -> None:
             header = ["", *(wording(f, study._currency).title for f in figures)]
             if study.sizes is None and len(times := solving_times(study)):
                 header, rows = [*header, SOLVING], [(*row, times.get(row[0], "–")) for row in rows]
-            _table(header, rows)
+            _table(header, [(shown[label], *others) for label, *others in rows])
         if cells["difference"].notna().any():
             print(f"Second lines are differences from {baseline_name(study)}, paired by seed.")
         if cells["low"].notna().any():
@@ -226,7 +227,7 @@ def show_breakdown(table: pd.DataFrame, by: str) -> None:
     for label, own in table.groupby("variant", sort=False) if "variant" in table else [("", table)]:
         print(f"\n{label}" * bool(label), end="")
         _table(header, group_rows(own))
-    print(f"Brackets hold 95% intervals. * marks a group of under {SMALL} requests.")
+    print(f"Brackets hold 95% intervals. * marks a group of under {SMALL} requests in all.")
 
 
 def show_plan(study: "Study") -> None:

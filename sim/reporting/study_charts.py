@@ -9,7 +9,7 @@ from jitney.sim.records.wording import wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, Chart, Kind, Series
 from jitney.sim.reporting.plain_words import Speaker, name_of, unit_of
 from jitney.sim.reporting.sizing_charts import fleet_choice
-from jitney.sim.studies.answer import is_quantity
+from jitney.sim.studies.answer import is_quantity, marked_labels
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
 from jitney.sim.studies.outcome import Study, baseline_name
 
@@ -78,9 +78,8 @@ def _differences(study: Study) -> Iterator[Chart]:
         if len(rows) > _MOST_DIFFERENCES:
             caption += f" The first {_MOST_DIFFERENCES} are shown; comparison.csv has all."
         rows = rows.head(_MOST_DIFFERENCES)
-        points = Series(
-            words.label, rows["change"], rows["variant"], "points", rows["change_error"]
-        )
+        labels = rows["variant"].map(marked_labels(study.runs))
+        points = Series(words.label, rows["change"], labels, "points", rows["change_error"])
         x_title = f"Difference ({words.difference_unit})"
         yield Chart(
             f"difference_{figure}", words.label, x_title, "", [points], caption, zero_line=True
@@ -96,6 +95,7 @@ def _trade_off(study: Study) -> Chart:
     few = axis is not None and x[axis].nunique() <= _MOST_LINES
     others = [other for other in study.axes if other != axis]
     series: list[Series] = []
+    shown = marked_labels(study.runs)
     for group, own in x.reset_index().groupby(str(axis) if few else "figure", sort=False):
         is_path = few and len(others) == 1
         own = own.sort_values(others[0]) if is_path and others[0] not in named else own
@@ -112,7 +112,7 @@ def _trade_off(study: Study) -> Chart:
         values = list(own[others[0]]) if marked else []
         marks = ["" if k % every else str(value) for k, value in enumerate(values)]
         series.append(Series(
-            f"{name} ({span}% served)", own["value"], latency["value"],
+            f"{shown.get(name, name)} ({span}% served)", own["value"], latency["value"],
             "curve" if is_path else "points", own["error"], latency["error"], labels=labels,
             marks=marks,
         ))  # fmt: skip

@@ -12,7 +12,7 @@ from jitney.sim.reporting.page import render
 from jitney.sim.reporting.plain_words import Speaker
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
-from jitney.sim.studies.answer import sees_the_future
+from jitney.sim.studies.answer import marked_labels, sees_the_future
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import solving_times
 from jitney.sim.studies.outcome import Study, baseline_name
@@ -28,7 +28,7 @@ def study_page(study: Study) -> str:
     is_alone = study.sizes is not None and len(study.sizes) == 1
     speak = Speaker([*study.axes, *study._setup["shared"]], runs["label"][0] if is_alone else None)
     ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
-    labels = list(ordered["variant"].unique())
+    labels = list(shown := marked_labels(ordered))
     figures = [name for name in HEADLINES if name in runs]
     cells = study.comparison.set_index(["variant", "figure"])
     focus = _in_focus(study)
@@ -60,7 +60,7 @@ def study_page(study: Study) -> str:
         tables=[part.tolist() for part in np.array_split(figures, parts) if len(part)],
         rows=[
             (
-                speak(label),
+                speak(shown[label]),
                 label in _chosen(study),
                 {n: estimate_text(n, cells.loc[label, n]) for n in figures},
             )

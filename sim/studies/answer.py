@@ -68,6 +68,12 @@ def foresight_marks(runs: pd.DataFrame) -> list[str]:
     return [f"{name} {MARK}{unranked}"] if sees.any() else []
 
 
+def marked_labels(runs: pd.DataFrame) -> dict[str, str]:
+    """Each variant's label, as tables and charts show it."""
+    pairs = zip(runs["variant"], sees_the_future(runs), strict=True)
+    return {label: label + " (sees the future)" * sees for label, sees in pairs}
+
+
 def sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
     """For each run."""
     return runs["policy"] == HINDSIGHT if "policy" in runs else pd.Series(False, runs.index)

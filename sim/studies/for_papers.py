@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING
 
 from jitney.sim.records.wording import estimate_text, wording
-from jitney.sim.studies.answer import sees_the_future
+from jitney.sim.studies.answer import marked_labels
 from jitney.sim.studies.statistics import estimate
 
 if TYPE_CHECKING:
@@ -58,13 +58,12 @@ def _cells(study: "Study") -> list[list[str]]:
     figures, times = [name for name in _FIGURES if name in study.runs], solving_times(study)
     cells = study.comparison.set_index(["variant", "figure"])
     header = ["Variant", *(wording(name, study._currency).title for name in figures), SOLVING]
-    seeing = set(study.runs["variant"][sees_the_future(study.runs)])
     rows = [
         [
-            label + " (sees the future)" * (label in seeing),
+            shown,
             *(estimate_text(name, cells.loc[label, name])[0] for name in figures),
             times.get(label, "–"),
         ]
-        for label in study.runs["variant"].unique()
+        for label, shown in marked_labels(study.runs).items()
     ]
     return [[" ".join(cell.split()) for cell in row] for row in (header, *rows)]

@@ -263,6 +263,7 @@ def test_hindsight_is_marked_and_never_ranked(cli):
     assert "hindsight (as oracle) knows every request" in study.answer
     assert f"batch loses {100 * (shares.oracle - shares.batch):.1f} " in study.answer
     assert "| oracle (sees the future) |" in study.to_markdown()
+    assert "oracle (sees the future)" in sim.report(study, "page.html").read_text("utf-8")
     assert "batch (sees" not in study.to_latex()
     settings = [f"--set={key}={value}" for key, value in QUICK.items()]
     output = cli(
