@@ -15,7 +15,7 @@ from jitney.sim.studies.statistics import estimate
 SEEDS = range(2, 7)
 CASES = {
     "small": [(hour, 0.15, cars) for hour in (8, 13, 21) for cars in (120, 160, 220)],
-    "whole": [(hour, 1, 700) for hour in (8, 21)],
+    "whole": [(8, 1, 700)],
 }
 
 

@@ -91,4 +91,4 @@ def _in_focus(study: Study) -> str | None:
     honest = study.runs[~sees_the_future(study.runs) & study.runs["served_share"].notna()]
     runs = honest if len(honest) else study.runs
     best = runs.groupby("variant", sort=False)["served_share"].mean().idxmax()
-    return next(iter(_chosen(study)), str(best))
+    return next((label for label in _chosen(study) if label in set(runs["variant"])), str(best))

@@ -1,0 +1,27 @@
+"""The stops that a step of search cuts out."""
+
+import numpy as np
+import pytest
+
+from jitney.policies.draws import make_draws
+from jitney.policies.strings import draw_string, is_cut
+
+
+def cuts(around, stops, longest):
+    draws = make_draws(np.random.default_rng(0))
+    strings = (draw_string.plain(draws, around, stops, longest) for _ in range(400))
+    with np.errstate(over="ignore"):
+        return {tuple(k for k in range(s.first, s.end) if is_cut.plain(s, k)) for s in strings}
+
+
+@pytest.mark.parametrize(
+    ("around", "stops", "longest", "expected"),
+    [
+        (1, 1, 6, {(1,)}),
+        (3, 5, 1, {(3,)}),
+        (1, 3, 2, {(1,), (1, 2), (1, 3)}),
+        (2, 3, 2, {(2,), (1, 2), (2, 3), (1, 2, 3)}),  # the stop itself goes even from a gap
+    ],
+)
+def test_every_string_around_a_stop_is_drawn_and_no_other(around, stops, longest, expected):
+    assert cuts(around, stops, longest) == expected
