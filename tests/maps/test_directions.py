@@ -47,7 +47,6 @@ def read(tmp_path):
         ("u,v,dir_flag,directed 1,2,0,1 2,3,0,1 3,1,0,1", {}, set(), None),
         ("u,v,dir_flag 1,2,0 2,1,0 2,3,0 3,2,0 3,1,0", {}, {"21", "32"}, "map.directed"),
     ],
-    ids=str,
 )
 def test_direction_columns(read, table, keys, extra, doubt):
     found, warnings = read(table, **keys)

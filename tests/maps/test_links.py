@@ -48,7 +48,6 @@ def read(request, tmp_path):
         ({"maxspeed:forward": "45"}, {"speed_unit": "mph"}, 50),
         ({"maxspeed_mps": 20}, {}, 50),
     ],
-    ids=str,
 )
 def test_units_of_times_and_speeds(read, cells, keys, seconds):
     roads = read(cells, cells, **keys)
@@ -108,7 +107,6 @@ def test_each_of_several_marks_counts(read):
         ({}, {"fclass": "primary", "railway": "tram"}, None),
         ({}, {"facility_type": "Bike Lane"}, "'Bike Lane'"),
     ],
-    ids=str,
 )
 def test_a_road_is_not_dropped_for_what_only_looks_like_a_mark(read, spoke, link, doubt):
     roads = read(spoke, link)

@@ -126,7 +126,6 @@ def there_and_back(roads):
         ({"highway": None, "building": "yes"}, {}, (ROUND, ROUND)),
         ({}, {"barrier": "bollard"}, (ROUND, ROUND)),
     ],
-    ids=str,
 )
 def test_every_source_goes_by_the_same_rules(source, way, node, seconds, tmp_path, monkeypatch):
     found = elements(way, node)
@@ -193,7 +192,6 @@ def osmnx_graph(way, folder, monkeypatch):
         ({"oneway": "-1", "maxspeed:backward": "60"}, {}, (ROUND, 60), "maxspeed:backward"),
         ({"oneway": "yes", "maxspeed:forward": "60"}, {}, (60, ROUND), None),
     ],
-    ids=str,
 )
 def test_what_osmnx_forgets_gets_a_warning(way, keys, seconds, doubt, tmp_path, monkeypatch):
     graph = osmnx_graph(way, tmp_path, monkeypatch)
