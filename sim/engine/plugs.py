@@ -13,6 +13,7 @@ from jitney.sim.engine.fleet import Fleet
 from jitney.sim.engine.foresight import duty_start_s, unplugging_s
 from jitney.sim.engine.state import full_range_m
 from jitney.sim.world.chargers import Chargers, fillings, level_after
+from jitney.sim.world.refusals import ROUNDING
 
 Process = Generator[simpy.Event, Any, None]
 SESSION_COLUMNS = ("car", "kind", "node", "start_s", "end_s", "kwh")
@@ -151,7 +152,8 @@ class Plugs:
             fleet.world.traffic, fleet.riders, fleet.cars, fleet.stops, car, duty
         )
         if fleet.world.scenario.riders.may_leave:  # so it may come sooner: look again each round
-            start_s = min(start_s, (math.floor(now_s / self._round_s + 1e-9) + 1) * self._round_s)
+            next_round = math.floor(now_s / self._round_s + ROUNDING) + 1
+            start_s = min(start_s, next_round * self._round_s)
         return max(start_s, now_s + _INSTANT_S)
 
     def _stay(self, visit: _Visit) -> Process:

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.files.atomic import atomic
-from jitney.sim.records.folders import check_free, csv_bytes, json_bytes, stamp
+from jitney.sim.records.folders import csv_bytes, json_bytes, new_folder, stamp
 
 PLAN_FILES = {"summary.json", "timetable.csv", "unserved.csv"}
 
@@ -34,13 +33,10 @@ class DayPlan:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write the plan's folder, whole or not at all."""
         folder = Path(folder)
-        check_free(folder, PLAN_FILES, overwrite)
-        with atomic(folder) as draft:
-            draft.mkdir()
+        with new_folder(folder, PLAN_FILES, overwrite) as draft:
             (draft / "summary.json").write_bytes(json_bytes(stamp() | plain_data(self)))
             (draft / "timetable.csv").write_bytes(csv_bytes(self.timetable))
             (draft / "unserved.csv").write_bytes(csv_bytes(self.unserved))
-            check_free(folder, PLAN_FILES, overwrite)  # another may have finished meanwhile
         return folder
 
 

@@ -2,7 +2,8 @@
 
 import json
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -91,6 +92,16 @@ def check_absent(path: Path) -> None:
     """Refuse a file that is already there."""
     if path.exists():
         raise InputError(f"{path} already exists. Choose another name, or pass --overwrite.")
+
+
+@contextmanager
+def new_folder(folder: Path, own_names: Collection[str], overwrite: bool) -> Iterator[Path]:
+    """Yield an empty draft that becomes the folder, whole or not at all, if that is free."""
+    check_free(folder, own_names, overwrite)
+    with atomic(folder) as draft:
+        draft.mkdir()
+        yield draft
+        check_free(folder, own_names, overwrite)  # another may have finished meanwhile
 
 
 def check_free(folder: Path, own_names: Collection[str], overwrite: bool) -> None:

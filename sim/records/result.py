@@ -13,7 +13,13 @@ from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads
 from jitney.sim.records.duties import whole_shifts
-from jitney.sim.records.folders import check_free, csv_bytes, json_bytes, read_stamped, stamp
+from jitney.sim.records.folders import (
+    csv_bytes,
+    json_bytes,
+    new_folder,
+    read_stamped,
+    stamp,
+)
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.given import is_given
@@ -52,13 +58,10 @@ class Result:
     def save(self, folder: str | Path, *, csv: bool = False, overwrite: bool = False) -> Path:
         """Write the run's folder, whole or not at all. `csv` adds a CSV beside each table."""
         folder = Path(folder)
-        check_free(folder, RUN_FILES, overwrite)
-        with atomic(folder) as draft:
-            draft.mkdir()
+        with new_folder(folder, RUN_FILES, overwrite) as draft:
             if (folder / "inputs").is_dir():  # the run being replaced may be this one's source
                 shutil.copytree(folder / "inputs", draft / "inputs")
             write_run(draft, run_files(self, csv), keep_given(self.scenario, draft))
-            check_free(folder, RUN_FILES, overwrite)  # another run may have finished meanwhile
         return folder
 
 

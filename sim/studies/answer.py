@@ -38,7 +38,8 @@ def answer(
     settings: dict[str, list[str]] = {}
     has_share, sees = runs["served_share"].notna(), sees_the_future(runs)
     is_mixed = bool((has_share & ~sees).any())  # or there is nobody to be ranked above
-    for label in runs["variant"][has_share & ~(sees & is_mixed)].unique():
+    ranked = runs[~sees] if is_mixed else runs
+    for label in ranked["variant"][ranked["served_share"].notna()].unique():
         settings.setdefault(baselines[label], []).append(label)
     groups = list(settings.values())
     if compared and len(groups) > 1 and max(map(len, groups)) > 1:
@@ -51,7 +52,6 @@ def answer(
         found += _losses(runs[has_share], sees[has_share], objectives, axes)
     swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
     for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_AXES]:
-        ranked = runs[~(sees & is_mixed)]
         effects = list(_effects(ranked, axis, [other for other in axes if other != axis]))
         found = effects + found if axis == compared else found + effects
     if failed := (runs["status"] == "failed").sum():
@@ -97,8 +97,7 @@ def _losses(
         if not lost.size:
             continue
         change, interval = _change("served_share", lost)
-        doubt = f"95% interval {interval}" if interval else "one seed"
-        said = f"loses {change.lstrip('+')} of the share served ({doubt})"
+        said = f"loses {change.lstrip('+')} of the share served ({_doubt(interval)})"
         if lost.mean <= 0:
             said = "serves as many" if not lost.mean else f"serves {change[1:]} more"
         cost = f", at {_change(figure, extra)[0]} of {_EFFECTS[figure]}" if extra.size else ""
@@ -198,8 +197,7 @@ def _peak_of_profit(runs: pd.DataFrame, axis: str) -> Iterator[str]:
     if len(order) > 2 and order.min() < order[0] < order.max():
         lead = estimate(profits[order[0]] - profits[order[1]])
         change, interval = _change("profit", lead)
-        doubt = f"95% interval {interval}" if interval else "one seed"
-        yield f"Profit peaks at {order[0]:g} ({change} against {order[1]:g}; {doubt})."
+        yield f"Profit peaks at {order[0]:g} ({change} against {order[1]:g}; {_doubt(interval)})."
 
 
 def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
@@ -210,7 +208,7 @@ def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
         if found.size and not _is_zero(found):
             change, interval = _change(figure, found)
             if not changes:  # the first says what the brackets hold
-                interval = f"95% interval {interval}" if interval else "one seed"
+                interval = _doubt(interval)
             changes.append(f"{_EFFECTS[figure]} by {change}" + f" ({interval})" * bool(interval))
     return f"changes {listed(changes)}" if changes else "shows no change in service or driving"
 
@@ -221,6 +219,10 @@ def _change(figure: str, change: Estimate) -> tuple[str, str]:
     mean, low, high = (words.number(x, signed=True) for x in change[1:])
     unit = f" {words.difference_unit}".rstrip()
     return mean + unit, f"{low} to {high}" if change.size > 1 else ""
+
+
+def _doubt(interval: str) -> str:
+    return f"95% interval {interval}" if interval else "one seed"
 
 
 def _is_zero(change: Estimate) -> bool:
