@@ -24,7 +24,7 @@ def private_environment(tmp_path_factory):
         patch.setenv("no_proxy", "127.0.0.1")
         # Workers, subprocesses and later test runs share compiled code, which is slow to make.
         patch.setenv("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".numba_cache"))
-        patch.setenv("JITNEY_COMPILE", "always")
+        patch.setenv("JITNEY_COMPILE", os.environ.get("JITNEY_COMPILE", "always"))
         patch.setenv("JITNEY_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
 
