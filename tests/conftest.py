@@ -23,7 +23,8 @@ def private_environment(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("no_proxy", "127.0.0.1")
         # Workers, subprocesses and later test runs share compiled code, which is slow to make.
-        patch.setenv("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".numba_cache"))
+        code = os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).parents[1] / ".numba_cache"
+        patch.setenv("NUMBA_CACHE_DIR", str(code))
         patch.setenv("JITNEY_COMPILE", os.environ.get("JITNEY_COMPILE", "always"))
         patch.setenv("JITNEY_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield

@@ -1,10 +1,9 @@
-"""Machine code on disk, under a hash of all our sources.
+"""Machine code on disk, under a hash of all that it was made from.
 
 numba's own cache looks only at a function's own file, so it would go on running old code from the
 files that the function calls. It also wants to write beside the source.
 """
 
-import hashlib
 import os
 import pickle
 import shutil
@@ -21,7 +20,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from jitney.maps.installation import BUILD, cache_folder, is_mine, user_tag
+from jitney.maps.compiling.fingerprint import describe_type, fingerprint, hashed
+from jitney.maps.installation import COMPILING_BUILD, cache_folder, is_mine, user_tag
 
 _KEPT_UNUSED_S = 30 * 86_400
 _CHECKSUM_BYTES = 4
@@ -29,10 +29,10 @@ _TALLY_S = 0.1
 
 
 def code_folder() -> Path:
-    """Where this user keeps the code of this build."""
+    """Where this user keeps the code that these compilers made."""
     home = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "jitney-code"
-    tools = (BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
-    return home / f"{user_tag()}-{_hashed(tools, os.environ.get('NUMBA_BOUNDSCHECK'))}"
+    tools = (COMPILING_BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
+    return home / f"{user_tag()}-{hashed(tools, os.environ.get('NUMBA_BOUNDSCHECK'))}"
 
 
 @contextmanager
@@ -48,9 +48,15 @@ def compiling_alone(name: str) -> Iterator[None]:
 class CodeCache:
     """What a numba dispatcher asks of its cache. Without a usable disk, it only compiles again."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, kernel: Any, form: str = "") -> None:
+        self._kernel, self._form = kernel, form
         self._unwritten_s = 0.0
+
+    @cached_property
+    def name(self) -> str:
+        """How its files begin. It is worked out late, when all that the kernel names is defined."""
+        kernel = self._kernel
+        return f"{kernel.__module__}.{kernel.__name__}.{fingerprint(kernel)}{self._form}"
 
     @cached_property
     def plain_s(self) -> float:
@@ -100,7 +106,8 @@ class CodeCache:
         if not code or checksum != _checksum(code):
             return None
         with suppress(OSError):
-            path.parent.touch()
+            os.utime(path)
+            os.utime(path.parent)
         return CompileResult._rebuild(context, *pickle.loads(code))
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -112,6 +119,7 @@ class CodeCache:
         draft = path.with_name(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             _make_folder(path.parent)
+            _clear_unused(path.parent)
             try:
                 draft.write_bytes(_checksum(code) + code)
                 draft.replace(path)
@@ -119,27 +127,29 @@ class CodeCache:
                 draft.unlink(missing_ok=True)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        return code_folder() / f"{self.name}-{_hashed(tuple(signature), codegen.magic_tuple())}"
+        kinds = [describe_type(kind) for kind in signature]
+        return code_folder() / f"{self.name}-{hashed(kinds, codegen.magic_tuple())}"
 
 
 @cache
 def _versions() -> list[str]:
-    return [version("numba"), version("numpy")]
+    return [version("llvmlite"), version("numba"), version("numpy")]
 
 
 def _make_folder(own: Path) -> None:
-    """A new build clears away those that have long gone unused."""
-    if own.exists():
-        return
-    own.mkdir(0o700, parents=True, exist_ok=True)
-    for folder in own.parent.glob(f"{user_tag()}-*"):
-        if folder.stat().st_mtime < time.time() - _KEPT_UNUSED_S:
-            shutil.rmtree(folder, ignore_errors=True)
+    if not own.exists():
+        own.mkdir(0o700, parents=True, exist_ok=True)
+        _clear_unused(own)
+
+
+@cache
+def _clear_unused(own: Path) -> None:
+    """A process that adds code clears away the files and folders that have long gone unused."""
+    for path in [*own.iterdir(), *own.parent.glob(f"{user_tag()}-*")]:
+        with suppress(OSError):  # another process may be doing the same
+            if path != own and path.stat().st_mtime < time.time() - _KEPT_UNUSED_S:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def _checksum(code: bytes) -> bytes:
     return zlib.crc32(code).to_bytes(_CHECKSUM_BYTES)
-
-
-def _hashed(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

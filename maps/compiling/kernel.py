@@ -65,8 +65,8 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], searches: bool, **options: bool) -> None:
         update_wrapper(self, function)
-        self._function, self._searches, self._options = function, searches, options
-        self._cache = CodeCache(f"{function.__module__}.{function.__name__}")
+        self._function, self._searches, self.options = function, searches, options
+        self._cache = CodeCache(self)
         self._is_loaded = False
 
     def __call__(self, *arguments: Any) -> Any:
@@ -98,7 +98,7 @@ class Kernel:
         from jitney.maps.compiling.linking import HelperCompiler
 
         dispatcher = self._dispatcher(no_cpython_wrapper=True, pipeline_class=HelperCompiler)
-        dispatcher._cache = CodeCache(f"{self._cache.name}.inner")
+        dispatcher._cache = CodeCache(self, ".inner")
         resolve, kinds = dispatcher.get_call_template, self._function.__annotations__.values()
 
         def resolve_alike(arguments: Any, keywords: Any) -> Any:
@@ -141,7 +141,7 @@ class Kernel:
         from jitney.maps.compiling.prefetch import teach_numba
 
         teach_numba()
-        options = self._options | options
+        options = self.options | options
         made = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(self._function)
         vars(self).setdefault("_dispatchers", []).append(made)  # numba's types hold them weakly
         return made
