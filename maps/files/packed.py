@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import UNPACKED_BYTES, Limit
 
 DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+# The second form is a skippable frame, which pzstd writes first.
+_ZSTANDARD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 
 
 def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
@@ -22,14 +25,14 @@ def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
     return [
         member
         for member in archive.infolist()
-        if not member.is_dir()
+        if not member.filename.endswith("/")  # is_dir fails on an empty name
         and not any(part.startswith((".", "__MACOSX")) for part in member.filename.split("/"))
     ]
 
 
 @contextmanager
 def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
-    """A file's bytes, whether it is plain, gzip, bzip2, xz or a zip of one file."""
+    """A file's bytes, whether it is plain, gzip, bzip2, xz, Zstandard or a zip of one file."""
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
@@ -41,8 +44,12 @@ def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
                 stream = bz2.BZ2File(file)
             elif magic.startswith(b"\xfd7zXZ"):
                 stream = stack.enter_context(lzma.LZMAFile(file))
+            elif _ZSTANDARD.match(magic):
+                import pyarrow as pa
+
+                stream = stack.enter_context(pa.CompressedInputStream(file, "zstd"))
             elif magic.startswith(b"PK\x03\x04"):
-                stream = _only_member(stack.enter_context(zipfile.ZipFile(file)), path, limit)
+                stream = stack.enter_context(_only_member(file, path, limit))
             else:
                 limit.check(path.stat().st_size, path)
             yield cast(IO[bytes], io.BufferedReader(_Metered(stream, path, limit), 2**18))
@@ -56,16 +63,18 @@ def _damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged or cut short ({error}). Fetch it again.")
 
 
-def _only_member(archive: zipfile.ZipFile, path: Path, limit: Limit) -> IO[bytes]:
-    members = zip_members(archive)
-    if len(members) != 1:
-        names = ", ".join(member.filename for member in members[:8])
-        raise InputError(f"{path} holds {len(members)} files ({names}). Unpack it and name one.")
-    limit.check(members[0].file_size, path)
+def _only_member(file: IO[bytes], path: Path, limit: Limit) -> IO[bytes]:
     try:
-        return archive.open(members[0])
+        archive = zipfile.ZipFile(file)
+        if len(members := zip_members(archive)) == 1:
+            limit.check(members[0].file_size, path)
+            return archive.open(members[0])
     except RuntimeError as error:  # a password, or a rare compression method
         raise InputError(f"{path}: {error}. Unpack it and name the file inside.") from error
+    except (OSError, UnicodeDecodeError) as error:  # a wrong offset or name in its directory
+        raise _damaged(path, error) from error
+    names = ", ".join(member.filename for member in members[:8])
+    raise InputError(f"{path} holds {len(members)} files ({names}). Unpack it and name one.")
 
 
 class _Metered(io.RawIOBase):
@@ -80,7 +89,7 @@ class _Metered(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         try:
             count = self._stream.readinto(buffer)
-        except OSError as error:  # bzip2 has no error class of its own
+        except OSError as error:  # bzip2 and pyarrow have no error class of their own
             raise _damaged(self._path, error) from error
         self._total += count
         self._limit.check(self._total, self._path)
