@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from jitney.maps.compiled import Floats, Ints, Records, frozen
 from jitney.maps.travel_times import TravelTimes
 from jitney.policies.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
+from jitney.policies.horizon import Horizon
 from jitney.policies.packing import pack_cars, pack_riders
 from jitney.policies.places import Places
 from jitney.policies.present import forgive
@@ -53,6 +54,7 @@ class Round:
     # Fields of RIDER and CAR that only the engine's own rounds have.
     rider_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
+    horizon: Horizon | None = None  # also only in those
     # What the engine knows and a policy would otherwise work out. A changed copy forgets it.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
     era: Era | None = field(default=None, init=False)

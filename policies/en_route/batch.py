@@ -29,7 +29,7 @@ class Batch(EnRoute):
 
     candidates: PositiveInt = 300
 
-    def plan(self, round: Round) -> Plan:
+    def _plan(self, round: Round) -> Plan:
         schedules, stands = self._prepare(round)
         requests = self._refusals.worth_trying(round)
         hopeless = assign_waiting(round, schedules, stands, requests, self.candidates)

@@ -19,7 +19,7 @@ from jitney.policies.round import Round
 class Insertion(EnRoute):
     """Each request in turn, oldest first, into the best place of any car's route."""
 
-    def plan(self, round: Round) -> Plan:
+    def _plan(self, round: Round) -> Plan:
         schedules, stands = self._prepare(round)
         bids = no_bids(self._refusals.worth_trying(round), 1)
         rows = np.arange(len(bids.requests))

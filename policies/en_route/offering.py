@@ -38,6 +38,8 @@ class Insertions:
         cars = max(len(round.cars), 1)
         if min(per_request or 1, candidates or 1) < 1 or 0 in (per_request, candidates):
             raise ValueError("per_request and candidates must be at least 1, or None for all")
+        if round.horizon:
+            round.horizon.ask_for_bookings(EnRoute.foresight_s)
         self._round, self._most = round, min(operator.index(per_request or cars), cars)
         self._candidates = operator.index(candidates or cars) if per_request else cars
         self._set(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))

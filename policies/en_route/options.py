@@ -56,6 +56,15 @@ class EnRoute:
         self._rows: Records | None = None  # fresh memory would cost more than filling it
         self._refusals = Refusals()
 
+    def plan(self, round: Round) -> Plan:
+        """Decide this round."""
+        if round.horizon and round.horizon.ask_for_bookings(self.foresight_s):
+            return Plan()
+        return self._plan(round)
+
+    def _plan(self, round: Round) -> Plan:
+        raise NotImplementedError
+
     def _prepare(self, round: Round) -> tuple[Schedules, Stands]:
         stands = make_stands(round)
         schedules = make_schedules(

@@ -25,7 +25,7 @@ class Reopt(EnRoute):
     latency_weight: NonNegativeFloat = 0.4
     effort: NonNegativeFloat = 1.0
 
-    def plan(self, round: Round) -> Plan:
+    def _plan(self, round: Round) -> Plan:
         schedules, stands = self._prepare(round)
         assign_waiting(round, schedules, stands, np.array(round.waiting), _FIRST_CANDIDATES)
         first, to_beat = changed_routes(schedules), rank(schedules)

@@ -1,7 +1,7 @@
 """The policy that may see the future."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat
@@ -29,6 +29,7 @@ class Hindsight:
     delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this.
     """
 
+    sees_future: ClassVar[bool] = True
     effort: _Amount | None = None
     time_limit_s: _Amount | None = None
     fewest_cars: bool = False
@@ -39,6 +40,8 @@ class Hindsight:
 
     def plan(self, round: Round) -> Plan:
         """The engine shows it one round: all requests, and routes that hold only duties."""
+        if round.horizon and round.horizon.ask_for_future():
+            return Plan()
         if round.static or not round.arrays.riders["is_duty"][round.stops].all():
             raise PolicyError("it plans a whole day, not a round. Use jitney plan or jitney run")
         riders, requests, choices = self._rides(round)

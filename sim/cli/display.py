@@ -56,7 +56,7 @@ def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
     policy, cars = scenario.dispatch.policy, len(result.cars)
     print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
-    if note := foresight_note(scenario):
+    if note := foresight_note(scenario, figures):
         print(note)
     read = input_lines(result.inputs)
     _table(

@@ -35,13 +35,10 @@ class Tentative:
 
 
 class Desk:
-    """Sees every car's whole route, whatever the policy is shown."""
+    """Sees every car's whole route, and works alike whichever policy runs."""
 
-    def __init__(
-        self, fleet: Fleet, viewer: Viewer, charging: Charging | None, chooses_stops: bool
-    ) -> None:
+    def __init__(self, fleet: Fleet, viewer: Viewer, charging: Charging | None) -> None:
         self._fleet, self._viewer, self._charging = fleet, viewer, charging
-        self._chooses_stops = chooses_stops
         self._rng = stream(fleet.world.scenario.seed, "desk")
         self._shift_end_s = fleet.world.cars["shift_end_s"].to_numpy()
 
@@ -80,7 +77,7 @@ class Desk:
 
     def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> View:
         ends = self._fleet.cars.route_end
-        return self._viewer.view(bookings, cars, ends, self._rng, self._chooses_stops, heed_range)
+        return self._viewer.view(bookings, cars, ends, self._rng, heed_range=heed_range)
 
     def _adopt(self, view: View, plan: Plan) -> None:
         self._fleet.adopt(view, plan, time_plan(view.round, plan)[1])

@@ -1,4 +1,4 @@
-"""Putting the plan of `hindsight` in force, before the first request is made."""
+"""Putting the plan of a policy that sees the future in force, before the first request is made."""
 
 import time
 from dataclasses import replace
@@ -9,8 +9,7 @@ import numpy as np
 from jitney.maps.compiled import Bools, Ints, Records
 from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
-from jitney.policies.plan import Plan
-from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.plan import Plan, Policy
 from jitney.policies.tables import Requests
 from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.confirming import Desk, Tentative
@@ -49,7 +48,7 @@ class _FairViewer(Viewer):
         return rides
 
 
-def plan_the_day(policy: Hindsight, fleet: Fleet, charging: Charging | None) -> dict[str, Any]:
+def plan_the_day(policy: Policy, fleet: Fleet, charging: Charging | None) -> dict[str, Any]:
     """Give the cars their routes for the whole run, and return the one row of `rounds`."""
     world, viewer, scenario = fleet.world, _FairViewer(fleet), fleet.world.scenario
     # A promise may be impossible only because the next round would come too late.
@@ -65,7 +64,7 @@ def plan_the_day(policy: Hindsight, fleet: Fleet, charging: Charging | None) -> 
     fleet.riders.is_confirmed[:] = fleet.riders.car != NO_CAR
     if scenario.dispatch.certify:  # its bound is for a round of empty cars
         row |= {"lower_bound": np.nan, "gap": np.nan, "weak_bound": False}
-    return row
+    return row | {"sees_future": True}
 
 
 def _adopt_with_charges(
@@ -90,7 +89,7 @@ def _adopt_with_charges(
     riders.is_confirmed[:] = riders.car != NO_CAR
     planned = np.unique(view.round.requests.id[plan.stops])
     planned = planned[planned >= 0]
-    Desk(fleet, viewer, charging, True).answer(planned[riders.car[planned] == NO_CAR])
+    Desk(fleet, viewer, charging).answer(planned[riders.car[planned] == NO_CAR])
     return {
         "assigned": int((riders.car != NO_CAR).sum()),
         "travel_time_s": _driving_s(fleet) - before_s,

@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.compiled import Ints, Records
 from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.checking import time_plan
-from jitney.policies.en_route.options import EnRoute
 from jitney.policies.fields import NO_CAR
+from jitney.policies.horizon import Horizon
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.plan import Plan, Policy
-from jitney.policies.planning.hindsight import Hindsight
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
 from jitney.sim.engine.arriving import when_riders_leave
 from jitney.sim.engine.charging import Charging
@@ -51,8 +50,12 @@ class Rounds:
         self.market = Market(fleet, plugins.pricing, plugins.choice)
         self.view: View | None = None
         self._viewer = Viewer(fleet)
-        self._desk = Desk(fleet, self._viewer, charging, isinstance(plugins.policy, EnRoute))
-        self._foresight_s = max(getattr(plugins.policy, "foresight_s", 0), self._dispatch.round_s)
+        self._desk = Desk(fleet, self._viewer, charging)
+        stated_s = getattr(plugins.policy, "foresight_s", None)
+        self.horizon = Horizon(
+            max(stated_s or 0, self._dispatch.round_s),
+            is_fixed=stated_s is not None or not world.scenario.service.confirm_bookings,
+        )
         self._at_the_desk = {"waiting": 0, "assigned": 0, "solve_s": 0.0}
 
     @property
@@ -83,9 +86,11 @@ class Rounds:
 
     def show(self) -> None:
         """Make the open round's view."""
-        fleet = self._fleet
+        fleet, horizon, cars = self._fleet, self.horizon, self._fleet.in_service
+        # A policy that is not called cannot ask to see further, so it makes no difference then.
+        ahead_s = horizon.shown_s if len(self.queue) else self._dispatch.round_s
         self.view = self._viewer.view(
-            self.queue, fleet.in_service, fleet.ends(self._foresight_s), self.rng
+            self.queue, cars, fleet.ends(ahead_s), self.rng, horizon=horizon
         )
 
     def outlook(self) -> Outlook:
@@ -96,17 +101,15 @@ class Rounds:
 
     def close(self, plan: Plan | None, moves: Moves | None) -> None:
         """None leaves a decision to the scenario's own plug-in. A faulty plan leaves it open."""
-        fleet, dispatch, view = self._fleet, self._dispatch, self.view
-        assert view
+        fleet, dispatch = self._fleet, self._dispatch
         if moves is not None and not callable(moves):
             with blame("the caller", self, fleet.now_s):
                 fleet.check_moves(moves)
         is_held = len(self.queue) or self._at_the_desk["waiting"] or plan is not None
         if is_held:
-            plan, timing, row = decide(
-                self._plugins.policy, dispatch.policy, view.round, dispatch.certify, plan
-            )
-            fleet.adopt(view, plan, timing)
+            plan, timing, row = self._decide(plan)
+            assert self.view
+            fleet.adopt(self.view, plan, timing)
             is_assigned = fleet.riders.car[self.queue] != NO_CAR
             assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
             self.view = None
@@ -121,9 +124,28 @@ class Rounds:
                 fleet.send(rebalancer.move(self.outlook()))
         self._newcomers = self._newcomers[:0]
 
-    def hold_in_advance(self, policy: Hindsight) -> None:
+    def _decide(self, given: Plan | None) -> tuple[Plan, Records, dict[str, Any]]:
+        """A policy that asks to see further gets the round again; a caller's, from the next on."""
+        horizon, dispatch, policy = self.horizon, self._dispatch, self._plugins.policy
+        if given is None:
+            horizon.asked_s = 0.0  # whatever the caller has tried on this round does not count
+        chance = None if horizon.is_fixed else self.rng.bit_generator.state
+        while True:
+            assert self.view
+            horizon.can_repeat = True
+            try:
+                decided = decide(policy, dispatch.policy, self.view.round, dispatch.certify, given)
+            finally:
+                horizon.can_repeat = False
+            shown_s, horizon.shown_s = horizon.shown_s, max(horizon.shown_s, horizon.asked_s)
+            if chance is None or given is not None or horizon.shown_s == shown_s:
+                return decided
+            self.rng.bit_generator.state = chance
+            self.show()
+
+    def hold_in_advance(self) -> None:
         """One round for everybody, at the start. The room of those who decline stays empty."""
-        row = plan_the_day(policy, self._fleet, self._charging)
+        row = plan_the_day(self._plugins.policy, self._fleet, self._charging)
         row["assigned"] -= len(self._offer(np.flatnonzero(self._fleet.riders.car != NO_CAR)))
         self.rows.append(row)
 

@@ -14,7 +14,7 @@ import pandas as pd
 import simpy
 
 from jitney.maps.compiled import Ints
-from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.plan import PolicyError
 from jitney.sim.engine.arriving import arrivals_of
 from jitney.sim.engine.bookings import EarlyBookings
 from jitney.sim.engine.charging import Charging
@@ -32,7 +32,11 @@ class Simulation:
     """One run, which pauses at each round. In the end its attributes hold all that happened."""
 
     def __init__(self, world: World, plugins: Plugins, is_even: bool) -> None:
-        self.world, self.fleet, self._is_even = world, Fleet(world), is_even
+        self.world, self._plugins, self._is_even = world, plugins, is_even
+        self._begin(sees_future=bool(getattr(plugins.policy, "sees_future", False)))
+
+    def _begin(self, sees_future: bool) -> None:
+        world, plugins, self.fleet = self.world, self._plugins, Fleet(self.world)
         self.charging = Charging(self.fleet, plugins.charging) if world.chargers else None
         self.rounds = Rounds(self.fleet, plugins, self.charging)
         self.arrived, self.was_steered = 0, False
@@ -41,8 +45,8 @@ class Simulation:
         self._bookings = EarlyBookings(world, self.fleet)
         self._had_last_rider = False
         self._start(-1)
-        if isinstance(plugins.policy, Hindsight):  # nobody will join a queue
-            self.rounds.hold_in_advance(plugins.policy)
+        if sees_future:  # nobody will join a queue
+            self.rounds.hold_in_advance()
             self._has_arrived[:] = True
 
     def __getstate__(self) -> dict[str, Any]:
@@ -55,21 +59,29 @@ class Simulation:
 
     def advance(self) -> None:
         """Go on until a round is open, or else until every request is served or rejected."""
+        if self.rounds.horizon.asked_for_future:
+            if self.was_steered:
+                raise PolicyError(
+                    "this policy plans the whole run in advance, so it cannot follow plans or "
+                    "moves from the caller. Pass none to step()."
+                )
+            self._begin(sees_future=True)
         # A process that has failed is no longer alive, but its error is raised only once processed.
         while self.rounds.view is None and not self._last.processed:
             self._env.step()
         if self.rounds.view is None:
             self.fleet.drive_until(math.inf)
 
-    def copy(self) -> Self:
-        """At an open round. What never changes is shared."""
+    def copy(self, memo: dict[int, Any] | None = None) -> Self:
+        """At an open round. What never changes is shared. `memo` is that of `deepcopy`."""
         world, fleet, view = self.world, self.fleet, self.rounds.view
         fixed = [world, *vars(world).values(), self._arrivals, *fleet.leg_parts, *self.rounds.rows]
-        memo: dict[int, Any] = {id(thing): thing for thing in fixed}
+        memo = {} if memo is None else memo
+        memo |= {id(thing): thing for thing in fixed} | {id(view): None}
         # A copy would be writable, which is another type to compiled code.
         arrays = (part for part in (*fleet.riders, *fleet.cars) if isinstance(part, np.ndarray))
         memo |= {id(array): array for array in arrays if not array.flags.writeable}
-        twin = deepcopy(self, memo | {id(view): None})
+        twin = deepcopy(self, memo)
         twin._start(round(self._env.now))
         twin.rounds.show()
         return twin

@@ -7,6 +7,7 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records
 from jitney.policies.fields import NO_CAR, NO_NODE
+from jitney.policies.horizon import Horizon
 from jitney.policies.round import Era, Round
 from jitney.policies.tables import Cars, Requests
 from jitney.sim.engine.foresight import needs_m
@@ -40,8 +41,8 @@ class Viewer:
         self._speed = 0.0
 
     def view(
-        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, choose: bool = True,
-        heed_range: bool = True,
+        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
+        heed_range: bool = True, horizon: Horizon | None = None,
     ) -> View:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
         fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
@@ -49,7 +50,7 @@ class Viewer:
         if scenario.stops:
             riders.rides[queue] = self._told_now(riders.rides[queue])
             options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
-            choices = self._told_now(terms.choices(queue)) if choose else choices
+            choices = self._told_now(terms.choices(queue))
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
@@ -84,6 +85,7 @@ class Viewer:
             rng=rng,
             places=fleet.world.places,
             car_extras=car_extras,
+            horizon=horizon,
             **options,
         )
         vars(round).update(drives_s=drives_s, era=self._era(round))

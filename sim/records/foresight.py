@@ -1,14 +1,23 @@
 """How results are marked that come from seeing the future."""
 
-from jitney.sim.plugins.registry import HINDSIGHT
+from collections.abc import Mapping
+
+from jitney.sim.plugins.registry import HINDSIGHT, short_name
 from jitney.sim.scenario.keys import Scenario
 
+SEES_FUTURE = "sees_future"
+"""The column of `rounds`, and the figure, that only such a result has."""
 MARK = "knows every request in advance: what it reaches is attainable with foresight, not a bound."
 
 
-def foresight_note(scenario: Scenario) -> str:
-    """The mark for one run; empty under any other policy."""
-    if scenario.dispatch.policy != HINDSIGHT:
+def saw_future(scenario: Scenario, figures: Mapping[str, object]) -> bool:
+    """Runs that were stored without the figure are known by their policy's name."""
+    return bool(figures.get(SEES_FUTURE)) or scenario.dispatch.policy == HINDSIGHT
+
+
+def foresight_note(scenario: Scenario, figures: Mapping[str, object]) -> str:
+    """The mark for one run; empty if it did not see the future."""
+    if not saw_future(scenario, figures):
         return ""
-    blind = " It does not foresee hold-ups, and keeps to its plan however late."
-    return f"{HINDSIGHT} {MARK}" + blind * bool(scenario.traffic.noise)
+    blind = " It does not foresee random delays, and keeps to its plan however late."
+    return f"{short_name(scenario.dispatch.policy)} {MARK}" + blind * bool(scenario.traffic.noise)

@@ -20,6 +20,7 @@ from jitney.sim.records.folders import (
     read_stamped,
     stamp,
 )
+from jitney.sim.records.foresight import saw_future
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.given import is_given
@@ -49,9 +50,15 @@ class Result:
     _roads: Roads
     _zones: dict[str, Any] | None  # as GeoJSON
 
+    @property
+    def sees_future(self) -> bool:
+        """Whether the policy knew requests before they were made, as `hindsight` does."""
+        return saw_future(self.scenario, self.summary)
+
     def __repr__(self) -> str:
+        policy = self.scenario.dispatch.policy + " (sees the future)" * self.sees_future
         return (
-            f"<Result of {self.scenario.name!r} under {self.scenario.dispatch.policy}: "
+            f"<Result of {self.scenario.name!r} under {policy}: "
             f"{self.summary['served']:,} of {self.summary['requests']:,} requests served>"
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jitney.maps.compiled import Floats
 from jitney.sim.demand.spec import DAY_S
-from jitney.sim.plugins.registry import HINDSIGHT
+from jitney.sim.records.foresight import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
@@ -63,8 +63,9 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         "idle_at_rejection_share": _idle_at_rejection(requests, tables.rounds),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
-    if scenario.dispatch.policy == HINDSIGHT:  # its one round does not show who is idle later
-        figures["idle_at_rejection_share"] = None
+    if SEES_FUTURE in tables.rounds and tables.rounds[SEES_FUTURE].dropna().astype(bool).any():
+        # One round for the whole run does not show who is idle later.
+        figures |= {SEES_FUTURE: 1, "idle_at_rejection_share": None}
     figures |= _by_group(requests, scenario)
     if "gap" in rounds:
         figures |= _certified(rounds["gap"][rounds["assigned"] > 0])

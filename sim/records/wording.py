@@ -83,6 +83,7 @@ WORDING = {
     **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
     **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
     **{f"{key}_wait_mean_s": _minutes(f"Mean wait, {who}") for key, who in GROUPS.items()},
+    "sees_future": Wording("Sees the future"),
     "declined": Wording("Declined the offer"),
     "cancelled": Wording("Cancelled"),
     "no_shows": Wording("Did not show"),

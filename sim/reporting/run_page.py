@@ -35,7 +35,7 @@ def run_page(result: Result) -> str:
     groups = breakdown([usual_sums(result)])
     where = group_section(make_atlas(scenario, result._roads, result._zones, result.inputs), groups)
     caution = without_remedy(idle_caution(figures, scenario.dispatch.rebalancing) or "")
-    caution = foresight_note(scenario) or caution
+    caution = foresight_note(scenario, figures) or caution
     data, thinned = replay_data(result)
     return render(
         "run.html",

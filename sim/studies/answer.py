@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.sim.plugins.registry import HINDSIGHT
-from jitney.sim.records.foresight import MARK
+from jitney.sim.plugins.registry import HINDSIGHT, short_name
+from jitney.sim.records.foresight import MARK, SEES_FUTURE
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
 from jitney.sim.studies.ranking import OBJECTIVE_FIGURES, Ranking, Standing, rank
@@ -62,8 +62,9 @@ def answer(
 def foresight_marks(runs: pd.DataFrame) -> list[str]:
     """A sentence on the variants that see the future, if there are any."""
     sees = sees_the_future(runs)
-    labels = [label for label in runs["variant"][sees].unique() if HINDSIGHT not in label]
-    name = HINDSIGHT + f" (as {listed(labels)})" * bool(labels)
+    policies = list(map(short_name, runs["policy"][sees].unique())) if sees.any() else []
+    labels = [v for v in runs["variant"][sees].unique() if not any(p in v for p in policies)]
+    name = listed(policies) + f" (as {listed(labels)})" * bool(labels)
     unranked = " It is not ranked with the others." * (not sees.all())
     return [f"{name} {MARK}{unranked}"] if sees.any() else []
 
@@ -75,14 +76,17 @@ def marked_labels(runs: pd.DataFrame) -> dict[str, str]:
 
 
 def sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
-    """For each run."""
-    return runs["policy"] == HINDSIGHT if "policy" in runs else pd.Series(False, runs.index)
+    """For each run, whether any of its variant did. Older studies tell by the policy's name."""
+    sees = runs["policy"] == HINDSIGHT if "policy" in runs else pd.Series(False, runs.index)
+    if SEES_FUTURE in runs:
+        sees |= runs["variant"].isin(runs["variant"][runs[SEES_FUTURE] == 1])
+    return sees
 
 
 def _losses(
     runs: pd.DataFrame, sees: "pd.Series[bool]", objectives: Mapping[str, str], axes: Sequence[str]
 ) -> Iterator[str]:
-    """Each policy against the best of `hindsight` with the same seed and setting."""
+    """Each policy against the best that sees the future, with the same seed and setting."""
     naming = [axis for axis in axes if axis in (POLICY_AXIS, LABEL_AXIS)] or ["variant"]
     pairing = ["seed", *(axis for axis in axes if axis not in naming)]
     ahead = runs[sees].sort_values("served_share").drop_duplicates(pairing, keep="last")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
+from jitney.sim.records.foresight import SEES_FUTURE
 from jitney.sim.records.groups import COLUMNS
 from jitney.sim.studies.answer import answer, foresight_marks
 from jitney.sim.studies.design import label_of
@@ -67,7 +68,8 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
     for name in figures:  # a figure that is None throughout is still a number
         runs[name] = pd.to_numeric(runs[name])
     runs["error"] = runs["error"].astype("string")
-    comparison = compare_variants(runs, ["policy", *axes], figures, index["baselines"])
+    compared = [name for name in figures if name != SEES_FUTURE]
+    comparison = compare_variants(runs, ["policy", *axes], compared, index["baselines"])
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
     if sizes is None:
         said = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])

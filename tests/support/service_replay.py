@@ -53,8 +53,9 @@ def walks(requests, scenario, inputs, roads):
         assert np.isin(used, stops).all(), "a rider used no stop"
         walked_m = walk_m[np.searchsorted(stops, used), doors]
         assert np.allclose(walkers[walk] * spec["walk_kph"] / 3.6, walked_m, atol=0.01)
-        if scenario["dispatch"]["policy"] not in CHOOSERS:
-            assert np.allclose(walked_m, nearest_m[doors], atol=0.01)
+        if scenario["dispatch"]["policy"] not in CHOOSERS:  # but the booking desk always chooses
+            own = ~(walkers.booked & scenario["service"]["confirm_bookings"]).to_numpy()
+            assert np.allclose(walked_m[own], nearest_m[doors][own], atol=0.01)
     in_area = (requests.reason != "outside_area").fillna(True)
     assert ((requests.reason == "no_stop").fillna(False) == (~in_reach & ~at_door & in_area)).all()
     told_s = np.maximum(served.requested_s, served.assigned_s)

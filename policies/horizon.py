@@ -1,0 +1,36 @@
+"""How far ahead a policy sees.
+
+A policy asks for more through the round that it is given. A wrapper passes that round on, so the
+request reaches the engine however the policy is wrapped.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Horizon:
+    """Shared by the engine and the rounds of one run."""
+
+    shown_s: float  # confirmed bookings are shown this far ahead
+    is_fixed: bool  # the policy has stated that itself, or there are no such bookings
+    asked_s: float = 0.0
+    asked_for_future: bool = False
+    can_repeat: bool = False  # the engine is calling the policy, and can call it again
+
+    def ask_for_bookings(self, ahead_s: float) -> bool:
+        """Ask to see confirmed bookings this far ahead from now on.
+
+        If this is true, the engine discards the plan and shows the round again.
+        """
+        if self.is_fixed or ahead_s <= self.shown_s:
+            return False
+        self.asked_s = max(self.asked_s, ahead_s)
+        return self.can_repeat
+
+    def ask_for_future(self) -> bool:
+        """Ask for one round with every request of the run, made or not.
+
+        If this is true, the engine starts the run again, and marks its result.
+        """
+        self.asked_for_future = self.can_repeat
+        return self.can_repeat

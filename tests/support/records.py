@@ -1,0 +1,14 @@
+"""Comparing two results."""
+
+import pandas as pd
+
+
+def assert_same_records(first, second):
+    """Equal to the last bit, but for the time that solving took."""
+    for name in ("requests", "legs", "rounds", "cars", "duties"):
+        ours, theirs = (
+            getattr(result, name).drop(columns="solve_s", errors="ignore")
+            for result in (first, second)
+        )
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True, obj=name)
+    assert first.summary == second.summary
