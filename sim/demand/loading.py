@@ -22,7 +22,7 @@ from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.flows import draw_flows
 from jitney.sim.demand.generator import generate
 from jitney.sim.demand.layouts import PLACE_COLUMNS
-from jitney.sim.demand.matsim_plans import SPOTS, are_plans, located, read_plans
+from jitney.sim.demand.matsim_plans import SPOTS, are_plans, located, read_plans, timed
 from jitney.sim.demand.parts import Part, trip_parts
 from jitney.sim.demand.places import place
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
@@ -78,7 +78,7 @@ def load_demand(
     # A stream for each step, so that turning one on does not reshuffle the others.
     placing, timing, scaling, booking, counting, wishing = rng.spawn(6)
     if spec.files:
-        trips = _trips(spec)
+        trips = timed(_trips(spec), spec, source or MapSpec(), roads)
         zone, tally = trips.zone, trips.tally
         trips = replace(trips, rows=_counted(trips.rows, counting, tally))
         rows = _without_strays(_spread(trips, spec, timing), spec, tally)

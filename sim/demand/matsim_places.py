@@ -31,6 +31,11 @@ class Spot(NamedTuple):
     y: float = math.nan
     system: str = ""
 
+    @property
+    def is_stated(self) -> bool:
+        """False for an activity that has only a facility."""
+        return bool(self.link) or not math.isnan(self.x)
+
 
 def spot_of(element: Element, link: str, system: str) -> Spot:
     """An element's x and y, if it has any, with this link."""
@@ -62,12 +67,28 @@ def spot_nodes(
             "none. Set map.file to the MATSim network that it was made for."
         )
     unplaced = has_point & (nodes == OFF_MAP)
-    for system in spots["system"][unplaced].unique():
-        own = unplaced & (spots["system"] == system).to_numpy(bool)
-        points = spots[["x", "y"]].to_numpy(np.float64)[own]
-        points = _degrees(points, crs or _system(system, network, source), roads, network, key)
-        nodes[own] = nearby_nodes(roads, points, within_m)
+    points = spot_degrees(spots[unplaced], source, roads, key, crs)
+    nodes[unplaced] = nearby_nodes(roads, points, within_m)
     return nodes
+
+
+def spot_degrees(
+    spots: pd.DataFrame, source: MapSpec, roads: Roads, key: str, crs: str | None
+) -> Floats:
+    """Longitude and latitude for rows of `Spot`, or NaN where one has no usable x and y."""
+    points, network = spots[["x", "y"]].to_numpy(np.float64, copy=True), _network(source)
+    has_point = ~np.isnan(points[:, 0])
+    for system in spots["system"][has_point].unique():
+        own = has_point & (spots["system"] == system).to_numpy(bool)
+        own_crs = crs or _system(system, network, source)
+        points[own] = _degrees(points[own], own_crs, roads, network, key)
+    points[~(np.abs(points) <= (180, 90)).all(axis=1)] = np.nan
+    return points
+
+
+def is_whole_network(source: MapSpec) -> bool:
+    """Whether the map is a MATSim network that has not been cut to an area."""
+    return _network(source) is not None and not (source.bbox or source.polygon)
 
 
 def _network(source: MapSpec) -> Path | None:

@@ -3,24 +3,33 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jitney.maps.compiled import Floats, Ints
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_PLANS, is_format
 from jitney.maps.files.limits import UNPACKED_BYTES
-from jitney.maps.files.markup import Element, elements
+from jitney.maps.files.markup import elements
 from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, spell
 from jitney.sim.demand.layouts import KEPT
-from jitney.sim.demand.matsim_places import NOT_IN_NETWORK, UNKNOWN_LINK, Spot, spot_nodes, spot_of
-from jitney.sim.demand.matsim_times import seconds
+from jitney.sim.demand.matsim_estimates import estimate_travel_s
+from jitney.sim.demand.matsim_legs import Leg, selected_legs
+from jitney.sim.demand.matsim_places import (
+    NOT_IN_NETWORK,
+    OFF_MAP,
+    UNKNOWN_LINK,
+    Spot,
+    is_whole_network,
+    spot_degrees,
+    spot_nodes,
+)
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, window_s
@@ -28,21 +37,30 @@ from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, window_s
 SPOTS = "spots"
 """The kind of place that legs have, until `located` has found their nodes."""
 _USUAL_MODES = ("drt", "taxi")
-_ACTIVITIES = ("act", "activity")
+_KEY = "demand.file"
 _ENDS = {end: [f"{end}_{name}" for name in Spot._fields] for end in ("origin", "destination")}
+_END_COLUMNS = [*_ENDS["origin"], *_ENDS["destination"]]
+_UNTIMED_COLUMNS = ["first_untimed", "end_untimed"]
 _KEEPABLE = ("person", "mode")
 _NO_TIME, _NO_PLACE = "no departure time", "no link or coordinates"
+_NO_EARLIER_PLACE = "no time, since an earlier leg is off the map"
+_FARTHEST_M = 20_000  # beyond this, the coordinates are more likely in another system
 _REMEDIES = {
     _NO_TIME: "Give the activity before it an end_time, or use plans that MATSim has routed.",
     _NO_PLACE: "Facilities are not read: use MATSim's output plans, which have the links.",
+    _NO_EARLIER_PLACE: "Give that leg a trav_time, or the activity after it an end_time.",
 }
 
 
-class _Leg(NamedTuple):
-    element: Element
-    time_s: float
-    before: Element | None
-    after: Element | None
+@dataclass
+class Plans(Trips):
+    """Legs whose `time_s` lacks the travel times of `untimed[first_untimed:end_untimed]`.
+
+    `untimed` has the mode and ends of earlier legs that state no travel time. Estimating those
+    takes the map, which `timed` has.
+    """
+
+    untimed: pd.DataFrame
 
 
 def are_plans(paths: list[Path]) -> bool:
@@ -53,7 +71,7 @@ def are_plans(paths: list[Path]) -> bool:
     return any(found)
 
 
-def read_plans(paths: list[Path], spec: DemandSpec) -> Trips:
+def read_plans(paths: list[Path], spec: DemandSpec) -> Plans:
     """A person at a time, so that memory follows the legs that are wanted and not the file."""
     _check_keys(spec)
     reader = _Reader(spec)
@@ -66,22 +84,96 @@ def read_plans(paths: list[Path], spec: DemandSpec) -> Trips:
         tally.dropped[reason] += count * (mode in modes)
     tally.dropped = +tally.dropped
     tally.warnings += _doubts(reader, modes, tally)
-    names = ["source_row", "time_s", *_KEEPABLE, *_ENDS["origin"], *_ENDS["destination"]]
-    rows = pd.DataFrame(reader.rows, columns=names).astype({"source_row": int, "time_s": float})
+    types = {"source_row": int, "time_s": float, "booked_s": float}
+    types |= dict.fromkeys(_UNTIMED_COLUMNS, int)
+    rows = pd.DataFrame(reader.rows, columns=[*types, *_KEEPABLE, *_END_COLUMNS]).astype(types)
     rows = rows[rows["mode"].isin(modes)].reset_index(drop=True)
-    rows = rows.assign(booked_s=np.nan, observed_s=np.nan, party_size=1.0)
+    rows = rows.assign(observed_s=np.nan, party_size=1.0)
     rows = rows.assign(**{KEPT + name: rows[name] for name in spec.keep})
-    return Trips(rows, SPOTS, None, tally, times_of_day=True)
+    untimed = pd.DataFrame(reader.untimed, columns=["mode", *_END_COLUMNS])
+    return Plans(rows, SPOTS, None, tally, times_of_day=True, untimed=untimed)
+
+
+def timed(trips: Trips, spec: DemandSpec, source: MapSpec, roads: Roads) -> Trips:
+    """Plans with the estimated travel times of earlier legs added; other trips as they are."""
+    if not isinstance(trips, Plans):
+        return trips
+    rows, tally = trips.rows, trips.tally
+    first, end = rows[_UNTIMED_COLUMNS].to_numpy(np.int64).T
+    if (is_estimated := first < end).any():
+        travel_s = _untimed_s(trips, spec, source, roads)
+        total_s = np.append(0, np.nan_to_num(travel_s).cumsum())
+        unknown = np.append(0, np.isnan(travel_s).cumsum())
+        time_s = rows["time_s"] + (total_s[end] - total_s[first]).round(3)
+        rows = rows.assign(time_s=time_s, is_estimated=is_estimated)
+        rows = tally.keep(rows, unknown[end] == unknown[first], _NO_EARLIER_PLACE)
+        inside = rows["time_s"].between(*_read_window_s(spec), inclusive="left")
+        rows = tally.keep(rows, inside, OUTSIDE_WINDOW)
+        tally.warnings += _dropped_warnings(tally, _NO_EARLIER_PLACE)
+        if count := rows.pop("is_estimated").sum():
+            tally.warnings.append(
+                f"{count:,} legs leave at a time that depends on an earlier leg with no trav_time. "
+                "That leg is taken to last the direct drive, or to go at MATSim's default speed "
+                "if it is by walk, bike or pt. For the model's own times, use its output plans."
+            )
+    return replace(trips, rows=rows.drop(columns=_UNTIMED_COLUMNS))
+
+
+def _untimed_s(plans: Plans, spec: DemandSpec, source: MapSpec, roads: Roads) -> Floats:
+    # With the requests' own ends, since only they can show that the network is the wrong one.
+    spots = _spots(pd.concat([plans.untimed, plans.rows[_END_COLUMNS]]))
+    is_stated = ((spots["link"] != "") | spots["x"].notna()).to_numpy(bool)
+    nodes = np.full(len(spots), OFF_MAP)
+    nodes[is_stated] = _nodes(spots[is_stated], spec, source, roads, warnings=[])
+    points = spot_degrees(spots, source, roads, _KEY, spec.crs)
+    at_node = np.isnan(points[:, 0]) & (nodes >= 0)
+    points[at_node] = np.column_stack((roads.lon, roads.lat))[nodes[at_node]]
+    ends = np.arange(len(spots)).reshape(2, -1).T[: len(plans.untimed)]
+    modes = plans.untimed["mode"]
+    return estimate_travel_s(modes, nodes[ends], points[ends], roads, source.backend)
+
+
+def _spots(legs: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `Spot`: all origins, and then all destinations."""
+    ends = [legs[names].set_axis(list(Spot._fields), axis=1) for names in _ENDS.values()]
+    return pd.concat(ends, ignore_index=True)
+
+
+def _nodes(
+    spots: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, warnings: list[str]
+) -> Ints:
+    """On its own network, MATSim takes a point to the nearest road however far that is."""
+    nodes = spot_nodes(spots, source, roads, _KEY, spec.crs, spec.max_snap_m)
+    far = np.flatnonzero(nodes == OFF_MAP)
+    points = spot_degrees(spots.iloc[far], source, roads, _KEY, spec.crs)
+    far, points = far[~np.isnan(points[:, 0])], points[~np.isnan(points[:, 0])]
+    if not len(far):
+        return nodes
+    nearest, metres = roads.snap(*points.T)
+    if spec._snaps_like_matsim and is_whole_network(source):
+        if (is_near := metres <= _FARTHEST_M).any():
+            nodes[far[is_near]] = nearest[is_near]
+            warnings.append(
+                f"{is_near.sum():,} leg ends lie over {spec.max_snap_m:g} m from any road. They "
+                f"were moved to the nearest junction, up to {metres[is_near].max():,.0f} m away, "
+                "since MATSim also serves them. To drop such legs, set demand.max_snap_m."
+            )
+        metres = metres[~is_near]
+    if len(metres):
+        warnings.append(
+            f"{len(metres):,} leg ends lie {metres.min():,.0f} to {metres.max():,.0f} m from the "
+            "nearest junction, and their legs are dropped as off the map. To move them to that "
+            f"junction, set demand.max_snap_m = {math.ceil(metres.max())}."
+        )
+    return nodes
 
 
 def located(
     rows: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, tally: Tally
 ) -> pd.DataFrame:
     """The legs with their `origin` and `destination` nodes, which are -1 off the map."""
-    spots = pd.concat(
-        [rows[names].set_axis(list(Spot._fields), axis=1) for names in _ENDS.values()]
-    )
-    nodes = spot_nodes(spots, source, roads, "demand.file", spec.crs, spec.max_snap_m)
+    spots = _spots(rows)
+    nodes = _nodes(spots, spec, source, roads, tally.warnings)
     if len(nodes) and nodes.max() < 0:
         raise InputError(
             "demand.file: no leg starts or ends on the map. Use the network that the plans were "
@@ -107,17 +199,23 @@ def _check_keys(spec: DemandSpec) -> None:
             raise InputError(f'demand.{key}: MATSim plans have no dates. Write it like "06:00".')
 
 
+def _read_window_s(spec: DemandSpec) -> tuple[float, float]:
+    """Wide enough for every leg that `demand.spread_s` may move into the window."""
+    start_s, end_s = window_s(spec, None)
+    return start_s - spec.spread_s / 2, end_s + spec.spread_s / 2
+
+
 class _Reader:
     def __init__(self, spec: DemandSpec) -> None:
         self.rows: list[tuple[object, ...]] = []
+        self.untimed: list[tuple[object, ...]] = []
         self.modes: Counter[str] = Counter()
         self.dropped: Counter[tuple[str, str]] = Counter()  # by mode and reason
-        self.at_odds: Counter[str] = Counter()
+        self.stale: Counter[str] = Counter()
         self.first_s, self.last_s = math.inf, -math.inf
         self.is_told = bool(spec.modes)
         self._wanted, self._number = spec.modes or _USUAL_MODES, 0
-        start_s, end_s = window_s(spec, None)
-        self._start_s, self._end_s = start_s - spec.spread_s / 2, end_s + spec.spread_s / 2
+        self._start_s, self._end_s = _read_window_s(spec)
 
     def read(self, path: Path) -> None:
         from jitney.maps.readers.matsim import stated_system
@@ -127,64 +225,39 @@ class _Reader:
             if element.tag == "attributes":
                 system = stated_system(element) or system
                 continue
-            for leg in _legs(element):
-                self._number += 1
-                self.modes[mode := leg.element.required("mode")] += 1
-                if mode in self._wanted:
-                    self._add(leg, element.get("id"), mode, system)
-            TRIP_ROWS.check(len(self.rows), path)
+            self._add_person(element.get("id"), list(selected_legs(element)), system)
+            TRIP_ROWS.check(len(self.rows) + len(self.untimed), path)
 
-    def _add(self, leg: _Leg, person: str, mode: str, system: str) -> None:
-        route = _route(leg.element)
-        origin = _spot(leg.before, route.get("start_link"), system)
-        destination = _spot(leg.after, route.get("end_link"), system)
-        self.first_s, self.last_s = min(self.first_s, leg.time_s), max(self.last_s, leg.time_s)
+    def _add_person(self, person: str, legs: list[Leg], system: str) -> None:
+        # Where in `self.untimed` the legs from each position on begin. Legs are listed only as far
+        # as a request needs them.
+        listed = [len(self.untimed)]
+        for leg in legs:
+            self._number += 1
+            self.modes[leg.mode] += 1
+            if leg.mode not in self._wanted:
+                continue
+            origin, destination = leg.ends(system)
+            self.first_s, self.last_s = min(self.first_s, leg.time_s), max(self.last_s, leg.time_s)
+            if reason := self._reason_to_drop(leg, origin, destination):
+                self.dropped[leg.mode, reason] += 1
+                continue
+            for position in range(len(listed) - 1, leg.untimed.stop if leg.untimed else 0):
+                if position in leg.untimed and not (earlier := legs[position]).has_travel_time:
+                    start, end = earlier.ends(system)
+                    self.untimed.append((earlier.mode, *start, *end))
+                listed.append(len(self.untimed))
+            span = (listed[leg.untimed.start], listed[-1]) if leg.untimed else (0, 0)
+            times = (leg.time_s, leg.booked_s)
+            self.rows.append((self._number, *times, *span, person, leg.mode, *origin, *destination))
+            self.stale[leg.mode] += leg.has_stale_dep_time
+
+    def _reason_to_drop(self, leg: Leg, origin: Spot, destination: Spot) -> str | None:
         if math.isnan(leg.time_s):
-            self.dropped[mode, _NO_TIME] += 1
-        elif not self._start_s <= leg.time_s < self._end_s:
-            self.dropped[mode, OUTSIDE_WINDOW] += 1
-        elif any(not spot.link and math.isnan(spot.x) for spot in (origin, destination)):
-            self.dropped[mode, _NO_PLACE] += 1
-        else:
-            self.rows.append((self._number, leg.time_s, person, mode, *origin, *destination))
-            if leg.before and abs(seconds(leg.before, "end_time") - leg.time_s) > 1:
-                self.at_odds[mode] += 1
-
-
-def _legs(person: Element) -> Iterator[_Leg]:
-    """Times that are not stated follow from those before, and are NaN if none does."""
-    plans = [child for child in person.children if child.tag == "plan"]
-    selected = [plan for plan in plans if plan.get("selected").lower() in ("yes", "true")]
-    children = [child for plan in selected[-1:] or plans[:1] for child in plan.children]
-    steps = [child for child in children if child.tag in ("leg", *_ACTIVITIES)]
-    activities = [None, *(None if step.tag == "leg" else step for step in steps), None]
-    now_s = 0.0
-    for number, step in enumerate(steps):
-        if step.tag == "leg":
-            leaves_s = _first(seconds(step, "dep_time"), now_s)
-            yield _Leg(step, leaves_s, activities[number], activities[number + 2])
-            lasts_s = _first(seconds(step, "trav_time"), seconds(_route(step), "trav_time"))
-            now_s = _first(leaves_s + lasts_s, seconds(step, "arr_time"))
-        else:
-            is_stage = step.get("type").endswith(" interaction")
-            lasts_s = _first(seconds(step, "max_dur", "dur"), 0 if is_stage else math.nan)
-            begins_s = _first(now_s, seconds(step, "start_time"))
-            now_s = _first(seconds(step, "end_time"), begins_s + lasts_s)
-
-
-def _first(time_s: float, otherwise_s: float) -> float:
-    return otherwise_s if math.isnan(time_s) else time_s
-
-
-def _route(leg: Element) -> Element:
-    routes = (child for child in leg.children if child.tag == "route")
-    return next(routes, None) or Element("route", {}, leg.path, leg.line)
-
-
-def _spot(activity: Element | None, routed: str, system: str) -> Spot:
-    if activity is None:
-        return Spot(routed)
-    return spot_of(activity, routed or activity.get("link"), system)
+            return _NO_TIME
+        if leg.time_s >= self._end_s or (leg.time_s < self._start_s and not leg.untimed):
+            return OUTSIDE_WINDOW
+        return None if origin.is_stated and destination.is_stated else _NO_PLACE
 
 
 def _chosen(spec: DemandSpec, found: Counter[str], path: Path) -> list[str]:
@@ -202,16 +275,20 @@ def _chosen(spec: DemandSpec, found: Counter[str], path: Path) -> list[str]:
     return modes
 
 
-def _doubts(reader: _Reader, modes: list[str], tally: Tally) -> list[str]:
-    doubts = [
-        f"{tally.dropped[reason]:,} legs have {reason}, and are dropped. {remedy}"
-        for reason, remedy in _REMEDIES.items()
+def _dropped_warnings(tally: Tally, *reasons: str) -> list[str]:
+    return [
+        f"{tally.dropped[reason]:,} legs have {reason}, and are dropped. {_REMEDIES[reason]}"
+        for reason in reasons
         if tally.dropped[reason]
     ]
-    if at_odds := sum(reader.at_odds[mode] for mode in modes):
+
+
+def _doubts(reader: _Reader, modes: list[str], tally: Tally) -> list[str]:
+    doubts = _dropped_warnings(tally, _NO_TIME, _NO_PLACE)
+    if stale := sum(reader.stale[mode] for mode in modes):
         doubts.append(
-            f"{at_odds:,} legs have a dep_time that is not their activity's end_time, and leave at "
-            "dep_time. If it is out of date, remove it from the plans."
+            f"{stale:,} legs have a dep_time that does not follow from the activities before them. "
+            "It is ignored, as in MATSim. To move a departure, change the activity's end_time."
         )
     if tally.dropped[OUTSIDE_WINDOW] and tally.dropped.total() == tally.rows_read:
         span = f"{spell(reader.first_s, None)} to {spell(reader.last_s, None)}"

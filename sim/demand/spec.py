@@ -2,10 +2,18 @@
 
 import re
 from datetime import datetime, time
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
@@ -109,7 +117,7 @@ class DemandSpec(Section):
     """Read rows that have text beyond the header. By default they are dropped and counted."""
     max_snap_m: float = Field(default=USUAL_SNAP_M, gt=0)
     """A point further than this from every junction and road is off the map. Below 250, only
-    junctions count."""
+    junctions count. Unless it is set, MATSim plans on their own network reach up to 20 km."""
     keep_same_node: bool = False
     """Keep trips that start and end at one node."""
     spread_s: float = Field(default=0, ge=0, le=DAY_S)
@@ -148,6 +156,27 @@ class DemandSpec(Section):
     def files(self) -> list[str]:
         """The trip files as a list."""
         return [self.file] if isinstance(self.file, str) else self.file or []
+
+    @property
+    def _snaps_like_matsim(self) -> bool:
+        """Whether the trips are XML, as MATSim's plans are, and `max_snap_m` is not stated."""
+        is_xml = any(".xml" in source.rpartition("/")[2].lower() for source in self.files)
+        return is_xml and "max_snap_m" not in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _keep_snap_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Spelling out the default would make it a stated limit in a copy of the scenario."""
+        keys: dict[str, Any] = dump(self)
+        if self._snaps_like_matsim:
+            keys.pop("max_snap_m", None)
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_restores_snap(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("max_snap_m", 0) is None:
+            return {key: value for key, value in keys.items() if key != "max_snap_m"}
+        return keys
 
     @field_validator("modes", mode="before")
     @classmethod

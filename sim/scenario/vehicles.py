@@ -1,5 +1,6 @@
 """MATSim's DVRP vehicles file."""
 
+import math
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from jitney.maps.files.sources import local_path
 from jitney.sim.demand.matsim_times import seconds
 
 MOST_SEATS = 10_000
+_NEVER_S = 1e9  # stands for any later end, such as Infinity
 _KEY = "fleet.file"
 _VEHICLES = Limit(200_000, "vehicles", "List fewer.")
 
@@ -55,10 +57,10 @@ def _read(path: Path, _version: str) -> tuple[Vehicle, ...]:
 
 def _vehicle(name: str, element: Element) -> Vehicle:
     link = element.required("start_link")
-    start_s, end_s = seconds(element, "t_0"), seconds(element, "t_1")
+    start_s, end_s = seconds(element, "t_0"), seconds(element, "t_1", most_s=math.inf)
     if not start_s < end_s:
         raise element.fault("needs a t_0 and a later t_1. Past midnight, count on from 86400.")
     seats = element.number("capacity", 1) if element.get("capacity") else 1  # as MATSim has it
     if seats % 1 or seats > MOST_SEATS:
         raise element.fault(f"has capacity={seats:g}. Write a whole number up to {MOST_SEATS}.")
-    return Vehicle(name, link, start_s, end_s, int(seats))
+    return Vehicle(name, link, start_s, min(end_s, _NEVER_S), int(seats))
