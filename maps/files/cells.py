@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jitney.maps.compiled import Floats
+from jitney.maps.compiled import Bools, Floats
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table
 
@@ -25,6 +25,12 @@ def cell_text(column: "pd.Series[Any]") -> "pd.Series[str]":
 def identifier_text(column: "pd.Series[Any]") -> "pd.Series[str]":
     """Ids as text, with 7, 7.0 and "7" all the same."""
     return cell_text(column).str.replace(r"^(-?\d+)[.,]0{1,2}$", r"\1", regex=True)
+
+
+def matches(text: "pd.Series[str]", pattern: str) -> Bools:
+    """Whether each whole cell fits. Before 3.0, pandas does not anchor both sides of a|b."""
+    found = pc.match_substring_regex(pa.array(text, pa.large_string()), f"^(?:{pattern})$")
+    return np.array(pc.fill_null(found, False), bool)
 
 
 @dataclass
@@ -79,9 +85,9 @@ class Cells:
 
     def _decimal_mark(self, text: "pd.Series[str]") -> str:
         marked = text[text.str.contains("[.,]")]
-        doubtful = marked.str.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+        doubtful = matches(marked, r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
         clear = marked[~doubtful]
-        commas = clear.str.fullmatch(r"[+-]?([\d.]*,\d+([eE].*)?|\d+(\.\d{3}){2,})").sum()
+        commas = matches(clear, r"[+-]?([\d.]*,\d+([eE].*)?|\d+(\.\d{3}){2,})").sum()
         if len(clear):
             return "," if commas > len(clear) / 2 else "."
         if marked.str.contains(",").any() or (len(marked) and self.table.separator == ";"):
@@ -93,5 +99,5 @@ class Cells:
 
 
 def _ungroup(text: "pd.Series[str]", group: str, decimal: str) -> "pd.Series[str]":
-    grouped = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?")
-    return text.mask(grouped, text[grouped].str.replace(group, "", regex=True))
+    grouped = matches(text, rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?")
+    return text.mask(grouped, text.str.replace(group, "", regex=True)) if grouped.any() else text

@@ -59,6 +59,7 @@ class Table:
     blank_rows: int = 0
     long_rows: list[int] = field(default_factory=list)
     sheet: str = ""
+    titles: list[list[str]] = field(default_factory=list)  # the rows above the header
     _rows: Callable[[], Rows] | None = None
     _header_row: int = 0
     _constants: dict[str, str] = field(default_factory=dict)  # the last of `names`, on every row
@@ -170,7 +171,7 @@ def open_table(
             raise InputError(f"{source} is {kind}, not a table. Save it as CSV, Parquet or .xlsx.")
         with unpacked(source) as stream:
             head = stream.read(4096)
-        encoding = _known(encoding) if encoding else sniff_encoding(head)
+        encoding = known_encoding(encoding) if encoding else sniff_encoding(head)
         readers = {mark: partial(_csv_rows, source, encoding, mark) for mark in _SEPARATORS}
     candidates = [
         Table(source, names, separator, sheet=sheet or "", _rows=rows, _header_row=position)
@@ -179,9 +180,11 @@ def open_table(
     ]
     if not any(table.names for table in candidates):
         raise InputError(f"{source} is empty or not a table. It needs at least a header row.")
-    accepted = [table for table in candidates if is_header(table.names)]
-    if accepted:
-        return min(accepted, key=lambda table: table._header_row)
+    for table in sorted(candidates, key=lambda table: table._header_row):
+        if is_header(table.names):
+            split_alike = [row.names for row in candidates if row.separator == table.separator]
+            table.titles = [names for names in split_alike[: table._header_row] if names]
+            return table
     likeliest = max(candidates, key=lambda table: (_words(table.names), len(table.names)))
     if _looks_like_data(likeliest, candidates):
         first = next(t for t in candidates if t.separator == likeliest.separator and t.names)
@@ -214,7 +217,8 @@ def _looks_like_data(header: Table, rows: list[Table]) -> bool:
     return header is split_alike[0] and len(cells.intersection(header.names)) > 1
 
 
-def _known(encoding: str) -> str:
+def known_encoding(encoding: str) -> str:
+    """The name that a user gave, if it is an encoding's."""
     try:
         b" ".decode(encoding, "replace")
     except LookupError:

@@ -38,3 +38,13 @@ def read_text(path: Path, limit: Limit = MAP_BYTES) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from error
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+
+
+def is_legacy_text(path: Path) -> bool:
+    """Whether a small file, if it is plain text, is in a code page rather than in Unicode."""
+    raw = path.read_bytes()
+    try:
+        raw.decode(sniff_encoding(raw))
+    except UnicodeDecodeError:
+        return True
+    return False

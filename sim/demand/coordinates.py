@@ -1,4 +1,4 @@
-"""From the coordinates in a table, as numbers or as WKT, to the map's degrees."""
+"""From a table's coordinates, WKT or node ids to the map's degrees and nodes."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jitney.maps.compiled import Floats
-from jitney.maps.files.cells import cell_text
+from jitney.maps.compiled import Floats, Ints
+from jitney.maps.files.cells import cell_text, identifier_text, matches
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import METRES_PER_DEGREE, Roads
 from jitney.sim.demand.spec import MAP_CRS
@@ -71,4 +71,20 @@ def nearby_nodes(roads: Roads, points: Floats, within_m: float) -> NDArray[np.in
     nodes[sound] = roads.snap(points[sound, 0], points[sound, 1], within_m)[0]
     if len(missed := sound[nodes[sound] < 0]):
         nodes[missed] = roads.snap_beside(points[missed, 0], points[missed, 1], within_m)
+    return nodes
+
+
+def find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
+    """The node of each id, or -1. An id may be a number that a spreadsheet wrote as 2,992, or
+    FleetPy's place on an edge, `from;to;share`, which goes to the nearer end."""
+    nodes, ids = roads.find(ids), ids.reset_index(drop=True)
+    edge = ids[nodes < 0].str.extract(r"^([^;]+);([^;]+);([01](?:\.\d*)?)$").dropna()
+    nearer = edge[0].where(edge[2].astype(float) <= 0.5, edge[1])
+    nodes[edge.index.to_numpy()] = roads.find(nearer)
+    grouped = (nodes < 0) & matches(ids, r"\d{1,3}(\D\d{3})+")
+    nodes[grouped] = roads.find(ids[grouped].str.replace(r"\D", "", regex=True))
+    respelled = (nodes < 0) & ids.str.contains(r"\d[eE]\+?\d|[^ -~]").to_numpy(bool)
+    numbers = pd.to_numeric(ids[respelled].str.normalize("NFKC"), errors="coerce")
+    exact = numbers.where(numbers < 1e6)  # a spreadsheet's 4.24E+07 has lost its digits
+    nodes[respelled] = roads.find(identifier_text(exact))
     return nodes

@@ -2,6 +2,7 @@
 
 import csv
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,21 +11,39 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jitney.maps.compiled import Ints
-from jitney.maps.files.cells import Cells
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import PARQUET, format_of
 from jitney.maps.files.shapes import is_shapes, read_shapes
-from jitney.maps.files.tables import Table, column_key, match_columns, open_table, sheet_names
+from jitney.maps.files.tables import Table, column_key, sheet_names
 from jitney.maps.roads import Roads
-from jitney.sim.demand.coordinates import geometries, need_earth, to_degrees
+from jitney.maps.tabular.reader import TableReader
+from jitney.maps.tabular.schema import Column, Kind, Options, Schema
+from jitney.sim.demand.coordinates import find_nodes, geometries, need_earth, to_degrees
 from jitney.sim.demand.spec import DemandSpec
 
-_COLUMNS = {
-    "shape": ["geometry", "wkt", "geom", "the_geom", "boundary", "centroid"],
-    "x": ["lon", "lng", "long", "longitude", "x", "x_coord", "centroid_x", "easting"],
-    "y": ["lat", "latitude", "y", "y_coord", "centroid_y", "northing"],
-    "node": ["node_id", "node"],
-}
+_LEFT_OUT = "Those rows have no place."
+_PLACES = Schema(
+    {
+        "shape": Column(
+            ["geometry", "wkt", "geom", "the_geom", "boundary", "centroid"],
+            write="WKT, like POINT (24.94 60.17)",
+            if_unusable=_LEFT_OUT,
+        ),
+        "x": Column(
+            ["lon", "lng", "long", "longitude", "x", "x_coord", "centroid_x", "easting"],
+            Kind.COORDINATE,
+            if_unusable=_LEFT_OUT,
+        ),
+        "y": Column(
+            ["lat", "latitude", "y", "y_coord", "centroid_y", "northing"],
+            Kind.COORDINATE,
+            if_unusable=_LEFT_OUT,
+        ),
+        "node": Column(["node_id", "node"]),
+    },
+    needs=[("x", "y"), ("shape",), ("node",)],
+    remedy="It needs the columns lon and lat, x and y, geometry or node_id.",
+)
 _TABLE_ENDINGS = {".csv", ".tsv", ".txt"}
 _LONGEST_CELL = 2**22  # a detailed polygon is far longer than csv allows
 
@@ -35,42 +54,37 @@ class Features(NamedTuple):
     values: pd.DataFrame
     shapes: NDArray[Any]
     nodes: Ints | None  # where a table names nodes of this map; -1 for one that is not on it
-    cells: Cells
+    reader: TableReader
 
 
-def read_features(path: Path, key: str, spec: DemandSpec, roads: Roads) -> Features:
-    """All that is in the file that `key` names."""
+def read_features(path: Path, key: str, schema: Schema, spec: DemandSpec, roads: Roads) -> Features:
+    """All that is in the file that `key` names. `schema` declares what it holds besides places."""
+    options = replace(Options.of("demand", spec), columns={})
     if not _is_table(path):
         need_earth(roads, f"the shapes in {key}")
-        frame = read_shapes(path, key).reset_index(drop=True)
-        values = pd.DataFrame(frame.drop(columns="geometry"))
-        cells = Cells(Table(path, list(values.columns)), "demand", spec.decimal)
-        return Features(values, np.array(frame.geometry, object), None, cells)
+        frame = read_shapes(path, key)
+        values = pd.DataFrame(frame[options.heeded(frame.columns.drop("geometry"))])
+        reader = TableReader(Table(path, list(values.columns)), schema, options, {})
+        reader.rows_read, values.index = len(values), pd.RangeIndex(1, len(values) + 1)
+        return Features(values, np.array(frame.geometry, object), None, reader)
+    schema = replace(
+        _PLACES, columns={**_PLACES.columns, **schema.columns}, unsupported=schema.unsupported
+    )
     usual = csv.field_size_limit(_LONGEST_CELL)
     try:
-        return _from_table(path, key, spec, roads)
+        return _from_table(TableReader.open(path, key, schema, options), key, spec, roads)
     finally:
         csv.field_size_limit(usual)
 
 
-def _from_table(path: Path, key: str, spec: DemandSpec, roads: Roads) -> Features:
-    table = open_table(path, lambda names: bool(_place_columns(names)), spec.encoding)
-    if not (found := _place_columns(table.names)):
-        raise InputError(
-            f"{key}: {path} needs the columns lon and lat, x and y, geometry or node_id. "
-            f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
-        )
-    table.keep_long_rows = spec.keep_long_rows
-    chunks = list(table.chunks({name: name for name in table.names if name}))
-    if table.long_rows:
-        raise InputError(
-            f"{key}: row {table.long_rows[0]} of {path} has more cells than the header. Mend it "
-            "or, if the extra cells are only at the end, set demand.keep_long_rows = true."
-        )
-    if not chunks:
-        raise InputError(f"{key}: {path} has no rows. Add some below the header.")
-    values, cells = pd.concat(chunks), Cells(table, "demand", spec.decimal)
-    nodes = roads.find(cells.identifiers(values[found["node"]])) if "node" in found else None
+def _from_table(reader: TableReader, key: str, spec: DemandSpec, roads: Roads) -> Features:
+    path, roles = reader.table.path, set(_PLACES.columns)
+    roles -= set() if reader.columns.keys() >= {"x", "y"} else {"x", "y"}
+    found = reader.columns = {role: name for role, name in reader.columns.items() if role in roles}
+    others = reader.options.heeded(reader.unused())
+    reader.columns = found | {f"other:{name}": name for name in others}
+    rows, reader.columns = reader.every_row(), found
+    nodes = find_nodes(roads, reader.cells.identifiers(rows["node"])) if "node" in found else None
     if nodes is not None and nodes.max() < 0:
         if len(found) == 1:
             raise InputError(
@@ -78,14 +92,14 @@ def _from_table(path: Path, key: str, spec: DemandSpec, roads: Roads) -> Feature
                 f"{str(roads.ids[0])!r}. Use the map that it was made for."
             )
         nodes = None
-    shapes = _shapes(values, found, cells, spec)
+    shapes = _shapes(rows, reader, spec)
     try:
         shapes = _in_degrees(shapes, f"{key}: the rows of {path}", spec, roads)
     except InputError:
         if nodes is None:
             raise
         shapes[:] = None  # the nodes will do
-    return Features(values.drop(columns=list(found.values())), shapes, nodes, cells)
+    return Features(rows.drop(columns=list(found)).set_axis(others, axis=1), shapes, nodes, reader)
 
 
 def _is_table(path: Path) -> bool:
@@ -96,26 +110,19 @@ def _is_table(path: Path) -> bool:
     return bool(_TABLE_ENDINGS & {*map(str.lower, path.suffixes)}) or format_of(path) == PARQUET
 
 
-def _place_columns(names: list[str]) -> dict[str, str]:
-    found = match_columns(names, _COLUMNS)
-    if not found.keys() >= {"x", "y"}:
-        return {role: name for role, name in found.items() if role not in ("x", "y")}
-    return found
-
-
-def _shapes(
-    values: pd.DataFrame, found: dict[str, str], cells: Cells, spec: DemandSpec
-) -> NDArray[Any]:
+def _shapes(rows: pd.DataFrame, reader: TableReader, spec: DemandSpec) -> NDArray[Any]:
     import shapely
 
-    shapes = geometries(values[found["shape"]]) if "shape" in found else np.full(len(values), None)
-    if "x" in found and pd.isna(shapes).all():
-        degrees = not spec.crs or column_key(found["x"]).startswith("l")
-        if degrees:
-            cells.learn_decimal(values[found["x"]])
-        xy = np.column_stack([cells.numbers(values[found[k]], degrees=degrees) for k in "xy"])
-        known = np.isfinite(xy).all(1)
-        shapes[known] = shapely.points(xy[known])
+    shapes = geometries(rows["shape"]) if "shape" in rows else np.full(len(rows), None)
+    if "x" not in rows or pd.notna(shapes).any():
+        reader.check(rows, "shape", pd.notna(shapes))
+        return shapes
+    reader.is_projected = bool(spec.crs) and not column_key(reader.columns["x"]).startswith("l")
+    if not reader.is_projected:
+        reader.cells.learn_decimal(rows["x"])
+    xy = np.column_stack([reader.read(rows, axis) for axis in "xy"])
+    known = np.isfinite(xy).all(1)
+    shapes[known] = shapely.points(xy[known])
     return shapes
 
 

@@ -22,6 +22,7 @@ from jitney.sim.demand.zones import Zones
 
 _READING_KEYS = {
     "od", "zones", "columns", "periods", "decimal", "encoding", "keep_long_rows", "day_first",
+    "ignore_columns", "transpose",
 }  # fmt: skip
 
 
@@ -46,6 +47,11 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
             is_list = bool(list_columns(table.names, spec))
             tally.layout = "list" if is_list else "matrix"
             (read_list if is_list else read_matrix)(table, span, reader)
+    if unusable := tally.dropped["no usable count"]:
+        tally.warnings.append(
+            f"{path}: {unusable:,} flows are negative or no number, and are dropped."
+            + reader.unusable
+        )
     if not reader.kept:
         counts = "; ".join(f"{reason}: {n:,}" for reason, n in tally.dropped.items()) or "no rows"
         raise InputError(
@@ -63,8 +69,6 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
     flows = pd.concat(reader.parts).sort_values(
         ["begin_s", "origin", "destination"], ignore_index=True
     )
-    if unusable := tally.dropped["no usable count"]:
-        tally.warnings.append(f"{unusable:,} flows are negative or no number, and are dropped.")
     if unknown := ", ".join(map(repr, list(reader.unknown)[:5])):
         if not ((flows["origin"] >= 0) & (flows["destination"] >= 0)).any():
             raise InputError(

@@ -1,16 +1,22 @@
 """Flows as a matrix in a table: origins down the side, destinations along the top."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from jitney.maps.files.cells import Cells, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, column_key
-from jitney.sim.demand.flow_parts import FLOWS, FlowReader, trip_counts
+from jitney.sim.demand.flow_parts import FLOWS, FlowReader, is_total
 from jitney.sim.demand.periods import Span
 from jitney.sim.demand.zones import Zones
 
-_DESTINATIONS_DOWN = {"tofrom", "destinationorigin", "destorig", "destination", "dest", "nachvon"}
+_DESTINATIONS_DOWN = {"tofrom", "destinationorigin", "destorig", "nachvon"}
+_DESTINATIONS = re.compile(
+    "(to|dest(ination)?|exit|alight(ing)?|nach|ziel)s?(stop|station|zone)?s?"
+)
+_ORIGINS = re.compile("(from|orig(in)?|entry|board(ing)?|von|quelle)s?(stop|station|zone)?s?")
 
 
 def is_matrix_header(names: list[str], zones: Zones) -> bool:
@@ -25,17 +31,14 @@ def read_matrix(table: Table, span: Span, reader: FlowReader) -> None:
     """Read a matrix by its labels, so their order is free. Totals are left out."""
     cells, grid = Cells(table, "demand", reader.spec.decimal), table.grid(FLOWS)
     reader.tally.blank_lines += table.blank_rows
+    _refuse_a_list(table, reader.zones)
     if grid.empty:
         return
     top = cells.identifiers(pd.Series(_header(table, grid), dtype="string"))
     side_at = _label_column(top, grid, reader)
     side, corner = cells.identifiers(grid[side_at]), top[side_at]
-    if column_key(corner) in _DESTINATIONS_DOWN:
-        raise InputError(
-            f"{table}: the corner cell {corner!r} may mean that the rows are destinations. Put the "
-            'origins down the side, and write "from/to" there.'
-        )
-    is_flow = ~reader.are_totals(top) & (top != "").to_numpy(bool)
+    is_turned = reader.spec.transpose is None and _rows_are_destinations(table, corner, reader)
+    is_flow = ~reader.are_totals(top) & top.isin(reader.options.heeded(top)).to_numpy(bool)
     is_flow[side_at] = False
     # Names or row numbers may stand beside the labels.
     is_zone = reader.zones.find(top) >= 0
@@ -43,10 +46,10 @@ def read_matrix(table: Table, span: Span, reader: FlowReader) -> None:
         is_flow[:side_at] = False
     for column in np.flatnonzero(is_flow & ~is_zone):
         is_flow[column] = not grid[column].astype("string").str.contains(r"^\D{2}").all()
-    rows = ~reader.are_totals(side) & (side != "").to_numpy(bool)
+    rows = ~reader.are_totals(side) & side.isin(reader.options.heeded(side)).to_numpy(bool)
     _check_labels(table, corner, side[rows], top[is_flow])
     unused = [x for k, x in enumerate(top) if x and not is_flow[k] and k != side_at]
-    reader.tally.unused_columns += [x for x in unused if x not in reader.tally.unused_columns]
+    reader.tally.note([], unused)
     unlabelled = (
         grid.loc[side == ""].stack(),
         grid.loc[:, (top == "") & (top.index > side_at)].stack(),
@@ -56,9 +59,39 @@ def read_matrix(table: Table, span: Span, reader: FlowReader) -> None:
             f"{table}: rows or columns without a label were left out. Label any that are zones."
         )
     origin, destination = reader.zones_of(side[rows]), reader.zones_of(top[is_flow])
-    body = grid.loc[rows, is_flow]
-    trips = trip_counts(pd.concat([body[column] for column in body]), cells)
-    reader.add(np.tile(origin, len(destination)), np.repeat(destination, len(origin)), trips, *span)
+    trips = reader.trip_counts(grid.loc[rows, is_flow].set_axis(list(top[is_flow]), axis=1), cells)
+    ends = (origin[None, :], destination[:, None])
+    reader.add(ends[is_turned], ends[not is_turned], trips, *span)
+
+
+def _rows_are_destinations(table: Table, corner: str, reader: FlowReader) -> bool:
+    """A title over the side and one over the top say so; a corner cell alone may name either."""
+    for side, *others in ([column_key(x) for x in row if x] for row in table.titles):
+        if _DESTINATIONS.fullmatch(side) and others and _ORIGINS.fullmatch(others[0]):
+            reader.tally.warnings.append(
+                f"{table}: the title says that the rows are destinations, so they were read so. "
+                "Set demand.transpose = true to confirm that, or false if they are origins."
+            )
+            return True
+    if column_key(corner) in _DESTINATIONS_DOWN or _DESTINATIONS.fullmatch(column_key(corner)):
+        raise InputError(
+            f"{table}: the corner cell {corner!r} may mean that the rows are destinations. Set "
+            "demand.transpose = true if they are, or false if they are origins."
+        )
+    return False
+
+
+def _refuse_a_list(table: Table, zones: Zones) -> None:
+    """The first row of a list has two zones too, but lies right under a name for each cell."""
+    above = table.titles[-1] if table.titles else []
+    if len(above) == len(table.names) > 2 and all(above) and all(table.names):
+        is_zone = zones.find(identifier_text(pd.Series(table.names, dtype="string"))) >= 0
+        if is_zone[0] or (is_zone.sum() <= 3 and not (is_zone[-1] or is_total(table.names[-1]))):
+            raise InputError(
+                f"{table} seems to be a list of flows with the columns "
+                f"{', '.join(name[:40] for name in above[:40])}. Name origin_zone, "
+                "destination_zone and count under [demand.columns]."
+            )
 
 
 def _header(table: Table, grid: pd.DataFrame) -> list[str]:

@@ -13,6 +13,7 @@ from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.tables import column_key, match_columns
+from jitney.maps.tabular.schema import Options
 from jitney.sim.demand.periods import Span, named_spans, spans_of
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
@@ -23,6 +24,7 @@ NO_PERIOD: Span = (np.nan, np.nan)
 _TOTAL = re.compile(
     "(grand|row|col|column|origin|destination)?(totals?|sums?|summe|gesamt|insgesamt|totaal|totale"
     "|all)(trips|origins?|destinations?|from|to|in|out|zones)?|productions?|attractions?"
+    "|(total)?(exits|entries|boardings|alightings|departures|arrivals|ons|offs)"
 )
 
 
@@ -37,6 +39,12 @@ class FlowReader:
     unknown: dict[str, None] = field(default_factory=dict)  # ids, in the order met
     named: set[str] = field(default_factory=set)  # labels that were taken as periods
     kept: int = 0
+    unusable: str = ""  # where the first count is that cannot be used
+
+    @property
+    def options(self) -> Options:
+        """How to read the tables."""
+        return Options.of("demand", self.spec)
 
     def zones_of(self, labels: "pd.Series[str]") -> Ints:
         """Each label's zone, or -1."""
@@ -55,11 +63,28 @@ class FlowReader:
         if count:
             self.tally.dropped[reason] += count
 
+    def trip_counts(self, body: pd.DataFrame, cells: Cells) -> Floats:
+        """A row for each column of `body`. An empty cell has no trips; an unreadable one is NaN."""
+        # All at once, since one column may show the decimal mark of another.
+        stacked = pd.concat([column for _, column in body.items()])
+        numbers = cells.numbers(stacked)
+        missing = np.flatnonzero(np.isnan(numbers))
+        numbers[missing[(cell_text(stacked.iloc[missing]) == "").to_numpy(bool)]] = 0
+        if not self.unusable and len(faulty := np.flatnonzero(~(numbers >= 0))):
+            column, row = divmod(int(faulty[0]), len(body))
+            self.unusable = (
+                f" In column {body.columns[column]!r}, row {body.index[row]} has "
+                f"{str(body.iloc[row, column])[:40]!r}."
+            )
+        return numbers.reshape(body.shape[::-1])
+
     def add(
         self, origin: Ints, destination: Ints, trips: Floats, begin_s: float | Floats,
         end_s: float | Floats,
     ) -> None:  # fmt: skip
         """Take flows; those with no trips are only counted."""
+        if self.spec.transpose:
+            origin, destination = destination, origin
         some = np.isfinite(trips) & (trips > 0)
         self.skip(int((trips == 0).sum()), "no trips")
         self.skip(int((~some & (trips != 0)).sum()), "no usable count")
@@ -76,6 +101,7 @@ class FlowReader:
 
     def choose(self, names: list[str], source: str) -> dict[str, Span]:
         """Those columns, sheets or matrices that the keys name, or else that name a period."""
+        names = self.options.heeded(names)
         spans = named_spans(names, self.spec)
         if not spans and (wanted := self.spec.columns.get("count")):
             chosen = list(match_columns(names, {"": [wanted]}).values())
@@ -93,13 +119,13 @@ class FlowReader:
     def choose_tables(self, names: list[str], kind: str) -> dict[str, Span]:
         """The sheets or matrices to read. Several are never added up unasked."""
         chosen = self.choose(names, str(self.spec.od))
-        if not chosen and len(names) > 1:
+        if not chosen and len(self.options.heeded(names)) > 1:
             raise InputError(
                 f"{self.spec.od} has several {kind}: {', '.join(names[:40])}. Name one with "
                 "demand.columns.count, or give each one's hours under [demand.periods], like "
                 f'"{names[0]}" = ["07:00", "09:00"].'
             )
-        chosen = chosen or dict.fromkeys(names, NO_PERIOD)
+        chosen = chosen or dict.fromkeys(self.options.heeded(names), NO_PERIOD)
         self.tally.unused_columns += [name for name in names if name not in chosen]
         return chosen
 
@@ -107,11 +133,3 @@ class FlowReader:
 def is_total(label: str) -> bool:
     """Whether a label is a word for the sum of the others."""
     return bool(_TOTAL.fullmatch(column_key(label)))
-
-
-def trip_counts(column: "pd.Series[Any]", cells: Cells) -> Floats:
-    """Numbers of trips: an empty cell has none, and an unreadable one is NaN."""
-    numbers = cells.numbers(column)
-    missing = np.flatnonzero(np.isnan(numbers))
-    numbers[missing[(cell_text(column.iloc[missing]) == "").to_numpy(bool)]] = 0
-    return numbers

@@ -12,8 +12,7 @@ from jitney.maps.roads import Roads
 from jitney.sim.demand.flow_day import FlowDay, lay_out
 from jitney.sim.demand.flow_files import read_flows
 from jitney.sim.demand.spec import REQUESTS, DemandSpec
-from jitney.sim.demand.tally import Tally
-from jitney.sim.demand.trips import OUTSIDE_WINDOW
+from jitney.sim.demand.tally import OUTSIDE_WINDOW, Tally
 from jitney.sim.demand.weights import chances, draw_ends
 from jitney.sim.demand.wishes import with_drawn_wishes
 from jitney.sim.demand.zones import Zones, load_zones
@@ -21,7 +20,6 @@ from jitney.sim.demand.zones import Zones, load_zones
 _DRAWN = Limit(100_000_000, "trips", "Lower demand.scale, or keep only the periods of the study.")
 _DRAWS = ("gap", "flow", "time", "origin", "destination", "party", "booked", "wheelchair", "arrive")
 _BLOCK = 2**14
-_NOTEWORTHY_SHARE = 0.05
 
 
 class Drawn(NamedTuple):
@@ -39,11 +37,6 @@ def draw_flows(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Draw
     trips_read, lost = float(flows["trips"].sum()), dict[str, float]()
     flows, day = lay_out(flows, spec, tally)
     flows = _on_the_map(flows, zones, spec, tally, lost)
-    if sum(lost.values()) > _NOTEWORTHY_SHARE * trips_read:
-        tally.warnings.append(
-            f"{sum(lost.values()) / trips_read:.0%} of the flows' trips are dropped, for want of "
-            "a zone or a junction."
-        )
     trips = flows["trips"].to_numpy()
     inside = day.share_inside(flows)
     tally.keep(flows, inside > 0, OUTSIDE_WINDOW)

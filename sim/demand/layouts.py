@@ -5,21 +5,16 @@ from typing import NamedTuple
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns
+from jitney.maps.tabular.reader import listed_columns, require_named
+from jitney.maps.tabular.schema import Options
+from jitney.sim.demand.columns import END_WORDS, PLACE_COLUMNS, TRIPS
 from jitney.sim.demand.spec import DemandSpec
 
-PLACE_COLUMNS = {
-    "coordinates": ("origin_lon", "origin_lat", "destination_lon", "destination_lat"),
-    "zones": ("origin_zone", "destination_zone"),
-    "nodes": ("origin_node", "destination_node"),
-    "points": ("origin_point", "destination_point"),
-}
 WISH_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
 KEPT = "kept:"
 """Starts the role of each column in `demand.keep`."""
-_EXTRA_COLUMNS = (
-    "time", "date", "party_size", "booked_time", "pickup_time", "dropoff_time", "duration_s",
-    "count", *WISH_COLUMNS,
-)  # fmt: skip
+_IN_ANY_LAYOUT = ("party_size", "booked_time", "count", *WISH_COLUMNS)
+_PLACES = {role for roles in PLACE_COLUMNS.values() for role in roles}
 
 
 class _Known(NamedTuple):
@@ -82,43 +77,10 @@ _KNOWN = (
         },
     ),
 )
-_ANYWHERE = {  # added to any layout
-    **{role: [role] for role in ("party_size", "booked_time", "count", *WISH_COLUMNS)},
-    **{role: [role, f"{role}_s"] for role in ("arrive_by", "latest_pickup")},
-}
-_ENDS = {
-    "origin": ("origin", "pickup", "from", "start", "o"),
-    "destination": ("destination", "dropoff", "to", "end", "d"),
-}
-_PLAIN = _Known(
-    "plain",
-    None,
-    [],
-    {role: [role] for roles in (*PLACE_COLUMNS.values(), _EXTRA_COLUMNS) for role in roles}
-    | {
-        "time": ["time", "time_s", "requested_s", "request_time", "pickup_datetime"],
-        "booked_time": ["booked_time", "booked_s"],
-        "dropoff_time": ["dropoff_time", "dropoff_datetime"],
-        "origin_lon": ["origin_lon", "pickup_lon", "pickup_longitude"],
-        "origin_lat": ["origin_lat", "pickup_lat", "pickup_latitude"],
-        "destination_lon": ["destination_lon", "dropoff_lon", "dropoff_longitude"],
-        "destination_lat": ["destination_lat", "dropoff_lat", "dropoff_latitude"],
-        "origin_node": ["origin_node", "origin"],
-        "destination_node": ["destination_node", "destination"],
-        "party_size": ["party_size", "passenger_count"],
-    }
-    | {
-        f"{end}_point": [
-            f"{word}_{kind}"
-            for word in words
-            for kind in ("point", "wkt", "geometry", "geom", "location")
-        ]
-        for end, words in _ENDS.items()
-    },
-)
+_PLAIN = _Known("plain", None, [], {})
 _PROJECTED = {  # where demand.crs is set
     f"{end}_{role}": [f"{word}_{axis}" for word in words for axis in axes]
-    for end, words in _ENDS.items()
+    for end, words in END_WORDS.items()
     for role, axes in (("lon", ("x", "easting")), ("lat", ("y", "northing")))
 }
 
@@ -135,6 +97,7 @@ class Layout(NamedTuple):
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     """The layout that these column names make, with `spec.columns` taking precedence."""
+    names = Options.of("demand", spec).heeded(names)
     wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
     named = match_columns(names, wanted)
     if len(named) < len(wanted):
@@ -148,20 +111,24 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
             not (kind == "zones" and spec.zones),
         ),
     )
+    usual = TRIPS.usual(names)
     for known in (*marked, _PLAIN):
-        found = match_columns(names, known.aliases) | match_columns(names, _ANYWHERE)
+        found = {r: name for r, name in usual.items() if known is _PLAIN or r in _IN_ANY_LAYOUT}
+        found |= match_columns(names, known.aliases)
+        found |= match_columns(names, {role: [role] for role in _IN_ANY_LAYOUT})
         found |= match_columns(names, _PROJECTED) if spec.crs else {}
         found = named | {
             role: name
             for role, name in found.items()
-            if role not in spec.columns and (role not in _ANYWHERE or name not in named.values())
+            if role not in spec.columns
+            and (role not in _IN_ANY_LAYOUT or name not in named.values())
         }
         if "arrive_by" in found:
             found.setdefault("time", found["arrive_by"])
         for kind in kinds:
             if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
-                roles = (*PLACE_COLUMNS[kind], *_EXTRA_COLUMNS)
-                columns = {role: found[role] for role in roles if role in found}
+                others = _PLACES.difference(PLACE_COLUMNS[kind])
+                columns = {r: found[r] for r in TRIPS.columns if r in found and r not in others}
                 for role in ("pickup_time", "booked_time"):
                     if columns.get(role) == columns["time"]:
                         del columns[role]
@@ -171,17 +138,16 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
 
 def layout_of(table: Table, spec: DemandSpec) -> Layout:
     """The table's layout, or an error that says which columns are needed."""
-    has = f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
+    has = listed_columns(table)
     if layout := recognise(table.names, spec):
         kept = match_columns(table.names, {KEPT + name: [name] for name in spec.keep})
         if missing := [name for name in spec.keep if KEPT + name not in kept]:
             raise InputError(f"demand.keep: {table} has no column {missing[0]!r}. {has}")
         return layout._replace(columns=layout.columns | kept)
+    keys = Options.of("demand", spec)
+    require_named(table, keys, TRIPS.find(table.names, keys))
     if "\ufffd" in has:
         has += ' Some are not UTF-8: set demand.encoding, for example to "cp1252".'
-    for role, name in spec.columns.items():
-        if name and not match_columns(table.names, {role: [name]}):
-            raise InputError(f"demand.columns.{role}: {table} has no column {name!r}. {has}")
     options = "; or ".join(", ".join(roles) for roles in PLACE_COLUMNS.values())
     raise InputError(
         f"{table} is in no layout that Jitney knows. {has} Under [demand.columns], "

@@ -19,9 +19,10 @@ from jitney.maps.files.sources import local_path
 from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
+from jitney.sim.demand.columns import PLACE_COLUMNS
 from jitney.sim.demand.flows import draw_flows
 from jitney.sim.demand.generator import generate
-from jitney.sim.demand.layouts import PLACE_COLUMNS
+from jitney.sim.demand.losses import warn_of_losses
 from jitney.sim.demand.matsim_plans import SPOTS, are_plans, located, read_plans, timed
 from jitney.sim.demand.parts import Part, trip_parts
 from jitney.sim.demand.places import place
@@ -90,10 +91,12 @@ def load_demand(
         if spec.start is None and len(rows):
             tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
         rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
+        warn_of_losses(tally, len(rows))
         rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
     elif spec.od:
         rows, day, tally = draw_flows(spec, roads, placing)
         zone, start_s, end_s = day.zone, day.start_s, day.end_s
+        warn_of_losses(tally, len(rows))
     elif spec.rate_per_h is not None:
         zone = ZoneInfo(spec.timezone) if spec.timezone else None
         rows = generate(spec, roads, placing).assign(
@@ -128,6 +131,7 @@ def _with_zones(
     except InputError as error:  # the trips have their places, so the run can do without
         tally.warnings.append(f"The requests have no zones: {error}")
         return rows.assign(origin_zone=None, destination_zone=None), None
+    tally.warnings += zones.warnings
     if "origin_zone" not in rows:
         holding = zones.holding(roads).to_numpy()
         ends = ("origin", "destination")

@@ -10,11 +10,12 @@ from jitney.maps.compiled import Ints
 from jitney.maps.files.cells import identifier_text
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.limits import Limit
-from jitney.maps.files.tables import match_columns
+from jitney.maps.files.tables import known_encoding, match_columns
 from jitney.sim.demand.flow_parts import FlowReader
 
 _CELLS = Limit(400_000_000, "cells", "Keep only the zones of the study.")
 _BLOCK_CELLS = 2**22
+_AXES = {"0": 0, "row": 0, "1": 1, "col": 1}
 _ROLES = ("origin_zone", "destination_zone")
 
 
@@ -52,7 +53,7 @@ def read_omx(path: Path, reader: FlowReader) -> None:
                     block = matrix[row : row + step]
                     trips = np.where(_is_missing(block, matrix), 0, block).astype(np.float64)
                     reader.add(origin[row : row + step, None], destination, trips, *span)
-    except (OSError, KeyError, RuntimeError) as error:
+    except (OSError, KeyError, RuntimeError, UnicodeError) as error:
         raise InputError(
             f"cannot read {path} ({error}). Give a whole, unpacked OMX file with zlib compression "
             "or none."
@@ -89,7 +90,7 @@ def _zones(path: Path, matrix: Any, axis: int, lookups: dict[str, Any], reader: 
     fitting = {
         name: _labels(lookup[:], reader)
         for name, lookup in lookups.items()
-        if len(lookup) == size and np.ravel(lookup.attrs.get("DIM", axis)).tolist() == [axis]
+        if len(lookup) == size and _axis_of(lookup) in (axis, None)
     }
     role = _ROLES[axis]
     wanted = next((x for key, x in columns.items() if key == role), columns.get("origin_zone"))
@@ -97,7 +98,7 @@ def _zones(path: Path, matrix: Any, axis: int, lookups: dict[str, Any], reader: 
         if wanted not in fitting:
             raise InputError(
                 f"demand.columns.{role}: {path} has no mapping {wanted!r} for {size:,} zones. "
-                + suggest(wanted, fitting)
+                + (suggest(wanted, fitting) if fitting else f'Set it to "" for 1 to {size}.')
             )
         return reader.zones_of(fitting[wanted])
     if wanted == "" or not lookups:
@@ -118,7 +119,13 @@ def _zones(path: Path, matrix: Any, axis: int, lookups: dict[str, Any], reader: 
     return reader.zones_of(next(iter(options.values())))
 
 
+def _axis_of(lookup: Any) -> int | None:
+    """Which side of the matrices a mapping is for, if it is for only one. R writes words."""
+    stated = np.ravel(lookup.attrs.get("DIM", "")).astype(str)
+    return _AXES.get("".join(stated).lower().removesuffix(".0")[:3])
+
+
 def _labels(values: Any, reader: FlowReader) -> "pd.Series[str]":
-    encoding = reader.spec.encoding or "utf-8"
+    encoding = known_encoding(reader.spec.encoding or "utf-8")
     cells = [x.decode(encoding, "replace") if isinstance(x, bytes) else x for x in values.tolist()]
     return identifier_text(pd.Series(cells))

@@ -7,11 +7,12 @@ import numpy as np
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import match_columns
+from jitney.maps.tabular.times import time_of_day_s
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 
 Span = tuple[float, float]
 HOUR_S = 3600
-_TIME = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::([0-5]\d))? ?(h|uhr|am|pm)?"
+_TIME = r"\d[\d:.h]* ?(h|uhr|[ap]m)?"  # only where one starts and ends
 # Only these words may come first, since age_16_24 is no period.
 _LEAD = r"(?:(?:trips?|flows?|volume|demand|count|od|period|time|hours?|hr|h|t|am|md|pm|nt)[ _(]*)*"
 _RANGE = re.compile(rf"{_LEAD}({_TIME}) ?(?:[-–—_]|to|bis) ?({_TIME})\)?")
@@ -19,19 +20,12 @@ _HOUR = re.compile(r"(?:(?:trips?|flows?|volume)[ _])?(?:(?:hour|hr|h)[ _]?(\d\d
 _WHOLE_DAY = ("day", "daily", "all day", "24h")
 
 
-def time_of_day_s(text: str) -> float:
-    """Seconds for 7, 7:30, 0730 or 7:30 pm; NaN for anything else."""
-    text = " ".join(text.lower().split())
-    if text in ("1 day, 0:00:00", "1900-01-01 00:00:00"):  # how a sheet holds 24:00
-        return DAY_S
-    if not (found := re.fullmatch(_TIME, text)):
-        return np.nan
-    hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-    if text.isdigit() and minute % 5 and minute % 15 != 14:  # a year, more likely
-        return np.nan
-    if found[4] in ("am", "pm"):
-        hour = hour % 12 + 12 * (found[4] == "pm")
-    return hour * HOUR_S + minute * 60 + second if hour < 48 else np.nan
+def _time_s(text: str) -> float:
+    if text.isdigit() and len(text) > 2:
+        minute, text = int(text[-2:]), text.zfill(4)
+        if minute % 5 and minute % 15 != 14:  # a year, more likely
+            return np.nan
+    return time_of_day_s(text, bare=True)
 
 
 def closed(begin_s: float, end_s: float) -> Span:
@@ -52,8 +46,10 @@ def spans_of(
     hours, starts = {}, {}
     for label, text in texts.items():
         if found := _RANGE.fullmatch(text):
-            begin_s, end_s = time_of_day_s(found[1]), time_of_day_s(found[6])
-            if found[10] == "pm" and not found[5] and begin_s + DAY_S / 2 < end_s:  # 4-6 pm
+            begin_s, end_s = _time_s(found[1]), _time_s(found[3])
+            if ":" in text and np.isnan(begin_s + end_s):
+                raise InputError(f"{source}: {label!r} is no period. Write it like 07:00-09:00.")
+            if found[4] == "pm" and not found[2] and begin_s + DAY_S / 2 < end_s:  # 4-6 pm
                 begin_s += DAY_S / 2
             if np.isfinite(begin_s + end_s) and (span := closed(begin_s, end_s))[1] > begin_s:
                 spans[label] = span
@@ -63,6 +59,8 @@ def spans_of(
             hours[label] = int(text)
         elif ":" in text and np.isfinite(begin_s := time_of_day_s(text)):
             starts[label] = begin_s
+        elif re.fullmatch(r"\d\d?:\d\d", text):
+            raise InputError(f"{source}: {label!r} is no time of day. Write it like 07:30.")
     if 24 in hours.values() and 0 not in hours.values():
         raise InputError(
             f"{source} counts hours up to 24, so hour 8 could begin or end at 08:00. Number them "

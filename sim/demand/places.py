@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats, Ints
-from jitney.maps.files.cells import identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads, on_sphere
-from jitney.sim.demand.coordinates import points_of, to_degrees
-from jitney.sim.demand.layouts import PLACE_COLUMNS
+from jitney.sim.demand.columns import PLACE_COLUMNS
+from jitney.sim.demand.coordinates import find_nodes, points_of, to_degrees
 from jitney.sim.demand.spec import USUAL_SNAP_M, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.weights import chances, draw_ends
@@ -35,7 +34,7 @@ def place(
     elif kind == "zones":
         rows = _draw_in_zones(rows, spec, roads, rng, tally)
     elif kind == "nodes":  # MATSim's legs come with theirs
-        origin, destination = (_find_nodes(roads, rows[role]) for role in PLACE_COLUMNS["nodes"])
+        origin, destination = (find_nodes(roads, rows[role]) for role in PLACE_COLUMNS["nodes"])
         if max(origin.max(), destination.max()) < 0:
             raise InputError(
                 f"no node of the trips, such as {rows['origin_node'].iloc[0]!r}, is on the map, "
@@ -46,10 +45,7 @@ def place(
     if spec.deliveries:
         rows = rows.assign(origin=rows["destination"])
         rows = rows.assign(origin_zone=rows["destination_zone"]) if kind == "zones" else rows
-    placed = len(rows)
     rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
-    if 2 * len(rows) < placed:
-        tally.warnings.append(f"{1 - len(rows) / placed:.0%} of the trips have an end off the map.")
     if spec.deliveries or spec.keep_same_node:
         return rows
     return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
@@ -60,22 +56,6 @@ def _are_points(ids: "pd.Series[str]", roads: Roads) -> bool:
     return bool(is_wkt and roads.find(ids).max() < 0)
 
 
-def _find_nodes(roads: Roads, ids: "pd.Series[str]") -> Ints:
-    """An id that is not on the map may be a number that a spreadsheet wrote as 2,992, or
-    FleetPy's place on an edge, `from;to;share`, which goes to the nearer end."""
-    nodes, ids = roads.find(ids), ids.reset_index(drop=True)
-    edge = ids[nodes < 0].str.extract(r"^([^;]+);([^;]+);([01](?:\.\d*)?)$").dropna()
-    nearer = edge[0].where(edge[2].astype(float) <= 0.5, edge[1])
-    nodes[edge.index.to_numpy()] = roads.find(nearer)
-    grouped = (nodes < 0) & ids.str.fullmatch(r"\d{1,3}(\D\d{3})+").to_numpy(bool)
-    nodes[grouped] = roads.find(ids[grouped].str.replace(r"\D", "", regex=True))
-    respelled = (nodes < 0) & ids.str.contains(r"\d[eE]\+?\d|[^ -~]").to_numpy(bool)
-    numbers = pd.to_numeric(ids[respelled].str.normalize("NFKC"), errors="coerce")
-    exact = numbers.where(numbers < 1e6)  # a spreadsheet's 4.24E+07 has lost its digits
-    nodes[respelled] = roads.find(identifier_text(exact))
-    return nodes
-
-
 def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> pd.DataFrame:
     points = rows[list(PLACE_COLUMNS["coordinates"])].to_numpy(np.float64).reshape(-1, 2, 2)
     located = (np.isfinite(points).all(2) & points.any(2)).all(1)  # TLC writes 0, 0 for unknown
@@ -84,6 +64,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
         raise InputError(
             "no trip has coordinates that can be read. Write decimal degrees, like -73.98, or "
             "points like POINT (-73.98 40.75), and check the columns under [demand.columns]."
+            + "".join(f" {said}" for said in tally.warnings[:1] if "unusable" in said)
         )
     given, points = points, to_degrees(points, spec.crs, roads, "the trips")
     nodes = _nearest(roads, points, spec.max_snap_m)
@@ -171,8 +152,6 @@ def _draw_in_zones(
         raise InputError(
             "no trip has a zone at both ends. Use a file or period in which they were recorded."
         )
-    if given.mean() < 0.5:
-        tally.warnings.append(f"{1 - given.mean():.0%} of the trips lack a zone at one end.")
     rows = tally.keep(rows, given, "no zone")
     areas = load_zones(spec, roads)
     path, ids, first, nodes = areas.path, areas.ids, areas.first, areas.nodes

@@ -1,5 +1,6 @@
 """The `[demand]` table of a scenario."""
 
+import math
 import re
 from datetime import datetime, time
 from typing import Annotated, Any, Literal, Self
@@ -17,6 +18,7 @@ from pydantic import (
 
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
+from jitney.maps.tabular import times
 
 TripColumn = Literal[
     "time", "date", "origin_lon", "origin_lat", "destination_lon", "destination_lat",
@@ -31,7 +33,7 @@ GENERATOR_KEYS = (
 )  # fmt: skip
 TRIP_ROWS = Limit(30_000_000, "trips", "Cut a window with demand.start and demand.end.")
 REQUESTS = Limit(10_000_000, "requests", "Shorten the period, or lower the rate or demand.scale.")
-DAY_S = 86_400
+DAY_S = times.DAY_S
 MAP_CRS = "map"
 NOT_FOR_FLOWS = ("keep", "spread_s", "hotspots", "hotspot_share", "hotspot_radius_m")
 _FLOW_COLUMNS = ("origin_zone", "destination_zone", "count", "time", "date")
@@ -39,14 +41,15 @@ _FLOW_COLUMNS = ("origin_zone", "destination_zone", "count", "time", "date")
 
 def _moment(value: object) -> object:
     """A time of day becomes seconds from midnight."""
-    if isinstance(value, str) and re.fullmatch(r"\d?\d:\d\d(:\d\d)?", value):
-        return float(sum(int(part) * 60 ** (2 - k) for k, part in enumerate(value.split(":"))))
     if isinstance(value, time):
-        return value.hour * 3600.0 + value.minute * 60 + value.second
+        value = f"{value:%H:%M:%S}"
     if isinstance(value, str) and not re.match(r"\d{4}-\d\d-\d\d|[\d.]+$", value):
-        raise ValueError(
-            f"should be a date and time like 2024-03-12 18:00, or seconds; not {value!r}"
-        )
+        if math.isnan(seconds := times.time_of_day_s(value, below_h=100)):
+            raise ValueError(
+                "should be a date and time like 2024-03-12 18:00, a time like 07:30, or seconds; "
+                f"not {value!r}"
+            )
+        return seconds
     return value
 
 
@@ -81,6 +84,11 @@ class DemandSpec(Section):
     `AM = ["07:00", "09:00"]`."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
     """Your names for the file's columns; "" leaves one out."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Columns to leave out of the trips, flows, zones and weights; in a matrix, rows too."""
+    transpose: bool | None = None
+    """Swap the origins and destinations of `od`, as for a matrix whose rows are destinations. By
+    default a matrix is swapped only if its title says so."""
     crs: str | None = None
     """The system of coordinates in tables, such as "EPSG:28992", if they are not degrees; "map"
     for those of a map with plain x and y."""
@@ -231,7 +239,7 @@ class DemandSpec(Section):
     def _flows_fit(self) -> Self:
         for key, needed in (
             ("od", "zones"), ("periods", "od"), ("weights", "zones"), ("weight_column", "weights"),
-            ("modes", "file"),
+            ("modes", "file"), ("transpose", "od"),
         ):  # fmt: skip
             if getattr(self, key) and not getattr(self, needed):
                 raise ValueError(f"{key} needs {needed}; set that too, or remove {key}")

@@ -8,6 +8,8 @@ import pandas as pd
 
 from jitney.maps.compiled import Bools
 
+OUTSIDE_WINDOW = "outside the window"
+
 
 @dataclass
 class Tally:
@@ -26,6 +28,11 @@ class Tally:
     trips_dropped: Counter[str] = field(default_factory=Counter)  # where rows have a count
     flows: dict[str, Any] | None = None  # where rows are flows: the same account in trips
     weights: dict[str, Any] | None = None  # the account of `demand.weights`
+
+    def note(self, warnings: list[str], unused_columns: list[str]) -> None:
+        """Add what one table gave, without repeating what another did."""
+        self.warnings += [said for said in warnings if said not in self.warnings]
+        self.unused_columns += [x for x in unused_columns if x not in self.unused_columns]
 
     def keep(
         self, rows: pd.DataFrame, kept: "Bools | pd.Series[bool]", reason: str

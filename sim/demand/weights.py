@@ -17,6 +17,8 @@ from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.tables import match_columns
 from jitney.maps.roads import Roads, on_sphere
+from jitney.maps.tabular.losses import loss_warnings
+from jitney.maps.tabular.schema import Column, Kind, Schema
 from jitney.sim.demand.coordinates import nearby_nodes
 from jitney.sim.demand.features import Features, read_features
 from jitney.sim.demand.spec import DemandSpec
@@ -24,7 +26,13 @@ from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.zones import POLYGONS, READING_KEYS, Zones
 
 _KEY = "demand.weights"
-_USUAL_NAMES = ["weight", "population", "pop", "residents", "inhabitants"]
+_WEIGHT = Column(
+    ["weight", "population", "pop", "residents", "inhabitants"],
+    Kind.NUMBER,
+    within=(0, np.inf),
+    if_unusable="Those places are left out.",
+)
+_REMEDIES = {"off the map": "To count places further from the roads, raise demand.max_snap_m."}
 
 
 def chances(zones: Zones, spec: DemandSpec, roads: Roads, tally: Tally) -> Floats:
@@ -69,7 +77,7 @@ def _weights(
     path: Path, _version: tuple[str, ...], keys: str, zones: Zones, roads: Roads
 ) -> tuple[Floats, dict[str, Any], list[str]]:
     spec = DemandSpec.model_validate_json(keys)
-    features = read_features(path, _KEY, spec, roads)
+    features = read_features(path, _KEY, Schema({"weight": _WEIGHT}), spec, roads)
     column, size, warnings = _sizes(features, spec, path)
     row, entry, share, on_map = _entries(features, spec, zones, roads)
     usable, placed = size >= 0, np.isin(np.arange(len(size)), row)
@@ -86,8 +94,10 @@ def _weights(
             f"{_KEY}: none of the {len(size):,} places in {path} has a weight above zero and lies "
             "in a zone on the map. Check demand.weight_column, and that x and y are not swapped."
         )
-    if not usable.all():
-        warnings.append(f"{path}: {(~usable).sum():,} places have no usable {column}.")
+    shares = {reason: count / len(size) for reason, count in dropped.items()}
+    warnings += features.reader.warnings() + loss_warnings(
+        shares, f"the places in {path}", _REMEDIES
+    )
     owners = zones.owners
     empty = np.bincount(owners, weights)[owners] == 0
     if len(even := np.unique(owners[empty])):
@@ -104,9 +114,11 @@ def _sizes(
 ) -> tuple[str | None, Floats, list[str]]:
     values, wanted = features.values, spec.weight_column
     names = list(values.columns)
-    usual = _USUAL_NAMES if wanted is None else [wanted] * bool(wanted)
+    usual = _WEIGHT.names if wanted is None else [wanted] * bool(wanted)
     if column := match_columns(names, {"": usual}).get(""):
-        return column, features.cells.numbers(values[column]), []
+        features.reader.columns["weight"] = column
+        rows = values[[column]].set_axis(["weight"], axis=1)
+        return column, features.reader.read(rows, "weight", required=True), []
     if wanted:
         raise InputError(
             f"demand.weight_column: {path} has no column {wanted!r}. {suggest(wanted, names)}"

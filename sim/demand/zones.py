@@ -17,19 +17,24 @@ from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.tables import match_columns
 from jitney.maps.roads import Roads, on_sphere
+from jitney.maps.tabular.losses import loss_warnings
+from jitney.maps.tabular.schema import Schema
 from jitney.sim.demand.coordinates import nearby_nodes
 from jitney.sim.demand.features import Features, read_features
 from jitney.sim.demand.spec import DemandSpec
 
 POINTS, POLYGONS = (0, 4), (3, 6)
 """Shapely's type ids, single and in parts."""
-READING_KEYS = {"crs", "decimal", "encoding", "keep_long_rows", "max_snap_m"}
+READING_KEYS = {"crs", "decimal", "encoding", "ignore_columns", "keep_long_rows", "max_snap_m"}
 """The keys that bear on how a file of places is read."""
 _ID_NAMES = [
     "LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name", "taz", "taz_id",
-    "zone_no", "geoid", "geo_code",
+    "zone_no", "geoid", "geo_code", "geoid20", "geoid10",
 ]  # fmt: skip
 _NAME_NAMES = ["zone_name", "name", "zone", "community", "label", "naam", "nom", "nombre"]
+_ZONES = Schema(
+    {}, unsupported={"weight|share": "a weight, which counts only in the file of demand.weights"}
+)
 _LONE_REACH_M = 5000
 
 
@@ -42,6 +47,7 @@ class Zones:
     first: Ints
     nodes: Ints
     frame: Any  # a GeoDataFrame with `zone`, `name` and the geometry in degrees
+    warnings: list[str]
 
     @property
     def owners(self) -> Ints:
@@ -80,7 +86,7 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
     import shapely
 
     spec = DemandSpec.model_validate_json(keys)
-    features = read_features(path, "demand.zones", spec, roads)
+    features = read_features(path, "demand.zones", _ZONES, spec, roads)
     labels, shapes = _labels(features, spec, path), features.shapes.copy()
     kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_type_id(shapes))
     are_areas = np.isin(kinds, POLYGONS).any()
@@ -112,7 +118,12 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
     names = cell_text(features.values[column]) if column else labels
     names = names.mask(names.str.contains("\ufffd"), "")  # in a code page that was not stated
     frame = _frame(labels[kept], names[kept], shapes)
-    return Zones(path, pd.Index(ids), np.searchsorted(zone, np.arange(len(ids) + 1)), node, frame)
+    first = np.searchsorted(zone, np.arange(len(ids) + 1))
+    warnings = features.reader.warnings()
+    if listed is None:  # many nodes are in no zone, or were cut from the map
+        lost = {"no id, or another kind of shape or none": float(np.mean(~kept))}
+        warnings += loss_warnings(lost, f"the rows of {path}", {})
+    return Zones(path, pd.Index(ids), first, node, frame, warnings)
 
 
 def _labels(features: Features, spec: DemandSpec, path: Path) -> "pd.Series[str]":
@@ -126,8 +137,8 @@ def _labels(features: Features, spec: DemandSpec, path: Path) -> "pd.Series[str]
             + (suggest(spec.zone_id or "", names) if names else "Add one named zone_id.")
         )
     column = features.values[found["id"]]
-    is_table = bool(features.cells.table.separator)
-    labels = features.cells.identifiers(column) if is_table else identifier_text(column)
+    is_table = bool(features.reader.table.separator)
+    labels = features.reader.cells.identifiers(column) if is_table else identifier_text(column)
     if (labels == "").all():
         raise InputError(
             f"the column {found['id']!r} of {path} is empty. Fill it with the zones' ids, or name "

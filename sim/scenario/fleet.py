@@ -13,6 +13,10 @@ Factor = Annotated[float, Field(ge=0.01, le=100)]
 Place = tuple[float, float] | str
 _PLACING = ("file", "start_nodes", "start_points", "depot")
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+RosterColumn = Literal[
+    "vehicle", "start", "end", "date", "days", "break_s", "break_from", "break_until", "seats",
+    "wheelchair_places", "depot", "depot_lon", "depot_lat",
+]  # fmt: skip
 
 
 class ShiftSpec(Section):
@@ -70,7 +74,18 @@ class FleetSpec(Section):
     depot: Place | None = None
     """Where the cars start, rest and end their shifts: [longitude, latitude], or a node id."""
     shifts: list[ShiftSpec] | Source = Field(default_factory=list)
-    """The shifts that each of the cars works, or a table of them."""
+    """The shifts that each of the cars works; or a roster, which is a table of shifts that may
+    also give each vehicle its own seats, wheelchair places and depot."""
+    columns: dict[RosterColumn, str] = Field(default_factory=dict)
+    """Your names for the roster's columns; "" leaves one out."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Columns of the roster to leave out."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February, where the roster leaves that in doubt."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the roster leaves it in doubt."""
+    encoding: str | None = None
+    """The roster's encoding, if it is neither Unicode nor Windows-1252."""
     battery_kwh: float | None = Field(default=None, gt=0, le=1e6)
     """The usable energy of a full battery. Without it, range is unlimited."""
     kwh_per_km: float | None = Field(default=None, gt=0, le=1000)

@@ -2,25 +2,49 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from jitney.maps.compiled import Floats, Ints
-from jitney.maps.files.cells import Cells, cell_text, identifier_text
+from jitney.maps.files.cells import cell_text, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.sources import local_path
-from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S
 from jitney.maps.roads import Roads
+from jitney.maps.tabular.reader import TableReader
+from jitney.maps.tabular.schema import Column, Kind, Options, Schema
 from jitney.sim.traffic.streets import retimed
 
 SPEEDS_FILE = "speeds.csv"
 _KEY = "traffic.speeds"
-_COLUMNS = {n: [n] for n in ("hour", "speed_factor", "from", "to", "length_m", "travel_time_s")}
+_LONGEST_S = LONGEST_TICKS // TICKS_PER_S
+_NODE = "a node's id, and save the file as UTF-8"
+_COLUMNS = {
+    "hour": Column(["hour"], Kind.WHOLE, within=(0, 23), write="each hour from 0 to 23 once"),
+    "speed_factor": Column(
+        ["speed_factor"], Kind.NUMBER, within=(0.01, 100), write="a factor from 0.01 to 100"
+    ),
+    "from": Column(["from"], write=_NODE),
+    "to": Column(["to"], write=_NODE),
+    "length_m": Column(
+        ["length_m"], Kind.NUMBER, within=(0, np.inf), write="the edge's length in metres"
+    ),
+    "travel_time_s": Column(
+        ["travel_time_s"],
+        Kind.NUMBER,
+        within=(1e-9, _LONGEST_S),
+        write=f"seconds above 0, up to {_LONGEST_S:,}",
+    ),
+}
+_SPEEDS = Schema(
+    _COLUMNS,
+    needs=[list(_COLUMNS)],
+    remedy=f'Name the {SPEEDS_FILE} of a run that was made with traffic.calibrate = "streets", or '
+    "its folder.",
+    unsupported={"(max)?speed.*|kph|kmh|mph": "a speed, while only travel_time_s is read"},
+)
 _REFIT = 'fit speeds on this map with traffic.calibrate = "streets"'
 _LEAST_OVERLAP = 0.5  # of the file's edges or the map's, whichever are fewer
 _LEAST_AGREEMENT = 0.8  # of the rows between nodes of the map; unrelated maps can share ids
@@ -63,20 +87,20 @@ def speeds_path(source: str) -> Path:
 
 def read_speeds(source: str, roads: Roads, warnings: list[str]) -> tuple[Roads, StoredSpeeds]:
     """The roads with the table's times, and its hourly factors."""
-    table, rows = _read_rows(speeds_path(source))
-    numbers = _numbers(table, rows)
+    reader = TableReader.open(speeds_path(source), _KEY, _SPEEDS, Options("traffic"))
+    table, rows = reader.table, reader.every_row()
+    # Factors are never in the thousands, so they and the times show the decimal mark.
+    text = pd.concat([cell_text(rows[name]) for name in ("speed_factor", "travel_time_s")])
+    has_commas = text.str.contains(r",\d*$").sum() > text.str.contains(r"\.\d*$").sum()
+    reader.cells.decimal = "," if has_commas else "."
     is_hour = (cell_text(rows["hour"]) != "") | (cell_text(rows["speed_factor"]) != "")
-    speed_by_hour = _hours(table, rows[is_hour], numbers[is_hour])
-    is_edge = ~is_hour | numbers["travel_time_s"].notna()
-    rows, numbers = rows[is_edge], numbers[is_edge]
-    longest_s = LONGEST_TICKS // TICKS_PER_S
-    seconds = numbers["travel_time_s"]
-    wanted = f"seconds above 0, up to {longest_s:,}"
-    _require(table, rows["travel_time_s"], (seconds > 0) & (seconds <= longest_s), wanted)
-    _require(table, rows["length_m"], numbers["length_m"] >= 0, "the edge's length in metres")
-    edge = _edges(table, rows, numbers["length_m"].to_numpy(), roads)
+    speed_by_hour = _hours(reader, rows[is_hour])
+    rows = rows[~is_hour | (cell_text(rows["travel_time_s"]) != "")]
+    seconds, length_m = (reader.read(rows, x, required=True) for x in ("travel_time_s", "length_m"))
+    edge = _edges(reader, rows, length_m, roads)
     found, ticks = edge >= 0, roads.edges.ticks.copy()
-    ticks[edge[found]] = np.rint(seconds.to_numpy()[found] * TICKS_PER_S).clip(1)
+    ticks[edge[found]] = np.rint(seconds[found] * TICKS_PER_S).clip(1)
+    warnings += reader.warnings()
     used = int(found.sum())
     if lacking := len(ticks) - used:
         warnings.append(
@@ -86,55 +110,20 @@ def read_speeds(source: str, roads: Roads, warnings: list[str]) -> tuple[Roads, 
     return retimed(roads, ticks), StoredSpeeds(speed_by_hour, used, lacking, len(edge) - used)
 
 
-def _read_rows(path: Path) -> tuple[Table, pd.DataFrame]:
-    table = open_table(path, lambda names: len(match_columns(names, _COLUMNS)) == len(_COLUMNS))
-    columns = match_columns(table.names, _COLUMNS)
-    if missing := [name for name in _COLUMNS if name not in columns]:
-        raise InputError(
-            f"{_KEY}: {path} has no column {', '.join(missing)}. Name the {SPEEDS_FILE} of a run "
-            'that was made with traffic.calibrate = "streets", or its folder.'
-        )
-    chunks = list(table.chunks(columns))
-    if table.long_rows:
-        raise InputError(
-            f"{table}, row {table.long_rows[0]} has more cells than the header. Mend it."
-        )
-    if not chunks:
-        raise InputError(f"{_KEY}: {path} has no rows. Restore it, or {_REFIT}.")
-    return table, pd.concat(chunks)
-
-
-def _numbers(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """Factors are never in the thousands, so they and the times show the decimal mark."""
-    cells = Cells(table, "traffic", ".")
-    text = pd.concat([cell_text(rows[name]) for name in ("speed_factor", "travel_time_s")])
-    if text.str.contains(r",\d*$").sum() > text.str.contains(r"\.\d*$").sum():
-        cells.decimal = ","
-    names = ("hour", "speed_factor", "length_m", "travel_time_s")
-    return pd.DataFrame({name: cells.numbers(rows[name]) for name in names}, rows.index)
-
-
-def _require(table: Table, cells: "pd.Series[Any]", sound: ArrayLike, wanted: str) -> None:
-    if len(faulty := cells[~np.asarray(sound, bool)]):
-        row, cell = faulty.index[0], str(faulty.iloc[0])[:40]
-        raise InputError(f"{table}, row {row}: {cells.name} is {cell!r}. Write {wanted}.")
-
-
-def _hours(table: Table, rows: pd.DataFrame, numbers: pd.DataFrame) -> list[float]:
-    hour, factor = numbers["hour"], numbers["speed_factor"]
-    sound = hour.isin(range(24)) & ~hour.duplicated()
-    _require(table, rows["hour"], sound, "each hour from 0 to 23 once")
-    _require(table, rows["speed_factor"], factor.between(0.01, 100), "a factor from 0.01 to 100")
+def _hours(reader: TableReader, rows: pd.DataFrame) -> list[float]:
+    hour, factor = (reader.read(rows, role, required=True) for role in ("hour", "speed_factor"))
+    reader.check(rows, "hour", ~pd.Index(hour).duplicated())
     if missing := sorted(set(range(24)) - set(hour)):
         raise InputError(
-            f"{table} has no speed_factor for hour {missing[0]}. Give each hour from 0 to 23 a row."
+            f"{reader.table} has no speed_factor for hour {missing[0]}. Give each hour from 0 to "
+            "23 a row."
         )
-    return list(factor.to_numpy()[np.argsort(hour.to_numpy())].tolist())
+    return list(factor[np.argsort(hour)].tolist())
 
 
-def _edges(table: Table, rows: pd.DataFrame, length_m: Floats, roads: Roads) -> Ints:
+def _edges(reader: TableReader, rows: pd.DataFrame, length_m: Floats, roads: Roads) -> Ints:
     """The edge of each row, or -1 if the map has none between those nodes of about that length."""
-    tail, head = (_nodes(table, rows[end], roads) for end in ("from", "to"))
+    table, (tail, head) = reader.table, (_nodes(reader, rows, end, roads) for end in ("from", "to"))
     on_map = (tail >= 0) & (head >= 0)
     pairs = pd.Index(roads.tails * len(roads) + roads.edges.head)
     edge = pairs.get_indexer(pd.Index(np.where(on_map, tail * len(roads) + head, -1)))
@@ -154,10 +143,9 @@ def _edges(table: Table, rows: pd.DataFrame, length_m: Floats, roads: Roads) -> 
     return np.asarray(edge, np.int64)
 
 
-def _nodes(table: Table, ids: "pd.Series[Any]", roads: Roads) -> Ints:
+def _nodes(reader: TableReader, rows: pd.DataFrame, end: str, roads: Roads) -> Ints:
     """An id as written comes first, since a map may really have a node "7.0" or "NA"."""
-    exact = roads.find(ids.astype("string").fillna(""))
-    text = identifier_text(ids)
-    _require(table, ids, (exact >= 0) | (text != ""), "a node's id")
-    _require(table, ids, ~text.str.contains("\ufffd", regex=False), "the file as UTF-8")
+    exact, text = roads.find(rows[end].astype("string").fillna("")), identifier_text(rows[end])
+    is_id = (text != "") & ~text.str.contains("\ufffd", regex=False)
+    reader.check(rows, end, (exact >= 0) | is_id, required=True)
     return np.where(exact >= 0, exact, roads.find(text))

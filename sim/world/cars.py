@@ -9,10 +9,12 @@ from jitney.maps.compiled import Ints
 from jitney.maps.files.errors import InputError
 from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
+from jitney.sim.demand.coordinates import find_nodes
 from jitney.sim.demand.matsim_places import UNKNOWN_LINK, Spot, spot_nodes
 from jitney.sim.scenario.fleet import FleetSpec, Place
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.vehicles import read_vehicles
+from jitney.sim.world.shift_table import read_roster
 
 _FARTHEST_M = 2000
 
@@ -39,8 +41,21 @@ def place_cars(
             "kwh_per_km": kind.kwh_per_km or np.nan,
             "start_charge": float(kind.start_charge),
         }
-        kinds.append(pd.DataFrame(columns))
+        cars = pd.DataFrame(columns | {"has_depot": bool(kind.depot)})
+        kinds.append(_as_rostered(cars, kind, roads) if isinstance(kind.shifts, str) else cars)
     return pd.concat(kinds, ignore_index=True)
+
+
+def _as_rostered(cars: pd.DataFrame, kind: FleetSpec, roads: Roads) -> pd.DataFrame:
+    """The cars take the roster's vehicles in turn. What it leaves empty stays as in `[fleet]`."""
+    vehicles = read_roster(kind).vehicles
+    depots = vehicles["depot"].dropna()
+    starts = pd.Series(nodes_at(list(depots), roads, f"{kind.shifts}, depot"), depots.index)
+    own = vehicles.assign(start=starts).iloc[np.arange(len(cars)) % len(vehicles)]
+    for name in ("start", "seats", "wheelchair_places"):
+        stated = own[name].to_numpy(np.float64)
+        cars[name] = np.where(np.isnan(stated), cars[name], stated).astype(np.int64)
+    return cars.assign(has_depot=cars["has_depot"] | own["depot"].notna().to_numpy())
 
 
 def _seats(kind: FleetSpec) -> list[int]:
@@ -83,7 +98,8 @@ def nodes_at(places: Sequence[Place], roads: Roads, key: str) -> Ints:
     """The junction of each point or node id."""
     nodes, is_id = np.empty(len(places), np.int64), [isinstance(place, str) for place in places]
     if any(is_id):
-        nodes[is_id] = roads.find([place for place in places if isinstance(place, str)])
+        ids = [place for place in places if isinstance(place, str)]
+        nodes[is_id] = find_nodes(roads, pd.Series(ids, dtype="string"))
     if not all(is_id):
         lon, lat = np.array([place for place in places if not isinstance(place, str)]).T
         nodes[np.logical_not(is_id)] = roads.snap(lon, lat, _FARTHEST_M)[0]

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints
 from jitney.maps.files.cache import cached_files, file_digest
-from jitney.maps.files.cells import Cells, cell_text
+from jitney.maps.files.cells import identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_STOPS, is_format
 from jitney.maps.files.limits import MAP_BYTES
@@ -19,22 +19,48 @@ from jitney.maps.files.markup import elements
 from jitney.maps.files.packed import zip_members
 from jitney.maps.files.shapes import is_shapes, read_shapes, shape_files
 from jitney.maps.files.sources import local_path
-from jitney.maps.files.tables import match_columns, open_table
 from jitney.maps.roads import Roads
 from jitney.maps.spec import NODES, MapSpec
+from jitney.maps.tabular.losses import loss_warnings
+from jitney.maps.tabular.reader import LONG_ROW, TableReader
+from jitney.maps.tabular.schema import Column, Kind, Options, Schema
 from jitney.maps.walking import nearest_stops, spaced_stops
+from jitney.sim.demand.coordinates import find_nodes
 from jitney.sim.demand.matsim_places import NOT_IN_NETWORK, UNKNOWN_LINK, spot_nodes, spot_of
 from jitney.sim.demand.spec import USUAL_SNAP_M
 from jitney.sim.scenario.keys import StopsSpec
 
 _KEY, _GTFS_STOPS = "stops.file", "stops.txt"
 _USUAL_WALK_M = 400
-_COLUMNS = {
-    "lon": ["stop_lon", "lon", "lng", "long", "longitude", "x"],
-    "lat": ["stop_lat", "lat", "latitude", "y"],
-    "node": ["node", "node_id", "stop_node", "node_index"],
-    "kind": ["location_type"],
-}
+_DROPPED = "Those stops are dropped."
+_STOPS = Schema(
+    {
+        "lon": Column(
+            ["stop_lon", "lon", "lng", "long", "longitude", "x"],
+            Kind.COORDINATE,
+            within=(-180, 180),
+            write="decimal degrees, like -73.98",
+            if_unusable=_DROPPED,
+        ),
+        "lat": Column(
+            ["stop_lat", "lat", "latitude", "y"],
+            Kind.COORDINATE,
+            within=(-90, 90),
+            write="decimal degrees, like 40.75",
+            if_unusable=_DROPPED,
+        ),
+        "node": Column(["node", "node_id", "stop_node", "node_index"]),
+        "location_type": Column(["location_type"]),
+    },
+    needs=[("lon", "lat"), ("node",)],
+    remedy="It needs stop_lon and stop_lat, or node; give other names under [stops.columns].",
+    unsupported={
+        "(is)?(active|enabled|closed|open|inservice|served)|status": "a mark on stops that are "
+        "not served; every row was taken as a stop"
+    },
+)
+_STATION, _SHARED = "a station or its entrance", "at another stop's junction"
+_REMEDIES = {"off the map": "Use a map that covers them, or remove them from stops.file."}
 _LISTED_STOPS = 5000
 
 
@@ -46,6 +72,7 @@ class Walks:
     stops: Ints
     walk_s: Floats
     report: dict[str, Any]
+    warnings: list[str]
 
 
 def stop_files(source: str) -> list[Path]:
@@ -59,8 +86,9 @@ def stop_files(source: str) -> list[Path]:
 def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> Walks:
     """For these junctions."""
     dropped: Counter[str] = Counter()
+    warnings: list[str] = []
     if spec.file:
-        is_stop = _read(stop_files(spec.file)[0], source, roads, dropped)
+        is_stop = _read(stop_files(spec.file)[0], spec, source, roads, dropped, warnings)
     else:
         is_stop = (
             spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
@@ -78,26 +106,33 @@ def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> W
         "dropped": dict(+dropped),
         "nodes": roads.ids[is_stop].tolist() if used <= min(_LISTED_STOPS, len(roads) - 1) else [],
     }
-    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report)
+    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report, warnings)
 
 
-def _read(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> Bools:
+def _read(
+    path: Path, spec: StopsSpec, source: MapSpec, roads: Roads, dropped: Counter[str],
+    warnings: list[str],
+) -> Bools:  # fmt: skip
     path = _out_of_feed(path)
     if is_format(path, MATSIM_STOPS):
         nodes = _facilities(path, source, roads, dropped)
     else:
-        places = _points(path, dropped) if is_shapes(path) else _rows(path, dropped)
+        places = _points(path, dropped) if is_shapes(path) else _rows(path, spec, dropped, warnings)
         by_id = "node" in places
-        nodes = roads.find(places["node"]) if by_id else _snap(path, places, roads, dropped)
+        nodes = find_nodes(roads, places["node"]) if by_id else _snap(path, places, roads, dropped)
     dropped["off the map"] += int((nodes < 0).sum())
     is_stop = np.zeros(len(roads), np.bool_)
     is_stop[nodes[nodes >= 0]] = True
-    dropped["at another stop's junction"] += int((nodes >= 0).sum() - is_stop.sum())
+    dropped[_SHARED] += int((nodes >= 0).sum() - is_stop.sum())
     if not is_stop.any():
         raise InputError(
             f"{_KEY}: none of the {dropped.total():,} stops in {path} is on the map. "
             "Check that they are for this map, and that longitude and latitude are not swapped."
+            + "".join(f" {said}" for said in warnings[:1])
         )
+    lost = {reason: n for reason, n in dropped.items() if reason not in (_STATION, _SHARED)}
+    count = len(nodes) + sum(lost.values()) - lost["off the map"]
+    warnings += loss_warnings({r: n / count for r, n in lost.items()}, "the stops", _REMEDIES)
     return is_stop
 
 
@@ -142,27 +177,20 @@ def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
     return pd.DataFrame({"lon": points.x, "lat": points.y})
 
 
-def _rows(path: Path, dropped: Counter[str]) -> pd.DataFrame:
-    def places_of(names: list[str]) -> list[str]:
-        found = match_columns(names, _COLUMNS).keys()
-        return ["lon", "lat"] if found >= {"lon", "lat"} else ["node"] * ("node" in found)
-
-    table = open_table(path, lambda names: bool(places_of(names)))
-    if not (places := places_of(table.names)):
-        raise InputError(
-            f"{_KEY}: {path} needs the columns stop_lon and stop_lat, or node. "
-            f"Its columns are: {', '.join(name[:40] for name in table.names[:40])}."
-        )
-    columns, cells = match_columns(table.names, _COLUMNS), Cells(table, "stops")
-    rows = pd.concat([pd.DataFrame(columns=list(columns), dtype="string"), *table.chunks(columns)])
-    dropped["more cells than the header"] += len(table.long_rows)
-    if "kind" in rows:  # a GTFS station's platforms are listed too
-        is_platform = cell_text(rows["kind"]).isin(("", "0", "0.0"))
-        dropped["a station or its entrance"] += int((~is_platform).sum())
+def _rows(path: Path, spec: StopsSpec, dropped: Counter[str], warnings: list[str]) -> pd.DataFrame:
+    reader = TableReader.open(path, _KEY, _STOPS, Options.of("stops", spec))
+    rows = pd.concat([pd.DataFrame(columns=list(reader.columns), dtype="string"), *reader.chunks()])
+    dropped[LONG_ROW] += len(reader.table.long_rows)
+    if "location_type" in rows:  # a GTFS station's platforms are listed too
+        is_platform = identifier_text(rows["location_type"]).isin(("", "0"))
+        dropped[_STATION] += int((~is_platform).sum())
         rows = rows[is_platform]
-    if places == ["node"]:
-        return pd.DataFrame({"node": cells.identifiers(rows["node"])})
-    return pd.DataFrame({name: cells.numbers(rows[name], degrees=True) for name in places})
+    if "lon" in rows and "lat" in rows and not reader.options.columns.get("node"):
+        places = pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")})
+    else:
+        places = pd.DataFrame({"node": reader.cells.identifiers(rows["node"])})
+    warnings += reader.warnings()
+    return places
 
 
 def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> Ints:

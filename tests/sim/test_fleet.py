@@ -192,7 +192,7 @@ def test_shifts_from_a_table(tmp_path):
     assert (rows(result, "shift", "start_s", "end_s") / 3600).tolist() == [[0, 8], [8, 16], [4, 12]]
     assert rows(result, "break", "car", "start_s", "end_s").tolist() == [[0, 13_500, 15_300]]
     (tmp_path / "shifts.csv").write_text(TABLE.replace("6:00;14", "600;14"))
-    with pytest.raises(InputError, match="row 1: start is '600'"):
+    with pytest.raises(InputError, match="row 1: Start is '600'"):
         check(TOWN, changes)
 
 

@@ -126,7 +126,7 @@ def test_durations(duration):
 
 def test_a_duration_in_doubt_is_quoted():
     scenario, trips = street([(time, 1, 2) for time in range(24)], traffic={"calibrate": True})
-    with pytest.raises(InputError, match=r"cannot be read; row 1 has '7:00'"):
+    with pytest.raises(InputError, match=r"'duration_s'.* are unusable; row 1 has '7:00'"):
         check(scenario, trips=trips.assign(duration_s="7:00"))
 
 

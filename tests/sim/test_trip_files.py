@@ -374,7 +374,7 @@ def test_dated_and_undated_times_never_share_a_run(read, tmp_path):
     checked = read("time,origin,destination\n" + "1710417545,100,101\n" * 5 + "0,100,101\n" * 3)
     assert checked.inputs["demand"]["dropped"] == {"no usable time": 3}
     assert "3 of 8 times are unusable; row 6 has '0'" in checked.inputs["warnings"][0]
-    checked = read("time,booked_time,origin,destination\n2024-03-12 09:00,08:50,100,101")
+    checked = read("time,booked_time,origin,destination\n2024-03-12 09:00,3000,100,101")
     assert "1 booking times are unusable" in checked.inputs["warnings"][0]
     for other, message in (
         (text("%H:%M"), "some have dates"),
