@@ -263,6 +263,14 @@ def test_points_far_from_a_road_are_served_unless_a_limit_is_stated(world):
     assert len(world({"demand.max_snap_m": int(advised)}, plans=plans).requests) == 2
 
 
+def test_points_outside_a_cut_stay_off_the_map(world):
+    network = NETWORK.replace("<nodes>", system("EPSG:32632") + "<nodes>")
+    plans = population(HOME + RIDE, f'<act x="501000" y="900" end_time="08:00"/>{RIDE}')
+    assert len(world(network=network, plans=plans).requests) == 2
+    cut = world({"map.bbox": [8.99, -0.001, 9.1, 0.001]}, network=network, plans=plans)
+    assert cut.demand.tally.dropped == {"off the map": 1}
+
+
 @pytest.mark.parametrize(("t_1", "end_s"), [("1e+05", 1e5), ("1.08E5", 108e3), ("Infinity", 1e9)])
 def test_a_vehicles_hours_are_java_doubles(world, t_1, end_s):
     assert cars(world(vehicles=VEHICLES.replace("93600", t_1)))[1] == ["d", 6, 7200, end_s - 21_600]
