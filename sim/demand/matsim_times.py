@@ -2,10 +2,13 @@
 
 import math
 import re
+from functools import lru_cache
 
 from jitney.maps.files.markup import Element
+from jitney.maps.tabular.times import time_of_day_s
 
-_CLOCK = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d(?:\.\d+)?))?")
+_CLOCK = re.compile(r"\d+:\d+(?::\d+(?:\.\d+)?)?")
+_SINGLE_DIGIT = re.compile(r":(\d)\b")
 _JAVA_DOUBLE = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|Infinity)")
 _UNSET = ("", "undefined", "-Infinity")
 LONGEST_S = 1e7
@@ -25,8 +28,9 @@ def seconds(element: Element, *names: str, most_s: float = LONGEST_S) -> float:
     return math.nan
 
 
+@lru_cache(maxsize=2**17)  # a day has fewer seconds, and plans repeat them
 def parse_seconds(text: str) -> float:
-    """Seconds from a time like 07:30 or a number like 2.7e+04, and NaN from anything else."""
-    if time := _CLOCK.fullmatch(text):
-        return 3600 * int(time[1]) + 60 * int(time[2]) + float(time[3] or 0)
+    """Seconds from a time like 07:30 or 7:5:0 or a number like 2.7e+04, and otherwise NaN."""
+    if _CLOCK.fullmatch(text):
+        return time_of_day_s(_SINGLE_DIGIT.sub(r":0\1", text), below_h=1000)
     return float(text) if _JAVA_DOUBLE.fullmatch(text) else math.nan

@@ -180,6 +180,7 @@ DEPARTURES = {
     "end_time first": ('<leg mode="car"/><act link="bc" end_time="10:00" dur="9"/>', 7200),
     "a late arrival": ('<leg mode="car" trav_time="900"/><act link="bc" end_time="08:10"/>', 900),
     "a late drive": ('<leg mode="car"/><act link="bc" end_time="07:00"/>', 200),
+    "short forms": ('<leg mode="car" trav_time="7.30"/><act link="bc" dur="1:5:2.7"/>', 3910),
     "arr_time": (f'<leg mode="car" arr_time="08:20"/>{STAY}', 4800),
     "start_time": ('<leg mode="car"/><act link="bc" start_time="08:20" dur="60"/>', 1260),
     "a stale arr_time": (f'<leg mode="car" dep_time="08:10" arr_time="08:20"/>{STAY}', 3800),
