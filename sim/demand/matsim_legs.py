@@ -57,11 +57,15 @@ class _Clock:
             self.wait_until(seconds(step, name))
 
 
-def selected_legs(person: Element) -> Iterator[Leg]:
-    """The legs of the selected plan, or else of the first."""
+def selected_steps(person: Element) -> list[Element]:
+    """The activities and legs of the selected plan, or else of the first."""
     plans = [child for child in person.children if child.tag == "plan"]
     selected = [plan for plan in plans if plan.get("selected").lower() in ("yes", "true")]
-    steps = [s for plan in selected[-1:] or plans[:1] for s in plan.children if s.tag in _STEPS]
+    return [s for plan in selected[-1:] or plans[:1] for s in plan.children if s.tag in _STEPS]
+
+
+def timed_legs(steps: list[Element]) -> Iterator[Leg]:
+    """The legs among a plan's steps, each with its departure."""
     activities = [None, *(None if step.tag == "leg" else step for step in steps), None]
     clock, position = _Clock(0.0 if activities[1] else math.nan), 0
     trip_start = None

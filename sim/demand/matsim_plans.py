@@ -20,7 +20,7 @@ from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, spell
 from jitney.sim.demand.layouts import KEPT
 from jitney.sim.demand.matsim_estimates import estimate_travel_s
-from jitney.sim.demand.matsim_legs import Leg, selected_legs
+from jitney.sim.demand.matsim_legs import Leg, selected_steps, timed_legs
 from jitney.sim.demand.matsim_places import (
     NOT_IN_NETWORK,
     OFF_MAP,
@@ -225,16 +225,19 @@ class _Reader:
             if element.tag == "attributes":
                 system = stated_system(element) or system
                 continue
-            self._add_person(element.get("id"), list(selected_legs(element)), system)
+            steps = selected_steps(element)
+            modes = [step.required("mode") for step in steps if step.tag == "leg"]
+            if any(mode in self._wanted for mode in modes):
+                self._add_person(element.get("id"), list(timed_legs(steps)), system)
+            self.modes.update(modes)
+            self._number += len(modes)
             TRIP_ROWS.check(len(self.rows) + len(self.untimed), path)
 
     def _add_person(self, person: str, legs: list[Leg], system: str) -> None:
         # Where in `self.untimed` the legs from each position on begin. Legs are listed only as far
         # as a request needs them.
         listed = [len(self.untimed)]
-        for leg in legs:
-            self._number += 1
-            self.modes[leg.mode] += 1
+        for number, leg in enumerate(legs, self._number + 1):
             if leg.mode not in self._wanted:
                 continue
             origin, destination = leg.ends(system)
@@ -249,7 +252,7 @@ class _Reader:
                 listed.append(len(self.untimed))
             span = (listed[leg.untimed.start], listed[-1]) if leg.untimed else (0, 0)
             times = (leg.time_s, leg.booked_s)
-            self.rows.append((self._number, *times, *span, person, leg.mode, *origin, *destination))
+            self.rows.append((number, *times, *span, person, leg.mode, *origin, *destination))
             self.stale[leg.mode] += leg.has_stale_dep_time
 
     def _reason_to_drop(self, leg: Leg, origin: Spot, destination: Spot) -> str | None:

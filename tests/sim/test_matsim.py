@@ -122,7 +122,7 @@ def test_legs_are_requests(world, plans):
     built = world(plans=plans)
     assert requests(built) == REQUESTS
     tally = built.demand.tally
-    assert (tally.rows_read, tally.used, len(tally.warnings)) == (11, 6, 3)
+    assert (tally.rows_read, tally.used, len(tally.warnings)) == (11, 6, 4)
     assert tally.dropped == {
         "another mode": 2, "no link or coordinates": 1, "off the map": 1,
         "on a link that the network lacks": 1,
