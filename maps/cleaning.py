@@ -32,6 +32,7 @@ _OUTSIDE_CUT = "outside the cut"
 _UNLESS_DRIVABLE_ONLY = {
     rules.NOT_FOR_CARS: "footways, steps or otherwise not drivable",
     rules.NO_ACCESS: "closed to taxis",
+    rules.TOO_SMALL: "too low, narrow or weak for a car",
     rules.BARRIER: "at a barrier",
 }
 

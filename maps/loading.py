@@ -111,6 +111,7 @@ def _read(paths: list[Path], spec: MapSpec) -> RawMap:
     """Readers load late, since most runs find their map in the cache."""
     from jitney.maps.files.layers import read_layer
     from jitney.maps.readers import geopackage, graphml, grid, lines, matsim, osm, sumo, tables
+    from jitney.maps.readers.overpass import refuse_csv
 
     if spec.grid:
         return grid.make_grid(spec.grid)
@@ -135,6 +136,7 @@ def _read(paths: list[Path], spec: MapSpec) -> RawMap:
     }
     if reader := readers.get(kind):
         return reader(path, spec)
+    refuse_csv(path)
     raise InputError(
         f"{path} is not GraphML, OSM XML or OSM PBF, a MATSim or SUMO network, node-link JSON, or "
         f"lines in a GeoPackage, shapefile or GeoJSON: it is {kind}. For node and edge tables, "
@@ -153,7 +155,7 @@ def _has_shapefile(path: Path) -> bool:
 
 def _read_json(path: Path, spec: MapSpec) -> RawMap:
     from jitney.maps.files.layers import layer_of_geojson
-    from jitney.maps.readers import lines, node_link
+    from jitney.maps.readers import lines, node_link, osm
 
     document = read_json(path)
     if isinstance(document, dict):
@@ -161,7 +163,9 @@ def _read_json(path: Path, spec: MapSpec) -> RawMap:
             return lines.read_lines(layer_of_geojson(document, path), spec, path)
         if "nodes" in document:
             return node_link.read_node_link(document, spec, path)
+        if isinstance(document.get("elements"), list):
+            return osm.read_osm_json(document, spec, path)
     raise InputError(
-        f"{path} is JSON, but neither GeoJSON features nor a graph with nodes and links. "
-        "Export it as GeoJSON, or save it with networkx.node_link_data."
+        f"{path} is JSON, but neither GeoJSON features nor a graph with nodes and links, nor "
+        "OpenStreetMap's elements. Export it as GeoJSON, or save it with networkx.node_link_data."
     )

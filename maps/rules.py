@@ -5,6 +5,9 @@ They follow the OSM wiki's Key:access and OSRM's car profile. docs/maps.md says 
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
+
+from jitney.maps.size_limits import SIZE_KEYS, car_fits
 
 Tags = Mapping[str, str]
 
@@ -14,11 +17,12 @@ STREETS = (
     "living_street",
 )  # fmt: skip
 
-# Why an edge is closed. A ready-made map keeps the last four unless map.drivable_only is set.
+# Why an edge is closed. A ready-made map keeps the last five unless map.drivable_only is set.
 NO_ROAD = "not a road"
 MARKED = "marked as not for cars"
 NOT_FOR_CARS = "not for cars"
 NO_ACCESS = "closed to taxis"
+TOO_SMALL = "under a size or weight limit that a car exceeds"
 BARRIER = "at a barrier"
 SERVICE = "a service road"
 
@@ -27,20 +31,29 @@ ONE_WAY = ("yes", "true", "1", "y")
 AGAINST = ("-1", "reverse")
 
 _MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # the first one decides
-_SIDES = ("forward", "backward")
+SIDES = ("forward", "backward")
 _ONEWAY_KEYS = (*(f"oneway:{mode}" for mode in _MODES[:-1]), "oneway")
 OTHER_LINES = ("railway", "building", "waterway", "aerialway", "landuse", "power", "boundary")
+LIMIT_KEYS = ("maxspeed:advisory", "maxspeed", "source:maxspeed", "maxspeed:type")
+"""The tags that can give a speed limit, in order of precedence."""
+_BY_SIDE = (*LIMIT_KEYS, *_MODES, *SIZE_KEYS, "hov:lanes")
 WAY_TAGS = (
-    "highway", "junction", "area", "impassable", "status", "smoothness", "maxspeed", *_MODES,
-    *_ONEWAY_KEYS, *(f"{key}:{side}" for key in ("maxspeed", *_MODES) for side in _SIDES),
+    "highway", "junction", "area", "impassable", "status", "smoothness", "construction", "service",
+    "hov", *_ONEWAY_KEYS, *_BY_SIDE, *(f"{key}:{side}" for key in _BY_SIDE for side in SIDES),
 )  # fmt: skip
-NODE_TAGS = ("barrier", "bollard", "kerb", "highway", *_MODES)
+NODE_TAGS = ("barrier", "bollard", "kerb", "highway", "maxheight", "sensory", *_MODES)
 
 _NOT_PUBLIC = {"no", "false", "0", "private", "agricultural", "forestry"}
-_FOR_OTHERS = {
-    "emergency", "delivery", "customers", "permit", "military", "bus", "psv", "hgv", "goods",
+_CLOSED = {
+    *_NOT_PUBLIC, "emergency", "emergency_vehicle", "delivery", "customers", "permit", "residents",
+    "restricted", "official", "military", "bus", "minibus", "share_taxi", "psv", "hgv", "goods",
+    "foot",
 }  # fmt: skip
-_OPEN = {"yes", "designated", "permissive", "destination", "taxi"}
+_OPEN = {
+    "yes", "designated", "permissive", "destination", "taxi", "motorcar", "motor_vehicle",
+    "vehicle", "hov",
+}  # fmt: skip
+_OPEN_DURING_WORKS = {"no", "widening", "minor"}
 _NOT_FOR_CARS = {
     "footway", "path", "pedestrian", "steps", "cycleway", "bridleway", "corridor", "elevator",
     "escalator", "platform", "track", "construction", "proposed", "planned", "abandoned", "razed",
@@ -56,9 +69,14 @@ _PASSABLE_BARRIERS = {
 
 def tag_values(tag: object) -> list[str]:
     """The values of an OSM tag, be it one, `a;b`, a list, or a list saved as text."""
-    text = re.sub(r"\bu(?=['\"])|(?<=') (?=')", ";", str(tag))  # lists of Python 2 and NumPy
+    return list(_values(str(tag)))
+
+
+@lru_cache(maxsize=4096)
+def _values(tag: str) -> tuple[str, ...]:
+    text = re.sub(r"\bu(?=['\"])|(?<=') (?=')", ";", tag)  # lists of Python 2 and NumPy
     values = (value.strip(" []'\"").lower() for value in re.split(r"[;|]|,(?!\d\b)", text))
-    return sorted(value for value in values if value not in ("", "nan", "<na>"))
+    return tuple(sorted(value for value in values if value not in ("", "nan", "<na>")))
 
 
 def says_no(value: str) -> bool:
@@ -70,7 +88,8 @@ def is_street(tags: Tags) -> bool:
     """Whether a way of raw OSM is read at all, and so makes a junction where it meets another."""
     if tags.get("highway") not in STREETS or tags.get("area") == "yes":
         return False
-    return any(_NOT_PUBLIC.isdisjoint(_access(tags, side)) for side in _SIDES)
+    sides = (_access(tags, side) for side in SIDES)
+    return any(_NOT_PUBLIC.isdisjoint(tag_values(a)) or not _excludes_taxis(a) for a in sides)
 
 
 def closure(tags: Tags, backward: bool) -> str:
@@ -80,11 +99,12 @@ def closure(tags: Tags, backward: bool) -> str:
         return NO_ROAD
     if classes & _NOT_FOR_CARS or tags.get("area") == "yes":
         return NOT_FOR_CARS
-    impassable = "impassable" in (tags.get("status"), tags.get("smoothness"))
-    # When a reversible road runs which way is not on the map.
-    unusable = impassable or tags.get("impassable") == "yes" or oneway(tags) == "reversible"
-    if unusable or _excludes_taxis(_access(tags, _SIDES[backward])):
+    side = SIDES[backward]
+    if _is_unusable(tags) or _excludes_taxis(_access(tags, side)) or _is_for_carpools(tags, side):
         return NO_ACCESS
+    # Without a class from OSM, a table's `width` may be in any unit, or of anything.
+    if not car_fits(tags if classes else {k: v for k, v in tags.items() if k != "width"}, side):
+        return TOO_SMALL
     return SERVICE if "service" in classes else ""
 
 
@@ -100,19 +120,36 @@ def implies_one_way(tags: Tags) -> bool:
     return not {"roundabout", "circular", "motorway"}.isdisjoint(kinds)
 
 
-def speed_limit(tags: Tags, backward: bool) -> str:
-    """The `maxspeed` that holds in one direction."""
-    return tags.get(f"maxspeed:{_SIDES[backward]}") or tags.get("maxspeed", "")
-
-
 def blocks(tags: Tags) -> bool:
     """Whether a taxi cannot pass a node."""
-    if access := _access(tags, ""):
-        return _excludes_taxis(access)
     barrier = tags.get("barrier", "no")
+    if barrier == "height_restrictor" and not car_fits(tags, ""):
+        return True
+    if tag_values(access := _access(tags, "")):
+        return _excludes_taxis(access)
     if barrier == "kerb":
         return tags.get("kerb") not in ("lowered", "flush") and tags.get("highway") != "crossing"
+    if barrier == "fence":  # one that works by sound only stops cattle
+        return tags.get("sensory") not in ("audible", "audio")
     return barrier not in _PASSABLE_BARRIERS and tags.get("bollard") != "rising"
+
+
+def _is_unusable(tags: Tags) -> bool:
+    works = set(tag_values(tags["construction"])) if _is_set(tags, "construction") else set()
+    return (
+        "impassable" in (tags.get("status"), tags.get("smoothness"))
+        or tags.get("impassable") == "yes"
+        or oneway(tags) == "reversible"  # the map does not say when it runs which way
+        or "emergency_access" in tags.get("service", "")
+        or bool(works - _OPEN_DURING_WORKS)
+    )
+
+
+def _is_for_carpools(tags: Tags, side: str) -> bool:
+    """Whether every lane is for high-occupancy vehicles, and no tag lets an empty taxi in."""
+    lanes = tags.get(f"hov:lanes:{side}") or tags.get("hov:lanes", "")
+    reserved = tags.get("hov") == "designated" or set(lanes.split("|")) == {"designated"}
+    return reserved and tags.get("taxi", tags.get("psv")) not in _OPEN
 
 
 def _is_set(tags: Tags, key: str) -> bool:
@@ -121,12 +158,15 @@ def _is_set(tags: Tags, key: str) -> bool:
     return any(v[0].isalpha() and v not in ("none", "null") and not says_no(v) for v in values)
 
 
-def _access(tags: Tags, side: str) -> list[str]:
+def _access(tags: Tags, side: str) -> str:
     keys = (key for mode in _MODES for key in (f"{mode}:{side}", mode))
-    return tag_values(next((tags[key] for key in keys if key in tags), ""))
+    return next((tags[key] for key in keys if key in tags), "")
 
 
-def _excludes_taxis(access: list[str]) -> bool:
-    if not _NOT_PUBLIC.isdisjoint(access):
-        return True
-    return _OPEN.isdisjoint(access) and not _FOR_OTHERS.isdisjoint(access)
+def _excludes_taxis(access: str) -> bool:
+    """Of `a;b` the more permissive holds. A list has an edge's pieces, and any closes it."""
+    pieces = re.split(r",|' '", access) if access.startswith("[") else [access]
+    return any(
+        _OPEN.isdisjoint(values) and not _CLOSED.isdisjoint(values)
+        for values in map(tag_values, pieces)
+    )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from statistics import fmean
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.compiled import Floats
-from jitney.maps.rules import tag_values
+from jitney.maps.rules import LIMIT_KEYS, SIDES, Tags, tag_values
 from jitney.maps.spec import MapSpec
 
 CLASS_SPEEDS_KPH = {
@@ -18,31 +19,53 @@ CLASS_SPEEDS_KPH = {
     "unclassified": 30, "residential": 30, "road": 30, "living_street": 10, "service": 15,
 }  # fmt: skip
 _UNKNOWN_CLASS_KPH = 30
-_KPH_PER_UNIT = {"": 1.0, "mph": 1.609344, "knots": 1.852}
+_MPH = 1.609344
+_KPH_PER_UNIT = {"": 1.0, "mph": _MPH, "mp/h": _MPH, "knots": 1.852}
 _IMPLICIT_KPH = {
-    "none": 130, "motorway": 120, "trunk": 100, "rural": 90, "urban": 50, "living_street": 10,
-    "walk": 7, "bicycle_road": 30, "nsl_single": 96, "nsl_dual": 112, "nsl_restricted": 48,
+    "none": 130, "motorway": 130, "expressway": 110, "trunk": 110, "rural": 90, "urban": 50,
+    "living_street": 10, "walk": 7, "bicycle_road": 30, "nsl_single": 60 * _MPH,
+    "nsl_dual": 70 * _MPH, "nsl_restricted": 30 * _MPH,
 }  # fmt: skip
 _NATIONAL_KPH = {  # where a country differs from those
-    "at:rural": 100, "at:motorway": 130, "be:motorway": 120, "be-vlg:rural": 70, "be-bru:rural": 70,
-    "be-bru:urban": 30, "by:urban": 60, "by:motorway": 110, "ch:rural": 80, "de:rural": 100,
-    "de:living_street": 7, "de:motorway": 130, "dk:rural": 80, "fr:rural": 80, "fr:motorway": 130,
-    "nl:rural": 80, "no:rural": 80, "no:motorway": 110, "pl:motorway": 140, "ro:motorway": 130,
-    "ru:urban": 60, "ru:living_street": 20, "ru:motorway": 110, "za:urban": 60, "za:rural": 100,
-    "gb:motorway": 112, "uk:motorway": 112,
+    "ar:urban": 40, "ar:rural": 110, "at:rural": 100, "at:trunk": 100, "be:motorway": 120,
+    "be-vlg:rural": 70, "be-bru:rural": 70, "be-bru:urban": 30, "bg:motorway": 140, "by:urban": 60,
+    "by:motorway": 110, "ca-on:rural": 80, "ch:rural": 80, "ch:trunk": 100, "ch:motorway": 120,
+    "de:rural": 100, "de:living_street": 7, "dk:rural": 80, "es:trunk": 90, "fr:rural": 80,
+    "gb:motorway": 70 * _MPH, "lv:living_street": 20, "nl:rural": 80, "nl:trunk": 100,
+    "no:rural": 80, "no:motorway": 110, "ph:urban": 40, "ph:rural": 80, "ph:motorway": 100,
+    "pl:rural": 100, "pl:expressway": 120, "pl:motorway": 140, "ro:trunk": 100, "ru:urban": 60,
+    "ru:living_street": 20, "ru:motorway": 110, "uk:motorway": 70 * _MPH, "za:urban": 60,
+    "za:rural": 100,
 }  # fmt: skip
+_SIGNED_IN_MPH = ("gb:", "uk:", "us:")
+# `source:maxspeed` also holds notes, such as "survey 2019", and numbers of road signs.
+_ZONE = re.compile(r"([a-z]{2}(-\w+)?:([a-z_]+|(zone:?)?\d0)|\d{1,3}( ?mph)?)")
+
+
+def speed_limit(tags: Tags, backward: bool) -> str:
+    """The value of the first tag that gives a speed limit for one direction; empty if none does."""
+    for key in LIMIT_KEYS:
+        for name in filter(tags.__contains__, (f"{key}:{SIDES[backward]}", key)):
+            value = tags[name]
+            if key in ("source:maxspeed", "maxspeed:type"):
+                value = ";".join(filter(_ZONE.fullmatch, tag_values(value)))
+            if limit_kph(value) > 0:
+                return value
+    return ""
 
 
 def limit_kph(maxspeed: object) -> float:
     """The mean of the speed limits in a `maxspeed` tag; NaN if it has none."""
-    speeds = []
-    for value in tag_values(maxspeed):
-        if number := re.search(r"(\d+(?:[.,]\d+)?)\s*(mph|knots|)", value):
-            speeds.append(float(number[1].replace(",", ".")) * _KPH_PER_UNIT[number[2]])
-        elif (zone := value.rpartition(":")[2]) in _IMPLICIT_KPH:
-            speeds.append(_NATIONAL_KPH.get(value, _IMPLICIT_KPH[zone]))
-    speeds = [speed for speed in speeds if speed > 0]
+    speeds = [speed for speed in map(_one_limit_kph, tag_values(maxspeed)) if speed > 0]
     return fmean(speeds) if speeds else np.nan
+
+
+@lru_cache(maxsize=4096)
+def _one_limit_kph(value: str) -> float:
+    if number := re.search(r"(\d+(?:[.,]\d+)?)\s*(mph|mp/h|knots|)", value):
+        unit = number[2] or ("mph" if value.startswith(_SIGNED_IN_MPH) else "")
+        return float(number[1].replace(",", ".")) * _KPH_PER_UNIT[unit]
+    return _NATIONAL_KPH.get(value) or _IMPLICIT_KPH.get(value.rpartition(":")[2], 0)
 
 
 def drive_times(edges: pd.DataFrame, spec: MapSpec) -> tuple[Floats, dict[str, int]]:

@@ -34,7 +34,10 @@ _ENDINGS = {
 }  # fmt: skip
 _REMARK = rb'(?:<remark>|"remark": *")([^<\n]*error[^<\n]*)'
 # The only inputs in JSON or in other XML are shapes and graphs.
-_CONTENT = r'"(coordinates|arcs|rings)"|"nodes"\s*:\s*\[|<(\w+:)?(coordinates|pos|posList)\b'
+_CONTENT = (
+    r'"(coordinates|arcs|rings)"|"(nodes|geometry)"\s*:\s*\[|"type"\s*:\s*"way"'
+    r"|<(\w+:)?(coordinates|pos|posList)\b"
+)
 _PROSE = r"[^\W\d][.!?]\s*$|[,;] [^\W\d]+ [^\W\d]"
 
 

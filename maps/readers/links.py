@@ -17,7 +17,7 @@ from jitney.maps.readers.tagged import BACK, directed_edges
 from jitney.maps.spec import MapSpec
 from jitney.maps.units import KPH, METRES, SECONDS, unit_in
 
-_LIMITS = ("maxspeed", "maxspeed:forward", "maxspeed:backward")
+_LIMITS = [tag for tag in rules.WAY_TAGS if "maxspeed" in tag]
 
 
 class Columns(NamedTuple):

@@ -1,4 +1,4 @@
-"""Raw OpenStreetMap data, XML or PBF, reduced to the roads a taxi may drive."""
+"""Raw OpenStreetMap data, XML, JSON or PBF, reduced to the roads a taxi may drive."""
 
 import shutil
 import tempfile
@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,6 +18,7 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
 from jitney.maps.readers.merging import merge_pieces
+from jitney.maps.readers.overpass import QUERY_END, Extract, Node, Way, refuse_partial
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import directed_edges
 from jitney.maps.spec import MapSpec
@@ -28,40 +29,54 @@ _NODE_TAGS = {*rules.NODE_TAGS, OUTSIDE_TAG}
 _WAY_TAGS = set(rules.WAY_TAGS)
 
 
-class _Way(NamedTuple):
-    nodes: list[int]
-    tags: rules.Tags
-
-
-class _Node(NamedTuple):
-    lon: float
-    lat: float
-    tags: rules.Tags
-
-
 def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
     """Two passes, ways and then their nodes, so that buildings never take memory."""
-    ways = []
+    extract = Extract(path)
     try:
         check_declarations(path)
-        for element in _elements(path, "way"):
-            if rules.is_street(tags := _tags(element, _WAY_TAGS)):
-                ways.append(_Way([int(node.attrib["ref"]) for node in element.iter("nd")], tags))
-        needed = {node for way in ways for node in way.nodes}
-        nodes = {
-            node: _Node(
-                float(element.attrib["lon"]),
-                float(element.attrib["lat"]),
-                _tags(element, _NODE_TAGS),
-            )
-            for element in _elements(path, "node")
-            if (node := int(element.attrib["id"])) in needed and "lon" in element.attrib
-        }
+        for way in _elements(path, "way"):
+            tags = _tags(way, _WAY_TAGS)
+            if extract.wants_way(tags, has_tags=way.find("tag") is not None):
+                points = [(nd.get("ref"), nd.get("lon"), nd.get("lat")) for nd in way.iter("nd")]
+                extract.add_way(way.get("id"), points, tags)
+        for node in _elements(path, "node"):
+            if (name := int(node.attrib["id"])) in extract.needed:
+                extract.add_node(name, node.get("lon"), node.get("lat"), _tags(node, _NODE_TAGS))
     except InputError:
         raise
-    except (ElementTree.ParseError, KeyError, ValueError) as error:
-        raise InputError(f"{path} is not valid OSM XML ({error}). Fetch it again.") from error
-    return _street_map(ways, nodes, path, spec)
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        reason = f"an element has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not valid OSM XML ({reason}). Fetch it again.") from error
+    return _street_map(*extract.streets(), path, spec)
+
+
+def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap:
+    """The `elements` that Overpass gives with `[out:json]`, and that OSM's own API gives."""
+    refuse_partial(str(document.get("remark", "")), path)
+    extract = Extract(path)
+    try:
+        elements = [each for each in document["elements"] if each.get("visible") is not False]
+        for way in (each for each in elements if each["type"] == "way"):
+            tags = _json_tags(way, _WAY_TAGS)
+            if extract.wants_way(tags, has_tags=bool(way.get("tags"))):
+                places = [place or {} for place in way.get("geometry", ())]
+                refs = way.get("nodes") or [None] * len(places)
+                pairs = zip(refs, places or [{}] * len(refs), strict=True)
+                points = [(ref, place.get("lon"), place.get("lat")) for ref, place in pairs]
+                extract.add_way(way.get("id"), points, tags)
+        for node in (each for each in elements if each["type"] == "node"):
+            if (name := int(node["id"])) in extract.needed:
+                tags = _json_tags(node, _NODE_TAGS)
+                extract.add_node(name, node.get("lon"), node.get("lat"), tags)
+    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+        reason = f"an element has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not valid OSM JSON ({reason}). Fetch it again.") from error
+    return _street_map(*extract.streets(), path, spec)
+
+
+def _json_tags(element: dict[str, Any], wanted: set[str]) -> dict[str, str]:
+    tags = element.get("tags") or {}
+    return {key: str(value) for key, value in tags.items() if key in wanted and value is not None}
 
 
 def _tags(element: ElementTree.Element, wanted: set[str]) -> dict[str, str]:
@@ -78,10 +93,12 @@ def _elements(path: Path, name: str) -> Iterator[ElementTree.Element]:
                 if element.tag == name and not deleted:
                     yield element
                 root.clear()
-            elif event == "end" and element.tag == "remark" and "error" in (element.text or ""):
+            elif event == "end" and element.tag == "remark":
+                refuse_partial(element.text or "", path)
+            elif element.tag == "action":
                 raise InputError(
-                    f"{path} is only part of an Overpass reply ({(element.text or '').strip()}). "
-                    "Fetch it again, or ask for a smaller area."
+                    f"{path} lists changes to a map, and not the map. Ask Overpass without "
+                    f"[diff:] or [adiff:], and {QUERY_END}"
                 )
 
 
@@ -101,9 +118,9 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
             tags = {k: tag for k, tag in zip(names, values, strict=True) if isinstance(tag, str)}
             last_way, is_street = way, rules.is_street(tags)
         if is_street:
-            ways.append(_Way([int(start), int(end)], tags))
+            ways.append(Way((int(start), int(end)), tags))
     nodes = {
-        int(node): _Node(lon, lat, found if isinstance(found, dict) else {})
+        int(node): Node(lon, lat, found if isinstance(found, dict) else {})
         for node, lon, lat, found in points.reindex(columns=["id", "lon", "lat", "tags"]).to_numpy()
     }
     return _street_map(ways, nodes, path, spec)
@@ -126,7 +143,7 @@ def _parse_pbf(plain: Path, path: Path) -> tuple[Any, Any]:
     return nodes, segments
 
 
-def _street_map(ways: list[_Way], nodes: dict[int, _Node], path: Path, spec: MapSpec) -> RawMap:
+def _street_map(ways: list[Way], nodes: dict[int, Node], path: Path, spec: MapSpec) -> RawMap:
     pieces, clipped = [], 0
     for number, way in enumerate(ways):
         for start, end in pairwise(way.nodes):

@@ -21,6 +21,7 @@ from jitney.maps import rules
 from jitney.maps.compiled import Bools
 from jitney.maps.readers.drawing import Drawing, after_osmnx, as_drawn
 from jitney.maps.readers.raw import EDGE_COLUMNS, reversed_edges
+from jitney.maps.speeds import speed_limit
 
 EDGE_TAGS = (*rules.WAY_TAGS, *rules.OTHER_LINES)
 BACK = {"travel_time_s": "travel_time_back_s", "speed_kph": "speed_back_kph"}
@@ -63,7 +64,7 @@ def directed_edges(
             return np.where(backward, *sides)
 
         return rows.reindex(columns=EDGE_COLUMNS).assign(
-            maxspeed=by_side(rules.speed_limit),
+            maxspeed=by_side(speed_limit),
             closed=np.where(known == "", by_side(rules.closure), known),
         )
 
@@ -144,7 +145,7 @@ def _unless_closed_back(mirrored: Bools, beside: Bools, alone: Bools, warnings: 
 def _kind(tags: rules.Tags) -> str:
     """A footway or service road beside a street is not that street's way back."""
     closure = rules.closure(tags, False)
-    return "" if closure == rules.NO_ACCESS else closure
+    return "" if closure in (rules.NO_ACCESS, rules.TOO_SMALL) else closure
 
 
 def _has_opposite(rows: pd.DataFrame, against: Bools, kind: NDArray[Any]) -> Bools:
