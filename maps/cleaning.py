@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from jitney.maps import rules
 from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.connectivity import connected_nodes
 from jitney.maps.edges import Edges
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.shapes import read_polygons
@@ -28,6 +27,7 @@ from jitney.maps.roads import LONG_ROAD_M, MapReport, Roads
 from jitney.maps.spec import MapSpec
 from jitney.maps.waysides import wayside_points
 
+_NOTABLE_SHARE = 0.03
 _OUTSIDE_CUT = "outside the cut"
 _UNLESS_DRIVABLE_ONLY = {
     rules.NOT_FOR_CARS: "footways, steps or otherwise not drivable",
@@ -53,22 +53,15 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
     """Cut the map, keep its largest strongly connected part, and time its edges."""
     projection = projection_of(raw, spec, name)
     nodes, warnings = _placed_nodes(raw, projection, name), list(raw.warnings)
+    warnings += _loose_edges(raw, nodes, name)
     if spec.bbox or polygon:
         _cut(nodes, spec, polygon, projection.on_earth, name)
     edges = _joined_edges(raw, nodes.rows, projection, spec)
     streets = edges.rows[edges.rows["closed"].isin(("", rules.BARRIER))]
+    closed = edges.rows.loc[edges.rows["closed"] != "", ["from", "to", "closed"]]
     _leave_out_closed(edges, spec.drivable_only or raw.times_from is not None, warnings)
-    connected = _largest_strong_part(len(nodes.rows), edges.rows)
-    if connected.sum() < 2:
-        raise InputError(
-            f"{name}: no two nodes can reach each other. Check that the edges name the nodes' "
-            "ids; if each road is listed in one direction only, set map.symmetric = true."
-        )
-    if connected.mean() < 0.5:
-        warnings.append(
-            f"Only {connected.mean():.0%} of the map's nodes can all reach each other. "
-            "If its roads are two-way, set map.symmetric = true."
-        )
+    closed = closed.drop(edges.rows.index, errors="ignore")
+    connected = connected_nodes(len(nodes.rows), edges.rows, closed, name, warnings)
     outside = "outside the largest strongly connected part"
     edges.keep(connected[edges.rows["from"]] & connected[edges.rows["to"]], outside)
     nodes.keep(connected, outside)
@@ -129,6 +122,22 @@ def _placed_nodes(raw: RawMap, projection: Projection, name: str) -> _Sieve:
         if nodes.rows.empty:
             raise InputError("no junction lies within map.place or map.bbox. Name a larger area.")
     return nodes
+
+
+def _loose_edges(raw: RawMap, nodes: _Sieve, name: str) -> list[str]:
+    """A warning if many edges end at a node that the file lacks, or gives no position."""
+    if raw.times_from is not None:  # raw OSM has counted its own
+        return []
+    placed = pd.Index(nodes.rows["id"])
+    tail, head = (placed.get_indexer(pd.Index(raw.edges[end])) < 0 for end in ("from", "to"))
+    if (lost := tail | head).sum() <= _NOTABLE_SHARE * len(lost):
+        return []
+    example = raw.edges["from"][tail].iloc[0] if tail.any() else raw.edges["to"][head].iloc[0]
+    return [
+        f"{raw.edges_name or name}: {lost.sum():,} of {len(lost):,} edges were left out, since "
+        f"they end at a node that is not listed or has no usable coordinates, such as {example!r}. "
+        "Add or correct those nodes."
+    ]
 
 
 def _cut(nodes: _Sieve, spec: MapSpec, polygon: Path | None, on_earth: bool, name: str) -> None:
@@ -197,15 +206,6 @@ def _closure_doubts(edges: pd.DataFrame) -> list[str]:
 def _waysides(streets: pd.DataFrame) -> Floats:
     long = streets[streets["geometry"].pipe(line_lengths_m) > LONG_ROAD_M]
     return wayside_points(*(long[name].to_numpy() for name in ("geometry", "from", "to")))
-
-
-def _largest_strong_part(node_count: int, edges: pd.DataFrame) -> Bools:
-    links = coo_array(
-        (np.ones(len(edges)), (edges["from"].to_numpy(), edges["to"].to_numpy())),
-        shape=(node_count, node_count),
-    )
-    _, part = connected_components(links, connection="strong")
-    return np.asarray(part == np.bincount(part).argmax())
 
 
 def _spatial_order(nodes: pd.DataFrame) -> Ints:

@@ -6,6 +6,8 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from jitney.maps.files.cache import cached_folder, digest, file_digest
 from jitney.maps.files.documents import read_json
 from jitney.maps.files.errors import InputError
@@ -69,7 +71,10 @@ def load_roads(spec: MapSpec) -> Roads:
         name = str(paths[0]) if paths else "the grid"
         log.info("Reading the map (once; it is then cached)")
         polygon = files["polygon"][0] if spec.polygon else None
-        (folder / "roads.npz").write_bytes(clean(_read(paths, spec), spec, polygon, name).archive)
+        # An absurd number may overflow on the way; cleaning refuses what comes of it.
+        with np.errstate(over="ignore", invalid="ignore"):
+            roads = clean(_read(paths, spec), spec, polygon, name)
+        (folder / "roads.npz").write_bytes(roads.archive)
 
     contents = {role: [file_digest(path) for path in paths] for role, paths in files.items()}
     key = digest(MAPS_BUILD, spec.model_dump(exclude=_NOT_CONTENT), contents)
@@ -135,7 +140,10 @@ def _read(paths: list[Path], spec: MapSpec) -> RawMap:
         JSON: _read_json,
     }
     if reader := readers.get(kind):
-        return reader(path, spec)
+        raw = reader(path, spec)
+        if spec.columns and (raw.times_from is not None or kind in (MATSIM_NETWORK, SUMO_NETWORK)):
+            raw.warnings.append(f"{path} has no columns, so map.columns has no effect. Remove it.")
+        return raw
     refuse_csv(path)
     raise InputError(
         f"{path} is not GraphML, OSM XML or OSM PBF, a MATSim or SUMO network, node-link JSON, or "

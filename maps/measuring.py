@@ -10,9 +10,11 @@ from jitney.maps.readers.raw import RawMap
 from jitney.maps.rules import tag_values
 from jitney.maps.spec import MapSpec
 from jitney.maps.speeds import CLASS_SPEEDS_KPH, drive_times, per_distinct
-from jitney.maps.units import KPH, METRES, length_unit
+from jitney.maps.units import KPH, METRES, SECONDS, fitting_time_unit, length_unit
 
+_EQUATOR_M = 40_075_000
 _BELIEVABLE_KPH = (2, 200)
+_TIME_WORDS = {"s": "seconds", "min": "minutes", "h": "hours"}
 
 
 def measure(
@@ -23,13 +25,20 @@ def measure(
     name = raw.edges_name or name
     if raw.times_from is None:
         edges = _in_metres(edges, raw, projection, spec, name, warnings)
+        if raw.times_without_unit and spec.use_file_times and not spec.speed_kph:
+            edges = _in_seconds(edges, f"{name}: the column {raw.times_without_unit!r}", warnings)
         seconds, times_from = drive_times(edges, spec)
         warnings += _merged_limits(edges, times_from)
     else:
         seconds, times_from = edges["travel_time_s"].to_numpy(np.float64), raw.times_from
+    if (longest_m := edges["length_m"].max()) > _EQUATOR_M:
+        raise InputError(
+            f"{name}: an edge is {longest_m / 1000:.6g} km long. Correct its length, or check "
+            "map.length_unit."
+        )
     if seconds.max() * TICKS_PER_S > LONGEST_TICKS:
         raise InputError(
-            f"{name}: an edge takes {seconds.max() / 3600:,.0f} hours to drive. "
+            f"{name}: an edge takes {seconds.max() / 3600:,.6g} hours to drive. "
             "Check map.length_unit and map.time_unit, and leave closed roads out."
         )
     edges = edges.assign(ticks=np.maximum(1, np.rint(seconds * TICKS_PER_S)))
@@ -55,6 +64,22 @@ def _in_metres(
             f'Set map.speed_unit = "{speed_unit}" to confirm that, or to the right unit.'
         )
     return edges
+
+
+def _in_seconds(edges: pd.DataFrame, column: str, warnings: list[str]) -> pd.DataFrame:
+    times = edges["travel_time_s"].to_numpy(np.float64)
+    unit = fitting_time_unit(times, edges["length_m"].to_numpy(np.float64))
+    if unit is None:
+        warnings.append(
+            f"{column} was not used, since it gives no usual speed in seconds, minutes or hours. "
+            'Set map.time_unit to use it, or map.columns.travel_time_s = "" to ignore it.'
+        )
+        return edges.assign(travel_time_s=np.nan)
+    warnings.append(
+        f"{column} gives usual speeds as {_TIME_WORDS[unit]}, and was read so. "
+        f'Set map.time_unit = "{unit}" to confirm that, or to the right unit.'
+    )
+    return edges.assign(travel_time_s=times * SECONDS[unit])
 
 
 def _merged_limits(edges: pd.DataFrame, times_from: dict[str, int]) -> list[str]:

@@ -135,7 +135,9 @@ def blocks(tags: Tags) -> bool:
 
 
 def _is_unusable(tags: Tags) -> bool:
-    works = set(tag_values(tags["construction"])) if _is_set(tags, "construction") else set()
+    # Without a class from OSM, a table's `construction` may be a material.
+    has_works = tags.get("highway") and _is_set(tags, "construction")
+    works = set(tag_values(tags["construction"])) if has_works else set()
     return (
         "impassable" in (tags.get("status"), tags.get("smoothness"))
         or tags.get("impassable") == "yes"

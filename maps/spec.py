@@ -1,9 +1,10 @@
 """The `[map]` table of a scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from jitney.maps.files.errors import suggest
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
 from jitney.maps.units import LengthUnit, SpeedUnit, TimeUnit
@@ -12,8 +13,9 @@ NODES = Limit(2_000_000, "nodes", "Use a smaller or simplified map.")
 Speed = Annotated[float, Field(ge=0.5, le=500)]
 MapColumn = Literal[
     "id", "x", "y", "from", "to", "length_m", "travel_time_s", "speed_kph", "maxspeed", "highway",
-    "oneway",
+    "oneway", "allowed_uses", "car_allowed",
 ]  # fmt: skip
+ROLES: tuple[str, ...] = get_args(MapColumn)
 
 
 class GridSpec(Section):
@@ -78,8 +80,11 @@ class MapSpec(Section):
     """The unit of the file's travel times: "s", "min" or "h"."""
     crs: str | None = None
     """The coordinate system, such as "EPSG:32632", if the map does not state it."""
-    columns: dict[MapColumn, str] = Field(default_factory=dict)
-    """Your names for the columns of node and edge tables, or of lines."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Your names for the columns of tables or lines, or for a graph's attributes: `id`, `x`, `y`,
+    `from`, `to`, `length_m`, `travel_time_s`, `speed_kph`, `maxspeed`, `highway`, `oneway`,
+    `allowed_uses` and `car_allowed`. Set one of these, or any column's own name, to "" to ignore
+    it."""
     encoding: str | None = None
     """The encoding of node and edge tables, if not Unicode."""
     decimal: Literal[".", ","] | None = None
@@ -90,6 +95,14 @@ class MapSpec(Section):
     """Another Overpass server for downloads."""
     nominatim_url: str | None = None
     """Another Nominatim server for place names."""
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        for role, name in columns.items():
+            if name and role not in ROLES:
+                raise ValueError(f"a column cannot be named as {role!r}. {suggest(role, ROLES)}")
+        return columns
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

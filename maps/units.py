@@ -31,6 +31,7 @@ _MANY_EDGES = 20
 _BELIEVABLE = (0.8, 1.4)
 _MOST_WINDING = 5
 _IMPOSSIBLE = 0.35
+_USUAL_KPH = (3, 180)  # a factor of 60 apart, so that only one unit of time can fit
 
 
 def unit_in(name: str, units: dict[str, float]) -> str | None:
@@ -48,6 +49,16 @@ def unit_in(name: str, units: dict[str, float]) -> str | None:
 def words_of(name: str) -> str:
     """A name in lower case, with a space for each underscore and each hump of CamelCase."""
     return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
+def fitting_time_unit(times: Floats, lengths_m: Floats) -> str | None:
+    """The unit of these times that gives the typical edge a usual speed, if any does."""
+    usable = (times > 0) & (lengths_m > 0)
+    if not usable.any():
+        return None
+    kph = 3.6 * float(np.median(lengths_m[usable] / times[usable]))
+    low, high = _USUAL_KPH
+    return next((unit for unit, seconds in SECONDS.items() if low <= kph / seconds < high), None)
 
 
 def length_unit(

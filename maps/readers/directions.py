@@ -109,5 +109,6 @@ def has_row_back(rows: pd.DataFrame) -> "pd.Series[bool]":
 def _refuse(unknown: "pd.Series[str]", column: str, allowed: str, name: str) -> None:
     if len(unknown):
         raise InputError(
-            f"{name}, row {unknown.index[0]}: {column} is {unknown.iloc[0]!r}. Write {allowed}."
+            f"{name}, row {unknown.index[0]}: {column} is {unknown.iloc[0]!r}. Write {allowed}, "
+            'or set map.columns.oneway = "" to ignore the directions.'
         )

@@ -37,12 +37,13 @@ def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
             "Save the two tables as CSV, and name them as map.nodes and map.edges."
         ) from error
     node_rows, edge_rows = (
-        table[list(filter(is_read, table))].to_dict("records") for table in (points, lines)
+        table[[name for name in table if is_read(name, spec)]].to_dict("records")
+        for table in (points, lines)
     )
     links = [
         Link(tail, head, "from" not in lines, data)
         for (tail, head), data in zip(ends, edge_rows, strict=True)
     ]
     crs = points.crs and points.crs.to_string()
-    graph = graph_tables(list(zip(ids, node_rows, strict=True)), links, crs)
-    return map_of_graph(graph, spec, str(path))
+    graph = graph_tables(list(zip(ids, node_rows, strict=True)), links, crs, spec)
+    return map_of_graph(graph, spec, str(path), lines.columns)

@@ -33,13 +33,18 @@ def read_graphml(path: Path, spec: MapSpec) -> RawMap:
     check_declarations(path)
     try:
         with unpacked(path, MAP_BYTES) as stream:
-            graph = _parse(stream)
-    except (ElementTree.ParseError, KeyError) as error:
-        raise InputError(f"{path} is not valid GraphML ({error}). Save it again.") from error
-    return map_of_graph(graph, spec, str(path))
+            graph, unread = _parse(stream, spec)
+    except InputError:
+        raise
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        reason = f"an element has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not valid GraphML ({reason}). Save it again.") from error
+    return map_of_graph(graph, spec, str(path), unread)
 
 
-def _parse(stream: IO[bytes]) -> GraphTables:
+def _parse(stream: IO[bytes], spec: MapSpec) -> tuple[GraphTables, list[str]]:
+    """The graph, and the names of the edge attributes that were not read."""
+    unread: list[str] = []
     names: dict[str | None, str] = {}
     defaults: dict[str, dict[str, str]] = {"graph": {}, "node": {}, "edge": {}}
     points: dict[str, Attributes] = {}
@@ -55,7 +60,10 @@ def _parse(stream: IO[bytes]) -> GraphTables:
         if event == "start":
             if tag == "graph" and holder is None:
                 holder, directed = element, str(element.get("edgedefault") == "directed")
-        elif tag == "key" and is_read(name := element.get("attr.name", element.get("id", ""))):
+        elif tag == "key":
+            if not is_read(name := element.get("attr.name", element.get("id", "")), spec):
+                unread += [name] * (element.get("for") == "edge")
+                continue
             names[element.attrib["id"]] = name
             for kind, values in defaults.items():
                 default = (element.findtext("{*}default") or "").strip()
@@ -71,4 +79,4 @@ def _parse(stream: IO[bytes]) -> GraphTables:
                 is_directed = element.get("directed", directed).lower() in ("true", "1")
                 links.append(Link(tail, head, is_directed, data(element, tag)))
             del holder[:]
-    return graph_tables(list(points.items()), links, defaults["graph"].get("crs"))
+    return graph_tables(list(points.items()), links, defaults["graph"].get("crs"), spec), unread

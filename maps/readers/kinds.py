@@ -1,8 +1,13 @@
-"""Whether a link's kind, in its maker's own words, is one for cars."""
+"""Whether a link's kind, in its maker's own words, is one for cars, and whether it is a class."""
 
 import re
 
+import pandas as pd
+
 from jitney.maps import rules
+from jitney.maps.readers.columns import KIND_COLUMNS
+from jitney.maps.spec import MapSpec
+from jitney.maps.speeds import CLASS_SPEEDS_KPH
 from jitney.maps.units import words_of
 
 _ROADS = {
@@ -33,6 +38,30 @@ def kind_is_for_cars(kind: str) -> bool | None:
     if not others:
         return True
     return False if words <= others | _NEUTRAL else None
+
+
+def classes_of_kinds(rows: pd.DataFrame, spec: MapSpec) -> "pd.Series[str] | None":
+    """For links without a `highway`, the first column of kinds that mostly holds known classes."""
+    if "highway" in spec.columns or ("highway" in rows and rows["highway"].fillna("").ne("").any()):
+        return None
+    known = CLASS_SPEEDS_KPH.keys() | spec.class_speeds_kph.keys()
+    for column in filter(rows.__contains__, KIND_COLUMNS):
+        cells = rows[column].astype(object).fillna("").astype(str)
+        classes = cells.map({cell: _as_class(cell) for cell in cells.unique()})
+        counts = classes.value_counts().drop("", errors="ignore")
+        roads = counts[[not _is_other_class(name) for name in counts.index]]
+        timed = roads[[not known.isdisjoint(rules.tag_values(name)) for name in roads.index]]
+        if timed.sum() * 2 > roads.sum() or not spec.class_speeds_kph.keys().isdisjoint(
+            roads.index
+        ):
+            return classes
+    return None
+
+
+def _as_class(kind: str) -> str:
+    """SUMO writes `highway.primary`, and people `Living Street`."""
+    name = kind.strip().lower().removeprefix("highway.")
+    return joined if (joined := name.replace(" ", "_")) in CLASS_SPEEDS_KPH else name
 
 
 def _is_other_class(name: str) -> bool:

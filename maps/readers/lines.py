@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from jitney.maps import rules
 from jitney.maps.compiled import Floats, Ints
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.layers import Layer
@@ -16,8 +17,9 @@ from jitney.maps.readers.directions import has_row_back, with_oneway
 from jitney.maps.readers.junctions import NEAR_M, cut_at_junctions, parts_of
 from jitney.maps.readers.line_columns import line_columns
 from jitney.maps.readers.line_ends import STRAY_M, named_ends
-from jitney.maps.readers.links import Columns, map_of_links
+from jitney.maps.readers.links import map_of_links
 from jitney.maps.readers.raw import RawMap
+from jitney.maps.readers.roles import Columns
 from jitney.maps.readers.tagged import BACK
 from jitney.maps.roads import METRES_PER_DEGREE
 from jitney.maps.spec import NODES, MapSpec
@@ -51,12 +53,11 @@ def read_lines(layer: Layer, spec: MapSpec, path: Path) -> RawMap:
         nodes, rows = _cut(rows, in_metres, path, warnings)
         columns = links.columns | {"from": "from", "to": "to"}
     NODES.check(len(nodes), path)
-    warnings += _fragments(nodes, rows, path)
     rows, streets = _as_streets(rows, columns, nodes if by_ids else None, spec, path, warnings)
     about = {"crs": layer.crs} if layer.crs else {}
     links = Columns(rows, columns, links.unused)
     raw = map_of_links(nodes, links, about, spec, str(path), streets=streets)
-    raw.warnings[:0], raw.unused_columns = warnings, links.unused
+    raw.warnings[:0] = warnings + _fragments(raw.edges, path)
     raw.skipped_edges = {"not a line": int((~is_line).sum())}
     raw.skipped_edges["too short to join two junctions"] = len(shapes) - rows["row"].nunique()
     return raw
@@ -137,8 +138,10 @@ def _part_sizes(nodes: pd.DataFrame, rows: pd.DataFrame, one_way: bool = False) 
     return np.bincount(parts_of(len(nodes), tails[known], heads[known], one_way), minlength=1)
 
 
-def _fragments(nodes: pd.DataFrame, rows: pd.DataFrame, path: Path) -> list[str]:
-    sizes = _part_sizes(nodes, rows)
+def _fragments(edges: pd.DataFrame, path: Path) -> list[str]:
+    roads = edges[~edges["closed"].isin((rules.NO_ROAD, rules.MARKED))]
+    nodes = pd.DataFrame({"id": pd.concat([roads["from"], roads["to"]]).unique()})
+    sizes = _part_sizes(nodes, roads)
     if sizes.max() >= _WELL_CONNECTED * len(nodes):
         return []
     return [

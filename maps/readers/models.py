@@ -8,8 +8,9 @@ import shapely
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
-from jitney.maps.readers.links import Columns, map_of_links
+from jitney.maps.readers.links import map_of_links
 from jitney.maps.readers.raw import RawMap
+from jitney.maps.readers.roles import Columns
 from jitney.maps.spec import MapSpec
 
 LINKS = Limit(6_000_000, "links", "Use a smaller or simplified map.")

@@ -4,13 +4,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 import shapely
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.tables import match_columns
-from jitney.maps.readers.columns import EDGE_ALIASES
-from jitney.maps.readers.graph import Link, graph_tables, is_read, map_of_graph
+from jitney.maps.readers.graph import Link, graph_tables, map_of_graph
 from jitney.maps.readers.models import LINKS
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, MapSpec
@@ -34,15 +31,9 @@ def read_node_link(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMa
     ]
     about = document.get("graph")
     crs = about.get("crs") if isinstance(about, dict) else None
-    graph = graph_tables(list(zip(ids, nodes, strict=True)), links, crs)
-    names = sorted(set().union(*edges) - {*_ENDS, "key"})
-    lengths = match_columns(names, {"length": EDGE_ALIASES["length_m"]}).get("length")
-    if lengths and "length_m" not in graph.edges:
-        values = pd.Series([edge.get(lengths) for edge in edges], dtype=object)
-        graph.edges[lengths] = pd.to_numeric(values, errors="coerce")
-    raw = map_of_graph(graph, spec, str(path))
+    graph = graph_tables(list(zip(ids, nodes, strict=True)), links, crs, spec)
+    raw = map_of_graph(graph, spec, str(path), sorted(set().union(*edges)))
     raw.warnings[:0] = warnings
-    raw.unused_columns = [name for name in names if not is_read(name) and name not in graph.edges]
     return raw
 
 

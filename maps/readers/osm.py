@@ -18,7 +18,7 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.packed import unpacked
 from jitney.maps.readers.merging import merge_pieces
-from jitney.maps.readers.overpass import QUERY_END, Extract, Node, Way, refuse_partial
+from jitney.maps.readers.overpass import QUERY_END, Extract, Node, Way, node_id, refuse_partial
 from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.tagged import directed_edges
 from jitney.maps.spec import MapSpec
@@ -40,7 +40,7 @@ def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
                 points = [(nd.get("ref"), nd.get("lon"), nd.get("lat")) for nd in way.iter("nd")]
                 extract.add_way(way.get("id"), points, tags)
         for node in _elements(path, "node"):
-            if (name := int(node.attrib["id"])) in extract.needed:
+            if (name := node_id(node.attrib["id"])) in extract.needed:
                 extract.add_node(name, node.get("lon"), node.get("lat"), _tags(node, _NODE_TAGS))
     except InputError:
         raise
@@ -61,14 +61,21 @@ def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap
             if extract.wants_way(tags, has_tags=bool(way.get("tags"))):
                 places = [place or {} for place in way.get("geometry", ())]
                 refs = way.get("nodes") or [None] * len(places)
+                if places and len(places) != len(refs):
+                    raise ValueError(f"way {way.get('id')} has not one position for each node")
                 pairs = zip(refs, places or [{}] * len(refs), strict=True)
                 points = [(ref, place.get("lon"), place.get("lat")) for ref, place in pairs]
                 extract.add_way(way.get("id"), points, tags)
         for node in (each for each in elements if each["type"] == "node"):
-            if (name := int(node["id"])) in extract.needed:
+            if (name := node_id(node["id"])) in extract.needed:
                 tags = _json_tags(node, _NODE_TAGS)
                 extract.add_node(name, node.get("lon"), node.get("lat"), tags)
-    except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+    except (AttributeError, TypeError) as error:
+        raise InputError(
+            f"{path} is not valid OSM JSON: an element, or its nodes, geometry or tags, has the "
+            "wrong form. Fetch it again."
+        ) from error
+    except (KeyError, ValueError) as error:
         reason = f"an element has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not valid OSM JSON ({reason}). Fetch it again.") from error
     return _street_map(*extract.streets(), path, spec)

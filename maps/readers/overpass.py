@@ -40,7 +40,7 @@ class Extract:
         self.needed: set[int] = set()
         self._ways: dict[tuple[str, tuple[int, ...]], Way] = {}
         self._nodes: dict[int, Node] = {}
-        self._made_ids: dict[object, int] = {}
+        self._made_ids: dict[str, int] = {}
         self._any_way = self._any_tags = False
 
     def wants_way(self, tags: rules.Tags, *, has_tags: bool) -> bool:
@@ -52,9 +52,7 @@ class Extract:
         """Each point is an id, a longitude and a latitude, any of which may be None."""
         nodes = []
         for ref, lon, lat in points:
-            node = self._made_id(lon, lat) if ref is None else int(ref)
-            if abs(node) > _LARGEST_ID:
-                raise ValueError(f"the node id {ref} is too large")
+            node = self._made_id(lon, lat) if ref is None else node_id(ref)
             nodes.append(node)
             if lon is not None:
                 self.add_node(node, lon, lat, {})
@@ -69,14 +67,14 @@ class Extract:
             lon, lat = (known.lon, known.lat) if lon is None else (lon, lat)
         if lon is None:
             return
-        if lat is None or not (abs(float(lon)) <= 180 and abs(float(lat)) <= 90):
-            raise ValueError(f"node {name} is at longitude {lon} and latitude {lat}")
-        self._nodes[name] = Node(float(lon), float(lat), tags)
+        self._nodes[name] = Node(
+            _degrees(lon, 180, "longitude"), _degrees(lat, 90, "latitude"), tags
+        )
 
     def streets(self) -> tuple[list[Way], dict[int, Node]]:
         """The ways and their nodes. Raises `InputError` if the query left out what a map needs."""
         if not self._any_way:
-            lack = "has no ways, and so no roads. Use a wider extract"
+            lack = "has no ways, and so no roads that a car may drive. Use a wider extract"
         elif not self._any_tags:
             lack = 'has ways without tags, as "out skel" and "out ids" give them. Fetch it again'
         elif self._ways and not self._nodes:
@@ -87,7 +85,26 @@ class Extract:
 
     def _made_id(self, lon: Any, lat: Any) -> int:
         """Points without ids are one node if they coincide. OSM's own ids are positive."""
-        return self._made_ids.setdefault((lon, lat), -1 - len(self._made_ids))
+        return self._made_ids.setdefault(f"{lon} {lat}", -1 - len(self._made_ids))
+
+
+def node_id(value: Any) -> int:
+    """An id as a number. Raises `ValueError` if it is none that OSM could have."""
+    try:
+        if abs(number := int(str(value))) <= _LARGEST_ID:
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"a node's id is {value!r:.40}, which is no whole number of 64 bits")
+
+
+def _degrees(value: Any, most: float, axis: str) -> float:
+    try:
+        if abs(number := float(str(value))) <= most:
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"a node's {axis} is {'missing' if value is None else repr(value):.40}")
 
 
 def refuse_partial(remark: str, path: Path) -> None:

@@ -28,6 +28,7 @@ class RawMap:
     claimed_length_unit: str | None = None  # by GMNS's config.csv, which is often wrong
     gmns: bool = False  # a layout whose lengths and speeds come in any unit
     speeds_follow_lengths: bool = False  # they are in mph if the lengths are in feet or miles
+    times_without_unit: str | None = None  # a column of times that need not be in seconds
     unused_columns: list[str] = field(default_factory=list)
     # What the file lists and the tables above do not hold, counted by reason.
     skipped_nodes: dict[str, int] = field(default_factory=dict)

@@ -1,6 +1,5 @@
 """Node and edge tables: FleetPy's layout, osmnx's, pyrosm's, GMNS, or any with named columns."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,12 +13,20 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.files.text import read_text
 from jitney.maps.readers.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
-from jitney.maps.readers.links import Columns, edge_aliases, map_of_links
+from jitney.maps.readers.links import map_of_links
 from jitney.maps.readers.marks import with_packed_tags
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.tagged import BACK, EDGE_TAGS
-from jitney.maps.spec import NODES, MapSpec
-from jitney.maps.units import words_of
+from jitney.maps.readers.roles import (
+    Aliases,
+    Columns,
+    edge_aliases,
+    find_columns,
+    ignored_in_vain,
+    missing_roles,
+    not_ignored,
+)
+from jitney.maps.readers.tagged import EDGE_TAGS
+from jitney.maps.spec import NODES, ROLES, MapSpec
 
 
 def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
@@ -27,10 +34,11 @@ def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
     about = _about(paths[2]) if len(paths) > 2 else {}
     points = _read(paths[0], NODE_ALIASES, ["id", "x", "y"], spec)
     links = _read(paths[1], edge_aliases(spec), ["from", "to"], spec)
-    nodes = with_packed_tags(points.rows, rules.NODE_TAGS)
-    links = links._replace(rows=with_packed_tags(links.rows, EDGE_TAGS))
-    raw = map_of_links(nodes, links, about, spec, str(paths[1]))
-    raw.warnings[:0] = _stop_only(nodes)
+    nodes = with_packed_tags(points.rows, not_ignored(rules.NODE_TAGS, spec))
+    rows = with_packed_tags(links.rows, not_ignored(EDGE_TAGS, spec))
+    names = [name for table in (points, links) for name in (*table.columns.values(), *table.unused)]
+    raw = map_of_links(nodes, links._replace(rows=rows), about, spec, str(paths[1]))
+    raw.warnings[:0] = _stop_only(nodes) + ignored_in_vain(names, spec, paths[1])
     raw.unused_columns = list(dict.fromkeys(points.unused + links.unused))
     return raw
 
@@ -59,13 +67,11 @@ def _config(path: Path) -> dict[str, str]:
     return {} if rows is None else {key: identifier_text(rows[key]).iloc[0] for key in columns}
 
 
-def _read(
-    path: Path, aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
-) -> Columns:
+def _read(path: Path, aliases: Aliases, required: list[str], spec: MapSpec) -> Columns:
     table = open_table(
-        path, lambda names: not _missing(names, aliases, required, spec), spec.encoding
+        path, lambda names: not missing_roles(names, aliases, required, spec), spec.encoding
     )
-    columns = find_columns(table, aliases, required, spec)
+    columns = find_columns(table, table.names, aliases, required, spec)
     chunks = []
     for chunk in table.chunks(columns):
         chunks.append(chunk)
@@ -78,41 +84,6 @@ def _read(
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
     rows = parsed(pd.concat(chunks), table, columns, [*required, "way"], spec)
     return Columns(rows, columns, table.unused(columns))
-
-
-def find_columns(
-    table: Table, aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
-) -> dict[str, str]:
-    """The table's column for each role. Those in map.columns must be there too."""
-    if absent := _missing(table.names, aliases, required, spec):
-        raise InputError(
-            f"{table} has no column for {absent[0]!r}; its columns are {table.names}. "
-            f"Name it with map.columns.{absent[0]}."
-        )
-    columns = match_columns(table.names, {**aliases, **_named(aliases, spec)})
-    return columns | match_columns(table.names, _ways_back(columns))
-
-
-def _named(aliases: Mapping[str, list[str]], spec: MapSpec) -> dict[str, list[str]]:
-    named: dict[str, list[str]] = {r: [name] for r, name in spec.columns.items() if r in aliases}
-    if "id" in aliases:
-        named.pop("highway", None)
-    return named
-
-
-def _missing(
-    names: list[str], aliases: Mapping[str, list[str]], required: list[str], spec: MapSpec
-) -> list[str]:
-    named = _named(aliases, spec)
-    found = match_columns(names, {**aliases, **named})
-    return [role for role in [*required, *named] if role not in found]
-
-
-def _ways_back(columns: Mapping[str, str]) -> dict[str, list[str]]:
-    """Beside a `speed_ab` or an `AB_Time` there is one for the way from B to A."""
-    names = {back: words_of(columns.get(role, "")) for role, back in BACK.items()}
-    pattern = re.compile(r"\bab\b")
-    return {back: [pattern.sub("ba", n)] for back, n in names.items() if pattern.search(n)}
 
 
 def parsed(
@@ -129,7 +100,7 @@ def parsed(
             if len(unread):
                 raise InputError(
                     f"{table}, row {unread.index[0]}: {name} is {unread.iloc[0]!r}, which is not "
-                    "a number. Correct it, or leave it empty."
+                    f"a number. Correct it or leave it empty{_how_to_ignore(role)}."
                 )
             frame[role] = values
         elif role != "tags":
@@ -139,3 +110,8 @@ def parsed(
                 text = column.astype("string").fillna("").str.strip()
                 frame[role] = frame[role].mask(text.str.lower() == "none", text)
     return frame
+
+
+def _how_to_ignore(role: str) -> str:
+    optional = role in ROLES and role not in ("x", "y")
+    return f', or set map.columns.{role} = "" to ignore the column' if optional else ""

@@ -6,6 +6,7 @@ A row has `from`, `to` and any of the numbers of a `RawMap`, of the tags in `rul
 - `reversed`: osmnx's mark of a row that runs against that way's drawing;
 - `in_graph`: "directed" or "undirected", for a row that was an edge of a graph;
 - the columns in `BACK`: its time or speed from `to` to `from`;
+- `kind_class`: a class that gives the speed of a row without a `highway`, and nothing else;
 - `closed`: a reason that the reader has already found.
 """
 
@@ -64,6 +65,7 @@ def directed_edges(
             return np.where(backward, *sides)
 
         return rows.reindex(columns=EDGE_COLUMNS).assign(
+            highway=rows.get("kind_class", rows.get("highway", np.nan)),
             maxspeed=by_side(speed_limit),
             closed=np.where(known == "", by_side(rules.closure), known),
         )

@@ -125,6 +125,8 @@ def there_and_back(roads):
         ({"highway": "service"}, {}, (ROUND, ROUND)),
         ({"highway": None, "building": "yes"}, {}, (ROUND, ROUND)),
         ({}, {"barrier": "bollard"}, (ROUND, ROUND)),
+        ({"maxheight:forward": "1.4", "maxspeed:type": "AR:rural"}, {}, (ROUND, 32.7)),
+        ({}, {"barrier": "height_restrictor", "maxheight": "1.8"}, (ROUND, ROUND)),
     ],
 )
 def test_every_source_goes_by_the_same_rules(source, way, node, seconds, tmp_path, monkeypatch):
