@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jitney.maps.files.cache import cached_folder, digest, file_digest
-from jitney.maps.files.documents import read_json
+from jitney.maps.files.documents import check_geojson, read_json
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import (
     GEOPACKAGE,
@@ -37,6 +37,11 @@ log = logging.getLogger("jitney")
 _TABLE_NAMES = (
     ("nodes.csv", "edges.csv"), ("nodes.parquet", "edges.parquet"), ("node.csv", "link.csv"),
 )  # fmt: skip
+_MATSIM_NAMES = [
+    f"{stem}.xml{packing}"
+    for stem in ("network", "output_network")
+    for packing in ("", ".gz", ".zst")
+]
 _NOT_CONTENT = {"file", "nodes", "edges", "polygon", "backend"}
 
 
@@ -92,7 +97,7 @@ def _folder_files(folder: Path) -> list[Path]:
             nodes, edges = (place / name for name in names)
             if nodes.is_file() and edges.is_file():
                 return _with_crs(nodes, edges)
-    for name in ("network.xml", "network.xml.gz"):
+    for name in _MATSIM_NAMES:
         if (folder / name).is_file():
             return [folder / name]
     if shapefiles := sorted(folder.glob("[!.]*.[sS][hH][pP]")):
@@ -168,6 +173,7 @@ def _read_json(path: Path, spec: MapSpec) -> RawMap:
     document = read_json(path)
     if isinstance(document, dict):
         if document.get("type") in ("FeatureCollection", "Feature"):
+            check_geojson(document, path)
             return lines.read_lines(layer_of_geojson(document, path), spec, path)
         if "nodes" in document:
             return node_link.read_node_link(document, spec, path)

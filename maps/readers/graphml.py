@@ -30,8 +30,8 @@ def read_graphml(path: Path, spec: MapSpec) -> RawMap:
     with unpacked(path, MAP_BYTES) as stream:  # count first, so that a refusal takes no memory
         blocks = iter(lambda: stream.read(2**20), b"")
         NODES.check(sum(block.count(b"<node ") for block in blocks), path)
-    check_declarations(path)
     try:
+        check_declarations(path)
         with unpacked(path, MAP_BYTES) as stream:
             graph, unread = _parse(stream, spec)
     except InputError:

@@ -100,6 +100,7 @@ def test_names_that_every_layout_knows(read, cells, other, keys, expected):
     assert seconds(roads) == expected and not roads.report.warnings
 
 
+@pytest.mark.parametrize("read", ["table", "lines", "graphml"], indirect=True)
 @pytest.mark.parametrize(
     ("cells", "ignored"),
     [
@@ -130,6 +131,7 @@ def test_a_misspelt_column_is_not_passed_over(read):
         MapSpec(columns={"length": "len"})
 
 
+@pytest.mark.parametrize("read", ["lines", "graphml"], indirect=True)
 @pytest.mark.parametrize(
     ("cells", "other", "expected"),
     [
@@ -156,6 +158,7 @@ def test_columns_that_would_change_nothing_get_no_warning(read):
     assert not read({"travel_time": 50, "avg_speed": 60}).report.warnings
 
 
+@pytest.mark.parametrize("read", ["lines"], indirect=True)
 @pytest.mark.parametrize(("time", "unit"), [(0.6, "min"), (36, "s"), (0.01, "h")])
 def test_the_unit_of_a_free_flow_time_is_told_from_the_speeds(read, time, unit):
     roads = read({"free_flow_time": time})

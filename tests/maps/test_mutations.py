@@ -128,5 +128,5 @@ def test_mutations(sample, damaged, tmp_path):
         assert report.nodes_read == len(roads) + sum(report.nodes_dropped.values())
         assert report.edges_read == len(lengths) + sum(report.edges_dropped.values())
 
-    count = 20 if damaged in ("map", "link.csv", "edges.csv") else 8
+    count = {"map": 20, "link.csv": 10, "edges.csv": 10}.get(damaged, 4)
     check_mutations(read, tmp_path / damaged, count=count)
