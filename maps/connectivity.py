@@ -1,5 +1,7 @@
 """The part of a map in which every node can reach every other, and why it may be small."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import coo_array
@@ -48,7 +50,9 @@ def _touched(node_count: int, edges: pd.DataFrame) -> Bools:
     return np.bincount(edges[["from", "to"]].to_numpy(np.int64).ravel(), minlength=node_count) > 0
 
 
-def _largest_part(node_count: int, edges: pd.DataFrame, connection: str) -> Bools:
+def _largest_part(
+    node_count: int, edges: pd.DataFrame, connection: Literal["weak", "strong"]
+) -> Bools:
     links = coo_array(
         (np.ones(len(edges)), (edges["from"].to_numpy(), edges["to"].to_numpy())),
         shape=(node_count, node_count),
