@@ -70,7 +70,7 @@ class Cells:
             array = pa.array(text)
             readable = pc.if_else(pc.match_substring_regex(array, _NUMBER), array, None)
             values = pc.cast(readable, pa.float64()).to_numpy(zero_copy_only=False)
-        return np.where(np.isfinite(values), values, np.nan)
+        return np.where(np.abs(values) < 1e100, values, np.nan)  # so that no product overflows
 
     def identifiers(self, column: "pd.Series[Any]") -> "pd.Series[str]":
         """Node or zone ids, none of them garbled."""

@@ -1,5 +1,6 @@
 """Polygons or points from GeoJSON, GeoPackage or a shapefile, zipped or not."""
 
+import io
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -61,10 +62,12 @@ def read_shapes(path: Path, key: str) -> Any:
     return shapes
 
 
-def _layer(path: Path, key: str) -> str:
+def _layer(path: Path, key: str) -> str | io.BytesIO:
     if not zipfile.is_zipfile(path):
         shape_files(path)
         with unpacked(path, MAP_BYTES) as stream:  # gzip does not declare its size
+            if path.suffix.lower() in (".zst", ".bz2", ".xz"):  # GDAL unpacks only gzip
+                return io.BytesIO(stream.read())
             while path.suffix == ".gz" and stream.read(2**24):
                 pass
         return str(path)

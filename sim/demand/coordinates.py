@@ -48,11 +48,15 @@ def geometries(column: "pd.Series[Any]") -> NDArray[Any]:
 
     if column.dtype == object and any(isinstance(cell, bytes) for cell in column):
         cells = np.array([cell if isinstance(cell, bytes) else None for cell in column], object)
-        return np.asarray(shapely.from_wkb(cells, on_invalid="ignore"))
-    text = cell_text(column).str.replace(r"(?i)^SRID=\d+;", "", regex=True)
-    text = text.str.replace("[\xa0\u202f]", " ", regex=True)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(shapely.from_wkt(text.to_numpy(object), on_invalid="ignore"))
+        shapes = np.asarray(shapely.from_wkb(cells, on_invalid="ignore"))
+    else:
+        text = cell_text(column).str.replace(r"(?i)^SRID=\d+;", "", regex=True)
+        text = text.str.replace("[\xa0\u202f]", " ", regex=True)
+        with np.errstate(invalid="ignore", over="ignore"):
+            shapes = np.asarray(shapely.from_wkt(text.to_numpy(object), on_invalid="ignore"))
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    shapes[owners[~(np.abs(points) < 1e9).all(1)]] = None  # no system reaches so far
+    return shapes
 
 
 def points_of(column: "pd.Series[Any]") -> Floats:

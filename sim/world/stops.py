@@ -116,8 +116,12 @@ def _read(
     path = _out_of_feed(path)
     if is_format(path, MATSIM_STOPS):
         nodes = _facilities(path, source, roads, dropped)
+    elif is_shapes(path):
+        nodes = _snap(path, _points(path, dropped), roads, dropped)
     else:
-        places = _points(path, dropped) if is_shapes(path) else _rows(path, spec, dropped, warnings)
+        reader = TableReader.open(path, _KEY, _STOPS, Options.of("stops", spec))
+        places = _rows(reader, roads.report.on_earth, dropped)
+        warnings += reader.warnings()
         by_id = "node" in places
         nodes = find_nodes(roads, places["node"]) if by_id else _snap(path, places, roads, dropped)
     dropped["off the map"] += int((nodes < 0).sum())
@@ -177,20 +181,17 @@ def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
     return pd.DataFrame({"lon": points.x, "lat": points.y})
 
 
-def _rows(path: Path, spec: StopsSpec, dropped: Counter[str], warnings: list[str]) -> pd.DataFrame:
-    reader = TableReader.open(path, _KEY, _STOPS, Options.of("stops", spec))
+def _rows(reader: TableReader, on_earth: bool, dropped: Counter[str]) -> pd.DataFrame:
     rows = pd.concat([pd.DataFrame(columns=list(reader.columns), dtype="string"), *reader.chunks()])
     dropped[LONG_ROW] += len(reader.table.long_rows)
     if "location_type" in rows:  # a GTFS station's platforms are listed too
         is_platform = identifier_text(rows["location_type"]).isin(("", "0"))
         dropped[_STATION] += int((~is_platform).sum())
         rows = rows[is_platform]
-    if "lon" in rows and "lat" in rows and not reader.options.columns.get("node"):
-        places = pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")})
-    else:
-        places = pd.DataFrame({"node": reader.cells.identifiers(rows["node"])})
-    warnings += reader.warnings()
-    return places
+    prefers_node = "node" in rows and (reader.options.columns.get("node") or not on_earth)
+    if "lon" in rows and "lat" in rows and not prefers_node:
+        return pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")})
+    return pd.DataFrame({"node": reader.cells.identifiers(rows["node"])})
 
 
 def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> Ints:
