@@ -30,6 +30,18 @@ def private_environment(tmp_path_factory):
         yield
 
 
+@pytest.fixture(autouse=True)
+def no_unnoticed_fallback(private_environment):
+    """Falling back gives the right results, so it would hide a `hot` kernel that makes an array."""
+    from jitney.maps.compiling import ordinary
+
+    has_warned = ordinary._has_warned
+    yield
+    if has_warned.locked():
+        has_warned.release()
+        pytest.fail("a kernel fell back on numba's ordinary pipeline; see the captured log")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real data and reference values beside the checkout."""

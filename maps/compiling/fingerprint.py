@@ -41,6 +41,13 @@ def describe_type(kind: Any) -> object:
     return repr(kind), named and _describe_class(named), members
 
 
+def integer_parameters(function: Any) -> dict[str, bool]:
+    """Whether each parameter is annotated `int`, and so gets an int64 from other kernels."""
+    function = inspect.unwrap(function)
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    return {name: function.__annotations__.get(name) is int for name in names}
+
+
 @cache
 def _own_hash(member: Any) -> tuple[str, list[object]]:
     """The hash of one function without its callees, and those callees."""
@@ -49,7 +56,7 @@ def _own_hash(member: Any) -> tuple[str, list[object]]:
     cells = (cell.cell_contents for cell in function.__closure__ or ())
     scope = function.__globals__ | dict(zip(code.co_freevars, cells, strict=True))
     used = (code, function.__defaults__, *_named_values(code, scope))
-    widened = [kind is int for kind in function.__annotations__.values()]
+    widened = integer_parameters(function)
     options = getattr(member, "options", None)
     return hashed(_name(function), options, widened, _describe(used, callees)), callees
 
@@ -93,7 +100,7 @@ def _describe(value: Any, callees: list[object]) -> object:
 
 
 def _describe_class(kind: type) -> object:
-    members = list(kind.__members__.items()) if isinstance(kind, EnumMeta) else None
+    members = repr(kind.__members__) if isinstance(kind, EnumMeta) else None
     return _name(kind), getattr(kind, "_fields", ()), getattr(kind, "_field_defaults", {}), members
 
 

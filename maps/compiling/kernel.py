@@ -3,13 +3,11 @@
 Both forms give the same results. numba itself is imported only once something is compiled.
 """
 
-import gc
-import logging
 import os
-import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, update_wrapper
 from types import FunctionType
@@ -17,32 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from jitney.maps.compiling.cache import CodeCache, compiling_alone
-
-log = logging.getLogger("jitney")
+from jitney.maps.compiling import ordinary, tuned
+from jitney.maps.compiling.cache import CodeCache
+from jitney.maps.compiling.effort import announce, collector_paused, counted
+from jitney.maps.compiling.effort import timing_compilers as timing_compilers
+from jitney.maps.compiling.prefetch import prefetch
 
 _PATIENCE_S = 10.0  # for each function as plain Python, over all runs; then compiling pays
 _is_small: ContextVar[bool] = ContextVar("is_small", default=False)
-_plain_namespaces: dict[str, dict[str, Any]] = {}
-
-
-class _Compiling:
-    """What this process has spent on compiling and loading, and whether it has said so."""
-
-    seconds = 0.0
-    announced = False
-
-
-@contextmanager
-def timing_compilers() -> Iterator[list[float]]:
-    """Yield a list that will hold the time that went into compiling or loading code meanwhile, by
-    our own count and by numba's, which also sees a user's code."""
-    before, seconds = _Compiling.seconds, [0.0]
-    with ExitStack() as stack:
-        if events := sys.modules.get("numba.core.event"):
-            stack.enter_context(events.install_timer("numba:compiler_lock", seconds.append))
-        yield seconds
-    seconds.append(_Compiling.seconds - before)
+_namespaces: dict[tuple[str, object], dict[str, Any]] = {}  # by module and form
+_preparing = threading.RLock()  # no thread may see a namespace that is half filled
 
 
 @contextmanager
@@ -67,11 +49,41 @@ class Kernel:
         update_wrapper(self, function)
         self._function, self._searches, self.options = function, searches, options
         self._cache = CodeCache(self)
-        self._is_loaded = False
+        self._entry: Callable[..., Any] | None = None
+        self._fallback: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._is_loaded or not self._stays_plain():
-            return self._entry(*arguments)
+        entry = self._entry
+        if entry is None and self._stays_plain():
+            return self._run_plain(arguments)
+        try:
+            entry = entry or self._load()
+            return entry(*arguments)
+        except Exception as error:
+            was_ordinary = entry is not None and entry is self._fallback
+            if was_ordinary or not ordinary.is_compiler_error(error):
+                raise
+            cause = error
+        return self._fall_back(arguments, cause)
+
+    def _load(self) -> Callable[..., Any]:
+        with _preparing:
+            self._entry = self._entry or tuned.entry_point(self, self._cache)
+            return self._entry
+
+    def _fall_back(self, arguments: tuple[Any, ...], cause: Exception) -> Any:
+        """If the fault is the kernel's own, numba's ordinary pipeline raises it too."""
+        dispatcher = self._ordinary
+        announce()
+        try:
+            with counted(), collector_paused():
+                return dispatcher(*arguments)
+        finally:
+            if dispatcher.signatures:
+                self._fallback = self._entry = dispatcher
+                ordinary.warn_once(cause)
+
+    def _run_plain(self, arguments: tuple[Any, ...]) -> Any:
         started = time.perf_counter()
         with np.errstate(all="ignore"):  # machine code overflows in silence
             result = self.plain(*arguments)
@@ -81,70 +93,16 @@ class Kernel:
     @cached_property
     def plain(self) -> Callable[..., Any]:
         """The function as Python, calling its helpers as Python."""
-        function = self._function
-        namespace = _plain_namespaces.get(function.__module__)
-        if is_new := namespace is None:
-            namespace = _plain_namespaces[function.__module__] = dict(function.__globals__)
-        for name, value in list(function.__globals__.items()) if is_new else ():
-            if isinstance(value, Kernel) and namespace is not None:
-                namespace[name] = value.plain
-        return FunctionType(function.__code__, namespace or {}, function.__name__)
+        return _rebound(self._function, _as_plain)
+
+    @cached_property
+    def _ordinary(self) -> Any:
+        return ordinary.jit(_rebound(self._function, _as_ordinary))
 
     @cached_property
     def _numba_type_(self) -> Any:
-        """What other kernels call. Leaving out the wrapper for Python halves the compiling."""
-        from numba import types
-
-        from jitney.maps.compiling.linking import HelperCompiler
-
-        dispatcher = self._dispatcher(no_cpython_wrapper=True, pipeline_class=HelperCompiler)
-        dispatcher._cache = CodeCache(self, ".inner")
-        resolve, kinds = dispatcher.get_call_template, self._function.__annotations__.values()
-
-        def resolve_alike(arguments: Any, keywords: Any) -> Any:
-            """Or each width of whole number, and each constant, would be compiled apart."""
-            plain = (
-                types.int64 if kind is int else types.unliteral(argument)
-                for argument, kind in zip(arguments, kinds, strict=False)
-            )
-            return resolve(tuple(plain), keywords)
-
-        dispatcher.get_call_template = resolve_alike
-        return dispatcher._numba_type_
-
-    @cached_property
-    def _entry(self) -> Callable[..., Any]:
-        self._is_loaded, started = True, time.perf_counter()
-        dispatcher = self._dispatcher()
-        _Compiling.seconds += time.perf_counter() - started
-        dispatcher._cache = cache = self._cache
-        compile_signature = dispatcher.compile
-
-        def compile_once(signature: Any) -> Any:
-            started = time.perf_counter()
-            try:
-                if cache.holds(signature, dispatcher.targetctx):
-                    return compile_signature(signature)
-                with compiling_alone(cache.name), _collector_paused():
-                    if not cache.holds(signature, dispatcher.targetctx):
-                        _announce()
-                    return compile_signature(signature)
-            finally:
-                _Compiling.seconds += time.perf_counter() - started
-
-        dispatcher.compile = compile_once
-        return dispatcher  # type: ignore[no-any-return]
-
-    def _dispatcher(self, **options: Any) -> Any:
-        import numba
-
-        from jitney.maps.compiling.prefetch import teach_numba
-
-        teach_numba()
-        options = self.options | options
-        made = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(self._function)
-        vars(self).setdefault("_dispatchers", []).append(made)  # numba's types hold them weakly
-        return made
+        """numba reads this where another kernel names this one."""
+        return tuned.helper_type(self)
 
     def _stays_plain(self) -> bool:
         wish = os.environ.get("JITNEY_COMPILE", "")
@@ -159,19 +117,24 @@ class Kernel:
         return self._cache.holds_any()
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage takes an eighth of its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _rebound(function: Callable[..., Any], form: Callable[[Any], Any]) -> Callable[..., Any]:
+    """A copy of the function that sees each of its module's globals in this form."""
+    key = function.__module__, form
+    with _preparing:
+        if key not in _namespaces:
+            _namespaces[key] = dict(function.__globals__)
+            for name, value in list(function.__globals__.items()):
+                _namespaces[key][name] = form(value)
+    return FunctionType(
+        function.__code__, _namespaces[key], None, function.__defaults__, function.__closure__
+    )
 
 
-def _announce() -> None:
-    if not _Compiling.announced:
-        _Compiling.announced = True
-        log.info("Compiling (once for each policy; it can take a minute)")
+def _as_plain(value: Any) -> Any:
+    return value.plain if isinstance(value, Kernel) else value
+
+
+def _as_ordinary(value: Any) -> Any:
+    if isinstance(value, Kernel):
+        return ordinary.with_wide_integers(value._function, value._ordinary)
+    return ordinary.jit(prefetch) if value is prefetch else value

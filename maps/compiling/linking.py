@@ -20,6 +20,14 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
         library.enable_object_caching()
         super().__init__(typing, target, library, *others)
 
+    def compile_extra(self, function: Any) -> Any:
+        """A caller that was linked without the helper would crash the process, not raise."""
+        result = super().compile_extra(function)
+        linked = result.library._get_module_for_linking().functions
+        if result.fndesc.mangled_name not in (f.name for f in linked if not f.is_declaration):
+            raise RuntimeError(f"numba would not link {function.__name__} into its callers")
+        return result
+
 
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
     """Should numba rename the method, compiling is merely slower."""

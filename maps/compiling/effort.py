@@ -1,0 +1,69 @@
+"""The time that compiling takes: announcing it, and keeping it out of a policy's solving time."""
+
+import gc
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+log = logging.getLogger("jitney")
+
+
+class _Spent(threading.local):
+    seconds = 0.0
+
+
+_spent = _Spent()
+_has_announced = threading.Lock()
+
+
+@contextmanager
+def counted() -> Iterator[None]:
+    """Count the time within as this thread's compiling."""
+    started = time.perf_counter()
+    try:
+        yield
+    finally:
+        _spent.seconds += time.perf_counter() - started
+
+
+@contextmanager
+def timing_compilers() -> Iterator[list[float]]:
+    """Yield a list that will hold the time that this thread put into compiling or loading code
+    meanwhile, by our own count and by numba's, which also sees a user's code."""
+    before, seconds, timer = _spent.seconds, [0.0], None
+    with ExitStack() as stack:
+        if events := sys.modules.get("numba.core.event"):
+            with suppress(Exception):  # should numba change this, our own count remains
+                timer = _this_threads_timer(events)
+                stack.enter_context(events.install_listener("numba:compiler_lock", timer))
+        yield seconds
+    seconds += [_spent.seconds - before, getattr(timer, "duration", 0.0)]
+
+
+def _this_threads_timer(events: Any) -> Any:
+    timer, own = events.TimingListener(), threading.get_ident()
+    notify = timer.notify
+    timer.notify = lambda event: notify(event) if threading.get_ident() == own else None
+    return timer
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """The compiler makes so many objects that looking for garbage takes an eighth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def announce() -> None:
+    """Explain the wait, once in each process."""
+    if _has_announced.acquire(blocking=False):
+        log.info("Compiling (once for each policy; it can take a minute)")
