@@ -1,5 +1,7 @@
 """A HiGHS program over non-negative variables that can grow between solves."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import highspy
@@ -82,16 +84,33 @@ class Program:
 
 
 def _run_until_interrupted(highs: Any) -> None:
-    """HiGHS would hold Ctrl-C back until it is done, which can take hours."""
-    highs.HandleUserInterrupt = True
-    solver = highs.startSolve()
-    try:
-        while solver.is_alive():
-            solver.join(0.1)
-    except BaseException:
-        highs.cancelSolve()
-        highs.wait()
-        raise
+    """HiGHS would hold Ctrl-C back until it is done, which can take hours.
+
+    highspy's own `startSolve` allows only one solve at a time in the whole process.
+    """
+    cancelled = threading.Event()
+
+    def check(event: Any) -> None:
+        if cancelled.is_set():
+            event.interrupt()
+
+    def solve() -> None:
+        highs.run()
+        # As `startSolve` does: on Windows, a thread that ends with HiGHS's workers alive can hang.
+        # Under either name, this stops only the workers of this thread.
+        (getattr(highs, "resetThreadScheduler", None) or highs.resetGlobalScheduler)(False)
+
+    for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        callback.subscribe(check)
+    with ThreadPoolExecutor(1, "jitney-highs") as pool:
+        try:
+            solving = pool.submit(solve)
+            while not solving.done():
+                wait([solving], 0.1)
+        except BaseException:
+            cancelled.set()
+            raise
+    solving.result()
 
 
 def _new_solver() -> Any:
