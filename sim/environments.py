@@ -3,7 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any
+from copy import deepcopy
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,22 +47,40 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
 
     def __init__(
         self, scenario: ScenarioLike, overrides: Overrides | None, reward: str | Reward,
-        interval_s: float,
+        interval_s: float, render_mode: None,
     ) -> None:  # fmt: skip
+        if render_mode is not None:  # trainers that ask for pictures try again after a TypeError
+            raise TypeError(
+                f"the environments draw nothing, so render_mode must be None, not {render_mode!r}."
+            )
         if not callable(reward) and reward not in _REWARDS:
             raise InputError(f"there is no reward {reward!r}. {suggest(reward, _REWARDS)}")
         self._scenario = self._completed(load_scenario(scenario, overrides))
         if not self._scenario.dispatch.round_s <= interval_s < math.inf:
             raise InputError(f"interval_s must be at least dispatch.round_s, not {interval_s}.")
-        self._reward, self._interval_s = (
-            reward if callable(reward) else _REWARDS[reward],
-            interval_s,
-        )
+        self._reward, self._interval_s = reward, interval_s
         warn((world := build_world(self._scenario)).warnings)
         self._places, self.zone_names = world.places, world.places.zone_names
         zones = len(self.zone_names)
         self.observation_space = gymnasium.spaces.Box(0, 1, (FEATURES * zones + 1,), np.float32)
         self.action_space = gymnasium.spaces.Box(self._lowest, 1, (zones,), np.float32)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """An environment that goes on from here by itself."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
+
+    def __copy__(self) -> Self:
+        """The same, since two environments on one run would each miss the other's rewards."""
+        return deepcopy(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A run cannot be pickled, so the episode is left behind."""
+        return {name: value for name, value in vars(self).items() if name != "run"}
+
+    def render(self) -> None:
+        """There is nothing to draw. The `result()` of `run` can write a report."""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -79,6 +98,11 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
 
     def step(self, action: Observation) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """The info holds what this step added to each of the run's totals."""
+        if not hasattr(self, "run"):
+            raise gymnasium.error.ResetNeeded(
+                "this environment has no episode yet. Call reset(). Pickling leaves the episode "
+                "behind; copy.deepcopy keeps it."
+            )
         run, until_s = self.run, (self.run.time_s // self._interval_s + 1) * self._interval_s
         if not run.done:
             self._begin(action)
@@ -86,7 +110,8 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
             self._go_on()
         before, self._totals = self._totals, run.totals
         added = {name: float(total - before[name]) for name, total in self._totals.items()}
-        return self._observation(), float(self._reward(added)), run.done, False, added
+        reward = self._reward if callable(self._reward) else _REWARDS[self._reward]
+        return self._observation(), float(reward(added)), run.done, False, added
 
     def _observation(self) -> Observation:
         if self.run.done:
@@ -112,9 +137,9 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
 class _Rebalancing(_ByZone):
     def __init__(
         self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
-        reward: str | Reward = "served", interval_s: float = 120,
+        reward: str | Reward = "served", interval_s: float = 120, *, render_mode: None = None,
     ) -> None:  # fmt: skip
-        super().__init__(scenario, overrides, reward, interval_s)
+        super().__init__(scenario, overrides, reward, interval_s, render_mode)
 
     def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
         self._rebalancer = ZoneRebalancer(self._interval_s)
@@ -145,9 +170,9 @@ class _Pricing(_ByZone):
 
     def __init__(
         self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
-        reward: str | Reward = "profit", interval_s: float = 120,
+        reward: str | Reward = "profit", interval_s: float = 120, *, render_mode: None = None,
     ) -> None:  # fmt: skip
-        super().__init__(scenario, overrides, reward, interval_s)
+        super().__init__(scenario, overrides, reward, interval_s, render_mode)
 
     def _completed(self, scenario: Scenario) -> Scenario:
         """Prices mean nothing without a tariff, or to riders who take any offer."""

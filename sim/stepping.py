@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from copy import copy
-from typing import Self
+from typing import Any, Self
 
 from jitney.maps.compiling.kernel import small_job
 from jitney.policies.plan import Plan, PolicyError
@@ -26,6 +25,8 @@ from jitney.sim.world.building import World, input_hashes
 class Run:
     """It stands at a round, until `step` decides that round and goes on to the next."""
 
+    _ending: tuple[float, dict[str, float]] | None = None  # time and totals, after unpickling
+
     def __init__(
         self, world: World, plugins: Plugins, *, even: bool = False, runs: int = 1,
         own_code: list[str] | None = None,
@@ -45,17 +46,17 @@ class Run:
     @property
     def done(self) -> bool:
         """Whether no round is left."""
-        return self._simulation.rounds.view is None and not self._is_broken
+        return bool(self._ending) or (self._simulation.rounds.view is None and not self._is_broken)
 
     @property
     def time_s(self) -> float:
         """Seconds since the scenario's start."""
-        return self._simulation.now_s
+        return self._ending[0] if self._ending else self._simulation.now_s
 
     @property
     def round(self) -> Round:
         """The round that is to be decided."""
-        view = self._simulation.rounds.view
+        view = None if self.done else self._simulation.rounds.view
         if self._is_broken or view is None:
             raise RuntimeError(
                 "this run stopped with an error. Go on from an earlier copy()."
@@ -74,7 +75,7 @@ class Run:
     @property
     def totals(self) -> dict[str, float]:
         """What has happened so far, warm-up included."""
-        return totals_so_far(self._simulation)
+        return dict(self._ending[1]) if self._ending else totals_so_far(self._simulation)
 
     def step(self, plan: Plan | None = None, moves: Moves | None = None) -> None:
         """None leaves it to the scenario's own policy or rebalancer.
@@ -87,12 +88,30 @@ class Run:
 
     def copy(self) -> Self:
         """A run that goes on from here by itself, with copies of the plug-ins."""
+        return self.__deepcopy__({})
+
+    def __copy__(self) -> Self:
+        return self.copy()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(vars(self))
         if not self.done:
             _ = self.round
-        twin = copy(self)
-        with self._running():
-            twin._simulation = self._simulation if self.done else self._simulation.copy()
+            with self._running():
+                twin._simulation = self._simulation.copy(memo)
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's processes cannot be pickled, so only what a finished run reports is kept."""
+        if not self.done:
+            raise TypeError(
+                "a run that is not done cannot be pickled or sent to another process. Use copy() "
+                "within this process, start the run in the other one, or pickle its result()."
+            )
+        self.result()
+        kept = {name: value for name, value in vars(self).items() if name != "_simulation"}
+        return kept | {"_ending": (self.time_s, self.totals)}
 
     def result(self, *, progress: bool = False) -> Result:
         """Leave any rounds that are left to the scenario's own plug-ins, and write the run up."""

@@ -1,5 +1,8 @@
 """The Gymnasium environments, and agents that leave them for a run."""
 
+import copy
+import pickle
+
 import gymnasium
 import numpy as np
 import pytest
@@ -73,3 +76,41 @@ def test_an_agents_prices_earn_the_same_in_a_run():
 def test_an_unknown_reward_is_refused():
     with pytest.raises(InputError, match="profit"):
         gymnasium.make("Jitney/Pricing-v0", reward="profits")
+
+
+@IDS
+def test_the_only_render_mode_is_none(name):
+    env = gymnasium.make(name, scenario=TOWN, render_mode=None)
+    env.reset(seed=1)
+    assert env.render() is None
+    with pytest.raises(TypeError, match="render_mode must be None"):
+        type(env.unwrapped)(TOWN, render_mode="rgb_array")
+
+
+def next_steps(env, zone):
+    action = np.zeros(env.action_space.shape, np.float32)
+    action[zone] = 1
+    return [(step[0].tolist(), *step[1:]) for step in (env.step(action) for _ in range(3))]
+
+
+@IDS
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: copy.copy(env.unwrapped)])
+def test_a_copy_goes_on_by_itself(name, duplicate):
+    env = gymnasium.make(name, scenario=TOWN)
+    env.reset(seed=3)
+    next_steps(env, 0)
+    twin, other = duplicate(env), duplicate(env)
+    strayed, expected = next_steps(other, -1), next_steps(env, 0)
+    assert next_steps(twin, 0) == expected != strayed
+    assert (twin.reset()[0] == env.reset()[0]).all()
+
+
+@IDS
+def test_a_pickled_environment_starts_a_new_episode(name):
+    env = gymnasium.make(name, scenario=TOWN).unwrapped
+    env.reset(seed=3)
+    sent = pickle.loads(pickle.dumps(env))
+    with pytest.raises(gymnasium.error.ResetNeeded, match="Pickling leaves the episode"):
+        next_steps(sent, 0)
+    sent.reset(seed=3)
+    assert next_steps(sent, 0) == next_steps(env, 0)
