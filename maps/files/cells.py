@@ -1,5 +1,6 @@
 """Numbers and identifiers as spreadsheets spell them."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,6 +55,8 @@ class Cells:
         """Finite numbers, and NaN for anything else. `whole` ones are known to have no fraction."""
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(np.float64, na_value=np.nan)
+        elif (plain := _plain_numbers(column, degrees)) is not None:
+            values = plain
         else:
             text = cell_text(column)
             if pc.any(pc.invert(pc.string_is_ascii(pa.array(text)))).as_py():
@@ -96,6 +99,16 @@ class Cells:
                 f'mark or a thousands mark. Set {self.section}.decimal to "." or ",".'
             )
         return "."
+
+
+def _plain_numbers(column: "pd.Series[Any]", degrees: bool) -> Floats | None:
+    """The numbers of a column that leaves no doubt and needs no tidying, which is far quicker."""
+    text = pa.array(column.astype("string[pyarrow]"))
+    text = pc.if_else(pc.equal(text, ""), None, text)
+    with suppress(pa.ArrowInvalid):
+        if degrees or pc.all(pc.ascii_is_decimal(text)).as_py():
+            return np.asarray(pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False))
+    return None
 
 
 def _ungroup(text: "pd.Series[str]", group: str, decimal: str) -> "pd.Series[str]":

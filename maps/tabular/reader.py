@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -71,17 +71,20 @@ class TableReader:
             )
         return cls(table, schema, options, found)
 
-    def chunks(self) -> Iterator[pd.DataFrame]:
-        """The rows, a part at a time. Long rows are left out, and `warnings` reports them."""
-        for chunk in self.table.chunks(self.columns):
+    def chunks(self, also: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
+        """The rows, a part at a time. Long rows are left out, and `warnings` reports them.
+
+        Columns without a role that are `also` wanted come last.
+        """
+        for chunk in self.table.chunks(self.columns | {f"also:{name}": name for name in also}):
             self.rows_read += len(chunk)
             yield chunk
         if self.table.long_rows and not self.rows_read:
             raise InputError(self._long_rows())
 
-    def every_row(self) -> pd.DataFrame:
+    def every_row(self, also: Sequence[str] = ()) -> pd.DataFrame:
         """All the rows of a table that would mislead if one were left out."""
-        chunks = list(self.chunks())
+        chunks = list(self.chunks(also))
         if self.table.long_rows:
             raise InputError(self._long_rows())
         if not self.rows_read:
@@ -162,7 +165,7 @@ class TableReader:
         return self.table.unused(self.columns)
 
     def warnings(self, settled: Collection[str] = ()) -> list[str]:
-        """Of unusable values, long rows and overlooked columns. No `settled` role lacks one."""
+        """Of unusable values, long rows and overlooked columns. `settled` roles need no column."""
         warnings = []
         for role, count in self.unusable.items():
             column = self.schema.columns[role]

@@ -82,8 +82,7 @@ def _from_table(reader: TableReader, key: str, spec: DemandSpec, roads: Roads) -
     roles -= set() if reader.columns.keys() >= {"x", "y"} else {"x", "y"}
     found = reader.columns = {role: name for role, name in reader.columns.items() if role in roles}
     others = reader.options.heeded(reader.unused())
-    reader.columns = found | {f"other:{name}": name for name in others}
-    rows, reader.columns = reader.every_row(), found
+    rows = reader.every_row(others)
     nodes = find_nodes(roads, reader.cells.identifiers(rows["node"])) if "node" in found else None
     if nodes is not None and nodes.max() < 0:
         if len(found) == 1:

@@ -86,7 +86,8 @@ def _refuse_a_list(table: Table, zones: Zones) -> None:
     above = table.titles[-1] if table.titles else []
     if len(above) == len(table.names) > 2 and all(above) and all(table.names):
         is_zone = zones.find(identifier_text(pd.Series(table.names, dtype="string"))) >= 0
-        if is_zone[0] or (is_zone.sum() <= 3 and not (is_zone[-1] or is_total(table.names[-1]))):
+        ends_in_count = is_zone.sum() <= 3 and not (is_zone[-1] or is_total(table.names[-1]))
+        if is_zone[0] or (ends_in_count and table.names[0][0].isdigit()):
             raise InputError(
                 f"{table} seems to be a list of flows with the columns "
                 f"{', '.join(name[:40] for name in above[:40])}. Name origin_zone, "

@@ -20,8 +20,9 @@ _FARTHEST_M = 2000
 
 
 def place_cars(
-    scenario: Scenario, roads: Roads, origins: Ints, rng: np.random.Generator
-) -> pd.DataFrame:
+    scenario: Scenario, roads: Roads, origins: Ints, rng: np.random.Generator,
+    warnings: list[str] | None = None,
+) -> pd.DataFrame:  # fmt: skip
     """A stream for each kind, so that a larger fleet keeps the smaller one's places."""
     streams = rng.spawn(len(scenario.fleet))
     places = origins if len(origins) else np.arange(len(roads))
@@ -42,20 +43,32 @@ def place_cars(
             "start_charge": float(kind.start_charge),
         }
         cars = pd.DataFrame(columns | {"has_depot": bool(kind.depot)})
-        kinds.append(_as_rostered(cars, kind, roads) if isinstance(kind.shifts, str) else cars)
+        if isinstance(kind.shifts, str):
+            cars = _as_rostered(cars, kind, roads, [] if warnings is None else warnings)
+        kinds.append(cars)
     return pd.concat(kinds, ignore_index=True)
 
 
-def _as_rostered(cars: pd.DataFrame, kind: FleetSpec, roads: Roads) -> pd.DataFrame:
+def _as_rostered(
+    cars: pd.DataFrame, kind: FleetSpec, roads: Roads, warnings: list[str]
+) -> pd.DataFrame:
     """The cars take the roster's vehicles in turn. What it leaves empty stays as in `[fleet]`."""
     vehicles = read_roster(kind).vehicles
     depots = vehicles["depot"].dropna()
+    are_ids = len(depots) and all(isinstance(depot, str) for depot in depots)
+    if are_ids and find_nodes(roads, depots.astype("string")).max() < 0:
+        warnings.append(
+            f"{kind.shifts}: its depots, such as {depots.iloc[0]!r}, are not nodes of the map and "
+            "were not used. Give node ids, add the columns depot_lon and depot_lat, or list the "
+            "column in fleet.ignore_columns."
+        )
+        depots = depots[:0]
     starts = pd.Series(nodes_at(list(depots), roads, f"{kind.shifts}, depot"), depots.index)
     own = vehicles.assign(start=starts).iloc[np.arange(len(cars)) % len(vehicles)]
     for name in ("start", "seats", "wheelchair_places"):
         stated = own[name].to_numpy(np.float64)
         cars[name] = np.where(np.isnan(stated), cars[name], stated).astype(np.int64)
-    return cars.assign(has_depot=cars["has_depot"] | own["depot"].notna().to_numpy())
+    return cars.assign(has_depot=cars["has_depot"] | own["start"].notna().to_numpy())
 
 
 def _seats(kind: FleetSpec) -> list[int]:

@@ -56,6 +56,7 @@ _COLUMNS = {
         ["wheelchair_places", "wheelchairs", "wheelchair_spaces", "wheelchair_capacity"],
         Kind.WHOLE,
         within=(0, MOST_SEATS),
+        if_unusable="Those cars have fleet.wheelchair_places.",
         like=".*(wheelchair|rollstuhl).*|wc.*",
         meaning="wheelchair places; all cars have fleet.wheelchair_places",
     ),
@@ -64,6 +65,7 @@ _COLUMNS = {
         Kind.WHOLE,
         within=(1, MOST_SEATS),
         write=f"a whole number from 1 to {MOST_SEATS:,}",
+        if_unusable="Those cars have fleet.seats.",
         like="(?!battery).*(seat|capacity|passenger|pax|sitz|plätze).*",
         meaning="seats; all cars have fleet.seats",
     ),
@@ -71,7 +73,6 @@ _COLUMNS = {
     "depot_lat": Column(["depot_lat", "depot_latitude"], Kind.COORDINATE),
     "depot": Column(
         ["depot", "depot_node"],
-        write="a node's id, or give depot_lon and depot_lat",
         like=".*(depot|garage|yard).*|(home)?base|start(node|location)",
         meaning="a depot's node; the cars are placed by [fleet]",
     ),
@@ -175,8 +176,10 @@ def _vehicles(reader: TableReader, rows: pd.DataFrame, names: "pd.Series[str]") 
     for role, counts in by_vehicle.nunique().items():
         if counts.max() > 1:
             whose = f"vehicle {counts.idxmax()}" if "vehicle" in rows else "the rows"
-            remedy = "Give it one." if "vehicle" in rows else "Add a column named vehicle."
-            raise InputError(f"{reader.table} gives {whose} several values of {role}. {remedy}")
+            raise InputError(
+                f"{reader.table} gives {whose} several values of {role}. Give each vehicle one "
+                "name and one value, or list the column in fleet.ignore_columns."
+            )
     return by_vehicle.first()
 
 
