@@ -88,7 +88,7 @@ def test_the_only_render_mode_is_none(name):
 
 
 def next_steps(env, zone):
-    action = np.zeros(env.action_space.shape, np.float32)
+    action = env.action_space.low.copy() if zone else np.zeros_like(env.action_space.low)
     action[zone] = 1
     return [(step[0].tolist(), *step[1:]) for step in (env.step(action) for _ in range(3))]
 
