@@ -175,6 +175,8 @@ class Clock:
             stamps = pc.cast(pa.array(text.mask(text == "")), pa.timestamp("us"))
             wall_s = _epoch_s(stamps.to_pandas())
             return Times(_plausible(np.where(wall_s < DATED_FROM_S, np.nan, wall_s)))
+        codes = pd.factorize(text)[0]
+        text = text.drop_duplicates()  # in the order of the codes; many rows share a time
         parts = _split(text)
         wall_s = self._days(parts, text) * DAY_S + _times_of_day_s(parts)
         east_s = (_number(parts["east_h"]) * 60 + _number(parts["east_min"])) * 60
@@ -185,7 +187,7 @@ class Clock:
         self.met["utc"] += int((east_s[stated] == 0).sum())
         if stated.any() and self.zone is None:
             self.zone = timezone(timedelta(seconds=east_s[stated][0]))
-        return Times(_plausible(wall_s), np.where(stated, east_s, np.nan), is_spelled=True)
+        return Times(_plausible(wall_s)[codes], np.where(stated, east_s, np.nan)[codes], True)
 
     def _days(self, parts: pd.DataFrame, text: "pd.Series[str]") -> Floats:
         a, b, c = (_number(parts[name], np.nan) for name in "abc")
