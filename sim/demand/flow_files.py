@@ -74,6 +74,7 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
             raise InputError(
                 f"no flow in {path} is between zones of {zones.path}: it has ids like {unknown}, "
                 f"and theirs are like {zones.ids[0]!r}. Name the right column with demand.zone_id."
+                + "".join(f" {said}" for said in zones.warnings[:1])
             )
         tally.warnings.append(
             f"{len(reader.unknown):,} zones of the flows are not in {zones.path}, such as "

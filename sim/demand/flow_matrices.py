@@ -84,7 +84,8 @@ def _rows_are_destinations(table: Table, corner: str, reader: FlowReader) -> boo
 def _refuse_a_list(table: Table, zones: Zones) -> None:
     """The first row of a list has two zones too, but lies right under a name for each cell."""
     above = table.titles[-1] if table.titles else []
-    if len(above) == len(table.names) > 2 and all(above) and all(table.names):
+    are_names = all(name[:1].isalpha() for name in above)
+    if len(above) == len(table.names) > 2 and are_names and all(table.names):
         is_zone = zones.find(identifier_text(pd.Series(table.names, dtype="string"))) >= 0
         ends_in_count = is_zone.sum() <= 3 and not (is_zone[-1] or is_total(table.names[-1]))
         if is_zone[0] or (ends_in_count and table.names[0][0].isdigit()):
