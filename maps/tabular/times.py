@@ -20,7 +20,10 @@ TIME_OF_DAY = (
 """In lower case. An hour needs minutes or a mark: 7:30, 07.30.15, 7h30, 7 pm, 1 day, 0:30:00."""
 _TIME_OF_DAY = re.compile(TIME_OF_DAY)
 _BARE = re.compile(r"(\d\d?)(\d\d)?")
-_SPAN = r"(\d+ days?,? )?\d+:[0-5]\d:[0-5]\d([.,]\d+)?|P[\dDTHMS.]+"
+_SPAN = (
+    r"(\d+ days?,? )?\d+:[0-5]\d:[0-5]\d([.,]\d+)?|P[\dDTHMS.]+"
+    r"|\d{1,6}([.,]\d\d?)? ?(s|sec|seconds|min|minutes|h|hours)"
+)
 
 
 def clock_s(days: Any, hour: Any, minute: Any, second: Any, is_am: Any, is_pm: Any) -> Any:
@@ -51,7 +54,7 @@ def unit_s(name: str) -> float | None:
 
 
 def durations_s(column: "pd.Series[Any]", name: str, cells: Cells, *, whole: bool) -> Floats:
-    """Seconds for numbers, h:mm:ss, ISO 8601 and time spans; NaN for the rest, such as 7:30."""
+    """Seconds for numbers, h:mm:ss, 30 min, ISO 8601 and time spans; NaN for 7:30 and the rest."""
     if pd.api.types.is_timedelta64_dtype(column):
         return np.asarray(column.dt.total_seconds(), np.float64)
     per_unit = unit_s(name) or 1

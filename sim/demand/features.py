@@ -70,11 +70,8 @@ def read_features(path: Path, key: str, schema: Schema, spec: DemandSpec, roads:
     schema = replace(
         _PLACES, columns={**_PLACES.columns, **schema.columns}, unsupported=schema.unsupported
     )
-    usual = csv.field_size_limit(_LONGEST_CELL)
-    try:
-        return _from_table(TableReader.open(path, key, schema, options), key, spec, roads)
-    finally:
-        csv.field_size_limit(usual)
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))  # other threads may need it
+    return _from_table(TableReader.open(path, key, schema, options), key, spec, roads)
 
 
 def _from_table(reader: TableReader, key: str, spec: DemandSpec, roads: Roads) -> Features:

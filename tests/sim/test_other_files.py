@@ -116,7 +116,8 @@ def test_a_folder_in_place_of_a_file(tmp_path, key):
 
 
 @pytest.mark.parametrize(
-    "duration", ["0:07:00", "00:07:00.0", "0 days 00:07:00", "PT7M", pd.Timedelta(420, "s"), 420]
+    "duration",
+    ["0:07:00", "00:07:00.0", "0 days 00:07:00", "PT7M", "7 min", pd.Timedelta(420, "s"), 420],
 )
 def test_durations(duration):
     scenario, trips = street([(time, 1, 2) for time in range(24)], traffic={"calibrate": True})
