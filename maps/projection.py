@@ -68,6 +68,8 @@ def lines_in_degrees(
     position = np.arange(len(edge))
     points = points[np.where(off_first > off_last, first + last - position, position)]
     fits = np.minimum(off_first, off_last) * METRES_PER_DEGREE < _STRAY_LINE_M
+    is_nowhere = ~(np.abs(points) <= (180, 90)).all(axis=1)
+    fits &= ~np.isin(edge, edge[is_nowhere])
     inner, each = (position > first) & (position < last) & fits, np.arange(len(shapes))
     owner = np.concatenate((each, edge[inner], each))
     order = np.argsort(owner, kind="stable")

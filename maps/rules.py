@@ -32,6 +32,9 @@ AGAINST = ("-1", "reverse")
 
 _MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # the first one decides
 SIDES = ("forward", "backward")
+_ACCESS_KEYS = {"": _MODES} | {
+    side: tuple(key for mode in _MODES for key in (f"{mode}:{side}", mode)) for side in SIDES
+}
 _ONEWAY_KEYS = (*(f"oneway:{mode}" for mode in _MODES[:-1]), "oneway")
 OTHER_LINES = ("railway", "building", "waterway", "aerialway", "landuse", "power", "boundary")
 LIMIT_KEYS = ("maxspeed:advisory", "maxspeed", "source:maxspeed", "maxspeed:type")
@@ -88,6 +91,8 @@ def is_street(tags: Tags) -> bool:
     """Whether a way of raw OSM is read at all, and so makes a junction where it meets another."""
     if tags.get("highway") not in STREETS or tags.get("area") == "yes":
         return False
+    if tags.keys().isdisjoint(_ACCESS_KEYS["forward"]):
+        return True
     sides = (_access(tags, side) for side in SIDES)
     return any(_NOT_PUBLIC.isdisjoint(tag_values(a)) or not _excludes_taxis(a) for a in sides)
 
@@ -161,8 +166,7 @@ def _is_set(tags: Tags, key: str) -> bool:
 
 
 def _access(tags: Tags, side: str) -> str:
-    keys = (key for mode in _MODES for key in (f"{mode}:{side}", mode))
-    return next((tags[key] for key in keys if key in tags), "")
+    return next((tags[key] for key in _ACCESS_KEYS[side] if key in tags), "")
 
 
 def _excludes_taxis(access: str) -> bool:

@@ -118,14 +118,21 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
         points, segments = _parse_pbf(plain, path)
     if segments is None:
         return _street_map([], {}, path, spec)
-    ways, names = [], [name for name in rules.WAY_TAGS if name in segments]
-    last_way, tags, is_street = None, {}, False
-    for way, start, end, *values in segments[["id", "u", "v", *names]].to_numpy(object):
-        if way != last_way:
-            tags = {k: tag for k, tag in zip(names, values, strict=True) if isinstance(tag, str)}
-            last_way, is_street = way, rules.is_street(tags)
-        if is_street:
-            ways.append(Way((int(start), int(end)), tags))
+    names = [name for name in rules.WAY_TAGS if name in segments]
+    way_of = pd.factorize(segments["id"])[0]
+    firsts = np.unique(way_of, return_index=True)[1]
+    tags = [
+        {key: tag for key, tag in zip(names, values, strict=True) if isinstance(tag, str)}
+        for values in segments[names].iloc[firsts].to_numpy(object).tolist()
+    ]
+    is_street = list(map(rules.is_street, tags))
+    ways = [
+        Way((start, end), tags[way])
+        for way, (start, end) in zip(
+            way_of, segments[["u", "v"]].to_numpy(np.int64).tolist(), strict=True
+        )
+        if is_street[way]
+    ]
     nodes = {
         int(node): Node(lon, lat, found if isinstance(found, dict) else {})
         for node, lon, lat, found in points.reindex(columns=["id", "lon", "lat", "tags"]).to_numpy()
@@ -161,7 +168,10 @@ def _street_map(ways: list[Way], nodes: dict[int, Node], path: Path, spec: MapSp
     if not pieces:
         raise InputError(f"{path} has no roads that a car may drive. Use a wider extract.")
     tail, head, way_of = np.array(pieces).T
-    rows = pd.DataFrame([way.tags for way in ways]).take(way_of)
+    # Most ways share their tags with many others.
+    kinds: dict[tuple[tuple[str, str], ...], int] = {}
+    kind_of = np.array([kinds.setdefault(tuple(way.tags.items()), len(kinds)) for way in ways])
+    rows = pd.DataFrame(list(map(dict, kinds))).astype("category").take(kind_of[way_of])
     # Each piece is a street of its own, even where two ways lie on the same nodes.
     rows = rows.assign(**{"from": tail, "to": head, "way": np.arange(len(rows))})
     points = pd.DataFrame(

@@ -79,13 +79,17 @@ class _Distinct:
     """The tags of a table's rows, so that a rule is applied once to each distinct set."""
 
     def __init__(self, rows: pd.DataFrame, names: Iterable[str]) -> None:
-        columns = {name: _text(rows, name) for name in names if name in rows}
-        table = pd.DataFrame({"": "", **columns}, index=rows.index)
-        self._codes = table.groupby(list(table), sort=False).ngroup().to_numpy()
-        self._tags = [
-            {str(key): value for key, value in row.items() if value}
-            for row in table.drop_duplicates().to_dict("records")
-        ]
+        names = [name for name in names if name in rows]
+        self._codes = np.zeros(len(rows), np.int64)
+        for name in names:
+            codes, values = pd.factorize(rows[name])
+            self._codes = pd.factorize(self._codes * (len(values) + 1) + codes + 1)[0]
+        firsts = rows[names].iloc[np.unique(self._codes, return_index=True)[1]]
+        self._tags: list[dict[str, str]] = [{} for _ in range(len(firsts))]
+        for name in names:
+            for tags, value in zip(self._tags, _text(firsts, name).tolist(), strict=True):
+                if value:
+                    tags[name] = value
 
     def each(self, rule: Callable[[rules.Tags], object]) -> NDArray[Any]:
         return np.array(list(map(rule, self._tags)), object)[self._codes]

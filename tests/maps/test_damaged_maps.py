@@ -112,6 +112,12 @@ SAMPLES = {
 }
 
 
+def test_a_line_through_a_point_that_is_nowhere_is_drawn_straight(tmp_path):
+    (tmp_path / "map").write_text(json.dumps(NODE_LINK).replace("50.004", "NaN"))
+    roads = load_roads(MapSpec(file=tmp_path / "map"))
+    assert roads.edges.length_m.round().tolist() == [1001, 1001] and not len(roads.bends)
+
+
 @pytest.mark.parametrize(
     ("sample", "damaged"), [(sample, name) for sample, files in SAMPLES.items() for name in files]
 )
