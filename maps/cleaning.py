@@ -219,5 +219,5 @@ def _spatial_order(nodes: pd.DataFrame) -> Ints:
 
 
 def _ids(text: "pd.Series[str]") -> NDArray[Any]:
-    whole = text.str.fullmatch(r"0|-?[1-9]\d{0,17}").all()
+    whole = text.str.fullmatch(r"(?:0|-?[1-9]\d{0,17})").all()
     return frozen(text.to_numpy(str), np.int64 if whole else None)
