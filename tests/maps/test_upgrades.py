@@ -31,7 +31,7 @@ def install(tmp_path):
 
     def seconds(**changes):
         own = {"PYTHONPATH": tmp_path / "site", "NUMBA_CACHE_DIR": "", "PYTHONDONTWRITEBYTECODE": 1}
-        own |= {"JITNEY_CACHE": tmp_path / "cache"} | changes
+        own |= {"JITNEY_CACHE": tmp_path / "cache", "JITNEY_COMPILE": "always"} | changes
         environment = os.environ | {name: str(value) for name, value in own.items()}
         return float(subprocess.check_output([sys.executable, "-c", SCRIPT], env=environment))
 
