@@ -24,8 +24,11 @@ from jitney.policies.present import lay_out, lay_out_present
 from jitney.policies.round import Objective, Round
 from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s, time_backward
 
-TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s")])
-"""Of a stop, as under the rule. Only `start_s` is filled in a plain round."""
+TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "held_s")])
+"""Of a stop, as under the rule. A pick-up before `held_s` would make the ride too long.
+
+Only `start_s` is filled in a plain round.
+"""
 
 
 class Outcome(NamedTuple):
@@ -162,5 +165,9 @@ def _drive_plan(
             stop, row = stops[at], timing[first[k] + at]
             row["start_s"] = stop["start_s"]
             if not round.is_plain:
-                row["latest_s"] = stop["latest_s"]
+                row["latest_s"], row["held_s"] = stop["latest_s"], -np.inf
+                if stop["pickup"] >= 0:
+                    timing[first[k] + stop["pickup"]]["held_s"] = (
+                        stop["start_s"] - stop["max_ride_s"]
+                    )
     return ALLOWED, 0, 0

@@ -39,11 +39,40 @@ def lay_out_present(round: RoundArrays, number: int, inside: Bools, stops: Recor
 
 @hot
 def forgive(lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room: Records) -> None:
-    """Loosen each limit that traffic has already broken, so that it must only get no worse."""
+    """Loosen each limit that is already broken, so that it must only get no worse.
+
+    Traffic can break any. A rider who leaves can open a gap in a route, and the others then wait
+    on board. That is no promise, so it gives way first, and no promise is loosened for its sake.
+    """
     for number in cars:
         car, stops = round.cars[number], room[: lay_out_present(round, number, inside, room)]
-        if follow(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]:
-            _loosen(lookup, round, car, stops)
+        if not _is_allowed(lookup, round, car, stops):
+            halt_s, car["longest_halt_s"] = car["longest_halt_s"], np.inf
+            if not _is_allowed(lookup, round, car, stops):
+                _loosen(lookup, round, car, stops)
+                lay_out_present(round, number, inside, room)
+            if halt_s < np.inf:
+                _allow_halts(lookup, round, car, stops, halt_s)
+
+
+@inlined
+def _is_allowed(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> bool:
+    return not follow(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]
+
+
+@inlined
+def _allow_halts(
+    lookup: Lookup, round: RoundArrays, car: np.void, stops: Records, halt_s: float
+) -> None:
+    """Give the car this limit on halts if its route can keep it, or else the one that it needs."""
+    car["longest_halt_s"] = halt_s
+    if not _is_allowed(lookup, round, car, stops):
+        car["longest_halt_s"] = np.inf
+        _is_allowed(lookup, round, car, stops)
+        for at, stop in enumerate(stops):
+            if stop["aboard"]:
+                halt_s = max(halt_s, stop["start_s"] - arrival_s(car, stops, at))
+        car["longest_halt_s"] = halt_s
 
 
 @inlined
@@ -65,8 +94,6 @@ def _loosen(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) ->
             rider["max_ride_s"] = max(
                 rider["max_ride_s"], start_s - stops[stop["pickup"]]["start_s"]
             )
-        if stop["aboard"]:
-            car["longest_halt_s"] = max(car["longest_halt_s"], start_s - arrival_s(car, stops, at))
         free_s = stop["depart_s"]
     car["next_by_s"] = max(car["next_by_s"], free_s + onward_s(lookup, car, stops))
     if car["range_m"] < np.inf:

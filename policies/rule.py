@@ -9,7 +9,7 @@ import numpy as np
 from jitney.maps.compiled import Records, hot, inlined
 from jitney.maps.distances import metres_to, metres_to_charger
 from jitney.maps.lookup import Lookup, time_to
-from jitney.policies.fields import NO_NODE
+from jitney.policies.fields import LEEWAY_S, NO_NODE
 
 STOP = np.dtype(
     [
@@ -131,6 +131,15 @@ def costs(stops: Records) -> tuple[float, float]:
         if stop["leaving"] and not stop["is_duty"]:
             latency_s += stop["start_s"] - stop["opens_s"]
     return driving_s, latency_s
+
+
+@inlined
+def confirmed(estimate: float, by_the_rule: float) -> float:
+    """The rule's value, unless only rounding sets it apart from a quicker estimate.
+
+    Or a limit that does not bind would change how ties are broken.
+    """
+    return estimate if abs(by_the_rule - estimate) < LEEWAY_S else by_the_rule
 
 
 @inlined

@@ -93,6 +93,15 @@ class Requests(_Table):
     extra_boarding_s: Floats = _column(np.float64, 0.0, optional=True)
     max_ride_s: Floats = _column(np.float64, np.inf, optional=True)
     walk_s: Floats = _column(np.float64, 0.0, optional=True)  # at both ends
+    # The two deadlines as the user meant them: without those that a ride limit implies, and
+    # infinite for a wait so long that it stands for no limit.
+    stated_pickup_s: Floats = _column(np.float64, np.nan, optional=True)
+    stated_dropoff_s: Floats = _column(np.float64, np.nan, optional=True)
+
+    def _stated(self) -> tuple[Floats, Floats]:
+        if self._has("stated_pickup_s"):
+            return self.stated_pickup_s, self.stated_dropoff_s
+        return self.latest_pickup_s, self.latest_dropoff_s
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,9 @@ from jitney.sim.engine.rounds import Moves, Plugins
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports
 from jitney.sim.progress import progress_bar
-from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.cautions import refusal_caution
 from jitney.sim.records.districts import zone_features
+from jitney.sim.records.foresight import LOOKED_AHEAD
 from jitney.sim.records.result import Result
 from jitney.sim.records.saved_round import keep_round
 from jitney.sim.records.summary import summarise
@@ -34,7 +35,8 @@ class Run:
         self._world, self._is_small, self._own_code = world, world.is_small(runs), own_code or []
         self._inputs = world.describe() | {"hashes": input_hashes(world.scenario)}
         self._result: Result | None = None
-        self._is_broken = False
+        self._is_broken = self._looked_ahead = False
+        self._furthest_s = [0.0]  # that any copy has come; they share the list
         with self._running():
             self._simulation = Simulation(world, plugins, even)
             self._simulation.advance()
@@ -126,8 +128,10 @@ class Run:
                     advance(self._simulation.arrived)
             tables, inputs = make_tables(self._simulation), dict(self._inputs)
             summary = summarise(tables, scenario)
-            if caution := idle_caution(summary, scenario.dispatch.rebalancing):
+            if caution := refusal_caution(summary, scenario.dispatch.rebalancing):
                 inputs["warnings"] = [*world.warnings, caution]
+            if self._looked_ahead:
+                inputs |= {"warnings": [*inputs["warnings"], _LOOKED_AHEAD], LOOKED_AHEAD: True}
             if self._simulation.was_steered:
                 inputs["warnings"] = [*inputs["warnings"], _STEERED]
             zones = zone_features(world.demand.zones, world.roads)
@@ -145,8 +149,11 @@ class Run:
                 raise
             self._is_broken, rounds.rng.bit_generator.state = False, chance
             raise PolicyError(f"{error}{keep_round(round, self._world.roads)}") from error.__cause__
-        self._simulation.was_steered |= plan is not None or moves is not None
+        if plan is not None or moves is not None:
+            self._simulation.was_steered = True
+            self._looked_ahead |= self._furthest_s[0] > round.time_s
         self._simulation.advance()
+        self._furthest_s[0] = max(self._furthest_s[0], self._simulation.now_s)
         self._is_broken = False
 
     @contextmanager
@@ -156,3 +163,4 @@ class Run:
 
 
 _STEERED = "Some plans or moves came from the caller, so the scenario alone will not repeat this."
+_LOOKED_AHEAD = "The caller decided rounds after a copy of the run had shown what came later."

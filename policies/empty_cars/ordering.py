@@ -8,7 +8,7 @@ from jitney.maps.compiled import Ints, Records, hot, inlined
 from jitney.maps.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import led_cost, solo_cost
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import STOP, costs, describe, follow
+from jitney.policies.rule import STOP, confirmed, costs, describe, follow
 
 NOBODY = -1
 """Fills the unused places at the end of a group."""
@@ -72,7 +72,7 @@ def group_cost(
             cost = min(cost, led_cost(lookup, round, car, group[first], group[1 - first], latency))
     if size == 0 or cost == np.inf or (size <= 2 and round.is_plain):
         return cost
-    return best_order(lookup, round, car, group, latency, scratch, False)
+    return confirmed(cost, best_order(lookup, round, car, group, latency, scratch, False))
 
 
 @inlined
@@ -84,7 +84,7 @@ def cost_when_led(
     if round.is_plain or cost == np.inf:
         return cost
     scratch.pair[0], scratch.pair[1] = i, j
-    return best_order(lookup, round, car, scratch.pair, latency, scratch, True)
+    return confirmed(cost, best_order(lookup, round, car, scratch.pair, latency, scratch, True))
 
 
 @hot
@@ -145,7 +145,7 @@ def best_order(
                 route = stops[: 2 * size]
                 if follow(lookup, car, route, round.board_together, LEEWAY_S)[0]:
                     continue
-                latency_s = costs(route)[1] + booked_s
+                latency_s = confirmed(latency_s, costs(route)[1] + booked_s)
                 cost = _blend(driving_s, latency_s, latency)
             if cost < best:
                 best, best_cost = cost, latency_s - booked_s if latency else driving_s

@@ -9,7 +9,7 @@ from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, describe, follow, look_up_drives
+from jitney.policies.rule import STOP, confirmed, describe, follow, look_up_drives
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:
@@ -85,7 +85,8 @@ def _lower_pair_values(
             if column != row:
                 u, mu, _ = onward(lookup, round, alike[0], i, requests[column], pickup_s)
                 if u < np.inf and not round.is_plain:
-                    u, mu = _by_the_rule(lookup, round, car, i, requests[column], stops)
+                    exact = _by_the_rule(lookup, round, car, i, requests[column], stops)
+                    u, mu = confirmed(u, exact[0]), confirmed(mu, exact[1])
                 values[row, column] = min(values[row, column], mu if latency else u)
 
 

@@ -86,7 +86,7 @@ def ask_cars(
                     lookup, nearby, ride.origin, rider["latest_pickup_s"], wanted
                 )
                 count = list_rings(nearby, found, inner, outer)
-                for turn in listed.turn[: count if ride.promised_s == np.inf else 0]:
+                for turn in listed.turn[: count if ride.limit_s < np.inf else 0]:
                     may_change = may_change or _could_when_empty(
                         lookup, schedules, cars[turn], ride
                     )

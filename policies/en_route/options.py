@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from jitney.maps.compiled import Ints, Records
+from jitney.policies.delay_limit import DELAY_LIMIT_S
 from jitney.policies.en_route.candidates import Stands, make_stands
 from jitney.policies.en_route.schedules import Schedules, make_schedules
 from jitney.policies.plan import Plan
@@ -42,14 +43,15 @@ class Refusals:
 @dataclass(kw_only=True)
 class EnRoute:
     """max_riders: the most requests in a car's route; by default twice its seats, at least 8.
-    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this.
+    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this. The
+        default grows to allow a whole stated pick-up window, and ten minutes more.
     latency_weight: under the objective travel_time, the worth of a rider's second in seconds of
         driving. Some keeps slack in the routes for later riders.
     """
 
     foresight_s: ClassVar[float] = 1800.0
     max_riders: PositiveInt | None = None
-    delay_limit_s: NonNegativeFloat = 900.0
+    delay_limit_s: NonNegativeFloat = DELAY_LIMIT_S
     latency_weight: NonNegativeFloat = 0.0
 
     def __post_init__(self) -> None:

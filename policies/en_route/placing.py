@@ -8,7 +8,7 @@ from jitney.maps.compiled import Records, hot, inlined
 from jitney.maps.lookup import Lookup, time_from, time_to
 from jitney.policies.en_route.schedules import OWN_STOPS, Place, Schedules, copy_row
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import costs, describe, follow
+from jitney.policies.rule import confirmed, costs, describe, follow
 
 TIE_S = 1e-6
 """Added to a cost to beat, so that an equal one is still found."""
@@ -131,7 +131,8 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
                     late_s = max(0.0, late_s - idle_s)  # waiting for a booking absorbs delay
             cost = schedules.driving * driving_s + schedules.latency * latency_s
             if not schedules.round.is_plain and cost < best + saving:
-                cost = _by_the_rule(lookup, schedules, car, ride, p - first, d - first)
+                exact = _by_the_rule(lookup, schedules, car, ride, p - first, d - first)
+                cost = confirmed(cost, exact)
             if cost < best:
                 best, best_pickup, best_dropoff = cost, p - first, d - first
     cost = best + ride.walk_cost if best_pickup >= 0 else np.inf

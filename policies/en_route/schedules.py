@@ -10,10 +10,11 @@ import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen, hot, inlined
 from jitney.maps.lookup import Lookup, time_to
+from jitney.policies.delay_limit import latest_dropoffs_s
 from jitney.policies.fields import LEEWAY_S, NO_CAR, RIDER, RoundArrays
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, costs, describe, follow
+from jitney.policies.rule import STOP, confirmed, costs, describe, follow
 
 ROW = np.dtype(
     [
@@ -128,16 +129,12 @@ def make_schedules(
 
 
 def _own_limits(round: Round, delay_limit_s: float) -> tuple[Floats, Floats]:
-    """Without a limit, cheap insertions would put a rider with no promise off again and again."""
-    riders = round.requests
-    limit_s, ride_s = np.full(len(riders), np.inf), np.zeros(len(riders))
-    unpromised = np.flatnonzero(np.isinf(riders.latest_dropoff_s))
-    if len(unpromised) and not round.static:
-        ends = riders.origin[unpromised], riders.destination[unpromised]
-        ride_s[unpromised] = round.times.between(*ends)
-        limit_s[unpromised] = (
-            delay_limit_s - riders.waited_s[unpromised] + riders.walk_s[unpromised]
-        )
+    riders, count = round.requests, len(round.requests)
+    limit_s, ride_s = np.full(count, np.inf), np.zeros(count)
+    if not round.static:
+        limit_s = latest_dropoffs_s(riders, delay_limit_s, round.boarding_s)
+    if len(limited := np.flatnonzero(limit_s < np.inf)):
+        ride_s[limited] = round.times.between(riders.origin[limited], riders.destination[limited])
     return frozen(limit_s, np.float64), frozen(ride_s, np.float64)
 
 
@@ -265,7 +262,7 @@ def _held_s(
         held_s -= row["delivers"] * (row["arrive_s"] - row["opens_s"])
     if follow(lookup, car, stops, round.board_together, 2 * LEEWAY_S)[0]:
         return np.inf
-    return float(held_s + costs(stops)[1])
+    return confirmed(0.0, held_s + costs(stops)[1])
 
 
 @inlined

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from jitney.maps.compiled import Ints, Records
+from jitney.policies.delay_limit import DELAY_LIMIT_S, latest_dropoffs_s
 from jitney.policies.fields import NO_NODE
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.planning.day import NO_REQUEST, Day, blank_stops, make_day
@@ -26,14 +27,15 @@ class Hindsight:
     time_limit_s: ends the search by the clock, so results no longer repeat. Without effort, all of
         it is used.
     fewest_cars: once everybody is served, spare cars before cost.
-    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this.
+    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this. The
+        default grows to allow a whole stated pick-up window, and ten minutes more.
     """
 
     sees_future: ClassVar[bool] = True
     effort: _Amount | None = None
     time_limit_s: _Amount | None = None
     fewest_cars: bool = False
-    delay_limit_s: NonNegativeFloat = 900.0
+    delay_limit_s: NonNegativeFloat = DELAY_LIMIT_S
 
     def __post_init__(self) -> None:
         self.planned = self.out_of_reach = np.empty(0, np.int64)  # by id
@@ -64,19 +66,20 @@ class Hindsight:
     def _rides(self, round: Round) -> tuple[Records, Ints, Ints]:
         """A RIDER for each way to serve a waiting request; which that is; its row of `choices`."""
         positions, riders = round.waiting, round.arrays.riders[round.waiting]
-        rows, waited_s = np.full(len(riders), _OWN_STOPS), round.requests.waited_s
+        rows = np.full(len(riders), _OWN_STOPS)
+        limit_s = latest_dropoffs_s(round.requests, self.delay_limit_s, round.boarding_s)[positions]
         if round.choices is not None:
             stays = ~np.isin(positions, round.choices.id)
             positions = np.append(positions[stays], round.choices.id)
             riders = np.concatenate((riders[stays], round.rider_records(round.choices)))
             rows = np.append(rows[stays], np.arange(len(round.choices)))
+            others_s = latest_dropoffs_s(round.choices, self.delay_limit_s, round.boarding_s)
+            limit_s = np.append(limit_s[stays], others_s)
         ride_s = round.times.between(riders["origin"], riders["destination"])
         ride_s = riders["stand_s"] + ride_s / round.cars.speed.min()
         # As in the en-route policies, a ride alone is held to the promises only.
-        limit_s = riders["walk_s"] + self.delay_limit_s - waited_s[positions]
         limit_s = np.maximum(limit_s, riders["latest_pickup_s"]) + ride_s
-        is_open = np.isinf(riders["latest_dropoff_s"])
-        riders["latest_dropoff_s"][is_open] = limit_s[is_open]
+        riders["latest_dropoff_s"] = np.minimum(riders["latest_dropoff_s"], limit_s)
         order = np.argsort(positions, kind="stable")
         return riders[order], np.searchsorted(round.waiting, positions[order]), rows[order]
 

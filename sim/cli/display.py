@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jitney.sim.records.cautions import idle_caution
+from jitney.sim.records.cautions import refusal_caution
 from jitney.sim.records.foresight import foresight_note
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.wording import (
@@ -32,7 +32,7 @@ _RUN_FIGURES = [
     "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
     "distance_saved_share", "occupancy",
 ]  # fmt: skip
-_IF_ANY = ("rejected_", "late_", "overrun_", "certified_", "uncertified_")
+_IF_ANY = ("rejected_", "cause_", "late_", "overrun_", "certified_", "uncertified_")
 _IF_ASKED = (
     "declined", "cancelled", "no_shows",
     "gap_", "cost", "revenue", "subsidy", "profit", "co2_", "shifts", "fleet_break", "energy",
@@ -70,7 +70,7 @@ def show_run(result: "Result") -> None:
         print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
     if "gap_mean" in figures:
         print(ROUND_GAP_CAVEAT)
-    if caution := idle_caution(figures, scenario.dispatch.rebalancing):
+    if caution := refusal_caution(figures, scenario.dispatch.rebalancing):
         print(caution)
 
 
@@ -115,11 +115,13 @@ def show_check(checked: "Check") -> None:
         trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
         lines.append(("Requests", f"{count}; mean trip {trip}"))
     service = {"patience_s": scenario.service.patience_s}
-    service |= scenario.service.model_dump(exclude_defaults=True)
+    service |= scenario.service.model_dump(
+        exclude_defaults=True, exclude={"patience_covers_window"}
+    )
     terms = (f"{key} {value:g}" if type(value) is float else key for key, value in service.items())
     rounds = f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s"
     lines += [
-        ("Fleet", " and ".join(map(_kind_of_car, scenario.fleet))),
+        ("Fleet", " and ".join(_kinds_of_car(checked))),
         ("Service", ", ".join(terms)),
         ("Dispatch", f"{rounds}; rebalancing {dispatch.rebalancing}"),
     ]
@@ -130,9 +132,19 @@ def show_check(checked: "Check") -> None:
     _table([], lines, left=2)
 
 
-def _kind_of_car(kind: "FleetSpec") -> str:
-    said = f"{kind.count:,} cars of {'up to ' * bool(kind.file)}{kind.seats} seats"
-    said += f" and {kind.wheelchair_places} for wheelchairs" * bool(kind.wheelchair_places)
+def _kinds_of_car(checked: "Check") -> Iterator[str]:
+    first = 0
+    for kind in checked.scenario.fleet:
+        own, first = checked.cars[first : first + kind.count], first + kind.count
+        seats, places = (
+            sorted(set(own[key])) or [getattr(kind, key)] for key in ("seats", "wheelchair_places")
+        )
+        yield _kind_of_car(kind, seats, places)
+
+
+def _kind_of_car(kind: "FleetSpec", seats: list[int], places: list[int]) -> str:
+    said = f"{kind.count:,} cars of {'up to ' * (len(seats) > 1)}{seats[-1]} seats"
+    said += f" and {'up to ' * (len(places) > 1)}{places[-1]} for wheelchairs" * bool(places[-1])
     said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
     if kind.battery_kwh and kind.kwh_per_km:
         said += f", with a range of {kind.battery_kwh / kind.kwh_per_km:,.0f} km"

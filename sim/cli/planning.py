@@ -52,6 +52,8 @@ def _lines(plan: DayPlan, scenario: sim.Scenario | None) -> list[str]:
         )
         why = f"{reason} ({_REASONS[reason]})" if reason in _REASONS else reason
         lines.append(f"{len(requests):,} not served, {why}: {named}")
+    if "cause" in plan.unserved and len(causes := plan.unserved["cause"].value_counts()):
+        lines.append("By cause: " + ", ".join(f"{c} {count:,}" for c, count in causes.items()))
     if not scenario:
         for car, route in enumerate(plan.routes[:_MOST_ROUTES]):
             lines.append(f"Car {car}: {' '.join(map(str, route))}")

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.compiled import Bools, Floats, Ints
+from jitney.policies.fields import TOLERANCE_S
 from jitney.sim.world.building import World
 from jitney.sim.world.refusals import FULLY_BOOKED, MAX_WAIT, NOT_YET, PATIENCE, first_rounds
 
@@ -34,10 +35,12 @@ def when_riders_leave(world: World) -> tuple[Floats, Ints]:
     """When each rider would give up without a car, and why, as an index into `REASONS`."""
     requests, rides, scenario = world.requests, world.rides, world.scenario
     booked_s, round_s = requests["booked_s"].to_numpy(), scenario.dispatch.round_s
-    patient_s = requests["requested_s"].to_numpy() + scenario.service.patience_s
+    patient_s = world.terms.patient_until_s
     promised_s = rides["due_pickup_s"] - rides["walk_to_s"]
     leaves_s = np.minimum(patient_s, promised_s)
-    reason = np.where(promised_s < patient_s, MAX_WAIT, PATIENCE)
+    usual_s = requests["requested_s"].to_numpy() + scenario.service.patience_s
+    is_promise = (promised_s < patient_s + TOLERANCE_S) & (abs(promised_s - usual_s) > TOLERANCE_S)
+    reason = np.where(is_promise, MAX_WAIT, PATIENCE)
     if scenario.service.confirm_bookings:
         is_booked = requests["is_booked"].to_numpy()
         leaves_s[is_booked] = first_rounds(booked_s[is_booked], round_s) * round_s

@@ -39,22 +39,23 @@ class Desk:
 
     def __init__(self, fleet: Fleet, viewer: Viewer, charging: Charging | None) -> None:
         self._fleet, self._viewer, self._charging = fleet, viewer, charging
+        self._wait_weight = fleet.world.scenario.dispatch.booking_wait_weight
         self._rng = stream(fleet.world.scenario.seed, "desk")
-        self._shift_end_s = fleet.world.cars["shift_end_s"].to_numpy()
 
     def answer(self, bookings: Ints) -> float:
         """Accept those that there is room for, in the order given; return the time that took."""
         riders, started = self._fleet.riders, time.perf_counter()
-        cars = np.flatnonzero(self._shift_end_s > self._fleet.now_s)
+        cars = np.flatnonzero(self._fleet.shift_end_s > self._fleet.now_s)
         with timing_compilers() as compiling_s:
             while len(bookings) and len(cars):
                 asked = bookings[:AT_ONCE]
                 view = self._view(asked, cars)
                 ids = view.round.requests.id
                 movable = riders.is_confirmed[ids.clip(0)] & ~view.round.requests.on_board
-                self._adopt(view, answer(view.round, movable, up_to_a_refusal=bool(self._charging)))
-                if self._charging and (is_refused := riders.car[asked] == NO_CAR).any():
-                    asked = asked[: is_refused.argmax() + 1]
+                plan, short_of_range = answer(view.round, movable, self._wait_weight)
+                self._adopt(view, plan)
+                if self._charging and short_of_range is not None:
+                    asked = asked[: short_of_range + 1]
                     self._try_with_a_charge(self._charging, asked[-1:], cars)
                 riders.is_confirmed[asked] = riders.car[asked] != NO_CAR
                 bookings = bookings[len(asked) :]
@@ -66,7 +67,7 @@ class Desk:
         cars = cars[np.isfinite(fleet.cars.range_m[cars])]
         for _ in range(min(_CARS_TO_TRY, len(cars))):
             view = self._view(booking, cars, heed_range=False)
-            if not len((plan := offer(view.round)).cars):
+            if not len((plan := offer(view.round, self._wait_weight)).cars):
                 return
             car, tentative = int(cars[plan.cars[0]]), Tentative(fleet)
             self._adopt(view, plan)

@@ -6,6 +6,7 @@ from jitney.maps.compiled import Floats, Records, hot, inlined
 from jitney.maps.distances import next_edge
 from jitney.maps.edges import Edges
 from jitney.maps.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
+from jitney.policies.fields import NO_CAR
 from jitney.policies.rule import after_charge_m
 from jitney.sim.engine.leaving import drop_stops
 from jitney.sim.engine.routes import shares_stand
@@ -43,7 +44,8 @@ def drive_until(
             at = cars.next_stop[car]
             if cars.is_held[car] and not can_stay_plugged(cars, stops, car, at):
                 break
-            if cars.keep_timing and purpose != REBALANCE and cars.leg_goal[car] == NOWHERE:
+            may_wait = purpose >= DEPOT or (cars.wait_in_place and purpose != REBALANCE)
+            if may_wait and cars.leg_goal[car] == NOWHERE:
                 _wait_in_place(now_s, traffic, cars, car, stops[at])
             if cars.node[car] != goal and cars.clock_s[car] < now_s:
                 if cars.leg_goal[car] == NOWHERE:
@@ -134,17 +136,37 @@ def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, 
             break
         start_s = max(start_s, stop["held_s"])
         if stop["leaving"]:
-            riders.dropoff_s[request] = start_s
-            cars.people[car] -= riders.party_size[request]
-        elif riders.is_absent[request]:
-            riders.missed_s[request] = start_s
-            drop_stops(lookup, riders, cars, stops, request, at + 1, stop["node"])
+            _drop_off(riders, cars, car, request, start_s)
         else:
-            riders.pickup_s[request] = start_s
-            cars.people[car] += riders.party_size[request]
-        riders.on_board[request] = not (stop["leaving"] or riders.is_absent[request])
+            if riders.is_absent[request]:
+                if not riders.has_left[request]:
+                    riders.missed_s[request] = start_s
+                drop_stops(lookup, riders, cars, stops, request, at + 1, stop["node"])
+            if riders.car[request] != NO_CAR:
+                _pick_up(riders, cars, car, request, start_s)
         cars.next_stop[car] = at + 1
         cars.clock_s[car] = max(cars.clock_s[car], start_s + riders.rides[request]["stand_s"])
+
+
+@inlined
+def _pick_up(riders: Riders, cars: Vehicles, car: int, request: int, time_s: float) -> None:
+    riders.on_board[request] = True
+    cars.people[car] += riders.party_size[request]
+    if riders.has_left[request]:
+        cars.absent[car] += riders.party_size[request]
+    else:
+        riders.pickup_s[request] = time_s
+
+
+@inlined
+def _drop_off(riders: Riders, cars: Vehicles, car: int, request: int, time_s: float) -> None:
+    riders.on_board[request] = False
+    cars.people[car] -= riders.party_size[request]
+    if riders.has_left[request]:
+        cars.absent[car] -= riders.party_size[request]
+        riders.car[request] = NO_CAR
+    else:
+        riders.dropoff_s[request] = time_s
 
 
 @inlined
@@ -180,13 +202,11 @@ def _begin_leg(
     )
     cars.leg_goal[car], cars.leg_purpose[car], cars.leg_origin[car] = goal, purpose, cars.node[car]
     cars.leg_start_s[car], cars.leg_m[car] = cars.clock_s[car], 0.0
-    for at in range(cars.next_stop[car], cars.route_end[car] if cars.people[car] > 1 else 0):
+    people = cars.people[car] - cars.absent[car]
+    for at in range(cars.next_stop[car], cars.route_end[car] if people > 1 else 0):
         request = stops[at]["request"]
-        if (
-            request >= 0
-            and riders.on_board[request]
-            and cars.people[car] > riders.party_size[request]
-        ):
+        is_riding = request >= 0 and riders.on_board[request] and not riders.has_left[request]
+        if is_riding and people > riders.party_size[request]:
             riders.shared[request] = True
 
 
@@ -197,6 +217,7 @@ def _end_leg(cars: Vehicles, car: int, legs: Floats, row: int) -> int:
     cars.leg_goal[car] = NOWHERE
     legs[row, 0], legs[row, 1], legs[row, 2] = car, cars.leg_start_s[car], cars.clock_s[car]
     legs[row, 3], legs[row, 4], legs[row, 5] = cars.leg_origin[car], cars.node[car], cars.leg_m[car]
-    legs[row, 6], legs[row, 7] = cars.people[car], cars.leg_purpose[car]
+    people, purpose = cars.people[car] - cars.absent[car], cars.leg_purpose[car]
+    legs[row, 6], legs[row, 7] = people, REBALANCE if purpose == DROPOFF and not people else purpose
     legs[row, 8] = cars.range_m[car]
     return row + 1

@@ -34,8 +34,10 @@ class Fleet:
         self.on_duty = np.zeros(len(world.cars), np.bool_)
         self.is_away = self.on_duty.copy()  # sent to charge, and so given no riders
         self._shifts_begun = np.zeros(len(world.cars), np.int64)
+        self.shift_end_s = world.cars["shift_end_s"].to_numpy(np.float64)
         self._duty_count = len(self.cars.duties)
         self.now_s = 0.0
+        self.riders_may_leave = False  # after they are given a car
         self.era = Era()
         self.leg_parts = [np.empty((0, len(LEG_COLUMNS)))]
 
@@ -124,7 +126,8 @@ class Fleet:
         planned = np.zeros(len(plan.stops), ROUTE_STOP)
         planned["request"] = round.requests.id[plan.stops]
         if self.cars.keep_timing:
-            planned["held_s"] = traffic.moments(now_s, timing["start_s"])
+            held_s = timing["held_s" if self.world.is_basic else "start_s"]
+            planned["held_s"] = traffic.moments(now_s, held_s)
             planned["latest_s"] = traffic.moments(now_s, timing["latest_s"])
         merged = np.empty(len(self.stops) + len(planned), ROUTE_STOP)
         count, only_added = adopt(
@@ -160,7 +163,6 @@ class Fleet:
     def withdraw(self, riders: Ints) -> None:
         """Take riders who are not on board out of their cars' routes."""
         withdraw(self.world.times.lookup, self.riders, self.cars, self.stops, riders)
-        self.riders.is_confirmed[riders] = False
 
     def still_idle(self, moves: Mapping[int, int]) -> dict[int, int]:
         """Those of these moves whose cars have not been given riders meanwhile."""
@@ -191,18 +193,21 @@ class Fleet:
             self.cars.parking[cars[has_time]] = nodes[has_time]
 
     def _has_time(self, cars: Ints, nodes: Ints) -> Bools:
-        """Whether each car can go by its node and still be in time for its next stop."""
-        world, has_time = self.world, np.ones(len(cars), np.bool_)
-        if (is_bound := self.cars.next_stop[cars] < self.cars.route_end[cars]).any():
-            cars, nodes = cars[is_bound], nodes[is_bound]
-            stops, between = self.stops[self.cars.next_stop[cars]], world.times.between
-            map_s = between(self.cars.node[cars], nodes) + between(nodes, stops["node"])
-            drive_s = map_s / self.cars.speed[cars] * (1 + 2 * world.traffic.noise)
-            leaves_s = frozen(self.cars.clock_s[cars], np.float64)
-            has_time[is_bound] = (
-                leaves_s + durations_s(world.traffic, leaves_s, drive_s) <= stops["held_s"]
-            )
-        return has_time
+        """Whether each car could stay at its node for long enough to be of use there, before it
+        must go on to its next stop or its shift ends."""
+        world, state, between = self.world, self.cars, self.world.times.between
+        until_s, onward_s = self.shift_end_s[cars], np.zeros(len(cars))
+        if (is_bound := state.next_stop[cars] < state.route_end[cars]).any():
+            stops = self.stops[state.next_stop[cars[is_bound]]]
+            until_s[is_bound] = stops["held_s"]
+            onward_s[is_bound] = between(nodes[is_bound], stops["node"])
+        if np.isinf(until_s).all():
+            return np.ones(len(cars), np.bool_)
+        pace = (1 + 2 * world.traffic.noise) / state.speed[cars]
+        there_s = between(state.node[cars], nodes) * pace
+        leaves_s = frozen(state.clock_s[cars], np.float64)
+        driving_s = durations_s(world.traffic, leaves_s, there_s + onward_s * pace)
+        return np.asarray(leaves_s + driving_s + np.minimum(there_s, IDLE_FOR_S) <= until_s)
 
     def _has_range(self, cars: Ints, nodes: Ints) -> Bools | bool:
         world = self.world

@@ -11,6 +11,7 @@ from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.tables import Requests
+from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.confirming import Desk, Tentative
 from jitney.sim.engine.dispatcher import decide
@@ -28,7 +29,7 @@ class _FairViewer(Viewer):
 
     def view(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> View:
         view = super().view(queue, shown, *arguments, **options)
-        extras = {"last_pickup_s": self._from_now(self._shift_end_s[shown])}
+        extras = {"last_pickup_s": self._from_now(self._fleet.shift_end_s[shown])}
         round = replace(view.round, car_extras={**view.round.car_extras, **extras})
         vars(round)["drives_s"] = view.round.drives_s
         return view._replace(round=round)
@@ -40,15 +41,13 @@ class _FairViewer(Viewer):
         return super()._boarding_s(self._within_patience(rides))
 
     def _within_patience(self, rides: Records) -> Records:
-        rides, is_open = rides.copy(), np.isinf(rides["due_pickup_s"])
-        if "arrive_by_s" in (requests := self._fleet.world.requests):
-            is_open &= np.isnan(requests["arrive_by_s"].to_numpy(np.float64)[rides["request"]])
-        patience_s = self._scenario.service.patience_s
-        rides["due_pickup_s"][is_open] = rides["ready_s"][is_open] + patience_s
+        self._fleet.world.terms.limit_to_patience(rides := rides.copy())
         return rides
 
 
-def plan_the_day(policy: Policy, fleet: Fleet, charging: Charging | None) -> dict[str, Any]:
+def plan_the_day(
+    policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
+) -> dict[str, Any]:
     """Give the cars their routes for the whole run, and return the one row of `rounds`."""
     world, viewer, scenario = fleet.world, _FairViewer(fleet), fleet.world.scenario
     # A promise may be impossible only because the next round would come too late.
@@ -62,6 +61,7 @@ def plan_the_day(policy: Policy, fleet: Fleet, charging: Charging | None) -> dic
     else:
         fleet.adopt(view, plan, timing)
     fleet.riders.is_confirmed[:] = fleet.riders.car != NO_CAR
+    causes.note(asked[fleet.riders.car[asked] == NO_CAR], viewer)
     if scenario.dispatch.certify:  # its bound is for a round of empty cars
         row |= {"lower_bound": np.nan, "gap": np.nan, "weak_bound": False}
     return row | {"sees_future": True}
@@ -89,7 +89,10 @@ def _adopt_with_charges(
     riders.is_confirmed[:] = riders.car != NO_CAR
     planned = np.unique(view.round.requests.id[plan.stops])
     planned = planned[planned >= 0]
-    Desk(fleet, viewer, charging).answer(planned[riders.car[planned] == NO_CAR])
+    left_out = planned[riders.car[planned] == NO_CAR]
+    Desk(fleet, viewer, charging).answer(left_out)
+    if not len(left_out) and not fleet.cars.duties["gain_m"].any():
+        return {}
     return {
         "assigned": int((riders.car != NO_CAR).sum()),
         "travel_time_s": _driving_s(fleet) - before_s,

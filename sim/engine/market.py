@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jitney.maps.compiled import Floats, Ints, frozen
-from jitney.policies.fields import NO_CAR
 from jitney.policies.offers.offers import Captive, Choice, Offers, Pricing, Tariff
 from jitney.policies.plan import PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
@@ -25,11 +24,13 @@ class Market:
     def __init__(self, fleet: Fleet, pricing: Pricing, choice: Choice) -> None:
         world, spec = fleet.world, fleet.world.scenario.riders
         self._fleet, self._pricing, self._choice = fleet, pricing, choice
-        self.is_open = world.scenario.riders.may_leave or type(pricing) is not Tariff
-        count = len(world.requests) * self.is_open
+        has_offers = spec.choice != "none" or type(pricing) is not Tariff
+        count = len(world.requests) * (has_offers or spec.may_leave)
         self._draw, fate, self._moment = stream(world.scenario.seed, "riders").random((count, 3)).T
         self.cancels = fate < spec.cancel_share
         fleet.riders.is_absent[:count] = self.cancels | (fate >= 1 - spec.no_show_share)
+        fleet.riders_may_leave = spec.choice != "none" or bool(fleet.riders.is_absent.any())
+        self.is_open = has_offers or fleet.riders_may_leave
         self.tariff = _tariff(world)
         self.fare, self.wait_s, self.latency_s = np.full((3, len(world.requests)), np.nan)
         self.cancelling, self._cancel_s = np.empty(0, np.int64), np.full(count, np.inf)
@@ -66,7 +67,7 @@ class Market:
 
     def cancelled(self) -> Ints:
         """Those who have cancelled since the last call, unless their car came first."""
-        waiting = self.cancelling[self._fleet.riders.car[self.cancelling] != NO_CAR]
+        waiting = self.cancelling[~self._fleet.riders.has_left[self.cancelling]]
         is_due = self._cancel_s[waiting] <= self._fleet.now_s
         self.cancelling = waiting[~is_due]
         return np.asarray(waiting[is_due])

@@ -151,7 +151,7 @@ class Plugs:
         start_s = duty_start_s(
             fleet.world.traffic, fleet.riders, fleet.cars, fleet.stops, car, duty
         )
-        if fleet.world.scenario.riders.may_leave:  # so it may come sooner: look again each round
+        if fleet.riders_may_leave:  # so it may come sooner: look again each round
             next_round = math.floor(now_s / self._round_s + ROUNDING) + 1
             start_s = min(start_s, next_round * self._round_s)
         return max(start_s, now_s + _INSTANT_S)

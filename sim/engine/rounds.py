@@ -14,6 +14,7 @@ from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
 from jitney.sim.engine.arriving import when_riders_leave
+from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging import Charging
 from jitney.sim.engine.confirming import Desk
 from jitney.sim.engine.dispatcher import blame, decide
@@ -47,6 +48,7 @@ class Rounds:
         self.queue = self.unanswered = self._newcomers = np.empty(0, np.int64)
         self.rows: list[dict[str, Any]] = []
         self.leaves_s, self.reason = when_riders_leave(world)
+        self.causes = Causes(fleet)
         self.market = Market(fleet, plugins.pricing, plugins.choice)
         self.view: View | None = None
         self._viewer = Viewer(fleet)
@@ -113,6 +115,7 @@ class Rounds:
             is_assigned = fleet.riders.car[self.queue] != NO_CAR
             assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
             self.view = None
+            self.causes.note(self.queue, self._viewer, self.leaves_s)
             row["assigned"] -= len(self._offer(assigned))
             self.rows.append(row | {name: row[name] + n for name, n in self._at_the_desk.items()})
         self.view, rebalancer = None, self._plugins.rebalancing
@@ -145,7 +148,7 @@ class Rounds:
 
     def hold_in_advance(self) -> None:
         """One round for everybody, at the start. The room of those who decline stays empty."""
-        row = plan_the_day(self._plugins.policy, self._fleet, self._charging)
+        row = plan_the_day(self._plugins.policy, self._fleet, self._charging, self.causes)
         row["assigned"] -= len(self._offer(np.flatnonzero(self._fleet.riders.car != NO_CAR)))
         self.rows.append(row)
 
@@ -157,6 +160,8 @@ class Rounds:
             self._at_the_desk["solve_s"] += self._desk.answer(bookings)
             is_accepted = riders.is_confirmed[bookings]
             declined = self._offer(bookings[is_accepted])
+            if not len(declined):
+                self.causes.note(bookings[~is_accepted], self._viewer)
             self._at_the_desk["assigned"] += int(is_accepted.sum()) - len(declined)
             bookings = bookings[~is_accepted] if len(declined) else declined  # there is room again
 

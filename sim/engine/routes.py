@@ -93,11 +93,11 @@ def adopt(
         for at in range(ends[car] if k >= 0 else old, cars.route_end[car]):
             merged[written] = stops[at]
             written += 1
+        if k >= 0 and cars.next_stop[car] < ends[car]:  # a move was judged by the stop after it
+            cars.parking[car] = NOWHERE
         cars.next_stop[car], cars.route_end[car] = start, written
         if k >= 0:
             only_added &= old == ends[car]
-            if cars.range_m[car] < np.inf:  # its range was judged from where it is
-                cars.parking[car] = NOWHERE
             if rest < written:
                 merged[rest]["drive_s"] = time_to(lookup, node, merged[rest]["node"])
             _foresee(now_s, traffic, riders, cars, merged[start:rest], car)
@@ -147,7 +147,7 @@ def _foresee(
     for at, stop in enumerate(route):
         start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)
         node, request = stop["node"], stop["request"]
-        if request >= 0 and np.isnan(riders.assigned_s[request]):
+        if request >= 0 and np.isnan(riders.assigned_s[request]) and not riders.has_left[request]:
             if stop["leaving"]:
                 riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
             else:

@@ -114,7 +114,7 @@ class Simulation:
         """Bring a booking in before its look-ahead if its car must set off sooner."""
         wanted_s, env = self.world.request_columns["requested_s"][ids], self._env
         watched = np.maximum(
-            booked, (wanted_s - self._bookings.longest_drive_s) // self._round_s - 1
+            booked, (wanted_s - self.world.terms.longest_drive_s) // self._round_s - 1
         )
         yield self._until(past + 1)
         while (open_ := (due > env.now) & (watched < due) & ~self._has_arrived[ids]).any():

@@ -41,6 +41,7 @@ class Riders(NamedTuple):
     pickup_s: Floats
     dropoff_s: Floats
     is_absent: Bools  # nobody will be there when the car comes
+    has_left: Bools  # the operator knows that; a `car` then only calls at the stops
     missed_s: Floats  # when it found that out
 
 
@@ -48,11 +49,13 @@ class Vehicles(NamedTuple):
     """One entry for each car. A moving car is already counted as at its next junction."""
 
     board_together: bool
-    keep_timing: bool  # they drive a plan's own timing, and wait where they are while empty
+    keep_timing: bool  # they drive a plan's own timing
+    wait_in_place: bool  # while empty, until they must leave for a rider
     speed: Floats
     node: Ints
     clock_s: Floats  # when it can leave that node
     people: Ints
+    absent: Ints  # of those, who have left and are counted only for planning
     next_stop: Ints  # its route is stops[next_stop:route_end]
     route_end: Ints
     parking: Ints  # where it heads before any stop
@@ -113,6 +116,7 @@ def new_riders(world: World) -> Riders:
         shared=np.zeros(count, np.bool_),
         assigned_s=np.full(count, np.nan),
         is_absent=np.zeros(count, np.bool_),
+        has_left=np.zeros(count, np.bool_),
         missed_s=np.full(count, np.nan),
         planned_pickup_s=np.full(count, np.nan),
         planned_dropoff_s=np.full(count, np.nan),
@@ -128,10 +132,12 @@ def new_vehicles(world: World) -> Vehicles:
     return Vehicles(
         board_together=bool(stops and stops.board_together),
         keep_timing=not world.is_plain,
+        wait_in_place=not world.is_basic,
         speed=frozen(cars["speed_factor"], np.float64),
         node=cars["start"].to_numpy(np.int64, copy=True),
         clock_s=np.array(cars["shift_start_s"], np.float64),
         people=np.zeros(count, np.int64),
+        absent=np.zeros(count, np.int64),
         next_stop=np.zeros(count, np.int64),
         route_end=np.zeros(count, np.int64),
         parking=np.full(count, NOWHERE),

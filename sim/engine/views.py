@@ -12,7 +12,8 @@ from jitney.policies.round import Era, Round
 from jitney.policies.tables import Cars, Requests
 from jitney.sim.engine.foresight import needs_m
 from jitney.sim.engine.routes import gather
-from jitney.sim.traffic.model import HOUR_S
+from jitney.sim.scenario.keys import UNLIMITED_FROM_S
+from jitney.sim.world.rides import window_end_s
 
 if TYPE_CHECKING:
     from jitney.sim.engine.fleet import Fleet
@@ -37,12 +38,12 @@ class Viewer:
         self._wheelchairs = np.asarray(world.requests.get("wheelchairs", ()), np.int64)
         self._seats = world.cars["seats"].to_numpy(np.int64)
         self._places = world.cars["wheelchair_places"].to_numpy(np.int64)
-        self._shift_end_s = world.cars["shift_end_s"].to_numpy(np.float64)
+        self._has_endless_waits = (window_end_s(world.rides) != world.rides["due_pickup_s"]).any()
         self._speed = 0.0
 
     def view(
         self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
-        heed_range: bool = True, horizon: Horizon | None = None,
+        choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
     ) -> View:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
         fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
@@ -50,7 +51,7 @@ class Viewer:
         if scenario.stops:
             riders.rides[queue] = self._told_now(riders.rides[queue])
             options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
-            choices = self._told_now(terms.choices(queue))
+            choices = self._told_now(terms.choices(queue)) if choose else choices
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
@@ -71,7 +72,7 @@ class Viewer:
             columns["range_s"], car_extras = self._ranges(shown, ends, rides)
         if scenario.service.confirm_bookings:
             options["longest_halt_s"] = 0.0
-            car_extras["last_pickup_s"] = self._from_now(self._shift_end_s[shown])
+            car_extras["last_pickup_s"] = self._from_now(fleet.shift_end_s[shown])
         round = Round(
             times=fleet.world.times,
             requests=requests,
@@ -106,6 +107,9 @@ class Viewer:
         extras: dict[str, Any] = {}
         if not fleet.world.is_plain:
             due_s, extras = self._limits(rides, on_board)
+        if "max_ride_s" in extras or self._has_endless_waits:
+            extras["stated_pickup_s"] = self._from_now(window_end_s(rides))
+            extras["stated_dropoff_s"] = self._from_now(rides["due_dropoff_s"])
         return Requests(
             id=ids,
             origin=rides["pickup"],
@@ -125,23 +129,22 @@ class Viewer:
     def _limits(
         self, rides: Records, on_board: Bools
     ) -> tuple[tuple[Floats, Floats], dict[str, Any]]:
-        """The deadlines that a ride limit implies, and the columns that only some services use.
-
-        Where speeds change, a stand is allowed for at the fastest hour that it could fall in, and a
-        ride at the slowest. So a route that is allowed once stays so.
-        """
+        """The deadlines that a ride limit implies, and the columns that only some services use."""
         fleet, service, requests = self._fleet, self._scenario.service, rides["request"]
-        pickup_s, ride_s, stand_s = rides["due_pickup_s"], rides["max_ride_s"], rides["stand_s"]
-        requested_s, is_limited = self._requested_s[requests], np.isfinite(ride_s)
-        if varies := len(self._traffic.speed) > 1:
-            is_open = is_limited & np.isinf(pickup_s) & np.isinf(rides["due_dropoff_s"])
-            pickup_s = np.where(is_open, requested_s + service.patience_s + HOUR_S, pickup_s)
-        dropoff_s = np.minimum(rides["due_dropoff_s"], pickup_s + ride_s)
-        ridden_s = np.minimum(rides["due_dropoff_s"], fleet.riders.pickup_s[requests] + ride_s)
-        if varies:
-            slowest, fastest = self._traffic.speed_range(requested_s, dropoff_s + stand_s)
-            speed = self._traffic.speed_at(fleet.now_s)
-            ride_s, stand_s = ride_s * slowest / speed, stand_s * fastest / speed
+        ride_s, stand_s, now_s = rides["max_ride_s"], rides["stand_s"], fleet.now_s
+        pickup_s = np.minimum(rides["due_pickup_s"], rides["fits_until_s"])
+        # Nobody has been picked up where a car calls for a rider who has left.
+        ends_s = np.where(on_board, fleet.riders.pickup_s[requests], pickup_s) + ride_s
+        is_limited = np.isfinite(ride_s)
+        if len(self._traffic.speed) > 1:
+            speed = self._traffic.speed_at(now_s)
+            ride_s = ride_s * rides["ride_speed"] / speed
+            if not fleet.world.is_basic:
+                stand_s = stand_s * rides["stand_speed"] / speed
+            elif (riding := on_board & (ends_s > now_s) & is_limited).any():
+                # The round's boarding time does not allow for these deadlines.
+                left_s = (ends_s[riding] - now_s) * rides["ride_speed"][riding] / speed
+                ends_s[riding] = self._traffic.moments(now_s, left_s)
         columns = {}
         if is_limited.any():
             columns["max_ride_s"] = np.where(on_board, np.inf, ride_s)
@@ -151,7 +154,7 @@ class Viewer:
             columns["wheelchairs"] = self._wheelchairs[requests]
         if self._scenario.stops:
             columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
-        return (pickup_s, np.where(on_board, ridden_s, dropoff_s)), columns
+        return (pickup_s, np.fmin(rides["due_dropoff_s"], ends_s)), columns
 
     def _with_duties(self, requests: Requests, is_duty: Bools) -> tuple[Requests, dict[str, Any]]:
         """List each duty like a rider on board who takes no seat."""
@@ -220,17 +223,20 @@ class Viewer:
             self._scenario.service.boarding_s,
             self._fleet.now_s,
         )
-        if len(traffic.speed) == 1 or not boarding_s or not self._fleet.world.is_plain:
+        if len(traffic.speed) == 1 or not boarding_s or not self._fleet.world.is_basic:
             return float(boarding_s)
-        due_s = np.concatenate((rides["due_pickup_s"], rides["due_dropoff_s"]))
-        horizon_s = due_s.max(where=np.isfinite(due_s), initial=now_s)
+        is_due = rides["due_dropoff_s"] < now_s + UNLIMITED_FROM_S
+        due_s = np.where(is_due, rides["due_dropoff_s"], rides["due_pickup_s"])
+        duties = self._fleet.cars.duties
+        due_s = np.append(due_s, duties["due_s"][np.isnan(duties["began_s"])])
+        horizon_s = due_s.max(where=due_s < now_s + UNLIMITED_FROM_S, initial=now_s)
         return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
 
     def _era(self, round: Round) -> Era | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
-        if self._scenario.riders.may_leave or (not fleet.world.is_plain and (varies or is_freed)):
+        if fleet.riders_may_leave or (not fleet.world.is_plain and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))

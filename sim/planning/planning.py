@@ -164,4 +164,4 @@ def _unserved(result: Result, world: World, policy: Hindsight) -> pd.DataFrame:
     )
     table = table.assign(reason=reasons, time=times_of_day(result, table["requested_s"]))
     columns = ["source_row", "time", "origin", "destination", "party_size", "wheelchairs"]
-    return table[["request", "reason", *columns, "requested_s"]].reset_index(drop=True)
+    return table[["request", "reason", *columns, "requested_s", "cause"]].reset_index(drop=True)

@@ -7,6 +7,8 @@ from jitney.sim.scenario.keys import Scenario
 
 SEES_FUTURE = "sees_future"
 """The column of `rounds`, and the figure, that only such a result has."""
+LOOKED_AHEAD = "looked_ahead"
+"""Among the `inputs` of a run that its caller steered after running a copy ahead."""
 MARK = "knows every request in advance: what it reaches is attainable with foresight, not a bound."
 
 

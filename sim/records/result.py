@@ -20,7 +20,7 @@ from jitney.sim.records.folders import (
     read_stamped,
     stamp,
 )
-from jitney.sim.records.foresight import saw_future
+from jitney.sim.records.foresight import LOOKED_AHEAD, saw_future
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.given import is_given
@@ -52,8 +52,8 @@ class Result:
 
     @property
     def sees_future(self) -> bool:
-        """Whether the policy knew requests before they were made, as `hindsight` does."""
-        return saw_future(self.scenario, self.summary)
+        """Whether requests were known before they were made, as under `hindsight`."""
+        return saw_future(self.scenario, self.summary) or LOOKED_AHEAD in self.inputs
 
     def __repr__(self) -> str:
         policy = self.scenario.dispatch.policy + " (sees the future)" * self.sees_future

@@ -12,7 +12,7 @@ from jitney.sim.records.foresight import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.world.refusals import DECLINED, REASONS
+from jitney.sim.world.refusals import BY_AREA, CAUSES, DECLINED, REASONS
 
 Figures = dict[str, float | None]
 """A figure is None where it has no meaning, such as a mean over no riders."""
@@ -36,6 +36,7 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         figures[f"served_share_q{number}"] = _ratio(quarter.sum(), len(quarter))
     for reason in _possible_reasons(tables, scenario):
         figures[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
+    figures |= {f"cause_{c}": int((requests["cause"] == c).sum()) for c in CAUSES[:BY_AREA]}
     if scenario.riders.may_leave:
         names = zip(("declined", "cancelled", "no_shows"), REASONS[DECLINED:], strict=True)
         figures |= {name: int((requests["status"] == status).sum()) for name, status in names}

@@ -13,7 +13,7 @@ from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
 from jitney.sim.records.duties import make_duties
-from jitney.sim.world.refusals import CANCELLED, DECLINED, NO_SHOW, REASONS
+from jitney.sim.world.refusals import BY_WINDOW, CANCELLED, CAUSES, DECLINED, NO_SHOW, REASONS
 
 
 class Tables(NamedTuple):
@@ -56,6 +56,8 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     latency_s = riders.dropoff_s + walk_from_s - requested_s
     due_s = np.minimum(rides["due_dropoff_s"], riders.pickup_s + rides["max_ride_s"])
     late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
+    # Whoever left before the next round was never tried in any car.
+    causes = np.where(simulation.rounds.causes.found < 0, BY_WINDOW, simulation.rounds.causes.found)
     no_zone = _words(np.full(len(asked), -1), ("",))
     table = pd.DataFrame(
         {
@@ -98,6 +100,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "fare": market.fare if market.is_open else np.where(served, market.tariff, np.nan),
             "offered_wait_s": market.wait_s,
             "offered_latency_s": market.latency_s,
+            "cause": _words(np.where(status == 1, causes, -1), CAUSES),
         }
     )
     for name in simulation.world.scenario.demand.keep:

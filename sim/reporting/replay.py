@@ -16,7 +16,7 @@ from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.places import in_metres
-from jitney.sim.world.refusals import REASONS
+from jitney.sim.world.refusals import CAUSES, REASONS
 
 MOST_REQUESTS = 350_000
 _DUTIES = ("shift", "break", "queue", "charge")
@@ -46,6 +46,7 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
         "endS": run_end_s(result),
         "clock": _clock(result),
         "reasons": REASONS,
+        "causes": CAUSES,
         "purposes": PURPOSES,
         "duties": _DUTIES,
     }
@@ -136,6 +137,7 @@ def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
         door: requests.get(stop, requests[door]).fillna(requests[door])
         for door, stop in (("origin", "pickup_node"), ("destination", "dropoff_node"))
     }
+    causes = requests["cause"] if "cause" in requests else [None] * len(requests)  # in older runs
     return {
         "riderIdSteps": _steps(requests["id"]),
         "askedSteps": _steps(asked_s),
@@ -146,6 +148,7 @@ def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
         "party": requests["party_size"],
         "riderCar": requests["car"].fillna(-1),
         "reason": pd.Index(REASONS).get_indexer(pd.Index(requests["reason"])),
+        "cause": pd.Index(CAUSES).get_indexer(pd.Index(causes)),
         "decided": requests["rejected_s"].fillna(requests["assigned_s"]).round() - asked_s,
         "wait": (requests["pickup_s"].round() - asked_s).fillna(0),
         "ride": (requests["dropoff_s"].round() - requests["pickup_s"].round()).fillna(0),

@@ -6,7 +6,7 @@ import tomli_w
 
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.atlas import make_atlas, street_credit
-from jitney.sim.records.cautions import idle_caution, without_remedy
+from jitney.sim.records.cautions import refusal_caution, without_remedy
 from jitney.sim.records.foresight import foresight_note
 from jitney.sim.records.groups import breakdown, usual_sums, weakest
 from jitney.sim.records.result import Result
@@ -34,7 +34,7 @@ def run_page(result: Result) -> str:
     answer += f" ({share}), after a mean wait of {wait}." if figures["served"] else "."
     groups = breakdown([usual_sums(result)])
     where = group_section(make_atlas(scenario, result._roads, result._zones, result.inputs), groups)
-    caution = without_remedy(idle_caution(figures, scenario.dispatch.rebalancing) or "")
+    caution = without_remedy(refusal_caution(figures, scenario.dispatch.rebalancing) or "")
     caution = foresight_note(scenario, figures) or caution
     data, thinned = replay_data(result)
     return render(

@@ -20,6 +20,9 @@ from jitney.sim.scenario.fleet import ChargerSpec, Factor, FleetSpec
 from jitney.sim.scenario.origin import Origin
 
 CARS = Limit(200_000, "cars", "Lower fleet.count.")
+UNLIMITED_FROM_S = DAY_S
+"""A wait of a day or more is a way to write "no limit", so no default gives way to it."""
+_PATIENCE_S = 300
 
 
 def _anchored(name: object, info: ValidationInfo) -> object:
@@ -38,6 +41,12 @@ class StopsSpec(Section):
     file: Source | None = None
     """A table of stops, points as GeoJSON, GeoPackage or a shapefile, a GTFS feed, or MATSim's
     transit schedule."""
+    columns: dict[Literal["lon", "lat", "node", "location_type"], str] = Field(default_factory=dict)
+    """Your names for the table's columns; "" leaves one out."""
+    ignore_columns: list[str] = Field(default_factory=list)
+    """Columns of the table to leave out."""
+    encoding: str | None = None
+    """The table's encoding, if it is not Unicode and names in it matter."""
     spacing_m: float | None = Field(default=None, gt=0)
     """Place stops this far apart along the streets. With neither key, every junction is one."""
     max_walk_m: NonNegativeFloat | None = None
@@ -60,11 +69,21 @@ class StopsSpec(Section):
         return self
 
 
+def default_patience_s(max_wait_s: float | None) -> float:
+    """The value of `service.patience_s` where the user states none."""
+    is_limited = max_wait_s is not None and max_wait_s < UNLIMITED_FROM_S
+    return float(max(_PATIENCE_S, (max_wait_s or 0) * is_limited))
+
+
 class ServiceSpec(Section):
     """What riders put up with, and what they are promised."""
 
-    patience_s: float = Field(default=300, ge=0, le=7 * DAY_S)
-    """A rider who has no car this long after the requested time leaves."""
+    patience_s: float = Field(default=_PATIENCE_S, ge=0, le=7 * DAY_S)
+    """A rider who has no car this long after the requested time leaves. By default 300, or
+    `max_wait_s` if that is more."""
+    patience_covers_window: bool | None = None
+    """A rider with a `latest_pickup` or `arrive_by` stays until that has passed, even beyond
+    `patience_s`. By default true, unless `patience_s` is given."""
     max_wait_s: NonNegativeFloat | None = None
     """A promise: the longest time from request to pick-up."""
     max_delay_s: NonNegativeFloat | None = None
@@ -90,6 +109,16 @@ class ServiceSpec(Section):
     area: Source | tuple[float, float, float, float] | None = None
     """Trips must start and end within this file's polygons, or west, south, east, north."""
 
+    @model_validator(mode="after")
+    def _patience_gives_way(self) -> Self:
+        """The default must not cut short a wait that the user has stated."""
+        is_stated = "patience_s" in self.model_fields_set
+        if self.patience_covers_window is None:
+            object.__setattr__(self, "patience_covers_window", not is_stated)
+        if self.patience_covers_window and not is_stated:
+            object.__setattr__(self, "patience_s", default_patience_s(self.max_wait_s))
+        return self
+
     @field_validator("area")
     @classmethod
     def _box(cls, area: object) -> object:
@@ -106,7 +135,7 @@ class RidersSpec(Section):
     choice_options: dict[str, Any] = Field(default_factory=dict)
     """The choice's own options."""
     cancel_share: Share = 0
-    """The share who accept and then cancel, at an even moment up to their planned pick-up."""
+    """The share who accept and then cancel, at a random time before their planned pick-up."""
     no_show_share: Share = 0
     """The share who accept and are not there. The car stands for their boarding time."""
 
@@ -141,6 +170,9 @@ class DispatchSpec(Section):
     """Record a lower bound on each round's cost, and the plan's gap to it."""
     lookahead_s: NonNegativeFloat = 120
     """How long before its time a booking enters the rounds."""
+    booking_wait_weight: NonNegativeFloat = 0.4
+    """To the booking desk, the worth of a second by which a booked rider arrives later, in seconds
+    of driving. Raise it, and riders wait less for the sake of sharing."""
     rebalancing: PluginName = "none"
     """How idle cars move: "none", "reactive", "forecast", or "my_file.py:MyRebalancer"."""
     rebalancing_options: dict[str, Any] = Field(default_factory=dict)

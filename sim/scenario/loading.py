@@ -15,7 +15,7 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, locate, read_toml
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s
 from jitney.sim.scenario.origin import (
     Origin,
     moved_inputs,
@@ -39,9 +39,9 @@ _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 _DISPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
     "map.nodes": {"file", "place", "grid"},
-    "demand.file": {"rate_per_h", "od", "periods", *GENERATOR_KEYS},
+    "demand.file": {"rate_per_h", "od", "periods", "transpose", *GENERATOR_KEYS},
     "demand.od": {"file", "modes", "rate_per_h", *NOT_FOR_FLOWS},
-    "demand.rate_per_h": {"file", "modes", "od", "periods", "end"},
+    "demand.rate_per_h": {"file", "modes", "od", "periods", "transpose", "end"},
     "stops.file": {"spacing_m"},
     "stops.spacing_m": {"file"},
     "dispatch.policy": {"options"},
@@ -97,12 +97,22 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         # These mean something else for flows: a generator's hour is not their day.
         for key in ("duration_s", "profile", "columns", *["start"] * bool(demand.rate_per_h)):
             data["demand"].pop(key, None)
+    _forget_default_patience(data["service"], scenario.service, changes)
     _forget_old_fleets(data["fleet"], changes, folder)
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
     changed._origin = scenario._origin
     return changed
+
+
+def _forget_default_patience(keys: dict[str, Any], old: ServiceSpec, changes: Overrides) -> None:
+    """These two defaults follow from other keys, so they are worked out again."""
+    is_default = old.patience_covers_window and old.patience_s == default_patience_s(old.max_wait_s)
+    if is_default or changes.get("service.patience_s", 0) is None:
+        keys["patience_covers_window"] = None
+        if "service.patience_s" not in changes:
+            del keys["patience_s"]
 
 
 def _forget_old_fleets(

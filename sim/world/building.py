@@ -23,7 +23,7 @@ from jitney.policies.places import Places
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.plugins.registry import FAMILIES
 from jitney.sim.scenario.files import fleet_files
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
 from jitney.sim.traffic.judging import judge_speeds
@@ -57,6 +57,7 @@ class World:
     terms: Terms
     rides: Records  # a RIDE for each request, between its nearest stops
     refusal: Ints  # why no policy could serve it
+    refusal_cause: Ints
     cars: pd.DataFrame
     shifts: Records  # of SHIFT
     chargers: Chargers | None  # None unless a car has a battery
@@ -68,13 +69,20 @@ class World:
     @cached_property
     def is_plain(self) -> bool:
         """Whether only seats and windows matter, so that each stop is made as soon as can be."""
-        scenario = self.scenario
+        return self.is_basic and not (self.chargers or np.isfinite(self.rides["max_ride_s"]).any())
+
+    @cached_property
+    def is_basic(self) -> bool:
+        """The same but for ride limits and batteries, which must change nothing until they bind.
+
+        Cars then set off for a rider at once, and one boarding time serves for the whole round.
+        """
         return not (
-            scenario.stops
-            or scenario.service.confirm_bookings
-            or self.has_duties
+            self.scenario.stops
+            or self.scenario.service.confirm_bookings
+            or self.shifts["returns"].any()
             or np.any(self.requests.get("wheelchairs", 0))
-            or np.isfinite(self.rides["max_ride_s"]).any()
+            or np.isfinite(self.rides["fits_until_s"]).any()
         )
 
     @cached_property
@@ -100,9 +108,7 @@ class World:
 
     def describe(self) -> dict[str, Any]:
         """What was understood and what was dropped, as plain data."""
-        tally, kinds = self.demand.tally, self.scenario.fleet
-        has_depot = np.repeat([bool(kind.depot) for kind in kinds], [kind.count for kind in kinds])
-        depots = sorted(set(self.cars["start"][has_depot]))
+        tally, depots = self.demand.tally, sorted(set(self.cars["start"][self.cars["has_depot"]]))
         return {
             "map": asdict(self.roads.report),
             "demand": vars(tally)
@@ -151,7 +157,9 @@ def build_world(scenario: Scenario) -> World:
     _check_round_count(scenario, demand)
     in_area = served_nodes(scenario.service.area, roads)
     origin = frozen(demand.requests["origin"], np.int64)
-    cars = place_cars(scenario, roads, origin[in_area[origin]], stream(scenario.seed, "fleet"))
+    cars = place_cars(
+        scenario, roads, origin[in_area[origin]], stream(scenario.seed, "fleet"), warnings
+    )
     with small_job(len(roads) <= _FEW_NODES and len(origin) <= _FEW_REQUESTS):
         return _timed_world(scenario, roads, demand, cars, in_area, warnings)
 
@@ -172,12 +180,11 @@ def _timed_world(
     traffic = make_traffic(
         speed_by_hour, scenario.traffic.noise, demand, roads, stream(scenario.seed, "traffic")
     )
-    shifts = make_roster(scenario, demand, warnings)
-    cars = with_working_hours(cars, shifts)
     chargers = load_chargers(scenario, roads, times, cars, warnings)
     times = chargers.with_distances(times) if chargers else times
     doors = np.append(origin, destination)
     walks = load_walks(scenario.stops, scenario.map, roads, doors) if scenario.stops else None
+    warnings += walks.warnings if walks else []
     requests = demand.requests.assign(
         direct_s=map_s, direct_m=path_lengths(roads.edges, times, origin, destination)
     )
@@ -191,12 +198,23 @@ def _timed_world(
     )  # fmt: skip
     terms = Terms(scenario, requests, times, traffic, walks)
     rides = terms.nearest()
+    shifts = make_roster(scenario, demand, _last_pickup_s(terms, rides), warnings)
+    cars = with_working_hours(cars, shifts)
     refusal = hopeless(terms, rides, cars, shifts, in_area)
-    warnings += doubts_of_refusals(scenario, refusal) + roads.report.warnings
+    warnings += doubts_of_refusals(scenario, requests, refusal) + roads.report.warnings
     return World(
-        scenario, roads, times, demand, requests, terms, rides, refusal, cars, shifts, chargers,
-        traffic, calibration, warnings, speeds,
+        scenario, roads, times, demand, requests, terms, rides, refusal.reason, refusal.cause, cars,
+        shifts, chargers, traffic, calibration, warnings, speeds,
     )  # fmt: skip
+
+
+def _last_pickup_s(terms: Terms, rides: Records) -> float:
+    """Until when a shift that begins could still be given somebody."""
+    service, until_s = terms.scenario.service, terms.patient_until_s
+    due_s = np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"])
+    is_confirmed = terms.requests["is_booked"].to_numpy() & service.confirm_bookings
+    has_window = is_confirmed & (due_s - rides["ready_s"] < UNLIMITED_FROM_S)
+    return float(np.where(has_window, due_s, np.minimum(due_s, until_s)).max(initial=0))
 
 
 def _check_round_count(scenario: Scenario, demand: Demand) -> None:

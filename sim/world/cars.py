@@ -20,9 +20,8 @@ _FARTHEST_M = 2000
 
 
 def place_cars(
-    scenario: Scenario, roads: Roads, origins: Ints, rng: np.random.Generator,
-    warnings: list[str] | None = None,
-) -> pd.DataFrame:  # fmt: skip
+    scenario: Scenario, roads: Roads, origins: Ints, rng: np.random.Generator, warnings: list[str]
+) -> pd.DataFrame:
     """A stream for each kind, so that a larger fleet keeps the smaller one's places."""
     streams = rng.spawn(len(scenario.fleet))
     places = origins if len(origins) else np.arange(len(roads))
@@ -44,7 +43,7 @@ def place_cars(
         }
         cars = pd.DataFrame(columns | {"has_depot": bool(kind.depot)})
         if isinstance(kind.shifts, str):
-            cars = _as_rostered(cars, kind, roads, [] if warnings is None else warnings)
+            cars = _as_rostered(cars, kind, roads, warnings)
         kinds.append(cars)
     return pd.concat(kinds, ignore_index=True)
 

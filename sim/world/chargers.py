@@ -30,7 +30,7 @@ class Chargers:
     node: Ints
     plugs: Ints
     kw: Floats
-    edges: Edges  # with the lengths that are planned by
+    edges: Edges
     metres: Floats  # [site, node]: along the quickest way there
     top_mps: float  # on any road, at speed 1
     mean_mps: float  # on the ways to the sites
@@ -61,8 +61,6 @@ def load_chargers(
     DISTANCES.check(len(sites) * len(roads), "the scenario")
     edges = roads.edges
     top_mps = float((edges.length_m / edges.ticks).max(initial=1e-9) * TICKS_PER_S)
-    if scenario.riders.may_leave:  # the quickest way that is left may be the longer one
-        edges = edges._replace(length_m=frozen(edges.ticks * (top_mps / TICKS_PER_S), np.float64))
     metres = np.array([lengths_from_all(edges, times.aimable, node) for node in nodes.tolist()])
     _check_starts(scenario, electric, metres.min(0)[electric["start"]], warnings)
     total_s = times.between(np.arange(len(roads)), nodes[0]).sum()
@@ -90,8 +88,9 @@ def _check_starts(
             "and kwh_per_km."
         )
     for kind in scenario.fleet:
-        near_m = away_m[cars["kind"] == (kind.name or str(scenario.fleet.index(kind)))][:1]
-        if kind.depot and len(near_m) and 0 < near_m[0] < _NEAR_DEPOT_M:
+        is_own = cars["kind"] == (kind.name or str(scenario.fleet.index(kind)))
+        near_m = away_m[is_own & cars["has_depot"] & (away_m > 0) & (away_m < _NEAR_DEPOT_M)]
+        if len(near_m):
             warnings.append(
                 f"A charger is {near_m[0]:.0f} m from a depot, at another junction, so cars cannot "
                 "use it during breaks or off shift. If it is at the depot, give both one place."

@@ -1,8 +1,8 @@
 """Warnings about a scenario that will run, but perhaps not as its author meant."""
 
 import numpy as np
+import pandas as pd
 
-from jitney.maps.compiled import Ints
 from jitney.sim.demand.loading import Demand
 from jitney.sim.demand.spec import DAY_S
 from jitney.sim.scenario.keys import Scenario
@@ -60,17 +60,11 @@ def doubts_of_keys(scenario: Scenario, demand: Demand) -> list[str]:
     return doubts
 
 
-def doubts_of_refusals(scenario: Scenario, refusal: Ints) -> list[str]:
+def doubts_of_refusals(
+    scenario: Scenario, requests: pd.DataFrame, hopeless: refusals.Hopeless
+) -> list[str]:
     """Requests that will be rejected whatever the policy does."""
-    service = scenario.service
-    cause = f"boarding takes {service.boarding_s:g} s" if service.boarding_s else "cars are slow"
-    remedies = {
-        refusals.IMPOSSIBLE_PROMISE: (
-            f"a promise is broken even by a car at the door, since {cause} or the next round is "
-            "too far off",
-            "Delay includes waiting, boarding and walks, and a ride includes boarding: raise "
-            "service.max_delay_s, or delay_allowance_s or ride_allowance_s beside a factor",
-        ),
+    by_reason = {
         refusals.NO_WHEELCHAIR_PLACE: (
             "no car has the wheelchair places", "Set fleet.wheelchair_places"
         ),
@@ -81,11 +75,53 @@ def doubts_of_refusals(scenario: Scenario, refusal: Ints) -> list[str]:
         ),
         refusals.NO_STOP: ("no stop is in reach", "Add stops, or raise stops.max_walk_m"),
     }  # fmt: skip
-    counts = np.bincount(refusal[refusal >= 0], minlength=len(refusals.REASONS))
-    for by_design in (refusals.NO_STOP, refusals.OUT_OF_HOURS):
-        counts[by_design] *= counts[by_design] > _NOTEWORTHY_SHARE * len(refusal)
-    return [
-        f"For {counts[reason]:,} of {len(refusal):,} requests {why}; they are rejected. {remedy}."
-        for reason, (why, remedy) in remedies.items()
-        if counts[reason]
+    found = [
+        ((hopeless.broken == promise).sum(), *words)
+        for promise, words in _impossible_promises(scenario, requests).items()
     ]
+    for reason, words in by_reason.items():
+        is_by_design = reason in (refusals.NO_STOP, refusals.OUT_OF_HOURS)
+        if (count := (hopeless.reason == reason).sum()) > is_by_design * _NOTEWORTHY_SHARE * len(
+            requests
+        ):
+            found.append((count, *words))
+    return [
+        f"For {count:,} of {len(requests):,} requests {why}; they are rejected. {remedy}."
+        for count, why, remedy in found
+        if count
+    ]
+
+
+def _impossible_promises(scenario: Scenario, requests: pd.DataFrame) -> dict[int, tuple[str, str]]:
+    """What breaks each kind of promise, and a remedy that names only limits which are set."""
+    service, even = scenario.service, "a promise is broken even by a car at the door"
+    boarding_s = max(service.boarding_s, service.wheelchair_boarding_s or 0)
+    riding = [f"boarding takes up to {boarding_s:g} s"] * bool(boarding_s)
+    riding += ["cars are slow"] * any(kind.speed_factor < 1 for kind in scenario.fleet)
+    waiting = ["the walks take time"] * bool(scenario.stops)
+    waiting += [f"rounds are {scenario.dispatch.round_s:g} s apart"]
+    delay_keys = ["service.max_delay_s"] * (service.max_delay_s is not None)
+    delay_keys += ["service.delay_allowance_s"] * (service.max_delay_factor is not None)
+    has_factor = service.max_ride_factor is not None or "max_ride_factor" in requests
+    ride_keys = ["service.max_ride_s"] * (service.max_ride_s is not None)
+    ride_keys += ["the trips' max_ride_s"] * ("max_ride_s" in requests)
+    ride_keys += ["service.ride_allowance_s"] * has_factor
+    return {
+        refusals.LONG_WALK: (
+            "the walk to the nearest stop ends after the trip's latest_pickup",
+            "Make latest_pickup later, add stops nearer the riders, or raise stops.walk_kph",
+        ),
+        refusals.LONG_RIDE: (
+            f"{even}, since the direct ride exceeds the ride limit"
+            + f" ({' and '.join(riding)})" * bool(riding),
+            f"A ride includes boarding: raise {' and '.join(ride_keys)}",
+        ),
+        refusals.LATE_ARRIVAL: (
+            f"{even}, since the direct ride ends after arrive_by",
+            "Make the trips' arrive_by later, or their time and booked_time earlier",
+        ),
+        refusals.LONG_DELAY: (
+            f"{even}, since {' and '.join(riding + waiting)}",
+            f"Delay includes waiting, boarding and walks: raise {' and '.join(delay_keys)}",
+        ),
+    }

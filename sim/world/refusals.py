@@ -1,5 +1,7 @@
 """Why a request gets no ride, and which can be refused as soon as they are made."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -20,15 +22,35 @@ REASONS = (
     NO_SHOW,
 ) = range(len(REASONS))  # fmt: skip
 """From `DECLINED` on, it is the rider who chose."""
+CAUSES = ("shift", "break", "range", "ride_limit", "seats", "window", "policy", "area", "stops")
+(
+    BY_SHIFT, BY_BREAK, BY_RANGE, BY_RIDE_LIMIT, BY_SEATS, BY_WINDOW, BY_POLICY, BY_AREA, BY_STOPS,
+) = range(len(CAUSES))  # fmt: skip
+"""A reason says how a request ended, and its cause which limit stood in the way."""
+_CAUSE_OF = {
+    OUTSIDE_AREA: BY_AREA, NO_STOP: BY_STOPS, SAME_STOP: BY_STOPS, NO_CARS: BY_SEATS,
+    PARTY_TOO_LARGE: BY_SEATS, NO_WHEELCHAIR_PLACE: BY_SEATS, OUT_OF_HOURS: BY_SHIFT,
+    OUT_OF_RANGE: BY_RANGE,
+}  # fmt: skip
+LONG_WALK, LONG_RIDE, LATE_ARRIVAL, LONG_DELAY = range(4)
+"""The ways in which a promise can be impossible."""
 NOT_YET = -1
 ROUNDING = 1e-9
 """Of a round: a request that arrives exactly at one is in it."""
 
 
+class Hopeless(NamedTuple):
+    """For each request that no policy could serve, with `NOT_YET` for the others."""
+
+    reason: Ints
+    cause: Ints
+    broken: Ints  # which promise is impossible
+
+
 def hopeless(
     terms: Terms, rides: Records, cars: pd.DataFrame, shifts: Records, in_area: Bools
-) -> Ints:
-    """The reason for each request that no policy could serve, and `NOT_YET` for the others."""
+) -> Hopeless:
+    """The requests that can be refused as soon as they are made."""
     requests = terms.requests
     origin, destination = (requests[end].to_numpy(np.int64) for end in ("origin", "destination"))
     wheelchairs = np.asarray(requests.get("wheelchairs", 0))
@@ -36,11 +58,12 @@ def hopeless(
     fastest = cars.groupby(["seats", "wheelchair_places"])["speed_factor"].max().reset_index()
     for seats, places, top in fastest.to_numpy():
         speed = np.maximum(speed, np.where((seated <= seats) & (wheelchairs <= places), top, 0))
-    impossible = _is_impossible(terms, rides, speed)
+    broken = _broken_promise(terms, rides, speed)
+    impossible = broken != NOT_YET
     if terms.walks and impossible.any():
         others = terms.choices(np.flatnonzero(impossible))
-        impossible[others["request"][~_is_impossible(terms, others, speed)]] = False
-    causes = {
+        impossible[others["request"][_broken_promise(terms, others, speed) == NOT_YET]] = False
+    reasons = {
         OUTSIDE_AREA: ~(in_area[origin] & in_area[destination]),
         NO_STOP: ~terms.has_stops,
         SAME_STOP: (rides["pickup"] == rides["dropoff"]) & (origin != destination),
@@ -51,7 +74,14 @@ def hopeless(
         OUT_OF_RANGE: _is_out_of_range(terms, rides, cars),
         IMPOSSIBLE_PROMISE: impossible,
     }
-    return np.select(list(causes.values()), list(causes), NOT_YET)
+    conditions = list(reasons.values())
+    of_promise = np.where(broken == LONG_RIDE, BY_RIDE_LIMIT, BY_WINDOW)
+    reason = np.select(conditions, list(reasons), NOT_YET)
+    return Hopeless(
+        reason,
+        np.select(conditions, [_CAUSE_OF.get(own, of_promise) for own in reasons], NOT_YET),
+        np.where(reason == IMPOSSIBLE_PROMISE, broken, NOT_YET),
+    )
 
 
 def first_rounds(times_s: Floats, round_s: float) -> Ints:
@@ -59,17 +89,24 @@ def first_rounds(times_s: Floats, round_s: float) -> Ints:
     return np.ceil(times_s / round_s - ROUNDING).astype(np.int64)
 
 
-def _is_impossible(terms: Terms, rides: Records, speed: Floats) -> Bools:
-    """Whether the fastest car with room would break the promise, even if it stood at the stop."""
+def _broken_promise(terms: Terms, rides: Records, speed: Floats) -> Ints:
+    """Which promise the fastest car with room would break, even if it stood at the stop."""
     ids, round_s = rides["request"], terms.scenario.dispatch.round_s
     told_s = first_rounds(terms.requests["booked_s"].to_numpy()[ids], round_s) * round_s
     pickup_s = np.maximum(rides["ready_s"], told_s + rides["walk_to_s"])
     map_s = terms.times.between(rides["pickup"], rides["dropoff"])
     leaves_s = frozen(pickup_s + rides["stand_s"], np.float64)
     drive_s = durations_s(terms.traffic, leaves_s, map_s / np.where(speed[ids] > 0, speed[ids], 1))
-    due_s = np.minimum(rides["due_dropoff_s"], pickup_s + rides["max_ride_s"])
-    is_too_far = rides["ready_s"] > rides["due_pickup_s"] + TOLERANCE_S
-    return np.asarray((leaves_s + drive_s > due_s + TOLERANCE_S) | is_too_far)
+    dropoff_s = leaves_s + drive_s - TOLERANCE_S
+    arrive_by_s = np.asarray(terms.requests.get("arrive_by_s", np.nan), np.float64)
+    arrive_by_s = np.broadcast_to(arrive_by_s, len(terms.requests))[ids]
+    promises = {
+        LONG_WALK: rides["ready_s"] > rides["due_pickup_s"] + TOLERANCE_S,
+        LONG_RIDE: dropoff_s > pickup_s + rides["max_ride_s"],
+        LATE_ARRIVAL: dropoff_s + rides["walk_from_s"] > arrive_by_s,
+        LONG_DELAY: dropoff_s > rides["due_dropoff_s"],
+    }
+    return np.select(list(promises.values()), list(promises), NOT_YET)
 
 
 def _is_out_of_hours(terms: Terms, rides: Records, shifts: Records) -> Bools:
@@ -81,7 +118,7 @@ def _is_out_of_hours(terms: Terms, rides: Records, shifts: Records) -> Bools:
     last_s = np.where(
         requests["is_booked"] & service.confirm_bookings,
         np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"]),
-        requested_s + service.patience_s,
+        np.minimum(terms.patient_until_s, rides["due_pickup_s"]),
     )
     shifts = np.sort(shifts, order="start_s")
     open_until_s = np.append(-np.inf, np.maximum.accumulate(shifts["end_s"]))

@@ -1,4 +1,4 @@
-"""What each request is promised, between the stops that it may use."""
+"""Each request's limits, between the stops that it may use. They are worked out only here."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +8,9 @@ import pandas as pd
 
 from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.travel_times import TravelTimes
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.traffic.model import Traffic, durations_s
+from jitney.sim.world.hourly_limits import set_speeds
 from jitney.sim.world.stops import Walks
 
 RIDE = np.dtype(
@@ -24,6 +25,10 @@ RIDE = np.dtype(
         ("due_pickup_s", np.float64),
         ("due_dropoff_s", np.float64),
         ("max_ride_s", np.float64),
+        # Only where speeds change by the hour: see `hourly_limits`.
+        ("ride_speed", np.float64),
+        ("stand_speed", np.float64),
+        ("fits_until_s", np.float64),  # the last pick-up for which those two hold
     ]
 )
 
@@ -69,6 +74,37 @@ class Terms:
         nearest = self.walks.stops[self.walks.row_of[[self._origin, self._destination]], 0]
         return np.asarray((nearest >= 0).all(0) | ~self._walkers)
 
+    @cached_property
+    def patient_until_s(self) -> Floats:
+        """Until when each rider would stay without a car, if no promise ended sooner."""
+        service, requested_s = self.scenario.service, self._column("requested_s")
+        until_s = requested_s + service.patience_s
+        if "latest_pickup_s" not in self.requests and "arrive_by_s" not in self.requests:
+            return until_s
+        least_s = self.times.between(self._origin, self._destination) / self._speeds[1]
+        window_s = np.fmin(self._column("latest_pickup_s"), self._column("arrive_by_s") - least_s)
+        # Patience cannot count from a time of departure that the rider never asked for.
+        stays = (self._column("is_untimed") == 1) | bool(service.patience_covers_window)
+        stays &= window_s - requested_s < UNLIMITED_FROM_S
+        return np.where(stays, np.fmax(until_s, window_s), until_s)
+
+    @cached_property
+    def longest_drive_s(self) -> float:
+        """No car needs longer than this to reach anybody."""
+        times, nodes = self.times, np.arange(self.times.node_count)
+        return (
+            float(times.between(nodes, 0).max() + times.between(0, nodes).max()) / self._speeds[0]
+        )
+
+    def limit_to_patience(self, rides: Records, which: Bools | bool = True) -> None:
+        """Have these riders fetched within their patience, unless a limit of theirs says when."""
+        has_no_time = np.isnan(self._column("arrive_by_s", rides["request"]))
+        is_open = which & np.isinf(window_end_s(rides)) & has_no_time
+        due_s = np.minimum(
+            rides["ready_s"] + self.scenario.service.patience_s, rides["due_pickup_s"]
+        )
+        rides["due_pickup_s"][is_open] = due_s[is_open]
+
     def timed(self) -> pd.DataFrame:
         """The requests, where one with only a time to arrive by leaves so that a direct ride, at
         once, would bring it there as early as it may be."""
@@ -84,6 +120,12 @@ class Terms:
         by_s = np.where(self.requests["is_drawn"], np.fmax(by_s, leaves_s + lead_s), by_s)
         timed = self.requests.assign(requested_s=leaves_s, arrive_by_s=by_s)
         return timed.sort_values("requested_s", kind="stable", ignore_index=True)
+
+    @cached_property
+    def _speeds(self) -> tuple[float, float]:
+        """Of the slowest car in the slowest hour, and of the fastest in the fastest."""
+        cars, hours = [kind.speed_factor for kind in self.scenario.fleet], self.traffic.speed
+        return min(cars) * float(hours.min()), max(cars) * float(hours.max())
 
     @cached_property
     def _origin(self) -> Ints:
@@ -145,7 +187,7 @@ class Terms:
         requested_s, direct_s = self._column("requested_s", ids), self._column("direct_s", ids)
         rides["ready_s"] = requested_s + rides["walk_to_s"]
         latest_s = self._column("latest_pickup_s", ids)
-        due_s = np.fmin(rides["ready_s"] + _limit(service.max_wait_s), latest_s)
+        rides["due_pickup_s"] = np.fmin(rides["ready_s"] + _limit(service.max_wait_s), latest_s)
         delay_s: Floats | float = _limit(service.max_delay_s)
         if service.max_delay_factor is not None:
             delay_s = np.fmin(
@@ -154,10 +196,7 @@ class Terms:
         at_door_s = np.fmin(requested_s + direct_s + delay_s, self._column("arrive_by_s", ids))
         rides["due_dropoff_s"] = at_door_s - rides["walk_from_s"]
         if service.confirm_bookings:  # a booking that is accepted cannot be put off for ever
-            is_open = np.isinf(due_s) & np.isnan(self._column("arrive_by_s", ids))
-            is_open &= self._column("is_booked", ids) == 1
-            due_s = np.where(is_open, rides["ready_s"] + service.patience_s, due_s)
-        rides["due_pickup_s"] = due_s
+            self.limit_to_patience(rides, self._column("is_booked", ids) == 1)
         rides["max_ride_s"] = np.fmin(_limit(service.max_ride_s), self._column("max_ride_s", ids))
         factor = np.fmin(_limit(service.max_ride_factor), self._column("max_ride_factor", ids))
         if (own := np.isfinite(factor)).any():
@@ -165,7 +204,19 @@ class Terms:
             ride_s = durations_s(self.traffic, starts_s, self._map_s(rides[own]))
             limit_s = ride_s * (1 + factor[own]) + service.ride_allowance_s
             rides["max_ride_s"][own] = np.minimum(rides["max_ride_s"][own], limit_s)
+        rides["fits_until_s"] = np.inf
+        if len(self.traffic.speed) > 1:
+            fastest = max(kind.speed_factor for kind in self.scenario.fleet)
+            reach_s = self.patient_until_s[ids] + rides["walk_to_s"] + self.longest_drive_s
+            reach_s = np.where(np.isinf(due_s := window_end_s(rides)), reach_s, due_s)
+            set_speeds(rides, self.traffic, self._map_s(rides) / fastest, reach_s)
         return rides
+
+
+def window_end_s(rides: Records) -> Floats:
+    """Each ride's latest pick-up, or infinity if that is so late as to mean no limit."""
+    due_s = rides["due_pickup_s"]
+    return np.where(due_s - rides["ready_s"] < UNLIMITED_FROM_S, due_s, np.inf)
 
 
 def _limit(seconds: float | None) -> float:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 from typing import NamedTuple, get_args
 
@@ -17,7 +18,7 @@ from jitney.sim.demand.spec import DAY_S
 from jitney.sim.scenario.fleet import FleetSpec, ShiftSpec, Weekday
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.vehicles import read_vehicles
-from jitney.sim.world.shift_table import read_shifts
+from jitney.sim.world.shift_table import read_roster
 
 SHIFTS = Limit(2_000_000, "shifts", "Shorten the period, or lower fleet.count.")
 SHIFT = np.dtype(
@@ -42,8 +43,16 @@ class _Shift(NamedTuple):
     break_until_s: float = 0
 
 
-def make_roster(scenario: Scenario, demand: Demand, warnings: list[str]) -> Records:
-    """A SHIFT for each that touches the period, in order of car and time."""
+def make_roster(
+    scenario: Scenario, demand: Demand, last_pickup_s: float, warnings: list[str]
+) -> Records:
+    """A SHIFT for each that touches the period, in order of car and time.
+
+    A period without a stated end lasts for as long as a rider waits.
+    """
+    period_s = demand.duration_s
+    if scenario.demand.files and scenario.demand.end is None:
+        demand = replace(demand, duration_s=max(period_s, last_pickup_s))
     workers: dict[tuple[_Shift, bool], list[range]] = defaultdict(list)
     first = 0
     for kind in scenario.fleet:
@@ -66,6 +75,11 @@ def make_roster(scenario: Scenario, demand: Demand, warnings: list[str]) -> Reco
         warnings.append(
             f"A shift begins before the clock starts, at {demand.tally.start}, and is driven and "
             "paid only from then. To have all of it, set demand.start earlier."
+        )
+    if demand.duration_s > period_s and (shifts["start_s"][shifts["returns"]] > period_s).any():
+        warnings.append(
+            "A shift begins after the last request, while riders may still be waiting, so it is "
+            "worked and paid in full. To leave it out, set demand.end before its start."
         )
     shifts["break_s"][shifts["break_start_s"] < 0] = 0  # it was taken before the run
     shifts["start_s"] = shifts["start_s"].clip(0)
@@ -95,7 +109,12 @@ def _rotas(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_S
         return _listed_hours(kind.file, kind.count, demand, warnings)
     if not kind.shifts:
         return [[_Shift(kind.shift_start_s, kind.shift_end_s or np.inf)]]
-    named = read_shifts(kind.shifts) if isinstance(kind.shifts, str) else {"": kind.shifts}
+    if isinstance(kind.shifts, str):
+        roster = read_roster(kind)
+        named = roster.shifts
+        warnings += roster.warnings
+    else:
+        named = {"": kind.shifts}
     if "" not in named and len(named) != kind.count:
         warnings.append(
             f"{kind.shifts} has shifts for {len(named):,} vehicles, and fleet.count is "

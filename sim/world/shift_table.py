@@ -101,11 +101,6 @@ class Roster(NamedTuple):
     warnings: list[str]
 
 
-def read_shifts(source: str) -> dict[str, list[ShiftSpec]]:
-    """Each vehicle's shifts."""
-    return read_roster(FleetSpec(shifts=source)).shifts
-
-
 def read_roster(kind: FleetSpec) -> Roster:
     """No row is dropped, since a roster with a gap would give a plausible wrong answer."""
     path, options = local_path(str(kind.shifts), _KEY), Options.of("fleet", kind)

@@ -7,7 +7,8 @@ import pytest
 
 from jitney.maps.tabular.times import time_of_day_s
 from jitney.sim import InputError, check, load_scenario, run
-from support.towns import street
+from support.replay import audit
+from support.towns import street, village
 
 HOUR_S = 3600
 ZONES = "zone_id,node_id|A,1|B,9"
@@ -292,9 +293,68 @@ def test_an_omx_mapping_may_be_for_one_side(flows, tmp_path, sides):
     assert (set(requests.origin), set(requests.destination)) == ({9}, {1})
 
 
+def test_a_roster_in_a_code_page(roster, tmp_path):
+    (path := tmp_path / "r.csv").write_text(
+        "bus,start,end\nBär,6:00,10:00\nBör,9:00,15:00", "cp1252"
+    )
+    assert roster(path, count=2).cars.shift_start_s.tolist() == [6 * HOUR_S, 9 * HOUR_S]
+    named = roster(
+        "Автобус,start,end|Я,6:00,10:00", encoding="cp1251", columns={"vehicle": "Автобус"}
+    )
+    assert not said(named)
+
+
+def test_a_roster_gives_each_row_to_all_cars_only_if_it_names_none(roster):
+    def shifts(name, **keys):
+        found = roster(f"{name},start,end|A,06:00,10:00|B,11:00,15:00", count=2, **keys)
+        return found.inputs["shifts"]["count"], "every car works every row" in said(found)
+
+    assert [shifts(name) for name in ("run", "shift", "Umlauf")] == [
+        (2, False),
+        (4, False),
+        (4, True),
+    ]
+    assert shifts("Umlauf", columns={"vehicle": "Umlauf"}) == (2, False)
+    assert shifts("run", columns={"vehicle": ""}) == (4, False)
+
+
+VEHICLES = (
+    "vehicle,start,end,seats,wheelchair_places,depot"
+    "|A,06:00,08:00,12,,5|B,06:00,10:00,,2,|A,09:00,10:00,,,5"
+)
+
+
+def test_a_rosters_vehicles_have_their_own_seats_and_depots(scenario, tmp_path):
+    demand = {
+        "file": "time,origin,destination,party_size|07:00,1,2,6",
+        "start": "05:00",
+        "end": "11:00",
+    }
+    result = run(
+        scenario(demand=demand, fleet={"count": 2, "depot": 8, "shifts": VEHICLES}),
+        out=tmp_path / "run",
+    )
+    audit(tmp_path / "run")
+    cars = result.cars[["seats", "wheelchair_places"]].to_numpy().tolist()
+    assert (cars, result.inputs["depots"], result.requests.car[0]) == ([[12, 0], [4, 2]], [5, 8], 0)
+    assert result.requests.wait_s[0] == 400
+
+
 def test_a_depot_by_its_coordinates(roster):
     table = "van,start,end,depot,depot_lon,depot_lat|A,6,10,North yard,0.027,0"
     assert roster(table).cars.start.tolist() == [3]
+
+
+def test_a_roster_runs_without_seats_and_depots_that_it_cannot_use(roster):
+    found = roster("van,start,end,seats,depot|A,6,10,8+2,North", depot=7)
+    assert found.cars[["seats", "start"]].to_numpy().tolist() == [[4, 7]]
+    assert "row 1 has '8+2'" in said(found) and "such as 'North'" in said(found)
+
+
+def test_a_key_that_the_roster_overrules_is_pointed_out(roster):
+    table = "van,start,end,seats|A,6,10,12"
+    assert "fleet.seats has no effect" in said(roster(table, seats=8))
+    assert roster(table, seats=8, ignore_columns=["seats"]).cars.seats.tolist() == [8]
 
 
 @pytest.mark.parametrize(
@@ -310,6 +370,29 @@ def test_a_depot_by_its_coordinates(roster):
 def test_a_roster_is_never_guessed_at(roster, table, message):
     with pytest.raises(InputError, match=message):
         roster(table)
+
+
+def test_a_rosters_days_and_overlooked_columns(roster):
+    table = "start,end,days,lunch|6,10,Thu-Sun,30|11,12,Sat - Thu,"  # the day is a Friday
+    found = roster(table)
+    assert found.inputs["shifts"] == {"count": 1, "breaks": 0, "total_s": 4 * HOUR_S}
+    assert 'fleet.columns.break_s = "lunch"' in said(found)
+
+
+def test_stops_have_named_ignored_and_lost_rows(scenario):
+    def stops(table, **keys):
+        built = scenario(demand={"rate_per_h": 5}, stops={"file": table} | keys)
+        return check(built | {"map": {}, "fleet": {}}, graph=village())
+
+    table = "x,y,node,active|24.94,60.17,104,1|24.9436,60.17,105,1|east,60.17,106,0"
+    found = stops(table)
+    assert found.inputs["stops"]["nodes"] == [100, 101]
+    for words in ("row 3 has 'east'", "'active' was not used", "33% of the stops are dropped"):
+        assert words in said(found)
+    by_node = stops(table, columns={"lon": ""}, ignore_columns=["active"])
+    assert (by_node.inputs["stops"]["nodes"], said(by_node)) == ([104, 105, 106], "")
+    named = stops("Knoten-Nº|102|107", columns={"node": "Knoten-Nº"}, encoding="cp1252")
+    assert named.inputs["stops"]["nodes"] == [102, 107]
 
 
 def test_stops_on_a_map_without_a_place_on_earth_go_by_their_nodes(scenario):

@@ -127,6 +127,16 @@ def test_a_policy_can_say_itself_that_it_saw_the_future():
     assert run(TOWN, policy=Peeking()).sees_future
 
 
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_steering_after_a_copy_has_run_ahead_is_marked(looks_ahead):
+    stepped = start(TOWN)
+    twin = stepped.copy()
+    if looks_ahead:
+        twin.step()
+    stepped.step(Plan())
+    assert stepped.result().sees_future == looks_ahead
+
+
 def test_a_plan_of_the_whole_run_does_not_undo_the_callers_steps(oracle):
     stepped = start(TOWN, policy=oracle)
     stepped.step(Plan())

@@ -87,7 +87,7 @@ def reader(base, key, path):
             report = load_walks(scenario.stops, scenario.map, roads, np.arange(2)).report
             assert report["used"] > 0
         elif key == "fleet.shifts":
-            assert place_cars(scenario, roads, np.arange(2), rng).seats.min() > 0
+            assert place_cars(scenario, roads, np.arange(2), rng, []).seats.min() > 0
             shifts = make_roster(scenario, sound_demand, [])
             assert (shifts["end_s"] > shifts["start_s"]).all()
         else:

@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
 
-from support.service_replay import EPS, stand_s
+from support.service_replay import EPS, patient_until_s, stand_s
 
 DAY_S = 86_400
 
 
-def audit(scenario, summary, served, legs, cars, duties, roads):
+def audit(scenario, summary, requests, legs, cars, duties, roads):
+    served, open_until_s = requests[requests.status == "served"], 0
+    if "file" in scenario["demand"] and "end" not in scenario["demand"]:
+        waits_s = np.fmax(patient_until_s(requests, scenario["service"]), requests.latest_pickup_s)
+        open_until_s = waits_s.max()
     kinds = scenario["fleet"] if isinstance(scenario["fleet"], list) else [scenario["fleet"]]
     kind_of = [kind for kind in kinds for _ in range(kind["count"])]
     sites = dict(zip(summary["inputs"].get("chargers", []), scenario["charger"], strict=False))
@@ -29,7 +33,7 @@ def audit(scenario, summary, served, legs, cars, duties, roads):
         if kind["shifts"]:
             shifts(own, own_legs, riders, car)
         if isinstance(kind["shifts"], list) and kind["shifts"]:
-            as_rostered(own, kind["shifts"], summary["inputs"])
+            as_rostered(own, kind["shifts"], summary["inputs"], open_until_s)
         if "battery_kwh" in kind:
             energy(own[own.kind == "charge"], own_legs, kind, sites)
             away_m = to_site_m[roads.index.get_indexer(own_legs.destination)]
@@ -60,8 +64,8 @@ def shifts(duties, legs, riders, car):
         assert (within >= 0).all() and (ends_s <= own.end_s.to_numpy()[within] + EPS).all()
 
 
-def as_rostered(duties, specs, inputs):
-    """For times of day, on a clock that does not change."""
+def as_rostered(duties, specs, inputs, open_until_s):
+    """For times of day, on a clock that does not change. Later shifts may serve those who wait."""
     text = inputs["demand"]["start"]
     start = datetime.fromisoformat(text if len(text) > 8 else f"2000-01-01 {text}")
     clock_s, wanted = start.hour * 3600 + start.minute * 60 + start.second, []
@@ -71,7 +75,9 @@ def as_rostered(duties, specs, inputs):
         for spec in specs:
             start_s = day * DAY_S + spec["start"] - clock_s
             after = {k: start_s + (spec[k] - spec["start"]) % DAY_S for k in spec if k != "days"}
-            if after["end"] > 0 and start_s < max(inputs["duration_s"], EPS):
+            is_worked = np.isclose(duties.start_s[duties.kind == "shift"], start_s).any()
+            until_s = max(inputs["duration_s"], EPS, open_until_s * is_worked)
+            if after["end"] > 0 and start_s < until_s:
                 wanted.append((start_s, after, spec["break_s"]))
     own, breaks = (duties[duties.kind == kind] for kind in ("shift", "break"))
     assert len(own) == len(wanted)

@@ -27,6 +27,9 @@ def audit(folder):
     )
     if summary["format_version"] == 1:
         requests, cars = service_replay.plain_service(requests, cars, scenario)
+    scenario["sees_future"] = (
+        "sees_future" in summary or scenario["dispatch"]["policy"] == "hindsight"
+    )
     roads, progress = Roads(folder / "roads.npz"), road_clock(scenario, summary["inputs"])
     served = requests[requests.status == "served"]
     every_request_once(requests, rounds, summary)
@@ -44,7 +47,7 @@ def audit(folder):
     shifts(served, scenario)
     if summary["format_version"] > 1:
         duties = pd.read_parquet(folder / "duties.parquet")
-        fleet_replay.audit(scenario, summary, served, legs, cars, duties, roads)
+        fleet_replay.audit(scenario, summary, requests, legs, cars, duties, roads)
     totals(requests, legs, summary, scenario["warmup_s"])
 
 
@@ -90,6 +93,8 @@ def every_request_once(requests, rounds, summary):
     accepted = served | requests.status.isin(["cancelled", "no_show"])
     assert (requests.assigned_s.notna() == accepted).all()
     assert (requests.reason.isna() == served).all()
+    if "cause" in requests:
+        assert (requests.cause.notna() == (requests.status == "rejected")).all()
     for column in ("car", "pickup_s", "dropoff_s", "latency_s", "planned_latency_s"):
         assert (requests[column].notna() == served).all(), column
     by_round = requests.assigned_s.value_counts().to_dict()
@@ -100,11 +105,11 @@ def timings(served, requests, scenario, roads, progress):
     service = scenario["service"]
     direct = progress(requests.requested_s + requests.direct_s) - progress(requests.requested_s)
     assert np.allclose(direct, roads.seconds(requests.origin, requests.destination), atol=EPS)
-    if scenario["dispatch"]["policy"] == "hindsight":
+    if scenario["sees_future"]:
         in_advance(served, scenario)
     else:
         assert (served.booked_s <= served.assigned_s + EPS).all()
-    assert (served.assigned_s <= served.requested_s + service["patience_s"] + EPS).all()
+    assert (served.assigned_s <= service_replay.patient_until_s(served, service) + EPS).all()
     assert (np.maximum(served.assigned_s, served.requested_s) <= served.pickup_s + EPS).all()
     assert (served.pickup_s + stand_s(served, service) <= served.dropoff_s + EPS).all()
     wait = served.pickup_s - served.requested_s - served.walk_to_s
@@ -174,7 +179,7 @@ def shifts(served, scenario):
         own = served[kind_of[served.car.to_numpy(int)] == number]
         assert (own.pickup_s >= kind["shift_start_s"]).all()
         assert (own.assigned_s < kind.get("shift_end_s", np.inf)).all()
-        if scenario["dispatch"]["policy"] == "hindsight" and not scenario["traffic"]["noise"]:
+        if scenario["sees_future"] and not scenario["traffic"]["noise"]:
             assert (own.pickup_s <= kind.get("shift_end_s", np.inf) + EPS).all()
 
 

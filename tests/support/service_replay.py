@@ -26,6 +26,14 @@ def stand_s(riders, service):
     return np.where(riders.wheelchairs > 0, longer_s, service["boarding_s"])
 
 
+def patient_until_s(requests, service):
+    """A rider may stay for a window of their own, and always for a time to arrive by."""
+    until_s = np.fmax(requests.requested_s + service["patience_s"], requests.arrive_by_s)
+    if service.get("patience_covers_window"):
+        return np.fmax(until_s, requests.latest_pickup_s)
+    return until_s
+
+
 def walks(requests, scenario, inputs, roads):
     served, spec = requests[requests.status == "served"], scenario.get("stops")
     at_door = np.full(len(requests), True)
@@ -84,7 +92,7 @@ def bookings(requests, scenario):
     booked = requests[requests.booked]
     assert (requests.answered_s == requests.assigned_s.fillna(requests.rejected_s)).all()
     if scenario["service"]["confirm_bookings"]:
-        if scenario["dispatch"]["policy"] == "hindsight":  # its yes comes before the question
+        if scenario["sees_future"]:  # its yes comes before the question
             booked = booked[booked.assigned_s.isna()]
         assert (
             (booked.answered_s - booked.booked_s)

@@ -30,18 +30,29 @@ function riderStory(run, rider) {
     no_stop: "Was turned away: no stop is in reach",
     same_stop: "Was turned away: both ends are nearest the same stop",
     no_wheelchair_place: "Was turned away: no car fits the party's wheelchairs",
-    fully_booked: "Booking refused: no car had room",
+    fully_booked: "Booking refused: it fitted in no car's day",
     declined: "Declined the ride that was offered",
     cancelled: "Accepted a ride, and cancelled it",
     no_show: "Accepted a ride, and was not there",
     out_of_hours: "Was turned away: the service was not running",
     out_of_range: "Was turned away: the trip is beyond a battery's range",
   };
+  const CAUSES = {
+    shift: "no shift covered the trip",
+    break: "a driver's break was in the way",
+    range: "a car lacked the range, or was charging",
+    ride_limit: "a ride limit was in the way",
+    seats: "too few seats or places were free",
+    policy: "a car could have taken the rider, but the policy did not choose it",
+  };
   const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
   const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
   const events = [[asked, `Wanted a ride${party}, ${spanText(run.direct[rider])} if direct`]];
   if (run.riderCar[rider] < 0) {
-    events.push([asked + decided, REASONS[run.reasons[run.reason[rider]]]]);
+    const reason = run.reasons[run.reason[rider]];
+    const isOpen = ["patience", "max_wait", "fully_booked", "impossible_promise"].includes(reason);
+    const cause = isOpen && CAUSES[run.causes[run.cause[rider]]];
+    events.push([asked + decided, REASONS[reason] + (cause ? ` (${cause})` : "")]);
   } else {
     const company = run.shared[rider] ? "shared" : "alone";
     events.push(

@@ -1,0 +1,116 @@
+"""Finding the cause for each request, as things stood when it first failed to get a car."""
+
+import numpy as np
+
+from jitney.maps.compiled import Ints, Records, frozen
+from jitney.policies.fields import CAR
+from jitney.policies.round import Round
+from jitney.sim.engine.causes.relaxation import (
+    ATTEMPT,
+    DUTY_KIND,
+    NO_DUTY,
+    Situation,
+    find_causes,
+)
+from jitney.sim.engine.fleet import Fleet
+from jitney.sim.engine.state import BREAK, DEPOT
+from jitney.sim.engine.views import Viewer
+from jitney.sim.world.refusals import (
+    BY_BREAK,
+    BY_RANGE,
+    BY_RIDE_LIMIT,
+    BY_SEATS,
+    BY_SHIFT,
+    NOT_YET,
+)
+
+
+class Causes:
+    """`found` has an index into `CAUSES` for each request, or `NOT_YET`."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        world = fleet.world
+        self._fleet, self.found = fleet, world.refusal_cause.copy()
+        self._rng = np.random.default_rng(0)  # a round needs one, and nothing draws from it
+        self._first_shift = np.searchsorted(world.shifts["car"], np.arange(len(world.cars) + 1))
+        has = {
+            BY_SHIFT: world.shifts["start_s"].any() or np.isfinite(world.shifts["end_s"]).any(),
+            BY_BREAK: world.shifts["break_s"].any(),
+            BY_RANGE: world.chargers,
+            BY_RIDE_LIMIT: np.isfinite(world.rides["max_ride_s"]).any(),
+            BY_SEATS: True,
+        }
+        self._kinds = sum(1 << cause for cause, is_there in has.items() if is_there)
+
+    def note(self, requests: Ints, viewer: Viewer, leaves_s: np.ndarray | None = None) -> None:
+        """These have no car. Those in a queue leave at `leaves_s`; the others were tried in the
+        cars' whole routes, as bookings are."""
+        fleet, world = self._fleet, self._fleet.world
+        requests = requests[self.found[requests] == NOT_YET]
+        if not len(requests):
+            return
+        cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
+        round = viewer.view(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
+        arrays, (inside, route) = round.arrays, round.working_memory()
+        if arrays.is_plain and world.traffic.noise:  # any other round has done this
+            round.forgive(arrays, np.arange(len(cars)))
+        situation = Situation(
+            arrays, _without_ride_limits(round), self._duties(round), self._busy_with(cars),
+            self._attempts(round, None if leaves_s is None else leaves_s[requests]), world.shifts,
+            self._first_shift[cars], self._first_shift[cars + 1], self._kinds, inside,
+            np.empty(1, CAR), route, round.working_memory(len(route) + 2)[1],
+        )  # fmt: skip
+        causes = np.empty(len(requests), np.int64)
+        find_causes(world.times.aimable, situation, causes)
+        self.found[requests] = causes
+
+    def _attempts(self, round: Round, leaves_s: np.ndarray | None) -> Records:
+        fleet, riders, count = self._fleet, round.requests, len(round.waiting)
+        attempts = np.empty(count, ATTEMPT)
+        due_s = np.minimum(riders._stated()[0], riders._stated()[1])[:count]
+        from_s, until_s = (
+            fleet.world.traffic.moments(fleet.now_s, frozen(offsets_s, float))
+            for offsets_s in (riders.earliest_pickup_s[:count], due_s)
+        )
+        attempts["assign_by_s"] = np.inf if leaves_s is None else leaves_s
+        attempts["until_s"] = np.minimum(until_s, attempts["assign_by_s"])
+        attempts["from_s"] = from_s if leaves_s is None else np.minimum(from_s, leaves_s)
+        return attempts
+
+    def _duties(self, round: Round) -> Records:
+        ids = round.requests.id
+        kinds = np.full(len(ids), np.array((NO_DUTY, -np.inf), DUTY_KIND))
+        duties = self._fleet.cars.duties[~ids[ids < 0]]
+        is_depot, is_break = (duties["purpose"] == purpose for purpose in (DEPOT, BREAK))
+        kinds["cause"][ids < 0] = np.select([is_depot, is_break], [BY_SHIFT, BY_BREAK], BY_RANGE)
+        # A charge without a reservation has no end that is known.
+        kinds["passed_s"][ids < 0] = np.select(
+            [is_depot, duties["until_s"] > 0], [duties["until_s"], duties["held_s"]], np.inf
+        )
+        return kinds
+
+    def _busy_with(self, cars: Ints) -> Records:
+        fleet, state, kinds = self._fleet, self._fleet.cars, np.empty(len(cars), DUTY_KIND)
+        until_s, is_off = state.parked_until_s[cars], ~fleet.on_duty[cars]
+        is_away = fleet.is_away[cars]
+        kinds["cause"] = np.select(
+            [is_off, until_s > fleet.now_s, state.is_held[cars]],
+            [BY_SHIFT, BY_BREAK, BY_RANGE],
+            NO_DUTY,
+        )
+        is_charging = is_away & (kinds["cause"] == BY_RANGE)
+        kinds["passed_s"] = np.select([is_off, is_charging], [until_s, np.inf], -np.inf)
+        return kinds
+
+
+def _without_ride_limits(round: Round) -> Records:
+    riders = round.arrays.riders
+    if not round.requests._has("stated_pickup_s"):
+        return riders
+    riders, is_rider = riders.copy(), ~riders["is_duty"]
+    riders["max_ride_s"] = np.inf
+    for name, stated_s in zip(
+        ("latest_pickup_s", "latest_dropoff_s"), round.requests._stated(), strict=True
+    ):
+        riders[name][is_rider] = np.maximum(riders[name], stated_s)[is_rider]
+    return riders
