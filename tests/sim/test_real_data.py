@@ -79,7 +79,7 @@ def test_the_online_scenario_runs_on_local_copies(shared):
 
 @pytest.mark.parametrize(
     ("name", "policy"),
-    [("paper", "ca"), ("peak", "batch")],
+    [("paper", "ca"), ("peak", "ta"), ("peak", "batch")],
 )
 def test_the_peak_hour(shared, tmp_path, name, policy):
     result = run(shared / f"scenarios/{name}.toml", policy=policy, out=tmp_path / "run")

@@ -7,8 +7,9 @@ import sys
 import pandas as pd
 import pytest
 
-from jitney.sim import load_run, run
+from jitney.sim import load_run, load_scenario, run
 from jitney.sim.plugins.registry import POLICIES
+from support.records import assert_same_records
 from support.replay import audit
 from support.towns import TOWN, write_town
 
@@ -104,31 +105,15 @@ CHOOSING = {
     "prices.fare_per_ride": 3,
 }
 FEATURES |= {"riders who choose": CHOOSING, "those of a whole fleet": FLEET | CHOOSING}
+SEARCHING = {"refined": 0.01, "reopt": 0.2, "anticipate": 0.2, "hindsight": 0.0001}
 QUICKER = {
     "refined": {"dispatch.options.effort": 0.05},
-    "reopt": {"dispatch.options.effort": 0.3},
-    "anticipate": {"dispatch.options.effort": 0.3},
     "hindsight": {"dispatch.options.effort": 0.001},
 }
 
 
-# These are made of another policy's parts, so it is enough that they meet the features together.
-DERIVED = ("ca", "nearest", "refined", "optimal", "insertion", "anticipate")
-TOGETHER = [
-    "promises", "no promises", "three per car", "all at once", "a whole service", "that with noise",
-    "that slowing down", "a whole fleet", "that in traffic", "those of a whole fleet",
-]  # fmt: skip
-
-
-@pytest.mark.parametrize(
-    ("feature", "policy"),
-    [
-        (feature, policy)
-        for policy in POLICIES.built_in
-        for feature in (TOGETHER if policy in DERIVED else FEATURES)
-        if "-" not in policy
-    ],
-)
+@pytest.mark.parametrize("policy", [name for name in POLICIES.built_in if "-" not in name])
+@pytest.mark.parametrize("feature", FEATURES)
 def test_the_records_replay(tmp_path, policy, feature):
     changes = FEATURES[feature] | QUICKER.get(policy, {})
     if policy == "ma":
@@ -185,13 +170,18 @@ def test_the_replay_notices_tampering_with_duties(tmp_path, kind, column, change
         audit(tmp_path / "run")
 
 
-def assert_same_records(first, second):
-    for table in ("requests", "legs", "rounds", "cars", "duties"):
-        frames = (
-            getattr(r, table).drop(columns="solve_s", errors="ignore") for r in (first, second)
-        )
-        pd.testing.assert_frame_equal(*frames, check_exact=True)
-    assert first.summary == second.summary
+@pytest.mark.parametrize("policy", POLICIES.built_in)
+def test_plain_python_gives_the_records_of_compiled_code(policy, tmp_path):
+    keys = {"demand.duration_s": 500, "demand.rate_per_h": 100, "fleet.0.count": 1}
+    keys |= {"fleet.1.count": 1, "demand.booked_share": 0.2, "dispatch.policy": policy}
+    keys |= {"dispatch.options.effort": SEARCHING[policy]} if policy in SEARCHING else {}
+    scenario = load_scenario(TOWN, FLEET | CHOOSING | FEATURES["speeding up"])
+    compiled = run(scenario, keys, out=tmp_path / "compiled")
+    assert compiled.summary["served"]
+    command = [sys.executable, "-m", "jitney.sim", "run", tmp_path / "compiled"]
+    plain = os.environ | {"JITNEY_COMPILE": "never"}
+    subprocess.run([*command, "--out", tmp_path / "plain"], env=plain, check=True)
+    assert_same_records(load_run(tmp_path / "plain"), load_run(tmp_path / "compiled"))
 
 
 def test_hash_seeds_do_not_matter(tmp_path):

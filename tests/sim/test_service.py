@@ -192,9 +192,10 @@ def test_riders_walk_against_a_one_way_street(tmp_path):
     assert result.requests.walk_to_s[0] == pytest.approx(200 / 1.25)
 
 
-def test_delft_on_demand(shared, tmp_path):
+@pytest.mark.parametrize("policy", ["batch", "reopt"])
+def test_delft_on_demand(shared, tmp_path, policy):
     town = shared / "scenarios/town.toml"
-    confirmed = run(town, out=tmp_path / "run").summary
+    confirmed = run(town, policy=policy, out=tmp_path / "run").summary
     audit(tmp_path / "run")
-    unconfirmed = run(town, {"service.confirm_bookings": False}).summary
+    unconfirmed = run(town, {"service.confirm_bookings": False}, policy=policy).summary
     assert confirmed["served_share"] >= max(0.9, unconfirmed["served_share"] - 0.01)

@@ -8,6 +8,7 @@ import pytest
 
 from jitney.policies import Batch, Forecast, Plan, PolicyError, Threshold, check_plan
 from jitney.sim import InputError, compare, load_round, load_study, run, start
+from support.records import assert_same_records
 from support.towns import TOWN, street, village
 
 SHIFTS = [{"start": 0, "end": 1500, "break_s": 200}, {"start": 1700, "end": 3000}]
@@ -21,14 +22,6 @@ EVERYTHING = {
     "traffic.noise": 0.2,
 }
 BOOKED = {"demand.booked_share": 0.5, "demand.rate_per_h": 100, "dispatch.rebalancing": "reactive"}
-
-
-def assert_same_records(first, second):
-    for table in ("requests", "legs", "rounds", "cars", "duties"):
-        frames = (
-            getattr(r, table).drop(columns="solve_s", errors="ignore") for r in (first, second)
-        )
-        pd.testing.assert_frame_equal(*frames)
 
 
 @pytest.mark.parametrize("even", [False, True])

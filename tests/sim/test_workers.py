@@ -173,7 +173,7 @@ def test_ctrl_c_stops_a_long_solve(inputs, tmp_path, where):
 
 def test_sigkill_at_several_moments_and_a_resume(inputs, expected, tmp_path, monkeypatch):
     out, kept = tmp_path / "out", {}
-    for runs, workers in ((0, 1), (2, 2), (2 * SEEDS, 1)):  # the last is while it concludes
+    for runs, workers in ((0, 1), (2, 2), (5, 1), (2 * SEEDS, 1)):  # the last is while it concludes
         with start(inputs, out, workers, RUN_SLEEP=0.2) as process:
             wait_until(
                 lambda runs=runs: (out / "study.json").exists() and len(finished(out)) >= runs
