@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-TOOLS = ("test", "lint")  # extras for developers, which promise no lowest version
+TOOLS = ("test", "lint", "docs")  # extras for developers, which promise no lowest version
 
 
 def lowest(requirements: list[str]) -> list[str]:
