@@ -12,10 +12,10 @@ from scipy.sparse.csgraph import dijkstra
 
 from jitney.maps import TravelTimes
 from jitney.maps.backends.labels import build_labels
-from jitney.maps.compiled import Floats, Ints, frozen
+from jitney.maps.jit.compiled import Floats, Ints, frozen
 from jitney.maps.loading import load_roads
-from jitney.maps.lookup import TICKS_PER_S, Lookup
-from jitney.maps.roads import Roads
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup
 from jitney.maps.spec import MapSpec
 
 Query = Callable[[Ints, Ints], Floats]

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from jitney import sim
 from jitney.maps.loading import load_roads
-from jitney.maps.lookup import TICKS_PER_S
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
 
 DAY = SCENARIOS / "day.toml"
 DAY_TRIPS = 309_531

@@ -7,12 +7,12 @@ one group for each car. What `batch` would do is always on the list, so nobody i
 import numba
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
-from jitney.maps.lookup import Lookup
+from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies import Plan, Round
 from jitney.policies.en_route.batch import assign_waiting
+from jitney.policies.en_route.best_insertion import price
 from jitney.policies.en_route.candidates import make_stands
-from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import (
     Schedules,
     first_row,

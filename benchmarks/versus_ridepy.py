@@ -17,7 +17,7 @@ from pathlib import Path
 from measure import SCENARIOS, cold, row, warm
 
 import jitney.sim as jitney
-from jitney.maps.lookup import TICKS_PER_S
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
 from jitney.sim.world.building import World, build_world
 
 SETTINGS = {"dispatch.policy": "batch", "fleet.count": 2000}

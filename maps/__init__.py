@@ -1,5 +1,5 @@
 """Roads in; travel times, paths and snapping out."""
 
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 
 __all__ = ["TravelTimes"]

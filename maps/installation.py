@@ -20,7 +20,7 @@ def _fingerprint(package: str) -> str:
 # Taken on import, so that an upgrade under a running process cannot mislabel what it caches.
 MAPS_BUILD = _fingerprint("maps")
 """A hash of the code that cleans maps and finds shortest times."""
-COMPILING_BUILD = _fingerprint("maps/compiling")
+COMPILING_BUILD = _fingerprint("maps/jit")
 """A hash of the code that drives numba."""
 BUILD = hashlib.sha256(
     "".join((MAPS_BUILD, _fingerprint("policies"), _fingerprint("sim"))).encode()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from jitney.maps.files.cache import cached_folder, digest, file_digest
-from jitney.maps.files.documents import check_geojson, read_json
+from jitney.maps.files.compression import zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import (
     GEOPACKAGE,
@@ -22,14 +22,14 @@ from jitney.maps.files.formats import (
     SUMO_NETWORK,
     format_of,
 )
+from jitney.maps.files.json_reader import check_geojson, read_json
 from jitney.maps.files.limits import MAP_BYTES, UNPACKED_BYTES
-from jitney.maps.files.packed import zip_members
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.installation import MAPS_BUILD
-from jitney.maps.readers.download import download_osm
+from jitney.maps.network.roads import Roads
+from jitney.maps.readers.openstreetmap.download import download_osm
 from jitney.maps.readers.raw import RawMap
-from jitney.maps.roads import Roads
 from jitney.maps.spec import MapSpec
 
 log = logging.getLogger("jitney")
@@ -70,7 +70,7 @@ def load_roads(spec: MapSpec) -> Roads:
     files = map_files(spec)
 
     def fill(folder: Path) -> None:
-        from jitney.maps.cleaning import clean
+        from jitney.maps.network.cleaning import clean
 
         paths = files.get("map", [])
         name = str(paths[0]) if paths else "the grid"
@@ -120,8 +120,12 @@ def _with_crs(nodes: Path, edges: Path) -> list[Path]:
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:
     """Readers load late, since most runs find their map in the cache."""
     from jitney.maps.files.layers import read_layer
-    from jitney.maps.readers import geopackage, graphml, grid, lines, matsim, osm, sumo, tables
-    from jitney.maps.readers.overpass import refuse_csv
+    from jitney.maps.readers import grid, tables
+    from jitney.maps.readers.graphs import geopackage, graphml
+    from jitney.maps.readers.layers import lines
+    from jitney.maps.readers.openstreetmap import osm
+    from jitney.maps.readers.openstreetmap.overpass import refuse_csv
+    from jitney.maps.readers.simulators import matsim, sumo
 
     if spec.grid:
         return grid.make_grid(spec.grid)
@@ -168,7 +172,9 @@ def _has_shapefile(path: Path) -> bool:
 
 def _read_json(path: Path, spec: MapSpec) -> RawMap:
     from jitney.maps.files.layers import layer_of_geojson
-    from jitney.maps.readers import lines, node_link, osm
+    from jitney.maps.readers.graphs import node_link
+    from jitney.maps.readers.layers import lines
+    from jitney.maps.readers.openstreetmap import osm
 
     document = read_json(path)
     if isinstance(document, dict):

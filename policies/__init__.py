@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jitney.policies.en_route.anticipate import Anticipate
     from jitney.policies.en_route.batch import Batch
     from jitney.policies.en_route.insertion import Insertion
-    from jitney.policies.en_route.offering import Insertions
+    from jitney.policies.en_route.insertions import Insertions
     from jitney.policies.en_route.reopt import Reopt
     from jitney.policies.exact.optimal import Optimal
     from jitney.policies.offers.logit import Logit
@@ -48,7 +48,7 @@ _HOMES = {
     "en_route.anticipate": ("Anticipate",),
     "en_route.batch": ("Batch",),
     "en_route.insertion": ("Insertion",),
-    "en_route.offering": ("Insertions",),
+    "en_route.insertions": ("Insertions",),
     "en_route.reopt": ("Reopt",),
     "exact.optimal": ("Optimal",),
     "offers.logit": ("Logit",),

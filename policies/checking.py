@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, compiled, hot
-from jitney.maps.lookup import Lookup
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.current_routes import lay_out, lay_out_present
 from jitney.policies.faults import (
     ABANDONED,
     CAR_TWICE,
@@ -20,7 +21,6 @@ from jitney.policies.faults import (
 )
 from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
-from jitney.policies.present import lay_out, lay_out_present
 from jitney.policies.round import Objective, Round
 from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s, time_backward
 

@@ -5,7 +5,7 @@ Without it, cheap insertions would put such a rider off again and again.
 
 import numpy as np
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.policies.tables import Requests
 
 

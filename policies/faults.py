@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from jitney.maps.compiled import Records
+from jitney.maps.jit.compiled import Records
 from jitney.policies import rule
 from jitney.policies.fields import RoundArrays
 from jitney.policies.plan import Plan

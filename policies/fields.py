@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, Records
+from jitney.maps.jit.compiled import Floats, Ints, Records
 
 NO_CAR = NO_NODE = -1
 TOLERANCE_S = 1e-6

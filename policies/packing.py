@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, hot
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, hot
 from jitney.policies.fields import NO_NODE
 from jitney.policies.tables import Cars, Requests
 

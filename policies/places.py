@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

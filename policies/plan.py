@@ -8,7 +8,7 @@ from typing import Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Ints, frozen
+from jitney.maps.jit.compiled import Ints, frozen
 from jitney.policies.round import Round
 
 Notes = Mapping[str, str | float | bool]

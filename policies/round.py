@@ -11,13 +11,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats, Ints, Records, frozen
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
+from jitney.maps.shortest_paths.travel_times import TravelTimes
+from jitney.policies.current_routes import forgive
 from jitney.policies.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
 from jitney.policies.horizon import Horizon
 from jitney.policies.packing import pack_cars, pack_riders
 from jitney.policies.places import Places
-from jitney.policies.present import forgive
 from jitney.policies.rule import STOP
 from jitney.policies.tables import Cars, Requests
 

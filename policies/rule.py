@@ -6,9 +6,9 @@ closed forms elsewhere are faster, but only ever rule out what this rules out, o
 
 import numpy as np
 
-from jitney.maps.compiled import Records, hot, inlined
-from jitney.maps.distances import metres_to, metres_to_charger
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.jit.compiled import Records, hot, inlined
+from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.fields import LEEWAY_S, NO_NODE
 
 STOP = np.dtype(

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jitney.maps.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen
 from jitney.policies.fields import NO_CAR, NO_NODE
 
 UNLIMITED_SEATS = 2**31

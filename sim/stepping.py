@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-from jitney.maps.compiling.kernel import small_job
+from jitney.maps.jit.kernel import small_job
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.round import Round
@@ -12,14 +12,14 @@ from jitney.sim.engine.rounds import Moves, Plugins
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports
 from jitney.sim.progress import progress_bar
-from jitney.sim.records.cautions import refusal_caution
-from jitney.sim.records.districts import zone_features
-from jitney.sim.records.foresight import LOOKED_AHEAD
+from jitney.sim.records.hindsight_label import LOOKED_AHEAD
 from jitney.sim.records.result import Result
+from jitney.sim.records.result_warnings import refusal_caution
 from jitney.sim.records.saved_round import keep_round
 from jitney.sim.records.summary import summarise
 from jitney.sim.records.tables import make_tables
 from jitney.sim.records.totals import totals_so_far
+from jitney.sim.records.zones import zone_features
 from jitney.sim.world.building import World, input_hashes
 
 

@@ -33,7 +33,7 @@ def private_environment(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def no_unnoticed_fallback(private_environment):
     """Falling back gives the right results, so it would hide a `hot` kernel that makes an array."""
-    from jitney.maps.compiling import ordinary
+    from jitney.maps.jit import ordinary
 
     has_warned = ordinary._has_warned
     yield

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jitney.maps.compiled import Int32s, Ints, UInt32s, compiled, hot
-from jitney.maps.lookup import END, GATES, HUB, IN, LOCALS, LONGEST_TICKS, OUT, TICKS
+from jitney.maps.jit.compiled import Int32s, Ints, UInt32s, compiled, hot
+from jitney.maps.shortest_paths.lookup import END, GATES, HUB, IN, LOCALS, LONGEST_TICKS, OUT, TICKS
 
 _SAMPLED_NODES = 500
 _PAIRS_PER_HUB = 4  # reading this many pairs of gates takes as long as merging one more hub

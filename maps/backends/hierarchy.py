@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, compiled, hot, inlined
-from jitney.maps.edges import Edges
-from jitney.maps.heap import heap_pop, heap_push
+from jitney.maps.jit.compiled import Ints, compiled, hot, inlined
+from jitney.maps.network.edges import Edges
+from jitney.maps.shortest_paths.heap import heap_pop, heap_push
 
 _FAR = 2**60
 # A witness search that gives up early only costs a needless shortcut.

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from jitney.maps.backends.core import with_core
 from jitney.maps.backends.hierarchy import NEIGHBOUR, TICKS, Hierarchy, arcs_of, contract
-from jitney.maps.compiled import Int32s, Ints, compiled, hot
-from jitney.maps.edges import Edges
+from jitney.maps.jit.compiled import Int32s, Ints, compiled, hot
+from jitney.maps.network.edges import Edges
 
 _FAR = 2**60
 

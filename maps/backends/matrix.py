@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from jitney.maps.compiled import Int32s
-from jitney.maps.edges import Edges
+from jitney.maps.jit.compiled import Int32s
+from jitney.maps.network.edges import Edges
 
 _ROWS_AT_ONCE = 256
 

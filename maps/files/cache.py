@@ -13,10 +13,10 @@ from filelock import FileLock
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from jitney.maps.compiled import frozen
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import FULL_DISK, InputError
 from jitney.maps.installation import cache_folder
+from jitney.maps.jit.compiled import frozen
 
 _CHECKSUMS = "checksums.json"
 _REMEDY = "Set JITNEY_CACHE to a folder with room that you can write to."

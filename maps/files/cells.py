@@ -9,9 +9,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jitney.maps.compiled import Bools, Floats
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table
+from jitney.maps.jit.compiled import Bools, Floats
 
 _NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 _EMPTY = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n", "<na>", "nat"]

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
 GEOPACKAGE, GRAPHML, OSM_XML, OSM_PBF = "a GeoPackage", "GraphML", "OSM XML", "OSM PBF"

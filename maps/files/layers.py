@@ -15,10 +15,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from jitney.maps.files.compression import DAMAGE, unpacked, zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import GEOPACKAGE, SHAPEFILE, format_of
 from jitney.maps.files.limits import MAP_BYTES, Limit
-from jitney.maps.files.packed import DAMAGE, unpacked, zip_members
 from jitney.maps.files.shapes import shape_files
 
 FEATURES = Limit(3_000_000, "features", "Cut an extract of the city.")

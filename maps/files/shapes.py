@@ -5,10 +5,10 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
+from jitney.maps.files.compression import unpacked, zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import GEOPACKAGE, SHAPEFILE, format_of
 from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.packed import unpacked, zip_members
 
 _LAYER_ENDINGS = (".shp", ".geojson", ".json", ".gpkg")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")

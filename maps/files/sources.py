@@ -9,8 +9,8 @@ from urllib.parse import unquote, urlparse
 
 from jitney.maps.files.cache import cached_folder, digest
 from jitney.maps.files.errors import FULL_DISK, InputError, suggest
+from jitney.maps.files.http_responses import fault_of, is_worth_keeping
 from jitney.maps.files.limits import UNPACKED_BYTES
-from jitney.maps.files.replies import fault_of, is_worth_keeping
 from jitney.maps.files.section import is_url
 
 log = logging.getLogger("jitney")

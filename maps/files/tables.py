@@ -17,10 +17,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import PARQUET, TEXT, format_of
 from jitney.maps.files.limits import SHEET_BYTES, UNPACKED_BYTES, Limit
-from jitney.maps.files.packed import unpacked
 from jitney.maps.files.text import sniff_encoding
 
 _SEPARATORS = ",;\t|"

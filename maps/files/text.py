@@ -3,9 +3,9 @@
 import codecs
 from pathlib import Path
 
+from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES, Limit
-from jitney.maps.files.packed import unpacked
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from jitney.maps import rules
 from jitney.maps.files.cells import Cells, cell_text, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.files.text import read_text
-from jitney.maps.readers.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
-from jitney.maps.readers.links import map_of_links
-from jitney.maps.readers.marks import with_packed_tags
-from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.roles import (
+from jitney.maps.network import rules
+from jitney.maps.readers.attributes.access import with_packed_tags
+from jitney.maps.readers.attributes.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
+from jitney.maps.readers.attributes.directed_edges import EDGE_TAGS
+from jitney.maps.readers.attributes.links import map_of_links
+from jitney.maps.readers.attributes.roles import (
     Aliases,
     Columns,
     edge_aliases,
@@ -25,7 +25,7 @@ from jitney.maps.readers.roles import (
     missing_roles,
     not_ignored,
 )
-from jitney.maps.readers.tagged import EDGE_TAGS
+from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, ROLES, MapSpec
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from jitney.maps.compiled import Bools, Floats
 from jitney.maps.files.cells import Cells, cell_text, identifier_text, matches
 from jitney.maps.files.errors import InputError
+from jitney.maps.jit.compiled import Bools, Floats
 from jitney.maps.tabular.schema import Kind, Options
 from jitney.maps.tabular.times import DAY_S, TIME_OF_DAY, clock_s, time_of_day_s, unit_s
 

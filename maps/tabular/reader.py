@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Bools, Floats
 from jitney.maps.files.cells import Cells, cell_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, column_key, open_table
+from jitney.maps.jit.compiled import Bools, Floats
 from jitney.maps.tabular.dates import DATED_FROM_S, Clock, Times
 from jitney.maps.tabular.schema import Kind, Options, Schema
 from jitney.maps.tabular.times import DAY_S, durations_s, unit_s

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats
 from jitney.maps.files.cells import Cells, cell_text, matches
-from jitney.maps.units import SECONDS, unit_in, words_of
+from jitney.maps.jit.compiled import Floats
+from jitney.maps.network.units import SECONDS, unit_in, words_of
 
 DAY_S = 86_400
 TIME_OF_DAY = (

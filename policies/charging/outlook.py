@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Bools, Floats, Ints
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Bools, Floats, Ints
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 
 NO_SITE = -1
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
 
 _USUAL_CHARGE = 0.6

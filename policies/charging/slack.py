@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
 from jitney.policies.charging.sites import free_plugs, quickest_sites
 from jitney.policies.charging.threshold import WORTHWHILE, Level, Threshold, lowest_first

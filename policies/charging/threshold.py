@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from jitney.maps.compiled import Bools, Ints
+from jitney.maps.jit.compiled import Bools, Ints
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
 from jitney.policies.charging.sites import free_plugs, quickest_sites
 

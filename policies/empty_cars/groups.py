@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats, Ints, compiled, frozen, hot
-from jitney.maps.lookup import Lookup
-from jitney.maps.sights import WORTH_AIMING, aim_at_both
-from jitney.maps.threads import in_parts
+from jitney.maps.jit.compiled import Floats, Ints, compiled, frozen, hot
+from jitney.maps.jit.threads import in_parts
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.maps.shortest_paths.one_to_many import WORTH_AIMING, aim_at_both
 from jitney.policies.empty_cars.ordering import (
     LARGEST_GROUP,
     NOBODY,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, Records, hot, inlined
-from jitney.maps.lookup import Lookup, time_from
+from jitney.maps.jit.compiled import Ints, Records, hot, inlined
+from jitney.maps.shortest_paths.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import led_cost, solo_cost
 from jitney.policies.fields import LEEWAY_S, RoundArrays
 from jitney.policies.rule import STOP, confirmed, costs, describe, follow

@@ -5,8 +5,8 @@ These closed forms are exact in a plain round. In any other they rule out, and b
 
 import numpy as np
 
-from jitney.maps.compiled import inlined
-from jitney.maps.lookup import Lookup, time_from, time_to
+from jitney.maps.jit.compiled import inlined
+from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.policies.fields import LEEWAY_S, RoundArrays
 
 

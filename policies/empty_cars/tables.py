@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, Records, frozen, hot
-from jitney.maps.lookup import Lookup
-from jitney.maps.sights import aim_at_both
+from jitney.maps.jit.compiled import Floats, Ints, Records, frozen, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.maps.shortest_paths.one_to_many import aim_at_both
 from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, hot, inlined
-from jitney.maps.lookup import Lookup, time_from
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, hot, inlined
+from jitney.maps.shortest_paths.lookup import Lookup, time_from
 from jitney.policies.en_route.reopt import Reopt
 from jitney.policies.en_route.schedules import Schedules, changed_routes, first_row, remove, retime
 from jitney.policies.fields import NO_CAR

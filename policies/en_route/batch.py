@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import PositiveInt
 
-from jitney.maps.compiled import Bools, Ints, hot
-from jitney.maps.lookup import Lookup
+from jitney.maps.jit.compiled import Bools, Ints, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.en_route.best_insertion import price
 from jitney.policies.en_route.bidding import Bids, collect_bids
 from jitney.policies.en_route.candidates import Stands
 from jitney.policies.en_route.options import EnRoute
-from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan

@@ -4,18 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, hot, inlined
-from jitney.maps.lookup import Lookup, time_to
-from jitney.maps.sights import aim_at_both
-from jitney.maps.threads import in_parts
-from jitney.policies.en_route.candidates import (
-    Nearby,
-    Stands,
-    draw_rings,
-    list_rings,
-    make_nearby,
-)
-from jitney.policies.en_route.placing import (
+from jitney.maps.jit.compiled import Bools, Floats, Ints, hot, inlined
+from jitney.maps.jit.threads import in_parts
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
+from jitney.maps.shortest_paths.one_to_many import aim_at_both
+from jitney.policies.en_route.best_insertion import (
     TIE_S,
     Ride,
     best_place,
@@ -23,6 +16,13 @@ from jitney.policies.en_route.placing import (
     options_of,
     record_of,
     ride_of,
+)
+from jitney.policies.en_route.candidates import (
+    Nearby,
+    Stands,
+    draw_rings,
+    list_rings,
+    make_nearby,
 )
 from jitney.policies.en_route.schedules import Schedules, for_another_thread
 from jitney.policies.en_route.screening import NEVER, screen

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.buckets import Buckets, make_buckets, no_ticks, places_within
-from jitney.maps.compiled import Floats, Ints, Records, UInt32s, compiled, frozen, inlined
-from jitney.maps.lookup import Lookup
+from jitney.maps.jit.compiled import Floats, Ints, Records, UInt32s, compiled, frozen, inlined
+from jitney.maps.shortest_paths.buckets import Buckets, make_buckets, no_ticks, places_within
+from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.en_route.screening import Shortlist, make_shortlist
 from jitney.policies.fields import LEEWAY_S
 from jitney.policies.round import Round

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, hot
-from jitney.maps.lookup import Lookup
+from jitney.maps.jit.compiled import Ints, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.en_route.best_insertion import price
 from jitney.policies.en_route.bidding import Bids, ask_cars, no_bids
 from jitney.policies.en_route.candidates import Nearby, make_nearby
 from jitney.policies.en_route.options import EnRoute
-from jitney.policies.en_route.placing import price
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round

@@ -1,7 +1,7 @@
 """For each rider in a search, the few cars that are worth offering the ride to."""
 
-from jitney.maps.compiled import Floats, Ints, hot
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.jit.compiled import Floats, Ints, hot
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.en_route.candidates import Nearby, draw_rings, list_rings
 from jitney.policies.en_route.schedules import Schedules, first_row
 from jitney.policies.fields import NO_CAR

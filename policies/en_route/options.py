@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
-from jitney.maps.compiled import Ints, Records
+from jitney.maps.jit.compiled import Ints, Records
 from jitney.policies.delay_limit import DELAY_LIMIT_S
 from jitney.policies.en_route.candidates import Stands, make_stands
 from jitney.policies.en_route.schedules import Schedules, make_schedules

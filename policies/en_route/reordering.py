@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jitney.maps.compiled import hot
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.jit.compiled import hot
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.en_route.schedules import Schedules, first_row, retime, route_cost
 from jitney.policies.fields import LEEWAY_S
 

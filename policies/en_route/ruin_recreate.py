@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, inlined, searching
-from jitney.maps.lookup import Lookup
-from jitney.policies.draws import Draws, make_draws, pick, uniform
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, inlined, searching
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.en_route.best_insertion import best_place, has_room, options_of, price, ride_of
 from jitney.policies.en_route.candidates import Nearby, Stands, make_nearby
 from jitney.policies.en_route.neighbours import CARS_PER_RIDER, nearest_now, nearest_then
-from jitney.policies.en_route.placing import best_place, has_room, options_of, price, ride_of
 from jitney.policies.en_route.reordering import reorder
 from jitney.policies.en_route.schedules import (
     OWN_STOPS,
@@ -24,8 +23,9 @@ from jitney.policies.en_route.schedules import (
     route_cost,
 )
 from jitney.policies.fields import LEEWAY_S, NO_CAR
+from jitney.policies.random_numbers import Draws, make_draws, pick, uniform
 from jitney.policies.round import Round
-from jitney.policies.strings import LONGEST_STRING, draw_string, is_cut
+from jitney.policies.string_removal import LONGEST_STRING, draw_string, is_cut
 
 _STEPS_PER_RIDER = 20
 _RIDERS_PER_STEP = 4  # at most, but a string's riders leave together

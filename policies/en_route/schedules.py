@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen, hot, inlined
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen, hot, inlined
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.delay_limit import latest_dropoffs_s
 from jitney.policies.fields import LEEWAY_S, NO_CAR, RIDER, RoundArrays
 from jitney.policies.plan import Plan

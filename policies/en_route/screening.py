@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, inlined
-from jitney.maps.lookup import IN, OUT, Lookup, prefetch_part
-from jitney.maps.sights import read_both_ways
-from jitney.policies.en_route.placing import TIE_S, Ride
+from jitney.maps.jit.compiled import Floats, Ints, inlined
+from jitney.maps.shortest_paths.lookup import IN, OUT, Lookup, prefetch_part
+from jitney.maps.shortest_paths.one_to_many import read_both_ways
+from jitney.policies.en_route.best_insertion import TIE_S, Ride
 from jitney.policies.en_route.schedules import Schedules
 
 NEVER = 1e30

@@ -7,7 +7,7 @@ a kind. The program then has far fewer variables than columns, and branches much
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import has_deadlines, kinds_of
 from jitney.policies.exact.columns import Columns, Market

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.exact.columns import Columns, Market
 from jitney.policies.exact.packing import Packing

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.checking import Outcome
 from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.empty_cars.tables import servable, solo_costs
 from jitney.policies.exact.bound import lower_bound
+from jitney.policies.exact.column_pricing import open_market
 from jitney.policies.exact.columns import columns_of
-from jitney.policies.exact.markets import open_market
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round

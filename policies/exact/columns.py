@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import costs_of, to_plan
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.round import Round

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import PositiveFloat
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups, rank, served, to_plan
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import has_deadlines
 from jitney.policies.exact.arcs import choose_by_arcs, splits_into_arcs
 from jitney.policies.exact.bound import lower_bound
 from jitney.policies.exact.certificate import relative_gap
+from jitney.policies.exact.column_pricing import column_count, open_market
 from jitney.policies.exact.columns import (
     ALL,
     MOST_LISTED,
@@ -21,7 +22,6 @@ from jitney.policies.exact.columns import (
     Market,
     columns_of,
 )
-from jitney.policies.exact.markets import column_count, open_market
 from jitney.policies.exact.packing import Choice, Packing
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import describe

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.policies.offers.offers import Offers
 from jitney.policies.plan import PolicyError
 

@@ -1,6 +1,6 @@
 """The combined algorithm."""
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, to_plan
 from jitney.policies.paper.ma import match_and_assign
 from jitney.policies.paper.queueing import allocate, describe

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import joined_costs, served, trimmed
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.round import Round

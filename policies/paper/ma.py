@@ -1,6 +1,6 @@
 """The match-and-assign algorithm: the paper's Algorithm 1."""
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import cost_table, no_groups, to_plan
 from jitney.policies.paper.queueing import allocate, describe
 from jitney.policies.paper.unbalanced import match_with_surplus, pairs_first, with_singles

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups, served
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import servable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import (
     check_size,
     no_groups,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import direct_times
 from jitney.policies.paper.weights import pair_weights

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.planning.draft import Draft
 
 _WORK = 4e9  # about 40 s

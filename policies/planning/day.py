@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, Records
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Floats, Ints, Records
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.rule import STOP
 
 NO_REQUEST = -1

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records
-from jitney.maps.travel_times import TravelTimes
-from jitney.policies.draws import make_draws
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.fields import NO_CAR
 from jitney.policies.planning.day import NO_REQUEST, Day, kinds_of_cars, own_stops
 from jitney.policies.planning.routes import lay_out, make_routes
 from jitney.policies.planning.state import make_search
 from jitney.policies.planning.steps import ADD, REBUILD, TRY, Tactics, take_steps
+from jitney.policies.random_numbers import make_draws
 from jitney.policies.rule import STOP
 
 _ADDED_AT_ONCE = 32

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
-from jitney.maps.compiled import Ints, Records
+from jitney.maps.jit.compiled import Ints, Records
 from jitney.policies.delay_limit import DELAY_LIMIT_S, latest_dropoffs_s
 from jitney.policies.fields import NO_NODE
 from jitney.policies.plan import Plan, PolicyError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.planning.day import NO_REQUEST, own_stops
 from jitney.policies.planning.draft import Draft
 from jitney.policies.planning.steps import REBUILD, Tactics

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Int32s, Ints, Records, hot, inlined, searching
-from jitney.maps.lookup import Lookup, time_to
+from jitney.maps.jit.compiled import Floats, Int32s, Ints, Records, hot, inlined, searching
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.fields import CAR, LEEWAY_S, NO_CAR, NO_NODE
 from jitney.policies.planning.day import NO_REQUEST, Day
 from jitney.policies.rule import STOP, follow, look_up_drives

@@ -6,7 +6,7 @@ budget is spent.
 
 import numpy as np
 
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.planning.budget import Budget
 from jitney.policies.planning.day import Day, own_stops
 from jitney.policies.planning.draft import Draft, Solved

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Ints, hot
-from jitney.maps.lookup import Lookup, time_from, time_to
-from jitney.maps.sights import aim_at_both
-from jitney.policies.draws import Draws, uniform
+from jitney.maps.jit.compiled import Bools, Floats, Ints, hot
+from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
+from jitney.maps.shortest_paths.one_to_many import aim_at_both
 from jitney.policies.fields import NO_CAR, NO_NODE
 from jitney.policies.planning.day import Day
 from jitney.policies.planning.routes import Routes, last_row_before, row_at
+from jitney.policies.random_numbers import Draws, uniform
 
 FEW_CARS = 48
 """Up to this many, all are asked."""

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Floats, Int32s, Ints, Records, hot, inlined
-from jitney.policies.draws import Draws
+from jitney.maps.jit.compiled import Bools, Floats, Int32s, Ints, Records, hot, inlined
 from jitney.policies.fields import NO_CAR
 from jitney.policies.planning.day import Day, kinds_of_cars
 from jitney.policies.planning.routes import (
@@ -15,6 +14,7 @@ from jitney.policies.planning.routes import (
     row_at,
 )
 from jitney.policies.planning.shortlists import Shortlists, make_shortlists
+from jitney.policies.random_numbers import Draws
 
 SCORE = np.dtype([("left_out", np.int64), ("cars", np.int64), ("cost", np.float64)])
 STATE = np.dtype(

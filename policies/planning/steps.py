@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import inlined, searching
-from jitney.maps.lookup import Lookup
-from jitney.policies.draws import uniform
+from jitney.maps.jit.compiled import inlined, searching
+from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.fields import NO_CAR
-from jitney.policies.planning.cutting import cut, left_out_around
+from jitney.policies.planning.best_insertion import best_place
 from jitney.policies.planning.day import Day
-from jitney.policies.planning.placing import best_place
 from jitney.policies.planning.routes import (
     Routes,
     insert,
 )
+from jitney.policies.planning.ruin import cut, left_out_around
 from jitney.policies.planning.shortlists import FEW_CARS, shortlist
 from jitney.policies.planning.state import (
     MOST_POOLED,
@@ -29,7 +28,8 @@ from jitney.policies.planning.state import (
     touch,
     undo,
 )
-from jitney.policies.planning.tails import swap_tails
+from jitney.policies.planning.two_opt_star import swap_tails
+from jitney.policies.random_numbers import uniform
 
 TRY, ADD, REBUILD = range(3)
 """A step offers one request to the cars and takes it back, or leaves it there; or it cuts first."""

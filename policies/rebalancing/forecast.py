@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.solvers.assignment import assign
 from jitney.policies.solvers.transport import transport

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from jitney.maps.compiled import Bools, Floats, Ints
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Bools, Floats, Ints
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.places import Places
 
 

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, frozen, inlined, searching
-from jitney.maps.lookup import Lookup
-from jitney.policies.draws import Draws, make_draws, pick, uniform
+from jitney.maps.jit.compiled import Floats, Ints, frozen, inlined, searching
+from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.empty_cars.groups import costs_of, served
 from jitney.policies.empty_cars.ordering import (
     NOBODY,
@@ -17,7 +16,8 @@ from jitney.policies.empty_cars.ordering import (
 )
 from jitney.policies.empty_cars.tables import direct_times, pair_values
 from jitney.policies.fields import NO_CAR, RoundArrays
-from jitney.policies.refining.redealing import deal_groups
+from jitney.policies.random_numbers import Draws, make_draws, pick, uniform
+from jitney.policies.refining.reassignment import deal_groups
 from jitney.policies.round import Round
 
 _PARTNERS = 12

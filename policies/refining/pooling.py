@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.en_route.reopt import Reopt
 from jitney.policies.round import Round

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, served, to_plan
 from jitney.policies.empty_cars.tables import direct_times, servable
 from jitney.policies.paper.ca import combined
@@ -13,7 +13,7 @@ from jitney.policies.paper.queueing import describe
 from jitney.policies.plan import Plan
 from jitney.policies.refining.annealing import anneal
 from jitney.policies.refining.pooling import pool
-from jitney.policies.refining.redealing import redeal
+from jitney.policies.refining.reassignment import redeal
 from jitney.policies.round import Round
 
 _MOVES_PER_REQUEST = 10_000

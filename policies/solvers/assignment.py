@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled
+from jitney.maps.jit.compiled import Floats, Ints, compiled
 
 _WARM_START_FROM = 600  # rows and columns
 _WARM_START_SQUARENESS = 0.75

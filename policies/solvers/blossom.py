@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import rustworkx
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 
 _WEIGHT_STEPS = 2**50  # rustworkx takes whole weights
 

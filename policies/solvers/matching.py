@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.solvers.blossom import blossom
 from jitney.policies.solvers.matching_bound import bound_matching
 

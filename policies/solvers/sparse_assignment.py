@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled
-from jitney.maps.heap import heap_pop, heap_push
+from jitney.maps.jit.compiled import Floats, Ints, compiled
+from jitney.maps.shortest_paths.heap import heap_pop, heap_push
 
 
 @compiled

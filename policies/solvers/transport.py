@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, compiled
+from jitney.maps.jit.compiled import Floats, Ints, compiled
 
 
 def transport(cost: Floats, supply: Ints, demand: Ints) -> Ints:

@@ -10,9 +10,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from jitney.sim.records.cautions import refusal_caution
-from jitney.sim.records.foresight import foresight_note
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
+from jitney.sim.records.hindsight_label import foresight_note
+from jitney.sim.records.result_warnings import refusal_caution
 from jitney.sim.records.wording import (
     GROUPS,
     HEADLINES,

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints
 from jitney.maps.files.errors import InputError
-from jitney.maps.roads import Roads, on_sphere
+from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.spec import DemandSpec
 
 _FARTHEST_HOTSPOT_M = 5000

@@ -16,21 +16,21 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
-from jitney.maps.roads import Roads
+from jitney.maps.network.roads import Roads
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
-from jitney.sim.demand.columns import PLACE_COLUMNS
-from jitney.sim.demand.flows import draw_flows
+from jitney.sim.demand.flows.sampling import draw_flows
 from jitney.sim.demand.generator import generate
 from jitney.sim.demand.losses import warn_of_losses
-from jitney.sim.demand.matsim_plans import SPOTS, are_plans, located, read_plans, timed
-from jitney.sim.demand.parts import Part, trip_parts
-from jitney.sim.demand.places import place
+from jitney.sim.demand.matsim.plans import SPOTS, are_plans, located, read_plans, timed
+from jitney.sim.demand.places.snapping import place
+from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
-from jitney.sim.demand.trips import OUTSIDE_WINDOW, Trips, read_trips, window_s
-from jitney.sim.demand.wishes import wish_columns, with_drawn_wishes
-from jitney.sim.demand.zones import load_zones
+from jitney.sim.demand.trips.columns import PLACE_COLUMNS
+from jitney.sim.demand.trips.constraints import wish_columns, with_drawn_wishes
+from jitney.sim.demand.trips.parts import Part, trip_parts
+from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, read_trips, window_s
 
 _STRAY_GAP_S = 7 * DAY_S
 _STRAY_SHARE = 0.01

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.compiled import Bools
+from jitney.maps.jit.compiled import Bools
 
 OUTSIDE_WINDOW = "outside the window"
 

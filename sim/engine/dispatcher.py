@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from jitney.maps.compiled import Records
-from jitney.maps.compiling.kernel import timing_compilers
+from jitney.maps.jit.compiled import Records
+from jitney.maps.jit.kernel import timing_compilers
 from jitney.policies.checking import time_plan
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.round import Round

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, Records
+from jitney.maps.jit.compiled import Ints, Records
 from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
@@ -13,15 +13,15 @@ from jitney.policies.horizon import Horizon
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
-from jitney.sim.engine.arriving import when_riders_leave
+from jitney.sim.engine.arrivals import when_riders_leave
+from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes
-from jitney.sim.engine.charging import Charging
-from jitney.sim.engine.confirming import Desk
+from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import blame, decide
-from jitney.sim.engine.fleet import Fleet
-from jitney.sim.engine.foreseeing import plan_the_day
-from jitney.sim.engine.market import Market
-from jitney.sim.engine.views import View, Viewer
+from jitney.sim.engine.offers import Market
+from jitney.sim.engine.offline_plan import plan_the_day
+from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import CANCELLED, DECLINED, ROUNDING
 

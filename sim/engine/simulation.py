@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from jitney.maps.compiled import Ints
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.plan import PolicyError
-from jitney.sim.engine.arriving import arrivals_of
-from jitney.sim.engine.bookings import EarlyBookings
-from jitney.sim.engine.charging import Charging
-from jitney.sim.engine.fleet import Fleet
-from jitney.sim.engine.plugs import Process
+from jitney.sim.engine.arrivals import arrivals_of
+from jitney.sim.engine.bookings.early_release import EarlyBookings
+from jitney.sim.engine.charging.control import Charging
+from jitney.sim.engine.charging.stations import Process
 from jitney.sim.engine.rounds import Plugins, Rounds
+from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.world.building import World
 from jitney.sim.world.refusals import ROUNDING
 

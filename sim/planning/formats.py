@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, Records
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.text import read_text
+from jitney.maps.jit.compiled import Floats, Ints, Records
 from jitney.sim.planning.instances import TASK, Instance
 
 _BYTES = Limit(2**29, "bytes", "Name a benchmark file, or a scenario that ends in .toml.")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints, Records, frozen
-from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
+from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.fields import CAR, NO_NODE
 from jitney.policies.planning.day import Day, blank_stops, make_day
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jitney.policies.fields import TOLERANCE_S
-from jitney.sim.engine.plugs import SESSION_COLUMNS
+from jitney.sim.engine.charging.stations import SESSION_COLUMNS
 from jitney.sim.engine.simulation import Simulation
-from jitney.sim.engine.state import BREAK, DEPOT
+from jitney.sim.engine.vehicles.state import BREAK, DEPOT
 
 _TYPES: dict[str, Any] = {
     "car": np.int64,

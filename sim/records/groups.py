@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from jitney.maps.compiled import Floats
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.limits import Limit
-from jitney.sim.records.districts import nodes_of
+from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.local_clock import HOUR_S, wall_s
 from jitney.sim.records.result import Result
+from jitney.sim.records.zones import nodes_of
 from jitney.sim.world.places import grid_of
 
 GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 
 HOUR_S, DAY_S = 3600, 86_400
 _UNDATED = datetime(2001, 1, 1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.sim.scenario.keys import Scenario
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
-from jitney.maps.roads import Roads
+from jitney.maps.network.roads import Roads
 from jitney.sim.records.duties import whole_shifts
 from jitney.sim.records.folders import (
     csv_bytes,
@@ -20,7 +20,7 @@ from jitney.sim.records.folders import (
     read_stamped,
     stamp,
 )
-from jitney.sim.records.foresight import LOOKED_AHEAD, saw_future
+from jitney.sim.records.hindsight_label import LOOKED_AHEAD, saw_future
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.given import is_given

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from jitney.maps.compiled import frozen
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.installation import cache_folder
-from jitney.maps.roads import Roads
-from jitney.maps.routing import travel_times
+from jitney.maps.jit.compiled import frozen
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.policies.places import Places
 from jitney.policies.round import Round
 from jitney.policies.tables import Cars, Requests

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.sim.demand.spec import DAY_S
-from jitney.sim.records.foresight import SEES_FUTURE
+from jitney.sim.records.hindsight_label import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario

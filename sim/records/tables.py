@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jitney.maps.compiled import Bools, Ints
+from jitney.maps.jit.compiled import Bools, Ints
 from jitney.policies.fields import NO_CAR, TOLERANCE_S
-from jitney.sim.demand.layouts import KEPT
+from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
-from jitney.sim.engine.state import LEG_COLUMNS, PURPOSES
+from jitney.sim.engine.vehicles.state import LEG_COLUMNS, PURPOSES
 from jitney.sim.records.duties import make_duties
 from jitney.sim.world.refusals import BY_WINDOW, CANCELLED, CAUSES, DECLINED, NO_SHOW, REASONS
 

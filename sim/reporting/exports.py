@@ -9,9 +9,9 @@ import numpy as np
 
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
-from jitney.sim.records.atlas import street_credit
 from jitney.sim.records.folders import check_absent, check_writable, write_file
 from jitney.sim.records.groups import breakdown, sums
+from jitney.sim.records.overview_map import street_credit
 from jitney.sim.records.result import Result, load_run
 from jitney.sim.reporting.geometry import leg_paths
 from jitney.sim.reporting.group_view import hour_charts

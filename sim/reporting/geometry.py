@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Ints
-from jitney.maps.compiling.kernel import small_job
-from jitney.maps.paths import path_edges
-from jitney.maps.routing import travel_times
-from jitney.sim.records.districts import nodes_of
+from jitney.maps.jit.compiled import Ints
+from jitney.maps.jit.kernel import small_job
+from jitney.maps.shortest_paths.backend_choice import travel_times
+from jitney.maps.shortest_paths.paths import path_edges
 from jitney.sim.records.result import Result
+from jitney.sim.records.zones import nodes_of
 from jitney.sim.world.places import in_metres
 
 _FEW_LEGS = 5000

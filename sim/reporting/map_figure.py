@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from jitney.sim.records.atlas import street_credit
+from jitney.sim.records.overview_map import street_credit
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells
 from jitney.sim.reporting.printing import LooseFigure

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jitney.maps.roads import Roads
-from jitney.sim.engine.state import PURPOSES
-from jitney.sim.records.districts import nodes_of
+from jitney.maps.network.roads import Roads
+from jitney.sim.engine.vehicles.state import PURPOSES
 from jitney.sim.records.local_clock import wall_s
 from jitney.sim.records.result import Result
+from jitney.sim.records.zones import nodes_of
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.places import in_metres

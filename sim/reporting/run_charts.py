@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jitney.maps.compiled import Floats
+from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.local_clock import DAY_S, HOUR_S, clock_text, wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.wording import ROUND_GAP_CAVEAT

@@ -5,11 +5,11 @@ import tomllib
 import tomli_w
 
 from jitney.sim.plugins.registry import short_name
-from jitney.sim.records.atlas import make_atlas, street_credit
-from jitney.sim.records.cautions import refusal_caution, without_remedy
-from jitney.sim.records.foresight import foresight_note
 from jitney.sim.records.groups import breakdown, usual_sums, weakest
+from jitney.sim.records.hindsight_label import foresight_note
+from jitney.sim.records.overview_map import make_atlas, street_credit
 from jitney.sim.records.result import Result
+from jitney.sim.records.result_warnings import refusal_caution, without_remedy
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.group_view import group_section

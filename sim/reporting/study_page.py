@@ -4,8 +4,8 @@ from itertools import chain
 
 import numpy as np
 
-from jitney.sim.records.cautions import without_remedy
 from jitney.sim.records.groups import weakest
+from jitney.sim.records.result_warnings import without_remedy
 from jitney.sim.records.wording import HEADLINES, estimate_text
 from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jitney.sim.records.atlas import SIZE
+from jitney.sim.records.overview_map import SIZE
 
 # From few served to all, in steps that stay apart in grey print.
 _CLASSES = (

@@ -31,7 +31,7 @@ def resolve(
     """The scenario that the arguments of a Python entry point describe."""
     changes = dict(overrides or {})
     if graph is not None:
-        from jitney.maps.readers.graph import tables_of_graph
+        from jitney.maps.readers.graphs.graph import tables_of_graph
 
         raw = tables_of_graph(graph, "the graph")
         files = {"nodes.parquet": _parquet(raw.nodes), "edges.parquet": _parquet(raw.edges)}

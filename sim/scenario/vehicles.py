@@ -9,9 +9,9 @@ from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_VEHICLES, format_of
 from jitney.maps.files.limits import MAP_BYTES, Limit
-from jitney.maps.files.markup import Element, elements
 from jitney.maps.files.sources import local_path
-from jitney.sim.demand.matsim_times import seconds
+from jitney.maps.files.xml_reader import Element, elements
+from jitney.sim.demand.matsim.times import seconds
 
 MOST_SEATS = 10_000
 _NEVER_S = 1e9  # stands for any later end, such as Infinity

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Section
 from jitney.maps.files.text import read_text
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.round import Round
 from jitney.policies.tables import UNLIMITED_SEATS, Cars, Requests
 from jitney.sim.scenario.validation import validate

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.errors import InputError
+from jitney.maps.jit.kernel import small_job
 from jitney.policies.checking import time_plan
 from jitney.policies.plan import Plan, Policy
 from jitney.policies.round import Objective, Round

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jitney.sim.plugins.registry import HINDSIGHT, short_name
-from jitney.sim.records.foresight import MARK, SEES_FUTURE
+from jitney.sim.records.hindsight_label import MARK, SEES_FUTURE
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
 from jitney.sim.studies.ranking import OBJECTIVE_FIGURES, Ranking, Standing, rank

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, as_completed
 
 from jitney.maps.files.cache import cached_files, digest
 from jitney.maps.files.errors import InputError
-from jitney.sim.demand.parts import trip_parts
+from jitney.sim.demand.trips.parts import trip_parts
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files, named_file

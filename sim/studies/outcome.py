@@ -9,8 +9,8 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
-from jitney.sim.records.foresight import SEES_FUTURE
 from jitney.sim.records.groups import COLUMNS
+from jitney.sim.records.hindsight_label import SEES_FUTURE
 from jitney.sim.studies.answer import answer, foresight_marks
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import latex, markdown

@@ -13,10 +13,10 @@ from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
-from jitney.sim.records.atlas import make_atlas
-from jitney.sim.records.cautions import study_cautions
-from jitney.sim.records.districts import zone_features
 from jitney.sim.records.groups import breakdown
+from jitney.sim.records.overview_map import make_atlas
+from jitney.sim.records.result_warnings import study_cautions
+from jitney.sim.records.zones import zone_features
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
 from jitney.sim.studies.index import describe

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Floats, Ints
 
 FEWEST_TRIPS = 20
 _FEWEST_IN_AN_HOUR = 10

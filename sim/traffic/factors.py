@@ -7,12 +7,12 @@ from scipy.sparse import csr_array, vstack
 
 from jitney.maps.backends.labels import build_labels
 from jitney.maps.backends.matrix import build_matrix
-from jitney.maps.compiled import Floats, Int32s, Ints, frozen
-from jitney.maps.compiling.kernel import in_small_job, small_job
-from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
-from jitney.maps.paths import path_edges
-from jitney.maps.roads import METRES_PER_DEGREE, Roads
-from jitney.sim.traffic.descent import minimise
+from jitney.maps.jit.compiled import Floats, Int32s, Ints, frozen
+from jitney.maps.jit.kernel import in_small_job, small_job
+from jitney.maps.network.roads import METRES_PER_DEGREE, Roads
+from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
+from jitney.maps.shortest_paths.paths import path_edges
+from jitney.sim.traffic.lbfgs import minimise
 
 _SQUARES_M = (500, 2000)
 _WIDEST_FACTOR = 10

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, compiled, frozen, inlined
-from jitney.maps.roads import Roads, on_sphere
+from jitney.maps.jit.compiled import Floats, Ints, compiled, frozen, inlined
+from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.clock import local_time
 from jitney.sim.demand.loading import Demand
 

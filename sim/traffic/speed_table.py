@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints
 from jitney.maps.files.cells import cell_text, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.sources import local_path
-from jitney.maps.lookup import LONGEST_TICKS, TICKS_PER_S
-from jitney.maps.roads import Roads
+from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
 from jitney.sim.traffic.streets import retimed

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Bools
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.shapes import read_polygons
 from jitney.maps.files.sources import local_path
-from jitney.maps.roads import Roads
+from jitney.maps.jit.compiled import Bools
+from jitney.maps.network.roads import Roads
 
 
 def served_nodes(area: str | tuple[float, float, float, float] | None, roads: Roads) -> Bools:

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Bools, Ints, Records, frozen
-from jitney.maps.compiling.kernel import small_job
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
+from jitney.maps.jit.compiled import Bools, Ints, Records, frozen
+from jitney.maps.jit.kernel import small_job
 from jitney.maps.loading import load_roads, map_files
-from jitney.maps.paths import path_lengths
-from jitney.maps.roads import Roads
-from jitney.maps.routing import travel_times
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.backend_choice import travel_times
+from jitney.maps.shortest_paths.paths import path_lengths
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.places import Places
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.plugins.registry import FAMILIES
@@ -26,13 +26,13 @@ from jitney.sim.scenario.files import fleet_files
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
-from jitney.sim.traffic.judging import judge_speeds
 from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
+from jitney.sim.traffic.speed_check import judge_speeds
 from jitney.sim.traffic.speed_table import StoredSpeeds, read_speeds, speeds_path
 from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
-from jitney.sim.world.doubts import doubts_of_keys, doubts_of_refusals
+from jitney.sim.world.input_warnings import doubts_of_keys, doubts_of_refusals
 from jitney.sim.world.places import make_places
 from jitney.sim.world.refusals import hopeless
 from jitney.sim.world.rides import Terms

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Ints
 from jitney.maps.files.errors import InputError
-from jitney.maps.roads import Roads
+from jitney.maps.jit.compiled import Ints
+from jitney.maps.network.roads import Roads
 from jitney.maps.spec import MapSpec
-from jitney.sim.demand.coordinates import find_nodes
-from jitney.sim.demand.matsim_places import UNKNOWN_LINK, Spot, spot_nodes
+from jitney.sim.demand.matsim.places import UNKNOWN_LINK, Spot, spot_nodes
+from jitney.sim.demand.places.coordinates import find_nodes
 from jitney.sim.scenario.fleet import FleetSpec, Place
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.vehicles import read_vehicles

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, frozen
-from jitney.maps.edges import Edges
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
-from jitney.maps.lookup import TICKS_PER_S
-from jitney.maps.paths import lengths_from_all
-from jitney.maps.roads import Roads
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Floats, Ints, frozen
+from jitney.maps.network.edges import Edges
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
+from jitney.maps.shortest_paths.paths import lengths_from_all
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.cars import nodes_at
 

@@ -6,7 +6,7 @@ fastest at which its boarding is, which hold for any pick-up time that it is all
 
 import numpy as np
 
-from jitney.maps.compiled import Floats, Records, frozen, hot, inlined
+from jitney.maps.jit.compiled import Floats, Records, frozen, hot, inlined
 from jitney.sim.demand.spec import DAY_S
 from jitney.sim.traffic.model import HOUR_S, Traffic
 

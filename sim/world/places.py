@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Ints, frozen
-from jitney.maps.roads import METRES_PER_DEGREE, Roads
+from jitney.maps.jit.compiled import Floats, Ints, frozen
+from jitney.maps.network.roads import METRES_PER_DEGREE, Roads
 from jitney.policies.places import Places
 
 NO_ZONE = "(none)"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
-from jitney.maps.paths import path_lengths
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
+from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.fields import TOLERANCE_S
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.rides import Terms

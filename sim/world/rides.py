@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Bools, Floats, Ints, Records, frozen
-from jitney.maps.travel_times import TravelTimes
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
+from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.traffic.model import Traffic, durations_s
 from jitney.sim.world.hourly_limits import set_speeds

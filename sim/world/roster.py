@@ -9,9 +9,9 @@ from typing import NamedTuple, get_args
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Floats, Records
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
+from jitney.maps.jit.compiled import Floats, Records
 from jitney.sim.demand.clock import DATED_FROM_S, local_time, moment_s, spell
 from jitney.sim.demand.loading import Demand
 from jitney.sim.demand.spec import DAY_S

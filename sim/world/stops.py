@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.maps.compiled import Bools, Floats, Ints
 from jitney.maps.files.cache import cached_files, file_digest
 from jitney.maps.files.cells import identifier_text
+from jitney.maps.files.compression import zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_STOPS, is_format
 from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.markup import elements
-from jitney.maps.files.packed import zip_members
 from jitney.maps.files.shapes import is_shapes, read_shapes, shape_files
 from jitney.maps.files.sources import local_path
-from jitney.maps.roads import Roads
+from jitney.maps.files.xml_reader import elements
+from jitney.maps.jit.compiled import Bools, Floats, Ints
+from jitney.maps.network.roads import Roads
+from jitney.maps.shortest_paths.walking import nearest_stops, spaced_stops
 from jitney.maps.spec import NODES, MapSpec
 from jitney.maps.tabular.losses import loss_warnings
 from jitney.maps.tabular.reader import LONG_ROW, TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
-from jitney.maps.walking import nearest_stops, spaced_stops
-from jitney.sim.demand.coordinates import find_nodes
-from jitney.sim.demand.matsim_places import NOT_IN_NETWORK, UNKNOWN_LINK, spot_nodes, spot_of
+from jitney.sim.demand.matsim.places import NOT_IN_NETWORK, UNKNOWN_LINK, spot_nodes, spot_of
+from jitney.sim.demand.places.coordinates import find_nodes
 from jitney.sim.demand.spec import USUAL_SNAP_M
 from jitney.sim.scenario.keys import StopsSpec
 
@@ -156,7 +156,7 @@ def _out_of_feed(path: Path) -> Path:
 
 
 def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> Ints:
-    from jitney.maps.readers.matsim import stated_system
+    from jitney.maps.readers.simulators.matsim import stated_system
 
     spots, system = [], ""
     for element in elements(path, ("attributes", "stopFacility"), MAP_BYTES):

@@ -8,13 +8,13 @@ import time
 
 import pytest
 
-from jitney.maps.compiling.fingerprint import fingerprint
+from jitney.maps.jit.fingerprint import fingerprint
 
 SOURCES = {
     "fare_rates": """
 from typing import NamedTuple
 import numpy as np
-from jitney.maps.compiled import hot, inlined
+from jitney.maps.jit.compiled import hot, inlined
 
 BASE, UNUSED, SURCHARGE = 3, 1, 100
 BANDS = np.arange(2000)
@@ -43,7 +43,7 @@ def receipt():
 import numpy as np
 import fare_rates
 from fare_rates import ROW, by_distance, receipt
-from jitney.maps.compiled import compiled
+from jitney.maps.jit.compiled import compiled
 
 @compiled
 def fare(trip):

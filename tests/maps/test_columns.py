@@ -10,7 +10,7 @@ import pytest
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.loading import load_roads
-from jitney.maps.lookup import TICKS_PER_S
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
 from jitney.maps.spec import MapSpec
 from jitney.sim.scenario.given import resolve
 

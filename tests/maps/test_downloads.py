@@ -14,7 +14,7 @@ import shapely
 from jitney.maps.files.cache import cached_files, digest
 from jitney.maps.files.sources import local_path
 from jitney.maps.loading import load_roads
-from jitney.maps.readers import download
+from jitney.maps.readers.openstreetmap import download
 from jitney.maps.spec import MapSpec
 from jitney.sim import InputError
 from support.servers import serve

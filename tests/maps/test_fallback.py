@@ -12,14 +12,14 @@ import numpy as np
 import pytest
 from numba.core import codegen, compiler, dispatcher
 
-from jitney.maps.compiling import ordinary, prefetch
+from jitney.maps.jit import ordinary, prefetch
 from jitney.sim import load_run, run
 from support.records import assert_same_records
 from support.towns import TOWN, write_town
 
 CHAIN = """
-from jitney.maps.compiled import compiled, hot, inlined
-from jitney.maps.compiling.prefetch import prefetch
+from jitney.maps.jit.compiled import compiled, hot, inlined
+from jitney.maps.jit.prefetch import prefetch
 
 @inlined
 def following(row: int, step: int) -> int:
@@ -80,7 +80,7 @@ def warnings(caplog):
 
 
 def missing_module(patch):
-    patch.delitem(sys.modules, "jitney.maps.compiling.linking", raising=False)
+    patch.delitem(sys.modules, "jitney.maps.jit.linking", raising=False)
     patch.delattr(codegen, "JITCodeLibrary")
 
 
@@ -130,14 +130,14 @@ def changed_signature(patch):
 
 
 def failure_in_mid_compile(patch):
-    from jitney.maps.compiling import linking
+    from jitney.maps.jit import linking
 
     patch.setattr(linking, "parse_assembly", lambda text: 1 / 0)
 
 
 def helper_left_unlinked(patch):
     """Unnoticed, this would leave a call to nowhere in the machine code."""
-    from jitney.maps.compiling import linking
+    from jitney.maps.jit import linking
 
     patch.setattr(linking._LinkedOnly, "_get_module_for_linking", lambda self: self._final_module)
 

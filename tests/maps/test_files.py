@@ -10,8 +10,8 @@ import pytest
 
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.cache import cached_arrays, digest
+from jitney.maps.files.compression import unpacked
 from jitney.maps.files.limits import Limit
-from jitney.maps.files.packed import unpacked
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.tables import open_table
 from jitney.maps.installation import cache_folder

@@ -11,7 +11,7 @@ import shapely
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.loading import load_roads
-from jitney.maps.lookup import TICKS_PER_S
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
 from jitney.maps.spec import MapSpec
 
 CROSS = ["(0 100, 100 100, 200 100)", "(100 0, 100 100, 100 200)"]

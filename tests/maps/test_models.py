@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.replies import fault_of
+from jitney.maps.files.http_responses import fault_of
 from jitney.maps.loading import load_roads
-from jitney.maps.lookup import TICKS_PER_S
-from jitney.maps.readers.matsim import link_ends
+from jitney.maps.readers.simulators.matsim import link_ends
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S
 from jitney.maps.spec import MapSpec
 
 MATSIM = """<?xml version="1.0" encoding="UTF-8"?>

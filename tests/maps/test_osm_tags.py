@@ -2,8 +2,8 @@
 
 import pytest
 
-from jitney.maps import rules
-from jitney.maps.speeds import limit_kph, speed_limit
+from jitney.maps.network import rules
+from jitney.maps.network.speeds import limit_kph, speed_limit
 
 
 def open_sides(tags):

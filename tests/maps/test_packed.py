@@ -9,9 +9,9 @@ import zipfile
 import pyarrow as pa
 import pytest
 
+from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
-from jitney.maps.files.packed import unpacked
 from support.mutations import check_mutations
 
 CONTENT = b"".join(b"%d,%d\n" % (number, number**2) for number in range(40))

@@ -13,9 +13,9 @@ import shapely
 
 from jitney.maps.files.limits import Limit
 from jitney.maps.loading import load_roads
-from jitney.maps.readers import graphml
+from jitney.maps.network.speeds import limit_kph
+from jitney.maps.readers.graphs import graphml
 from jitney.maps.spec import MapSpec
-from jitney.maps.speeds import limit_kph
 from jitney.sim import InputError
 from support.towns import village
 

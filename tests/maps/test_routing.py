@@ -6,10 +6,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from jitney.maps.compiled import frozen
+from jitney.maps.jit.compiled import frozen
 from jitney.maps.loading import load_roads
-from jitney.maps.paths import path_edges, path_lengths
-from jitney.maps.routing import travel_times
+from jitney.maps.shortest_paths.backend_choice import travel_times
+from jitney.maps.shortest_paths.paths import path_edges, path_lengths
 from jitney.maps.spec import MapSpec
 from jitney.sim import InputError
 from jitney.sim.scenario.given import resolve

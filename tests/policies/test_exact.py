@@ -7,7 +7,7 @@ import pytest
 
 from jitney.policies import Plan, PolicyError, check_plan
 from jitney.policies.empty_cars.nearest import Nearest
-from jitney.policies.exact import bound, markets, optimal
+from jitney.policies.exact import bound, column_pricing, optimal
 from jitney.policies.exact.certificate import certificate
 from jitney.policies.exact.optimal import Optimal
 from jitney.policies.paper.ca import Combined
@@ -64,7 +64,7 @@ def test_optimal_does_not_lean_on_a_good_start(kind, objective, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (markets, "MOST_LISTED")]
+    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (column_pricing, "MOST_LISTED")]
 )
 def test_the_bounds_for_large_rounds_are_valid(module, limit, objective, monkeypatch):
     monkeypatch.setattr(module, limit, 0)

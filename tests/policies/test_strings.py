@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jitney.policies.draws import make_draws
-from jitney.policies.strings import draw_string, is_cut
+from jitney.policies.random_numbers import make_draws
+from jitney.policies.string_removal import draw_string, is_cut
 
 
 def cuts(around, stops, longest):

@@ -11,7 +11,7 @@ import pytest
 
 from jitney.maps.files.errors import InputError
 from jitney.sim import load_scenario, run
-from jitney.sim.demand.layouts import KEPT
+from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.scenario.loading import anchored, override, to_toml
 from jitney.sim.studies.cluster import _with_paths
 from jitney.sim.studies.design import Variant

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jitney.maps import threads
 from jitney.maps.backends import core
+from jitney.maps.jit import threads
 from jitney.policies.en_route.batch import Batch
 from jitney.policies.en_route.bidding import collect_bids
 from jitney.policies.en_route.insertion import Insertion
@@ -107,8 +107,9 @@ def test_a_small_first_run_compiles_nothing_and_has_the_same_records(tmp_path, p
 
 SLOW = """
 import sys, time
-from jitney.maps.compiling import cache, kernel
-from jitney.maps.compiling.kernel import Kernel, small_job
+from jitney.maps.jit import cache
+from jitney.maps.jit import kernel
+from jitney.maps.jit.kernel import Kernel, small_job
 
 def double(number):
     return 2 * number

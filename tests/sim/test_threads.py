@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jitney import sim
-from jitney.maps.compiling import effort
+from jitney.maps.jit import timing
 from jitney.policies.solvers import program
 from jitney.policies.solvers.program import Program
 from support.records import assert_same_records
@@ -84,9 +84,9 @@ def test_another_threads_compiling_is_not_taken_off_the_solving_time():
     import numba
 
     def compile_something(_):
-        with effort.counted():
+        with timing.counted():
             numba.njit(lambda: 0)()
 
-    with effort.timing_compilers() as seconds:
+    with timing.timing_compilers() as seconds:
         side_by_side(compile_something, [0])
     assert max(seconds) == 0

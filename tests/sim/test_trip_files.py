@@ -15,9 +15,9 @@ import shapely
 
 from jitney.maps.files import tables
 from jitney.sim import InputError, check
-from jitney.sim.demand.parts import Part
 from jitney.sim.demand.spec import DemandSpec
-from jitney.sim.demand.trips import read_trips
+from jitney.sim.demand.trips.parts import Part
+from jitney.sim.demand.trips.reading import read_trips
 from support.servers import serve
 from support.towns import village
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.compiled import Ints, Records, frozen
+from jitney.maps.jit.compiled import Ints, Records, frozen
 from jitney.policies.fields import CAR
 from jitney.policies.round import Round
 from jitney.sim.engine.causes.relaxation import (
@@ -12,9 +12,9 @@ from jitney.sim.engine.causes.relaxation import (
     Situation,
     find_causes,
 )
-from jitney.sim.engine.fleet import Fleet
-from jitney.sim.engine.state import BREAK, DEPOT
-from jitney.sim.engine.views import Viewer
+from jitney.sim.engine.snapshot import Viewer
+from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.engine.vehicles.state import BREAK, DEPOT
 from jitney.sim.world.refusals import (
     BY_BREAK,
     BY_RANGE,

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.compiled import Bools, Ints, Records, hot, inlined
-from jitney.maps.lookup import Lookup, time_from, time_to
-from jitney.maps.sights import aim_at_both
+from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
+from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
+from jitney.maps.shortest_paths.one_to_many import aim_at_both
+from jitney.policies.current_routes import lay_out_present
 from jitney.policies.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
-from jitney.policies.present import lay_out_present
 from jitney.policies.rule import (
     count_loads,
     describe,

@@ -1,1 +1,0 @@
-"""Below the decorators of `compiled`: when code is compiled, and where it is kept."""

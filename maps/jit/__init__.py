@@ -1,0 +1,1 @@
+"""Compiling with numba, keeping the machine code, and running it on several threads."""

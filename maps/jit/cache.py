@@ -1,0 +1,155 @@
+"""Machine code on disk, under a hash of all that it was made from.
+
+numba's own cache looks only at a function's own file, so it would go on running old code from the
+files that the function calls. It also wants to write beside the source.
+"""
+
+import os
+import pickle
+import shutil
+import sys
+import time
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock
+
+from jitney.maps.installation import COMPILING_BUILD, cache_folder, is_mine, user_tag
+from jitney.maps.jit.fingerprint import describe_type, fingerprint, hashed
+
+_KEPT_UNUSED_S = 30 * 86_400
+_CHECKSUM_BYTES = 4
+_TALLY_S = 0.1
+
+
+def code_folder() -> Path:
+    """Where this user keeps the code that these compilers made."""
+    home = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "jitney-code"
+    tools = (COMPILING_BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
+    return home / f"{user_tag()}-{hashed(tools, os.environ.get('NUMBA_BOUNDSCHECK'))}"
+
+
+@contextmanager
+def compiling_alone(name: str) -> Iterator[None]:
+    """Wait while another process compiles this function: it is likely to make what we need."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            _make_folder(code_folder())
+            stack.enter_context(FileLock(code_folder() / f"{name}.lock"))
+        yield
+
+
+class CodeCache:
+    """What a numba dispatcher asks of its cache. Without a usable disk, it only compiles again."""
+
+    def __init__(self, kernel: Any, form: str = "") -> None:
+        self._kernel, self._form = kernel, form
+        self._unwritten_s = 0.0
+
+    @cached_property
+    def name(self) -> str:
+        """How its files begin. It is worked out late, when all that the kernel names is defined."""
+        kernel = self._kernel
+        return f"{kernel.__module__}.{kernel.__name__}.{fingerprint(kernel)}{self._form}"
+
+    @cached_property
+    def plain_s(self) -> float:
+        """How long the function has run as plain Python, in any process."""
+        try:
+            return self._tally.stat().st_size * _TALLY_S
+        except OSError:
+            return 0.0
+
+    def note_plain(self, seconds: float) -> None:
+        """Add to that. On disk it is a byte for each step, so that processes need no lock."""
+        self.plain_s += seconds
+        steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TALLY_S)
+        if steps:
+            with suppress(OSError):
+                _make_folder(code_folder())
+                with self._tally.open("ab") as file:
+                    file.write(bytes(int(steps)))
+
+    @property
+    def _tally(self) -> Path:
+        return code_folder() / f"{self.name}.plain"
+
+    @property
+    def cache_path(self) -> str:
+        return str(code_folder())
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        """Whether the function was compiled for these types of argument."""
+        return os.access(self._path(signature, context.codegen()), os.R_OK)
+
+    def holds_any(self) -> bool:
+        """Whether it was compiled at all."""
+        return any(code_folder().glob(f"{self.name}-*"))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        try:
+            # numba's format is a pickle, so nobody else's file is opened.
+            content = path.read_bytes() if is_mine(path) else b""
+        except OSError:
+            return None
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if not code or checksum != _checksum(code):
+            return None
+        with suppress(OSError):
+            os.utime(path)
+            os.utime(path.parent)
+        return CompileResult._rebuild(context, *pickle.loads(code))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
+        if result.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        path, code = self._path(signature, result.codegen), dumps(result._reduce())
+        draft = path.with_name(f".{uuid.uuid4().hex}")
+        with suppress(OSError):
+            _make_folder(path.parent)
+            _clear_unused(path.parent)
+            try:
+                draft.write_bytes(_checksum(code) + code)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        kinds = [describe_type(kind) for kind in signature]
+        return code_folder() / f"{self.name}-{hashed(kinds, codegen.magic_tuple())}"
+
+
+@cache
+def _versions() -> list[str]:
+    return [version("llvmlite"), version("numba"), version("numpy")]
+
+
+def _make_folder(own: Path) -> None:
+    if not own.exists():
+        own.mkdir(0o700, parents=True, exist_ok=True)
+        _clear_unused(own)
+
+
+@cache
+def _clear_unused(own: Path) -> None:
+    """A process that adds code clears away the files and folders that have long gone unused."""
+    for path in [*own.iterdir(), *own.parent.glob(f"{user_tag()}-*")]:
+        with suppress(OSError):  # another process may be doing the same
+            if path != own and path.stat().st_mtime < time.time() - _KEPT_UNUSED_S:
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def _checksum(code: bytes) -> bytes:
+    return zlib.crc32(code).to_bytes(_CHECKSUM_BYTES)

@@ -1,0 +1,1 @@
+"""The road network, and the steps that clean a map into one."""

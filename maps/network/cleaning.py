@@ -1,0 +1,223 @@
+"""From a map as read to roads that a simulation can rely on."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.shapes import read_polygons
+from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen
+from jitney.maps.network import rules
+from jitney.maps.network.connectivity import connected_nodes
+from jitney.maps.network.edge_samples import wayside_points
+from jitney.maps.network.edges import Edges
+from jitney.maps.network.lengths_and_times import measure, speed_doubts
+from jitney.maps.network.projection import (
+    Projection,
+    bends_of,
+    line_lengths_m,
+    lines_in_degrees,
+    projection_of,
+)
+from jitney.maps.network.roads import LONG_ROAD_M, MapReport, Roads
+from jitney.maps.readers.raw import RawMap, reversed_edges
+from jitney.maps.spec import MapSpec
+
+_NOTABLE_SHARE = 0.03
+_OUTSIDE_CUT = "outside the cut"
+_UNLESS_DRIVABLE_ONLY = {
+    rules.NOT_FOR_CARS: "footways, steps or otherwise not drivable",
+    rules.NO_ACCESS: "closed to taxis",
+    rules.TOO_SMALL: "too low, narrow or weak for a car",
+    rules.BARRIER: "at a barrier",
+}
+
+
+class _Sieve:
+    """Rows that are dropped by reason, each reason counted."""
+
+    def __init__(self, rows: pd.DataFrame, skipped: dict[str, int]) -> None:
+        self.rows, self.read = rows, len(rows) + sum(skipped.values())
+        self.dropped = {reason: count for reason, count in skipped.items() if count}
+
+    def keep(self, kept: "Bools | pd.Series[bool]", reason: str) -> None:
+        if count := int((~kept).sum()):
+            self.rows, self.dropped[reason] = self.rows[kept], count
+
+
+def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
+    """Cut the map, keep its largest strongly connected part, and time its edges."""
+    projection = projection_of(raw, spec, name)
+    nodes, warnings = _placed_nodes(raw, projection, name), list(raw.warnings)
+    warnings += _loose_edges(raw, nodes, name)
+    if spec.bbox or polygon:
+        _cut(nodes, spec, polygon, projection.on_earth, name)
+    edges = _joined_edges(raw, nodes.rows, projection, spec)
+    streets = edges.rows[edges.rows["closed"].isin(("", rules.BARRIER))]
+    closed = edges.rows.loc[edges.rows["closed"] != "", ["from", "to", "closed"]]
+    _leave_out_closed(edges, spec.drivable_only or raw.times_from is not None, warnings)
+    closed = closed.drop(edges.rows.index, errors="ignore")
+    connected = connected_nodes(len(nodes.rows), edges.rows, closed, name, warnings)
+    outside = "outside the largest strongly connected part"
+    edges.keep(connected[edges.rows["from"]] & connected[edges.rows["to"]], outside)
+    nodes.keep(connected, outside)
+
+    order = _spatial_order(nodes.rows)
+    number = np.full(len(connected), -1)
+    number[np.flatnonzero(connected)[order]] = np.arange(len(order))
+    kept = nodes.rows.iloc[order]
+    lon, lat = frozen(kept["lon"], np.float64), frozen(kept["lat"], np.float64)
+    streets = streets[connected[streets["from"]] & connected[streets["to"]]]
+    streets, edges.rows = (
+        rows.assign(**{end: number[rows[end]] for end in ("from", "to")})
+        for rows in (streets, edges.rows)
+    )
+    warnings += _closure_doubts(edges.rows)
+    edges.rows, times_from = measure(edges.rows, raw, projection, spec, name, warnings)
+    edges.keep(~edges.rows.duplicated(["from", "to"]), "parallel to a faster edge")
+    rows = edges.rows
+    warnings += speed_doubts(rows, spec, times_from)
+    report = MapReport(
+        nodes.read, len(kept), nodes.dropped, edges.read, len(rows), edges.dropped, times_from,
+        projection.on_earth, warnings, raw.unused_columns,
+    )  # fmt: skip
+    arrays = Edges(
+        frozen(np.searchsorted(rows["from"], np.arange(len(kept) + 1)), np.int32),
+        frozen(rows["to"], np.int32),
+        frozen(rows["ticks"], np.int32),
+        frozen(rows["length_m"], np.float64),
+    )
+    bends = bends_of(rows["geometry"].to_numpy())
+    return Roads(
+        _ids(kept["id"]),
+        lon,
+        lat,
+        arrays,
+        *bends,
+        report,
+        _waysides(streets.drop(rows.index, errors="ignore")),
+        np.array(projection.corner, np.float64),
+    )
+
+
+def _placed_nodes(raw: RawMap, projection: Projection, name: str) -> _Sieve:
+    repeated = raw.nodes["id"][raw.nodes["id"].duplicated()]
+    if len(repeated):
+        raise InputError(f"{name}: node {repeated.iloc[0]!r} is listed twice. Keep one.")
+    lon, lat = projection.to_degrees(*raw.nodes[["x", "y"]].to_numpy(np.float64).T)
+    rows = pd.DataFrame({"id": raw.nodes["id"].to_numpy(), "lon": lon, "lat": lat})
+    nodes = _Sieve(rows, raw.skipped_nodes)
+    nodes.keep((np.abs(lon) <= 180) & (np.abs(lat) <= 90), "no usable coordinates")
+    if nodes.rows.empty:
+        raise InputError(
+            f"{name} has no nodes with usable coordinates. "
+            "Each needs x and y, in the system that map.crs names."
+        )
+    if "outside" in raw.nodes:
+        nodes.keep(~raw.nodes["outside"].to_numpy(bool)[nodes.rows.index], _OUTSIDE_CUT)
+        if nodes.rows.empty:
+            raise InputError("no junction lies within map.place or map.bbox. Name a larger area.")
+    return nodes
+
+
+def _loose_edges(raw: RawMap, nodes: _Sieve, name: str) -> list[str]:
+    """A warning if many edges end at a node that the file lacks, or gives no position."""
+    if raw.times_from is not None:  # raw OSM has counted its own
+        return []
+    placed = pd.Index(nodes.rows["id"])
+    tail, head = (placed.get_indexer(pd.Index(raw.edges[end])) < 0 for end in ("from", "to"))
+    if (lost := tail | head).sum() <= _NOTABLE_SHARE * len(lost):
+        return []
+    example = raw.edges["from"][tail].iloc[0] if tail.any() else raw.edges["to"][head].iloc[0]
+    return [
+        f"{raw.edges_name or name}: {lost.sum():,} of {len(lost):,} edges were left out, since "
+        f"they end at a node that is not listed or has no usable coordinates, such as {example!r}. "
+        "Add or correct those nodes."
+    ]
+
+
+def _cut(nodes: _Sieve, spec: MapSpec, polygon: Path | None, on_earth: bool, name: str) -> None:
+    if not on_earth:
+        raise InputError(f"{name} has no place on Earth, so it cannot be cut. Set map.crs.")
+    lon, lat = nodes.rows["lon"].to_numpy(), nodes.rows["lat"].to_numpy()
+    area = shapely.box(*(spec.bbox or (-180, -90, 180, 90)))
+    if polygon:
+        area = area.intersection(read_polygons(polygon, "map.polygon").union_all())
+    nodes.keep(shapely.intersects_xy(area, lon, lat), _OUTSIDE_CUT)
+    if nodes.rows.empty:
+        raise InputError(
+            f"no node of {name} is inside map.bbox or map.polygon. Longitude comes first; the map "
+            f"spans [{lon.min():.4f}, {lat.min():.4f}, {lon.max():.4f}, {lat.max():.4f}]."
+        )
+
+
+def _joined_edges(
+    raw: RawMap, nodes: pd.DataFrame, projection: Projection, spec: MapSpec
+) -> _Sieve:
+    """The edges between these nodes, by number, each with a line from its tail to its head."""
+    index = pd.Index(nodes["id"])
+    rows = raw.edges.assign(
+        **{end: index.get_indexer(pd.Index(raw.edges[end])) for end in ("from", "to")}
+    )
+    if spec.symmetric:
+        rows = pd.concat([rows, reversed_edges(rows)], ignore_index=True)
+    edges = _Sieve(rows, raw.skipped_edges)
+    edges.keep((rows["from"] >= 0) & (rows["to"] >= 0), "an end is not on the map")
+    rows, degrees = edges.rows, nodes[["lon", "lat"]].to_numpy()
+    lines = lines_in_degrees(
+        rows["geometry"], degrees[rows["from"]], degrees[rows["to"]], projection
+    )
+    edges.rows = rows.assign(geometry=lines)
+    return edges
+
+
+def _leave_out_closed(edges: _Sieve, strictly: bool, warnings: list[str]) -> None:
+    edges.keep(edges.rows["from"] != edges.rows["to"], "a loop")
+    for reason in (
+        rules.NO_ROAD,
+        rules.MARKED,
+        *[*_UNLESS_DRIVABLE_ONLY, rules.SERVICE] * strictly,
+    ):
+        edges.keep(edges.rows["closed"] != reason, reason)
+    if count := edges.dropped.get(rules.NO_ROAD):
+        warnings.append(
+            f"{count:,} edges are railways, outlines or other lines without a highway class, and "
+            "were left out. Give any that is a road its class."
+        )
+
+
+def _closure_doubts(edges: pd.DataFrame) -> list[str]:
+    counts = edges["closed"].value_counts()
+    kinds = [
+        f"{counts[r]:,} are {words}" for r, words in _UNLESS_DRIVABLE_ONLY.items() if r in counts
+    ]
+    if not kinds:
+        return []
+    return [
+        f"Of the map's {len(edges):,} edges, {' and '.join(kinds)}, yet cars will use them. "
+        "Set map.drivable_only = true to leave them out."
+    ]
+
+
+def _waysides(streets: pd.DataFrame) -> Floats:
+    long = streets[streets["geometry"].pipe(line_lengths_m) > LONG_ROAD_M]
+    return wayside_points(*(long[name].to_numpy() for name in ("geometry", "from", "to")))
+
+
+def _spatial_order(nodes: pd.DataFrame) -> Ints:
+    """Z-order, so that a drive reads nearby memory and the file's own order does not matter."""
+    code = np.zeros(len(nodes), np.int64)
+    for axis, name in enumerate(("lon", "lat")):
+        cell = (nodes[name].rank(method="min").to_numpy() / (len(nodes) + 1) * 2**16).astype(int)
+        for bit in range(16):
+            code |= (cell >> bit & 1) << (2 * bit + axis)
+    return np.lexsort((nodes["id"].to_numpy(str), code))
+
+
+def _ids(text: "pd.Series[str]") -> NDArray[Any]:
+    whole = text.str.fullmatch(r"(?:0|-?[1-9]\d{0,17})").all()
+    return frozen(text.to_numpy(str), np.int64 if whole else None)

@@ -1,0 +1,25 @@
+"""The directed edges of a map, as compiled code reads them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Floats, Int32s, frozen
+
+
+class Edges(NamedTuple):
+    """Directed edges sorted by tail: those of node n are `first[n]` up to `first[n + 1]`."""
+
+    first: Int32s
+    head: Int32s
+    ticks: Int32s  # at least 1, so a walk always gets nearer its goal
+    length_m: Floats
+
+    def as_sparse(self) -> Any:
+        """The edges' ticks as a SciPy graph."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.ticks.astype(float), self.head.copy(), self.first.copy()))
+
+
+NO_EDGES = Edges(*(frozen([], kind) for kind in (np.int32, np.int32, np.int32, np.float64)))

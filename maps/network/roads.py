@@ -1,0 +1,160 @@
+"""A cleaned road network: every node can reach every other."""
+
+import io
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from jitney.maps.jit.compiled import Floats, Ints, frozen
+from jitney.maps.network.edges import Edges
+
+EARTH_RADIUS_M = 6_371_009
+METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+LONG_ROAD_M = 200
+"""Beside a shorter road, a point is about as near to a junction."""
+
+
+@dataclass(frozen=True)
+class MapReport:
+    """What was read and what was cut. Read equals kept plus dropped, for nodes and for edges."""
+
+    nodes_read: int
+    nodes: int
+    nodes_dropped: dict[str, int]
+    edges_read: int
+    edges: int
+    edges_dropped: dict[str, int]
+    times_from: dict[str, int]
+    on_earth: bool  # otherwise the map is laid out from 0°N 0°E, only so that it can be drawn
+    warnings: list[str]
+    unused_columns: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """Nodes are numbered from 0, neighbours close together; `ids` holds the map's own names."""
+
+    ids: NDArray[Any]
+    lon: Floats
+    lat: Floats
+    edges: Edges
+    first_bend: Ints  # edge e passes through bends[first_bend[e]:first_bend[e + 1]]
+    bends: Floats  # rows of longitude and latitude
+    report: MapReport
+    # Along long roads that are no edge, such as loops: rows of longitude, latitude and node.
+    waysides: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    # Of a map that is not on Earth, its own x and y at 0°N 0°E.
+    corner: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node each edge starts from."""
+        return np.repeat(np.arange(len(self)), np.diff(self.edges.first))
+
+    def find(self, ids: ArrayLike) -> Ints:
+        """The nodes that have these ids, and -1 for an id that is not on the map."""
+        return np.asarray(self._index.get_indexer(pd.Index(np.asarray(ids)).astype(str)), np.int64)
+
+    def snap(self, lon: Floats, lat: Floats, within_m: float = np.inf) -> tuple[Ints, Floats]:
+        """The node nearest each point and its distance in metres; -1 if none is `within_m`."""
+        metres, nodes = self._tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)
+        return np.where(np.isfinite(metres), nodes, -1), metres
+
+    def snap_beside(self, lon: Floats, lat: Floats, within_m: float) -> Ints:
+        """The nearer end of the long road that each point lies beside; -1 if none is `within_m`."""
+        tree, nodes = self._wayside_tree
+        return np.asarray(nodes[tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)[1]])
+
+    def edge_lines(self) -> tuple[Ints, Floats]:
+        """Each edge's line in degrees, with both ends: `points[first[e]:first[e + 1]]`."""
+        first = self.first_bend + 2 * np.arange(len(self.first_bend))
+        nodes, points = np.column_stack((self.lon, self.lat)), np.empty((first[-1], 2))
+        is_bend = np.ones(len(points), np.bool_)
+        is_bend[first[:-1]] = is_bend[first[1:] - 1] = False
+        points[is_bend] = self.bends
+        points[first[:-1]], points[first[1:] - 1] = nodes[self.tails], nodes[self.edges.head]
+        return first, points
+
+    def neighbours(self, count: int) -> Ints:
+        """For each node, the `count` nearest by air, itself included."""
+        ranks = list(range(1, min(count, len(self)) + 1))
+        return np.asarray(self._tree.query(self._tree.data, k=ranks)[1], np.int64)
+
+    @cached_property
+    def archive(self) -> bytes:
+        """The roads as a compressed NumPy archive that holds no pickle."""
+        arrays = {name: getattr(self, name) for name in _ARRAYS} | self.edges._asdict()
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, report=json.dumps(asdict(self.report)), **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def load(cls, path: Path) -> "Roads":
+        """Read a file that holds an `archive`."""
+        return cls.of(path.read_bytes())
+
+    @classmethod
+    def of(cls, content: bytes) -> "Roads":
+        """Read an `archive`."""
+        with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+            roads = cls(
+                edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
+                report=MapReport(**json.loads(str(saved["report"]))),
+                **{name: frozen(saved[name], None) for name in _ARRAYS if name in saved},
+            )
+        vars(roads)["archive"] = content  # every run stores it; do not compress it again
+        roads._check_edges()
+        return roads
+
+    def _check_edges(self) -> None:
+        """Compiled code trusts these arrays, and a stored run may come from anyone."""
+        first, head, ticks, length_m = self.edges
+        sound = len(first) == len(self) + 1 and first[0] == 0 and (np.diff(first) > 0).all()
+        sound = sound and first[-1] == len(head) == len(ticks) == len(length_m) and ticks.min() > 0
+        if not (sound and 0 <= head.min() <= head.max() < len(self)):
+            raise ValueError("the roads' edges do not fit their nodes")
+
+    @cached_property
+    def _index(self) -> Any:
+        return pd.Index(self.ids, dtype=str)
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(on_sphere(self.lon, self.lat))
+
+    @cached_property
+    def _wayside_tree(self) -> tuple[Any, Ints]:
+        import shapely
+        from scipy.spatial import cKDTree
+
+        from jitney.maps.network.edge_samples import wayside_points
+
+        first, points = self.edge_lines()
+        lines = shapely.linestrings(
+            points, indices=np.repeat(range(len(first) - 1), np.diff(first))
+        )
+        long = self.edges.length_m > LONG_ROAD_M
+        along = wayside_points(lines[long], self.tails[long], self.edges.head[long])
+        lon, lat, nodes = np.concatenate((along, self.waysides)).T
+        return cKDTree(on_sphere(lon, lat)), np.append(nodes, -1).astype(np.int64)
+
+
+_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends", "waysides", "corner")
+
+
+def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:
+    """Points in space, in metres. Within a region, straight distances are ground distances."""
+    east, north = np.radians(lon), np.radians(lat)
+    unit = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
+    return np.asarray(EARTH_RADIUS_M * np.stack(unit, axis=-1), np.float64)

@@ -1,0 +1,120 @@
+"""From the rows of an edge table or a graph to a map: their units, marks and directions."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.network import rules
+from jitney.maps.network.units import KPH, METRES, SECONDS, unit_in
+from jitney.maps.readers.attributes.access import marked_closed, without_surroundings
+from jitney.maps.readers.attributes.columns import LIMIT_COLUMNS
+from jitney.maps.readers.attributes.directed_edges import BACK, directed_edges
+from jitney.maps.readers.attributes.directions import with_oneway
+from jitney.maps.readers.attributes.link_types import classes_of_kinds
+from jitney.maps.readers.attributes.roles import Columns, is_free_flow_time
+from jitney.maps.readers.attributes.unused_columns import unused_column_warnings
+from jitney.maps.readers.raw import RawMap
+from jitney.maps.spec import MapSpec
+
+_ROUNDING_KPH = 1
+
+
+def map_of_links(
+    nodes: pd.DataFrame, links: Columns, about: Mapping[str, str], spec: MapSpec, name: str,
+    *, streets: bool = False,
+) -> RawMap:  # fmt: skip
+    """`about` is what the source says of itself, under the names of GMNS's `config.csv`.
+
+    Rows that are `streets` are two-way unless they, or map.directed, say otherwise.
+    """
+    directed = False if streets and spec.directed is None else spec.directed
+    rows, warnings = links.rows, unused_column_warnings(links, spec, name)
+    rows = with_oneway(rows, links.columns, spec.directed, name, warnings)
+    rows = without_surroundings(rows, name, warnings)
+    rows["closed"] = np.where(marked_closed(rows, name, warnings), rules.MARKED, "")
+    if (classes := classes_of_kinds(rows, spec)) is not None:
+        rows["kind_class"] = classes
+        rows["closed"] = rows["closed"].mask(
+            (classes == "service") & (rows["closed"] == ""), rules.SERVICE
+        )
+    said = _tagged_speed_unit(rows, links.columns, spec, name, warnings) or about.get("speed", "")
+    speed_unit = _convert_units(rows, links.columns, said, spec)
+    return RawMap(
+        nodes,
+        directed_edges(nodes, rows, directed, warnings),
+        about.get("crs"),
+        warnings,
+        edges_name=name,
+        length_unit=_stated_unit(links.columns.get("length_m", "")),
+        claimed_length_unit=unit_in(about.get("long_length", ""), METRES),
+        gmns=links.columns["from"].lower() in ("from_node_id", "from_node_"),
+        speeds_follow_lengths="speed_kph" in rows and not speed_unit,
+        times_without_unit=_times_without_unit(links.columns, spec),
+        unused_columns=links.unused,
+    )
+
+
+def _times_without_unit(columns: Mapping[str, str], spec: MapSpec) -> str | None:
+    column = columns.get("travel_time_s", "")
+    known = spec.time_unit or unit_in(column, SECONDS) or "travel_time_s" in spec.columns
+    return column if is_free_flow_time(column) and not known else None
+
+
+def _tagged_speed_unit(
+    rows: pd.DataFrame, columns: Mapping[str, str], spec: MapSpec, name: str, warnings: list[str]
+) -> str | None:
+    """osm2gmns keeps OSM's "35 mph" beside a speed, which it may or may not have converted."""
+    column = columns.get("speed_kph", "")
+    if "speed_as_tagged" not in rows or not column or spec.speed_unit or unit_in(column, KPH):
+        return None
+    tagged = rows["speed_as_tagged"].astype("string").str.extract(r"(?i)^(\d+) ?mph$")[0]
+    mph, speeds = tagged.astype(float).to_numpy(), rows["speed_kph"].to_numpy(np.float64)
+    as_mph, as_kph = speeds == mph, np.abs(speeds - mph * KPH["mph"]) <= _ROUNDING_KPH
+    if as_mph.sum() <= as_kph.sum():
+        return "kph" if as_kph.any() else None
+    if others := int(((speeds > 0) & ~as_mph).sum()):
+        warnings.append(
+            f"{name}: {columns['speed_as_tagged']!r} shows that {as_mph.sum():,} speeds are in "
+            f"mph, so the other {others:,} were read as mph too. Convert any that are in km/h, and "
+            'set map.speed_unit = "mph" to confirm the unit.'
+        )
+    return "mph"
+
+
+def _stated_unit(column: str) -> str | None:
+    """`length_m` is also what the lengths of a graph are stored under."""
+    return None if column == "length_m" else unit_in(column, METRES)
+
+
+def _convert_units(
+    rows: pd.DataFrame, columns: Mapping[str, str], said_unit: str, spec: MapSpec
+) -> str | None:
+    """Turn times into seconds and speeds into km/h; give the speeds' unit, if it is known."""
+    if "travel_time_s" in rows:
+        unit = spec.time_unit or unit_in(columns["travel_time_s"], SECONDS) or "s"
+        _scale(rows, "travel_time_s", SECONDS[unit])
+    for role in columns.keys() & LIMIT_COLUMNS:
+        if (unit := spec.speed_unit or unit_in(columns[role], KPH) or "kph") != "kph":
+            limits = {cell: _limit_in_kph(cell, unit) for cell in rows[role].dropna().unique()}
+            rows[role] = rows[role].map(limits)
+    if "speed_kph" not in rows:
+        return None
+    name = columns["speed_kph"]
+    speed_unit = spec.speed_unit or unit_in(name, KPH) or unit_in(said_unit, KPH)
+    if speed_unit is None and "speed_kph" in spec.columns:
+        speed_unit = "kph"
+    _scale(rows, "speed_kph", KPH[speed_unit or "kph"])
+    return speed_unit
+
+
+def _scale(rows: pd.DataFrame, role: str, factor: float) -> None:
+    for column in filter(rows.__contains__, (role, BACK[role])):
+        rows[column] *= factor
+
+
+def _limit_in_kph(cell: str, unit: str) -> str:
+    """A number that has a unit of its own keeps it."""
+    bare = r"(?<![\w.:])\d+(\.\d+)?(?=\s*($|[;|'\"\]]|,\s))"
+    return re.sub(bare, lambda number: f"{float(number[0]) * KPH[unit]:f}", cell)

@@ -1,0 +1,1 @@
+"""Graphs as osmnx and networkx save them."""

@@ -1,0 +1,1 @@
+"""Roads as lines in a GIS layer."""

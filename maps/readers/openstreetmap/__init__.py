@@ -1,0 +1,1 @@
+"""Raw OpenStreetMap data, from files or downloads."""

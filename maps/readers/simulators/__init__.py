@@ -1,0 +1,1 @@
+"""The networks of other traffic simulators."""

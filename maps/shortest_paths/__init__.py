@@ -1,0 +1,1 @@
+"""Shortest travel times and paths, whichever back end holds them."""

@@ -1,0 +1,40 @@
+"""The length of the quickest way, read off the travel times one edge at a time."""
+
+from jitney.maps.jit.compiled import hot, inlined
+from jitney.maps.network.edges import Edges
+from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, time_to
+
+
+@inlined
+def next_edge(edges: Edges, lookup: Lookup, node: int, goal: int, left_s: float, last: int) -> int:
+    """The first edge out of `node` on a shortest path to `goal`, which is `left_s` away.
+
+    `last` is the node before on such a path, or -1. The way back there needs no look.
+    """
+    first, final = edges.first[node], edges.first[node + 1] - 1
+    final -= final > first and edges.head[final] == last
+    for edge in range(first, final):
+        head = edges.head[edge]
+        if head != last and edges.ticks[edge] / TICKS_PER_S + time_to(lookup, head, goal) == left_s:
+            return edge
+    return int(final)
+
+
+@hot
+def metres_to(lookup: Lookup, origin: int, goal: int) -> float:
+    """Along the way that a car drives. A lookup without edges has a metre to the second."""
+    edges, left_s = lookup.edges, time_to(lookup, origin, goal)
+    if not len(edges.first):
+        return left_s
+    node, last, metres = origin, -1, 0.0
+    while node != goal:
+        edge = next_edge(edges, lookup, node, goal, left_s, last)
+        metres += edges.length_m[edge]
+        node, last, left_s = int(edges.head[edge]), node, left_s - edges.ticks[edge] / TICKS_PER_S
+    return metres
+
+
+@inlined
+def metres_to_charger(lookup: Lookup, node: int) -> float:
+    """To the nearest; nothing where there are none."""
+    return float(lookup.to_charger_m[node]) if len(lookup.to_charger_m) else 0.0

@@ -1,0 +1,131 @@
+"""Aiming a lookup at a node, which makes the times to or from it several times faster to read.
+
+Aiming changes no time, and does nothing to a matrix. It writes to the lookup, so each thread
+borrows one of its own.
+"""
+
+import threading
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Floats, Ints, UInt32s, hot, inlined
+from jitney.maps.jit.prefetch import prefetch
+from jitney.maps.shortest_paths.lookup import (
+    END,
+    GATES,
+    HUB,
+    IN,
+    LOCALS,
+    LONGEST_TICKS,
+    NOT_AIMED,
+    OUT,
+    SIGHTS,
+    TICKS,
+    TICKS_PER_S,
+    Lookup,
+)
+
+WORTH_AIMING = 40
+"""How many times must be read to or from a node to repay aiming at it."""
+
+
+class _Own(threading.local):
+    def __init__(self) -> None:
+        self.lookups: WeakKeyDictionary[object, Lookup] = WeakKeyDictionary()
+
+
+_OWN = _Own()
+
+
+def with_sights(lookup: Lookup, owner: object) -> Lookup:
+    """This thread's copy of the owner's lookup, which may be aimed."""
+    if not len(lookup.labels):
+        return lookup
+    if owner not in _OWN.lookups:
+        sights = np.full((2, SIGHTS, 1 + hub_count(lookup)), LONGEST_TICKS, np.uint32)
+        sights[:, :, 0] = NOT_AIMED
+        _OWN.lookups[owner] = lookup._replace(sights=sights)
+    return _OWN.lookups[owner]
+
+
+def hub_count(lookup: Lookup) -> int:
+    """Hubs are numbered from 0 up to this, the core first."""
+    return int(lookup.core.shape[1] + lookup.span.shape[1])
+
+
+@inlined
+def aim(lookup: Lookup, side: int, sight: int, node: int) -> None:
+    """Speed up `time_from` the node if `side` is `OUT`, or else `time_to` it."""
+    if lookup.sights.shape[2] > 1 and lookup.sights[side, sight, 0] != node:
+        _aim(lookup.labels, lookup.span[side], lookup.core[side], lookup.sights[side, sight], node)
+
+
+@inlined
+def aim_at_both(lookup: Lookup, first: int, second: int) -> None:
+    """Speed up all times to and from two nodes."""
+    for side in (OUT, IN):
+        aim(lookup, side, 0, first)
+        aim(lookup, side, 1, second)
+
+
+@inlined
+def read_both_ways(lookup: Lookup, sight: int, node: int, others: Ints, seconds: Floats) -> None:
+    """Fill `seconds[OUT]` with the times from a node to others, and `seconds[IN]` with those to it.
+
+    With labels, that sight must be aimed at the node.
+    """
+    if len(lookup.labels):
+        for side in (OUT, IN):
+            own, by_hub = lookup.span[side, node], lookup.sights[side, sight, 1:]
+            local = lookup.labels[own[LOCALS] : own[END]]
+            _read_labels(lookup.labels, lookup.span[1 - side], by_hub, local, others, seconds[side])
+    elif len(lookup.ticks_to):
+        onward, toward = lookup.ticks_from[node], lookup.ticks_to[node]
+        for k, other in enumerate(others):
+            seconds[OUT, k] = onward[np.uint64(other)] / TICKS_PER_S
+            seconds[IN, k] = toward[np.uint64(other)] / TICKS_PER_S
+    else:
+        for k, other in enumerate(others):
+            seconds[OUT, k], seconds[IN, k] = (
+                lookup.given_s[node, other],
+                lookup.given_s[other, node],
+            )
+
+
+@hot
+def _read_labels(
+    labels: UInt32s, span: UInt32s, by_hub: UInt32s, local: UInt32s, nodes: Ints, seconds: Floats
+) -> None:
+    """`local` holds the local hubs of the node that `by_hub` is aimed at."""
+    lowest, highest = (local[0, HUB], local[-1, HUB]) if len(local) else (NOT_AIMED, 0)
+    for node in nodes:  # scattered reads overlap only if they are asked for together
+        prefetch(labels, 2 * int(span[np.uint64(node), GATES]))
+        prefetch(labels, 2 * int(span[np.uint64(node), END]) - 1)
+    for k, node in enumerate(nodes):
+        label = span[np.uint64(node)]
+        best, row, end = np.uint32(LONGEST_TICKS), label[GATES], label[END]
+        if label[LOCALS] < end:
+            first, last = labels[label[LOCALS], HUB], labels[np.uint32(end - 1), HUB]
+            end = label[LOCALS] if (first > highest) | (last < lowest) else end
+        while row < end:
+            best = min(best, np.uint32(by_hub[labels[row, HUB]] + labels[row, TICKS]))
+            row = np.uint32(row + 1)
+        seconds[k] = best / TICKS_PER_S
+
+
+@hot
+def _aim(labels: UInt32s, span: UInt32s, core: UInt32s, sight: UInt32s, node: int) -> None:
+    by_hub = sight[1:]
+    if sight[0] != NOT_AIMED:
+        for row in range(span[sight[0], LOCALS], span[sight[0], END]):
+            by_hub[labels[row, HUB]] = LONGEST_TICKS
+    sight[0] = node
+    for row in range(span[node, LOCALS], span[node, END]):
+        by_hub[labels[row, HUB]] = labels[row, TICKS]
+    for hub in range(len(core)):
+        by_hub[hub] = LONGEST_TICKS
+    for row in range(span[node, GATES], span[node, LOCALS]):
+        across, near = core[labels[row, HUB]], labels[row, TICKS]
+        for hub in range(len(core)):
+            by_hub[hub] = min(by_hub[hub], np.uint32(across[hub] + near))

@@ -1,0 +1,72 @@
+"""Accepting each booking that the cars' whole routes have room for."""
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Bools, searching
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.delay_limit import DELAY_LIMIT_S
+from jitney.policies.en_route.best_insertion import price
+from jitney.policies.en_route.ruin_recreate import Search, make_search, put_in, search_around
+from jitney.policies.en_route.schedules import Schedules, changed_routes, make_schedules
+from jitney.policies.fields import NO_CAR
+from jitney.policies.plan import Plan
+from jitney.policies.round import Round
+
+AT_ONCE = 250
+"""The most bookings that a round should have waiting."""
+_STEPS_TO_MAKE_ROOM = 100
+_STEPS_TO_TIDY = 30
+
+
+def answer(round: Round, movable: Bools, wait_weight: float) -> tuple[Plan, int | None]:
+    """Take the waiting requests strictly in order. Those that are `movable` may change cars to make
+    room, and to keep the routes short, but nobody who has a car loses it.
+
+    It stops at a request for which a car lacks only the range, and gives its row.
+    """
+    schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
+    lookup, waiting = round.times.aimable, round.waiting
+    search = make_search(round, schedules, np.concatenate((waiting, np.flatnonzero(movable))))
+    for row, request in enumerate(waiting.tolist()):
+        seeds = np.array([row])
+        _offer_to_all(lookup, schedules, search, request, True)
+        if schedules.car_of[request] == NO_CAR:
+            search_around(lookup, schedules, search, seeds, _STEPS_TO_MAKE_ROOM)
+        if schedules.car_of[request] != NO_CAR:
+            search_around(lookup, schedules, search, seeds, _STEPS_TO_TIDY)
+        elif _lacks_only_range(lookup, schedules, search, request):
+            return changed_routes(schedules), row
+    return changed_routes(schedules), None
+
+
+def offer(round: Round, wait_weight: float) -> Plan:
+    """Give the first waiting request to the car that it costs least, and move nobody."""
+    schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
+    search = make_search(round, schedules, round.waiting[:1].copy())
+    _offer_to_all(round.times.aimable, schedules, search, int(round.waiting[0]), True)
+    return changed_routes(schedules)
+
+
+def _lacks_only_range(lookup: Lookup, schedules: Schedules, search: Search, request: int) -> bool:
+    range_m = schedules.round.cars["range_m"]
+    if np.isinf(range_m).all():
+        return False
+    real_m, range_m[:] = range_m.copy(), np.inf
+    car = _offer_to_all(lookup, schedules, search, request, False)
+    range_m[:] = real_m
+    return car != NO_CAR
+
+
+@searching
+def _offer_to_all(
+    lookup: Lookup, schedules: Schedules, search: Search, request: int, is_binding: bool
+) -> int:
+    """Find the cheapest car, which takes the request if the offer `is_binding`."""
+    best, chosen = np.inf, NO_CAR
+    for car in range(len(schedules.routes)):
+        cost = price(lookup, schedules, car, request, best).cost
+        if cost < best:
+            best, chosen = cost, car
+    if chosen != NO_CAR and is_binding:
+        put_in(lookup, schedules, search, chosen, request)
+    return chosen

@@ -1,0 +1,156 @@
+"""The insertions of a round as arrays, for policies that choose among them in their own way."""
+
+import operator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.en_route.best_insertion import price, time_place
+from jitney.policies.en_route.bidding import collect_bids
+from jitney.policies.en_route.candidates import make_stands
+from jitney.policies.en_route.options import EnRoute
+from jitney.policies.en_route.schedules import Schedules, changed_routes, insert, make_schedules
+from jitney.policies.fields import NO_CAR
+from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.round import Round
+from jitney.policies.solvers.sparse_assignment import assign_edges
+
+
+class Insertions:
+    """A row for each waiting request and each car that can take it, at its cheapest place there.
+
+    A request has rows for its `per_request` cheapest cars among the nearest `candidates`; with
+    None, for all. The other options are those of the en-route policies.
+    """
+
+    request: Ints
+    car: Ints
+    cost: Floats
+
+    def __init__(
+        self, round: Round, *, per_request: int | None = 16, candidates: int | None = 300,
+        max_riders: int | None = None, delay_limit_s: float = EnRoute.delay_limit_s,
+        latency_weight: float = 0.0,
+    ) -> None:  # fmt: skip
+        cars = max(len(round.cars), 1)
+        if min(per_request or 1, candidates or 1) < 1 or 0 in (per_request, candidates):
+            raise ValueError("per_request and candidates must be at least 1, or None for all")
+        if round.horizon:
+            round.horizon.ask_for_bookings(EnRoute.foresight_s)
+        self._round, self._most = round, min(operator.index(per_request or cars), cars)
+        self._candidates = operator.index(candidates or cars) if per_request else cars
+        self._set(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        if len(round.cars):
+            self._stands = make_stands(round)
+            self._schedules = make_schedules(
+                round, max_riders, delay_limit_s, latency_weight, self._stands.cars
+            )
+            self._collect(np.array(round.waiting))
+
+    def __len__(self) -> int:
+        return len(self.request)
+
+    @property
+    def pickup_s(self) -> Floats:
+        """When each row's rider would be picked up."""
+        return self._times_s[0]
+
+    @property
+    def dropoff_s(self) -> Floats:
+        """And dropped off."""
+        return self._times_s[1]
+
+    def best(self, cost: ArrayLike | None = None) -> Ints:
+        """The rows that give as many requests a car as can have one each, at the least cost.
+
+        A row whose cost is infinite is never chosen.
+        """
+        costs = np.asarray(self.cost if cost is None else cost, np.float64)
+        if costs.shape != self.cost.shape or not (costs > -np.inf).all():
+            raise PolicyError(f"best() takes a cost for each of the {len(self)} rows, and no NaN")
+        rows = np.flatnonzero(costs < np.inf)
+        if not len(rows):
+            return rows
+        first = np.flatnonzero(np.diff(self.request[rows], prepend=-1))
+        costs = costs[rows] - costs[rows].min()
+        last = np.append(first[1:], len(rows))
+        chosen = assign_edges(first, last, self.car[rows], costs, len(self._round.cars))
+        return np.asarray(rows[chosen[chosen >= 0]])
+
+    def apply(self, rows: ArrayLike) -> None:
+        """Make these insertions in turn, but for any that an earlier one has ruled out. The arrays
+        then hold the rows that are left, at their new costs."""
+        rows = np.ravel(rows) if np.size(rows) else np.empty(0, np.int64)
+        requests, cars = self.request[rows], self.car[rows]
+        if not len(requests):
+            return
+        is_changed, costs = np.zeros(len(self._round.cars), np.bool_), self.cost.copy()
+        _apply(
+            self._round.times.lookup, self._schedules, requests, cars, self.request, self.car,
+            costs, is_changed,
+        )  # fmt: skip
+        asked, kept = np.unique(self.request), costs < np.inf
+        self._set(self.request[kept], self.car[kept], costs[kept])
+        # Those whose listed cars have all filled up may fit in others.
+        lost = np.setdiff1d(asked[self._schedules.car_of[asked] == NO_CAR], self.request)
+        if len(lost):
+            self._collect(lost)
+
+    def plan(self) -> Plan:
+        """The plan with all that has been applied."""
+        return changed_routes(self._schedules) if len(self._round.cars) else Plan()
+
+    def _collect(self, requests: Ints) -> None:
+        most = self._most
+        bids = collect_bids(
+            self._round, self._schedules, self._stands, requests, self._candidates, most
+        )
+        made = (np.arange(most) < (bids.last - bids.first)[:, None]).ravel()
+        self._set(
+            np.append(self.request, np.repeat(requests, most)[made]),
+            np.append(self.car, bids.cars[made]),
+            np.append(self.cost, bids.costs[made]),
+        )
+
+    def _set(self, request: Ints, car: Ints, cost: Floats) -> None:
+        self.request, self.car, self.cost = (
+            frozen(column, None) for column in (request, car, cost)
+        )
+        vars(self).pop("_times_s", None)
+
+    @cached_property
+    def _times_s(self) -> tuple[Floats, Floats]:
+        times_s = np.empty((2, len(self)))
+        if len(self):
+            _time_all(self._round.times.lookup, self._schedules, self.request, self.car, times_s)
+        return frozen(times_s[0], None), frozen(times_s[1], None)
+
+
+@hot
+def _apply(
+    lookup: Lookup, schedules: Schedules, chosen: Ints, chosen_cars: Ints, requests: Ints,
+    cars: Ints, costs: Floats, is_changed: Bools,
+) -> None:  # fmt: skip
+    for k, request in enumerate(chosen):
+        if schedules.car_of[request] == NO_CAR:
+            place = price(lookup, schedules, chosen_cars[k], request, np.inf)
+            if place.cost < np.inf:
+                insert(lookup, schedules, chosen_cars[k], request, place)
+            is_changed[chosen_cars[k]] = True
+    for row, request in enumerate(requests):
+        if schedules.car_of[request] != NO_CAR:
+            costs[row] = np.inf
+        elif is_changed[cars[row]]:
+            costs[row] = price(lookup, schedules, cars[row], request, np.inf).cost
+
+
+@hot
+def _time_all(
+    lookup: Lookup, schedules: Schedules, requests: Ints, cars: Ints, times_s: Floats
+) -> None:
+    for row, request in enumerate(requests):
+        place = price(lookup, schedules, cars[row], request, np.inf)
+        times_s[0, row], times_s[1, row] = time_place(lookup, schedules, cars[row], request, place)

@@ -1,0 +1,219 @@
+"""Searching the singles and pairs of a round without writing them all out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Floats, Ints, compiled, frozen, hot, in_python, inlined
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.empty_cars.ordering import NOBODY, Scratch, cost_when_led, make_scratch
+from jitney.policies.empty_cars.pairs import first_pickup
+from jitney.policies.empty_cars.tables import pair_values, solo_costs
+from jitney.policies.exact.columns import ALL, MOST_LISTED, Columns
+from jitney.policies.fields import RoundArrays
+from jitney.policies.round import Round
+
+_SPEED_CLASSES = 8
+
+
+class _Tables(NamedTuple):
+    """A pair's cost is at least `fetch[k, i] + v[i, j] * pace[kind[k]] - credit[j]`."""
+
+    cars: Ints
+    requests: Ints
+    solo: Floats
+    fetch: Floats
+    v: Floats
+    pace: Floats
+    kind: Ints
+    credit: Floats
+    scratch: Scratch
+
+
+class PairMarket:
+    """Singles and pairs. A cost splits into fetching i and going on with j, so a search takes
+    time in proportion to those two tables, not to every car with every pair."""
+
+    def __init__(self, round: Round, cars: Ints, requests: Ints) -> None:
+        self.cars, self.requests, self._round = cars, requests, round
+        self._latency = round.objective == "latency"
+        speeds = np.unique(round.cars.speed[cars])
+        tops = np.array([part[-1] for part in np.array_split(speeds, _SPEED_CLASSES) if len(part)])
+        self._tables = _Tables(
+            frozen(cars, np.int64),
+            frozen(requests, np.int64),
+            np.ascontiguousarray(solo_costs(round, cars, requests)),
+            np.empty((len(cars), len(requests))),
+            pair_values(round, cars, requests),
+            1 / tops,
+            np.searchsorted(tops, round.cars.speed[cars]),
+            round.requests.earliest_pickup_s[requests] * self._latency,
+            make_scratch(2),
+        )
+        _fill_fetch(round.times.lookup, round.arrays, self._tables, self._latency)
+        self.alone = self._tables.solo.min(0)
+        self.effort = len(requests) * (len(tops) * len(requests) + 4 * len(cars))
+
+    def search(self, prize: Floats, below: Floats, keep: int) -> Columns:
+        round = self._round
+        found = _search_pairs(
+            round.times.lookup, round.arrays, self._tables, self._latency, np.array(prize),
+            np.array(below), keep,
+        )  # fmt: skip
+        return Columns(found[:, 0].astype(np.int64), found[:, 1:3].astype(np.int64), found[:, 3])
+
+
+@hot
+def _fill_fetch(lookup: Lookup, round: RoundArrays, tables: _Tables, latency: bool) -> None:
+    for i, request in enumerate(tables.requests):
+        for k, car in enumerate(tables.cars):
+            drive_s, pickup_s = first_pickup(lookup, round, car, request)
+            # In any order, the two riders sit through four stops between them.
+            waited_s = 2 * pickup_s + 4 * round.boarding_s - tables.credit[i]
+            tables.fetch[k, i] = waited_s if latency else drive_s
+
+
+@in_python(lambda v, pace, gain: (v * pace - gain).min())
+@hot
+def _least_offer(v: Floats, pace: float, gain: Floats) -> float:
+    a = b = c = d = np.inf  # four running minima, so that no step waits for the one before
+    whole = len(v) - len(v) % 4
+    for j in range(0, whole, 4):
+        a, b = min(a, v[j] * pace - gain[j]), min(b, v[j + 1] * pace - gain[j + 1])
+        c, d = min(c, v[j + 2] * pace - gain[j + 2]), min(d, v[j + 3] * pace - gain[j + 3])
+    for j in range(whole, len(v)):
+        a = min(a, v[j] * pace - gain[j])
+    return float(min(a, b, c, d))
+
+
+@in_python(lambda first, second: (first + second).argmin())
+@inlined
+def _least_sum(first: Floats, second: Floats) -> int:
+    chosen, least = 0, np.inf
+    for k in range(len(first)):
+        if first[k] + second[k] < least:
+            chosen, least = k, first[k] + second[k]
+    return chosen
+
+
+@in_python(
+    lambda fetch, v, pace, gain, limit, start: (
+        start + np.append((fetch + v * pace - gain)[start:] < limit, True).argmax()
+    )
+)
+@inlined
+def _next_below(
+    fetch: float, v: Floats, pace: float, gain: Floats, limit: float, start: int
+) -> int:
+    """The first partner from `start` on whose offer is below the limit, or else their number."""
+    for j in range(start, len(v)):
+        if fetch + v[j] * pace - gain[j] < limit:
+            return j
+    return len(v)
+
+
+@in_python(
+    lambda solo, prize, fetch, onward, limit, start: (
+        start + np.append(np.minimum(solo - prize, fetch + onward)[start:] < limit, True).argmax()
+    )
+)
+@inlined
+def _next_hope(
+    solo: Floats, prize: Floats, fetch: Floats, onward: Floats, limit: float, start: int
+) -> int:
+    """The same for a first rider, alone or with the best of partners."""
+    for i in range(start, len(solo)):
+        if min(solo[i] - prize[i], fetch[i] + onward[i]) < limit:
+            return i
+    return len(solo)
+
+
+@compiled
+def _search_pairs(
+    lookup: Lookup, round: RoundArrays, tables: _Tables, latency: bool, prize: Floats,
+    below: Floats, keep: int,
+) -> Floats:  # fmt: skip
+    """Rows of (car, i, j, cost, excess)."""
+    gain = prize + tables.credit
+    onward = np.empty((len(tables.pace), len(prize)))
+    for i in range(len(prize)):
+        for kind, pace in enumerate(tables.pace):
+            onward[kind, i] = _least_offer(tables.v[i], pace, gain) - prize[i]
+    found, count = np.empty((1024, 5)), 0
+    for k in range(len(tables.cars)):
+        while True:
+            added = _search_car(
+                lookup, round, tables, latency, prize, gain, onward[tables.kind[k]], k, below[k],
+                keep, found[count:],
+            )  # fmt: skip
+            if added >= 0:
+                break
+            found = np.concatenate((found, np.empty_like(found)))
+        count += added
+        if keep == ALL and count > MOST_LISTED:
+            break
+    return found[:count]
+
+
+@hot
+def _search_car(
+    lookup: Lookup, round: RoundArrays, tables: _Tables, latency: bool, prize: Floats, gain: Floats,
+    onward: Floats, k: int, limit: float, keep: int, found: Floats,
+) -> int:  # fmt: skip
+    """Write the car's columns to `found` and count them; -1 if they need more room."""
+    count, likeliest = 0, _least_sum(tables.fetch[k], onward)
+    car, pace = tables.cars[k], tables.pace[tables.kind[k]]
+    # The likeliest first rider goes first, which tightens the limit for all the others.
+    step = -1
+    while True:
+        step += 1
+        if step and step != likeliest:
+            hope = _next_hope(tables.solo[k], prize, tables.fetch[k], onward, limit, step)
+            step = min(hope, likeliest) if step < likeliest else hope
+        if step == len(prize):
+            break
+        i = likeliest if step == 0 else 0 if step == likeliest else step
+        if tables.solo[k, i] - prize[i] < limit:
+            count, limit = _note(
+                found, count, keep, limit, k, i, NOBODY, tables.solo[k, i], prize[i]
+            )
+        if tables.fetch[k, i] + onward[i] >= limit:
+            continue
+        fetch, j = tables.fetch[k, i] - prize[i], -1
+        while j < len(prize):
+            j = _next_below(fetch, tables.v[i], pace, gain, limit, j + 1)
+            if j < len(prize):
+                first, second = tables.requests[i], tables.requests[j]
+                cost = cost_when_led(lookup, round, car, first, second, latency, tables.scratch)
+                if cost - prize[i] - prize[j] < limit:
+                    other = cost_when_led(
+                        lookup, round, car, second, first, latency, tables.scratch
+                    )
+                    if cost < other or (cost == other and i < j):  # each pair once
+                        count, limit = _note(
+                            found, count, keep, limit, k, i, j, cost, prize[i] + prize[j]
+                        )
+    return count
+
+
+@hot
+def _note(
+    found: Floats, count: int, keep: int, limit: float, k: int, i: int, j: int, cost: float,
+    prize: float,
+) -> tuple[int, float]:  # fmt: skip
+    """Add a column, in place of the worst if there are `keep`; return the count and new limit."""
+    if count < keep and count == len(found):
+        return -1, -np.inf
+    row = count
+    if count == keep:
+        row = 0
+        while found[row, 4] < limit:
+            row += 1
+    found[row, 0], found[row, 1], found[row, 2], found[row, 3] = k, i, j, cost
+    found[row, 4] = cost - prize
+    count = min(count + 1, keep)
+    if count == keep:
+        limit = -np.inf
+        for row in range(count):
+            limit = max(limit, found[row, 4])
+    return count, limit

@@ -1,0 +1,1 @@
+"""Demand from origin-destination flows between zones."""

@@ -1,0 +1,1 @@
+"""From the coordinates and zones in a file to the nodes of the map."""

@@ -1,0 +1,1 @@
+"""Demand from a table with a row for each trip."""

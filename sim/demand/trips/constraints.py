@@ -1,0 +1,57 @@
+"""What a request may ask for beyond a ride: a window, a ride limit, wheelchair places.
+
+Until the requests are final, a window is held as seconds from `time_s`, and so moves with it. Where
+a request `is_untimed`, that time is only when it must arrive.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.cells import matches
+from jitney.maps.jit.compiled import Floats
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.trips.layouts import KEPT, WISH_COLUMNS
+
+WINDOWS = ("arrive_by", "latest_pickup")
+
+
+def with_drawn_wishes(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd.DataFrame:
+    """Give shares of the trips a wheelchair, or a time to arrive by, by two rows of draws."""
+    if not (spec.wheelchair_share or spec.arrive_by_share):
+        return rows
+    own = rows.reindex(columns=[*WISH_COLUMNS, "is_untimed"])
+    if spec.wheelchair_share:
+        rows = rows.assign(
+            wheelchairs=np.fmax(own["wheelchairs"], draws[0] < spec.wheelchair_share)
+        )
+    if spec.arrive_by_share:
+        drawn = (draws[1] < spec.arrive_by_share) & own[list(WINDOWS)].isna().all(axis=1)
+        rows = rows.assign(
+            arrive_by=own["arrive_by"].mask(drawn, 0),
+            is_untimed=own["is_untimed"].mask(drawn, 1),
+            is_drawn=1.0 * drawn,
+        )
+    return rows
+
+
+def wish_columns(rows: pd.DataFrame) -> dict[str, Any]:
+    """Those that the final rows have, with windows on the run's clock."""
+    columns: dict[str, Any] = {name: rows[name] for name in WISH_COLUMNS[2:] if name in rows}
+    columns |= {f"{name}_s": rows["time_s"] + rows[name] for name in WINDOWS if name in rows}
+    if "is_untimed" in rows:
+        columns["is_untimed"] = (rows["is_untimed"] == 1) & (rows["arrive_by"] == 0)
+        columns["is_drawn"] = rows["is_drawn"] == 1 if "is_drawn" in rows else False
+    if "wheelchairs" in rows:
+        columns["wheelchairs"] = np.minimum(rows["wheelchairs"].fillna(0), rows["party_size"])
+    return columns | {name: _typed(rows[name]) for name in rows.columns if name.startswith(KEPT)}
+
+
+def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Text becomes numbers only if nothing is lost, as the zeros of a postcode would be."""
+    if column.dtype != object and not pd.api.types.is_string_dtype(column):
+        return column
+    text = column.astype("string").mask(column == "")
+    is_numeric = matches(text.dropna(), r"-?(0|[1-9]\d{0,14})(\.\d+)?").all()
+    return pd.to_numeric(text) if is_numeric and text.notna().any() else text

@@ -1,0 +1,156 @@
+"""The column names of the trip files that Jitney knows."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.tables import Table, match_columns
+from jitney.maps.tabular.reader import listed_columns, require_named
+from jitney.maps.tabular.schema import Options
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.trips.columns import END_WORDS, PLACE_COLUMNS, TRIPS
+
+WISH_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
+KEPT = "kept:"
+"""Starts the role of each column in `demand.keep`."""
+_IN_ANY_LAYOUT = ("party_size", "booked_time", "count", *WISH_COLUMNS)
+_PLACES = {role for roles in PLACE_COLUMNS.values() for role in roles}
+
+
+class _Known(NamedTuple):
+    name: str
+    timezone: str | None
+    marks: list[str]  # one of these columns gives the layout away
+    aliases: Mapping[str, list[str]]
+    whole_durations: bool = False  # so that 1.457 and 1,457 are both grouped
+
+
+_TLC_PICKUP = [
+    "tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime",
+]  # fmt: skip
+_KNOWN = (
+    _Known(
+        "NYC TLC",
+        "America/New_York",
+        [*_TLC_PICKUP[:3], "rate_code", "medallion", "PULocationID"],
+        {
+            "time": ["request_datetime", *_TLC_PICKUP],
+            "pickup_time": _TLC_PICKUP,
+            "dropoff_time": [name.replace("pickup", "dropoff") for name in _TLC_PICKUP],
+            "origin_lon": ["pickup_longitude", "start_lon"],
+            "origin_lat": ["pickup_latitude", "start_lat"],
+            "destination_lon": ["dropoff_longitude", "end_lon"],
+            "destination_lat": ["dropoff_latitude", "end_lat"],
+            "origin_zone": ["PULocationID"],
+            "destination_zone": ["DOLocationID"],
+            "party_size": ["passenger_count"],
+        },
+    ),
+    _Known(
+        "Chicago",
+        "America/Chicago",
+        ["trip_start_timestamp"],
+        {
+            "time": ["trip_start_timestamp"],
+            "duration_s": ["trip_seconds"],
+            "origin_lon": ["pickup_centroid_longitude", "pickup_longitude"],
+            "origin_lat": ["pickup_centroid_latitude", "pickup_latitude"],
+            "destination_lon": ["dropoff_centroid_longitude", "dropoff_longitude"],
+            "destination_lat": ["dropoff_centroid_latitude", "dropoff_latitude"],
+            "origin_zone": ["pickup_community_area"],
+            "destination_zone": ["dropoff_community_area"],
+            "origin_point": ["pickup_centroid_location"],
+            "destination_point": ["dropoff_centroid_location"],
+        },
+        whole_durations=True,
+    ),
+    _Known(
+        "FleetPy",
+        None,
+        ["rq_time"],
+        {
+            "time": ["earliest_pickup_time", "rq_time"],
+            "booked_time": ["rq_time"],
+            "origin_node": ["start"],
+            "destination_node": ["end"],
+            "party_size": ["number_passenger"],
+        },
+    ),
+)
+_PLAIN = _Known("plain", None, [], {})
+_PROJECTED = {  # where demand.crs is set
+    f"{end}_{role}": [f"{word}_{axis}" for word in words for axis in axes]
+    for end, words in END_WORDS.items()
+    for role, axes in (("lon", ("x", "easting")), ("lat", ("y", "northing")))
+}
+
+
+class Layout(NamedTuple):
+    """How to read one file."""
+
+    name: str
+    timezone: str | None
+    places: str  # a key of PLACE_COLUMNS
+    columns: dict[str, str]  # role -> the file's column
+    whole_durations: bool
+
+
+def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
+    """The layout that these column names make, with `spec.columns` taking precedence."""
+    names = Options.of("demand", spec).heeded(names)
+    wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
+    named = match_columns(names, wanted)
+    if len(named) < len(wanted):
+        return None
+    marked = [known for known in _KNOWN if match_columns(names, {"": known.marks})]
+    # Named columns decide the kind of place; then zones, if their polygons were given.
+    kinds = sorted(
+        PLACE_COLUMNS,
+        key=lambda kind: (
+            named.keys().isdisjoint(PLACE_COLUMNS[kind]),
+            not (kind == "zones" and spec.zones),
+        ),
+    )
+    usual = TRIPS.usual(names)
+    for known in (*marked, _PLAIN):
+        found = {r: name for r, name in usual.items() if known is _PLAIN or r in _IN_ANY_LAYOUT}
+        found |= match_columns(names, known.aliases)
+        found |= match_columns(names, {role: [role] for role in _IN_ANY_LAYOUT})
+        found |= match_columns(names, _PROJECTED) if spec.crs else {}
+        found = named | {
+            role: name
+            for role, name in found.items()
+            if role not in spec.columns
+            and (role not in _IN_ANY_LAYOUT or name not in named.values())
+        }
+        if "arrive_by" in found:
+            found.setdefault("time", found["arrive_by"])
+        for kind in kinds:
+            if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
+                others = _PLACES.difference(PLACE_COLUMNS[kind])
+                columns = {r: found[r] for r in TRIPS.columns if r in found and r not in others}
+                for role in ("pickup_time", "booked_time"):
+                    if columns.get(role) == columns["time"]:
+                        del columns[role]
+                return Layout(known.name, known.timezone, kind, columns, known.whole_durations)
+    return None
+
+
+def layout_of(table: Table, spec: DemandSpec) -> Layout:
+    """The table's layout, or an error that says which columns are needed."""
+    has = listed_columns(table)
+    if layout := recognise(table.names, spec):
+        kept = match_columns(table.names, {KEPT + name: [name] for name in spec.keep})
+        if missing := [name for name in spec.keep if KEPT + name not in kept]:
+            raise InputError(f"demand.keep: {table} has no column {missing[0]!r}. {has}")
+        return layout._replace(columns=layout.columns | kept)
+    keys = Options.of("demand", spec)
+    require_named(table, keys, TRIPS.find(table.names, keys))
+    if "\ufffd" in has:
+        has += ' Some are not UTF-8: set demand.encoding, for example to "cp1252".'
+    options = "; or ".join(", ".join(roles) for roles in PLACE_COLUMNS.values())
+    raise InputError(
+        f"{table} is in no layout that Jitney knows. {has} Under [demand.columns], "
+        f"name the column for time, and those for {options}. Columns such as origin_x need "
+        "demand.crs."
+    )

@@ -1,0 +1,159 @@
+"""The values of one trip file, with all its times on one clock."""
+
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from jitney.maps.files.errors import InputError
+from jitney.maps.files.tables import Table
+from jitney.maps.jit.compiled import Floats
+from jitney.maps.tabular.dates import DATED_FROM_S
+from jitney.maps.tabular.reader import TableReader
+from jitney.maps.tabular.schema import Options
+from jitney.sim.demand.spec import DemandSpec
+from jitney.sim.demand.tally import Tally
+from jitney.sim.demand.trips.columns import PLACE_COLUMNS, TRIPS
+from jitney.sim.demand.trips.constraints import WINDOWS
+from jitney.sim.demand.trips.layouts import KEPT, WISH_COLUMNS, Layout
+
+_SAMPLE_ROWS = 200
+
+
+class TripTable(TableReader):
+    """Times are either all dated or all undated; the odd ones out count as unusable."""
+
+    def __init__(self, table: Table, layout: Layout, spec: DemandSpec, zone: tzinfo | None) -> None:
+        super().__init__(table, TRIPS, Options.of("demand", spec), layout.columns)
+        self._layout, self._spec = layout, spec
+        self.clock.zone, self.clock.is_american = zone, layout.timezone is not None
+        self.is_projected, self.whole_durations = bool(spec.crs), layout.whole_durations
+        self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
+        self.has_times_of_day = False
+        self.unsized = 0
+        self._row_numbers = self.columns.pop("count") if self._count_is_row_number() else None
+
+    def requested_s(self, chunk: pd.DataFrame) -> Floats:
+        """When each ride is wanted; a row without that time takes its arrival's or pick-up's."""
+        if self._layout.places == "coordinates" and not self.is_projected:
+            self.cells.learn_decimal(chunk["origin_lon"].head(_SAMPLE_ROWS))
+        time_s = self._true_s(chunk, "time")
+        for role in ("arrive_by", "pickup_time") if np.isnan(time_s).any() else ():
+            time_s = np.where(np.isnan(time_s), self._true_s(chunk, role), time_s)
+        if len(unread := chunk[np.isnan(time_s)]):
+            has_day = np.isfinite(self.values(unread, "date"))
+            has_day = self.check(unread, "date", has_day, required=True)
+            self.check(unread, "time", ~has_day, required=True)
+        return time_s
+
+    def parsed(self, chunk: pd.DataFrame, tally: Tally) -> pd.DataFrame:
+        """The rows that are usable, of a chunk that has its `time_s`."""
+        part = chunk[["time_s", *(role for role in self.columns if role.startswith(KEPT))]]
+        part = part.assign(
+            booked_s=self._checked_s(chunk, "booked_time"), observed_s=self._observed_s(chunk)
+        )
+        for role in PLACE_COLUMNS[self._layout.places]:
+            if self._layout.places == "coordinates":
+                part[role] = self.read(chunk, role)
+            elif self._layout.places == "points":
+                part[role] = chunk[role]
+            else:
+                part[role] = self.cells.identifiers(chunk[role])
+        usable = {}
+        if "count" in chunk:
+            part["count"] = self.read(chunk, "count", required=True)
+            usable["count"] = part["count"].notna().to_numpy(bool)
+        part["party_size"] = 1.0
+        if "party_size" in chunk and not self._spec.party_size:
+            size = self.values(chunk, "party_size")
+            usable["party size"] = self.check(chunk, "party_size", size >= 0)
+            self.unsized += int((usable["party size"] & ~(size > 0)).sum())
+            part["party_size"] = np.fmax(size, 1)
+        for role in (role for role in WISH_COLUMNS if role in chunk):
+            part[role] = self._wish(chunk, role, part)
+            usable[role] = self.check(chunk, role, part[role] >= 0)
+        kept = np.ones(len(part), bool)
+        for what, is_usable in usable.items():
+            part, kept = tally.keep(part, is_usable[kept], f"no usable {what}"), kept & is_usable
+        return part
+
+    def conclude(self) -> list[str]:
+        """The warnings about this file; an error if none of its times could be read."""
+        table, met, spec = self.table, self.clock.met, self._spec
+        role = "date" if self.unusable["date"] > self.unusable["time"] else "time"
+        unread = self.unusable["date"] + self.unusable["time"]
+        if unread == self.rows_read > 0 and not (met["repeated"] or met["skipped"]):
+            raise InputError(
+                f"{table}: no {role} in {self.columns[role]!r} can be read; {self.examples[role]}. "
+                f"{self.advice(role)} Or check demand.day_first."
+            )
+        # Published layouts have fares and flags whose names only look meaningful.
+        settled = set() if self._layout.name == "plain" else set(TRIPS.columns) - {"party_size"}
+        stated = {"party_size": spec.party_size, "date": self.dated, "count": self._row_numbers}
+        doubts = {
+            f"{table}: {self._row_numbers!r} rises by one with each row, so it was not taken for a "
+            f'count of trips. If it is one, set demand.columns.count = "{self._row_numbers}".':
+                self._row_numbers,
+            f"{table} has Unix times, which were taken as UTC and converted to {self.clock.zone}. "
+            "Copies often store the local clock that way: if this one does, set "
+            'demand.unix_time = "local", and otherwise "utc".':
+                met["unix"] and not spec.unix_time and str(self.clock.zone) != "UTC",
+            f"{table} marks its times as UTC, so they were converted to {self.clock.zone}. Its "
+            "publisher uses local time, and copies often mislabel that: to keep the clock as "
+            'written, set demand.timezone = "UTC".':
+                met["utc"] and self._layout.timezone and not spec.timezone,
+            "Some times fall in the hour that comes twice when clocks go back; "
+            f'demand.repeated_hour is "{spec.repeated_hour}".':
+                met["repeated"],
+            f"Some times fall in the hour that clocks skip in {self.clock.zone}, and are unusable. "
+            "If they are not local times, set demand.timezone.":
+                met["skipped"],
+        }  # fmt: skip
+        warnings = self.warnings(settled | {role for role, known in stated.items() if known})
+        return warnings + [said for said, applies in doubts.items() if applies]
+
+    def _true_s(self, chunk: pd.DataFrame, role: str) -> Floats:
+        if role not in chunk:
+            return np.full(len(chunk), np.nan)
+        main_s = chunk["time_s"].to_numpy() if "time_s" in chunk and role != "time" else None
+        times = self.times(chunk, role, main_s)
+        seconds = self.clock.true_s(times)
+        if self.dated is None and np.isfinite(seconds).any():
+            self.dated = bool(np.nanmedian(seconds) >= DATED_FROM_S)
+        self.has_times_of_day |= main_s is None and times.is_spelled and self.dated is False
+        return np.where((seconds >= DATED_FROM_S) == bool(self.dated), seconds, np.nan)
+
+    def _checked_s(self, chunk: pd.DataFrame, role: str) -> Floats:
+        seconds = self._true_s(chunk, role)
+        self.check(chunk, role, np.isfinite(seconds))
+        return seconds
+
+    def _observed_s(self, chunk: pd.DataFrame) -> Floats:
+        """How long each ride really took."""
+        if "duration_s" in chunk:
+            return self.read(chunk, "duration_s")
+        began_s = (
+            self._checked_s(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
+        )
+        return np.asarray(self._checked_s(chunk, "dropoff_time") - began_s)
+
+    def _wish(self, chunk: pd.DataFrame, role: str, part: pd.DataFrame) -> Floats:
+        """A wish's values. What they imply for other columns is written to `part`."""
+        if role == "arrive_by":
+            is_alone = self.columns["time"] == self.columns["arrive_by"]
+            part["is_untimed"] = 1.0 * (is_alone | np.isnan(self._true_s(chunk, "time")))
+        if role in WINDOWS:
+            return np.asarray(self._true_s(chunk, role) - chunk["time_s"])
+        values = self.values(chunk, role)
+        if role != "wheelchairs":
+            return values
+        if "party_size" not in chunk or self._spec.party_size:
+            part["party_size"] = np.fmax(part["party_size"], values)
+        return np.where(values > part["party_size"], np.nan, values)
+
+    def _count_is_row_number(self) -> bool:
+        if "count" not in self.columns or "count" in self._spec.columns:
+            return False
+        chunk = next(self.table.chunks({r: self.columns[r] for r in ("count", "time")}), None)
+        counts = np.empty(0) if chunk is None else self.values(chunk, "count")
+        return len(counts) >= 5 and bool((np.diff(counts) == 1).all())

@@ -1,0 +1,86 @@
+"""Answering bookings in the round after they are made, ahead of the policy."""
+
+import time
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Ints
+from jitney.maps.jit.kernel import timing_compilers
+from jitney.policies.bookings.prebooking import AT_ONCE, answer, offer
+from jitney.policies.checking import time_plan
+from jitney.policies.fields import NO_CAR
+from jitney.policies.plan import Plan
+from jitney.sim.engine.charging.control import Charging
+from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.world.building import stream
+
+_CARS_TO_TRY = 4
+
+
+class Tentative:
+    """The routes as they are before a plan that may have to be taken back."""
+
+    def __init__(self, fleet: Fleet) -> None:
+        cars, self._fleet, self._stops = fleet.cars, fleet, fleet.stops
+        self._before = [values.copy() for values in (cars.next_stop, cars.route_end, cars.parking)]
+
+    def take_back(self, requests: Ints) -> None:
+        """These are the ones to whom the plan gave their first car."""
+        fleet, cars, riders = self._fleet, self._fleet.cars, self._fleet.riders
+        cars.next_stop[:], cars.route_end[:], cars.parking[:] = self._before
+        fleet.stops, riders.car[requests] = self._stops, NO_CAR
+        riders.assigned_s[requests] = riders.planned_dropoff_s[requests] = np.nan
+        riders.rides[requests] = fleet.world.rides[requests]
+
+
+class Desk:
+    """Sees every car's whole route, and works alike whichever policy runs."""
+
+    def __init__(self, fleet: Fleet, viewer: Viewer, charging: Charging | None) -> None:
+        self._fleet, self._viewer, self._charging = fleet, viewer, charging
+        self._wait_weight = fleet.world.scenario.dispatch.booking_wait_weight
+        self._rng = stream(fleet.world.scenario.seed, "desk")
+
+    def answer(self, bookings: Ints) -> float:
+        """Accept those that there is room for, in the order given; return the time that took."""
+        riders, started = self._fleet.riders, time.perf_counter()
+        cars = np.flatnonzero(self._fleet.shift_end_s > self._fleet.now_s)
+        with timing_compilers() as compiling_s:
+            while len(bookings) and len(cars):
+                asked = bookings[:AT_ONCE]
+                view = self._view(asked, cars)
+                ids = view.round.requests.id
+                movable = riders.is_confirmed[ids.clip(0)] & ~view.round.requests.on_board
+                plan, short_of_range = answer(view.round, movable, self._wait_weight)
+                self._adopt(view, plan)
+                if self._charging and short_of_range is not None:
+                    asked = asked[: short_of_range + 1]
+                    self._try_with_a_charge(self._charging, asked[-1:], cars)
+                riders.is_confirmed[asked] = riders.car[asked] != NO_CAR
+                bookings = bookings[len(asked) :]
+        return time.perf_counter() - started - max(compiling_s)
+
+    def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
+        """Give it to a car that lacks only the range, if plugs can be reserved on its way."""
+        fleet = self._fleet
+        cars = cars[np.isfinite(fleet.cars.range_m[cars])]
+        for _ in range(min(_CARS_TO_TRY, len(cars))):
+            view = self._view(booking, cars, heed_range=False)
+            if not len((plan := offer(view.round, self._wait_weight)).cars):
+                return
+            car, tentative = int(cars[plan.cars[0]]), Tentative(fleet)
+            self._adopt(view, plan)
+            if charging.reservations.cover(car):
+                return
+            tentative.take_back(booking)
+            cars = cars[cars != car]
+
+    def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> View:
+        ends = self._fleet.cars.route_end
+        return self._viewer.view(bookings, cars, ends, self._rng, heed_range=heed_range)
+
+    def _adopt(self, view: View, plan: Plan) -> None:
+        self._fleet.adopt(view, plan, time_plan(view.round, plan)[1])
+        for car in view.round.cars.id[plan.cars].tolist() if self._charging else ():
+            self._charging.plugs.wake(car)  # type: ignore[union-attr]

@@ -1,0 +1,1 @@
+"""Charging: the strategy's orders, the stations and their reservations."""

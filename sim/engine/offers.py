@@ -1,0 +1,122 @@
+"""Offers each new rider a fare and a time, and lets go of those who decline or cancel."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from jitney.maps.jit.compiled import Floats, Ints, frozen
+from jitney.policies.offers.offers import Captive, Choice, Offers, Pricing, Tariff
+from jitney.policies.plan import PolicyError
+from jitney.policies.rebalancing.outlook import Outlook
+from jitney.sim.demand.trips.layouts import KEPT
+from jitney.sim.engine.dispatcher import blame
+from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.world.building import World, stream
+
+
+class Market:
+    """Each rider's draws are made beforehand, so that all policies meet the same people."""
+
+    def __init__(self, fleet: Fleet, pricing: Pricing, choice: Choice) -> None:
+        world, spec = fleet.world, fleet.world.scenario.riders
+        self._fleet, self._pricing, self._choice = fleet, pricing, choice
+        has_offers = spec.choice != "none" or type(pricing) is not Tariff
+        count = len(world.requests) * (has_offers or spec.may_leave)
+        self._draw, fate, self._moment = stream(world.scenario.seed, "riders").random((count, 3)).T
+        self.cancels = fate < spec.cancel_share
+        fleet.riders.is_absent[:count] = self.cancels | (fate >= 1 - spec.no_show_share)
+        fleet.riders_may_leave = spec.choice != "none" or bool(fleet.riders.is_absent.any())
+        self.is_open = has_offers or fleet.riders_may_leave
+        self.tariff = _tariff(world)
+        self.fare, self.wait_s, self.latency_s = np.full((3, len(world.requests)), np.nan)
+        self.cancelling, self._cancel_s = np.empty(0, np.int64), np.full(count, np.inf)
+        self._columns = {
+            name: _plain(world.requests[KEPT + name])
+            for name in world.scenario.demand.keep
+            if count and KEPT + name in world.requests
+        }
+
+    def offer(self, ids: Ints, outlook: Callable[[], Outlook]) -> Ints:
+        """Make offers to riders who have just been given a car, and return those who decline."""
+        scenario, now_s = self._fleet.world.scenario, self._fleet.now_s
+        offers = self._offers(ids, outlook)
+        with blame(f"pricing {scenario.dispatch.pricing}", self._pricing, now_s):
+            fares = _one_each(self._pricing.fares(offers), offers, "fares", "iuf").astype(float)
+            if type(self._pricing) is not Tariff and not (np.isfinite(fares) & (fares >= 0)).all():
+                raise PolicyError(f"a fare must be a number from 0 up, not {fares.min()}")
+        self.fare[ids], self.wait_s[ids], self.latency_s[ids] = (
+            fares,
+            offers.wait_s,
+            offers.latency_s,
+        )
+        accepts = np.ones(len(ids), np.bool_)
+        if type(self._choice) is not Captive:
+            with blame(f"choice {scenario.riders.choice}", self._choice, now_s):
+                answer = self._choice.accepts(replace(offers, fare=frozen(fares, None)))
+                accepts = _one_each(answer, offers, "accepts", "b")
+        leaving = ids[accepts & self.cancels[ids]]
+        since_s = np.maximum(now_s, self._fleet.world.request_columns["booked_s"][leaving])
+        ahead_s = self._fleet.riders.planned_pickup_s[leaving] - since_s
+        self._cancel_s[leaving] = since_s + self._moment[leaving] * ahead_s
+        self.cancelling = np.append(self.cancelling, leaving)
+        return np.asarray(ids[~accepts])
+
+    def cancelled(self) -> Ints:
+        """Those who have cancelled since the last call, unless their car came first."""
+        waiting = self.cancelling[~self._fleet.riders.has_left[self.cancelling]]
+        is_due = self._cancel_s[waiting] <= self._fleet.now_s
+        self.cancelling = waiting[~is_due]
+        return np.asarray(waiting[is_due])
+
+    def _offers(self, ids: Ints, outlook: Callable[[], Outlook]) -> Offers:
+        world, riders = self._fleet.world, self._fleet.riders
+        rides, asked = riders.rides[ids], world.request_columns
+        requested_s = asked["requested_s"][ids]
+        columns = {
+            "id": ids,
+            "party_size": riders.party_size[ids],
+            **{
+                name: asked[name][ids] for name in ("origin", "destination", "direct_s", "direct_m")
+            },
+            "wait_s": riders.planned_pickup_s[ids] - requested_s - rides["walk_to_s"],
+            "walk_s": rides["walk_to_s"] + rides["walk_from_s"],
+            "latency_s": riders.planned_dropoff_s[ids] + rides["walk_from_s"] - requested_s,
+            "fare": np.nan_to_num(self.tariff[ids]),
+            "draw": self._draw[ids],
+        }
+        return Offers(
+            time_s=self._fleet.now_s,
+            places=world.places,
+            columns={name: values[ids] for name, values in self._columns.items()},
+            outlook=outlook,
+            **{name: frozen(values, None) for name, values in columns.items()},
+        )
+
+
+def _tariff(world: World) -> Floats:
+    """NaN if there is none."""
+    prices, km = world.scenario.prices, world.request_columns["direct_m"] / 1000
+    if prices.fare_per_ride is None and prices.fare_per_km is None:
+        return np.full(len(km), np.nan)
+    return np.asarray((prices.fare_per_ride or 0) + (prices.fare_per_km or 0) * km)
+
+
+def _plain(column: "pd.Series[Any]") -> NDArray[Any]:
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(np.float64, na_value=np.nan)
+    return np.where(column.isna(), np.array(None), column.to_numpy(object))
+
+
+def _one_each(answer: object, offers: Offers, method: str, kinds: str) -> NDArray[Any]:
+    values = np.asarray(answer)
+    if values.shape not in ((), (len(offers),)) or values.dtype.kind not in kinds:
+        wanted = "true or false" if kinds == "b" else "a number"
+        raise PolicyError(
+            f"{method}() must return {wanted} for each of the {len(offers)} offers, "
+            f"not {repr(answer)[:80]}"
+        )
+    return np.array(np.broadcast_to(values, len(offers)))

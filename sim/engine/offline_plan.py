@@ -1,0 +1,120 @@
+"""Putting the plan of a policy that sees the future in force, before the first request is made."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Bools, Ints, Records
+from jitney.policies.checking import time_plan
+from jitney.policies.fields import NO_CAR
+from jitney.policies.plan import Plan, Policy
+from jitney.policies.tables import Requests
+from jitney.sim.engine.bookings.prebooking import Desk, Tentative
+from jitney.sim.engine.causes.diagnosis import Causes
+from jitney.sim.engine.charging.control import Charging
+from jitney.sim.engine.dispatcher import decide
+from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.world.building import stream
+from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
+
+_STOPS_PER_CHARGE = 2
+
+
+class _FairViewer(Viewer):
+    """Other policies must find a rider a car within patience and the car's shift. A plan gives
+    everybody a car at once, so it must fetch them by then, unless a promise says when."""
+
+    def view(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> View:
+        view = super().view(queue, shown, *arguments, **options)
+        extras = {"last_pickup_s": self._from_now(self._fleet.shift_end_s[shown])}
+        round = replace(view.round, car_extras={**view.round.car_extras, **extras})
+        vars(round)["drives_s"] = view.round.drives_s
+        return view._replace(round=round)
+
+    def _requests(self, ids: Ints, rides: Records, car: Ints, on_board: Bools) -> Requests:
+        return super()._requests(ids, self._within_patience(rides), car, on_board)
+
+    def _boarding_s(self, rides: Records) -> float:
+        return super()._boarding_s(self._within_patience(rides))
+
+    def _within_patience(self, rides: Records) -> Records:
+        self._fleet.world.terms.limit_to_patience(rides := rides.copy())
+        return rides
+
+
+def plan_the_day(
+    policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
+) -> dict[str, Any]:
+    """Give the cars their routes for the whole run, and return the one row of `rounds`."""
+    world, viewer, scenario = fleet.world, _FairViewer(fleet), fleet.world.scenario
+    # A promise may be impossible only because the next round would come too late.
+    asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
+    cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
+    rng = stream(scenario.seed, "policy")
+    view = viewer.view(asked, cars, fleet.cars.route_end, rng, heed_range=False)
+    plan, timing, row = decide(policy, scenario.dispatch.policy, view.round, certify=False)
+    if charging:
+        row |= _adopt_with_charges(fleet, viewer, charging, view, plan, row["solve_s"])
+    else:
+        fleet.adopt(view, plan, timing)
+    fleet.riders.is_confirmed[:] = fleet.riders.car != NO_CAR
+    causes.note(asked[fleet.riders.car[asked] == NO_CAR], viewer)
+    if scenario.dispatch.certify:  # its bound is for a round of empty cars
+        row |= {"lower_bound": np.nan, "gap": np.nan, "weak_bound": False}
+    return row | {"sees_future": True}
+
+
+def _adopt_with_charges(
+    fleet: Fleet, viewer: Viewer, charging: Charging, view: View, plan: Plan, solve_s: float
+) -> dict[str, float]:
+    """The plan knows no range. Plugs are reserved in its pauses; where those do not suffice, riders
+    make way, and go to the booking desk. Give the figures of the round that this changes."""
+    started, before_s, riders = time.perf_counter(), _driving_s(fleet), fleet.riders
+    for car, route in plan.routes.items():
+        number, ids = int(view.round.cars.id[car]), view.round.requests.id
+        while (ids[route] >= 0).any():
+            choices = {
+                request: plan.choices[request] for request in route if request in plan.choices
+            }
+            own, tentative = Plan({car: route}, choices=choices), Tentative(fleet)
+            fleet.adopt(view, own, time_plan(view.round, own)[1])
+            in_range = charging.reservations.stops_in_range(number, len(route) // _STOPS_PER_CHARGE)
+            if in_range is None:
+                break
+            tentative.take_back(ids[route][ids[route] >= 0])
+            route = _without_a_run(route, ids, in_range)
+    riders.is_confirmed[:] = riders.car != NO_CAR
+    planned = np.unique(view.round.requests.id[plan.stops])
+    planned = planned[planned >= 0]
+    left_out = planned[riders.car[planned] == NO_CAR]
+    Desk(fleet, viewer, charging).answer(left_out)
+    if not len(left_out) and not fleet.cars.duties["gain_m"].any():
+        return {}
+    return {
+        "assigned": int((riders.car != NO_CAR).sum()),
+        "travel_time_s": _driving_s(fleet) - before_s,
+        "latency_s": float(np.nansum(riders.planned_dropoff_s - riders.rides["ready_s"])),
+        "solve_s": solve_s + time.perf_counter() - started,
+    }
+
+
+def _driving_s(fleet: Fleet) -> float:
+    cars = fleet.cars
+    speeds = np.repeat(cars.speed, cars.route_end - cars.next_stop)
+    return float((fleet.stops["drive_s"] / speeds).sum() / fleet.world.traffic.speed_at(0))
+
+
+def _without_a_run(route: list[int], ids: Ints, in_range: int) -> list[int]:
+    """Without the riders between the two moments, around the stop where the battery would run out,
+    at which the car is empty. That leaves the others' timing as it is, and time to charge."""
+    stops = [request for request in route if ids[request] >= 0]
+    aboard, run = set[int](), set[int]()
+    for at, request in enumerate(stops):
+        run = run | {request} if aboard else {request}
+        aboard ^= {request}
+        if not aboard and at >= in_range:
+            break
+    return [request for request in route if request not in run]

@@ -1,0 +1,245 @@
+"""The present as a round, on the clock and in the numbering that policies know."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
+from jitney.policies.fields import NO_CAR, NO_NODE
+from jitney.policies.horizon import Horizon
+from jitney.policies.round import Era, Round
+from jitney.policies.tables import Cars, Requests
+from jitney.sim.engine.vehicles.projection import needs_m
+from jitney.sim.engine.vehicles.routes import gather
+from jitney.sim.scenario.keys import UNLIMITED_FROM_S
+from jitney.sim.world.rides import window_end_s
+
+if TYPE_CHECKING:
+    from jitney.sim.engine.vehicles.fleet import Fleet
+
+
+class View(NamedTuple):
+    """A round, and what the engine needs to put a plan for it in force."""
+
+    round: Round
+    ends: Ints  # of the part of each route that it shows
+    choices: Records  # a RIDE for each row of the round's choices
+
+
+class Viewer:
+    """Makes the rounds of one fleet. Their arrays are copies."""
+
+    def __init__(self, fleet: "Fleet") -> None:
+        world = fleet.world
+        self._fleet, self._traffic, self._scenario = fleet, world.traffic, world.scenario
+        self._position = np.zeros(len(fleet.riders.rides), np.int64)
+        self._requested_s = world.requests["requested_s"].to_numpy(np.float64)
+        self._wheelchairs = np.asarray(world.requests.get("wheelchairs", ()), np.int64)
+        self._seats = world.cars["seats"].to_numpy(np.int64)
+        self._places = world.cars["wheelchair_places"].to_numpy(np.int64)
+        self._has_endless_waits = (window_end_s(world.rides) != world.rides["due_pickup_s"]).any()
+        self._speed = 0.0
+
+    def view(
+        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
+        choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
+    ) -> View:  # fmt: skip
+        """These waiting requests, and these cars with their routes up to `ends`."""
+        fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
+        riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
+        if scenario.stops:
+            riders.rides[queue] = self._told_now(riders.rides[queue])
+            options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
+            choices = self._told_now(terms.choices(queue)) if choose else choices
+        ids, car, stops, drives_s = gather(
+            fleet.cars, fleet.stops, ends, shown, queue, self._position
+        )
+        is_duty = ids < 0  # only in whole routes, which the desk alone sees
+        rides = riders.rides.take(ids, mode="clip")
+        requests = self._requests(ids, rides, car, riders.on_board[rides["request"]])
+        if is_duty.any():
+            requests, options["rider_extras"] = self._with_duties(requests, is_duty)
+        if len(choices):
+            self._position[queue] = np.arange(len(queue))
+            waiting = np.full(len(choices), NO_CAR), np.zeros(len(choices), np.bool_)
+            options["choices"] = self._requests(
+                self._position[choices["request"]], choices, *waiting
+            )
+        columns = self._next_stops(shown, ends)
+        car_extras: dict[str, Any] = {}
+        if fleet.world.chargers and heed_range:
+            columns["range_s"], car_extras = self._ranges(shown, ends, rides)
+        if scenario.service.confirm_bookings:
+            options["longest_halt_s"] = 0.0
+            car_extras["last_pickup_s"] = self._from_now(fleet.shift_end_s[shown])
+        round = Round(
+            times=fleet.world.times,
+            requests=requests,
+            cars=self._cars(shown, ends, columns),
+            stops=stops,
+            objective=scenario.dispatch.objective,
+            requests_per_car=scenario.dispatch.requests_per_car,
+            shortage=scenario.dispatch.shortage,
+            boarding_s=self._boarding_s(rides),
+            time_s=fleet.now_s,
+            rng=rng,
+            places=fleet.world.places,
+            car_extras=car_extras,
+            horizon=horizon,
+            **options,
+        )
+        vars(round).update(drives_s=drives_s, era=self._era(round))
+        return View(round, ends, choices)
+
+    def _from_now(self, times_s: Floats) -> Floats:
+        return self._traffic.from_now(self._fleet.now_s, times_s)
+
+    def _told_now(self, rides: Records) -> Records:
+        """Nobody sets off for a stop before being told which."""
+        leaves_s = np.maximum(self._requested_s[rides["request"]], self._fleet.now_s)
+        rides["ready_s"] = leaves_s + rides["walk_to_s"]
+        return rides
+
+    def _requests(self, ids: Ints, rides: Records, car: Ints, on_board: Bools) -> Requests:
+        fleet, requests = self._fleet, rides["request"]
+        due_s = rides["due_pickup_s"], rides["due_dropoff_s"]
+        extras: dict[str, Any] = {}
+        if not fleet.world.is_plain:
+            due_s, extras = self._limits(rides, on_board)
+        if "max_ride_s" in extras or self._has_endless_waits:
+            extras["stated_pickup_s"] = self._from_now(window_end_s(rides))
+            extras["stated_dropoff_s"] = self._from_now(rides["due_dropoff_s"])
+        return Requests(
+            id=ids,
+            origin=rides["pickup"],
+            destination=rides["dropoff"],
+            party_size=fleet.riders.party_size[requests],
+            waited_s=fleet.now_s - self._requested_s[requests],
+            earliest_pickup_s=np.where(
+                on_board, 0, np.maximum(self._from_now(rides["ready_s"]), 0)
+            ),
+            latest_pickup_s=self._from_now(due_s[0]),
+            latest_dropoff_s=self._from_now(due_s[1]),
+            car=car,
+            on_board=on_board,
+            **extras,
+        )
+
+    def _limits(
+        self, rides: Records, on_board: Bools
+    ) -> tuple[tuple[Floats, Floats], dict[str, Any]]:
+        """The deadlines that a ride limit implies, and the columns that only some services use."""
+        fleet, service, requests = self._fleet, self._scenario.service, rides["request"]
+        ride_s, stand_s, now_s = rides["max_ride_s"], rides["stand_s"], fleet.now_s
+        pickup_s = np.minimum(rides["due_pickup_s"], rides["fits_until_s"])
+        # Nobody has been picked up where a car calls for a rider who has left.
+        ends_s = np.where(on_board, fleet.riders.pickup_s[requests], pickup_s) + ride_s
+        is_limited = np.isfinite(ride_s)
+        if len(self._traffic.speed) > 1:
+            speed = self._traffic.speed_at(now_s)
+            ride_s = ride_s * rides["ride_speed"] / speed
+            if not fleet.world.is_basic:
+                stand_s = stand_s * rides["stand_speed"] / speed
+            elif (riding := on_board & (ends_s > now_s) & is_limited).any():
+                # The round's boarding time does not allow for these deadlines.
+                left_s = (ends_s[riding] - now_s) * rides["ride_speed"][riding] / speed
+                ends_s[riding] = self._traffic.moments(now_s, left_s)
+        columns = {}
+        if is_limited.any():
+            columns["max_ride_s"] = np.where(on_board, np.inf, ride_s)
+        if (stand_s != service.boarding_s).any():
+            columns["extra_boarding_s"] = stand_s - service.boarding_s
+        if len(self._wheelchairs) and self._wheelchairs[requests].any():
+            columns["wheelchairs"] = self._wheelchairs[requests]
+        if self._scenario.stops:
+            columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
+        return (pickup_s, np.fmin(rides["due_dropoff_s"], ends_s)), columns
+
+    def _with_duties(self, requests: Requests, is_duty: Bools) -> tuple[Requests, dict[str, Any]]:
+        """List each duty like a rider on board who takes no seat."""
+        duties = self._fleet.cars.duties[np.where(is_duty, ~requests.id, 0)]
+        own = {
+            "origin": duties["node"],
+            "destination": duties["node"],
+            "party_size": 0,
+            "on_board": True,
+            "earliest_pickup_s": np.maximum(self._from_now(duties["until_s"]), 0),
+            "latest_dropoff_s": self._from_now(duties["due_s"]),
+            "wheelchairs": 0,
+            "max_ride_s": np.inf,
+            "walk_s": 0,
+            "extra_boarding_s": -self._scenario.service.boarding_s,
+        }
+        columns = {name: np.where(is_duty, own[name], getattr(requests, name)) for name in own}  # type: ignore[call-overload]
+        return replace(requests, **columns), {
+            "is_duty": is_duty,
+            "gain_m": duties["gain_m"] * is_duty,
+        }
+
+    def _next_stops(self, shown: Ints, ends: Ints) -> dict[str, Any]:
+        fleet, cars = self._fleet, self._fleet.cars
+        if ends is cars.route_end or not (has_more := (ends < cars.route_end)[shown]).any():
+            return {}
+        following = fleet.stops.take(np.where(has_more, ends[shown], 0))
+        return {
+            "next_node": np.where(has_more, following["node"], NO_NODE),
+            "next_by_s": np.where(has_more, self._from_now(following["latest_s"]), np.inf),
+        }
+
+    def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
+        """Driving that is in range whatever the roads, and the metres that the rule goes by."""
+        fleet, cars = self._fleet, self._fleet.cars
+        lookup, chargers = fleet.world.times.lookup, fleet.world.chargers
+        assert chargers
+        range_m = np.maximum(cars.range_m, cars.promised_m)[shown]
+        beyond_m = needs_m(lookup, cars, fleet.stops, ends)[shown]
+        farthest_m = lookup.to_charger_m[rides["dropoff"]].max(initial=0)
+        kept_m = np.where((ends < cars.route_end)[shown], beyond_m, farthest_m)
+        return np.maximum(range_m - kept_m, 0) / chargers.top_mps, {
+            "range_m": range_m,
+            "beyond_m": beyond_m,
+            "sure_range_m": cars.sure_range_m[shown],
+            "top_mps": chargers.top_mps,
+        }
+
+    def _cars(self, shown: Ints, ends: Ints, extras: dict[str, Any]) -> Cars:
+        fleet, cars = self._fleet, self._fleet.cars
+        extras |= {"wheelchair_places": self._places[shown]} if self._places.any() else {}
+        return Cars(
+            id=shown,
+            node=cars.node[shown],
+            ready_s=self._from_now(cars.clock_s[shown]),
+            speed=cars.speed[shown] * self._traffic.speed_at(fleet.now_s),
+            seats=self._seats[shown],
+            stop_count=(ends - cars.next_stop)[shown],
+            **extras,
+        )
+
+    def _boarding_s(self, rides: Records) -> float:
+        """Standing still costs more road in a faster hour, so allow for the fastest to come."""
+        traffic, boarding_s, now_s = (
+            self._traffic,
+            self._scenario.service.boarding_s,
+            self._fleet.now_s,
+        )
+        if len(traffic.speed) == 1 or not boarding_s or not self._fleet.world.is_basic:
+            return float(boarding_s)
+        is_due = rides["due_dropoff_s"] < now_s + UNLIMITED_FROM_S
+        due_s = np.where(is_due, rides["due_dropoff_s"], rides["due_pickup_s"])
+        duties = self._fleet.cars.duties
+        due_s = np.append(due_s, duties["due_s"][np.isnan(duties["began_s"])])
+        horizon_s = due_s.max(where=due_s < now_s + UNLIMITED_FROM_S, initial=now_s)
+        return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
+
+    def _era(self, round: Round) -> Era | None:
+        fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
+        varies = len(self._traffic.speed) > 1
+        is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
+        if fleet.riders_may_leave or (not fleet.world.is_plain and (varies or is_freed)):
+            return None
+        # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
+        speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))
+        if speeds != (self._speed, self._speed) or round.boarding_s != boarding_s:
+            fleet.era, self._speed = Era(), speeds[0] if round.boarding_s == boarding_s else 0.0
+        return fleet.era

@@ -1,0 +1,1 @@
+"""The vehicles, their routes and their driving."""

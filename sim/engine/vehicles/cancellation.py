@@ -1,0 +1,65 @@
+"""Taking riders who decline, cancel or do not show out of the routes.
+
+The quickest way without their stops can be the longer one. A car that lacks the range for it keeps
+to the way that it had, and calls at those stops for nobody.
+"""
+
+import numpy as np
+
+from jitney.maps.jit.compiled import Ints, Records, hot, inlined
+from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
+from jitney.maps.shortest_paths.lookup import Lookup, time_to
+from jitney.policies.fields import NO_CAR
+from jitney.policies.rule import after_charge_m
+from jitney.sim.engine.vehicles.state import NOWHERE, Riders, Vehicles
+
+
+@hot
+def withdraw(
+    lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, requests: Ints
+) -> None:
+    """None of them may be on board."""
+    for request in requests:
+        car = riders.car[request]
+        cars.parking[car] = NOWHERE  # a move was judged by the stop after it
+        drop_stops(lookup, riders, cars, stops, request, cars.next_stop[car], cars.node[car])
+
+
+@inlined
+def drop_stops(
+    lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, request: int, first: int,
+    node: int,
+) -> None:  # fmt: skip
+    """From the stop `first` on, which the car drives to from this node."""
+    car, kept, has_gap = riders.car[request], first, False
+    riders.is_absent[request] = riders.has_left[request] = True
+    if not _has_range_without(lookup, cars, stops[first : cars.route_end[car]], car, request, node):
+        return
+    for at in range(first, cars.route_end[car]):
+        if stops[at]["request"] == request:
+            has_gap = True
+            continue
+        stops[kept] = stops[at]
+        stops[kept]["need_m"] = np.nan
+        if has_gap:
+            stops[kept]["drive_s"] = time_to(lookup, node, stops[kept]["node"])
+        node, kept, has_gap = stops[kept]["node"], kept + 1, False
+    cars.route_end[car], riders.car[request], riders.is_confirmed[request] = kept, NO_CAR, False
+
+
+@hot
+def _has_range_without(
+    lookup: Lookup, cars: Vehicles, route: Records, car: int, request: int, node: int
+) -> bool:
+    left_m = max(cars.range_m[car], cars.promised_m[car])
+    if left_m == np.inf:
+        return True
+    for stop in route:
+        if stop["request"] != request:
+            left_m, node = left_m - metres_to(lookup, node, stop["node"]), stop["node"]
+            if left_m < 0:
+                return False
+            if stop["request"] < 0:
+                gain_m = cars.duties[~stop["request"]]["gain_m"]
+                left_m = after_charge_m(left_m, gain_m, cars.sure_range_m[car])
+    return bool(left_m >= metres_to_charger(lookup, node))
