@@ -12,7 +12,7 @@ from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies import Plan, Round
 from jitney.policies.en_route.batch import assign_waiting
 from jitney.policies.en_route.best_insertion import price
-from jitney.policies.en_route.candidates import make_stands
+from jitney.policies.en_route.candidates import group_cars_by_node
 from jitney.policies.en_route.schedules import (
     Schedules,
     first_row,
@@ -34,7 +34,7 @@ class TripVehicle:
 
     def plan(self, round: Round) -> Plan:
         schedules = make_schedules(round, None, 900, self.latency_weight)
-        assign_waiting(round, schedules, make_stands(round), np.array(round.waiting), 300)
+        assign_waiting(round, schedules, group_cars_by_node(round), np.array(round.waiting), 300)
         free, cars = np.flatnonzero(~round.requests.on_board), len(round.cars)
         accepted = schedules.car_of != NO_CAR
         owners, routes, costs = list_trips(round.times.lookup, schedules, free)

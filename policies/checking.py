@@ -6,13 +6,13 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.policies.current_routes import lay_out, lay_out_present
+from jitney.policies.current_routes import lay_out, lay_out_current
 from jitney.policies.faults import (
     ABANDONED,
+    ALREADY_VIOLATED,
     CAR_TWICE,
     LEFT_ON_BOARD,
     STOP_COUNT,
-    TO_FORGIVE,
     TOO_MANY,
     TWO_CARS,
     UNKNOWN_CAR,
@@ -22,7 +22,14 @@ from jitney.policies.faults import (
 from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.round import Objective, Round
-from jitney.policies.rule import ALLOWED, costs, follow, look_up_drives, onward_s, time_backward
+from jitney.policies.rule import (
+    ALLOWED,
+    costs,
+    look_up_drives,
+    onward_s,
+    schedule_route,
+    time_backward,
+)
 
 TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "held_s")])
 """Of a stop, as under the rule. A pick-up before `held_s` would make the ride too long.
@@ -71,8 +78,8 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
 
     if not fault:
         fault, car, request = drive(arrays)
-    if fault == TO_FORGIVE:
-        round.forgive(arrays := round.as_promised(), plan.cars)
+    if fault == ALREADY_VIOLATED:
+        round.relax_violated_limits(arrays := round.as_promised(), plan.cars)
         fault, car, request = drive(arrays)
     if fault:
         raise PolicyError(describe(round, arrays, plan, fault, car, request, room))
@@ -148,14 +155,18 @@ def _drive_plan(
     for step in range(2 * len(cars)):
         is_old, k = step < len(cars), step % len(cars)
         car = round.cars[cars[k]]
-        count = lay_out_present(round, cars[k], inside, room) if is_old else first[k + 1] - first[k]
+        count = lay_out_current(round, cars[k], inside, room) if is_old else first[k + 1] - first[k]
         stops = room[:count]
         if not is_old:
             lay_out(round.riders, requests[first[k] : first[k + 1]], inside, stops)
             look_up_drives(lookup, car, stops)
-        fault, at = follow(lookup, car, stops, round.board_together, TOLERANCE_S)
+        fault, at = schedule_route(lookup, car, stops, round.board_together, TOLERANCE_S)
         if fault:
-            return TO_FORGIVE if is_old else fault, cars[k], stops[at]["request"] if count else 0
+            return (
+                ALREADY_VIOLATED if is_old else fault,
+                cars[k],
+                stops[at]["request"] if count else 0,
+            )
         driving_s, latency_s = costs(stops)
         totals_s[0] += -driving_s if is_old else driving_s
         totals_s[1] += -latency_s if is_old else latency_s

@@ -9,8 +9,8 @@ from jitney.policies.rule import (
     arrival_s,
     count_loads,
     describe,
-    follow,
     onward_s,
+    schedule_route,
     shortfall_m,
     time_forward,
 )
@@ -27,7 +27,7 @@ def lay_out(riders: Records, route: Ints, inside: Bools, stops: Records) -> None
 
 
 @hot
-def lay_out_present(round: RoundArrays, number: int, inside: Bools, stops: Records) -> int:
+def lay_out_current(round: RoundArrays, number: int, inside: Bools, stops: Records) -> int:
     """The same for a car's present route, with its drives; count its stops."""
     car = round.cars[number]
     first, count = car["first_stop"], car["stop_count"]
@@ -38,26 +38,28 @@ def lay_out_present(round: RoundArrays, number: int, inside: Bools, stops: Recor
 
 
 @hot
-def forgive(lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room: Records) -> None:
+def relax_violated_limits(
+    lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room: Records
+) -> None:
     """Loosen each limit that is already broken, so that it must only get no worse.
 
     Traffic can break any. A rider who leaves can open a gap in a route, and the others then wait
     on board. That is no promise, so it gives way first, and no promise is loosened for its sake.
     """
     for number in cars:
-        car, stops = round.cars[number], room[: lay_out_present(round, number, inside, room)]
+        car, stops = round.cars[number], room[: lay_out_current(round, number, inside, room)]
         if not _is_allowed(lookup, round, car, stops):
             halt_s, car["longest_halt_s"] = car["longest_halt_s"], np.inf
             if not _is_allowed(lookup, round, car, stops):
                 _loosen(lookup, round, car, stops)
-                lay_out_present(round, number, inside, room)
+                lay_out_current(round, number, inside, room)
             if halt_s < np.inf:
                 _allow_halts(lookup, round, car, stops, halt_s)
 
 
 @inlined
 def _is_allowed(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> bool:
-    return not follow(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]
+    return not schedule_route(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]
 
 
 @inlined
@@ -110,6 +112,6 @@ def _holds_for_others(lookup: Lookup, car: np.void, stops: Records, together: bo
         stop["due_s"] = np.inf
     by_s, range_m, last_s = car["next_by_s"], car["range_m"], car["last_pickup_s"]
     car["next_by_s"] = car["range_m"] = car["last_pickup_s"] = np.inf
-    fault, _ = follow(lookup, car, stops, together, LEEWAY_S / 2)
+    fault, _ = schedule_route(lookup, car, stops, together, LEEWAY_S / 2)
     car["next_by_s"], car["range_m"], car["last_pickup_s"] = by_s, range_m, last_s
     return not fault

@@ -12,7 +12,7 @@ from jitney.policies.round import Round
 
 (
     UNKNOWN_CAR, CAR_TWICE, UNKNOWN_REQUEST, TWO_CARS, STOP_COUNT, LEFT_ON_BOARD, ABANDONED,
-    TOO_MANY, TO_FORGIVE,
+    TOO_MANY, ALREADY_VIOLATED,
 ) = range(100, 109)  # fmt: skip
 _FAULTS = {
     UNKNOWN_CAR: "car {position} is not in this round",
@@ -24,7 +24,7 @@ _FAULTS = {
     LEFT_ON_BOARD: "request {request} is on board car {car} and must be dropped off by it",
     ABANDONED: "request {request} was accepted by car {car} and is now in no route",
     TOO_MANY: "car {car} gets more than requests_per_car requests",
-    TO_FORGIVE: "car {car} already has too few seats or places for request {request}",
+    ALREADY_VIOLATED: "car {car} already has too few seats or places for request {request}",
     rule.TOO_FEW_SEATS: "car {car} has too few seats when it picks up request {request}{by}",
     rule.TOO_FEW_PLACES: "car {car} has too few wheelchair places for request {request}{by}",
     rule.NOT_EMPTY: "car {car} has riders on board during a duty",

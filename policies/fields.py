@@ -16,7 +16,7 @@ RIDER = np.dtype(
     [
         ("origin", np.int64),
         ("destination", np.int64),
-        ("opens_s", np.float64),
+        ("earliest_s", np.float64),
         ("latest_pickup_s", np.float64),
         ("latest_dropoff_s", np.float64),
         ("seats", np.int32),
@@ -24,7 +24,7 @@ RIDER = np.dtype(
         ("car", np.int32),
         ("on_board", np.bool_),
         ("is_duty", np.bool_),
-        ("stand_s", np.float64),
+        ("dwell_s", np.float64),
         ("max_ride_s", np.float64),
         ("walk_s", np.float64),
         ("gain_m", np.float64),  # range that a duty adds for certain

@@ -20,7 +20,7 @@ def pack_riders(requests: Requests, boarding_s: float, riders: Records) -> None:
         riders["wheelchairs"] = requests.wheelchairs
         riders["seats"] -= riders["wheelchairs"]
     if requests._has("extra_boarding_s"):
-        riders["stand_s"] += requests.extra_boarding_s
+        riders["dwell_s"] += requests.extra_boarding_s
     for name in filter(requests._has, ("max_ride_s", "walk_s")):
         riders[name] = getattr(requests, name)
 
@@ -39,12 +39,12 @@ def pack_cars(cars: Cars, first_stop: Ints, longest_halt_s: float, fleet: Record
 
 @hot
 def _pack_riders(
-    origin: Ints, destination: Ints, party_size: Ints, opens_s: Floats, latest_pickup_s: Floats,
-    latest_dropoff_s: Floats, car: Ints, on_board: Bools, stand_s: float, riders: Records,
+    origin: Ints, destination: Ints, party_size: Ints, earliest_s: Floats, latest_pickup_s: Floats,
+    latest_dropoff_s: Floats, car: Ints, on_board: Bools, dwell_s: float, riders: Records,
 ) -> None:  # fmt: skip
     for k, rider in enumerate(riders):
         rider["origin"], rider["destination"] = origin[k], destination[k]
-        rider["opens_s"], rider["stand_s"] = opens_s[k], stand_s
+        rider["earliest_s"], rider["dwell_s"] = earliest_s[k], dwell_s
         rider["latest_pickup_s"], rider["latest_dropoff_s"] = (
             latest_pickup_s[k],
             latest_dropoff_s[k],

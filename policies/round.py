@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.current_routes import forgive
+from jitney.policies.current_routes import relax_violated_limits
 from jitney.policies.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
 from jitney.policies.horizon import Horizon
 from jitney.policies.packing import pack_cars, pack_riders
@@ -25,7 +25,7 @@ Objective = Literal["travel_time", "latency"]
 Shortage = Literal["cheapest", "oldest"]
 
 
-class Era:
+class GrowthPeriod:
     """A run of rounds in which routes only grow: no stop is moved, car added or road sped up."""
 
     last_plan: object = None
@@ -57,7 +57,7 @@ class Round:
     horizon: Horizon | None = None  # also only in those
     # What the engine knows and a policy would otherwise work out. A changed copy forgets it.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
-    era: Era | None = field(default=None, init=False)
+    era: GrowthPeriod | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))
@@ -104,7 +104,7 @@ class Round:
         """The form that compiled code takes."""
         arrays = self.as_promised()
         if not arrays.is_plain:  # the fast paths for plain rounds forgive as they go
-            self.forgive(arrays, np.arange(len(self.cars)))
+            self.relax_violated_limits(arrays, np.arange(len(self.cars)))
         return arrays
 
     def as_promised(self) -> RoundArrays:
@@ -140,9 +140,11 @@ class Round:
         pack_riders(requests, self.boarding_s, riders)
         return riders
 
-    def forgive(self, arrays: RoundArrays, cars: Ints) -> None:
+    def relax_violated_limits(self, arrays: RoundArrays, cars: Ints) -> None:
         """Loosen the limits that these cars' present routes already break."""
-        forgive(self.times.lookup, arrays, frozen(cars, np.int64), *self.working_memory())
+        relax_violated_limits(
+            self.times.lookup, arrays, frozen(cars, np.int64), *self.working_memory()
+        )
 
     def working_memory(self, stops: int = 0) -> tuple[np.ndarray, Records]:
         """A flag for each request, and room to lay out any present route or this many stops."""

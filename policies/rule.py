@@ -15,9 +15,9 @@ STOP = np.dtype(
     [
         # What the stop is: a place, a window, a duration and a change of load.
         ("node", np.int64),
-        ("opens_s", np.float64),
+        ("earliest_s", np.float64),
         ("due_s", np.float64),
-        ("stand_s", np.float64),
+        ("dwell_s", np.float64),
         ("seats", np.int32),
         ("wheelchairs", np.int32),
         ("gain_m", np.float64),
@@ -49,7 +49,7 @@ def describe(stop: np.void, rider: np.void, request: int, leaving: bool) -> None
     sign = -1 if leaving else 1
     stop["node"] = rider["destination"] if leaving else rider["origin"]
     stop["due_s"] = rider["latest_dropoff_s"] if leaving else rider["latest_pickup_s"]
-    stop["opens_s"], stop["stand_s"] = rider["opens_s"], rider["stand_s"]
+    stop["earliest_s"], stop["dwell_s"] = rider["earliest_s"], rider["dwell_s"]
     stop["seats"], stop["wheelchairs"] = sign * rider["seats"], sign * rider["wheelchairs"]
     stop["request"], stop["leaving"], stop["is_duty"] = request, leaving, rider["is_duty"]
     stop["max_ride_s"], stop["gain_m"] = rider["max_ride_s"], rider["gain_m"]
@@ -73,7 +73,7 @@ def onward_s(lookup: Lookup, car: np.void, stops: Records) -> float:
 
 
 @hot
-def follow(
+def schedule_route(
     lookup: Lookup, car: np.void, stops: Records, together: bool, leeway_s: float
 ) -> tuple[int, int]:
     """Time the stops. Give the first fault, or `ALLOWED`, and the stop that it is at."""
@@ -129,7 +129,7 @@ def costs(stops: Records) -> tuple[float, float]:
     for stop in stops:
         driving_s += stop["drive_s"]
         if stop["leaving"] and not stop["is_duty"]:
-            latency_s += stop["start_s"] - stop["opens_s"]
+            latency_s += stop["start_s"] - stop["earliest_s"]
     return driving_s, latency_s
 
 
@@ -143,7 +143,7 @@ def confirmed(estimate: float, by_the_rule: float) -> float:
 
 
 @inlined
-def shares_stand(before: np.void, stop: np.void, together: bool) -> bool:
+def shares_dwell(before: np.void, stop: np.void, together: bool) -> bool:
     """Whether the two board at once, or leave at once."""
     alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
     return bool(together and alike and not before["is_duty"] and not stop["is_duty"])
@@ -155,10 +155,10 @@ def time_forward(car: np.void, stops: Records, together: bool) -> None:
     free_s = car["ready_s"]
     for at, stop in enumerate(stops):
         arrive_s = free_s + stop["drive_s"]
-        if at and shares_stand(stops[at - 1], stop, together):
+        if at and shares_dwell(stops[at - 1], stop, together):
             arrive_s = stops[at - 1]["start_s"]
         stop["start_s"] = max(arrive_s, stop["held_s"])
-        free_s = stop["depart_s"] = max(free_s, stop["start_s"] + stop["stand_s"])
+        free_s = stop["depart_s"] = max(free_s, stop["start_s"] + stop["dwell_s"])
 
 
 @inlined
@@ -171,8 +171,8 @@ def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool
     for at in range(len(stops) - 1, -1, -1):
         stop = stops[at]
         due_s = stop["due_s"] if stop["leaving"] else min(stop["due_s"], car["last_pickup_s"])
-        stop["latest_s"] = shared_by_s = min(due_s, leave_by_s - stop["stand_s"], shared_by_s)
-        if not (at and shares_stand(stops[at - 1], stop, together)):
+        stop["latest_s"] = shared_by_s = min(due_s, leave_by_s - stop["dwell_s"], shared_by_s)
+        if not (at and shares_dwell(stops[at - 1], stop, together)):
             leave_by_s, shared_by_s = stop["latest_s"] - stop["drive_s"], np.inf
 
 
@@ -190,7 +190,7 @@ def count_loads(stops: Records) -> tuple[int, int]:
         stop = stops[at]
         parties += 0 if stop["is_duty"] else 1 if stop["leaving"] else -1
         seats, wheelchairs = seats - stop["seats"], wheelchairs - stop["wheelchairs"]
-        stop["aboard"], stop["pickup"], stop["held_s"] = parties, -1, stop["opens_s"]
+        stop["aboard"], stop["pickup"], stop["held_s"] = parties, -1, stop["earliest_s"]
         for earlier in range(
             at - 1 if stop["leaving"] and stop["max_ride_s"] < np.inf else -1, -1, -1
         ):
@@ -245,7 +245,7 @@ def _hold_back(
             if needed_s > max(pickup["start_s"], pickup["held_s"]) + leeway_s:
                 pickup["held_s"], cause, cause_at = needed_s, LONG_RIDE, at
         halt_s = start_s - arrival_s(car, stops, at) - car["longest_halt_s"]
-        if at and stop["leaving"] and shares_stand(stops[at - 1], stop, together):
+        if at and stop["leaving"] and shares_dwell(stops[at - 1], stop, together):
             # Nobody gets off late to pass the time: those who leave together are held together.
             if start_s > stops[at - 1]["start_s"] + leeway_s:
                 stops[at - 1]["held_s"] = max(stops[at - 1]["held_s"], start_s)
@@ -254,7 +254,7 @@ def _hold_back(
             if not at:
                 return cause or LONG_HALT, cause_at if cause else at, True
             before = stops[at - 1]
-            needed_s = before["depart_s"] + halt_s - before["stand_s"]
+            needed_s = before["depart_s"] + halt_s - before["dwell_s"]
             before["held_s"] = max(before["held_s"], needed_s)
             if not cause:
                 cause, cause_at = LONG_HALT, at

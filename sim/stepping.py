@@ -14,7 +14,7 @@ from jitney.sim.plugins.imports import own_imports
 from jitney.sim.progress import progress_bar
 from jitney.sim.records.hindsight_label import LOOKED_AHEAD
 from jitney.sim.records.result import Result
-from jitney.sim.records.result_warnings import refusal_caution
+from jitney.sim.records.result_warnings import refusal_warning
 from jitney.sim.records.saved_round import keep_round
 from jitney.sim.records.summary import summarise
 from jitney.sim.records.tables import make_tables
@@ -128,7 +128,7 @@ class Run:
                     advance(self._simulation.arrived)
             tables, inputs = make_tables(self._simulation), dict(self._inputs)
             summary = summarise(tables, scenario)
-            if caution := refusal_caution(summary, scenario.dispatch.rebalancing):
+            if caution := refusal_warning(summary, scenario.dispatch.rebalancing):
                 inputs["warnings"] = [*world.warnings, caution]
             if self._looked_ahead:
                 inputs |= {"warnings": [*inputs["warnings"], _LOOKED_AHEAD], LOOKED_AHEAD: True}

@@ -21,7 +21,7 @@ from jitney.maps.shortest_paths.lookup import (
     Lookup,
     time_to,
 )
-from jitney.maps.shortest_paths.one_to_many import aim, hub_count
+from jitney.maps.shortest_paths.one_to_many import hub_count, set_source
 
 _SORTED_FROM = 200  # a shorter bucket is quicker to read whole
 _PLACE_BITS = 32
@@ -84,9 +84,9 @@ def places_within(
             found[np.uint64(count)], seconds[np.uint64(count)] = place, drive_s
             count += drive_s <= within_s
         return count
-    aim(lookup, IN, 0, node)
+    set_source(lookup, IN, 0, node)
     reach = int(min(max(within_s, -1.0) * TICKS_PER_S, LONGEST_TICKS - 1))
-    by_hub, core = lookup.sights[IN, 0, 1:], lookup.core.shape[1]
+    by_hub, core = lookup.sources[IN, 0, 1:], lookup.core.shape[1]
     for hub in range(core):
         if by_hub[hub] <= reach:
             count = _read_bucket(buckets, hub, int(by_hub[hub]), reach, ticks, found, count)

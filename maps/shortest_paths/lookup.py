@@ -22,14 +22,14 @@ OUT, IN = range(2)
 GATES, LOCALS, END = range(3)
 """Where the parts of a label begin, and where it ends."""
 HUB, TICKS = range(2)
-SIGHTS = 2
-NOT_AIMED = 2**32 - 1
+SOURCES = 2
+NO_SOURCE = 2**32 - 1
 
 _NO_TICKS = frozen(np.empty((0, 0)), np.int32)
 
 
 class Lookup(NamedTuple):
-    """The arrays of one back end; those of the others are empty. Only `sights` is ever written."""
+    """The arrays of one back end; those of the others are empty. Only `sources` is ever written."""
 
     ticks_from: Int32s = _NO_TICKS  # [origin, destination]
     ticks_to: Int32s = _NO_TICKS  # [destination, origin]
@@ -37,8 +37,8 @@ class Lookup(NamedTuple):
     labels: UInt32s = frozen(np.empty((0, 2)), np.uint32)  # [row, HUB...]; locals sorted by hub
     span: UInt32s = frozen(np.empty((2, 0, 4)), np.uint32)  # [OUT or IN, node, GATES...]
     core: UInt32s = frozen(np.empty((2, 0, 0)), np.uint32)  # [OUT, from, to] and [IN, to, from]
-    # [OUT or IN, sight]: the node aimed at, then its ticks to or from every hub. See `sights`.
-    sights: UInt32s = np.full((2, SIGHTS, 1), NOT_AIMED, np.uint32)
+    # [OUT or IN, sight]: the node aimed at, then its ticks to or from every hub. See `sources`.
+    sources: UInt32s = np.full((2, SOURCES, 1), NO_SOURCE, np.uint32)
     # Only where cars have a range. See `distances`.
     edges: Edges = NO_EDGES
     to_charger_m: Floats = frozen([], np.float64)
@@ -85,14 +85,14 @@ def _time_without_matrix(lookup: Lookup, side: int, fixed: int, other: int) -> f
     origin, destination = (fixed, other) if side == OUT else (other, fixed)
     if lookup.given_s.shape[0]:
         return float(lookup.given_s[origin, destination])
-    labels, span, sights = lookup.labels, lookup.span, lookup.sights
-    sight = np.uint64(sights[side, 1, 0] == fixed)
-    if sights[side, sight, 0] != fixed:
+    labels, span, sources = lookup.labels, lookup.span, lookup.sources
+    source_row = np.uint64(sources[side, 1, 0] == fixed)
+    if sources[side, source_row, 0] != fixed:
         return _ticks_by_pair(labels, span, lookup.core, side, fixed, other) / TICKS_PER_S
     best, at = np.uint32(LONGEST_TICKS), np.uint64(other)
     row, end = span[1 - side, at, GATES], span[1 - side, at, END]
     while row < end:
-        by_hub = sights[side, sight, np.uint64(labels[row, HUB]) + np.uint64(1)]
+        by_hub = sources[side, source_row, np.uint64(labels[row, HUB]) + np.uint64(1)]
         best, row = min(best, np.uint32(by_hub + labels[row, TICKS])), np.uint32(row + 1)
     return float(best / TICKS_PER_S)
 

@@ -18,15 +18,15 @@ from jitney.maps.shortest_paths.lookup import (
     IN,
     LOCALS,
     LONGEST_TICKS,
-    NOT_AIMED,
+    NO_SOURCE,
     OUT,
-    SIGHTS,
+    SOURCES,
     TICKS,
     TICKS_PER_S,
     Lookup,
 )
 
-WORTH_AIMING = 40
+WORTH_SETTING_SOURCE = 40
 """How many times must be read to or from a node to repay aiming at it."""
 
 
@@ -38,14 +38,14 @@ class _Own(threading.local):
 _OWN = _Own()
 
 
-def with_sights(lookup: Lookup, owner: object) -> Lookup:
+def with_source_buffers(lookup: Lookup, owner: object) -> Lookup:
     """This thread's copy of the owner's lookup, which may be aimed."""
     if not len(lookup.labels):
         return lookup
     if owner not in _OWN.lookups:
-        sights = np.full((2, SIGHTS, 1 + hub_count(lookup)), LONGEST_TICKS, np.uint32)
-        sights[:, :, 0] = NOT_AIMED
-        _OWN.lookups[owner] = lookup._replace(sights=sights)
+        sources = np.full((2, SOURCES, 1 + hub_count(lookup)), LONGEST_TICKS, np.uint32)
+        sources[:, :, 0] = NO_SOURCE
+        _OWN.lookups[owner] = lookup._replace(sources=sources)
     return _OWN.lookups[owner]
 
 
@@ -55,29 +55,37 @@ def hub_count(lookup: Lookup) -> int:
 
 
 @inlined
-def aim(lookup: Lookup, side: int, sight: int, node: int) -> None:
+def set_source(lookup: Lookup, side: int, source_row: int, node: int) -> None:
     """Speed up `time_from` the node if `side` is `OUT`, or else `time_to` it."""
-    if lookup.sights.shape[2] > 1 and lookup.sights[side, sight, 0] != node:
-        _aim(lookup.labels, lookup.span[side], lookup.core[side], lookup.sights[side, sight], node)
+    if lookup.sources.shape[2] > 1 and lookup.sources[side, source_row, 0] != node:
+        _fill_source(
+            lookup.labels,
+            lookup.span[side],
+            lookup.core[side],
+            lookup.sources[side, source_row],
+            node,
+        )
 
 
 @inlined
-def aim_at_both(lookup: Lookup, first: int, second: int) -> None:
+def set_sources(lookup: Lookup, first: int, second: int) -> None:
     """Speed up all times to and from two nodes."""
     for side in (OUT, IN):
-        aim(lookup, side, 0, first)
-        aim(lookup, side, 1, second)
+        set_source(lookup, side, 0, first)
+        set_source(lookup, side, 1, second)
 
 
 @inlined
-def read_both_ways(lookup: Lookup, sight: int, node: int, others: Ints, seconds: Floats) -> None:
+def read_both_ways(
+    lookup: Lookup, source_row: int, node: int, others: Ints, seconds: Floats
+) -> None:
     """Fill `seconds[OUT]` with the times from a node to others, and `seconds[IN]` with those to it.
 
     With labels, that sight must be aimed at the node.
     """
     if len(lookup.labels):
         for side in (OUT, IN):
-            own, by_hub = lookup.span[side, node], lookup.sights[side, sight, 1:]
+            own, by_hub = lookup.span[side, node], lookup.sources[side, source_row, 1:]
             local = lookup.labels[own[LOCALS] : own[END]]
             _read_labels(lookup.labels, lookup.span[1 - side], by_hub, local, others, seconds[side])
     elif len(lookup.ticks_to):
@@ -98,7 +106,7 @@ def _read_labels(
     labels: UInt32s, span: UInt32s, by_hub: UInt32s, local: UInt32s, nodes: Ints, seconds: Floats
 ) -> None:
     """`local` holds the local hubs of the node that `by_hub` is aimed at."""
-    lowest, highest = (local[0, HUB], local[-1, HUB]) if len(local) else (NOT_AIMED, 0)
+    lowest, highest = (local[0, HUB], local[-1, HUB]) if len(local) else (NO_SOURCE, 0)
     for node in nodes:  # scattered reads overlap only if they are asked for together
         prefetch(labels, 2 * int(span[np.uint64(node), GATES]))
         prefetch(labels, 2 * int(span[np.uint64(node), END]) - 1)
@@ -115,12 +123,14 @@ def _read_labels(
 
 
 @hot
-def _aim(labels: UInt32s, span: UInt32s, core: UInt32s, sight: UInt32s, node: int) -> None:
-    by_hub = sight[1:]
-    if sight[0] != NOT_AIMED:
-        for row in range(span[sight[0], LOCALS], span[sight[0], END]):
+def _fill_source(
+    labels: UInt32s, span: UInt32s, core: UInt32s, source_row: UInt32s, node: int
+) -> None:
+    by_hub = source_row[1:]
+    if source_row[0] != NO_SOURCE:
+        for row in range(span[source_row[0], LOCALS], span[source_row[0], END]):
             by_hub[labels[row, HUB]] = LONGEST_TICKS
-    sight[0] = node
+    source_row[0] = node
     for row in range(span[node, LOCALS], span[node, END]):
         by_hub[labels[row, HUB]] = labels[row, TICKS]
     for hub in range(len(core)):

@@ -7,7 +7,7 @@ from jitney.maps.jit.threads import in_parts
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import IN, TICKS_PER_S, Lookup, time_to
-from jitney.maps.shortest_paths.one_to_many import aim
+from jitney.maps.shortest_paths.one_to_many import set_source
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 
 _PATH_US = 0.5
@@ -20,7 +20,7 @@ def path_lengths(edges: Edges, times: TravelTimes, origins: Ints, destinations: 
     in_parts(
         len(order),
         _PATH_US,
-        lambda a, b: _add_up(edges, times.aimable, starts[a:b], goals[a:b], metres[a:b]),
+        lambda a, b: _add_up(edges, times.one_to_many, starts[a:b], goals[a:b], metres[a:b]),
     )
     metres[order] = metres.copy()
     return metres
@@ -31,7 +31,7 @@ def _add_up(
     edges: Edges, lookup: Lookup, origins: Ints, destinations: Ints, metres: Floats
 ) -> None:
     for trip, goal in enumerate(destinations):
-        aim(lookup, IN, 0, goal)
+        set_source(lookup, IN, 0, goal)
         node, last = origins[trip], -1
         left_s = time_to(lookup, node, goal)
         while node != goal:
@@ -61,7 +61,7 @@ def path_edges(
 @compiled
 def lengths_from_all(edges: Edges, lookup: Lookup, goal: int) -> Floats:
     """Metres along the quickest path from every node to one."""
-    aim(lookup, IN, 0, goal)
+    set_source(lookup, IN, 0, goal)
     left_s, metres = np.empty(len(edges.first) - 1), np.zeros(len(edges.first) - 1)
     trail = np.empty((len(metres), 2), np.int64)
     for node in range(len(metres)):

@@ -9,7 +9,12 @@ from jitney.maps.jit.compiled import Floats, Ints, frozen, hot
 from jitney.maps.jit.threads import in_parts
 from jitney.maps.shortest_paths.lookup import IN, OUT, TICKS_PER_S, Lookup, time_from, time_to
 from jitney.maps.shortest_paths.nearest import nearest_by_labels
-from jitney.maps.shortest_paths.one_to_many import WORTH_AIMING, aim, hub_count, with_sights
+from jitney.maps.shortest_paths.one_to_many import (
+    WORTH_SETTING_SOURCE,
+    hub_count,
+    set_source,
+    with_source_buffers,
+)
 
 _CELL_US = 0.01
 _FEW_CELLS = 50_000
@@ -40,7 +45,7 @@ class TravelTimes:
         seconds = np.empty((len(fixed), len(others)))
         in_parts(
             len(fixed), len(others) * _CELL_US,
-            lambda a, b: _table(self.aimable, side, fixed[a:b], others, seconds[a:b]),
+            lambda a, b: _table(self.one_to_many, side, fixed[a:b], others, seconds[a:b]),
         )  # fmt: skip
         return seconds.T if side == IN else seconds
 
@@ -62,9 +67,9 @@ class TravelTimes:
         return seconds.argmin(0), seconds.min(0)
 
     @property
-    def aimable(self) -> Lookup:
+    def one_to_many(self) -> Lookup:
         """The lookup, with sights that are this thread's own."""
-        return with_sights(self.lookup, self)
+        return with_source_buffers(self.lookup, self)
 
     @property
     def are_shortest(self) -> bool:
@@ -90,8 +95,8 @@ class TravelTimes:
 @hot
 def _table(lookup: Lookup, side: int, fixed: Ints, others: Ints, seconds: Floats) -> None:
     for row, node in enumerate(fixed):
-        if len(others) >= WORTH_AIMING:
-            aim(lookup, side, 0, node)
+        if len(others) >= WORTH_SETTING_SOURCE:
+            set_source(lookup, side, 0, node)
         for k, other in enumerate(others):
             seconds[row, k] = (
                 time_to(lookup, other, node) if side == IN else time_from(lookup, node, other)

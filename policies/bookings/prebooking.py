@@ -25,7 +25,7 @@ def answer(round: Round, movable: Bools, wait_weight: float) -> tuple[Plan, int 
     It stops at a request for which a car lacks only the range, and gives its row.
     """
     schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
-    lookup, waiting = round.times.aimable, round.waiting
+    lookup, waiting = round.times.one_to_many, round.waiting
     search = make_search(round, schedules, np.concatenate((waiting, np.flatnonzero(movable))))
     for row, request in enumerate(waiting.tolist()):
         seeds = np.array([row])
@@ -43,7 +43,7 @@ def offer(round: Round, wait_weight: float) -> Plan:
     """Give the first waiting request to the car that it costs least, and move nobody."""
     schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
     search = make_search(round, schedules, round.waiting[:1].copy())
-    _offer_to_all(round.times.aimable, schedules, search, int(round.waiting[0]), True)
+    _offer_to_all(round.times.one_to_many, schedules, search, int(round.waiting[0]), True)
     return changed_routes(schedules)
 
 

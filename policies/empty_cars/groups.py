@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from jitney.maps.jit.compiled import Floats, Ints, compiled, frozen, hot
 from jitney.maps.jit.threads import in_parts
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.maps.shortest_paths.one_to_many import WORTH_AIMING, aim_at_both
+from jitney.maps.shortest_paths.one_to_many import WORTH_SETTING_SOURCE, set_sources
 from jitney.policies.empty_cars.ordering import (
     LARGEST_GROUP,
     NOBODY,
@@ -129,7 +129,7 @@ def _priced(round: Round, cars: Ints, groups: Ints, *, crossed: bool) -> Floats:
 
     def price(start: int, end: int) -> None:
         _price(
-            round.times.aimable, round.arrays, cars if crossed else cars[start:end],
+            round.times.one_to_many, round.arrays, cars if crossed else cars[start:end],
             groups[start:end], crossed, latency, make_scratch(groups.shape[1]), costs[start:end],
         )  # fmt: skip
 
@@ -143,9 +143,9 @@ def _price(
     scratch: Scratch, costs: Floats,
 ) -> None:  # fmt: skip
     for row, group in enumerate(groups):
-        if costs.shape[1] >= WORTH_AIMING and group[0] != NOBODY:
+        if costs.shape[1] >= WORTH_SETTING_SOURCE and group[0] != NOBODY:
             first, last = round.riders[group[0]], round.riders[group[group_size(group) - 1]]
-            aim_at_both(lookup, first["origin"], last["origin"])
+            set_sources(lookup, first["origin"], last["origin"])
         for column in range(costs.shape[1]):
             car = cars[column if crossed else row]
             costs[row, column] = group_cost(lookup, round, car, group, latency, scratch)

@@ -8,7 +8,7 @@ from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import led_cost, solo_cost
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import STOP, confirmed, costs, describe, follow
+from jitney.policies.rule import STOP, confirmed, costs, describe, schedule_route
 
 NOBODY = -1
 """Fills the unused places at the end of a group."""
@@ -101,7 +101,7 @@ def best_order(
     booked_s, clock_matters = 0.0, False
     for member in range(size):
         rider, made[member] = round.riders[group[member]], 0
-        booked_s += rider["opens_s"]
+        booked_s += rider["earliest_s"]
         due_s = min(rider["latest_pickup_s"], rider["latest_dropoff_s"])
         clock_matters |= booked_s > 0 or due_s < np.inf
     for slot in range(digit[size] * size if round.is_plain else 0):
@@ -128,7 +128,7 @@ def best_order(
         describe(stop, round.riders[group[member]], group[member], made[member] == 1)
         stop["drive_s"] = time_from(lookup, here["node"], stop["node"]) / car["speed"]
         clock_s = here["clock_s"] + (round.boarding_s if depth else 0.0) + stop["drive_s"]
-        clock_s, seats = max(clock_s, stop["opens_s"]), here["seats"] + stop["seats"]
+        clock_s, seats = max(clock_s, stop["earliest_s"]), here["seats"] + stop["seats"]
         driving_s = here["driving_s"] + stop["drive_s"]
         latency_s = here["latency_s"] + remaining * (clock_s - here["clock_s"])
         cost = _blend(driving_s, latency_s, latency)
@@ -143,7 +143,7 @@ def best_order(
         if depth + 1 == 2 * size:
             if not round.is_plain:
                 route = stops[: 2 * size]
-                if follow(lookup, car, route, round.board_together, LEEWAY_S)[0]:
+                if schedule_route(lookup, car, route, round.board_together, LEEWAY_S)[0]:
                     continue
                 latency_s = confirmed(latency_s, costs(route)[1] + booked_s)
                 cost = _blend(driving_s, latency_s, latency)

@@ -15,7 +15,7 @@ def first_pickup(lookup: Lookup, round: RoundArrays, k: int, i: int) -> tuple[fl
     """The drive to request i and the time of its pick-up; infinite if car k cannot make it."""
     car, rider = round.cars[k], round.riders[i]
     drive_s = time_to(lookup, car["node"], rider["origin"]) / car["speed"]
-    pickup_s = max(car["ready_s"] + drive_s, rider["opens_s"])
+    pickup_s = max(car["ready_s"] + drive_s, rider["earliest_s"])
     if rider["seats"] > car["seats"] or pickup_s > rider["latest_pickup_s"] + LEEWAY_S:
         return np.inf, np.inf
     return drive_s, pickup_s
@@ -32,7 +32,7 @@ def solo_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, latency: bool)
     dropoff_s = pickup_s + round.boarding_s + ride_s
     if dropoff_s > rider["latest_dropoff_s"] + LEEWAY_S:
         return np.inf
-    return float(dropoff_s - rider["opens_s"] if latency else drive_s + ride_s)
+    return float(dropoff_s - rider["earliest_s"] if latency else drive_s + ride_s)
 
 
 @inlined
@@ -45,7 +45,7 @@ def onward(
     s_i, t_i = rider_i["origin"], rider_i["destination"]
     s_j, t_j = rider_j["origin"], rider_j["destination"]
     due_i, due_j = rider_i["latest_dropoff_s"] + LEEWAY_S, rider_j["latest_dropoff_s"] + LEEWAY_S
-    opens_j, closes_j = rider_j["opens_s"], rider_j["latest_pickup_s"] + LEEWAY_S
+    opens_j, closes_j = rider_j["earliest_s"], rider_j["latest_pickup_s"] + LEEWAY_S
     pace, stop_s = 1 / car["speed"], round.boarding_s
     u = mu = dropoffs_s = np.inf
     if rider_j["seats"] > car["seats"]:
@@ -88,5 +88,5 @@ def led_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, latency
         return np.inf
     u, _, dropoffs_s = onward(lookup, round, k, i, j, pickup_s)
     if latency:
-        return float(dropoffs_s - round.riders[i]["opens_s"] - round.riders[j]["opens_s"])
+        return float(dropoffs_s - round.riders[i]["earliest_s"] - round.riders[j]["earliest_s"])
     return float(drive_s + u / round.cars[k]["speed"])

@@ -4,12 +4,12 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen, hot
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.maps.shortest_paths.one_to_many import aim_at_both
+from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, confirmed, describe, follow, look_up_drives
+from jitney.policies.rule import STOP, confirmed, describe, look_up_drives, schedule_route
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:
@@ -60,8 +60,9 @@ def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
     values = np.full((len(requests), len(requests)), np.inf)
     for alike in kinds:
         _lower_pair_values(
-            round.times.aimable, round.arrays, frozen(alike, np.int64), frozen(requests, np.int64),
-            round.objective == "latency", np.empty(1, CAR), np.empty(4, STOP), values,
+            round.times.one_to_many, round.arrays, frozen(alike, np.int64),
+            frozen(requests, np.int64), round.objective == "latency", np.empty(1, CAR),
+            np.empty(4, STOP), values,
         )  # fmt: skip
     return values
 
@@ -77,7 +78,7 @@ def _lower_pair_values(
     car["next_node"], car["next_by_s"], car["range_m"] = NO_NODE, np.inf, np.inf
     for row in range(len(requests)):
         i, pickup_s = requests[row], np.inf
-        aim_at_both(lookup, round.riders[i]["origin"], round.riders[i]["destination"])
+        set_sources(lookup, round.riders[i]["origin"], round.riders[i]["destination"])
         for k in alike:
             pickup_s = min(pickup_s, first_pickup(lookup, round, k, i)[1])
         car["node"], car["ready_s"] = round.riders[i]["origin"], pickup_s
@@ -102,7 +103,7 @@ def _by_the_rule(
         describe(stops[2 if i_leaves_at == 1 else 1], round.riders[j], j, False)
         describe(stops[2 if i_leaves_at == 3 else 3], round.riders[j], j, True)
         look_up_drives(lookup, car, stops)
-        if not follow(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
+        if not schedule_route(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
             driven_s = ridden_s = 0.0
             for stop in stops:
                 driven_s += stop["drive_s"] * car["speed"]

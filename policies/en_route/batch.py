@@ -9,7 +9,7 @@ from jitney.maps.jit.compiled import Bools, Ints, hot
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.en_route.best_insertion import price
 from jitney.policies.en_route.bidding import Bids, collect_bids
-from jitney.policies.en_route.candidates import Stands
+from jitney.policies.en_route.candidates import CarsByNode
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert
 from jitney.policies.fields import NO_CAR
@@ -37,7 +37,7 @@ class Batch(EnRoute):
 
 
 def assign_waiting(
-    round: Round, schedules: Schedules, stands: Stands, requests: Ints, candidates: int
+    round: Round, schedules: Schedules, stands: CarsByNode, requests: Ints, candidates: int
 ) -> Ints:
     """Insert requests, pass after pass, until none of those left fits; return the hopeless."""
     most, hopeless = _FIRST_BIDS, requests[:0]

@@ -8,7 +8,7 @@ from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.policies.en_route.schedules import OWN_STOPS, Place, Schedules, copy_row
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import confirmed, costs, describe, follow
+from jitney.policies.rule import confirmed, costs, describe, schedule_route
 
 TIE_S = 1e-6
 """Added to a cost to beat, so that an equal one is still found."""
@@ -22,7 +22,7 @@ class Ride(NamedTuple):
     origin: int
     destination: int
     seats: int
-    opens_s: float
+    earliest_s: float
     closes_s: float
     promised_s: float
     limit_s: float  # with `ride_s`, as in `Schedules`
@@ -53,9 +53,9 @@ def ride_of(lookup: Lookup, schedules: Schedules, request: int, option: int) -> 
     rider = record_of(schedules, request, option)
     return Ride(
         request, option, rider["origin"], rider["destination"], int(rider["seats"]),
-        rider["opens_s"], rider["latest_pickup_s"] + LEEWAY_S, rider["latest_dropoff_s"] + LEEWAY_S,
-        schedules.limit_s[request] + LEEWAY_S, schedules.ride_s[request],
-        time_from(lookup, rider["origin"], rider["destination"]),
+        rider["earliest_s"], rider["latest_pickup_s"] + LEEWAY_S,
+        rider["latest_dropoff_s"] + LEEWAY_S, schedules.limit_s[request] + LEEWAY_S,
+        schedules.ride_s[request], time_from(lookup, rider["origin"], rider["destination"]),
         schedules.walking * rider["walk_s"],
     )  # fmt: skip
 
@@ -83,12 +83,12 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
         before = stops[np.uint64(p)]
         if before["depart_s"] > closes_s:
             break
-        if ride.opens_s > 0 and p < last:
+        if ride.earliest_s > 0 and p < last:
             after = stops[np.uint64(p + 1)]
-            if after["arrive_s"] + after["slack_s"] + TIE_S < ride.opens_s:
+            if after["arrive_s"] + after["slack_s"] + TIE_S < ride.earliest_s:
                 continue
         fetch_s = time_to(lookup, before["node"], ride.origin) * pace
-        pickup_s = max(before["depart_s"] + fetch_s, ride.opens_s)
+        pickup_s = max(before["depart_s"] + fetch_s, ride.earliest_s)
         if pickup_s > closes_s:
             break  # by the triangle inequality, later places are no sooner
         if before["seats"] > fullest:
@@ -113,7 +113,7 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
             dropoff_s = clock_s + last_s
             if dropoff_s > due_s:
                 break
-            driving_s, latency_s = driven_s + last_s, others_s + dropoff_s - ride.opens_s
+            driving_s, latency_s = driven_s + last_s, others_s + dropoff_s - ride.earliest_s
             if d < last:
                 after = stops[np.uint64(d + 1)]
                 late_s = dropoff_s + boarding_s - after["arrive_s"]
@@ -165,13 +165,13 @@ def _try(
     car, before_s = round.cars[number], 0.0
     for at in range(1, len(rows)):
         copy_row(round, rows[at], stops[at - 1 + (at > p) + (at > d)])
-        before_s += rows[at]["delivers"] * (rows[at]["arrive_s"] - rows[at]["opens_s"])
+        before_s += rows[at]["delivers"] * (rows[at]["arrive_s"] - rows[at]["earliest_s"])
     describe(stops[p], rider, request, False)
     describe(stops[d + 1], rider, request, True)
     for at in (p, p + 1, d + 1, min(d + 2, len(stops) - 1)):
         node = stops[at - 1]["node"] if at else car["node"]
         stops[at]["drive_s"] = time_to(lookup, node, stops[at]["node"]) / car["speed"]
-    if follow(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
+    if schedule_route(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
         return np.inf, np.inf
     driving_s, latency_s = costs(stops)
     return driving_s, latency_s - before_s

@@ -7,7 +7,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints, hot, inlined
 from jitney.maps.jit.threads import in_parts
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.maps.shortest_paths.one_to_many import aim_at_both
+from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.en_route.best_insertion import (
     TIE_S,
     Ride,
@@ -18,8 +18,8 @@ from jitney.policies.en_route.best_insertion import (
     ride_of,
 )
 from jitney.policies.en_route.candidates import (
+    CarsByNode,
     Nearby,
-    Stands,
     draw_rings,
     list_rings,
     make_nearby,
@@ -50,7 +50,12 @@ def no_bids(requests: Ints, most: int) -> Bids:
 
 
 def collect_bids(
-    round: Round, schedules: Schedules, stands: Stands, requests: Ints, candidates: int, most: int
+    round: Round,
+    schedules: Schedules,
+    stands: CarsByNode,
+    requests: Ints,
+    candidates: int,
+    most: int,
 ) -> Bids:
     """The `most` best of the nearest cars' bids, or of the others' if those make none."""
     bids = no_bids(requests, most)
@@ -58,7 +63,7 @@ def collect_bids(
     rows = np.argsort(round.requests.origin[requests], kind="stable")
 
     def collect(start: int, end: int) -> None:
-        lookup, nearby, own = round.times.aimable, make_nearby(stands), rows[start:end]
+        lookup, nearby, own = round.times.one_to_many, make_nearby(stands), rows[start:end]
         ask_cars(lookup, for_another_thread(schedules), nearby, candidates, most, bids, own)
 
     tries = min(candidates, len(round.cars)) * max(1, len(schedules.options) / len(round.requests))
@@ -79,7 +84,7 @@ def ask_cars(
         first, end = options_of(schedules, request)
         for option in range(first, end):
             rider, inner = record_of(schedules, request, option), 0
-            aim_at_both(lookup, rider["origin"], rider["destination"])
+            set_sources(lookup, rider["origin"], rider["destination"])
             ride = ride_of(lookup, schedules, request, option)
             for wanted in (candidates, len(cars)):
                 found, outer = draw_rings(

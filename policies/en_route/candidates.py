@@ -24,7 +24,7 @@ _RING_ENDS_S = frozen(
 )
 
 
-class Stands(NamedTuple):
+class CarsByNode(NamedTuple):
     """The nodes at which there are cars. A car's place in `cars` is its turn, which breaks ties."""
 
     buckets: Buckets
@@ -38,7 +38,7 @@ class Stands(NamedTuple):
 class Nearby(NamedTuple):
     """The stands, and working memory for one request at a time."""
 
-    stands: Stands
+    stands: CarsByNode
     ticks: UInt32s
     found: Ints  # the stands within the radius
     drive_s: Floats  # from each of those
@@ -48,14 +48,14 @@ class Nearby(NamedTuple):
     listed: Shortlist
 
 
-def make_stands(round: Round) -> Stands:
+def group_cars_by_node(round: Round) -> CarsByNode:
     """For the round's cars."""
     nodes, ready_s, pace, first, cars = _stands(round.arrays.cars, round.times.node_count)
     buckets = make_buckets(round.times.lookup, frozen(nodes, np.int64))
-    return Stands(buckets, ready_s, pace, first, cars, float(round.cars.speed.max(initial=0)))
+    return CarsByNode(buckets, ready_s, pace, first, cars, float(round.cars.speed.max(initial=0)))
 
 
-def make_nearby(stands: Stands) -> Nearby:
+def make_nearby(stands: CarsByNode) -> Nearby:
     """For one thread."""
     size, cars = len(stands.ready_s) + 1, len(stands.cars)
     return Nearby(

@@ -10,7 +10,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen, hot
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.en_route.best_insertion import price, time_place
 from jitney.policies.en_route.bidding import collect_bids
-from jitney.policies.en_route.candidates import make_stands
+from jitney.policies.en_route.candidates import group_cars_by_node
 from jitney.policies.en_route.options import EnRoute
 from jitney.policies.en_route.schedules import Schedules, changed_routes, insert, make_schedules
 from jitney.policies.fields import NO_CAR
@@ -44,7 +44,7 @@ class Insertions:
         self._candidates = operator.index(candidates or cars) if per_request else cars
         self._set(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         if len(round.cars):
-            self._stands = make_stands(round)
+            self._stands = group_cars_by_node(round)
             self._schedules = make_schedules(
                 round, max_riders, delay_limit_s, latency_weight, self._stands.cars
             )

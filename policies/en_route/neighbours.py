@@ -44,7 +44,7 @@ def nearest_then(
             middle = (low + high + 1) // 2
             low, high = (
                 (middle, high)
-                if stops[middle]["depart_s"] <= rider["opens_s"]
+                if stops[middle]["depart_s"] <= rider["earliest_s"]
                 else (low, middle - 1)
             )
         drive_s = time_to(lookup, stops[low]["node"], rider["origin"])

@@ -8,10 +8,10 @@ from pydantic import NonNegativeFloat, PositiveInt
 
 from jitney.maps.jit.compiled import Ints, Records
 from jitney.policies.delay_limit import DELAY_LIMIT_S
-from jitney.policies.en_route.candidates import Stands, make_stands
+from jitney.policies.en_route.candidates import CarsByNode, group_cars_by_node
 from jitney.policies.en_route.schedules import Schedules, make_schedules
 from jitney.policies.plan import Plan
-from jitney.policies.round import Era, Round
+from jitney.policies.round import GrowthPeriod, Round
 
 
 class Refusals:
@@ -19,7 +19,7 @@ class Refusals:
 
     def __init__(self) -> None:
         self._ids = np.empty(0, np.int64)
-        self._era: Era | None = None
+        self._era: GrowthPeriod | None = None
         self._plan: Plan | None = None
 
     def worth_trying(self, round: Round) -> Ints:
@@ -67,8 +67,8 @@ class EnRoute:
     def _plan(self, round: Round) -> Plan:
         raise NotImplementedError
 
-    def _prepare(self, round: Round) -> tuple[Schedules, Stands]:
-        stands = make_stands(round)
+    def _prepare(self, round: Round) -> tuple[Schedules, CarsByNode]:
+        stands = group_cars_by_node(round)
         schedules = make_schedules(
             round, self.max_riders, self.delay_limit_s, self.latency_weight, stands.cars, self._rows
         )

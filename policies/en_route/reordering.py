@@ -56,7 +56,7 @@ def _cost_if_moved(
         shift = int(source <= place < target) - int(target < place <= source)
         stop = stops[source if place == target else place + shift]
         drive_s = time_to(lookup, node, stop["node"]) / car["speed"]
-        clock_s = max(clock_s + drive_s, stop["opens_s"])
+        clock_s = max(clock_s + drive_s, stop["earliest_s"])
         seats += round.riders[stop["request"]]["seats"] * (1 - 2 * stop["leaving"])
         if (
             clock_s > stop["due_s"] + 2 * LEEWAY_S * (source == target) + LEEWAY_S
@@ -64,6 +64,6 @@ def _cost_if_moved(
         ):
             return np.inf
         cost += schedules.driving * drive_s
-        cost += schedules.latency * stop["delivers"] * (clock_s - stop["opens_s"])
+        cost += schedules.latency * stop["delivers"] * (clock_s - stop["earliest_s"])
         node, clock_s = stop["node"], clock_s + round.boarding_s
     return cost

@@ -7,7 +7,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, inlined, searching
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.en_route.best_insertion import best_place, has_room, options_of, price, ride_of
-from jitney.policies.en_route.candidates import Nearby, Stands, make_nearby
+from jitney.policies.en_route.candidates import CarsByNode, Nearby, make_nearby
 from jitney.policies.en_route.neighbours import CARS_PER_RIDER, nearest_now, nearest_then
 from jitney.policies.en_route.reordering import reorder
 from jitney.policies.en_route.schedules import (
@@ -58,14 +58,14 @@ class Search(NamedTuple):
     draws: Draws
 
 
-def improve(round: Round, schedules: Schedules, stands: Stands, effort: float) -> None:
+def improve(round: Round, schedules: Schedules, stands: CarsByNode, effort: float) -> None:
     """Serve more riders, or as many at less cost. Nobody who has a car is left without one."""
     movable = ~round.requests.on_board & (schedules.car_of != NO_CAR)
     waiting = np.flatnonzero(schedules.car_of == NO_CAR)
     riders = np.concatenate(
         (np.flatnonzero(movable), waiting[: _MOST_WAITING * (movable.sum() + 50)])
     )
-    lookup, search = round.times.aimable, make_search(round, schedules, riders)
+    lookup, search = round.times.one_to_many, make_search(round, schedules, riders)
     _prepare(lookup, schedules, search, make_nearby(stands))
     # Bookings that are far off make way, but steps do not start from them.
     seeds = np.flatnonzero(search.option_count != _UNLISTED)
@@ -97,7 +97,7 @@ def _prepare(lookup: Lookup, schedules: Schedules, search: Search, nearby: Nearb
         if not search.locked[car]:
             reorder(lookup, schedules, car)
     for row, request in enumerate(search.riders):
-        if not _has_bookings(schedules) or round.riders[request]["opens_s"] <= _SOON_S:
+        if not _has_bookings(schedules) or round.riders[request]["earliest_s"] <= _SOON_S:
             count = nearest_now(lookup, schedules, nearby, request, search.options[row])
             _note_options(search, row, count)
 
@@ -203,7 +203,7 @@ def _pool_string(schedules: Schedules, search: Search, pooled: int, car: int, se
     """Pool those who may move in a string around the seed's pick-up, or else around its time."""
     stops, length = schedules.stops[first_row(schedules, car) :], schedules.routes[car]["length"]
     around, begin, is_own = 1, pooled, schedules.car_of[seed] == car
-    seed_s = max(schedules.round.riders[seed]["opens_s"], 0.0) + _SOON_S * uniform(search.draws)
+    seed_s = max(schedules.round.riders[seed]["earliest_s"], 0.0) + _SOON_S * uniform(search.draws)
     while around < length and (
         stops[around]["request"] != seed if is_own else stops[around]["depart_s"] < seed_s
     ):

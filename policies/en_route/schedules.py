@@ -14,7 +14,7 @@ from jitney.policies.delay_limit import latest_dropoffs_s
 from jitney.policies.fields import LEEWAY_S, NO_CAR, RIDER, RoundArrays
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, confirmed, costs, describe, follow
+from jitney.policies.rule import STOP, confirmed, costs, describe, schedule_route
 
 ROW = np.dtype(
     [
@@ -27,7 +27,7 @@ ROW = np.dtype(
         ("arrive_s", np.float64),
         ("depart_s", np.float64),
         ("slack_s", np.float64),  # how much later the car may arrive
-        ("opens_s", np.float64),
+        ("earliest_s", np.float64),
         ("due_s", np.float64),
     ]
 )
@@ -188,7 +188,7 @@ def _fill(lookup: Lookup, schedules: Schedules, order: Ints, most: Ints, inside:
             rider, leaving = round.riders[request], int(inside[request])
             inside[request] = True
             seats += rider["seats"] * rider["on_board"]
-            is_far_off = rider["opens_s"] > _FAR_OFF_S and car["longest_halt_s"] < np.inf
+            is_far_off = rider["earliest_s"] > _FAR_OFF_S and car["longest_halt_s"] < np.inf
             riders += leaving * (not is_far_off and not rider["is_duty"])
             _set_stop(schedules, number, stops[at], request, leaving)
             stops[at]["drive_s"] = round.drives_s[listed] / car["speed"]
@@ -204,7 +204,7 @@ def _set_stop(schedules: Schedules, car: int, stop: np.void, request: int, leavi
     stop["request"], stop["leaving"] = request, leaving
     stop["delivers"] = leaving * (not rider["is_duty"])
     stop["node"] = rider["destination"] if leaving else rider["origin"]
-    stop["opens_s"], stop["due_s"] = rider["opens_s"], rider["latest_pickup_s"]
+    stop["earliest_s"], stop["due_s"] = rider["earliest_s"], rider["latest_pickup_s"]
     if leaving:
         ride_s = schedules.ride_s[request] / schedules.round.cars[car]["speed"]
         own_limit_s = np.inf if rider["is_duty"] else schedules.limit_s[request] + ride_s
@@ -232,7 +232,7 @@ def _work_out_times(lookup: Lookup, schedules: Schedules, car: int) -> None:
     for at in range(1, count + 1):
         before, stop = stops[at - 1], stops[at]
         stop["arrive_s"] = before["depart_s"] + stop["drive_s"]
-        stop["depart_s"] = max(stop["arrive_s"], stop["opens_s"]) + round.boarding_s
+        stop["depart_s"] = max(stop["arrive_s"], stop["earliest_s"]) + round.boarding_s
         driving_s += stop["drive_s"]
         party = round.riders[stop["request"]]["seats"]
         stop["seats"] = before["seats"] + party * (1 - 2 * stop["leaving"])
@@ -259,8 +259,8 @@ def _held_s(
     car, held_s = round.cars[number], 0.0
     for at, row in enumerate(rows):
         copy_row(round, row, stops[at])
-        held_s -= row["delivers"] * (row["arrive_s"] - row["opens_s"])
-    if follow(lookup, car, stops, round.board_together, 2 * LEEWAY_S)[0]:
+        held_s -= row["delivers"] * (row["arrive_s"] - row["earliest_s"])
+    if schedule_route(lookup, car, stops, round.board_together, 2 * LEEWAY_S)[0]:
         return np.inf
     return confirmed(0.0, held_s + costs(stops)[1])
 
@@ -280,7 +280,7 @@ def route_cost(schedules: Schedules, car: int) -> float:
         stop = stops[at]
         cost += schedules.driving * stop["drive_s"]
         if stop["delivers"]:
-            cost += schedules.latency * (stop["arrive_s"] - stop["opens_s"])
+            cost += schedules.latency * (stop["arrive_s"] - stop["earliest_s"])
         elif schedules.walking and not stop["leaving"]:
             cost += schedules.walking * schedules.round.riders[stop["request"]]["walk_s"]
     return float(cost + schedules.latency * route["held_s"] if route["held_s"] < np.inf else np.inf)

@@ -68,7 +68,7 @@ def screen(
         too_late = dropoff_s + boarding_s + onward_s > route["end_by_s"] + TIE_S
         driving_s = min(as_last, max(added_s + onward_s, 0.0) + too_late * NEVER)
         cost = schedules.driving * driving_s + ride.walk_cost
-        cost += schedules.latency * (dropoff_s - ride.opens_s - route["held_s"])
+        cost += schedules.latency * (dropoff_s - ride.earliest_s - route["held_s"])
         listed.turn[np.uint64(kept)], listed.floor[np.uint64(kept)] = turn, cost - TIE_S
         kept += driving_s < NEVER
     return kept

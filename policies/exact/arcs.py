@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import has_deadlines, kinds_of
-from jitney.policies.exact.columns import Columns, Market
+from jitney.policies.exact.columns import Columns, OfferLedger
 from jitney.policies.exact.packing import Choice
 from jitney.policies.round import Round
 from jitney.policies.solvers.program import Program
 
 
-def splits_into_arcs(round: Round, market: Market) -> bool:
+def splits_into_arcs(round: Round, market: OfferLedger) -> bool:
     """Whether the compact program is exact for this round."""
     booked = round.requests.earliest_pickup_s[market.requests].any()
     return round.requests_per_car == 2 and not booked and not has_deadlines(round, market.requests)
 
 
 def choose_by_arcs(
-    round: Round, market: Market, known: Columns, rivals: Columns, time_limit_s: float
+    round: Round, market: OfferLedger, known: Columns, rivals: Columns, time_limit_s: float
 ) -> Choice:
     """The cheapest allocation that serves as many as `known`, from the arcs of these columns."""
     columns = known.followed_by(rivals)

@@ -11,7 +11,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.exact.columns import Columns, Market
+from jitney.policies.exact.columns import Columns, OfferLedger
 from jitney.policies.exact.packing import Packing
 
 _ASCENT_STEPS = 150
@@ -32,7 +32,7 @@ class Bound(NamedTuple):
     picks: Columns  # the column behind each car's `least`
 
 
-def lower_bound(market: Market, known: Columns) -> Bound:
+def lower_bound(market: OfferLedger, known: Columns) -> Bound:
     """Bound the allocations that serve as many as the `known` one does."""
     served = int((known.group != NOBODY).sum())
     if served > _RELAXATION_UP_TO:
@@ -40,14 +40,14 @@ def lower_bound(market: Market, known: Columns) -> Bound:
     return _relax(market, known, served, _ascend(market, known, served, _ASCENT_STEPS))
 
 
-def _evaluate(market: Market, prize: Floats, served: int) -> Bound:
+def _evaluate(market: OfferLedger, prize: Floats, served: int) -> Bound:
     least = np.zeros(len(market.cars))
     picks = market.search(prize, least, 1)
     least[picks.car] = picks.excess(prize)
     return Bound(float(least.sum() + np.sort(prize)[:served].sum()), prize, least, picks)
 
 
-def _ascend(market: Market, known: Columns, served: int, steps: int) -> Bound:
+def _ascend(market: OfferLedger, known: Columns, served: int, steps: int) -> Bound:
     """The volume algorithm: raise the prizes of requests that too few cars have wanted lately."""
     count, target = len(market.requests), float(known.cost.sum())
     riding = market.alone[known.group[known.group != NOBODY]]
@@ -70,7 +70,7 @@ def _ascend(market: Market, known: Columns, served: int, steps: int) -> Bound:
     return best
 
 
-def _relax(market: Market, known: Columns, served: int, best: Bound) -> Bound:
+def _relax(market: OfferLedger, known: Columns, served: int, best: Bound) -> Bound:
     """Column generation, starting from the columns that the ascent's prizes favour."""
     packing = Packing(market, known)
     nearly_s = (known.cost.sum() - best.value) / len(known.cost) * 4

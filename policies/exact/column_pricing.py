@@ -8,12 +8,12 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import MOST_CELLS, cost_table
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.exact.columns import MOST_LISTED, Columns, Market
+from jitney.policies.exact.columns import MOST_LISTED, Columns, OfferLedger
 from jitney.policies.exact.pair_pricing import PairMarket
 from jitney.policies.round import Round
 
 
-def open_market(round: Round, cars: Ints, requests: Ints) -> Market | None:
+def open_market(round: Round, cars: Ints, requests: Ints) -> OfferLedger | None:
     """A way to search the round's columns; None if its groups are too many."""
     if round.requests_per_car == 2:
         fits = len(requests) * max(len(cars), len(requests)) <= MOST_CELLS

@@ -19,7 +19,7 @@ ALL = 2**62
 
 
 class Columns(NamedTuple):
-    """Cars and requests go by their position in the `Market` that offered them."""
+    """Cars and requests go by their position in the `OfferLedger` that offered them."""
 
     car: Ints
     group: Ints
@@ -42,7 +42,7 @@ class Columns(NamedTuple):
         return np.asarray(self.cost - np.append(prize, 0)[self.group].sum(1))
 
 
-class Market(Protocol):
+class OfferLedger(Protocol):
     """Finds the columns of least excess among those of some cars and requests."""
 
     cars: Ints
@@ -55,7 +55,7 @@ class Market(Protocol):
         ...
 
 
-def columns_of(round: Round, market: Market, groups: Ints) -> Columns:
+def columns_of(round: Round, market: OfferLedger, groups: Ints) -> Columns:
     """An allocation as columns, each with its riders in the order they are fetched."""
     car = np.flatnonzero(groups[market.cars, 0] != NOBODY)
     group, routes = groups[market.cars[car]], to_plan(round, groups).routes

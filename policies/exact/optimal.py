@@ -19,7 +19,7 @@ from jitney.policies.exact.columns import (
     ALL,
     MOST_LISTED,
     Columns,
-    Market,
+    OfferLedger,
     columns_of,
 )
 from jitney.policies.exact.packing import Choice, Packing
@@ -69,7 +69,7 @@ class Optimal:
 @dataclass
 class _Search:
     round: Round
-    market: Market
+    market: OfferLedger
     groups: Ints  # the best so far
     deadline: float
 

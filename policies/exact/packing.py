@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.exact.columns import Columns, Market
+from jitney.policies.exact.columns import Columns, OfferLedger
 from jitney.policies.solvers.program import Program
 
 
@@ -25,7 +25,7 @@ class Packing:
     It seeks the least cost of serving as many as the `known` allocation, or else `most_served`.
     """
 
-    def __init__(self, market: Market, known: Columns, *, most_served: bool = False) -> None:
+    def __init__(self, market: OfferLedger, known: Columns, *, most_served: bool = False) -> None:
         served = None if most_served else int((known.group != NOBODY).sum())
         self._cars, self._served = len(market.cars), served
         self._size_row = self._cars + len(market.requests)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
-from jitney.maps.shortest_paths.one_to_many import WORTH_AIMING, aim_at_both
+from jitney.maps.shortest_paths.one_to_many import WORTH_SETTING_SOURCE, set_sources
 from jitney.policies.fields import LEEWAY_S, NO_CAR, NO_NODE
 from jitney.policies.planning.day import NO_REQUEST, Day
 from jitney.policies.planning.routes import (
@@ -32,8 +32,8 @@ def best_place(
     may_add_car, width = tally["cars_used"] < tally["most_cars"], routes.rows.shape[1]
     for ride in range(day.first_ride[request], day.first_ride[request + 1]):
         origin, destination = day.stops[2 * ride]["node"], day.stops[2 * ride + 1]["node"]
-        if len(lookup.labels) and len(cars) >= WORTH_AIMING // _LOOKUPS_PER_CAR:
-            aim_at_both(lookup, origin, destination)
+        if len(lookup.labels) and len(cars) >= WORTH_SETTING_SOURCE // _LOOKUPS_PER_CAR:
+            set_sources(lookup, origin, destination)
         direct_s = time_from(lookup, origin, destination)
         for car in cars:
             head = row_at(routes.heads, car)
@@ -55,7 +55,7 @@ def _best_in(
     most_wheelchairs = head["wheelchair_places"] - pickup["wheelchairs"]
     closes_s = min(pickup["due_s"], head["last_pickup_s"]) + LEEWAY_S
     together, ride_cost, work = day.board_together, day.ride_costs[np.uint64(ride)], _WORK_OF_A_CAR
-    for p in range(last_row_before(rows, head, pickup["opens_s"]), head["end"]):
+    for p in range(last_row_before(rows, head, pickup["earliest_s"]), head["end"]):
         before, after = row_at(rows, p), row_at(rows, p + 1)
         work += 1
         if before["start_s"] > closes_s:
@@ -64,22 +64,22 @@ def _best_in(
             continue
         fetch_s = time_to(lookup, before["node"], origin) * pace
         clock_s = before["start_s"] if together and not fetch_s else before["depart_s"] + fetch_s
-        clock_s, stand_s = max(clock_s, pickup["opens_s"]), pickup["stand_s"]
+        clock_s, dwell_s = max(clock_s, pickup["earliest_s"]), pickup["dwell_s"]
         if clock_s > closes_s:
             break
         leg_s = 0.0 if after["node"] == NO_NODE else time_from(lookup, origin, after["node"]) * pace
         detour_s = fetch_s + leg_s - after["drive_s"]
         if (
-            clock_s + least_hop_s(stand_s, leg_s, together) > after["latest_s"] + LEEWAY_S
+            clock_s + least_hop_s(dwell_s, leg_s, together) > after["latest_s"] + LEEWAY_S
             or ride_cost + day.driving * detour_s >= best.cost
-            or detour_s + (0.0 if together else stand_s) > after["spare_s"]
+            or detour_s + (0.0 if together else dwell_s) > after["spare_s"]
         ):
             continue
         last_s, ridden_s, delays_s = direct_s * pace, 0.0, 0.0
         for d in range(p, head["end"]):  # `leg_s` leads from the stop at `clock_s` to `after`
             work += 2
-            hop_s = least_hop_s(stand_s, last_s, together)
-            dropoff_s = max(clock_s + hop_s, dropoff["opens_s"])
+            hop_s = least_hop_s(dwell_s, last_s, together)
+            dropoff_s = max(clock_s + hop_s, dropoff["earliest_s"])
             if (
                 max(dropoff_s - dropoff["due_s"], ridden_s + hop_s - dropoff["max_ride_s"])
                 > LEEWAY_S
@@ -88,16 +88,16 @@ def _best_in(
             onward_s = 0.0
             if after["node"] != NO_NODE:
                 onward_s = time_from(lookup, destination, after["node"]) * pace
-            arrive_s = dropoff_s + least_hop_s(dropoff["stand_s"], onward_s, together)
+            arrive_s = dropoff_s + least_hop_s(dropoff["dwell_s"], onward_s, together)
             added_s = last_s + onward_s - leg_s
             cost = ride_cost + day.driving * (detour_s + added_s)
             if cost < best.cost and arrive_s <= after["latest_s"] + LEEWAY_S:
                 if day.latency:
-                    own_s = dropoff_s - dropoff["opens_s"]
+                    own_s = dropoff_s - dropoff["earliest_s"]
                     cost += day.latency * (own_s + delays_s + _knock_on_s(rows, d + 1, arrive_s))
                 if (
                     cost < best.cost
-                    and added_s + (0.0 if together else dropoff["stand_s"]) <= after["spare_s"]
+                    and added_s + (0.0 if together else dropoff["dwell_s"]) <= after["spare_s"]
                     and uniform(draws) >= skip_chance
                     and (not day.needs_rule or is_allowed(lookup, day, routes, car, ride, p, d))
                 ):
@@ -105,12 +105,12 @@ def _best_in(
             is_full = after["seats"] > most_seats or after["wheelchairs"] > most_wheelchairs
             if is_full or after["request"] == NO_REQUEST:
                 break
-            hop_s = least_hop_s(stand_s, leg_s, together)
+            hop_s = least_hop_s(dwell_s, leg_s, together)
             clock_s, ridden_s = max(clock_s + hop_s, after["start_s"]), ridden_s + hop_s
             if clock_s > after["latest_s"] + LEEWAY_S:
                 break
             delays_s += (clock_s - after["start_s"]) * (after["stop"] & 1)
-            last_s, stand_s = time_to(lookup, after["node"], destination) * pace, after["stand_s"]
+            last_s, dwell_s = time_to(lookup, after["node"], destination) * pace, after["dwell_s"]
             after = row_at(rows, d + 2)
             leg_s = after["drive_s"]
     routes.tally[0]["work"] += work

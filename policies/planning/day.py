@@ -39,9 +39,9 @@ def make_day(
     """`rides` has two stops a row, in order of request. The cars' stops count in `own_stops`."""
     rides, cars = rides.copy(), cars.copy()
     pickups, dropoffs = rides.T
-    ready_s = pickups["opens_s"].copy()
+    ready_s = pickups["earliest_s"].copy()
     direct_s = times.between(pickups["node"], dropoffs["node"]) / cars["speed"].max()
-    _narrow_windows(pickups, dropoffs, pickups["stand_s"] + direct_s)
+    _narrow_windows(pickups, dropoffs, pickups["dwell_s"] + direct_s)
     cars["first_stop"] += rides.size
     stops = blank_stops(rides.size + len(own_stops))
     stops[: rides.size], stops[rides.size :] = rides.ravel(), own_stops
@@ -49,7 +49,7 @@ def make_day(
     return Day(
         stops,
         np.searchsorted(pickups["request"], np.arange(pickups["request"].max(initial=-1) + 2)),
-        ride_costs + for_latency * (dropoffs["opens_s"] - ready_s),
+        ride_costs + for_latency * (dropoffs["earliest_s"] - ready_s),
         cars,
         bool(board_together),
         needs_rule=bool(has_limits or board_together),
@@ -67,7 +67,7 @@ def own_stops(day: Day, car: int) -> Ints:
 def kinds_of_cars(day: Day, *, but_for_starts: bool = False) -> Ints:
     """A number for each car, the same for those that could swap routes."""
     fields = ["speed", "seats", "wheelchair_places", "last_pickup_s"]
-    places, kinds = day.stops[["node", "opens_s", "due_s"]], dict[object, int]()
+    places, kinds = day.stops[["node", "earliest_s", "due_s"]], dict[object, int]()
     keys = (
         (traits, *places[own_stops(day, car)[int(but_for_starts) :]].tolist())
         for car, traits in enumerate(day.cars[fields].tolist())
@@ -78,7 +78,7 @@ def kinds_of_cars(day: Day, *, but_for_starts: bool = False) -> Ints:
 def _narrow_windows(pickups: Records, dropoffs: Records, least_s: Floats) -> None:
     """To what each end of a ride implies for the other, so that windows alone rule out more."""
     longest_s = dropoffs["max_ride_s"]
-    pickups["opens_s"] = np.maximum(pickups["opens_s"], dropoffs["opens_s"] - longest_s)
+    pickups["earliest_s"] = np.maximum(pickups["earliest_s"], dropoffs["earliest_s"] - longest_s)
     pickups["due_s"] = np.minimum(pickups["due_s"], dropoffs["due_s"] - least_s)
-    dropoffs["opens_s"] = np.maximum(dropoffs["opens_s"], pickups["opens_s"] + least_s)
+    dropoffs["earliest_s"] = np.maximum(dropoffs["earliest_s"], pickups["earliest_s"] + least_s)
     dropoffs["due_s"] = np.minimum(dropoffs["due_s"], pickups["due_s"] + longest_s)

@@ -11,7 +11,7 @@ from jitney.policies.fields import NO_CAR
 from jitney.policies.planning.day import NO_REQUEST, Day, kinds_of_cars, own_stops
 from jitney.policies.planning.routes import lay_out, make_routes
 from jitney.policies.planning.state import make_search
-from jitney.policies.planning.steps import ADD, REBUILD, TRY, Tactics, take_steps
+from jitney.policies.planning.steps import ADD, REBUILD, TRY, SearchParameters, take_steps
 from jitney.policies.random_numbers import make_draws
 from jitney.policies.rule import STOP
 
@@ -34,18 +34,18 @@ class Draft:
     def __init__(
         self, times: TravelTimes, day: Day, counts_cars: bool, rng: np.random.Generator
     ) -> None:
-        self.day, self.kinds, self._lookup = day, kinds_of_cars(day), times.aimable
+        self.day, self.kinds, self._lookup = day, kinds_of_cars(day), times.one_to_many
         self.routes = make_routes(day, int(day.cars["stop_count"].max()) + _SPARE_ROWS)
-        order = np.argsort(day.stops["opens_s"][2 * day.first_ride[:-1]], kind="stable")
+        order = np.argsort(day.stops["earliest_s"][2 * day.first_ride[:-1]], kind="stable")
         self.search = make_search(day, self.routes, order, counts_cars, make_draws(rng))
         self.change({car: own_stops(day, car) for car in range(len(day.cars))})
-        self.take(Tactics(TRY, len(order)))
+        self.take(SearchParameters(TRY, len(order)))
         order = order[self.search.fits[order]]
         self.search, self.state["turn"] = self.search._replace(order=order), 0
         self.change({})
         for first in range(0, len(order), _ADDED_AT_ONCE):
-            self.take(Tactics(ADD, min(_ADDED_AT_ONCE, len(order) - first)))
-        self.take(Tactics(REBUILD, 0))
+            self.take(SearchParameters(ADD, min(_ADDED_AT_ONCE, len(order) - first)))
+        self.take(SearchParameters(REBUILD, 0))
 
     @property
     def state(self) -> Records:
@@ -71,7 +71,7 @@ class Draft:
         """A car's stops, from its start to its end."""
         return self.routes.rows["stop"][car, : self.routes.heads["end"][car] + 1].astype(np.int64)
 
-    def take(self, tactics: Tactics) -> None:
+    def take(self, tactics: SearchParameters) -> None:
         """Take some steps."""
         if (needed := self.routes.heads["end"].max() + _SPARE_ROWS) > self.routes.rows.shape[1]:
             self._widen(int(needed * 1.25))

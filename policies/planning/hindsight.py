@@ -76,7 +76,7 @@ class Hindsight:
             others_s = latest_dropoffs_s(round.choices, self.delay_limit_s, round.boarding_s)
             limit_s = np.append(limit_s[stays], others_s)
         ride_s = round.times.between(riders["origin"], riders["destination"])
-        ride_s = riders["stand_s"] + ride_s / round.cars.speed.min()
+        ride_s = riders["dwell_s"] + ride_s / round.cars.speed.min()
         # As in the en-route policies, a ride alone is held to the promises only.
         limit_s = np.maximum(limit_s, riders["latest_pickup_s"]) + ride_s
         riders["latest_dropoff_s"] = np.minimum(riders["latest_dropoff_s"], limit_s)
@@ -97,7 +97,7 @@ def _as_day(round: Round, riders: Records, requests: Ints) -> tuple[Day, Ints]:
     is_duty[starts] = is_duty[ends] = False
     own[is_duty] = _stops(round.arrays.riders[round.stops], leaving=True)
     duties[is_duty] = round.stops
-    own["node"][starts], own["opens_s"][starts] = cars["node"], cars["ready_s"]
+    own["node"][starts], own["earliest_s"][starts] = cars["node"], cars["ready_s"]
     own["node"][ends], own["leaving"][ends] = NO_NODE, True
     for_latency = round.objective == "latency"
     day = make_day(
@@ -113,6 +113,6 @@ def _stops(riders: Records, *, leaving: bool) -> Records:
     stops["node"], stops["leaving"] = riders["destination" if leaving else "origin"], leaving
     stops["due_s"] = riders["latest_dropoff_s" if leaving else "latest_pickup_s"]
     stops["seats"], stops["wheelchairs"] = sign * riders["seats"], sign * riders["wheelchairs"]
-    for name in ("opens_s", "stand_s", "is_duty", "max_ride_s"):
+    for name in ("earliest_s", "dwell_s", "is_duty", "max_ride_s"):
         stops[name] = riders[name]
     return stops

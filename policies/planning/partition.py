@@ -5,7 +5,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.planning.day import NO_REQUEST, own_stops
 from jitney.policies.planning.draft import Draft
-from jitney.policies.planning.steps import REBUILD, Tactics
+from jitney.policies.planning.steps import REBUILD, SearchParameters
 from jitney.policies.solvers.program import Program
 
 _MOST_KEPT = 4000
@@ -85,5 +85,5 @@ class RoutePool:
             stops[day.stops["request"][stops] == NO_REQUEST] = own_stops(day, car)
             routes[car], free_kinds[car] = stops, -1
         draft.change(routes)
-        draft.take(Tactics(REBUILD, 0))
+        draft.take(SearchParameters(REBUILD, 0))
         draft.return_to_best()

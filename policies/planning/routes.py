@@ -12,7 +12,7 @@ from jitney.maps.jit.compiled import Floats, Int32s, Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.fields import CAR, LEEWAY_S, NO_CAR, NO_NODE
 from jitney.policies.planning.day import NO_REQUEST, Day
-from jitney.policies.rule import STOP, follow, look_up_drives
+from jitney.policies.rule import STOP, look_up_drives, schedule_route
 
 ROW = np.dtype(
     [
@@ -25,8 +25,8 @@ ROW = np.dtype(
         ("latest_s", np.float64),  # the last arrival that keeps the rest of the route
         ("drive_s", np.float64),  # to the stop
         ("spare_s", np.float64),  # the most that ride limits let that drive grow by
-        ("stand_s", np.float64),
-        ("opens_s", np.float64),
+        ("dwell_s", np.float64),
+        ("earliest_s", np.float64),
         ("due_s", np.float64),
         ("stop", np.int32),  # of the day; odd for a rider's drop-off
         ("request", np.int32),
@@ -142,15 +142,15 @@ def last_row_before(rows: Records, head: np.void, time_s: float) -> int:
 
 
 @inlined
-def least_hop_s(stand_s: float, drive_s: float, together: bool) -> float:
+def least_hop_s(dwell_s: float, drive_s: float, together: bool) -> float:
     """From the start of one stop to that of the next, if they share what they may."""
-    return 0.0 if together and not drive_s else stand_s + drive_s
+    return 0.0 if together and not drive_s else dwell_s + drive_s
 
 
 @inlined
 def _describe(row: np.void, stop: np.void, number: int, head: np.void) -> None:
     row["stop"], row["request"], row["node"] = number, stop["request"], stop["node"]
-    row["opens_s"], row["stand_s"], row["spare_s"] = stop["opens_s"], stop["stand_s"], np.inf
+    row["earliest_s"], row["dwell_s"], row["spare_s"] = stop["earliest_s"], stop["dwell_s"], np.inf
     row["due_s"] = stop["due_s"] if stop["leaving"] else min(stop["due_s"], head["last_pickup_s"])
 
 
@@ -171,26 +171,26 @@ def _shares_stand(before: np.void, row: np.void) -> bool:
 def retime(day: Day, rows: Records, head: np.void) -> None:
     """Times and cost forward, and slack backward."""
     end, together = head["end"], day.board_together
-    start_s = rows[0]["start_s"] = rows[0]["opens_s"]
-    free_s = rows[0]["depart_s"] = start_s + rows[0]["stand_s"]
+    start_s = rows[0]["start_s"] = rows[0]["earliest_s"]
+    free_s = rows[0]["depart_s"] = start_s + rows[0]["dwell_s"]
     driving_s, latency_s, is_late = 0.0, 0.0, False
     for at in range(1, end + 1):
         row = row_at(rows, at)
         if not (together and _shares_stand(row_at(rows, at - 1), row)):
             start_s = free_s + row["drive_s"]
         is_late |= start_s > row["due_s"] + 2 * LEEWAY_S
-        start_s = row["start_s"] = max(start_s, row["opens_s"])
-        free_s = max(free_s, start_s + row["stand_s"]) if together else start_s + row["stand_s"]
+        start_s = row["start_s"] = max(start_s, row["earliest_s"])
+        free_s = max(free_s, start_s + row["dwell_s"]) if together else start_s + row["dwell_s"]
         row["depart_s"] = free_s
         driving_s += row["drive_s"]
         if day.latency and row["request"] != NO_REQUEST and row["stop"] % 2:
-            latency_s += start_s - row["opens_s"]
+            latency_s += start_s - row["earliest_s"]
     cost = day.driving * driving_s + day.latency * latency_s + head["ride_costs"]
     head["cost"] = np.inf if is_late else cost
     leave_by_s = shared_by_s = np.inf
     for at in range(end, 0, -1):
         row = row_at(rows, at)
-        latest_s = min(min(row["due_s"], shared_by_s), leave_by_s - row["stand_s"])
+        latest_s = min(min(row["due_s"], shared_by_s), leave_by_s - row["dwell_s"])
         row["latest_s"], row["spare_s"] = latest_s, np.inf
         if together and _shares_stand(row_at(rows, at - 1), row):
             shared_by_s = latest_s
@@ -208,8 +208,8 @@ def _note_spare_time(rows: Records, dropoff: int, spare_s: float, together: bool
     at, request = dropoff, row_at(rows, dropoff)["request"]
     while at == dropoff or row_at(rows, at)["request"] != request:
         at -= 1
-        stand_s, drive_s = row_at(rows, at)["stand_s"], row_at(rows, at + 1)["drive_s"]
-        spare_s -= least_hop_s(stand_s, drive_s, together)
+        dwell_s, drive_s = row_at(rows, at)["dwell_s"], row_at(rows, at + 1)["drive_s"]
+        spare_s -= least_hop_s(dwell_s, drive_s, together)
     for during in range(at + 1, dropoff + 1):
         row = row_at(rows, during)
         row["spare_s"] = min(row["spare_s"], spare_s)
@@ -245,7 +245,7 @@ def is_allowed(
     routes.tally[0]["work"] += _WORK_OF_THE_RULE * (count + 2)
     look_up_drives(lookup, stand_in, trial[:count])
     leeway_s = LEEWAY_S if ride != NO_RIDE else 2 * LEEWAY_S
-    return not follow(lookup, stand_in, trial[:count], day.board_together, leeway_s)[0]
+    return not schedule_route(lookup, stand_in, trial[:count], day.board_together, leeway_s)[0]
 
 
 @inlined

@@ -36,8 +36,8 @@ def cut(
     routes.trial[0] = day.stops[2 * day.first_ride[seed] + pick(draws, 2)]
     stop = routes.trial[0]
     if (empties or uniform(draws) < _AT_ONCE_CHANCE) and stop["due_s"] < np.inf:
-        stop["opens_s"] += uniform(draws) * (stop["due_s"] - stop["opens_s"])
-        stop["due_s"] = stop["opens_s"]
+        stop["earliest_s"] += uniform(draws) * (stop["due_s"] - stop["earliest_s"])
+        stop["due_s"] = stop["earliest_s"]
     _pool_left_out(lookup, day, routes, search, stop)
     cars, lists = search.cars, search.shortlists
     if len(cars) > FEW_CARS:
@@ -46,7 +46,7 @@ def cut(
     for k, car in enumerate(cars):
         rows, head = routes.rows[car], routes.heads[car]
         near[k]["distance_s"], work = np.inf, 3
-        first = last_row_before(rows, head, stop["opens_s"]) if head["riders"] else head["end"]
+        first = last_row_before(rows, head, stop["earliest_s"]) if head["riders"] else head["end"]
         for at in range(first, head["end"]):
             row, work = row_at(rows, at), work + 1
             if row["request"] != NO_REQUEST:
@@ -78,10 +78,10 @@ def cut(
 def left_out_around(day: Day, search: Search, request: int) -> int:
     """One of those left out; if they are many, at about the same time as this request."""
     count, chosen, least_s = search.state[0]["left_out"], request, np.inf
-    opens_s = day.stops[2 * day.first_ride[request]]["opens_s"]
+    earliest_s = day.stops[2 * day.first_ride[request]]["earliest_s"]
     for _ in range(min(1 + count // 4, 2 * _SAMPLED)):
         other = search.left_out[pick(search.draws, count)]
-        apart_s = abs(day.stops[2 * day.first_ride[other]]["opens_s"] - opens_s)
+        apart_s = abs(day.stops[2 * day.first_ride[other]]["earliest_s"] - earliest_s)
         if apart_s < least_s:
             chosen, least_s = other, apart_s
     return chosen
@@ -90,7 +90,7 @@ def left_out_around(day: Day, search: Search, request: int) -> int:
 @inlined
 def _distance_s(lookup: Lookup, stop: np.void, node: int, from_s: float, until_s: float) -> float:
     """How far a place at some time is from a stop."""
-    apart_s = max(0.0, max(stop["opens_s"] - until_s, from_s - stop["due_s"]))
+    apart_s = max(0.0, max(stop["earliest_s"] - until_s, from_s - stop["due_s"]))
     return float(time_to(lookup, node, stop["node"]) + apart_s)
 
 
@@ -105,7 +105,7 @@ def _pool_left_out(lookup: Lookup, day: Day, routes: Routes, search: Search, sto
         for k in range(begin, min(begin + share, count)):
             request = search.left_out[(first + k) % count]
             own = day.stops[2 * day.first_ride[request]]
-            distance_s = _distance_s(lookup, stop, own["node"], own["opens_s"], own["due_s"])
+            distance_s = _distance_s(lookup, stop, own["node"], own["earliest_s"], own["due_s"])
             if distance_s < least_s and request != seed:
                 chosen, least_s = request, distance_s
         if chosen != NO_REQUEST:

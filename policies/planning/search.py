@@ -11,7 +11,7 @@ from jitney.policies.planning.budget import Budget
 from jitney.policies.planning.day import Day, own_stops
 from jitney.policies.planning.draft import Draft, Solved
 from jitney.policies.planning.partition import RoutePool
-from jitney.policies.planning.steps import REBUILD, Tactics
+from jitney.policies.planning.steps import REBUILD, SearchParameters
 
 _STEPS = 256  # between two looks at the budget
 _HOT, _WARM, _COLD = 0.7, 0.3, 0.04
@@ -148,6 +148,6 @@ class _Course:
 
     def _take(self, heat: float, *, until_all_served: bool = False) -> None:
         draft, unit = self._draft, self._unit
-        draft.take(Tactics(REBUILD, _STEPS, heat * unit, _RISE * unit, until_all_served))
+        draft.take(SearchParameters(REBUILD, _STEPS, heat * unit, _RISE * unit, until_all_served))
         if self._pool and draft.state["cost"] < _NEAR_BEST * draft.best["cost"]:
             self._pool.add_present()

@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, hot
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
-from jitney.maps.shortest_paths.one_to_many import aim_at_both
+from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.fields import NO_CAR, NO_NODE
 from jitney.policies.planning.day import Day
 from jitney.policies.planning.routes import Routes, last_row_before, row_at
@@ -48,7 +48,7 @@ def shortlist(
     )
     if not lists.is_made[request] or uniform(draws) < _RENEWAL_CHANCE:
         lists.is_made[request], origin = True, pickup["node"]
-        aim_at_both(lookup, origin, origin)
+        set_sources(lookup, origin, origin)
         for rank in range(len(chosen)):
             chosen[rank], scores[rank] = NO_CAR, np.inf
         for car in cars:
@@ -77,7 +77,7 @@ def _awkwardness_s(lookup: Lookup, routes: Routes, car: int, pickup: np.void) ->
     rows, head, least_s = routes.rows[car], routes.heads[car], np.inf
     if pickup["seats"] > head["seats"] or pickup["wheelchairs"] > head["wheelchair_places"]:
         return np.inf
-    for at in range(last_row_before(rows, head, pickup["opens_s"]), head["end"]):
+    for at in range(last_row_before(rows, head, pickup["earliest_s"]), head["end"]):
         before, after = row_at(rows, at), row_at(rows, at + 1)
         if before["start_s"] > pickup["due_s"]:
             break
@@ -85,7 +85,7 @@ def _awkwardness_s(lookup: Lookup, routes: Routes, car: int, pickup: np.void) ->
         fetch_s, leg_s = time_to(lookup, before["node"], pickup["node"]) * head["pace"], 0.0
         if after["node"] != NO_NODE:
             leg_s = time_from(lookup, pickup["node"], after["node"]) * head["pace"]
-        start_s = max(before["depart_s"] + fetch_s, pickup["opens_s"])
+        start_s = max(before["depart_s"] + fetch_s, pickup["earliest_s"])
         late_s = max(start_s - pickup["due_s"], start_s + leg_s - after["latest_s"], 0.0)
         least_s = min(least_s, fetch_s + leg_s - after["drive_s"] + late_s)
     return float(least_s)

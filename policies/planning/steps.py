@@ -41,7 +41,7 @@ _SWAP_NOISE = 10  # times the heat
 _WORK_OF_A_RIDER = 40
 
 
-class Tactics(NamedTuple):
+class SearchParameters(NamedTuple):
     """How to take some steps."""
 
     mode: int
@@ -52,7 +52,9 @@ class Tactics(NamedTuple):
 
 
 @searching
-def take_steps(lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: Tactics) -> None:
+def take_steps(
+    lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: SearchParameters
+) -> None:
     """Keep those that annealing accepts, and note the best plan met."""
     state, draws, rebuilds = search.state[0], search.draws, tactics.mode == REBUILD
     for _ in range(tactics.steps):
@@ -116,13 +118,13 @@ def _sort_pool(day: Day, search: Search) -> None:
         if by < 0.15:
             key -= pickup["seats"]
         elif by < 0.3:  # the longest ride first
-            key = (pickup["opens_s"] - dropoff["opens_s"]) * (1 + key)
+            key = (pickup["earliest_s"] - dropoff["earliest_s"]) * (1 + key)
         elif by < 0.4:
-            key = pickup["opens_s"]
+            key = pickup["earliest_s"]
         elif by < 0.5:
             key = -dropoff["due_s"]
         elif by < 0.6:
-            key = (pickup["due_s"] - pickup["opens_s"]) * (1 + key)
+            key = (pickup["due_s"] - pickup["earliest_s"]) * (1 + key)
         entry["key"] = key - head_start * (entry["car"] == NO_CAR)
         pool[MOST_POOLED], at = entry, k
         while at and pool[at - 1]["key"] > pool[MOST_POOLED]["key"]:
@@ -133,7 +135,7 @@ def _sort_pool(day: Day, search: Search) -> None:
 
 @inlined
 def _put_back(
-    lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: Tactics, seed: int,
+    lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: SearchParameters, seed: int,
     allowed: float,
 ) -> bool:  # fmt: skip
     """Place the pooled requests in turn, and say whether that cost no more than is allowed."""

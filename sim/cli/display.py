@@ -11,8 +11,8 @@ from rich.console import Console
 from rich.table import Table
 
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
-from jitney.sim.records.hindsight_label import foresight_note
-from jitney.sim.records.result_warnings import refusal_caution
+from jitney.sim.records.hindsight_label import hindsight_note
+from jitney.sim.records.result_warnings import refusal_warning
 from jitney.sim.records.wording import (
     GROUPS,
     HEADLINES,
@@ -56,7 +56,7 @@ def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
     policy, cars = scenario.dispatch.policy, len(result.cars)
     print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
-    if note := foresight_note(scenario, figures):
+    if note := hindsight_note(scenario, figures):
         print(note)
     read = input_lines(result.inputs)
     _table(
@@ -70,7 +70,7 @@ def show_run(result: "Result") -> None:
         print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
     if "gap_mean" in figures:
         print(ROUND_GAP_CAVEAT)
-    if caution := refusal_caution(figures, scenario.dispatch.rebalancing):
+    if caution := refusal_warning(figures, scenario.dispatch.rebalancing):
         print(caution)
 
 

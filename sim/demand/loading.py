@@ -28,7 +28,7 @@ from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
-from jitney.sim.demand.trips.constraints import wish_columns, with_drawn_wishes
+from jitney.sim.demand.trips.constraints import constraint_columns, with_drawn_constraints
 from jitney.sim.demand.trips.parts import Part, trip_parts
 from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, read_trips, window_s
 
@@ -86,7 +86,7 @@ def load_demand(
         if trips.places == SPOTS:
             rows = located(rows, spec, source or MapSpec(), roads, tally)
         rows = place(rows, trips.places, spec, roads, placing, tally)
-        rows = with_drawn_wishes(rows, spec, wishing.random((2, len(rows))))
+        rows = with_drawn_constraints(rows, spec, wishing.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
         if spec.start is None and len(rows):
             tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
@@ -102,7 +102,7 @@ def load_demand(
         rows = generate(spec, roads, placing).assign(
             source_row=0, booked_s=np.nan, observed_s=np.nan
         )
-        rows = with_drawn_wishes(rows, spec, wishing.random((2, len(rows))))
+        rows = with_drawn_constraints(rows, spec, wishing.random((2, len(rows))))
         tally = Tally("generated", rows_read=len(rows), used=len(rows))
         start_s = moment_s(spec.start or 0.0, zone)
         end_s = start_s + spec.duration_s
@@ -280,6 +280,6 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
         rows[[*whole, "observed_s"]]
         .astype(whole)
         .assign(requested_s=requested_s, made_s=rows["booked_s"].astype(float), ahead_s=ahead_s)
-        .assign(**wish_columns(rows))
+        .assign(**constraint_columns(rows))
         .assign(**{x: rows[x].astype("string") for x in PLACE_COLUMNS["zones"] if spec.zones})
     )

@@ -18,7 +18,7 @@ from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.world.building import World, stream
 
 
-class Market:
+class OfferLedger:
     """Each rider's draws are made beforehand, so that all policies meet the same people."""
 
     def __init__(self, fleet: Fleet, pricing: Pricing, choice: Choice) -> None:

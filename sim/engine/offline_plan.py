@@ -15,19 +15,20 @@ from jitney.sim.engine.bookings.prebooking import Desk, Tentative
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import decide
-from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 
 _STOPS_PER_CHARGE = 2
 
 
-class _FairViewer(Viewer):
+class _WholeDayMaker(SnapshotMaker):
     """Other policies must find a rider a car within patience and the car's shift. A plan gives
     everybody a car at once, so it must fetch them by then, unless a promise says when."""
 
-    def view(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> View:
+    def view(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> Snapshot:
         view = super().view(queue, shown, *arguments, **options)
         extras = {"last_pickup_s": self._from_now(self._fleet.shift_end_s[shown])}
         round = replace(view.round, car_extras={**view.round.car_extras, **extras})
@@ -49,7 +50,7 @@ def plan_the_day(
     policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
 ) -> dict[str, Any]:
     """Give the cars their routes for the whole run, and return the one row of `rounds`."""
-    world, viewer, scenario = fleet.world, _FairViewer(fleet), fleet.world.scenario
+    world, viewer, scenario = fleet.world, _WholeDayMaker(fleet), fleet.world.scenario
     # A promise may be impossible only because the next round would come too late.
     asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
     cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
@@ -68,7 +69,12 @@ def plan_the_day(
 
 
 def _adopt_with_charges(
-    fleet: Fleet, viewer: Viewer, charging: Charging, view: View, plan: Plan, solve_s: float
+    fleet: Fleet,
+    viewer: SnapshotMaker,
+    charging: Charging,
+    view: Snapshot,
+    plan: Plan,
+    solve_s: float,
 ) -> dict[str, float]:
     """The plan knows no range. Plugs are reserved in its pauses; where those do not suffice, riders
     make way, and go to the booking desk. Give the figures of the round that this changes."""

@@ -18,10 +18,11 @@ from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import blame, decide
-from jitney.sim.engine.offers import Market
+from jitney.sim.engine.offers import OfferLedger
 from jitney.sim.engine.offline_plan import plan_the_day
-from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import CANCELLED, DECLINED, ROUNDING
 
@@ -49,9 +50,9 @@ class Rounds:
         self.rows: list[dict[str, Any]] = []
         self.leaves_s, self.reason = when_riders_leave(world)
         self.causes = Causes(fleet)
-        self.market = Market(fleet, plugins.pricing, plugins.choice)
-        self.view: View | None = None
-        self._viewer = Viewer(fleet)
+        self.market = OfferLedger(fleet, plugins.pricing, plugins.choice)
+        self.view: Snapshot | None = None
+        self._viewer = SnapshotMaker(fleet)
         self._desk = Desk(fleet, self._viewer, charging)
         stated_s = getattr(plugins.policy, "foresight_s", None)
         self.horizon = Horizon(

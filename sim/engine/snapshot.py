@@ -1,36 +1,27 @@
 """The present as a round, on the clock and in the numbering that policies know."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
 from jitney.policies.fields import NO_CAR, NO_NODE
 from jitney.policies.horizon import Horizon
-from jitney.policies.round import Era, Round
+from jitney.policies.round import GrowthPeriod, Round
 from jitney.policies.tables import Cars, Requests
+from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import needs_m
 from jitney.sim.engine.vehicles.routes import gather
+from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S
 from jitney.sim.world.rides import window_end_s
 
-if TYPE_CHECKING:
-    from jitney.sim.engine.vehicles.fleet import Fleet
 
-
-class View(NamedTuple):
-    """A round, and what the engine needs to put a plan for it in force."""
-
-    round: Round
-    ends: Ints  # of the part of each route that it shows
-    choices: Records  # a RIDE for each row of the round's choices
-
-
-class Viewer:
+class SnapshotMaker:
     """Makes the rounds of one fleet. Their arrays are copies."""
 
-    def __init__(self, fleet: "Fleet") -> None:
+    def __init__(self, fleet: Fleet) -> None:
         world = fleet.world
         self._fleet, self._traffic, self._scenario = fleet, world.traffic, world.scenario
         self._position = np.zeros(len(fleet.riders.rides), np.int64)
@@ -44,7 +35,7 @@ class Viewer:
     def view(
         self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
         choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
-    ) -> View:  # fmt: skip
+    ) -> Snapshot:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
         fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
         riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
@@ -90,7 +81,7 @@ class Viewer:
             **options,
         )
         vars(round).update(drives_s=drives_s, era=self._era(round))
-        return View(round, ends, choices)
+        return Snapshot(round, ends, choices)
 
     def _from_now(self, times_s: Floats) -> Floats:
         return self._traffic.from_now(self._fleet.now_s, times_s)
@@ -131,7 +122,7 @@ class Viewer:
     ) -> tuple[tuple[Floats, Floats], dict[str, Any]]:
         """The deadlines that a ride limit implies, and the columns that only some services use."""
         fleet, service, requests = self._fleet, self._scenario.service, rides["request"]
-        ride_s, stand_s, now_s = rides["max_ride_s"], rides["stand_s"], fleet.now_s
+        ride_s, dwell_s, now_s = rides["max_ride_s"], rides["dwell_s"], fleet.now_s
         pickup_s = np.minimum(rides["due_pickup_s"], rides["fits_until_s"])
         # Nobody has been picked up where a car calls for a rider who has left.
         ends_s = np.where(on_board, fleet.riders.pickup_s[requests], pickup_s) + ride_s
@@ -140,7 +131,7 @@ class Viewer:
             speed = self._traffic.speed_at(now_s)
             ride_s = ride_s * rides["ride_speed"] / speed
             if not fleet.world.is_basic:
-                stand_s = stand_s * rides["stand_speed"] / speed
+                dwell_s = dwell_s * rides["dwell_speed"] / speed
             elif (riding := on_board & (ends_s > now_s) & is_limited).any():
                 # The round's boarding time does not allow for these deadlines.
                 left_s = (ends_s[riding] - now_s) * rides["ride_speed"][riding] / speed
@@ -148,8 +139,8 @@ class Viewer:
         columns = {}
         if is_limited.any():
             columns["max_ride_s"] = np.where(on_board, np.inf, ride_s)
-        if (stand_s != service.boarding_s).any():
-            columns["extra_boarding_s"] = stand_s - service.boarding_s
+        if (dwell_s != service.boarding_s).any():
+            columns["extra_boarding_s"] = dwell_s - service.boarding_s
         if len(self._wheelchairs) and self._wheelchairs[requests].any():
             columns["wheelchairs"] = self._wheelchairs[requests]
         if self._scenario.stops:
@@ -232,7 +223,7 @@ class Viewer:
         horizon_s = due_s.max(where=due_s < now_s + UNLIMITED_FROM_S, initial=now_s)
         return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
 
-    def _era(self, round: Round) -> Era | None:
+    def _era(self, round: Round) -> GrowthPeriod | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
@@ -241,5 +232,8 @@ class Viewer:
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))
         if speeds != (self._speed, self._speed) or round.boarding_s != boarding_s:
-            fleet.era, self._speed = Era(), speeds[0] if round.boarding_s == boarding_s else 0.0
+            fleet.era, self._speed = (
+                GrowthPeriod(),
+                speeds[0] if round.boarding_s == boarding_s else 0.0,
+            )
         return fleet.era

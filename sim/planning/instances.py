@@ -46,7 +46,7 @@ def as_day(instance: Instance, times: TravelTimes) -> Day:
     open_for = tasks["latest"][instance.end] - tasks["earliest"][0]
     longest = instance.longest_route if instance.longest_route < open_for else np.inf
     ends = _stops(instance, np.tile([0, instance.end], (count, 1)), longest)
-    ends["stand_s"][:, 1] = 0
+    ends["dwell_s"][:, 1] = 0
     cars = np.zeros(count, CAR)
     cars["speed"], cars["seats"], cars["ready_s"] = 1, instance.capacity, tasks["earliest"][0]
     cars["first_stop"], cars["stop_count"], cars["next_node"] = 2 * np.arange(count), 2, NO_NODE
@@ -57,7 +57,7 @@ def as_day(instance: Instance, times: TravelTimes) -> Day:
 
 def _stops(instance: Instance, pairs: Ints, limit: float) -> Records:
     stops, tasks = blank_stops(pairs.size).reshape(pairs.shape), instance.tasks[pairs]
-    stops["node"], stops["leaving"], stops["stand_s"] = pairs, [False, True], tasks["service"]
-    stops["opens_s"], stops["due_s"] = tasks["earliest"], tasks["latest"]
+    stops["node"], stops["leaving"], stops["dwell_s"] = pairs, [False, True], tasks["service"]
+    stops["earliest_s"], stops["due_s"] = tasks["earliest"], tasks["latest"]
     stops["max_ride_s"] = limit + tasks["service"][:, :1]
     return stops

@@ -17,7 +17,7 @@ def saw_future(scenario: Scenario, figures: Mapping[str, object]) -> bool:
     return bool(figures.get(SEES_FUTURE)) or scenario.dispatch.policy == HINDSIGHT
 
 
-def foresight_note(scenario: Scenario, figures: Mapping[str, object]) -> str:
+def hindsight_note(scenario: Scenario, figures: Mapping[str, object]) -> str:
     """The mark for one run; empty if it did not see the future."""
     if not saw_future(scenario, figures):
         return ""

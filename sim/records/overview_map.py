@@ -21,7 +21,7 @@ def street_credit(scenario: Scenario) -> str | None:
     return None if scenario.map.grid else "© OpenStreetMap contributors"
 
 
-def make_atlas(
+def make_overview_map(
     scenario: Scenario, roads: Roads, zones: dict[str, Any] | None, inputs: dict[str, Any]
 ) -> dict[str, Any]:
     """Streets and outlines are SVG paths."""

@@ -39,7 +39,7 @@ _CAUSES = {
 }
 
 
-def refusal_caution(figures: Mapping[Any, Any], rebalancing: str) -> str | None:
+def refusal_warning(figures: Mapping[Any, Any], rebalancing: str) -> str | None:
     """Say so if riders were turned away for something other than the number of cars."""
     counts = {
         cause: figures.get(f"cause_{cause}", 0) - sum(figures.get(f"rejected_{r}", 0) for r in own)
@@ -52,10 +52,10 @@ def refusal_caution(figures: Mapping[Any, Any], rebalancing: str) -> str | None:
     if counts[cause] > left and (share := counts[cause] / requests) >= _NOTEWORTHY_CAUSE:
         why, remedy, _ = _CAUSES[cause]
         return f"{share:.0%} of the riders were turned away because {why}. {remedy}"
-    return _idle_caution(left / requests, figures.get("idle_at_rejection_share") or 0, rebalancing)
+    return _idle_warning(left / requests, figures.get("idle_at_rejection_share") or 0, rebalancing)
 
 
-def _idle_caution(share: float, idle: float, rebalancing: str) -> str | None:
+def _idle_warning(share: float, idle: float, rebalancing: str) -> str | None:
     moving = rebalancing != "none"
     if not (share >= _NOTEWORTHY[moving][0] and idle >= _NOTEWORTHY[moving][1]):
         return None
@@ -70,7 +70,7 @@ def _idle_caution(share: float, idle: float, rebalancing: str) -> str | None:
     )
 
 
-def study_cautions(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[str]:
+def study_warnings(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[str]:
     """The same for finished runs: one sentence, on the first variant that it holds for."""
     if runs.empty:
         return []
@@ -79,7 +79,7 @@ def study_cautions(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[s
     found = {
         label: caution
         for label, own in means.to_dict("index").items()
-        if (caution := refusal_caution(own, rebalancing[str(label)]))
+        if (caution := refusal_warning(own, rebalancing[str(label)]))
     }
     if not found:
         return []

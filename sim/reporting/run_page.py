@@ -6,10 +6,10 @@ import tomli_w
 
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.groups import breakdown, usual_sums, weakest
-from jitney.sim.records.hindsight_label import foresight_note
-from jitney.sim.records.overview_map import make_atlas, street_credit
+from jitney.sim.records.hindsight_label import hindsight_note
+from jitney.sim.records.overview_map import make_overview_map, street_credit
 from jitney.sim.records.result import Result
-from jitney.sim.records.result_warnings import refusal_caution, without_remedy
+from jitney.sim.records.result_warnings import refusal_warning, without_remedy
 from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.group_view import group_section
@@ -33,9 +33,11 @@ def run_page(result: Result) -> str:
     shorten = Shortener(keys)
     answer += f" ({share}), after a mean wait of {wait}." if figures["served"] else "."
     groups = breakdown([usual_sums(result)])
-    where = group_section(make_atlas(scenario, result._roads, result._zones, result.inputs), groups)
-    caution = without_remedy(refusal_caution(figures, scenario.dispatch.rebalancing) or "")
-    caution = foresight_note(scenario, figures) or caution
+    where = group_section(
+        make_overview_map(scenario, result._roads, result._zones, result.inputs), groups
+    )
+    caution = without_remedy(refusal_warning(figures, scenario.dispatch.rebalancing) or "")
+    caution = hindsight_note(scenario, figures) or caution
     data, thinned = replay_data(result)
     return render(
         "run.html",

@@ -116,7 +116,7 @@ def whole_scenario(world: World) -> Round:
     columns = {
         "earliest_pickup_s": rides["walk_to_s"],
         "wheelchairs": requests.get("wheelchairs", 0),
-        "extra_boarding_s": rides["stand_s"] - scenario.service.boarding_s,
+        "extra_boarding_s": rides["dwell_s"] - scenario.service.boarding_s,
         "max_ride_s": rides["max_ride_s"],
     }
     return Round(

@@ -47,7 +47,7 @@ def answer(
     else:
         labels = [label for group in groups for label in group]
         found = list(_contest(rank(runs, labels, objectives)))
-    found += foresight_marks(runs)
+    found += hindsight_marks(runs)
     if is_mixed and (has_share & sees).any():
         found += _losses(runs[has_share], sees[has_share], objectives, axes)
     swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
@@ -59,7 +59,7 @@ def answer(
     return found
 
 
-def foresight_marks(runs: pd.DataFrame) -> list[str]:
+def hindsight_marks(runs: pd.DataFrame) -> list[str]:
     """A sentence on the variants that see the future, if there are any."""
     sees = sees_the_future(runs)
     policies = list(map(short_name, runs["policy"][sees].unique())) if sees.any() else []

@@ -11,7 +11,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
 from jitney.sim.records.groups import COLUMNS
 from jitney.sim.records.hindsight_label import SEES_FUTURE
-from jitney.sim.studies.answer import answer, foresight_marks
+from jitney.sim.studies.answer import answer, hindsight_marks
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import latex, markdown
 from jitney.sim.studies.size_answer import size_answer
@@ -76,7 +76,7 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
     else:
         currency = index["setup"]["shared"].get("prices.currency")
         said = [size_answer(row, currency) for row in sizes.to_dict("records")]
-        said += foresight_marks(runs)
+        said += hindsight_marks(runs)
     return Study(
         index["name"],
         runs,

@@ -14,8 +14,8 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.groups import breakdown
-from jitney.sim.records.overview_map import make_atlas
-from jitney.sim.records.result_warnings import study_cautions
+from jitney.sim.records.overview_map import make_overview_map
+from jitney.sim.records.result_warnings import study_warnings
 from jitney.sim.records.zones import zone_features
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
@@ -130,7 +130,7 @@ class Session(ExitStack):
     def _cautions(self, labels: Iterable[str]) -> list[str]:
         runs = pd.DataFrame(self._rows)
         finished = runs[(runs["status"] == "ok") & runs["variant"].isin(list(labels))]
-        return study_cautions(finished, self._rebalancing)
+        return study_warnings(finished, self._rebalancing)
 
     def _make(self, jobs: dict[str, Job]) -> None:
         todo = []
@@ -162,7 +162,7 @@ def _atlas(design: Design) -> dict[str, Any] | None:
         return None
     world = build_world(design.variants[0].scenario)
     zones = zone_features(world.demand.zones, world.roads)
-    return make_atlas(world.scenario, world.roads, zones, world.describe())
+    return make_overview_map(world.scenario, world.roads, zones, world.describe())
 
 
 def _row(variant: Variant, job: Job) -> dict[str, Any]:

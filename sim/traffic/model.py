@@ -139,7 +139,7 @@ def durations_s(traffic: Traffic, starts_s: Floats, drives_s: Floats) -> Floats:
 
 
 @inlined
-def hold_up(traffic: Traffic, node: int, time_s: float) -> float:
+def random_delay(traffic: Traffic, node: int, time_s: float) -> float:
     """The factor on driving time at a place and time: the same whichever car comes, and when."""
     if traffic.noise == 0:
         return 1.0

@@ -14,7 +14,7 @@ from jitney.sim.traffic.streets import calibrate_streets
 _TOLERATED_SPEED_RATIO = 1.5
 
 
-def judge_speeds(
+def check_speeds(
     scenario: Scenario, roads: Roads, demand: Demand, speed_by_hour: list[float] | None,
     warnings: list[str],
 ) -> tuple[Roads, Calibration | None]:  # fmt: skip

@@ -27,12 +27,12 @@ from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.scenario.origin import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
 from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
-from jitney.sim.traffic.speed_check import judge_speeds
+from jitney.sim.traffic.speed_check import check_speeds
 from jitney.sim.traffic.speed_table import StoredSpeeds, read_speeds, speeds_path
 from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
-from jitney.sim.world.input_warnings import doubts_of_keys, doubts_of_refusals
+from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
 from jitney.sim.world.places import make_places
 from jitney.sim.world.refusals import hopeless
 from jitney.sim.world.rides import Terms
@@ -152,7 +152,7 @@ def build_world(scenario: Scenario) -> World:
     """Read every input and draw the demand, the cars' places and the traffic."""
     roads = load_roads(scenario.map)
     demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"), scenario.map)
-    warnings = [*demand.tally.warnings, *doubts_of_keys(scenario, demand)]
+    warnings = [*demand.tally.warnings, *key_warnings(scenario, demand)]
     warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
     _check_round_count(scenario, demand)
     in_area = served_nodes(scenario.service.area, roads)
@@ -173,7 +173,7 @@ def _timed_world(
     if scenario.traffic.speeds:
         roads, speeds = read_speeds(scenario.traffic.speeds, roads, warnings)
         speed_by_hour = speeds.speed_by_hour
-    roads, calibration = judge_speeds(scenario, roads, demand, speed_by_hour, warnings)
+    roads, calibration = check_speeds(scenario, roads, demand, speed_by_hour, warnings)
     speed_by_hour = calibration.speed_by_hour if calibration else speed_by_hour
     times = travel_times(roads, scenario.map.backend)
     map_s = times.between(origin, destination)
@@ -201,7 +201,7 @@ def _timed_world(
     shifts = make_roster(scenario, demand, _last_pickup_s(terms, rides), warnings)
     cars = with_working_hours(cars, shifts)
     refusal = hopeless(terms, rides, cars, shifts, in_area)
-    warnings += doubts_of_refusals(scenario, requests, refusal) + roads.report.warnings
+    warnings += refusal_warnings(scenario, requests, refusal) + roads.report.warnings
     return World(
         scenario, roads, times, demand, requests, terms, rides, refusal.reason, refusal.cause, cars,
         shifts, chargers, traffic, calibration, warnings, speeds,

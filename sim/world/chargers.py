@@ -61,7 +61,7 @@ def load_chargers(
     DISTANCES.check(len(sites) * len(roads), "the scenario")
     edges = roads.edges
     top_mps = float((edges.length_m / edges.ticks).max(initial=1e-9) * TICKS_PER_S)
-    metres = np.array([lengths_from_all(edges, times.aimable, node) for node in nodes.tolist()])
+    metres = np.array([lengths_from_all(edges, times.one_to_many, node) for node in nodes.tolist()])
     _check_starts(scenario, electric, metres.min(0)[electric["start"]], warnings)
     total_s = times.between(np.arange(len(roads)), nodes[0]).sum()
     return Chargers(

@@ -15,16 +15,16 @@ _INSTANT_S = 1e-6
 
 
 def set_speeds(rides: Records, traffic: Traffic, map_s: Floats, reach_s: Floats) -> None:
-    """Fill in `ride_speed`, `stand_speed` and `fits_until_s`.
+    """Fill in `ride_speed`, `dwell_speed` and `fits_until_s`.
 
     `map_s` is each direct drive at speed 1, and `reach_s` the time by which any car could come.
     """
-    requested_s, stand_s = rides["ready_s"] - rides["walk_to_s"], rides["stand_s"]
+    requested_s, dwell_s = rides["ready_s"] - rides["walk_to_s"], rides["dwell_s"]
     slowest, fastest = traffic.speed.min(), traffic.speed.max()
     rides["ride_speed"] = slowest
-    rides["stand_speed"] = traffic.speed_range(requested_s, rides["due_dropoff_s"] + stand_s)[1]
+    rides["dwell_speed"] = traffic.speed_range(requested_s, rides["due_dropoff_s"] + dwell_s)[1]
     # A limit that leaves an ample detour even in the slowest hour needs no closer look.
-    is_tight = rides["max_ride_s"] * slowest < map_s + stand_s * fastest + _AMPLE_DETOUR_S
+    is_tight = rides["max_ride_s"] * slowest < map_s + dwell_s * fastest + _AMPLE_DETOUR_S
     if is_tight.any():
         tight = rides[is_tight]
         _fit(traffic, tight, frozen(map_s[is_tight], float), frozen(reach_s[is_tight], float))
@@ -39,20 +39,20 @@ def _fit(traffic: Traffic, rides: Records, map_s: Floats, reach_s: Floats) -> No
     detour.
     """
     for k, ride in enumerate(rides):
-        limit_s, stand_s, until_s = ride["max_ride_s"], ride["stand_s"], ride["ready_s"]
+        limit_s, dwell_s, until_s = ride["max_ride_s"], ride["dwell_s"], ride["ready_s"]
         last_s = min(ride["due_pickup_s"], ride["due_dropoff_s"], until_s + DAY_S)
         from_s = until_s - ride["walk_to_s"]
         drivable_s = _drivable_s(traffic, until_s, limit_s)
-        top = _top_speed(traffic, from_s, min(until_s + limit_s, ride["due_dropoff_s"]) + stand_s)
+        top = _top_speed(traffic, from_s, min(until_s + limit_s, ride["due_dropoff_s"]) + dwell_s)
         while until_s < last_s:
             next_s = min(last_s, reach_s[k] if until_s < reach_s[k] else np.inf)
-            for lead_s in (0.0, limit_s, limit_s + stand_s):
+            for lead_s in (0.0, limit_s, limit_s + dwell_s):
                 next_s = min(next_s, _next_hour_s(traffic, until_s + lead_s) - lead_s)
-            end_s = min(next_s + limit_s, ride["due_dropoff_s"]) + stand_s
+            end_s = min(next_s + limit_s, ride["due_dropoff_s"]) + dwell_s
             next_top = _top_speed(traffic, from_s, end_s)
-            needed_s = map_s[k] + stand_s * next_top
+            needed_s = map_s[k] + dwell_s * next_top
             if until_s >= reach_s[k]:
-                needed_s = drivable_s if next_top == top or not stand_s else np.inf
+                needed_s = drivable_s if next_top == top or not dwell_s else np.inf
             if needed_s > drivable_s:
                 break
             top, at_next_s = next_top, _drivable_s(traffic, next_s, limit_s)
@@ -62,7 +62,7 @@ def _fit(traffic: Traffic, rides: Records, map_s: Floats, reach_s: Floats) -> No
                 until_s, drivable_s = until_s + share * (next_s - until_s), needed_s
                 break
             until_s, drivable_s = next_s, min(drivable_s, max(at_next_s, needed_s))
-        ride["fits_until_s"], ride["stand_speed"] = until_s, top
+        ride["fits_until_s"], ride["dwell_speed"] = until_s, top
         ride["ride_speed"] = drivable_s / limit_s if limit_s else top
 
 

@@ -11,7 +11,7 @@ from jitney.sim.world import refusals
 _NOTEWORTHY_SHARE = 0.05
 
 
-def doubts_of_keys(scenario: Scenario, demand: Demand) -> list[str]:
+def key_warnings(scenario: Scenario, demand: Demand) -> list[str]:
     """Keys that have no effect, or one that is easily mistaken."""
     doubts, service, requests = [], scenario.service, demand.requests
     shortest_s = min(
@@ -60,7 +60,7 @@ def doubts_of_keys(scenario: Scenario, demand: Demand) -> list[str]:
     return doubts
 
 
-def doubts_of_refusals(
+def refusal_warnings(
     scenario: Scenario, requests: pd.DataFrame, hopeless: refusals.Hopeless
 ) -> list[str]:
     """Requests that will be rejected whatever the policy does."""

@@ -95,7 +95,7 @@ def _broken_promise(terms: Terms, rides: Records, speed: Floats) -> Ints:
     told_s = first_rounds(terms.requests["booked_s"].to_numpy()[ids], round_s) * round_s
     pickup_s = np.maximum(rides["ready_s"], told_s + rides["walk_to_s"])
     map_s = terms.times.between(rides["pickup"], rides["dropoff"])
-    leaves_s = frozen(pickup_s + rides["stand_s"], np.float64)
+    leaves_s = frozen(pickup_s + rides["dwell_s"], np.float64)
     drive_s = durations_s(terms.traffic, leaves_s, map_s / np.where(speed[ids] > 0, speed[ids], 1))
     dropoff_s = leaves_s + drive_s - TOLERANCE_S
     arrive_by_s = np.asarray(terms.requests.get("arrive_by_s", np.nan), np.float64)

@@ -20,14 +20,14 @@ RIDE = np.dtype(
         ("dropoff", np.int64),
         ("walk_to_s", np.float64),
         ("walk_from_s", np.float64),
-        ("stand_s", np.float64),  # at each end
+        ("dwell_s", np.float64),  # at each end
         ("ready_s", np.float64),  # when the rider can be at the pick-up
         ("due_pickup_s", np.float64),
         ("due_dropoff_s", np.float64),
         ("max_ride_s", np.float64),
         # Only where speeds change by the hour: see `hourly_limits`.
         ("ride_speed", np.float64),
-        ("stand_speed", np.float64),
+        ("dwell_speed", np.float64),
         ("fits_until_s", np.float64),  # the last pick-up for which those two hold
     ]
 )
@@ -112,7 +112,7 @@ class Terms:
         wanted_s, map_s = self._column("requested_s"), self._map_s(rides)
         early_s = min(service.arrive_early_s, _limit(service.max_wait_s))
         ride_s = durations_s(self.traffic, frozen(np.maximum(wanted_s - map_s, 0), float), map_s)
-        lead_s = rides["walk_to_s"] + rides["stand_s"] + ride_s + rides["walk_from_s"] + early_s
+        lead_s = rides["walk_to_s"] + rides["dwell_s"] + ride_s + rides["walk_from_s"] + early_s
         leaves_s = np.fmax(np.maximum(wanted_s - lead_s, 0), self._column("made_s"))
         leaves_s = np.where(self.requests["is_untimed"], np.minimum(leaves_s, wanted_s), wanted_s)
         # A time that was made up is put off if it falls too soon after the start.
@@ -162,10 +162,10 @@ class Terms:
 
     def _new(self, ids: Ints) -> Records:
         rides, service = np.zeros(len(ids), RIDE), self.scenario.service
-        rides["request"], rides["stand_s"] = ids, service.boarding_s
+        rides["request"], rides["dwell_s"] = ids, service.boarding_s
         rides["pickup"], rides["dropoff"] = self._origin[ids], self._destination[ids]
         if service.wheelchair_boarding_s is not None:
-            rides["stand_s"][self._column("wheelchairs", ids) > 0] = service.wheelchair_boarding_s
+            rides["dwell_s"][self._column("wheelchairs", ids) > 0] = service.wheelchair_boarding_s
         return rides
 
     @staticmethod

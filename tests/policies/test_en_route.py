@@ -11,7 +11,12 @@ from jitney.maps import TravelTimes
 from jitney.policies import Cars, Requests, Round, check_plan
 from jitney.policies.en_route.batch import Batch
 from jitney.policies.en_route.bidding import collect_bids
-from jitney.policies.en_route.candidates import draw_rings, list_rings, make_nearby, make_stands
+from jitney.policies.en_route.candidates import (
+    draw_rings,
+    group_cars_by_node,
+    list_rings,
+    make_nearby,
+)
 from jitney.policies.en_route.insertion import Insertion
 from jitney.policies.en_route.reopt import Reopt
 from jitney.policies.en_route.schedules import make_schedules
@@ -97,7 +102,7 @@ def test_the_bids_kept_are_the_cheapest(objective):
     for seed in range(40):
         round = under_way(seed, objective, waiting=3)
         schedules = make_schedules(round, latency_weight=0, **UNLIMITED)
-        bids = collect_bids(round, schedules, make_stands(round), np.arange(3), 300, most=2)
+        bids = collect_bids(round, schedules, group_cars_by_node(round), np.arange(3), 300, most=2)
         for request, first, last in zip(*bids[:3], strict=True):
             costs = [best_insertion(round, car, round.route(car), request)[0] for car in range(3)]
             cheapest = [cost for cost in sorted(costs)[:2] if cost < math.inf]
@@ -113,7 +118,7 @@ def test_the_screen_rules_out_no_bid(objective):
                 collect_bids(
                     round,
                     schedules._replace(is_metric=on),
-                    make_stands(round),
+                    group_cars_by_node(round),
                     np.arange(3),
                     9,
                     most,
@@ -129,7 +134,7 @@ def test_the_nearest_cars_are_listed_and_few_others(objective):
     rng = np.random.default_rng(1)
     round = brute.random_round(1, 30, 10, directed=True, promises=True, objective=objective)
     round = replace(round, cars=Cars.of(node=rng.integers(40, size=100), ready_s=1))
-    nearby, w = make_nearby(make_stands(round)), brute.matrix(round)
+    nearby, w = make_nearby(group_cars_by_node(round)), brute.matrix(round)
     for request, wanted in np.ndindex(10, 30):
         found, ring = draw_rings(
             round.times.lookup,

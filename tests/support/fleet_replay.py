@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import dijkstra
 
-from support.service_replay import EPS, patient_until_s, stand_s
+from support.service_replay import EPS, dwell_s, patient_until_s
 
 DAY_S = 86_400
 
@@ -48,7 +48,7 @@ def place_at(time_s, legs, car):
 
 
 def standing(duties, legs, riders, car, service):
-    busy_until_s = riders.dropoff_s + stand_s(riders, service)
+    busy_until_s = riders.dropoff_s + dwell_s(riders, service)
     for duty in duties.itertuples():
         assert place_at(duty.start_s, legs, car) == duty.node
         for starts_s, ends_s in ((legs.start_s, legs.end_s), (riders.pickup_s, busy_until_s)):

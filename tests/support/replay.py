@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from support import fleet_replay, service_replay
-from support.service_replay import EPS, stand_s
+from support.service_replay import EPS, dwell_s
 
 LEFT = {"declined": "declined", "cancelled": "cancelled", "no_show": "no_shows"}
 
@@ -111,7 +111,7 @@ def timings(served, requests, scenario, roads, progress):
         assert (served.booked_s <= served.assigned_s + EPS).all()
     assert (served.assigned_s <= service_replay.patient_until_s(served, service) + EPS).all()
     assert (np.maximum(served.assigned_s, served.requested_s) <= served.pickup_s + EPS).all()
-    assert (served.pickup_s + stand_s(served, service) <= served.dropoff_s + EPS).all()
+    assert (served.pickup_s + dwell_s(served, service) <= served.dropoff_s + EPS).all()
     wait = served.pickup_s - served.requested_s - served.walk_to_s
     latency = served.dropoff_s + served.walk_from_s - served.requested_s
     delay = latency - served.direct_s
@@ -159,7 +159,7 @@ def one_car(legs, riders, car, service):
     times = np.concatenate((riders.pickup_s, riders.dropoff_s))
     standing = np.searchsorted(end, times + EPS)  # the legs driven before each stop
     assert (places[standing] == np.concatenate((riders.pickup_node, riders.dropoff_node))).all()
-    done = times + np.tile(stand_s(riders, service), 2)
+    done = times + np.tile(dwell_s(riders, service), 2)
     assert (done <= np.append(start, np.inf)[standing] + EPS).all()
     inside = (riders.pickup_s.to_numpy()[:, None] <= start + EPS) & (
         riders.dropoff_s.to_numpy()[:, None] >= end - EPS

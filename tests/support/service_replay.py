@@ -21,7 +21,7 @@ def plain_service(requests, cars, scenario):
     return requests, cars.assign(wheelchair_places=0)
 
 
-def stand_s(riders, service):
+def dwell_s(riders, service):
     longer_s = service.get("wheelchair_boarding_s", service["boarding_s"])
     return np.where(riders.wheelchairs > 0, longer_s, service["boarding_s"])
 
@@ -106,7 +106,7 @@ def bookings(requests, scenario):
 def standing(legs, riders, car, scenario):
     """Stops overlap only where riders may board together; and who may not wait, does not."""
     service, together = scenario["service"], scenario.get("stops", {}).get("board_together")
-    stands_s = np.tile(stand_s(riders, service), 2)
+    stands_s = np.tile(dwell_s(riders, service), 2)
     times = np.concatenate((riders.pickup_s, riders.dropoff_s))
     boards = np.arange(len(times)) < len(riders)
     signs = np.where(boards, 1, -1)

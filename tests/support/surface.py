@@ -22,8 +22,13 @@ INTERNAL = {
     "TravelTimes.lookup",
 }
 INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.with_shortcuts"}
-INTERNAL |= {"TravelTimes.nearest", "TravelTimes.aimable", "Round.drives_s", "Round.era"}
-INTERNAL |= {"Round.as_promised", "Round.rider_records", "Round.forgive", "Round.working_memory"}
+INTERNAL |= {"TravelTimes.nearest", "TravelTimes.one_to_many", "Round.drives_s", "Round.era"}
+INTERNAL |= {
+    "Round.as_promised",
+    "Round.rider_records",
+    "Round.relax_violated_limits",
+    "Round.working_memory",
+}
 INTERNAL |= {"Round.rider_extras", "Round.car_extras", "Round.horizon"}
 INTERNAL |= {"Requests.stated_pickup_s", "Requests.stated_dropoff_s"}
 INTERNAL |= {"Plan.cars", "Plan.first_stop", "Plan.stops"}

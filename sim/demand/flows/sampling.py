@@ -15,7 +15,7 @@ from jitney.sim.demand.places.weights import chances, draw_ends
 from jitney.sim.demand.places.zones import Zones, load_zones
 from jitney.sim.demand.spec import REQUESTS, DemandSpec
 from jitney.sim.demand.tally import OUTSIDE_WINDOW, Tally
-from jitney.sim.demand.trips.constraints import with_drawn_wishes
+from jitney.sim.demand.trips.constraints import with_drawn_constraints
 
 _DRAWN = Limit(100_000_000, "trips", "Lower demand.scale, or keep only the periods of the study.")
 _DRAWS = ("gap", "flow", "time", "origin", "destination", "party", "booked", "wheelchair", "arrive")
@@ -119,4 +119,4 @@ def _requests(
             "booking_draw": draws["booked"],
         }
     ).assign(source_row=0, booked_s=np.nan, observed_s=np.nan)
-    return with_drawn_wishes(rows, spec, draws[["wheelchair", "arrive"]].to_numpy().T)
+    return with_drawn_constraints(rows, spec, draws[["wheelchair", "arrive"]].to_numpy().T)

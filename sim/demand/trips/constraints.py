@@ -17,7 +17,7 @@ from jitney.sim.demand.trips.layouts import KEPT, WISH_COLUMNS
 WINDOWS = ("arrive_by", "latest_pickup")
 
 
-def with_drawn_wishes(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd.DataFrame:
+def with_drawn_constraints(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd.DataFrame:
     """Give shares of the trips a wheelchair, or a time to arrive by, by two rows of draws."""
     if not (spec.wheelchair_share or spec.arrive_by_share):
         return rows
@@ -36,7 +36,7 @@ def with_drawn_wishes(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd
     return rows
 
 
-def wish_columns(rows: pd.DataFrame) -> dict[str, Any]:
+def constraint_columns(rows: pd.DataFrame) -> dict[str, Any]:
     """Those that the final rows have, with windows on the run's clock."""
     columns: dict[str, Any] = {name: rows[name] for name in WISH_COLUMNS[2:] if name in rows}
     columns |= {f"{name}_s": rows["time_s"] + rows[name] for name in WINDOWS if name in rows}

@@ -25,7 +25,7 @@ _CAR = _record("node seats places is_idle duty duty_end", "leaves_s off_duty_s s
 _DUTY = _record("node", "due_s until_s")
 # A car within `near_s` comes soon enough if it sets off at `usual_s`, the booking's usual round.
 _BOOKING = _record(
-    "pickup dropoff seats wheelchairs", "wanted_s latest_s usual_s near_s stand_s direct_m"
+    "pickup dropoff seats wheelchairs", "wanted_s latest_s usual_s near_s dwell_s direct_m"
 )
 
 
@@ -46,7 +46,7 @@ class EarlyBookings:
         self._car = np.full(len(world.requests), NO_CAR)
         rides, asked = world.rides, world.request_columns
         latest_s = np.minimum(
-            rides["due_pickup_s"], rides["due_dropoff_s"] - asked["direct_s"] - rides["stand_s"]
+            rides["due_pickup_s"], rides["due_dropoff_s"] - asked["direct_s"] - rides["dwell_s"]
         )
         patience_s = world.terms.patient_until_s - asked["requested_s"]
         self._bearable_s = np.minimum(latest_s - rides["ready_s"], patience_s)
@@ -92,7 +92,7 @@ class EarlyBookings:
     def _bookings(self, requests: Ints) -> Records:
         world, fleet, dispatch = self._world, self._fleet, self._world.scenario.dispatch
         bookings, rides = np.zeros(len(requests), _BOOKING), fleet.riders.rides[requests]
-        for name in ("pickup", "dropoff", "stand_s"):
+        for name in ("pickup", "dropoff", "dwell_s"):
             bookings[name] = rides[name]
         bookings["wheelchairs"] = self._wheelchairs[requests]
         bookings["seats"] = fleet.riders.party_size[requests] - bookings["wheelchairs"]
@@ -141,7 +141,7 @@ def _first_turn(lookup: Lookup, car: np.void, duties: Records, booking: np.void)
         if duty < car["duty_end"]:
             following = duties[duty]
             back_s = (
-                2 * booking["stand_s"]
+                2 * booking["dwell_s"]
                 + time_to(lookup, booking["dropoff"], following["node"]) / speed
             )
             if done_s + back_s > following["due_s"]:

@@ -11,8 +11,9 @@ from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan
 from jitney.sim.engine.charging.control import Charging
-from jitney.sim.engine.snapshot import View, Viewer
+from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.world.building import stream
 
 _CARS_TO_TRY = 4
@@ -37,7 +38,7 @@ class Tentative:
 class Desk:
     """Sees every car's whole route, and works alike whichever policy runs."""
 
-    def __init__(self, fleet: Fleet, viewer: Viewer, charging: Charging | None) -> None:
+    def __init__(self, fleet: Fleet, viewer: SnapshotMaker, charging: Charging | None) -> None:
         self._fleet, self._viewer, self._charging = fleet, viewer, charging
         self._wait_weight = fleet.world.scenario.dispatch.booking_wait_weight
         self._rng = stream(fleet.world.scenario.seed, "desk")
@@ -76,11 +77,11 @@ class Desk:
             tentative.take_back(booking)
             cars = cars[cars != car]
 
-    def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> View:
+    def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> Snapshot:
         ends = self._fleet.cars.route_end
         return self._viewer.view(bookings, cars, ends, self._rng, heed_range=heed_range)
 
-    def _adopt(self, view: View, plan: Plan) -> None:
+    def _adopt(self, view: Snapshot, plan: Plan) -> None:
         self._fleet.adopt(view, plan, time_plan(view.round, plan)[1])
         for car in view.round.cars.id[plan.cars].tolist() if self._charging else ():
             self._charging.plugs.wake(car)  # type: ignore[union-attr]

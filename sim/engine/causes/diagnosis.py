@@ -12,7 +12,7 @@ from jitney.sim.engine.causes.relaxation import (
     Situation,
     find_causes,
 )
-from jitney.sim.engine.snapshot import Viewer
+from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import BREAK, DEPOT
 from jitney.sim.world.refusals import (
@@ -42,7 +42,9 @@ class Causes:
         }
         self._kinds = sum(1 << cause for cause, is_there in has.items() if is_there)
 
-    def note(self, requests: Ints, viewer: Viewer, leaves_s: np.ndarray | None = None) -> None:
+    def note(
+        self, requests: Ints, viewer: SnapshotMaker, leaves_s: np.ndarray | None = None
+    ) -> None:
         """These have no car. Those in a queue leave at `leaves_s`; the others were tried in the
         cars' whole routes, as bookings are."""
         fleet, world = self._fleet, self._fleet.world
@@ -53,7 +55,7 @@ class Causes:
         round = viewer.view(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
         arrays, (inside, route) = round.arrays, round.working_memory()
         if arrays.is_plain and world.traffic.noise:  # any other round has done this
-            round.forgive(arrays, np.arange(len(cars)))
+            round.relax_violated_limits(arrays, np.arange(len(cars)))
         situation = Situation(
             arrays, _without_ride_limits(round), self._duties(round), self._busy_with(cars),
             self._attempts(round, None if leaves_s is None else leaves_s[requests]), world.shifts,
@@ -61,7 +63,7 @@ class Causes:
             np.empty(1, CAR), route, round.working_memory(len(route) + 2)[1],
         )  # fmt: skip
         causes = np.empty(len(requests), np.int64)
-        find_causes(world.times.aimable, situation, causes)
+        find_causes(world.times.one_to_many, situation, causes)
         self.found[requests] = causes
 
     def _attempts(self, round: Round, leaves_s: np.ndarray | None) -> Records:

@@ -9,14 +9,14 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
-from jitney.maps.shortest_paths.one_to_many import aim_at_both
-from jitney.policies.current_routes import lay_out_present
+from jitney.maps.shortest_paths.one_to_many import set_sources
+from jitney.policies.current_routes import lay_out_current
 from jitney.policies.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
 from jitney.policies.rule import (
     count_loads,
     describe,
-    follow,
     look_up_drives,
+    schedule_route,
     time_backward,
     time_forward,
 )
@@ -62,7 +62,7 @@ def find_causes(lookup: Lookup, situation: Situation, causes: Ints) -> None:
     """Give each waiting request the first obstacle of the car that has the fewest."""
     for request in range(len(causes)):
         rider, attempt = situation.unlimited[request], situation.attempts[request]
-        aim_at_both(lookup, rider["origin"], rider["destination"])
+        set_sources(lookup, rider["origin"], rider["destination"])
         fewest, cause, has_car = _NO_PLACE, BY_WINDOW, False
         for number, car in enumerate(situation.round.cars):
             if not _works_then(situation, number, attempt):
@@ -125,7 +125,7 @@ def _fits(lookup: Lookup, situation: Situation, number: int, request: int, ignor
         if p and situation.duties[route[p - 1]["request"]]["passed_s"] > attempt["assign_by_s"]:
             break
         # These times are lower bounds, which spare the rule most places.
-        pickup_s = max(_reaches_s(lookup, car, route, p, rider["origin"]), rider["opens_s"])
+        pickup_s = max(_reaches_s(lookup, car, route, p, rider["origin"]), rider["earliest_s"])
         if pickup_s > rider["latest_pickup_s"] + TOLERANCE_S:
             break
         if not _goes_on(lookup, route, p, rider["origin"], pickup_s, pace):
@@ -145,7 +145,9 @@ def _fits(lookup: Lookup, situation: Situation, number: int, request: int, ignor
                 describe(trial[p], rider, request, False)
                 describe(trial[d + 1], rider, request, True)
                 look_up_drives(lookup, car, trial)
-                if not follow(lookup, car, trial, situation.round.board_together, LEEWAY_S)[0]:
+                if not schedule_route(lookup, car, trial, situation.round.board_together, LEEWAY_S)[
+                    0
+                ]:
                     return True
     return False
 
@@ -192,7 +194,7 @@ def _relax_route(
     """Lay out and count the car's stops, but for the duties that are ignored. Time each as early
     and as late as can be."""
     round, stops, car, kept = situation.round, situation.route, situation.car[0], 0
-    count = lay_out_present(round, number, situation.inside, stops)
+    count = lay_out_current(round, number, situation.inside, stops)
     for at in range(count):
         request = stops[at]["request"]
         if not _has(ignored, situation.duties[request]["cause"]):

@@ -9,7 +9,7 @@ from jitney.maps.jit.compiled import Ints, frozen
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook, ChargingStrategy
 from jitney.policies.plan import PolicyError
 from jitney.sim.engine.charging.reservations import LEAST_STAY_S, Reservations, charge_duty
-from jitney.sim.engine.charging.stations import Plugs
+from jitney.sim.engine.charging.stations import Stations
 from jitney.sim.engine.dispatcher import blame
 from jitney.sim.engine.vehicles.fleet import IDLE_FOR_S, Fleet
 from jitney.sim.engine.vehicles.projection import estimated_ranges, leaving_times
@@ -22,7 +22,7 @@ class Charging:
         chargers = fleet.world.chargers
         assert chargers
         self._fleet, self._strategy, self._chargers = fleet, strategy, chargers
-        self.plugs = Plugs(fleet, chargers)
+        self.plugs = Stations(fleet, chargers)
         self.reservations = Reservations(fleet, self.plugs, chargers)
         is_electric = np.isfinite(self.plugs.full_m)
         self._last_s = np.where(is_electric, fleet.world.cars["shift_end_s"], 0)

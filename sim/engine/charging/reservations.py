@@ -9,7 +9,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Records
 from jitney.maps.shortest_paths.distances import metres_to
 from jitney.policies.rule import after_charge_m
-from jitney.sim.engine.charging.stations import Plugs
+from jitney.sim.engine.charging.stations import Stations
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import find_gaps, plan_visit
 from jitney.sim.engine.vehicles.state import CHARGE, DUTY
@@ -37,7 +37,7 @@ class _Slot(NamedTuple):
 class Reservations:
     """No site ever has more of them at once than it has plugs."""
 
-    def __init__(self, fleet: Fleet, plugs: Plugs, chargers: Chargers) -> None:
+    def __init__(self, fleet: Fleet, plugs: Stations, chargers: Chargers) -> None:
         self._fleet, self._plugs, self._chargers = fleet, plugs, chargers
         self._diaries: list[list[list[tuple[float, float]]]] = [[] for _ in chargers.node]
 

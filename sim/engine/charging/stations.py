@@ -39,7 +39,7 @@ class _Visit:
     before_m: float = 0.0
 
 
-class Plugs:
+class Stations:
     """A site's queue is served in order of arrival, but a reservation takes a plug at once."""
 
     def __init__(self, fleet: Fleet, chargers: Chargers) -> None:

@@ -9,7 +9,7 @@ from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, prefetch_time
 from jitney.policies.fields import NO_CAR
 from jitney.policies.rule import after_charge_m
 from jitney.sim.engine.vehicles.cancellation import drop_stops
-from jitney.sim.engine.vehicles.routes import shares_stand
+from jitney.sim.engine.vehicles.routes import shares_dwell
 from jitney.sim.engine.vehicles.state import (
     CHARGE,
     DEPOT,
@@ -20,7 +20,7 @@ from jitney.sim.engine.vehicles.state import (
     Riders,
     Vehicles,
 )
-from jitney.sim.traffic.model import Traffic, arrival_s, departure_s, hold_up
+from jitney.sim.traffic.model import Traffic, arrival_s, departure_s, random_delay
 
 _LOOK_AHEAD_CARS = 8
 
@@ -114,7 +114,7 @@ def _advance(
     while node != goal and clock_s < now_s:
         edge = next_edge(edges, lookup, node, goal, left_s, behind)
         edge_s = edges.ticks[edge] / TICKS_PER_S
-        drive_s = edge_s / cars.speed[car] * hold_up(traffic, node, clock_s)
+        drive_s = edge_s / cars.speed[car] * random_delay(traffic, node, clock_s)
         clock_s, left_s = arrival_s(traffic, clock_s, drive_s), left_s - edge_s
         cars.leg_m[car] += edges.length_m[edge]
         cars.driven_m[car] += edges.length_m[edge]
@@ -131,7 +131,7 @@ def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, 
     while cars.next_stop[car] < cars.route_end[car]:
         at = cars.next_stop[car]
         stop, request = stops[at], stops[at]["request"]
-        is_apart = at > first and not shares_stand(cars, stops[at - 1], stop)
+        is_apart = at > first and not shares_dwell(cars, stops[at - 1], stop)
         if is_apart or (at > first and stop["held_s"] >= cars.clock_s[car]):
             break
         start_s = max(start_s, stop["held_s"])
@@ -145,7 +145,7 @@ def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, 
             if riders.car[request] != NO_CAR:
                 _pick_up(riders, cars, car, request, start_s)
         cars.next_stop[car] = at + 1
-        cars.clock_s[car] = max(cars.clock_s[car], start_s + riders.rides[request]["stand_s"])
+        cars.clock_s[car] = max(cars.clock_s[car], start_s + riders.rides[request]["dwell_s"])
 
 
 @inlined

@@ -9,8 +9,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.jit.threads import in_parts
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import Era
-from jitney.sim.engine.snapshot import View
+from jitney.policies.round import GrowthPeriod
 from jitney.sim.engine.vehicles.cancellation import withdraw
 from jitney.sim.engine.vehicles.driving import drive_until
 from jitney.sim.engine.vehicles.duties import duty_stops, with_shift_duties
@@ -21,6 +20,7 @@ from jitney.sim.engine.vehicles.state import (
     LEG_COLUMNS,
     NOWHERE,
     ROUTE_STOP,
+    Snapshot,
     new_riders,
     new_vehicles,
 )
@@ -45,7 +45,7 @@ class Fleet:
         self._duty_count = len(self.cars.duties)
         self.now_s = 0.0
         self.riders_may_leave = False  # after they are given a car
-        self.era = Era()
+        self.era = GrowthPeriod()
         self.leg_parts = [np.empty((0, len(LEG_COLUMNS)))]
 
     @property
@@ -84,7 +84,7 @@ class Fleet:
         """These cars begin or end a shift. One may begin as another ends, in either order."""
         self._shifts_begun[cars] += 1 if on else -1
         self.on_duty = self._shifts_begun > 0
-        self.era = Era() if on else self.era
+        self.era = GrowthPeriod() if on else self.era
 
     def route(self, car: int) -> Records:
         """The stops that a car has left."""
@@ -121,7 +121,7 @@ class Fleet:
         until_s = self.now_s + foresight_s
         return near_ends(until_s, self.world.traffic, self.riders, self.cars, self.stops)
 
-    def adopt(self, view: View, plan: Plan, timing: Records) -> None:
+    def adopt(self, view: Snapshot, plan: Plan, timing: Records) -> None:
         """Put a checked plan in force."""
         round, traffic, now_s = view.round, self.world.traffic, self.now_s
         if plan.choices:
@@ -142,7 +142,7 @@ class Fleet:
             view.ends.copy(), plan_of, plan.first_stop, planned, merged,
         )  # fmt: skip
         self.stops = merged[:count]
-        self.era = self.era if only_added else Era()
+        self.era = self.era if only_added else GrowthPeriod()
         self.era.last_plan = plan
 
     def route_ends(self, cars: Ints, ends: Ints, with_moves: bool = True) -> tuple[Ints, Floats]:

@@ -100,7 +100,7 @@ def adopt(
             only_added &= old == ends[car]
             if rest < written:
                 merged[rest]["drive_s"] = time_to(lookup, node, merged[rest]["node"])
-            _foresee(now_s, traffic, riders, cars, merged[start:rest], car)
+            _time_route(now_s, traffic, riders, cars, merged[start:rest], car)
     return written, only_added
 
 
@@ -121,7 +121,7 @@ def route_ends(
     nodes, in_s = np.empty(len(shown), np.int64), np.empty(len(shown))
     for k, car in enumerate(shown):
         route = stops[cars.next_stop[car] : ends[car]]
-        nodes[k], end_s = _foresee(now_s, traffic, riders, cars, route, car)
+        nodes[k], end_s = _time_route(now_s, traffic, riders, cars, route, car)
         if cars.parking[car] != NOWHERE and not len(route):
             left_s = cars.leg_left_s[car]
             if cars.leg_goal[car] != cars.parking[car]:
@@ -132,14 +132,14 @@ def route_ends(
 
 
 @inlined
-def shares_stand(cars: Vehicles, before: np.void, stop: np.void) -> bool:
+def shares_dwell(cars: Vehicles, before: np.void, stop: np.void) -> bool:
     """As under the rule."""
     alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
     return bool(cars.board_together and alike and min(before["request"], stop["request"]) >= 0)
 
 
 @inlined
-def _foresee(
+def _time_route(
     now_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, route: Records, car: int
 ) -> tuple[int, float]:
     """Time a route without hold-ups, noting the plan for riders who are new to having one."""
@@ -162,11 +162,11 @@ def step(
 ) -> tuple[float, float]:  # fmt: skip
     """When a stop starts and when the car is free again, given the same for the stop before."""
     stop, request = route[at], route[at]["request"]
-    if not (at and shares_stand(cars, route[at - 1], stop)):
+    if not (at and shares_dwell(cars, route[at - 1], stop)):
         start_s = arrival_s(traffic, free_s, stop["drive_s"] / cars.speed[car])
     start_s = max(start_s, stop["held_s"])
     if request < 0:
         return start_s, max(
             cars.duties[~request]["until_s"], start_s + cars.duties[~request]["least_s"]
         )
-    return start_s, max(free_s, start_s + riders.rides[request]["stand_s"])
+    return start_s, max(free_s, start_s + riders.rides[request]["dwell_s"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.policies.fields import NO_CAR
+from jitney.policies.round import Round
 from jitney.sim.world.building import World
 from jitney.sim.world.chargers import FAST_UP_TO
 
@@ -73,6 +74,14 @@ class Vehicles(NamedTuple):
     is_held: Bools  # at a charger, until the process there lets it go
     parked_until_s: Floats  # by a break, or until its next shift
     duties: Records  # of DUTY, for all cars; grows
+
+
+class Snapshot(NamedTuple):
+    """A round, and what the engine needs to put a plan for it in force."""
+
+    round: Round
+    ends: Ints  # of the part of each route that it shows
+    choices: Records  # a RIDE for each row of the round's choices
 
 
 ROUTE_STOP = np.dtype(
