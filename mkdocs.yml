@@ -7,7 +7,8 @@ nav:
   - Getting started:
       - What Jitney does: index.md
       - Tutorial: tutorial.md
-      - planning-a-service.md
+      - Planning a service: planning-a-service.md
+      - gallery.md
       - Glossary: glossary.md
   - Guides:
       - Describe a place:

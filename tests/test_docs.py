@@ -89,6 +89,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [anchor_of(heading) for heading in headings]
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    folders = "benchmarks|configs|docs|gallery|maps|policies|sim|tests"
+    paths = re.findall(rf"`((?:{folders})/[\w/.-]*)`", page.read_text("utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_every_key_is_explained_as_in_the_code():
     page = (ROOT / "docs/configuration.md").read_text("utf-8")
     for key, field in [*keys(Scenario), *keys(StudySpec)]:
