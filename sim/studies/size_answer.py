@@ -5,38 +5,42 @@ from typing import Any
 
 import pandas as pd
 
+from jitney.sim.records.vehicle_noun import CAR, VehicleNoun, count_of_type
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.answer import listed
 from jitney.sim.studies.targets import WAITS, WORST
 
 KIND = "cars_of_"
-"""Leads the columns of `sizes` that count one kind of vehicle."""
+"""The prefix of the columns of `sizes` that count the vehicles of one type."""
 
 
-def size_answer(row: Mapping[Any, Any], currency: str | None) -> str:
-    """For one row of `sizes`."""
+def size_answer(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun = CAR) -> str:
+    """The sentences for one row of `sizes`: the fleet needed, the evidence, and its cost."""
     row = {name: value for name, value in row.items() if not pd.isna(value)}
-    share = wording("served_share")._replace(digits=2)
-    below = f"{row['cars_below']:,} serve {share.text(row['served_share_below'])}"
-    if (missed := row.get("missed_below", "served")) != "served" and row[
-        "served_share_below"
-    ] >= row["target"]:
-        below += (
-            f" but fall short on {'the wait' if missed in WAITS else f'the worst {WORST[missed]}'}"
-        )
+    share, targets = wording("served_share")._replace(digits=2), _targets(row)
+    smaller = noun.count(row["cars_below"]) + (" serves" if row["cars_below"] == 1 else " serve")
+    smaller += f" {share.text(row['served_share_below'])}"
+    missed = row.get("missed_below", "served")
+    if missed != "served" and row["served_share_below"] >= row["target"]:
+        target = "the wait" if missed in WAITS else f"the worst {WORST[missed]}"
+        smaller += f" but {'falls' if row['cars_below'] == 1 else 'fall'} short on {target}"
     if "cars" not in row:
-        return f"{row['label']} did not reach {_targets(row)} with the most cars tried: {below}."
-    kinds = [f"{n:,} {name.removeprefix(KIND)}" for name, n in row.items() if name.startswith(KIND)]
-    fleet = f"{row['cars']:,} cars" + f" ({listed(kinds)})" * (len(kinds) > 1)
+        return f"{row['label']} did not reach {targets} with the largest fleet tried: {smaller}."
+    types = [
+        count_of_type(count, column.removeprefix(KIND))
+        for column, count in row.items()
+        if column.startswith(KIND)
+    ]
+    fleet = noun.count(row["cars"]) + f" ({listed(types)})" * (len(types) > 1)
     said = (
-        f"{row['label']} needs {fleet} to serve {_targets(row)}: they serve "
-        f"{share.text(row['served_share'])}, and {below}"
+        f"{row['label']} needs {fleet} to serve {targets}: that fleet serves "
+        f"{share.text(row['served_share'])}, and {smaller}"
     )
-    return said + _evidence(row) + _cost(row, currency)
+    return said + _evidence(row, noun) + _cost(row, currency)
 
 
 def _targets(row: Mapping[Any, Any]) -> str:
-    shares = [f"{row['target'] * 100:g}%"] + [
+    shares = [f"{row['target'] * 100:g}% of the requests"] + [
         f"{row[f'target_{name}'] * 100:g}% in every {by}"
         for name, by in WORST.items()
         if f"target_{name}" in row
@@ -49,17 +53,21 @@ def _targets(row: Mapping[Any, Any]) -> str:
     return listed(shares) + f", with {listed(waits)}" * bool(waits)
 
 
-def _evidence(row: Mapping[Any, Any]) -> str:
+def _evidence(row: Mapping[Any, Any], noun: VehicleNoun) -> str:
     if "low" not in row:
         return " (one seed, so no interval)."
     sides = {"too few": row.get("surely_too_few"), "enough": row.get("surely_enough")}
     if not row["cars_below"]:  # one car is the least there can be
         del sides["too few"]
-    sure = [f"{cars:,} are {side}" for side, cars in sides.items() if cars is not None]
+    sure = [
+        f"{noun.count(cars)} {'is' if cars == 1 else 'are'} {side}"
+        for side, cars in sides.items()
+        if cars is not None
+    ]
     unsure = [side for side, cars in sides.items() if cars is None]
     return (
-        f". Beyond noise, {listed(sure)}" * bool(sure)
-        + f". It takes more seeds to say what is surely {listed(unsure)}" * bool(unsure)
+        f". Allowing for chance, {listed(sure)}" * bool(sure)
+        + f". More seeds are needed to say how many are surely {listed(unsure)}" * bool(unsure)
         + "."
     )
 

@@ -114,7 +114,8 @@ def test_size_counts_vehicles_by_kind_and_prices_the_fleet():
         100 * row.cars_of_van + 10 * row.cars_of_car,
     )
     assert (
-        f"({row.cars_of_van} van and {row.cars_of_car} car)" in found.answer
+        f"({row.cars_of_van} van{'s' * int(row.cars_of_van != 1)} and {row.cars_of_car} cars)"
+        in found.answer
         and "CHF a ride" in found.answer
     )
     with pytest.raises(InputError, match="no zone has 30 requests"):

@@ -1,0 +1,98 @@
+"""The word that summaries and reports use for the vehicles, taken from `fleet.name`."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from jitney.sim.scenario.keys import Scenario
+
+# A name such as "north" or "electric" has no plural, and spelling cannot tell it from a noun. So a
+# name is used only if it ends in one of these, as "minibus", "e-van" and "8-seater" do.
+_NOUNS = (
+    "ambulance", "auto", "bike", "boat", "buggy", "bus", "cab", "car", "cart", "coach", "cutaway",
+    "ferry", "hatchback", "jeep", "jeepney", "jitney", "limo", "limousine", "lorry", "matatu",
+    "mpv", "pod", "rickshaw", "robot", "saloon", "scooter", "seater", "sedan", "shuttle",
+    "sprinter", "suv", "taxi", "tram", "tricycle", "truck", "tuk", "van", "vehicle", "wagon",
+)  # fmt: skip
+_LONGEST_NAME = 24  # a longer one does not fit in a table's row or on a chart's axis
+_TAKES_AN = re.compile(r"[aeioAEIO8]|1[18](?!\d)|[uU]r|[FHLMNRSX](?![a-z])")
+
+
+class VehicleNoun(NamedTuple):
+    """A noun for vehicles, such as "van" and "vans"."""
+
+    singular: str
+    plural: str
+
+    def count(self, number: float) -> str:
+        """Such as "1 van" or "6 vans"."""
+        return f"{number:,.0f} {self.singular if number == 1 else self.plural}"
+
+    def reword(self, text: str) -> str:
+        """Put this noun in place of "car" and "cars". Give it no text that a user wrote."""
+
+        def replacement(found: re.Match[str]) -> str:
+            article, word = found.groups()
+            noun = self.plural if word.endswith("s") else self.singular
+            if article:
+                return f"{article}{'n' if _TAKES_AN.match(noun) else ''} {noun}"
+            return capitalised(noun) if word[0] == "C" else noun
+
+        return re.sub(r"\b(?:([Aa]) )?([Cc]ars?)\b", replacement, text)
+
+
+CAR = VehicleNoun("car", "cars")
+VEHICLE = VehicleNoun("vehicle", "vehicles")
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves "SUVs" as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def noun_from_name(name: str | None) -> VehicleNoun:
+    """The noun for one vehicle type: "car" without a name, and "vehicle" if it is no noun."""
+    words = " ".join((name or "").replace("_", " ").split())
+    if not words:
+        return CAR
+    if len(words) <= _LONGEST_NAME:
+        for singular in (words, words[:-1], words[:-2], words[:-3] + "y"):  # it may be a plural
+            is_noun = singular.lower().endswith(_NOUNS)
+            if is_noun and words.lower() in (singular.lower(), _plural(singular).lower()):
+                return VehicleNoun(singular, _plural(singular))
+    return VEHICLE
+
+
+def count_of_type(number: int, name: str | None) -> str:
+    """Such as "6 vans", or "6 vehicles of type north" where the name is no noun."""
+    noun = noun_from_name(name)
+    is_unused = noun is VEHICLE
+    return noun.count(number) + (f" of type {name}" if is_unused else "")
+
+
+def fleet_noun(scenario: Scenario) -> VehicleNoun:
+    """The noun for a scenario's whole fleet; "vehicle" if its types have different names."""
+    in_use = [kind for kind in scenario.fleet if kind.count] or scenario.fleet
+    return _common_noun(kind.name for kind in in_use)
+
+
+def study_noun(setup: Mapping[str, Any]) -> VehicleNoun:
+    """The noun for the fleets of all a study's variants, from the keys that the study stores."""
+    variants = [setup["shared"] | own for own in setup["variants"].values()] or [setup["shared"]]
+    return _common_noun(
+        keys.get(key.removesuffix("count") + "name")
+        for keys in variants
+        for key, count in keys.items()
+        if re.fullmatch(r"fleet(\.\d+)?\.count", key) and count
+    )
+
+
+def _common_noun(names: Iterable[str | None]) -> VehicleNoun:
+    nouns = set(map(noun_from_name, names)) or {CAR}
+    return nouns.pop() if len(nouns) == 1 else VEHICLE
+
+
+def _plural(noun: str) -> str:
+    if re.search("[^aeiou]y$", noun, re.IGNORECASE):
+        return noun[:-1] + "ies"
+    return noun + ("es" if noun.lower().endswith(("s", "ch")) else "s")
