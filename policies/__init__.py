@@ -1,4 +1,7 @@
-"""One round in, one plan out. The names here are the public ones, and load on first use."""
+"""Dispatch policies, which turn a round into a plan, and strategies for the rest of a service.
+
+The names here are the public ones. Each is imported on first use.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -51,7 +51,43 @@ class Outcome(NamedTuple):
 
 
 def check_plan(round: Round, plan: Plan) -> Outcome:
-    """Price a plan, or raise `PolicyError` naming the first rule it breaks."""
+    """Check a plan against every constraint of its round, and work out its cost.
+
+    The engine makes the same check of every plan. A limit that a car's current route already
+    breaks, for example because of traffic, must only get no worse.
+
+    Parameters
+    ----------
+    round : Round
+        The round that the plan is for.
+    plan : Plan
+        The new routes.
+
+    Returns
+    -------
+    Outcome
+        A named tuple of what the plan adds to the routes that it replaces. `assigned` counts the
+        requests that get their first car. `travel_time_s` is the added driving, in seconds.
+        `latency_s` is the added sum of the riders' seconds until drop-off, counted from the round
+        or from a later earliest pick-up.
+
+    Raises
+    ------
+    PolicyError
+        If the plan breaks a constraint. The message names the first fault, its car and its request.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Plan, Requests, Round, check_plan
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> check_plan(round, Plan({0: [0, 1, 0, 1]}))
+    Outcome(assigned=2, travel_time_s=90.0, latency_s=180.0)
+    """
     return time_plan(round, plan)[0]
 
 

@@ -1,4 +1,4 @@
-"""What a policy returns, and the one method it has."""
+"""The plan that a policy returns, and the protocol that a policy follows."""
 
 import operator
 from collections.abc import Mapping, Sequence
@@ -15,16 +15,58 @@ Notes = Mapping[str, str | float | bool]
 
 
 class PolicyError(ValueError):
-    """A policy cannot be loaded, cannot take a round, or returned a plan that breaks a rule."""
+    """A policy cannot be loaded, cannot handle a round, or has returned an infeasible plan.
+
+    It is a `ValueError`. Faulty rebalancers, charging strategies, pricings and choice models raise
+    it too.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Plan, PolicyError, Requests, Round, check_plan
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> try:
+    ...     check_plan(round, Plan({7: [0, 0]}))
+    ... except PolicyError as error:
+    ...     print(error)
+    car 7 is not in this round
+    """
 
 
 class Plan:
-    """New routes for some cars. The other cars keep theirs, and riders left out keep waiting.
+    """A policy's decision: new routes for some cars.
 
-    A route lists a request once for its pick-up and once more for its drop-off, so `[3, 5, 3, 5]`
-    fetches 3 and 5 and then drops them in that order. A rider on board is listed once.
-    `notes` become columns of the `rounds` table. `choices` gives some waiting requests another
-    pair of stops, as a row of `round.choices`.
+    The other cars keep their routes, and waiting requests that are in no route keep waiting. A
+    route lists a request once for its pick-up and again for its drop-off, so `[3, 5, 3, 5]` picks
+    up 3 and 5 and drops them off in that order. A rider on board is listed once. Cars and requests
+    are given by their positions in the round.
+
+    Parameters
+    ----------
+    routes : mapping of int to sequence of int, optional
+        The new route of each car that gets one.
+    notes : mapping of str to str, float or bool, optional
+        Values to record for this round. Each becomes a column of the `rounds` table.
+    choices : mapping of int to int, optional
+        For each waiting request that should use another pair of stops, a row of `round.choices`.
+
+    Attributes
+    ----------
+    notes : dict
+        The notes, empty if none were given.
+    choices : dict of int to int
+        The chosen rows of `round.choices`, by request.
+
+    Examples
+    --------
+    >>> from jitney.policies import Plan
+    >>> plan = Plan({0: [3, 5, 3, 5]}, notes={"passes": 2})
+    >>> plan.routes
+    {0: [3, 5, 3, 5]}
     """
 
     cars: Ints
@@ -69,7 +111,7 @@ class Plan:
 
     @property
     def routes(self) -> dict[int, list[int]]:
-        """The new route of each car that gets one."""
+        """The new route of each car that gets one, as a dictionary of lists of requests."""
         stops, first = self.stops.tolist(), self.first_stop.tolist()
         return {car: stops[first[k] : first[k + 1]] for k, car in enumerate(self.cars.tolist())}
 
@@ -78,8 +120,39 @@ class Plan:
 
 
 class Policy(Protocol):
-    """A dispatch policy. One instance serves one run, so it may remember earlier rounds."""
+    """The protocol of a dispatch policy: any class with a method `plan`.
+
+    Each run gets its own instance, so a policy may remember earlier rounds. It need not inherit
+    from this class.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Plan, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> class OneEach:
+    ...     def plan(self, round):
+    ...         pairs = zip(round.empty_cars, round.waiting)
+    ...         return Plan({car: [request, request] for car, request in pairs})
+    >>> OneEach().plan(round).routes
+    {0: [0, 0]}
+    """
 
     def plan(self, round: Round) -> Plan:
-        """Decide this round."""
+        """Decide which cars serve which requests in this round, and in what order.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            New routes for some cars. The engine checks it with `check_plan`.
+        """
         ...

@@ -33,7 +33,64 @@ class GrowthPeriod:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Round:
-    """One dispatch decision. Requests and cars are known by their position in the arrays."""
+    """Everything that a policy sees when it makes one dispatch decision.
+
+    The engine makes a round for each decision, and you can make one by hand to test a policy.
+    Requests, cars and nodes are given by position, from 0. Times are in seconds from the round, and
+    all arrays are read-only.
+
+    Attributes
+    ----------
+    times : TravelTimes
+        The shortest travel times between nodes, at speed 1.
+    requests : Requests
+        The requests that are waiting, assigned to a car or on board.
+    cars : Cars
+        The cars on duty.
+    objective : {"travel_time", "latency"}
+        What to minimise: the cars' driving time, or the sum of the riders' times until drop-off.
+    requests_per_car : int
+        The largest group that a policy for empty cars gives to one car.
+    shortage : {"cheapest", "oldest"}
+        Which requests those policies serve when there are too few cars for all.
+    boarding_s : float
+        The dwell time after each pick-up and each drop-off, in seconds.
+    time_s : float
+        The time of the round, in seconds since the scenario's start.
+    static : bool
+        True for the paper's one-off problem, as under `solve`. `requests_per_car` then binds every
+        policy.
+    rng : numpy.random.Generator
+        A seeded generator. A policy that draws only from it repeats exactly.
+    board_together : bool
+        Whether consecutive pick-ups at one node share their dwell time, and likewise drop-offs.
+    longest_halt_s : float
+        The most seconds that a car with riders on board may wait for a rider who is not yet there.
+    choices : Requests or None
+        Other pairs of stops that waiting requests could use. Its `id` is the position of the
+        request, in rising order.
+    walk_weight : float
+        The seconds of the objective that one second of walking is worth.
+    places : Places or None
+        The coordinates and zones of the nodes.
+
+    Raises
+    ------
+    ValueError
+        If a node, car or request that the tables refer to does not exist.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> round.waiting.tolist(), round.empty_cars.tolist(), round.route(0)
+    ([0, 1], [0], [])
+    """
 
     times: TravelTimes
     requests: Requests
@@ -86,16 +143,28 @@ class Round:
 
     @cached_property
     def waiting(self) -> Ints:
-        """The requests without a car, oldest first."""
+        """The positions of the requests without a car, oldest first."""
         return frozen(np.flatnonzero(self.requests.car == NO_CAR), np.int64)
 
     @cached_property
     def empty_cars(self) -> Ints:
-        """The cars with nobody on board and nobody to fetch."""
+        """The positions of the cars with nobody on board and nobody to pick up."""
         return frozen(np.flatnonzero(self.cars.stop_count == 0), np.int64)
 
     def route(self, car: int) -> list[int]:
-        """The stops a car has left, written as in a `Plan`."""
+        """List the stops that a car has left.
+
+        Parameters
+        ----------
+        car : int
+            The car's position in `cars`.
+
+        Returns
+        -------
+        list of int
+            The request of each stop in order, as in a `Plan`: a request appears for its pick-up and
+            again for its drop-off, or only once if the rider is on board.
+        """
         first = self._first_stop[car]
         return [int(request) for request in self.stops[first : first + self.cars.stop_count[car]]]
 

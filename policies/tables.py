@@ -47,7 +47,27 @@ class _Table:
 
     @classmethod
     def of(cls, **given: ArrayLike) -> Self:
-        """Build from some columns; a single value is repeated and the rest take defaults."""
+        """Build the table from some of its columns. The others take their defaults.
+
+        Parameters
+        ----------
+        **given : array or scalar
+            Columns by name. The first sets the number of rows, and a single value is repeated for
+            every row. By default `id` counts from 0.
+
+        Returns
+        -------
+        Requests or Cars
+            The new table.
+
+        Raises
+        ------
+        TypeError
+            If a name is unknown, or a column without a default is missing. Those are `origin` and
+            `destination` for requests, and `node` for cars.
+        ValueError
+            If the columns differ in length.
+        """
         size = np.size(next(iter(given.values())))
         defaults = {
             name: default
@@ -78,7 +98,49 @@ def _is_default(values: object, dtype: type, default: object) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Requests(_Table):
-    """The riders without a car, oldest first, followed by those who have one."""
+    """The requests of a round, as read-only columns with one row for each request.
+
+    The requests without a car come first, oldest first, and then those that have one. Times are in
+    seconds from the round. `Requests.of` builds a table by hand.
+
+    Attributes
+    ----------
+    id : array of int
+        The request's row in the `requests` table of the results.
+    origin : array of int
+        The node of its pick-up.
+    destination : array of int
+        The node of its drop-off.
+    party_size : array of int
+        How many people travel.
+    waited_s : array of float
+        The seconds since its requested time. It is negative for a booking that lies ahead.
+    earliest_pickup_s : array of float
+        The start of its pick-up window. It is above zero only for a booking or a walk to a stop.
+    latest_pickup_s : array of float
+        The end of its pick-up window, or infinity.
+    latest_dropoff_s : array of float
+        Its latest drop-off, or infinity.
+    car : array of int
+        The position of its car, or -1 if it has none.
+    on_board : array of bool
+        Whether it has been picked up.
+    wheelchairs : array of int
+        How many of the party need a wheelchair place instead of a seat.
+    extra_boarding_s : array of float
+        The seconds added to the round's `boarding_s` at both of its stops.
+    max_ride_s : array of float
+        The most seconds from its pick-up to its drop-off, or infinity.
+    walk_s : array of float
+        The seconds of walking to its pick-up and from its drop-off, in total.
+
+    Examples
+    --------
+    >>> from jitney.policies import Requests
+    >>> requests = Requests.of(origin=[0, 1], destination=2, latest_pickup_s=300)
+    >>> len(requests), requests.destination.tolist(), requests.party_size.tolist()
+    (2, [2, 2], [1, 1])
+    """
 
     origin: Ints = _column(np.int64)
     destination: Ints = _column(np.int64)
@@ -106,7 +168,42 @@ class Requests(_Table):
 
 @dataclass(frozen=True, eq=False)
 class Cars(_Table):
-    """The cars on duty. A car can take a new route from `node`, in `ready_s` seconds."""
+    """The cars on duty in a round, as read-only columns with one row for each car.
+
+    Times are in seconds from the round. `Cars.of` builds a table by hand.
+
+    Attributes
+    ----------
+    id : array of int
+        The car's row in the `cars` table of the results.
+    node : array of int
+        The node at which a new route would start. For a moving car this is its next junction.
+    ready_s : array of float
+        When the car can leave that node.
+    speed : array of float
+        Its speed factor. A drive takes its travel time divided by this.
+    seats : array of int
+        How many seated riders it can carry.
+    stop_count : array of int
+        How many stops its current route has left.
+    wheelchair_places : array of int
+        How many riders in wheelchairs it can carry.
+    next_node : array of int
+        The node that it must reach after its route, for a booking, a break or the end of its shift.
+        It is -1 if there is none.
+    next_by_s : array of float
+        When it must be at `next_node`, or infinity.
+    range_s : array of float
+        The seconds of driving at speed 1 that its battery allows on any road, or infinity. The
+        drive to `next_node` counts against it.
+
+    Examples
+    --------
+    >>> from jitney.policies import Cars
+    >>> cars = Cars.of(node=[0, 2], seats=4)
+    >>> cars.id.tolist(), cars.seats.tolist(), cars.speed.tolist()
+    ([0, 1], [4, 4], [1.0, 1.0])
+    """
 
     node: Ints = _column(np.int64)
     ready_s: Floats = _column(np.float64, 0.0)

@@ -18,15 +18,50 @@ _ENOUGH = 0.15  # above `below`, to go back to work on
 
 @dataclass(kw_only=True)
 class Slack(Threshold):
-    """As `threshold`, but free plugs also go to cars on a break or off shift, and to idle ones.
+    """Charge as `threshold` does, and also give free plugs to cars that are idle, on a break or off
+    shift.
 
-    idle_share: the share of the cars in service that is kept idle for riders.
+    This is the charging strategy `slack`, the default. Cars with enough charge unplug early when
+    riders are waiting.
+
+    Parameters
+    ----------
+    below : float
+        The share of its battery that a car must have to spare. With less, it goes to charge.
+    to : float
+        The share of its battery that a car charges to.
+    idle_share : float
+        The share of the cars in service that is kept idle for riders.
+
+    Raises
+    ------
+    ValueError
+        If `to` is not above `below`.
+
+    Examples
+    --------
+    >>> from jitney.policies import Slack
+    >>> Slack(idle_share=0.1)  # to pass to `sim.run` as `charging`
+    Slack(below=0.12, to=0.8, idle_share=0.1)
     """
 
     below: Level = 0.12
     idle_share: Level = 0.2
 
     def charge(self, outlook: ChargingOutlook) -> Mapping[int, tuple[int, float]]:
+        """Unplug the cars that are needed, send those that run low, and then fill the free plugs.
+
+        Parameters
+        ----------
+        outlook : ChargingOutlook
+            The electric cars and the charging sites.
+
+        Returns
+        -------
+        mapping of int to (int, float)
+            For each car that gets an order, the site and the level to charge to, from 0 to 1. Cars
+            and sites are given by their positions in the outlook.
+        """
         free, may_go = free_plugs(outlook), outlook.site == NO_SITE
         is_parked = outlook.parked_s > 0
         in_service = (may_go & ~is_parked).sum()

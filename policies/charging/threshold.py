@@ -17,10 +17,27 @@ WORTHWHILE = 0.05
 
 @dataclass(kw_only=True)
 class Threshold:
-    """A car that runs low goes to the site where it would be done first, and queues if it must.
+    """Send a car that runs low to the site where it would finish charging first, queue included.
 
-    below: a car with less of its battery to spare goes to charge.
-    to: the level that it charges to.
+    This is the charging strategy `threshold`.
+
+    Parameters
+    ----------
+    below : float
+        The share of its battery that a car must have to spare. With less, it goes to charge.
+    to : float
+        The share of its battery that a car charges to.
+
+    Raises
+    ------
+    ValueError
+        If `to` is not above `below`.
+
+    Examples
+    --------
+    >>> from jitney.policies import Threshold
+    >>> Threshold(below=0.3)  # to pass to `sim.run` as `charging`
+    Threshold(below=0.3, to=0.8)
     """
 
     below: Level = 0.2
@@ -31,6 +48,19 @@ class Threshold:
             raise ValueError(f"to ({self.to:g}) must be more than below ({self.below:g})")
 
     def charge(self, outlook: ChargingOutlook) -> Mapping[int, tuple[int, float]]:
+        """Send each car that runs low to a site, the lowest first.
+
+        Parameters
+        ----------
+        outlook : ChargingOutlook
+            The electric cars and the charging sites.
+
+        Returns
+        -------
+        mapping of int to (int, float)
+            For each car that gets an order, the site and the level to charge to, from 0 to 1. Cars
+            and sites are given by their positions in the outlook.
+        """
         return self._send_low(outlook, outlook.site == NO_SITE, free_plugs(outlook))
 
     def _send_low(

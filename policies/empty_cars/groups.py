@@ -31,10 +31,41 @@ _COST_US = 0.02
 
 
 def best_routes(round: Round, groups: Mapping[int, Sequence[int]]) -> Plan:
-    """The plan in which each of these empty cars serves its waiting requests in the best order.
+    """Turn groups of requests for empty cars into a plan, with each car's stops in the best order.
 
-    While a car cannot serve its whole group within the rules, the last one listed is left
-    out and goes on waiting.
+    The best order is the feasible one of least cost under the round's objective. If a car cannot
+    serve its whole group, requests are dropped from the end of the group until it can. Those keep
+    waiting.
+
+    Parameters
+    ----------
+    round : Round
+        The round that the plan is for.
+    groups : mapping of int to sequence of int
+        For some cars of `round.empty_cars`, up to eight requests of `round.waiting` each.
+
+    Returns
+    -------
+    Plan
+        A route for each car that can serve at least the first request of its group.
+
+    Raises
+    ------
+    PolicyError
+        If a car is not empty, a request is not waiting, or a group repeats a request or has more
+        than eight.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Requests, Round, best_routes
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> best_routes(round, {0: [0, 1]}).routes
+    {0: [0, 1, 0, 1]}
     """
     width = max([1, *map(len, groups.values())])
     if width > LARGEST_GROUP:

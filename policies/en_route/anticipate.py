@@ -26,9 +26,43 @@ _WAIT_WEIGHT = 0.7
 
 @dataclass(kw_only=True)
 class Anticipate(Reopt):
-    """As `reopt`, but while cars are short, a ride waits if it would take more than it is worth.
+    """Plan as `reopt` does, but while cars are scarce, postpone rides that add too much driving.
 
-    worth: the driving that a ride may add, for each second of its direct drive.
+    This is the policy `anticipate`. A ride's cost includes how far it leaves the car from the
+    origins of recent requests. The policy learns only from past rounds. A postponed request keeps
+    waiting, and may add more driving the longer it has waited.
+
+    Parameters
+    ----------
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
+    effort : float
+        A factor on the length of the search.
+    worth : float
+        The seconds of driving that a ride may add for each second of its direct drive.
+
+    Attributes
+    ----------
+    foresight_s : float
+        How many seconds ahead the policy is shown confirmed bookings: 1,800.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Anticipate, Cars, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Anticipate(worth=2.0).plan(round).routes
+    {0: [0, 1, 1, 0]}
     """
 
     latency_weight: NonNegativeFloat = 0.8

@@ -22,9 +22,41 @@ _FIRST_BIDS = 8
 
 @dataclass(kw_only=True)
 class Batch(EnRoute):
-    """The round's requests to cars by optimal assignment, one each, repeated until none fits.
+    """Insert one request per car by optimal assignment, and repeat until no more requests fit.
 
-    candidates: how many of the nearest cars bid for a request; the others do if none of them can.
+    This is the policy `batch`. The cost of giving a request to a car is that of its cheapest
+    insertion. It never moves a rider to another car.
+
+    Parameters
+    ----------
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
+    candidates : int
+        How many of the nearest cars are tried for a request. The others are tried only if none of
+        these can take it.
+
+    Attributes
+    ----------
+    foresight_s : float
+        How many seconds ahead the policy is shown confirmed bookings: 1,800.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Batch, Cars, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Batch().plan(round).routes
+    {0: [0, 1, 1, 0]}
     """
 
     candidates: PositiveInt = 300

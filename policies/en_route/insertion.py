@@ -17,7 +17,39 @@ from jitney.policies.round import Round
 
 @dataclass(kw_only=True)
 class Insertion(EnRoute):
-    """Each request in turn, oldest first, into the best place of any car's route."""
+    """Insert each request in turn, oldest first, at the cheapest position in any car's route.
+
+    This is the policy `insertion`, the classic sequential insertion heuristic. It never moves a
+    rider to another car.
+
+    Parameters
+    ----------
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
+
+    Attributes
+    ----------
+    foresight_s : float
+        How many seconds ahead the policy is shown confirmed bookings: 1,800.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Insertion, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Insertion().plan(round).routes
+    {0: [0, 1, 1, 0]}
+    """
 
     def _plan(self, round: Round) -> Plan:
         schedules, stands = self._prepare(round)

@@ -20,10 +20,59 @@ from jitney.policies.solvers.sparse_assignment import assign_edges
 
 
 class Insertions:
-    """A row for each waiting request and each car that can take it, at its cheapest place there.
+    """The feasible insertions of a round, as arrays from which to build your own policy.
 
-    A request has rows for its `per_request` cheapest cars among the nearest `candidates`; with
-    None, for all. The other options are those of the en-route policies.
+    There is a row for each waiting request and each car that can take it, at the cheapest position
+    in that car's route. `len()` counts the rows. Choose rows, `apply` them, and repeat; `plan` then
+    returns the result.
+
+    Parameters
+    ----------
+    round : Round
+        The requests and cars to dispatch.
+    per_request : int or None
+        How many of its cheapest cars each request has rows for. None gives rows for all cars.
+    candidates : int or None
+        How many of the nearest cars are tried for a request. None tries all.
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
+
+    Attributes
+    ----------
+    request : array of int
+        The position of each row's request in the round.
+    car : array of int
+        The position of each row's car.
+    cost : array of float
+        The seconds that each row's insertion adds to the objective.
+
+    Raises
+    ------
+    ValueError
+        If `per_request` or `candidates` is below 1.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Insertions, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> found = Insertions(round)
+    >>> found.request.tolist(), found.cost.tolist(), found.pickup_s.tolist()
+    ([0, 1], [90.0, 90.0], [0.0, 60.0])
+    >>> while len(rows := found.best(found.cost + 0.5 * found.pickup_s)):
+    ...     found.apply(rows)
+    >>> found.plan().routes
+    {0: [0, 1, 1, 0]}
     """
 
     request: Ints
@@ -55,18 +104,34 @@ class Insertions:
 
     @property
     def pickup_s(self) -> Floats:
-        """When each row's rider would be picked up."""
+        """When each row's rider would be picked up, in seconds from the round."""
         return self._times_s[0]
 
     @property
     def dropoff_s(self) -> Floats:
-        """And dropped off."""
+        """When each row's rider would be dropped off, in seconds from the round."""
         return self._times_s[1]
 
     def best(self, cost: ArrayLike | None = None) -> Ints:
-        """The rows that give as many requests a car as can have one each, at the least cost.
+        """Solve the assignment problem: at most one row for each request and each car.
 
-        A row whose cost is infinite is never chosen.
+        It serves as many requests as possible, and among such assignments takes the cheapest.
+
+        Parameters
+        ----------
+        cost : array of float, optional
+            A cost for each row, in place of the attribute `cost`. A row whose cost is infinite is
+            never chosen.
+
+        Returns
+        -------
+        array of int
+            The chosen rows. It is empty when no insertion is left.
+
+        Raises
+        ------
+        PolicyError
+            If `cost` has the wrong length, or holds NaN or minus infinity.
         """
         costs = np.asarray(self.cost if cost is None else cost, np.float64)
         if costs.shape != self.cost.shape or not (costs > -np.inf).all():
@@ -81,8 +146,16 @@ class Insertions:
         return np.asarray(rows[chosen[chosen >= 0]])
 
     def apply(self, rows: ArrayLike) -> None:
-        """Make these insertions in turn, but for any that an earlier one has ruled out. The arrays
-        then hold the rows that are left, at their new costs."""
+        """Make some insertions in turn, skipping any that an earlier one has made infeasible.
+
+        Afterwards the arrays hold the insertions that are still possible, at their new costs, so
+        earlier row numbers are no longer valid.
+
+        Parameters
+        ----------
+        rows : array of int
+            The rows to insert, in order.
+        """
         rows = np.ravel(rows) if np.size(rows) else np.empty(0, np.int64)
         requests, cars = self.request[rows], self.car[rows]
         if not len(requests):
@@ -100,7 +173,13 @@ class Insertions:
             self._collect(lost)
 
     def plan(self) -> Plan:
-        """The plan with all that has been applied."""
+        """Return the result of all the insertions that have been applied.
+
+        Returns
+        -------
+        Plan
+            The routes that have changed, and the stops chosen for riders who have a choice.
+        """
         return changed_routes(self._schedules) if len(self._round.cars) else Plan()
 
     def _collect(self, requests: Ints) -> None:

@@ -42,11 +42,18 @@ class Refusals:
 
 @dataclass(kw_only=True)
 class EnRoute:
-    """max_riders: the most requests in a car's route; by default twice its seats, at least 8.
-    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this. The
-        default grows to allow a whole stated pick-up window, and ten minutes more.
-    latency_weight: under the objective travel_time, the worth of a rider's second in seconds of
-        driving. Some keeps slack in the routes for later riders.
+    """The base of the policies that insert requests into the routes of moving cars.
+
+    Parameters
+    ----------
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
     """
 
     foresight_s: ClassVar[float] = 1800.0
@@ -59,7 +66,18 @@ class EnRoute:
         self._refusals = Refusals()
 
     def plan(self, round: Round) -> Plan:
-        """Decide this round."""
+        """Add waiting requests to the cars' routes, including those of cars that carry riders.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            The routes that have changed. A request that the policy does not place keeps waiting.
+        """
         if round.horizon and round.horizon.ask_for_bookings(self.foresight_s):
             return Plan()
         return self._plan(round)

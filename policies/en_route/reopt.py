@@ -17,9 +17,40 @@ _FIRST_CANDIDATES = 100
 
 @dataclass(kw_only=True)
 class Reopt(EnRoute):
-    """Start as `batch`, then move riders not yet picked up between cars, and reorder routes.
+    """Start as `batch` does, then reorder routes and move riders not yet picked up between cars.
 
-    effort: scales the length of the search.
+    This is the policy `reopt`. It improves the routes by ruin and recreate, a large neighbourhood
+    search. A rider who has a car is never left without one.
+
+    Parameters
+    ----------
+    max_riders : int or None
+        The most requests in a car's route. By default this is twice its seats, and at least 8.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
+    latency_weight : float
+        The seconds of driving that one second of a rider's time is worth under the objective
+        `travel_time`. A weight above zero keeps slack in the routes for later riders.
+    effort : float
+        A factor on the length of the search.
+
+    Attributes
+    ----------
+    foresight_s : float
+        How many seconds ahead the policy is shown confirmed bookings: 1,800.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Reopt, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Reopt(effort=0.5).plan(round).routes
+    {0: [0, 1, 1, 0]}
     """
 
     latency_weight: NonNegativeFloat = 0.4

@@ -39,14 +39,51 @@ _RIDER_ROUNDING = 0.01
 
 @dataclass
 class Optimal:
-    """The exact best allocation, by integer programming with HiGHS.
+    """Find the best allocation to the empty cars exactly, by integer programming with HiGHS.
 
-    time_limit_s: stop each round's proof after this long, with the best plan and its proven gap.
+    This is the policy `optimal`. It serves as many requests as possible, and then minimises the
+    objective. It is optimal for each round, not for the whole run.
+
+    Parameters
+    ----------
+    time_limit_s : float or None
+        The seconds after which a round's proof stops, with the best plan so far and its proven gap.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Optimal, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> plan = Optimal().plan(round)
+    >>> plan.routes, plan.notes["proven_gap"]
+    ({0: [0, 1, 0, 1]}, 0.0)
     """
 
     time_limit_s: PositiveFloat | None = None
 
     def plan(self, round: Round) -> Plan:
+        """Find the best allocation of waiting requests to the empty cars, and prove it.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            The best plan found. The note `optimal` says whether the proof was finished, and
+            `proven_gap` is the share by which its cost may exceed the optimum.
+
+        Raises
+        ------
+        PolicyError
+            If the round has too many possible groups of requests to search.
+        """
         deadline = time.monotonic() + (self.time_limit_s or math.inf)
         groups = combined(round)[1]
         if not len(served(groups)):

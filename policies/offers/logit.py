@@ -13,14 +13,41 @@ from jitney.policies.plan import PolicyError
 
 @dataclass(kw_only=True)
 class Logit:
-    """Riders weigh the offer's fare and time against those of their other way to travel.
+    """Riders choose between the offer and another way to travel, by a binary logit on fare and
+    time.
 
-    value_of_time_per_h: what an hour in a vehicle is worth to a rider, in money.
-    wait_weight: how many seconds in a vehicle a second of waiting or walking counts for.
-    other_time_factor: the other way takes this many times the direct drive.
-    other_extra_s: and this much more.
-    other_cost: what it costs.
-    spread: the saving, in money, that raises the odds of accepting by a factor of e.
+    This is the choice model `logit`. Columns `other_time_s` and `other_cost` of the trip file, if
+    they are in `demand.keep`, give each rider an alternative of their own. Money is in the
+    scenario's currency.
+
+    Parameters
+    ----------
+    value_of_time_per_h : float
+        The money that an hour in a vehicle is worth to a rider.
+    wait_weight : float
+        How many seconds in a vehicle one second of waiting or walking counts for.
+    other_time_factor : float
+        The alternative's travel time as a multiple of the direct driving time.
+    other_extra_s : float
+        The seconds that the alternative takes on top of that multiple.
+    other_cost : float
+        The money that the alternative costs.
+    spread : float
+        The saving, in money, that raises the odds of accepting by a factor of e.
+
+    Examples
+    --------
+    Two riders are offered the same ride at different fares. A stand-in takes the place of `Offers`.
+
+    >>> from types import SimpleNamespace
+    >>> import numpy as np
+    >>> from jitney.policies import Logit
+    >>> offers = SimpleNamespace(
+    ...     wait_s=120, walk_s=0, latency_s=720, direct_s=600, draw=0.5, columns={},
+    ...     fare=np.array([4.0, 12.0]),
+    ... )
+    >>> Logit().accepts(offers).tolist()
+    [True, False]
     """
 
     value_of_time_per_h: NonNegativeFloat = 12.0
@@ -31,6 +58,23 @@ class Logit:
     spread: PositiveFloat = 1.5
 
     def accepts(self, offers: Offers) -> ArrayLike:
+        """Accept each offer whose logit probability is above the rider's `draw`.
+
+        Parameters
+        ----------
+        offers : Offers
+            The rides offered in this round, with their fares.
+
+        Returns
+        -------
+        array of bool
+            For each offer, whether the rider takes it.
+
+        Raises
+        ------
+        PolicyError
+            If the kept column `other_time_s` or `other_cost` does not hold numbers.
+        """
         from scipy.special import expit
 
         outside_s = offers.wait_s + offers.walk_s

@@ -12,9 +12,43 @@ from jitney.policies.solvers.matching import lightest_matching
 
 
 class MatchAndAssign:
-    """MA: match the requests into pairs, then assign the pairs to the cars."""
+    """MA: match the requests into pairs, then assign the pairs to the cars.
+
+    This is the policy `ma`, Algorithm 1 of Luo and Spieksma (arXiv:2007.03057). It dispatches empty
+    cars only. The pairs are a minimum-weight matching, and they get their cars by optimal
+    assignment.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, MatchAndAssign, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> MatchAndAssign().plan(round).routes
+    {0: [0, 1, 0, 1]}
+    """
 
     def plan(self, round: Round) -> Plan:
+        """Pair the waiting requests, and give each pair to an empty car.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            A route for each empty car that gets requests.
+
+        Raises
+        ------
+        PolicyError
+            If `requests_per_car` is above 2, or the round's table of costs would exhaust memory.
+        """
         if round.requests_per_car > 2:
             raise PolicyError(
                 f"MA makes pairs, but requests_per_car is {round.requests_per_car}. "

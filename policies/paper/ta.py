@@ -18,18 +18,52 @@ from jitney.policies.solvers.assignment import assign
 
 
 class Transportation:
-    """TA: split each car into one slot per request, and assign the requests to the slots."""
+    """TA: split each car into one slot per request, and assign the requests to the slots.
+
+    This is the policy `ta`, Algorithm 2 of Luo and Spieksma (arXiv:2007.03057). It dispatches empty
+    cars only, each with `requests_per_car` slots. Each car then serves its requests in the best
+    order.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Requests, Round, Transportation
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Transportation().plan(round).routes
+    {0: [0, 1, 0, 1]}
+    """
 
     def plan(self, round: Round) -> Plan:
+        """Assign the waiting requests to the slots of the empty cars.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            A route for each empty car that gets requests.
+
+        Raises
+        ------
+        PolicyError
+            If the round is so large that its table of costs would exhaust memory.
+        """
         return to_plan(round, allocate(round, transportation), describe(round))
 
 
 class UnequalSpeeds(Transportation):
-    """TA for unequal speeds: a car's costs are divided by its speed. `ta` does this too."""
+    """TA with each car's costs divided by its speed. This is the same as `ta`."""
 
 
 class Padding(Transportation):
-    """TA with dummy requests for a surplus of cars, or dummy cars for a shortage. So is `ta`."""
+    """TA with dummy requests or dummy cars to balance the two. This is the same as `ta`."""
 
 
 def transportation(round: Round, cars: Ints, requests: Ints) -> Ints:

@@ -20,15 +20,21 @@ _Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 @dataclass(kw_only=True)
 class Hindsight:
-    """Sees the future: plans all requests at the start. What it reaches is attainable with that
-    knowledge, not a bound, and it is never ranked.
+    """Sees the future: plans all requests at the start. Its result is attainable with that
+    knowledge, is not a bound, and is never ranked.
 
-    effort: scales the length of the search.
-    time_limit_s: ends the search by the clock, so results no longer repeat. Without effort, all of
-        it is used.
-    fewest_cars: once everybody is served, spare cars before cost.
-    delay_limit_s: where no delay is promised, sharing may delay a rider by no more than this. The
-        default grows to allow a whole stated pick-up window, and ten minutes more.
+    Parameters
+    ----------
+    effort : float
+        A factor on the length of the search.
+    time_limit_s : float or None
+        The seconds after which the search ends, so results no longer repeat. Without `effort`, the
+        search uses all of this time.
+    fewest_cars : bool
+        Whether to minimise the number of cars before the cost, once everybody is served.
+    delay_limit_s : float
+        The most seconds by which sharing may delay a rider who was promised no limit. The default
+        grows to cover a stated pick-up window and ten minutes more.
     """
 
     sees_future: ClassVar[bool] = True

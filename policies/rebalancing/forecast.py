@@ -19,11 +19,41 @@ _MOST_ZONES = 500
 class Forecast:
     """Spread the free cars in proportion to recent demand, by a minimum-cost flow between zones.
 
-    interval_s: the time between moves.
-    memory_s: the age at which a request counts for about a third in the forecast.
-    horizon_s: how far ahead demand is provided for, and cars about to be free are counted.
-    zone_s: a request further than this from every zone's centre starts a new zone.
-    unserved_weight: how many requests one that found no car counts for.
+    This is the rebalancer `forecast`. It makes its own zones around the origins that it has seen,
+    and forecasts each zone's demand by exponential smoothing.
+
+    Parameters
+    ----------
+    interval_s : float
+        The seconds between two rebalancing decisions.
+    memory_s : float
+        The age, in seconds, at which a request counts for about a third in the forecast.
+    horizon_s : float
+        How many seconds of demand to provide for. Cars that become free in that time count as
+        supply.
+    zone_s : float
+        The radius of a zone, in seconds of driving. A request outside every zone starts a new one.
+    unserved_weight : float
+        How many requests one that found no car counts for in the forecast.
+
+    Examples
+    --------
+    Both cars are at node 0, but half of the demand is at node 1.
+
+    >>> import numpy as np
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Forecast, Outlook
+    >>> outlook = Outlook(
+    ...     time_s=0.0,
+    ...     times=TravelTimes.from_matrix([[0, 300], [300, 0]]),
+    ...     node=np.array([0, 0]),
+    ...     free_in_s=np.array([0.0, 0.0]),
+    ...     idle=np.array([True, True]),
+    ...     new_origins=np.array([0, 1]),
+    ...     new_unserved=np.array([False, False]),
+    ... )
+    >>> Forecast().move(outlook)
+    {0: 1}
     """
 
     interval_s: NonNegativeFloat = 120.0
@@ -40,6 +70,19 @@ class Forecast:
         self._first_s, self._last_s = math.nan, -math.inf
 
     def move(self, outlook: Outlook) -> Mapping[int, int]:
+        """Record the new requests and, once `interval_s` has passed, move spare cars to short
+        zones.
+
+        Parameters
+        ----------
+        outlook : Outlook
+            The fleet and the new requests after this round.
+
+        Returns
+        -------
+        mapping of int to int
+            For each car that should move, by its position in the outlook, the node to drive to.
+        """
         self._origins.append(outlook.new_origins)
         self._weights.append(np.where(outlook.new_unserved, self.unserved_weight, 1.0))
         if outlook.time_s < self._last_s + self.interval_s:

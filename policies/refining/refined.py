@@ -24,14 +24,49 @@ _SPARE_PER_SERVED = 4
 
 @dataclass
 class Refined:
-    """Start from CA and only improve, so CA's guarantees hold.
+    """Improve CA's allocation by local search. It never gets worse, so CA's guarantees hold.
 
-    effort: scales the length of the search.
+    This is the policy `refined`. It dispatches empty cars only, and searches by simulated annealing
+    and repeated optimal assignment.
+
+    Parameters
+    ----------
+    effort : float
+        A factor on the length of the search.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> from jitney.policies import Cars, Refined, Requests, Round
+    >>> round = Round(
+    ...     times=TravelTimes.from_matrix([[0, 60, 90], [60, 0, 30], [90, 30, 0]]),
+    ...     requests=Requests.of(origin=[0, 1], destination=[2, 2]),
+    ...     cars=Cars.of(node=[0], seats=4),
+    ... )
+    >>> Refined(effort=0.01).plan(round).routes
+    {0: [0, 1, 0, 1]}
     """
 
     effort: NonNegativeFloat = 1.0
 
     def plan(self, round: Round) -> Plan:
+        """Allocate waiting requests to the empty cars by CA, and improve the allocation.
+
+        Parameters
+        ----------
+        round : Round
+            The requests and cars to dispatch.
+
+        Returns
+        -------
+        Plan
+            A plan that serves more requests than CA's, or as many at no higher cost.
+
+        Raises
+        ------
+        PolicyError
+            If the round is so large that its table of costs would exhaust memory.
+        """
         side, groups = combined(round)
         return to_plan(round, refine(round, groups, self.effort), describe(round) | {"side": side})
 

@@ -1,4 +1,4 @@
-"""What there is to start from: the policies, and a commented scenario."""
+"""Listing the policies that run by name, and writing a scenario to start from."""
 
 import inspect
 import re
@@ -14,7 +14,24 @@ if TYPE_CHECKING:
 
 
 def policies() -> "pd.DataFrame":
-    """Every policy and strategy that runs by name, with what it does and its options."""
+    """List every policy and strategy that can be run by name.
+
+    This includes those that installed packages add through entry points.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each, with the columns `name`, `kind`, `description` and `options`. The kind is
+        `policy`, `rebalancing`, `charging`, `pricing` or `choice`. `options` maps the name of each
+        option to its default and its meaning.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> table = sim.policies().set_index("name")
+    >>> table.loc["reopt", "options"]["effort"]
+    (1.0, 'a factor on the length of the search.')
+    """
     import pandas as pd
 
     rows = []
@@ -30,7 +47,29 @@ def policies() -> "pd.DataFrame":
 
 
 def init(path: str | Path = "scenario.toml") -> Path:
-    """Write a commented scenario that runs as it is."""
+    """Write a commented scenario file that runs as it is.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file to write. If it is an existing folder, `scenario.toml` is written inside it.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the file already exists.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> sim.init("my_city.toml").name
+    'my_city.toml'
+    """
     path = Path(path)
     path = path / "scenario.toml" if path.is_dir() else path
     if path.exists():
@@ -41,13 +80,15 @@ def init(path: str | Path = "scenario.toml") -> Path:
 
 
 def _summary(plugin: type) -> str:
+    """The first paragraph of the class's docstring."""
     return " ".join((inspect.getdoc(plugin) or "").split("\n\n")[0].split())
 
 
 def _options(plugin: type) -> dict[str, tuple[object, str]]:
-    """Each option's default, and its `name: meaning` line from the class's or a parent's doc."""
-    docs = "\n".join(inspect.cleandoc(parent.__doc__ or "") for parent in plugin.__mro__)
-    meanings = dict(re.findall(r"^(\w+): (.*(?:\n +.*)*)", docs, re.MULTILINE))
+    """Each option's default, and its meaning from the nearest class that documents it."""
+    meanings: dict[str, str] = {}
+    for parent in reversed(plugin.__mro__):
+        meanings |= _meanings(inspect.cleandoc(parent.__doc__ or ""))
     return {
         name: (
             None if p.default is p.empty else p.default,
@@ -55,3 +96,12 @@ def _options(plugin: type) -> dict[str, tuple[object, str]]:
         )
         for name, p in inspect.signature(plugin).parameters.items()
     }
+
+
+def _meanings(docstring: str) -> dict[str, str]:
+    """Read options that are documented as `name: meaning`, or in NumPy style."""
+    meanings = dict(re.findall(r"^(\w+): (.*(?:\n +.*)*)", docstring, re.MULTILINE))
+    for name, text in re.findall(r"^(\w+) : .*\n +(.*(?:\n +.*)*)", docstring, re.MULTILINE):
+        # A meaning is printed after a colon, so it starts in lower case, unless with an acronym.
+        meanings[name] = re.sub(r"^[A-Z](?=[a-z ])", lambda first: first[0].lower(), text)
+    return meanings
