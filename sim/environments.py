@@ -28,22 +28,22 @@ except ImportError as error:
 __all__ = ["ZonePricing", "ZoneRebalancer"]
 
 Reward = Callable[[Mapping[str, float]], float]
-_REFUSAL_MIN = 15
+_REFUSAL_PENALTY_MIN = 15
 _REWARDS: dict[str, Reward] = {
     "served": lambda step: step["accepted"],
-    "wait": lambda step: -step["wait_s"] / 60 - _REFUSAL_MIN * step["refused"],
+    "wait": lambda step: -step["wait_s"] / 60 - _REFUSAL_PENALTY_MIN * step["refused"],
     "revenue": lambda step: step["revenue"],
     "profit": lambda step: step["revenue"] - step["driving_cost"],
 }
-_USUAL_FARE = 3
+_DEFAULT_FARE = 3
 _MANY_EPISODES = 1000  # so that the code is compiled
 
 
-class _ByZone(gymnasium.Env[Observation, Observation], ABC):
+class _ZoneEnv(gymnasium.Env[Observation, Observation], ABC):
     """An episode is one run of the scenario, and a step is `interval_s` of it."""
 
     run: Run
-    _lowest = 0
+    _min_action = 0
 
     def __init__(
         self, scenario: ScenarioLike, overrides: Overrides | None, reward: str | Reward,
@@ -55,7 +55,7 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
             )
         if not callable(reward) and reward not in _REWARDS:
             raise InputError(f"there is no reward {reward!r}. {suggest(reward, _REWARDS)}")
-        self._scenario = self._completed(load_scenario(scenario, overrides))
+        self._scenario = self._with_defaults(load_scenario(scenario, overrides))
         if not self._scenario.dispatch.round_s <= interval_s < math.inf:
             raise InputError(f"interval_s must be at least dispatch.round_s, not {interval_s}.")
         self._reward, self._interval_s = reward, interval_s
@@ -63,16 +63,16 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
         self._places, self.zone_names = world.places, world.places.zone_names
         zones = len(self.zone_names)
         self.observation_space = gymnasium.spaces.Box(0, 1, (FEATURES * zones + 1,), np.float32)
-        self.action_space = gymnasium.spaces.Box(self._lowest, 1, (zones,), np.float32)
+        self.action_space = gymnasium.spaces.Box(self._min_action, 1, (zones,), np.float32)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """An environment that goes on from here by itself."""
-        twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), memo))
-        return twin
+        """An independent environment at the same point of the episode."""
+        clone = memo[id(self)] = object.__new__(type(self))
+        vars(clone).update(deepcopy(vars(self), memo))
+        return clone
 
     def __copy__(self) -> Self:
-        """The same, since two environments on one run would each miss the other's rewards."""
+        """A deep copy, since two environments that shared a run would miss each other's rewards."""
         return deepcopy(self)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -85,7 +85,7 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """A seed is the scenario's, so that the episode can be met again in `compare`."""
+        """Start an episode. `seed` becomes the scenario's seed, so `compare` can repeat it."""
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**62)) if seed is None else seed
         scenario = self._scenario.model_copy(update={"seed": seed})
@@ -105,9 +105,9 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
             )
         run, until_s = self.run, (self.run.time_s // self._interval_s + 1) * self._interval_s
         if not run.done:
-            self._begin(action)
+            self._apply_action(action)
         while not run.done and run.time_s < until_s:
-            self._go_on()
+            self._step_round()
         before, self._totals = self._totals, run.totals
         added = {name: float(total - before[name]) for name, total in self._totals.items()}
         reward = self._reward if callable(self._reward) else _REWARDS[self._reward]
@@ -118,23 +118,23 @@ class _ByZone(gymnasium.Env[Observation, Observation], ABC):
             return np.zeros(FEATURES * len(self.zone_names) + 1, np.float32)
         return self._agent._observe(self.run.outlook)
 
-    def _completed(self, scenario: Scenario) -> Scenario:
+    def _with_defaults(self, scenario: Scenario) -> Scenario:
         return scenario
 
     @abstractmethod
     def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
-        """And the plug-ins that take the place of the scenario's."""
+        """A new agent, and the plug-ins that replace the scenario's, by role."""
 
     @abstractmethod
-    def _begin(self, action: ArrayLike) -> None:
+    def _apply_action(self, action: ArrayLike) -> None:
         """Put a step's action in force."""
 
     @abstractmethod
-    def _go_on(self) -> None:
+    def _step_round(self) -> None:
         """Decide one more round of the step."""
 
 
-class _Rebalancing(_ByZone):
+class _Rebalancing(_ZoneEnv):
     def __init__(
         self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
         reward: str | Reward = "served", interval_s: float = 120, *, render_mode: None = None,
@@ -145,28 +145,30 @@ class _Rebalancing(_ByZone):
         self._rebalancer = ZoneRebalancer(self._interval_s)
         return self._rebalancer, {}
 
-    def _begin(self, action: ArrayLike) -> None:
+    def _apply_action(self, action: ArrayLike) -> None:
         shares = self._rebalancer._checked(action, self._places)
         self.run.step(
-            moves=lambda outlook: self._watch(outlook) | self._rebalancer._moves(outlook, shares)
+            moves=lambda outlook: (
+                self._record_only(outlook) | self._rebalancer._moves(outlook, shares)
+            )
         )
 
-    def _go_on(self) -> None:
-        self.run.step(moves=self._watch)
+    def _step_round(self) -> None:
+        self.run.step(moves=self._record_only)
 
-    def _watch(self, outlook: Outlook) -> dict[int, int]:
-        self._rebalancer._note(outlook)
+    def _record_only(self, outlook: Outlook) -> dict[int, int]:
+        self._rebalancer._record_requests(outlook)
         return {}
 
 
 class _SetPrices(ZonePricing):
     def fares(self, offers: Offers) -> ArrayLike:
-        self._note(offers.outlook())
+        self._record_requests(offers.outlook())
         return self._priced(offers)
 
 
-class _Pricing(_ByZone):
-    _lowest = -1
+class _Pricing(_ZoneEnv):
+    _min_action = -1
 
     def __init__(
         self, scenario: ScenarioLike = "helsinki", overrides: Overrides | None = None,
@@ -174,23 +176,23 @@ class _Pricing(_ByZone):
     ) -> None:  # fmt: skip
         super().__init__(scenario, overrides, reward, interval_s, render_mode)
 
-    def _completed(self, scenario: Scenario) -> Scenario:
+    def _with_defaults(self, scenario: Scenario) -> Scenario:
         """Prices mean nothing without a tariff, or to riders who take any offer."""
         prices, changes = scenario.prices, dict[str, Any]({"dispatch.pricing": "<ZonePricing>"})
         if scenario.riders.choice == "none":
             changes["riders.choice"] = "logit"
         if prices.fare_per_ride is None and prices.fare_per_km is None:
-            changes["prices.fare_per_ride"] = _USUAL_FARE
+            changes["prices.fare_per_ride"] = _DEFAULT_FARE
         return load_scenario(scenario, changes)
 
     def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:
         self._pricing = _SetPrices(self._interval_s)
         return self._pricing, {"pricing": self._pricing}
 
-    def _begin(self, action: ArrayLike) -> None:
+    def _apply_action(self, action: ArrayLike) -> None:
         self._pricing._set(action, self._places)
 
-    def _go_on(self) -> None:
+    def _step_round(self) -> None:
         self.run.step()
 
 

@@ -24,9 +24,23 @@ from jitney.sim.world.building import World, input_hashes
 
 
 class Run:
-    """It stands at a round, until `step` decides that round and goes on to the next."""
+    """A simulation that is paused at a dispatch round. `start` returns it.
 
-    _ending: tuple[float, dict[str, float]] | None = None  # time and totals, after unpickling
+    `step` decides the current round and advances to the next one. A run can be copied at any round,
+    but it can be pickled only when it is done.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> run = sim.start(town, {"fleet.count": 2})
+    >>> while not run.done:
+    ...     run.step()
+    >>> run.result().summary["served_share"]
+    1.0
+    """
+
+    _final_state: tuple[float, dict[str, float]] | None = None  # time and totals, after unpickling
 
     def __init__(
         self, world: World, plugins: Plugins, *, even: bool = False, runs: int = 1,
@@ -35,8 +49,8 @@ class Run:
         self._world, self._is_small, self._own_code = world, world.is_small(runs), own_code or []
         self._inputs = world.describe() | {"hashes": input_hashes(world.scenario)}
         self._result: Result | None = None
-        self._is_broken = self._looked_ahead = False
-        self._furthest_s = [0.0]  # that any copy has come; they share the list
+        self._has_failed = self._looked_ahead = False
+        self._furthest_s = [0.0]  # the latest time that any copy has reached; copies share it
         with self._running():
             self._simulation = Simulation(world, plugins, even)
             self._simulation.advance()
@@ -47,62 +61,126 @@ class Run:
 
     @property
     def done(self) -> bool:
-        """Whether no round is left."""
-        return bool(self._ending) or (self._simulation.rounds.view is None and not self._is_broken)
+        """Whether the run has ended, so that no round is left to decide."""
+        return bool(self._final_state) or (
+            self._simulation.rounds.view is None and not self._has_failed
+        )
 
     @property
     def time_s(self) -> float:
-        """Seconds since the scenario's start."""
-        return self._ending[0] if self._ending else self._simulation.now_s
+        """The simulated time, in seconds from the scenario's start."""
+        return self._final_state[0] if self._final_state else self._simulation.now_s
 
     @property
     def round(self) -> Round:
-        """The round that is to be decided."""
+        """The waiting requests and the cars of the current round, as a policy sees them.
+
+        Raises
+        ------
+        RuntimeError
+            If the run is done, or has stopped with an error.
+        """
         view = None if self.done else self._simulation.rounds.view
-        if self._is_broken or view is None:
+        if self._has_failed or view is None:
             raise RuntimeError(
                 "this run stopped with an error. Go on from an earlier copy()."
-                if self._is_broken
+                if self._has_failed
                 else "this run is done. Call result()."
             )
         return view.round
 
     @property
     def outlook(self) -> Outlook:
-        """The fleet before that round's plan. Its cars are the round's, in the same order."""
+        """The fleet before the current round's plan, as a rebalancer sees it.
+
+        It has the same cars as `round`, in the same order.
+
+        Raises
+        ------
+        RuntimeError
+            If the run is done, or has stopped with an error.
+        """
         _ = self.round
         with self._running():
             return self._simulation.rounds.outlook()
 
     @property
     def totals(self) -> dict[str, float]:
-        """What has happened so far, warm-up included."""
-        return dict(self._ending[1]) if self._ending else totals_so_far(self._simulation)
+        """Running totals from the start of the run, including the warm-up.
+
+        `accepted`, `refused` and `declined` count requests. `wait_s` (seconds) and `revenue` sum
+        the planned waits and the fares of the accepted requests. `distance_m` (metres) and
+        `driving_cost` are those of the whole fleet.
+        """
+        return dict(self._final_state[1]) if self._final_state else totals_so_far(self._simulation)
 
     def step(self, plan: Plan | None = None, moves: Moves | None = None) -> None:
-        """None leaves it to the scenario's own policy or rebalancer.
+        """Decide the current round, and advance to the next one.
 
-        `moves` sends idle cars to nodes, unless the plan gives them riders; or it is a function
-        that gets the outlook after the plan. After a faulty plan the round can be decided again.
+        Parameters
+        ----------
+        plan : Plan, optional
+            New routes for the cars of `round`. By default the scenario's policy decides. An empty
+            `Plan()` changes nothing.
+        moves : dict or callable, optional
+            A mapping from idle cars to the nodes that they should drive to, or a function that
+            takes the `Outlook` after the plan and returns such a mapping. A car to which the plan
+            gives riders is not moved. By default the scenario's rebalancer decides.
+
+        Raises
+        ------
+        PolicyError
+            If the plan or a move is invalid. After an invalid plan, the round can be decided again.
+        RuntimeError
+            If the run is done, or has stopped with an error.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> from jitney.policies import Batch
+        >>> run = sim.start(town, {"fleet.count": 2})
+        >>> run.step(Batch().plan(run.round))
+        >>> run.totals["accepted"]
+        1
         """
         with self._running():
             self._step(plan, moves)
 
     def copy(self) -> Self:
-        """A run that goes on from here by itself, with copies of the plug-ins."""
+        """Make an independent copy, for trying a decision without changing this run.
+
+        The copy meets the same future requests and traffic. If you advance a copy and then pass a
+        plan or moves to a run that is behind it, that run's result has `sees_future`.
+
+        Returns
+        -------
+        Run
+            A run at the same round, with deep copies of the plug-ins.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> run = sim.start(town, {"fleet.count": 2})
+        >>> trial = run.copy()
+        >>> trial.step()
+        >>> trial.totals["accepted"], run.totals["accepted"]
+        (1, 0)
+        """
         return self.__deepcopy__({})
 
     def __copy__(self) -> Self:
         return self.copy()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(vars(self))
+        clone = memo[id(self)] = object.__new__(type(self))
+        vars(clone).update(vars(self))
         if not self.done:
             _ = self.round
             with self._running():
-                twin._simulation = self._simulation.copy(memo)
-        return twin
+                clone._simulation = self._simulation.copy(memo)
+        return clone
 
     def __getstate__(self) -> dict[str, Any]:
         """SimPy's processes cannot be pickled, so only what a finished run reports is kept."""
@@ -116,7 +194,30 @@ class Run:
         return kept | {"_ending": (self.time_s, self.totals)}
 
     def result(self, *, progress: bool = False) -> Result:
-        """Leave any rounds that are left to the scenario's own plug-ins, and write the run up."""
+        """Finish the run with the scenario's own plug-ins, and return its records.
+
+        Parameters
+        ----------
+        progress : bool, default False
+            Show a progress bar in a terminal or notebook.
+
+        Returns
+        -------
+        Result
+            The run's tables and summary metrics.
+
+        Raises
+        ------
+        PolicyError
+            If a plug-in fails in one of the remaining rounds.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> len(sim.start(town, {"fleet.count": 2}).result().cars)
+        2
+        """
         world, scenario = self._world, self._world.scenario
         if self._result is None:
             with (
@@ -128,8 +229,8 @@ class Run:
                     advance(self._simulation.arrived)
             tables, inputs = make_tables(self._simulation), dict(self._inputs)
             summary = summarise(tables, scenario)
-            if caution := refusal_warning(summary, scenario.dispatch.rebalancing):
-                inputs["warnings"] = [*world.warnings, caution]
+            if warning := refusal_warning(summary, scenario.dispatch.rebalancing):
+                inputs["warnings"] = [*world.warnings, warning]
             if self._looked_ahead:
                 inputs |= {"warnings": [*inputs["warnings"], _LOOKED_AHEAD], LOOKED_AHEAD: True}
             if self._simulation.was_steered:
@@ -140,21 +241,21 @@ class Run:
 
     def _step(self, plan: Plan | None, moves: Moves | None) -> None:
         round, rounds = self.round, self._simulation.rounds
-        chance = rounds.rng.bit_generator.state
-        self._is_broken = True  # until the next round is reached
+        rng_state = rounds.rng.bit_generator.state
+        self._has_failed = True  # until the next round is reached
         try:
             rounds.close(plan, moves)
         except PolicyError as error:
             if rounds.view is None:
                 raise
-            self._is_broken, rounds.rng.bit_generator.state = False, chance
+            self._has_failed, rounds.rng.bit_generator.state = False, rng_state
             raise PolicyError(f"{error}{keep_round(round, self._world.roads)}") from error.__cause__
         if plan is not None or moves is not None:
             self._simulation.was_steered = True
             self._looked_ahead |= self._furthest_s[0] > round.time_s
         self._simulation.advance()
         self._furthest_s[0] = max(self._furthest_s[0], self._simulation.now_s)
-        self._is_broken = False
+        self._has_failed = False
 
     @contextmanager
     def _running(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""The entry point for figures by zone, hour or column."""
+"""The entry point for service metrics by zone, hour or column."""
 
 from pathlib import Path
 
@@ -12,9 +12,40 @@ from jitney.sim.studies.store import INDEX
 
 
 def breakdown(source: Result | Study | str | Path, by: str = "zone") -> pd.DataFrame:
-    """Service for each zone, each hour or each value of a column of `requests`, with intervals.
+    """Break the share served, the wait and the latency down by zone, hour or another column.
 
-    The source is a run, a study, or the folder of one. A study gives rows for each variant.
+    Requests made during the warm-up are left out.
+
+    Parameters
+    ----------
+    source : Result, Study, str or Path
+        A run or a study, or the folder of one.
+    by : str, default "zone"
+        `"zone"` (where trips start), `"destination_zone"`, `"hour"` (of the local day), or a column
+        of the `requests` table. Without `demand.zones`, the zones are squares of a grid.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group, and in a study for each `variant`. `served_share`, `wait_mean_s` and
+        `latency_mean_s` (seconds) each come with the ends of a 95% confidence interval. `small`
+        marks a group with fewer than 30 requests.
+
+    Raises
+    ------
+    InputError
+        If there is no such column, or the study has no finished run. A study that was not stored
+        can be broken down only by hour, by zone and by the columns in `demand.keep` that have up to
+        50 values.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> result = sim.run(town, {"fleet.count": 2})
+    >>> sim.breakdown(result, by="hour")[["group", "served_share"]]
+       group  served_share
+    0  00:00           1.0
     """
     if isinstance(source, str | Path):
         source = load_study(source) if (Path(source) / INDEX).exists() else load_run(source)

@@ -43,9 +43,58 @@ def compare(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Run each policy on the same demand, fleet and traffic, once for each seed.
+    """Run several policies on the same demand, fleet and traffic, and compare them.
 
-    With `out`, runs are stored as they finish and a second call resumes.
+    Each policy runs once with each seed, and differences are paired by seed. A run that fails is
+    recorded in `Study.runs` and does not stop the others.
+
+    Parameters
+    ----------
+    scenario : str, Path, dict or Scenario
+        A TOML file, a run's folder, the name of a built-in scenario such as `"helsinki"`, a
+        dictionary with the keys of a scenario file, or a loaded `Scenario`.
+    policies : str, list or dict
+        The policies, as names or objects: a list, a dictionary by label, or one comma-separated
+        string. A name may have a label and options, as in `"long=reopt(effort=2)"`.
+    overrides : dict, optional
+        Scenario keys to change, by dotted name, such as `{"fleet.count": 50}`.
+    seeds : int or list of int, default 1
+        The number of random seeds (replications), counting up from the scenario's own, or the seeds
+        themselves. Confidence intervals need at least two.
+    baseline : str, optional
+        The label of the policy that the others are compared with. By default it is the first.
+    graph : networkx.Graph, optional
+        A road network to use in place of the scenario's map, such as one from osmnx.
+    trips : DataFrame, optional
+        Trips to use in place of the scenario's demand, with the columns of a trip file.
+    out : str or Path, optional
+        A folder for the runs, tables and report. Runs are stored as they finish, so repeating the
+        call resumes an interrupted study. By default nothing is stored.
+    workers : int, optional
+        The number of worker processes, by default one per core. With 1, all runs are made in the
+        calling process.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on a cluster. It cannot be combined with `workers`.
+    progress : bool, default False
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    Study
+        The metrics of every run, and their means and differences with 95% confidence intervals.
+
+    Raises
+    ------
+    InputError
+        If a key, a policy or an input file is invalid, or `out` cannot be used.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> study = sim.compare(town, ["insertion", "batch"], {"fleet.count": 2}, workers=1)
+    >>> study.runs["variant"].tolist()
+    ['insertion', 'batch']
     """
     base = resolve(scenario, None, graph, trips)
     design = cross(
@@ -67,9 +116,52 @@ def study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Run a study file, a built-in study, or a dictionary with the same keys.
+    """Run a parameter sweep: every variant of a base scenario, with every seed.
 
-    With `dry_run`, every variant is checked and `runs` lists what would be run.
+    A run that fails is recorded in `Study.runs` and does not stop the others.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        A study file, the name of a built-in study, or a dictionary with the keys of a study file.
+    overrides : dict, optional
+        Scenario keys to change in all runs, by dotted name, such as `{"fleet.seats": 6}`.
+    seeds : int or list of int, optional
+        The number of random seeds, or the seeds themselves, in place of the study's `seeds`.
+    dry_run : bool, default False
+        Only check every variant, and list the planned runs in `Study.runs`.
+    graph : networkx.Graph, optional
+        A road network to use in place of the scenario's map, such as one from osmnx.
+    trips : DataFrame, optional
+        Trips to use in place of the scenario's demand, with the columns of a trip file.
+    out : str or Path, optional
+        A folder for the runs, tables and report. Runs are stored as they finish, so repeating the
+        call resumes an interrupted study. By default nothing is stored.
+    workers : int, optional
+        The number of worker processes, by default one per core. With 1, all runs are made in the
+        calling process.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on a cluster. It cannot be combined with `workers`.
+    progress : bool, default False
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    Study
+        The metrics of every run, and their means and differences with 95% confidence intervals.
+
+    Raises
+    ------
+    InputError
+        If a key or an input file of any variant is invalid, or `out` cannot be used.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> study = sim.study({"scenario": town, "grid": {"fleet.count": [1, 2]}}, workers=1)
+    >>> study.runs["variant"].tolist()
+    ['fleet.count=1', 'fleet.count=2']
     """
     spec, folder = read_study(source)
     changes = dict(flatten(spec.set)) | anchored(overrides or {})
@@ -103,11 +195,67 @@ def size(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Bisect on the number of cars until every target is met, for each policy.
+    """Find the smallest fleet that meets service targets, for each policy.
 
-    `served` is the least share of all requests, and `worst_hour` and `worst_zone` that in any hour
-    or zone; the waits are the most. The answers are in `sizes`. A mixed fleet keeps its
-    proportions.
+    The search starts at the scenario's fleet size, doubles it until every target is met, and then
+    bisects. A mixed fleet keeps the proportions of its vehicle types.
+
+    Parameters
+    ----------
+    scenario : str, Path, dict or Scenario
+        A TOML file, a run's folder, the name of a built-in scenario such as `"helsinki"`, a
+        dictionary with the keys of a scenario file, or a loaded `Scenario`.
+    overrides : dict, optional
+        Scenario keys to change, by dotted name, such as `{"fleet.count": 50}`.
+    served : float, default 0.95
+        The smallest acceptable share of requests served, above 0 and at most 1.
+    wait_mean_s : float, optional
+        The longest acceptable mean wait, in seconds.
+    wait_p95_s : float, optional
+        The longest acceptable 95th percentile of the wait, in seconds.
+    worst_hour : float, optional
+        The smallest acceptable share served in any hour that has at least 30 requests.
+    worst_zone : float, optional
+        The smallest acceptable share served from any zone that has at least 30 requests.
+    policies : str, list or dict, optional
+        The policies to size a fleet for, written as for `compare`. By default, the scenario's.
+    seeds : int or list of int, default 1
+        The number of random seeds (replications), counting up from the scenario's own, or the seeds
+        themselves. Confidence intervals need at least two.
+    graph : networkx.Graph, optional
+        A road network to use in place of the scenario's map, such as one from osmnx.
+    trips : DataFrame, optional
+        Trips to use in place of the scenario's demand, with the columns of a trip file.
+    out : str or Path, optional
+        A folder for the runs, tables and report. Runs are stored as they finish, so repeating the
+        call resumes an interrupted study. By default nothing is stored.
+    workers : int, optional
+        The number of worker processes, by default one per core. With 1, all runs are made in the
+        calling process.
+    scheduler : str, optional
+        The address of a Dask scheduler, to run on a cluster. It cannot be combined with `workers`.
+    progress : bool, default False
+        Show a progress bar in a terminal or notebook.
+
+    Returns
+    -------
+    Study
+        Its `sizes` table has a row for each policy, with the fleet size in `cars`. That is missing
+        if no fleet met the targets. `runs` has every fleet that was tried.
+
+    Raises
+    ------
+    InputError
+        If a target, a key or an input file is invalid, if there are no requests, or if a run that
+        the search needs fails.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> study = sim.size(town, {"fleet.count": 1}, served=0.9, workers=1)
+    >>> study.sizes["cars"].tolist()
+    [1]
     """
     targets = Targets(served, wait_mean_s, wait_p95_s, worst_hour, worst_zone)
     targets.check()

@@ -15,14 +15,14 @@ from jitney.policies.solvers.transport import transport
 
 Observation = NDArray[np.float32]
 FEATURES = 4
-"""For each zone: idle cars, cars soon free, requests since the last decision, those unserved."""
-_DEAREST = 3.0
+"""The counts observed per zone: idle cars, cars soon free, new requests and unserved ones."""
+_MAX_FARE_FACTOR = 3.0
 
 
 class ZoneAgent:
-    """Counts what happens between its decisions, which are `interval_s` apart."""
+    """Collects the requests made between its decisions, which are `interval_s` apart."""
 
-    _lowest = 0.0
+    _min_action = 0.0
 
     def __init__(self, interval_s: float = 120.0) -> None:
         self.interval_s = interval_s
@@ -31,15 +31,30 @@ class ZoneAgent:
         self._next_s = -math.inf
 
     def act(self, observation: Observation) -> ArrayLike:
-        """A number for each zone. By default 0, which changes nothing."""
+        """Choose an action for each zone. Override this method in your subclass.
+
+        Parameters
+        ----------
+        observation : array of float
+            Four blocks, each with a number per zone: idle cars, cars that will be free there within
+            two intervals, requests since the last decision, and those of them that found no car.
+            Each count is divided by the number of cars and capped at 1. A last number gives the
+            time since the start, as a share of a day.
+
+        Returns
+        -------
+        array of float
+            A number for each zone. Numbers outside the class's range are clipped. The default is
+            all zeros, which changes nothing.
+        """
         return np.zeros(len(observation) // FEATURES)
 
-    def _note(self, outlook: Outlook) -> None:
+    def _record_requests(self, outlook: Outlook) -> None:
         self._origins.append(outlook.new_origins)
         self._unserved.append(outlook.new_origins[outlook.new_unserved])
 
     def _observe(self, outlook: Outlook) -> Observation:
-        """Counts as shares of the fleet, up to 1; then the hours since the start, out of 24."""
+        """The observation that `act` describes. It resets the counts of requests."""
         places, none = _places(outlook), np.empty(0, np.int64)
         is_soon = ~outlook.idle & (outlook.free_in_s < 2 * self.interval_s)
         nodes = (
@@ -65,19 +80,57 @@ class ZoneAgent:
             raise PolicyError(
                 f"an action is a number for each of the {zones} zones, not {action!r}"
             )
-        return values.clip(self._lowest, 1)
+        return values.clip(self._min_action, 1)
 
 
 class ZoneRebalancer(ZoneAgent):
-    """Write `act`: for each zone, from 0 to 1, how much of the idle fleet it should have.
+    """A rebalancer that acts like an agent in the environment `Jitney/Rebalancing-v0`.
 
-    If those add up to more than 1 they are scaled down; otherwise the rest stay where they are.
+    Subclass it and write `act`, which returns the share of the idle cars that each zone should
+    have, from 0 to 1. If the shares add up to more than 1, they are scaled down. If they add up to
+    less, the remaining cars stay where they are.
+
+    Parameters
+    ----------
+    interval_s : float, default 120
+        The time between decisions, in seconds.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> from jitney.sim.environments import ZoneRebalancer
+    >>> class FirstZone(ZoneRebalancer):
+    ...     def act(self, observation):
+    ...         return [1] + [0] * (len(observation) // 4 - 1)
+    >>> result = sim.run(town, {"fleet.count": 2}, rebalancer=FirstZone())
+    >>> "rebalance" in set(result.legs["purpose"])
+    True
     """
 
     _centres: Ints | None = None
 
     def move(self, outlook: Outlook) -> Mapping[int, int]:
-        self._note(outlook)
+        """Call `act` if a decision is due, and send idle cars to the zones that lack them.
+
+        The simulation calls this method after each round's plan.
+
+        Parameters
+        ----------
+        outlook : Outlook
+            The state of the fleet and the new requests.
+
+        Returns
+        -------
+        dict of int to int
+            For each car that should move, the node at the centre of its new zone.
+
+        Raises
+        ------
+        PolicyError
+            If `act` does not return one number for each zone.
+        """
+        self._record_requests(outlook)
         if not self._is_due(outlook.time_s):
             return {}
         return self._moves(outlook, self.act(self._observe(outlook)))
@@ -100,20 +153,60 @@ class ZoneRebalancer(ZoneAgent):
 
 
 class ZonePricing(ZoneAgent):
-    """Write `act`: for each zone, from -1 to 1. Rides from there cost 3 to that power times the
-    tariff."""
+    """A pricing rule that acts like an agent in the environment `Jitney/Pricing-v0`.
 
-    _lowest = -1.0
+    Subclass it and write `act`, which returns a number from -1 to 1 for each zone. A ride from that
+    zone costs the tariff times 3 to the power of that number: a third of the tariff at -1, the
+    tariff at 0, and three times the tariff at 1.
+
+    Parameters
+    ----------
+    interval_s : float, default 120
+        The time between decisions, in seconds.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> from jitney.sim.environments import ZonePricing
+    >>> class Surge(ZonePricing):
+    ...     def act(self, observation):
+    ...         return [1] * (len(observation) // 4)
+    >>> result = sim.run(town, {"fleet.count": 2, "prices.fare_per_ride": 2}, pricing=Surge())
+    >>> result.requests["fare"].unique().tolist()
+    [6.0]
+    """
+
+    _min_action = -1.0
     _factors: Floats | None = None
 
     def fares(self, offers: Offers) -> ArrayLike:
-        self._note(outlook := offers.outlook())
+        """Call `act` if a decision is due, and price each offer by the zone where it starts.
+
+        The simulation calls this method before riders accept or decline their offers.
+
+        Parameters
+        ----------
+        offers : Offers
+            The rides on offer, with their fares under the tariff.
+
+        Returns
+        -------
+        array of float
+            The fare of each offer, in the scenario's currency.
+
+        Raises
+        ------
+        PolicyError
+            If `act` does not return one number for each zone.
+        """
+        self._record_requests(outlook := offers.outlook())
         if self._is_due(offers.time_s):
             self._set(self.act(self._observe(outlook)), offers.places)
         return self._priced(offers)
 
     def _set(self, action: ArrayLike, places: Places) -> None:
-        self._factors = _DEAREST ** self._checked(action, places)
+        self._factors = _MAX_FARE_FACTOR ** self._checked(action, places)
 
     def _priced(self, offers: Offers) -> Floats:
         if self._factors is None:
@@ -128,7 +221,7 @@ def _places(outlook: Outlook) -> Places:
 
 
 def _centres(places: Places) -> Ints:
-    """The junction nearest to the middle of each zone's."""
+    """For each zone, the node nearest to the mean position of its nodes."""
     zone, sizes = places.zone, np.bincount(places.zone)
     east, north = (x - (np.bincount(zone, x) / sizes)[zone] for x in (places.lon, places.lat))
     order = np.lexsort((np.hypot(east * np.cos(np.radians(places.lat)), north), zone))

@@ -13,16 +13,45 @@ PLAN_FILES = {"summary.json", "timetable.csv", "unserved.csv"}
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DayPlan:
-    """A route lists a request once for its pick-up and again for its drop-off; for a benchmark
-    file, it lists the file's stops without the depot."""
+    """Routes and a timetable for requests that are all known in advance. `plan` returns it.
+
+    Attributes
+    ----------
+    name : str
+        The name of the scenario or benchmark file.
+    requests : int
+        The number of requests.
+    served : int
+        The number of requests that the plan serves.
+    cost : float
+        For a scenario, the value of `dispatch.objective` in seconds. For a benchmark file, the
+        total length of the routes in the file's units.
+    routes : list of list of int
+        A route for each car that is used. It lists each request twice, first for the pick-up and
+        then for the drop-off. For a benchmark file, it lists the file's stop numbers without the
+        depot.
+    timetable : DataFrame
+        A row for each pick-up, drop-off, start or end of a shift, break and charge, by car and
+        time.
+    unserved : DataFrame
+        A row for each `request` that is not served, with the `reason`.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> day = sim.plan(town, {"fleet.count": 2}, effort=0)
+    >>> day.timetable["action"].tolist()[:3]
+    ['shift_start', 'pickup', 'dropoff']
+    """
 
     name: str
     requests: int
     served: int
-    cost: float  # the objective in seconds, or the benchmark's own cost
-    routes: list[list[int]]  # for each car used
-    timetable: pd.DataFrame  # a row for each stop and duty
-    unserved: pd.DataFrame  # who, and why
+    cost: float
+    routes: list[list[int]]
+    timetable: pd.DataFrame
+    unserved: pd.DataFrame
 
     def __repr__(self) -> str:
         return (
@@ -31,7 +60,34 @@ class DayPlan:
         )
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
-        """Write the plan's folder, whole or not at all."""
+        """Save the plan as `summary.json`, `timetable.csv` and `unserved.csv` in a folder.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder to write.
+        overwrite : bool, default False
+            Replace an earlier plan in the folder.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, holds other files, or holds a plan and `overwrite` is
+            false.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> folder = sim.plan(town, {"fleet.count": 2}, effort=0).save("monday")
+        >>> (folder / "timetable.csv").exists()
+        True
+        """
         folder = Path(folder)
         with new_folder(folder, PLAN_FILES, overwrite) as draft:
             (draft / "summary.json").write_bytes(json_bytes(stamp() | plain_data(self)))
@@ -41,7 +97,7 @@ class DayPlan:
 
 
 def plain_data(plan: DayPlan) -> dict[str, Any]:
-    """All but the timetable, for JSON."""
+    """The plan without its timetable, as data that JSON can hold."""
     return {
         **{name: getattr(plan, name) for name in ("name", "requests", "served")},
         "cars": len(plan.routes),

@@ -27,7 +27,7 @@ from jitney.sim.stepping import Run
 from jitney.sim.world.building import World, build_world, stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 
-_UNDISTURBED = {
+_DETERMINISTIC = {
     "traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False,
     "riders.choice": "none", "riders.cancel_share": 0, "riders.no_show_share": 0,
 }  # fmt: skip
@@ -44,14 +44,56 @@ def plan(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> DayPlan:
-    """Plan all of a scenario's requests in advance, or a benchmark file; save it if `out` is given.
+    """Plan routes for requests that are all known in advance: the static dial-a-ride problem.
 
-    It serves as many as it can; if that is everybody, with the fewest cars; then at least cost.
-    `effort` scales the search, which then repeats exactly. `time_limit_s` ends it by the clock, and
-    alone is used in full.
+    The search first serves as many requests as it can. If it serves them all, it next uses as few
+    cars as it can, and then it lowers the cost. It is a heuristic, so the plan need not be optimal.
+    Random delays, rider choice, cancellations and no-shows are switched off.
+
+    Parameters
+    ----------
+    source : str, Path, dict or Scenario
+        A scenario, as for `run`, or a benchmark file in the format of Cordeau, of Li and Lim, or of
+        Sartori and Buriol. Cordeau's files are planned for cost alone, within their fleet.
+    overrides : dict, optional
+        Scenario keys to change, by dotted name. A benchmark file takes only `seed`.
+    effort : float, optional
+        A factor on the length of the search, by default 1. The same effort and seed give the same
+        plan.
+    time_limit_s : float, optional
+        Stop the search after this many seconds of real time. Without `effort`, the search uses all
+        of this time. The plan then depends on the speed of the machine.
+    graph : networkx.Graph, optional
+        A road network to use in place of the scenario's map, such as one from osmnx.
+    trips : DataFrame, optional
+        Trips to use in place of the scenario's demand, with the columns of a trip file.
+    out : str or Path, optional
+        A folder in which to save the plan. By default nothing is saved.
+    overwrite : bool, default False
+        Replace an earlier plan in `out`.
+
+    Returns
+    -------
+    DayPlan
+        The routes, the timetable and the requests that are not served.
+
+    Raises
+    ------
+    InputError
+        If an argument, a key or an input file is invalid, or `out` cannot be used.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> day = sim.plan(town, {"fleet.count": 2}, effort=0)
+    >>> day.served == day.requests
+    True
     """
     given = {"effort": effort, "time_limit_s": time_limit_s}
-    limits = {name: _amount(name, value) for name, value in given.items() if value is not None}
+    limits = {
+        name: _non_negative(name, value) for name, value in given.items() if value is not None
+    }
     if out is not None:
         check_free(Path(out), PLAN_FILES, overwrite)
     if not is_benchmark(source):
@@ -66,7 +108,7 @@ def plan(
 
 
 def is_benchmark(source: ScenarioLike) -> bool:
-    """Any file but TOML is taken for one."""
+    """Whether the source is a benchmark file. Any file that is not TOML is taken for one."""
     if not isinstance(source, str | Path):
         return False
     path = Path(source)
@@ -76,14 +118,14 @@ def is_benchmark(source: ScenarioLike) -> bool:
 
 
 def as_hindsight(overrides: Overrides | None) -> Overrides:
-    """The overrides, and the policy that plans."""
+    """The overrides, with the offline planner as the policy."""
     changes = dict(flatten(overrides or {}))
     if changes.setdefault("dispatch.policy", HINDSIGHT) != HINDSIGHT:
         raise InputError("a plan has no dispatch.policy. Leave it out, or use jitney run.")
     return changes
 
 
-def _amount(name: str, value: object) -> float:
+def _non_negative(name: str, value: object) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
         raise InputError(
             f"{name} must be a number from 0, not {value!r}. Give one, or leave it out."
@@ -122,17 +164,21 @@ def _plan_benchmark(path: Path, seed: int, limits: dict[str, Any]) -> DayPlan:
         "party_too_large"
     )
     return DayPlan(
-        path.name.partition(".")[0], len(instance.pairs), len(stops) // 2, solved.cost,
-        [day.stops["node"][route].tolist() for route in routes], table,
-        pd.DataFrame({"request": instance.pairs[left_out, 0], "reason": reasons}),
-    )  # fmt: skip
+        name=path.name.partition(".")[0],
+        requests=len(instance.pairs),
+        served=len(stops) // 2,
+        cost=solved.cost,
+        routes=[day.stops["node"][route].tolist() for route in routes],
+        timetable=table,
+        unserved=pd.DataFrame({"request": instance.pairs[left_out, 0], "reason": reasons}),
+    )
 
 
 def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
-    """The engine drives the plan, so its times are those of a run without hold-ups."""
+    """Simulate the plan, so that its times are those of a run without random delays."""
     options = {"fewest_cars": True} | scenario.dispatch.options | limits
     chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
-    scenario = override(scenario, _UNDISTURBED | chosen)
+    scenario = override(scenario, _DETERMINISTIC | chosen)
     with open_plugins(scenario) as plugins:
         policy = plugins.policy
         assert isinstance(policy, Hindsight)
@@ -147,18 +193,26 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     else:
         costs_s = costs_s[result.legs["car"].isin(table["car"])]
     return DayPlan(
-        scenario.name, len(requests), int(requests["car"].count()), float(costs_s.sum()),
-        [list(map(int, route)) for _, route in by_car], table, _unserved(result, world, policy),
-    )  # fmt: skip
+        name=scenario.name,
+        requests=len(requests),
+        served=int(requests["car"].count()),
+        cost=float(costs_s.sum()),
+        routes=[list(map(int, route)) for _, route in by_car],
+        timetable=table,
+        unserved=_unserved(result, world, policy),
+    )
 
 
 def _unserved(result: Result, world: World, policy: Hindsight) -> pd.DataFrame:
-    """A run says only that these riders gave up. The plan knows why no car came."""
+    """The unserved requests with the planner's reasons, which say more than the run's."""
     table = result.requests[result.requests["status"] != "served"].rename(columns={"id": "request"})
-    refusal, is_far = world.refusal[table["request"]], table["request"].isin(policy.out_of_reach)
-    is_hopeless = np.where(refusal == IMPOSSIBLE_PROMISE, is_far, refusal != NOT_YET)
+    refusal, is_out_of_reach = (
+        world.refusal[table["request"]],
+        table["request"].isin(policy.out_of_reach),
+    )
+    is_infeasible = np.where(refusal == IMPOSSIBLE_PROMISE, is_out_of_reach, refusal != NOT_YET)
     reasons = np.select(
-        [is_hopeless, is_far, table["request"].isin(policy.planned)],
+        [is_infeasible, is_out_of_reach, table["request"].isin(policy.planned)],
         [table["reason"].to_numpy(object), "out_of_reach", "no_charge"],
         "fully_booked",
     )

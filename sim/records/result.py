@@ -37,7 +37,39 @@ RUN_FILES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """One run: its scenario, tables and figures, and in `inputs` what was read and dropped."""
+    """The records of a finished run. `run`, `Run.result` and `load_run` return it.
+
+    Times are in seconds from the scenario's start, distances are in metres, and nodes have the
+    map's own ids. The records reference defines every column and metric.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The scenario that was run.
+    requests : DataFrame
+        A row for each request, with its `status`, its car and its times.
+    legs : DataFrame
+        A row for each drive of a car between two points.
+    rounds : DataFrame
+        A row for each dispatch round in which a rider was waiting.
+    cars : DataFrame
+        A row for each car.
+    duties : DataFrame
+        A row for each shift, break, wait for a plug and charging session.
+    summary : dict
+        The metrics after the warm-up, such as `served_share` and `wait_mean_s`. A metric that is
+        undefined, such as a mean over no riders, is `None`.
+    inputs : dict
+        What was read, what was dropped and why, the `warnings`, and the input files' `hashes`.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> result = sim.run(town, {"fleet.count": 2})
+    >>> result.requests["status"].unique().tolist()
+    ['served']
+    """
 
     scenario: Scenario
     requests: pd.DataFrame
@@ -52,7 +84,7 @@ class Result:
 
     @property
     def sees_future(self) -> bool:
-        """Whether requests were known before they were made, as under `hindsight`."""
+        """Whether decisions used requests that had not yet been made, as `hindsight` does."""
         return saw_future(self.scenario, self.summary) or LOOKED_AHEAD in self.inputs
 
     def __repr__(self) -> str:
@@ -63,7 +95,36 @@ class Result:
         )
 
     def save(self, folder: str | Path, *, csv: bool = False, overwrite: bool = False) -> Path:
-        """Write the run's folder, whole or not at all. `csv` adds a CSV beside each table."""
+        """Save the run as a folder that `load_run` opens. A failed save leaves no partial folder.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder to write.
+        csv : bool, default False
+            Write each table as CSV as well as Parquet.
+        overwrite : bool, default False
+            Replace an earlier run in the folder.
+
+        Returns
+        -------
+        Path
+            The folder.
+
+        Raises
+        ------
+        InputError
+            If the folder cannot be written, holds other files, or holds a run and `overwrite` is
+            false.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> folder = sim.run(town, {"fleet.count": 2}).save("first", csv=True)
+        >>> (folder / "requests.csv").exists()
+        True
+        """
         folder = Path(folder)
         with new_folder(folder, RUN_FILES, overwrite) as draft:
             if (folder / "inputs").is_dir():  # the run being replaced may be this one's source
@@ -83,7 +144,7 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
         files["zones.geojson"] = json.dumps(result._zones, separators=(",", ":")).encode()
     for name in Tables._fields:
         table = getattr(result, name)
-        # A dictionary of times is wasted work.
+        # Times rarely repeat, so Parquet's dictionary encoding would only slow them down.
         repetitive = list(table.select_dtypes(exclude=float))
         files[f"{name}.parquet"] = table.to_parquet(index=False, use_dictionary=repetitive)
         if csv:
@@ -92,13 +153,37 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
 
 
 def write_run(folder: Path, files: dict[str, bytes], scenario: Scenario) -> None:
-    """Fill a folder that nobody sees yet."""
+    """Write a run's files into a draft folder."""
     for name, content in (files | {"scenario.toml": to_toml(scenario).encode()}).items():
         (folder / name).write_bytes(content)
 
 
 def load_run(folder: str | Path) -> Result:
-    """Open a run's folder. The files it was made from are not needed."""
+    """Open a saved run. Its original input files are not needed.
+
+    Parameters
+    ----------
+    folder : str or Path
+        A folder written by `run`, `Result.save` or `jitney run`, or one under a study's `runs/`.
+
+    Returns
+    -------
+    Result
+        The run's tables and summary metrics.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a run's, is damaged, or has a newer format than this release reads.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> result = sim.run(town, {"fleet.count": 2}, out="first")
+    >>> sim.load_run("first").summary == result.summary
+    True
+    """
     folder = Path(folder)
     figures, inputs = read_summary(folder)
     has_duties = read_stamped(folder / "summary.json")["format_version"] > 1
@@ -117,16 +202,16 @@ def load_run(folder: str | Path) -> Result:
 
 
 def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:
-    """A run's figures and the account of its inputs."""
+    """A stored run's metrics and the description of its inputs."""
     data = read_stamped(folder / "summary.json")
     figures = {name: x for name, x in data.items() if name not in stamp() and name != "inputs"}
     return figures, data.get("inputs", {})
 
 
-def keep_given(scenario: Scenario, folder: Path, way_back: str = "") -> Scenario:
+def keep_given(scenario: Scenario, folder: Path, prefix: str = "") -> Scenario:
     """Copy a graph or DataFrame that came from Python into `folder`, and refer to the copy.
 
-    `way_back` leads to `folder` from where the scenario will be written.
+    `prefix` leads to `folder` from where the scenario will be written.
     """
     for section, source in (("map", scenario.map.file), ("demand", scenario.demand.file)):
         if is_given(source):
@@ -135,7 +220,7 @@ def keep_given(scenario: Scenario, folder: Path, way_back: str = "") -> Scenario
             if not (folder / "inputs" / home.name).exists():
                 with atomic(folder / "inputs" / home.name) as draft:
                     shutil.copytree(home, draft)
-            relative = f"{way_back}inputs/{path.relative_to(home.parent).as_posix()}"
+            relative = f"{prefix}inputs/{path.relative_to(home.parent).as_posix()}"
             changed = getattr(scenario, section).model_copy(update={"file": relative})
             scenario = scenario.model_copy(update={section: changed})
     return scenario

@@ -1,4 +1,4 @@
-"""A round in which a plan was at fault, as one file that holds no pickle."""
+"""Saving the round in which a policy failed, for debugging. The file holds no pickle."""
 
 import io
 import json
@@ -29,7 +29,8 @@ _MOST_KEPT = 50
 
 
 def keep_round(round: Round, roads: Roads) -> str:
-    """Save it in the cache, and say how to load it. A full disk must not hide the fault."""
+    """Save the round in the cache, and return a sentence on how to load it. If saving fails, the
+    sentence is empty, so that a full disk does not hide the policy's error."""
     lookup, places = round.times.lookup, round.places
     arrays: dict[str, Any] = {"stops": round.stops, "roads": np.frombuffer(roads.archive, np.uint8)}
     for name in ("requests", "cars", "choices"):
@@ -60,7 +61,36 @@ def keep_round(round: Round, roads: Roads) -> str:
 
 
 def load_round(path: str | Path) -> Round:
-    """The round that an error names, as the policy was given it."""
+    """Open the dispatch round in which a policy failed, to debug the policy on it.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file named at the end of the `PolicyError`'s message. The cache keeps the 50 most recent
+        ones.
+
+    Returns
+    -------
+    Round
+        The round as the policy received it, including the state of its random generator.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or is not a saved round.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> from jitney.policies import Plan, PolicyError
+    >>> try:
+    ...     sim.start(town, {"fleet.count": 2}).step(Plan({5: [0, 0]}))  # there is no car 5
+    ... except PolicyError as error:
+    ...     path = str(error).split("load_round(")[1].strip("')")
+    >>> len(sim.load_round(path).cars)
+    2
+    """
     try:
         with np.load(path, allow_pickle=False) as saved:
             return _round({name: saved[name] for name in saved.files})
@@ -102,5 +132,5 @@ def _round(arrays: dict[str, Any]) -> Round:
     )
 
 
-# Compiled code checks no index, so a file may set no field that is one.
+# Compiled code does not check bounds, so a file may set only fields that are not indices.
 _CAR_EXTRAS = ("range_m", "beyond_m", "sure_range_m", "top_mps", "last_pickup_s")

@@ -31,9 +31,34 @@ Source = Result | Study | str | Path
 
 
 def report(source: Source, out: str | Path | None = None, *, overwrite: bool = False) -> Path:
-    """Write one HTML file that opens offline; by default `report.html` in the source's folder.
+    """Write the report of a run or a study, as one HTML file that opens offline.
 
-    That default file is derived from the folder, so it is renewed without `overwrite`.
+    Parameters
+    ----------
+    source : Result, Study, str or Path
+        A run or a study, or the folder of one.
+    out : str or Path, optional
+        The file to write. By default it is `report.html` in the source's folder, which is replaced
+        even without `overwrite`. A result in memory needs `out`.
+    overwrite : bool, default False
+        Replace the file `out` if it exists.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be opened, or `out` is missing, already exists or cannot be written.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> sim.report(sim.run(town, {"fleet.count": 2}), "town.html").name
+    'town.html'
     """
     if out is None:
         if not isinstance(source, str | Path):
@@ -46,7 +71,30 @@ def report(source: Source, out: str | Path | None = None, *, overwrite: bool = F
 
 
 def figures(source: Source) -> dict[str, "Figure"]:
-    """The report's charts as Matplotlib figures, by name."""
+    """Draw the charts of a report as Matplotlib figures, to edit or to save for a paper.
+
+    Parameters
+    ----------
+    source : Result, Study, str or Path
+        A run or a study, or the folder of one.
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        The figures by name. Those of a run include a `"map"`.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be opened.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> charts = sim.figures(sim.run(town, {"fleet.count": 2}))
+    >>> charts["map"].savefig("map.svg")
+    """
     from jitney.sim.reporting.map_figure import map_figure
     from jitney.sim.reporting.printing import to_matplotlib
 
@@ -61,7 +109,37 @@ def figures(source: Source) -> dict[str, "Figure"]:
 def routes_geojson(
     source: Result | str | Path, out: str | Path, *, overwrite: bool = False
 ) -> Path:
-    """Write every leg of a run as a line along the streets, with its columns as properties."""
+    """Write the routes that the cars drove as GeoJSON, for use in a GIS.
+
+    Each row of the `legs` table becomes a line along the streets, in longitude and latitude, with
+    the row's columns as its properties.
+
+    Parameters
+    ----------
+    source : Result, str or Path
+        A run, or its folder.
+    out : str or Path
+        The file to write.
+    overwrite : bool, default False
+        Replace the file if it exists.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the source is not one run, or `out` already exists or cannot be written.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> sim.routes_geojson(sim.run(town, {"fleet.count": 2}), "routes.geojson").name
+    'routes.geojson'
+    """
     result = _opened(source)
     if not isinstance(result, Result):
         raise InputError("routes belong to one run. Name one of the folders under runs/.")

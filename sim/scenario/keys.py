@@ -246,7 +246,47 @@ class PricesSpec(Section):
 
 
 class Scenario(Section):
-    """All that a run depends on. Make and change one with `load_scenario`."""
+    """All the settings of a run, as read-only attributes.
+
+    Make or change a scenario with `load_scenario`. Each table of the scenario file is an attribute,
+    and the configuration reference explains its keys.
+
+    Attributes
+    ----------
+    name : str
+        The title used for folders and reports.
+    seed : int
+        The random seed.
+    warmup_s : float
+        The length of the warm-up in seconds, which is left out of the summary.
+    map : table of keys
+        The road network and its speeds.
+    demand : table of keys
+        The trip file, the flows between zones, or the generator of requests.
+    stops : table of keys or None
+        The stops that riders walk to. `None` means door-to-door service.
+    fleet : list of tables of keys
+        One entry for each vehicle type.
+    charger : list of tables of keys
+        One entry for each charging station.
+    service : table of keys
+        The limits on waiting and riding, the dwell times and the service area.
+    riders : table of keys
+        Mode choice, cancellations and no-shows.
+    dispatch : table of keys
+        The policy and the other strategies, and the time between rounds.
+    traffic : table of keys
+        Speeds by hour, calibration and random delays.
+    prices : table of keys
+        Cost rates, fares and emission factors.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> scenario = sim.load_scenario({"fleet": {"count": 12}})
+    >>> scenario.fleet[0].count, scenario.dispatch.policy
+    (12, 'batch')
+    """
 
     name: str = "scenario"
     """A title for folders and reports. By default, the file's name."""

@@ -53,10 +53,33 @@ _DISPLACES = {
 
 
 def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> Scenario:
-    """A scenario from a TOML file, a built-in name, a dictionary or another scenario.
+    """Read and validate a scenario, or make a changed copy of one.
 
-    `overrides` maps dotted keys, such as "fleet.count", to values; None or "none" restores the
-    default.
+    Parameters
+    ----------
+    source : str, Path, dict or Scenario
+        A TOML file, a run's folder, the name of a built-in scenario such as `"helsinki"`, a
+        dictionary with the keys of a scenario file, or another `Scenario`.
+    overrides : dict, optional
+        Keys to change, by dotted name, such as `{"fleet.count": 50}`. `None` or `"none"` restores a
+        key's default. In a mixed fleet, number the vehicle type from 0: `"fleet.1.count"`. Relative
+        paths start from the working folder.
+
+    Returns
+    -------
+    Scenario
+        The scenario, with every default filled in.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or a key is unknown or has an invalid value.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> sim.load_scenario("helsinki", {"service.max_wait_s": 240}).service.max_wait_s
+    240.0
     """
     if isinstance(source, Scenario):
         scenario = source

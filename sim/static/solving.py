@@ -20,24 +20,65 @@ from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
 from jitney.sim.static.rounds import is_round_file, read_round_file, whole_scenario
 from jitney.sim.world.building import build_world, stream
 
-_FEW_TRIALS = 50_000
+_SMALL_JOB_PAIRS = 50_000
 _STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]
 _ROUND_FILE_KEYS = ("policy", "options", "objective", "requests_per_car", "shortage")
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Cars and requests are numbered from 0, in the order they were given."""
+    """The routes for one static round, with a bound on the optimum. `solve` returns it.
+
+    Cars and requests are numbered from 0, in the order in which they were given. Times are in
+    seconds for a scenario, and in the units of `travel_times` for a round file.
+
+    Attributes
+    ----------
+    policy : str
+        The name of the policy.
+    objective : str
+        The objective that was minimised: `"travel_time"` or `"latency"`.
+    allocation : list of list of int
+        For each car, the requests that it serves.
+    routes : DataFrame
+        A row for each stop: `car`, `stop`, `request`, `action`, `at` (the node) and `time`.
+    unserved : list of int
+        The requests that no car serves.
+    travel_time : float
+        The total driving time of all cars.
+    latency : float
+        The time from the start until drop-off, summed over the requests served.
+    lower_bound : float
+        A lower bound on the objective of any plan that serves as many requests, or NaN if none is
+        known.
+    gap : float or None
+        The objective divided by `lower_bound`, minus 1. A gap of 0 proves the plan optimal.
+    solve_s : float
+        The policy's computing time, in seconds.
+    notes : dict
+        What the policy reported about its plan, such as which side `ca` chose.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> problem = {
+    ...     "travel_times": [[0, 1, 2], [1, 0, 1], [2, 1, 0]],
+    ...     "cars": [{"at": 0}],
+    ...     "requests": [{"pickup": 0, "dropoff": 2}, {"pickup": 1, "dropoff": 2}],
+    ... }
+    >>> sim.solve(problem).routes["action"].tolist()
+    ['pickup', 'pickup', 'dropoff', 'dropoff']
+    """
 
     policy: str
     objective: Objective
-    allocation: list[list[int]]  # for each car, its requests
-    routes: pd.DataFrame  # a row for each stop
+    allocation: list[list[int]]
+    routes: pd.DataFrame
     unserved: list[int]
     travel_time: float
     latency: float
-    lower_bound: float  # on the objective, for as many requests served
-    gap: float | None  # the objective over its bound, less one
+    lower_bound: float
+    gap: float | None
     solve_s: float
     notes: dict[str, Any]
 
@@ -51,7 +92,51 @@ def solve(
     graph: Graph | None = None,
     trips: pd.DataFrame | None = None,
 ) -> Solution:
-    """Solve a round file or dictionary (by default with CA), or all of a scenario as one round."""
+    """Solve the paper's static problem: assign all requests to cars in a single round.
+
+    Parameters
+    ----------
+    source : str, Path, dict or Scenario
+        A round, as a JSON file or a dictionary with `travel_times` (a square matrix), `cars` and
+        `requests`. Or a scenario, as for `run`: all its requests are then made at time zero, and
+        every car is free.
+    overrides : dict, optional
+        Scenario keys to change, by dotted name. A round takes only `seed` and the `dispatch` keys
+        `policy`, `options`, `objective`, `requests_per_car` and `shortage`.
+    policy : str or Policy, optional
+        The policy, as a name or an object. By default it is `"ca"` for a round, and
+        `dispatch.policy` for a scenario.
+    objective : {"travel_time", "latency"}, optional
+        What to minimise, in place of `dispatch.objective`.
+    graph : networkx.Graph, optional
+        A road network to use in place of the scenario's map, such as one from osmnx.
+    trips : DataFrame, optional
+        Trips to use in place of the scenario's demand, with the columns of a trip file.
+
+    Returns
+    -------
+    Solution
+        The routes, the values of both objectives, and a lower bound on the optimum.
+
+    Raises
+    ------
+    InputError
+        If the round, a key or an input file is invalid.
+    PolicyError
+        If the policy fails or returns an infeasible plan.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> problem = {
+    ...     "travel_times": [[0, 1, 2], [1, 0, 1], [2, 1, 0]],
+    ...     "cars": [{"at": 0}],
+    ...     "requests": [{"pickup": 0, "dropoff": 2}, {"pickup": 1, "dropoff": 2}],
+    ... }
+    >>> solution = sim.solve(problem, policy="ma")
+    >>> solution.allocation, solution.travel_time
+    ([[0, 1]], 2.0)
+    """
     named, instance = policy_override(policy)
     changes = {**(overrides or {}), **named}
     if objective:
@@ -76,10 +161,10 @@ def solve(
             round, objective=dispatch.objective, requests_per_car=dispatch.requests_per_car,
             shortage=dispatch.shortage, rng=stream(scenario.seed, "policy"),
         )  # fmt: skip
-        with small_job(len(round.requests) * len(round.cars) <= _FEW_TRIALS):
+        with small_job(len(round.requests) * len(round.cars) <= _SMALL_JOB_PAIRS):
             plan, _, row = decide(instance, dispatch.policy, round, certify=True)
     bound, gap = row.pop("lower_bound"), row.pop("gap")
-    # Its own proof is stronger than the certificate, if it was free to choose the riders.
+    # The exact policy's own bound is tighter, but holds only if it could choose whom to serve.
     if (dispatch.policy, dispatch.shortage) == ("optimal", "cheapest") and row["assigned"]:
         gap = min(row["proven_gap"], gap)
         bound = row[f"{dispatch.objective}_s"] / (1 + gap) if gap >= 0 else bound
@@ -120,7 +205,7 @@ def _stops(round: Round, plan: Plan, ids: list[Any]) -> Iterator[tuple[Any, ...]
             riders, row = round.requests, request
             if round.choices is not None and request in plan.choices:
                 riders, row = round.choices, plan.choices[request]
-            leaving = request in route[:stop]
-            node = (riders.destination if leaving else riders.origin)[row]
-            action = "dropoff" if leaving else "pickup"
+            is_dropoff = request in route[:stop]
+            node = (riders.destination if is_dropoff else riders.origin)[row]
+            action = "dropoff" if is_dropoff else "pickup"
             yield car, stop, request, action, ids[node], float(starts_s[first[car] + stop])

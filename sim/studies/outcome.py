@@ -23,16 +23,49 @@ RUN_COLUMNS = ("variant", "policy", "seed", "run", "status", "error")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """`runs` has a row for each run, and `comparison` one for each variant and figure."""
+    """The results of many runs. `compare`, `study`, `size` and `load_study` return it.
+
+    A variant is one combination of settings, which is run once with each seed.
+
+    Attributes
+    ----------
+    name : str
+        The title of the study.
+    runs : DataFrame
+        A row for each run, with its `variant`, `policy`, `seed`, `status` and `error`, the swept
+        keys and every summary metric.
+    comparison : DataFrame
+        A row for each variant and metric (`figure`). It has the `mean` over the seeds, the paired
+        `difference` from the `baseline`, a 95% confidence interval for both, and a `verdict`.
+    sizes : DataFrame or None
+        For `size`, a row for each policy with the number of `cars` needed. Otherwise `None`.
+    notes : list of str
+        Notes on how to read the results, such as what the seeds vary.
+    warnings : list of str
+        Warnings about the inputs and the results.
+    axes : list of str
+        The columns of `runs` that tell the variants apart.
+    timing : DataFrame
+        The policy's computing time in each run (`solve_s`, in seconds), which depends on the
+        machine.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> study = sim.compare(town, "insertion,batch", {"fleet.count": 2}, workers=1)
+    >>> study.comparison.query("figure == 'served_share'")["mean"].tolist()
+    [1.0, 1.0]
+    """
 
     name: str
     runs: pd.DataFrame
     comparison: pd.DataFrame
-    sizes: pd.DataFrame | None  # the answers of `size`
-    notes: list[str]  # on how to read the figures
-    warnings: list[str]  # about the inputs
-    axes: list[str]  # the columns that tell variants apart
-    timing: pd.DataFrame  # each run's solving time, which differs from machine to machine
+    sizes: pd.DataFrame | None
+    notes: list[str]
+    warnings: list[str]
+    axes: list[str]
+    timing: pd.DataFrame
     _compared: str | None
     _findings: list[str]
     _setup: dict[str, Any]  # the keys that all variants share, and each one's others
@@ -42,7 +75,7 @@ class Study:
 
     @property
     def answer(self) -> str:
-        """What was found, in a few sentences."""
+        """The study's conclusion, in a few sentences."""
         return " ".join(self._findings)
 
     @property
@@ -50,11 +83,40 @@ class Study:
         return self._setup["shared"].get("prices.currency")  # type: ignore[no-any-return]
 
     def to_latex(self) -> str:
-        """The headline figures as a table for booktabs."""
+        """Format the main metrics of each variant as a LaTeX table.
+
+        Returns
+        -------
+        str
+            A `tabular` environment, which needs the `booktabs` package.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> study = sim.compare(town, "insertion", {"fleet.count": 2}, workers=1)
+        >>> "toprule" in study.to_latex()
+        True
+        """
         return latex(self)
 
     def to_markdown(self) -> str:
-        """The same in Markdown."""
+        """Format the main metrics of each variant as a Markdown table.
+
+        Returns
+        -------
+        str
+            The table, with a row for each variant.
+
+        Examples
+        --------
+        >>> from jitney import sim
+        >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+        >>> study = sim.compare(town, "insertion", {"fleet.count": 2}, workers=1)
+        >>> print(study.to_markdown())
+        | Variant | ...
+        | insertion | ...
+        """
         return markdown(self)
 
     def __repr__(self) -> str:
@@ -131,7 +193,32 @@ def table_files(study: Study) -> dict[str, bytes]:
 
 
 def load_study(folder: str | Path) -> Study:
-    """Open the folder of a finished `compare`, `study` or `size`."""
+    """Open a stored study.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The `out` folder of a finished `compare`, `study` or `size`.
+
+    Returns
+    -------
+    Study
+        The study's tables and conclusion.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a study's, is unfinished or damaged, or has a newer format than this
+        release reads.
+
+    Examples
+    --------
+    >>> from jitney import sim
+    >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
+    >>> study = sim.compare(town, "insertion", {"fleet.count": 2}, workers=1, out="first")
+    >>> sim.load_study("first").answer == study.answer
+    True
+    """
     index = read_stamped(Path(folder) / INDEX)
     if not index.get("complete"):
         raise InputError(
