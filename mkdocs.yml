@@ -35,13 +35,13 @@ nav:
       - configuration.md
       - records.md
       - maps.md
+      - benchmarks.md
+      - upgrading.md
       - api.md
       - Python reference:
           - api-sim.md
           - api-policies.md
           - api-environments.md
-      - benchmarks.md
-      - upgrading.md
 
 theme:
   name: material
@@ -87,8 +87,11 @@ markdown_extensions:
 
 plugins:
   - search:
-      # Splitting at dots and underscores lets "patience" find `service.patience_s`.
-      separator: '[\s\-_.,:=/()\[\]"]+'
+      # Splitting at dots lets "patience" find `service.patience_s`.
+      separator: '[\s\-.,:=/()\[\]"]+'
+      fields:
+        title:
+          boost: 3  # by default, one word in a heading outranks the whole phrase in a text
   - offline
   - mkdocstrings:
       handlers:
