@@ -1,10 +1,13 @@
 """MkDocs hooks: they generate the Python reference, and show the names of example files."""
 
+import logging
 import re
 import shutil
 import tempfile
+from functools import cache
 from pathlib import Path
 
+import griffe
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.exceptions import PluginError
 from mkdocs.plugins import event_priority
@@ -14,6 +17,7 @@ PACKAGES = ("maps", "policies", "sim")
 _REFERENCE = re.compile(r"<!-- reference: ([\w.]+): (.*?) -->", re.DOTALL)
 _EXAMPLE_FILE = re.compile(r"<!-- file: (.*?) -->\n```(\w+)")
 _LINK_OUT_OF_DOCS = re.compile(r"\[([^]]+)\]\(\.\./[^)]*\)")
+_log = logging.getLogger("mkdocs.hooks")
 _sources = tempfile.TemporaryDirectory(prefix="jitney-docs-")
 
 
@@ -39,6 +43,7 @@ def on_config(config: MkDocsConfig) -> None:
     for package in PACKAGES:
         shutil.copytree(ROOT / package, installed / package, ignore=shutil.ignore_patterns("*.pyc"))
     (installed / "__init__.py").touch()  # so that an installed Jitney is not merged with it
+    _package.cache_clear()
     config.plugins["mkdocstrings"].config.handlers["python"]["paths"] = [_sources.name]
 
 
@@ -66,8 +71,27 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 
 
 def _entries(comment: re.Match[str]) -> str:
-    module, members = comment[1], public_names()
-    return "\n".join(
-        f"::: {module}.{name}\n    options:\n      members: {members[f'{module}.{name}']}\n"
-        for name in comment[2].split()
-    )
+    """The instructions for mkdocstrings that stand for one `reference` comment."""
+    members, entries = public_names(), []
+    for name in (f"{comment[1]}.{name}" for name in comment[2].split()):
+        shown = _members_with_entries(_package()[name.removeprefix("jitney.")], members[name])
+        entries.append(f"::: {name}\n    options:\n      members: {shown}\n")
+    return "\n".join(entries)
+
+
+def _members_with_entries(owner: griffe.Alias, public: list[str]) -> list[str]:
+    """Leave out the fields that the class's docstring lists, and warn of what has no text."""
+    if not owner.docstring:
+        _log.warning("%s is public, but has no docstring.", owner.path)
+        return []
+    listed = ", ".join(re.findall(r"^(\w[\w, ]*?) :", owner.docstring.value, re.MULTILINE))
+    rest = [name for name in public if name not in listed.split(", ")]
+    for name in rest:
+        if not owner[name].docstring:
+            _log.warning("%s.%s is public, but no docstring describes it.", owner.path, name)
+    return rest
+
+
+@cache
+def _package() -> griffe.Object | griffe.Alias:
+    return griffe.load("jitney", search_paths=[_sources.name], allow_inspection=False)
