@@ -1,4 +1,4 @@
-"""Roads in; travel times, paths and snapping out."""
+"""Reading road maps, and finding travel times, paths and nearest nodes on them."""
 
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 

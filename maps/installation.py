@@ -1,4 +1,4 @@
-"""Which build of Jitney this is, and where it may keep its work."""
+"""Which build of Jitney this is, and where it keeps its cache."""
 
 import hashlib
 import os
@@ -20,7 +20,7 @@ def _fingerprint(package: str) -> str:
 # Taken on import, so that an upgrade under a running process cannot mislabel what it caches.
 MAPS_BUILD = _fingerprint("maps")
 """A hash of the code that cleans maps and finds shortest times."""
-COMPILING_BUILD = _fingerprint("maps/jit")
+JIT_BUILD = _fingerprint("maps/jit")
 """A hash of the code that drives numba."""
 BUILD = hashlib.sha256(
     "".join((MAPS_BUILD, _fingerprint("policies"), _fingerprint("sim"))).encode()
@@ -40,7 +40,7 @@ def is_mine(path: Path) -> bool:
 
 
 def user_tag() -> str:
-    """Tells this user's folders from others' in a shared place."""
+    """A name that keeps this user's folders apart from others' in a shared directory."""
     return str(os.getuid()) if hasattr(os, "getuid") else "user"
 
 
@@ -56,9 +56,9 @@ def _usual_cache() -> Path | None:
 def _writable_cache(usual: Path | None) -> Path:
     if usual and _accepts_files(usual):
         return usual
-    lasting = Path(tempfile.gettempdir()) / f"jitney-{user_tag()}"
-    if _accepts_files(lasting) and is_mine(lasting):
-        return lasting
+    fallback = Path(tempfile.gettempdir()) / f"jitney-{user_tag()}"
+    if _accepts_files(fallback) and is_mine(fallback):
+        return fallback
     return Path(tempfile.mkdtemp(prefix="jitney-"))
 
 

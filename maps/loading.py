@@ -1,4 +1,4 @@
-"""From a `[map]` table to roads, through the cache."""
+"""Loading the roads that a scenario's `[map]` table describes, from the cache if possible."""
 
 import logging
 import zipfile
@@ -27,9 +27,9 @@ from jitney.maps.files.limits import MAP_BYTES, UNPACKED_BYTES
 from jitney.maps.files.shapes import shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.installation import MAPS_BUILD
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.network.roads import Roads
 from jitney.maps.readers.openstreetmap.download import download_osm
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import MapSpec
 
 log = logging.getLogger("jitney")
@@ -46,7 +46,7 @@ _NOT_CONTENT = {"file", "nodes", "edges", "polygon", "backend"}
 
 
 def map_files(spec: MapSpec) -> dict[str, list[Path]]:
-    """The local files behind the map's roads and its cut, downloaded if need be."""
+    """The local files of the map and of its clipping polygon, downloaded if need be."""
     files = {}
     if spec.nodes and spec.edges:
         files["map"] = _with_crs(
@@ -76,7 +76,7 @@ def load_roads(spec: MapSpec) -> Roads:
         name = str(paths[0]) if paths else "the grid"
         log.info("Reading the map (once; it is then cached)")
         polygon = files["polygon"][0] if spec.polygon else None
-        # An absurd number may overflow on the way; cleaning refuses what comes of it.
+        # An absurd number may overflow here; `clean` then refuses the result.
         with np.errstate(over="ignore", invalid="ignore"):
             roads = clean(_read(paths, spec), spec, polygon, name)
         (folder / "roads.npz").write_bytes(roads.archive)
@@ -118,7 +118,7 @@ def _with_crs(nodes: Path, edges: Path) -> list[Path]:
 
 
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:
-    """Readers load late, since most runs find their map in the cache."""
+    """Read the files by their format. Imports are late, since most runs find the map cached."""
     from jitney.maps.files.layers import read_layer
     from jitney.maps.readers import grid, tables
     from jitney.maps.readers.graphs import geopackage, graphml

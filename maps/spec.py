@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from jitney.maps.files.errors import suggest
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source
-from jitney.maps.network.units import LengthUnit, SpeedUnit, TimeUnit
+from jitney.maps.units import LengthUnit, SpeedUnit, TimeUnit
 
 NODES = Limit(2_000_000, "nodes", "Use a smaller or simplified map.")
 Speed = Annotated[float, Field(ge=0.5, le=500)]

@@ -1,4 +1,7 @@
-"""Cutting hub labels down to their gates and local hubs, with a table for the core between."""
+"""Shrinking hub labels with a core: a full table of times among the most important hubs.
+
+This is transit node routing. A label keeps only its gates (its access nodes) and its local hubs.
+"""
 
 from typing import Any
 
@@ -13,31 +16,31 @@ _PAIRS_PER_HUB = 4  # reading this many pairs of gates takes as long as merging 
 
 
 def with_core(labels: Int32s, span: Ints, order: Ints) -> dict[str, NDArray[Any]]:
-    """The label fields of a `Lookup`, from full labels whose hubs go by their place in `order`."""
+    """The label fields of a `Lookup`, from full labels whose hubs are numbered by rank."""
     nodes = len(order)
-    # Aiming reads a row of the table for each gate, so a larger core is not always faster.
+    # A one-to-many query reads a table row for each gate, so a larger core can be slower.
     size = min(nodes // 4, 1024 if nodes < 100_000 else 2048)
     table = _core_table(labels, span, order[:size].copy())
     core = np.stack((table, table.T))
     sample = np.linspace(0, nodes - 1, _SAMPLED_NODES).astype(np.int64)
-    _, parts = _cut(labels, span[sample], order, core)
+    _, parts = _shrink(labels, span[sample], order, core)
     gates = np.mean(parts[:, :, LOCALS] - parts[:, :, GATES])
     if gates**2 > _PAIRS_PER_HUB * len(labels) / nodes / 2:  # a map without main roads
         parts = np.stack((span[:, [0, 0, 1, 1]], span[:, [2, 2, 3, 3]])).astype(np.uint32)
         return {"labels": labels.view(np.uint32), "span": parts}
-    cut, parts = _cut(labels, span, order, core)
+    cut, parts = _shrink(labels, span, order, core)
     return {"labels": cut, "span": parts, "core": core}
 
 
-def _cut(labels: Int32s, span: Ints, order: Ints, core: UInt32s) -> tuple[UInt32s, UInt32s]:
+def _shrink(labels: Int32s, span: Ints, order: Ints, core: UInt32s) -> tuple[UInt32s, UInt32s]:
     cut = np.empty((int((span[:, 1::2] - span[:, ::2]).sum()), 2), np.uint32)
     parts = np.zeros((2, len(span), 4), np.uint32)
-    return cut[: _cut_labels(labels, span, order, core, cut, parts)], parts
+    return cut[: _shrink_labels(labels, span, order, core, cut, parts)], parts
 
 
 @compiled
 def _core_table(labels: Int32s, span: Ints, nodes: Ints) -> UInt32s:
-    """A core node's hubs are all in the core."""
+    """The times between all core nodes. A core node's hubs are all in the core."""
     table = np.empty((len(nodes), len(nodes)), np.uint32)
     by_hub = np.empty(len(nodes), np.int64)
     for origin, tail in enumerate(nodes):
@@ -54,7 +57,7 @@ def _core_table(labels: Int32s, span: Ints, nodes: Ints) -> UInt32s:
 
 
 @hot
-def _cut_labels(
+def _shrink_labels(
     labels: Int32s, span: Ints, order: Ints, core: UInt32s, cut: UInt32s, parts: UInt32s
 ) -> int:
     size, used = core.shape[1], 0

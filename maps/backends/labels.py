@@ -9,8 +9,9 @@ from jitney.maps.backends.core import with_core
 from jitney.maps.backends.hierarchy import NEIGHBOUR, TICKS, Hierarchy, arcs_of, contract
 from jitney.maps.jit.compiled import Int32s, Ints, compiled, hot
 from jitney.maps.network.edges import Edges
+from jitney.maps.shortest_paths.lookup import HUB
 
-_FAR = 2**60
+_UNREACHED = 2**60
 
 
 def build_labels(edges: Edges) -> dict[str, NDArray[Any]]:
@@ -32,9 +33,9 @@ def build_labels(edges: Edges) -> dict[str, NDArray[Any]]:
 def _label_nodes(
     hierarchy: Hierarchy, labels: Int32s, span: Ints, done: int, used: int
 ) -> tuple[int, int]:
-    """Label nodes from the top down while there is room. A hub goes by its rank."""
+    """Label nodes, most important first, until `labels` is full. Hubs are numbered by rank."""
     order, lists, arcs = hierarchy
-    ticks = np.full(len(order), _FAR)
+    ticks = np.full(len(order), _UNREACHED)
     hubs = np.empty(len(order), np.int64)
     while done < len(order) and used + 2 * len(order) <= len(labels):
         node = order[done]
@@ -43,18 +44,18 @@ def _label_nodes(
             for arc in arcs_of(lists, 2 * node + side):
                 above = arcs[arc, NEIGHBOUR]
                 for row in range(span[above, 2 * side], span[above, 2 * side + 1]):
-                    hub = labels[row, 0]
-                    if ticks[hub] == _FAR:
+                    hub = labels[row, HUB]
+                    if ticks[hub] == _UNREACHED:
                         hubs[count], count = hub, count + 1
-                    ticks[hub] = min(ticks[hub], arcs[arc, TICKS] + labels[row, 1])
+                    ticks[hub] = min(ticks[hub], arcs[arc, TICKS] + labels[row, TICKS])
             span[node, 2 * side] = used
             for hub in np.sort(hubs[:count]):
                 start, end = span[order[hub], 2 - 2 * side], span[order[hub], 3 - 2 * side]
                 if hub == done or not _is_covered(labels, start, end - 1, ticks, ticks[hub]):
-                    labels[used, 0], labels[used, 1], used = hub, ticks[hub], used + 1
+                    labels[used, HUB], labels[used, TICKS], used = hub, ticks[hub], used + 1
             span[node, 2 * side + 1] = used
             for hub in hubs[:count]:
-                ticks[hub] = _FAR
+                ticks[hub] = _UNREACHED
         done += 1
     return done, used
 
@@ -63,6 +64,6 @@ def _label_nodes(
 def _is_covered(labels: Int32s, start: int, end: int, ticks: Ints, direct: int) -> bool:
     """Whether a higher hub lies on a path at least as short."""
     for row in range(end - 1, start - 1, -1):
-        if ticks[np.uint64(labels[row, 0])] + labels[row, 1] <= direct:
+        if ticks[np.uint64(labels[row, HUB])] + labels[row, TICKS] <= direct:
             return True
     return False

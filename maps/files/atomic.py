@@ -1,4 +1,4 @@
-"""Writing so that a reader finds either everything or nothing."""
+"""Writing a file or folder so that a reader sees either all of it or none of it."""
 
 import os
 import shutil

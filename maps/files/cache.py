@@ -1,4 +1,4 @@
-"""Work kept on disk under a hash of its inputs, safe to share between processes."""
+"""Results cached on disk under a hash of their inputs, safe to share between processes."""
 
 import hashlib
 import json
@@ -49,14 +49,14 @@ def _file_digest(path: Path, _version: tuple[int, int, int]) -> str:
 
 
 def cached_folder(
-    kind: str, key: str, fill: Callable[[Path], object],
-    is_sound: Callable[[Path], bool] = lambda folder: True,
+    category: str, key: str, fill: Callable[[Path], object],
+    is_valid: Callable[[Path], bool] = lambda folder: True,
 ) -> Path:  # fmt: skip
-    """The folder that `fill` writes, built only if it is absent, damaged or not sound."""
-    folder = cache_folder() / kind / key[:32]
+    """The folder that `fill` writes. It is built again if it is absent, damaged or not valid."""
+    folder = cache_folder() / category / key[:32]
 
     def is_usable() -> bool:
-        return _is_intact(folder) and is_sound(folder)
+        return _is_intact(folder) and is_valid(folder)
 
     if is_usable():
         return folder
@@ -64,7 +64,7 @@ def cached_folder(
         folder.parent.mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder.with_suffix(".lock")).acquire()
     except OSError as error:
-        raise _full(error) or InputError(
+        raise _disk_full_error(error) or InputError(
             f"cannot write to the cache in {cache_folder()}: {error.strerror}. {_REMEDY}"
         ) from error
     try:
@@ -75,17 +75,17 @@ def cached_folder(
                     fill(draft)
                     (draft / _CHECKSUMS).write_text(json.dumps(_checksums(draft)))
     except OSError as error:
-        raise _full(error) or error from None
+        raise _disk_full_error(error) or error from None
     return folder
 
 
-def _full(error: OSError) -> OSError | None:
+def _disk_full_error(error: OSError) -> OSError | None:
     if error.errno not in FULL_DISK:
         return None
     return OSError(error.errno, f"no room for the cache in {cache_folder()}. {_REMEDY[:-1]}")
 
 
-def cached_files(kind: str, key: str, files: Mapping[str, bytes]) -> Path:
+def cached_files(category: str, key: str, files: Mapping[str, bytes]) -> Path:
     """A cached folder that holds these contents under these names."""
 
     def fill(folder: Path) -> None:
@@ -93,11 +93,11 @@ def cached_files(kind: str, key: str, files: Mapping[str, bytes]) -> Path:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content)
 
-    return cached_folder(kind, key, fill)
+    return cached_folder(category, key, fill)
 
 
 def cached_arrays(
-    kind: str, key: str, build: Callable[[], Mapping[str, NDArray[Any]]]
+    category: str, key: str, build: Callable[[], Mapping[str, NDArray[Any]]]
 ) -> dict[str, NDArray[Any]]:
     """The arrays that `build` returns, memory-mapped so that processes share one copy."""
 
@@ -109,7 +109,7 @@ def cached_arrays(
                 npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
                 file.write(array.reshape(-1).view(np.uint8).data)
 
-    files = cached_folder(kind, key, fill).glob("*.npy")
+    files = cached_folder(category, key, fill).glob("*.npy")
     return {file.stem: frozen(np.load(file, mmap_mode="r"), None) for file in files}
 
 

@@ -1,4 +1,4 @@
-"""Numbers and identifiers as spreadsheets spell them."""
+"""Numbers and identifiers, in the forms in which spreadsheets write them."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -29,21 +29,21 @@ def identifier_text(column: "pd.Series[Any]") -> "pd.Series[str]":
 
 
 def matches(text: "pd.Series[str]", pattern: str) -> Bools:
-    """Whether each whole cell fits. Before 3.0, pandas does not anchor both sides of a|b."""
+    """Whether each whole cell matches. Before 3.0, pandas does not anchor both sides of a|b."""
     found = pc.match_substring_regex(pa.array(text, pa.large_string()), f"^(?:{pattern})$")
     return np.array(pc.fill_null(found, False), bool)
 
 
 @dataclass
 class Cells:
-    """Reads the columns of one table. `section` is where the user can settle a doubt."""
+    """Parses the columns of one table. Errors point to keys in the scenario's `section`."""
 
     table: Table
     section: str
     decimal: str | None = None
 
     def learn_decimal(self, degrees: "pd.Series[Any]") -> None:
-        """Decimal commas in coordinates say how the file's other numbers are written."""
+        """If the coordinates have decimal commas, assume that the file's other numbers do too."""
         if not self.decimal and not pd.api.types.is_numeric_dtype(degrees):
             text = cell_text(degrees)
             commas, points = (text.str.contains(mark, regex=False).sum() for mark in ",.")
@@ -55,8 +55,8 @@ class Cells:
         """Finite numbers, and NaN for anything else. `whole` ones are known to have no fraction."""
         if pd.api.types.is_numeric_dtype(column):
             values = column.to_numpy(np.float64, na_value=np.nan)
-        elif (plain := _plain_numbers(column, degrees)) is not None:
-            values = plain
+        elif (simple := _simple_numbers(column, degrees)) is not None:
+            values = simple
         else:
             text = cell_text(column)
             if pc.any(pc.invert(pc.string_is_ascii(pa.array(text)))).as_py():
@@ -65,18 +65,20 @@ class Cells:
             if degrees:  # never in the thousands, so either mark is the decimal one
                 text = text.str.replace(",", ".")
             elif whole and self.decimal != ".":
-                text = _ungroup(_ungroup(text, ",", r"\."), r"\.", ",").str.replace(",", ".")
+                text = _drop_thousands(_drop_thousands(text, ",", r"\."), r"\.", ",").str.replace(
+                    ",", "."
+                )
             elif (self.decimal or self._decimal_mark(text)) == ",":
-                text = _ungroup(text, r"\.", ",").str.replace(",", ".")
+                text = _drop_thousands(text, r"\.", ",").str.replace(",", ".")
             else:
-                text = _ungroup(text, ",", r"\.")
+                text = _drop_thousands(text, ",", r"\.")
             array = pa.array(text)
             readable = pc.if_else(pc.match_substring_regex(array, _NUMBER), array, None)
             values = pc.cast(readable, pa.float64()).to_numpy(zero_copy_only=False)
         return np.where(np.abs(values) < 1e100, values, np.nan)  # so that no product overflows
 
     def identifiers(self, column: "pd.Series[Any]") -> "pd.Series[str]":
-        """Node or zone ids, none of them garbled."""
+        """Node or zone ids. Raises `InputError` if one was decoded with the wrong encoding."""
         text = identifier_text(column)
         garbled = text.str.contains("\ufffd", regex=False)
         if garbled.any():
@@ -88,8 +90,8 @@ class Cells:
 
     def _decimal_mark(self, text: "pd.Series[str]") -> str:
         marked = text[text.str.contains("[.,]")]
-        doubtful = matches(marked, r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-        clear = marked[~doubtful]
+        ambiguous = matches(marked, r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+        clear = marked[~ambiguous]
         commas = matches(clear, r"[+-]?([\d.]*,\d+([eE].*)?|\d+(\.\d{3}){2,})").sum()
         if len(clear):
             return "," if commas > len(clear) / 2 else "."
@@ -101,8 +103,8 @@ class Cells:
         return "."
 
 
-def _plain_numbers(column: "pd.Series[Any]", degrees: bool) -> Floats | None:
-    """The numbers of a column that leaves no doubt and needs no tidying, which is far quicker."""
+def _simple_numbers(column: "pd.Series[Any]", degrees: bool) -> Floats | None:
+    """The fast path: a column's numbers if they need no cleaning, and otherwise None."""
     text = pa.array(column.astype("string[pyarrow]"))
     text = pc.if_else(pc.equal(text, ""), None, text)
     with suppress(pa.ArrowInvalid):
@@ -111,6 +113,6 @@ def _plain_numbers(column: "pd.Series[Any]", degrees: bool) -> Floats | None:
     return None
 
 
-def _ungroup(text: "pd.Series[str]", group: str, decimal: str) -> "pd.Series[str]":
+def _drop_thousands(text: "pd.Series[str]", group: str, decimal: str) -> "pd.Series[str]":
     grouped = matches(text, rf"[+-]?[1-9]\d{{0,2}}({group}\d{{3}})+({decimal}\d*)?")
     return text.mask(grouped, text.str.replace(group, "", regex=True)) if grouped.any() else text

@@ -1,4 +1,4 @@
-"""A file's bytes, however they are packed."""
+"""Reading a file that may be compressed."""
 
 import bz2
 import gzip
@@ -15,7 +15,7 @@ from typing import IO, Any, cast
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import UNPACKED_BYTES, Limit
 
-DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
+DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, gzip.BadGzipFile)
 # The second form is a skippable frame, which pzstd writes first.
 _ZSTANDARD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 
@@ -32,7 +32,7 @@ def zip_members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 @contextmanager
 def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
-    """A file's bytes, whether it is plain, gzip, bzip2, xz, Zstandard or a zip of one file."""
+    """Open a file that is uncompressed, gzip, bzip2, xz, Zstandard or a zip of one file."""
     try:
         with ExitStack() as stack:
             file = stack.enter_context(path.open("rb"))
@@ -52,8 +52,8 @@ def unpacked(path: Path, limit: Limit = UNPACKED_BYTES) -> Iterator[IO[bytes]]:
                 stream = stack.enter_context(_only_member(file, path, limit))
             else:
                 limit.check(path.stat().st_size, path)
-            yield cast(IO[bytes], io.BufferedReader(_Metered(stream, path, limit), 2**18))
-    except DAMAGE as error:
+            yield cast(IO[bytes], io.BufferedReader(_SizeLimitedStream(stream, path, limit), 2**18))
+    except DECOMPRESSION_ERRORS as error:
         raise _damaged(path, error) from error
     except (IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}. Name a file that you can read.") from error
@@ -77,7 +77,7 @@ def _only_member(file: IO[bytes], path: Path, limit: Limit) -> IO[bytes]:
     raise InputError(f"{path} holds {len(members)} files ({names}). Unpack it and name one.")
 
 
-class _Metered(io.RawIOBase):
+class _SizeLimitedStream(io.RawIOBase):
     """Counts bytes as they are unpacked, since gzip and bzip2 do not declare their size."""
 
     def __init__(self, stream: io.BufferedIOBase, path: Path, limit: Limit) -> None:

@@ -1,4 +1,4 @@
-"""The error for anything a user can mend."""
+"""The error for input that the user can correct."""
 
 import errno
 from collections.abc import Iterable
@@ -8,7 +8,20 @@ FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, key or row, and the remedy."""
+    """The error raised when a scenario, a file or an argument cannot be used.
+
+    The message names the file, key or row at fault, and says how to correct it. It is a
+    `ValueError`, so `except ValueError` catches it too.
+
+    Examples
+    --------
+    >>> from jitney.sim import InputError, load_scenario
+    >>> try:
+    ...     load_scenario("missing.toml")
+    ... except InputError as error:
+    ...     print("missing.toml" in str(error))
+    True
+    """
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""What a file is, told from its first bytes, since names mislead."""
+"""Detecting a file's format from its first bytes, since file names can mislead."""
 
 import re
 from pathlib import Path
@@ -28,7 +28,7 @@ _MAGIC = {
 }
 _HTML_STARTS = "!doctype html|html|head|body|meta|script|div|center|h1"
 _PROLOG = r"\A(?>\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^[>]*(?:\[.*?\]\s*)?>)*"
-_MARKUP = {
+_TEXT_PATTERNS = {
     # These first, since SUMO's opening comment can hold <osm-files>.
     rf"{_PROLOG}<network[\s>]": MATSIM_NETWORK,
     rf"{_PROLOG}<net[\s>]": SUMO_NETWORK,
@@ -45,7 +45,7 @@ _HEAD_BYTES = 2**16
 
 
 def is_format(path: Path, kind: str) -> bool:
-    """A workbook or other zip of several files is of none; its own reader reports any damage."""
+    """Whether a file has this format. False for a damaged file, a workbook or a zip of several."""
     try:
         return format_of(path) == kind
     except InputError:
@@ -53,7 +53,7 @@ def is_format(path: Path, kind: str) -> bool:
 
 
 def format_of(path: Path) -> str:
-    """The format of a file's unpacked contents, as words that follow "is"."""
+    """The format of a file's unpacked contents, worded to complete "the file is ..."."""
     with unpacked(path) as stream:
         head = stream.read(_HEAD_BYTES)
     for magic, name in _MAGIC.items():
@@ -62,7 +62,7 @@ def format_of(path: Path) -> str:
     if b"OSMHeader" in head[:64]:
         return OSM_PBF
     text = head.decode(sniff_encoding(head), "replace")
-    for pattern, name in _MARKUP.items() if text.lstrip()[:1] in "<[{" else ():
+    for pattern, name in _TEXT_PATTERNS.items() if text.lstrip()[:1] in "<[{" else ():
         if re.search(pattern, text, re.IGNORECASE | re.DOTALL):
             return name
     start = text[:4096].rstrip("\0\x1a")

@@ -1,4 +1,4 @@
-"""Whether a server's reply is the file that was asked for, whatever its status claimed."""
+"""Checking that an HTTP response is the requested file, whatever its status code says."""
 
 import re
 import zipfile
@@ -24,7 +24,7 @@ from jitney.maps.files.formats import (
 )
 from jitney.maps.files.text import sniff_encoding
 
-_SHORT_BYTES = 2**14  # a server's message is shorter
+_SHORT_BYTES = 2**14  # a server's error message is shorter than this
 _CUT_SHORT = "the reply is damaged or cut short"
 _ENDINGS = {
     OSM_XML: rb"</osm\s*>", GRAPHML: rb"</graphml\s*>", PARQUET: rb"PAR1\Z", JSON: rb"[]}]\s*\Z",
@@ -41,12 +41,12 @@ _CONTENT = (
 _PROSE = r"[^\W\d][.!?]\s*$|[,;] [^\W\d]+ [^\W\d]"
 
 
-def fault_of(path: Path) -> str | None:
-    """Why a reply is no file that Jitney could read, if that shows."""
+def response_error(path: Path) -> str | None:
+    """Why a response is not a file that Jitney can read, or None if nothing looks wrong."""
     try:
         kind, tail = format_of(path), _tail(path)
     except InputError as error:
-        if zipfile.is_zipfile(path):  # whole, and of several files
+        if zipfile.is_zipfile(path):  # an intact zip of several files
             return None
         return _CUT_SHORT if error.__cause__ else str(error)
     text = _short_text(path)
@@ -62,9 +62,9 @@ def fault_of(path: Path) -> str | None:
     return None if ends_well else _CUT_SHORT
 
 
-def is_worth_keeping(path: Path) -> bool:
-    """A single line may be a table without rows or a message, so it is asked for again."""
-    if fault_of(path):
+def is_reusable(path: Path) -> bool:
+    """Whether a cached response may be reused. One line of text may be a server's message."""
+    if response_error(path):
         return False
     if zipfile.is_zipfile(path) or format_of(path) != TEXT:
         return True
@@ -87,7 +87,7 @@ def _short_text(path: Path) -> str | None:
 
 
 def _tail(path: Path) -> bytes:
-    """The last of a file's unpacked bytes. Unpacking all of it is slow, and so done once."""
+    """The last of a file's unpacked bytes. They are cached, since unpacking is slow."""
 
     def fill(folder: Path) -> None:
         tail = b""
@@ -97,7 +97,7 @@ def _tail(path: Path) -> bytes:
         (folder / "tail").write_bytes(tail)
 
     with path.open("rb") as file, unpacked(path) as stream:
-        if file.read(8) == stream.read(8):  # not packed
+        if file.read(8) == stream.read(8):  # not compressed
             file.seek(max(0, path.stat().st_size - _SHORT_BYTES))
             return file.read()
     return (cached_folder("tails", file_digest(path), fill) / "tail").read_bytes()

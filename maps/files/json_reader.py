@@ -12,7 +12,7 @@ JSON_BYTES = Limit(2**29, "bytes of JSON", "Save the map as a GeoPackage or as G
 
 
 def read_json(path: Path) -> Any:
-    """The value in a plain or packed file."""
+    """The value in a JSON file, which may be compressed."""
     text = read_text(path, JSON_BYTES)
     try:
         return json.loads(text)

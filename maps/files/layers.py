@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from jitney.maps.files.compression import DAMAGE, unpacked, zip_members
+from jitney.maps.files.compression import DECOMPRESSION_ERRORS, unpacked, zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import GEOPACKAGE, SHAPEFILE, format_of
 from jitney.maps.files.limits import MAP_BYTES, Limit
@@ -26,11 +26,11 @@ FEATURES = Limit(3_000_000, "features", "Cut an extract of the city.")
 # The likeliest first.
 _ROAD_NAMES = (r"(?<!rail)road|street|highway", r"edge|link|network|^lines$")
 _OTHER_NAMES = r"rail|tram|transit|bike|cycle|foot|walk|water|river"
-_AGAIN = "Fetch or export it again."
+_REMEDY = "Fetch or export it again."
 
 
 class Layer(NamedTuple):
-    """Features, with their rows numbered from 1."""
+    """The features of a GIS layer, with their rows numbered from 1."""
 
     rows: pd.DataFrame
     shapes: NDArray[Any]
@@ -44,23 +44,23 @@ class _Source(NamedTuple):
 
 
 def layer_of_geojson(document: dict[str, Any], path: Path) -> Layer:
-    """Not through GDAL, which would follow a link to a coordinate system."""
+    """The layer in a GeoJSON document. GDAL is avoided, since it would fetch a linked `crs`."""
     features = document.get("features", [document])
     try:
         FEATURES.check(len(features), path)
         rows = pd.DataFrame([feature.get("properties") or {} for feature in features], dtype=object)
         shapes = np.array([_line(feature.get("geometry")) for feature in features], object)
-        about = (document.get("crs") or {}).get("properties") or {}
+        crs_properties = (document.get("crs") or {}).get("properties") or {}
     except (AttributeError, TypeError) as error:
-        raise InputError(f"{path} is not valid GeoJSON ({error}). {_AGAIN}") from error
-    crs = about.get("name") or about.get("code") or about.get("href")
+        raise InputError(f"{path} is not valid GeoJSON ({error}). {_REMEDY}") from error
+    crs = crs_properties.get("name") or crs_properties.get("code") or crs_properties.get("href")
     if not crs and (np.abs(shapely.get_coordinates(shapes)) <= (180, 90)).all():
         crs = "EPSG:4326"
     return Layer(rows.set_axis(range(1, len(rows) + 1)), shapes, str(crs) if crs else None, [])
 
 
 def _line(geometry: Any) -> Any:
-    """A line, whose points may have a measure after their height."""
+    """A GeoJSON geometry as a line, or None. Any fourth coordinate is dropped."""
     try:
         points = geometry["coordinates"]
         parts = {"LineString": [points], "MultiLineString": points}[geometry["type"]]
@@ -75,22 +75,27 @@ def read_layer(paths: list[Path]) -> Layer:
     import geopandas
 
     try:
-        with _plain_files(paths) as files, warnings.catch_warnings(action="ignore"):
-            (file, layer), said = _choose(_line_layers(files, paths[0]), paths[0])
+        with _unpacked_files(paths) as files, warnings.catch_warnings(action="ignore"):
+            (file, layer), notes = _choose(_line_layers(files, paths[0]), paths[0])
             table = geopandas.read_file(file, layer=layer, rows=FEATURES.most + 1)
-    except (RuntimeError, UnicodeError, shapely.errors.ShapelyError, *DAMAGE) as error:
-        raise InputError(f"cannot read {paths[0]} ({error}). {_AGAIN}") from error
+    except (
+        RuntimeError,
+        UnicodeError,
+        shapely.errors.ShapelyError,
+        *DECOMPRESSION_ERRORS,
+    ) as error:
+        raise InputError(f"cannot read {paths[0]} ({error}). {_REMEDY}") from error
     FEATURES.check(len(table), paths[0])
     known = table.crs is not None and not table.crs.name.lower().startswith("undefined")
     rows = pd.DataFrame(table.drop(columns=table.geometry.name)).set_axis(range(1, len(table) + 1))
-    return Layer(rows, table.geometry.to_numpy(), table.crs.to_wkt() if known else None, said)
+    return Layer(rows, table.geometry.to_numpy(), table.crs.to_wkt() if known else None, notes)
 
 
 @contextmanager
-def _plain_files(paths: list[Path]) -> Iterator[list[Path]]:
+def _unpacked_files(paths: list[Path]) -> Iterator[list[Path]]:
     with paths[0].open("rb") as file:
-        is_plain = file.read(4) in (b"SQLi", b"\0\0\x27\x0a")
-    if is_plain or paths[0].suffix.lower() == ".shp":
+        is_unpacked = file.read(4) in (b"SQLi", b"\0\0\x27\x0a")
+    if is_unpacked or paths[0].suffix.lower() == ".shp":
         yield paths
         return
     with TemporaryDirectory() as folder:
@@ -122,9 +127,9 @@ def _line_layers(files: list[Path], path: Path) -> list[_Source]:
     for file in files:
         if len(files) > 1 and file.suffix.lower() not in (".shp", ".gpkg"):
             continue
-        # GDAL goes by content, and some of its formats name other files and addresses.
+        # GDAL detects formats by content, and some of them refer to other files and URLs.
         if (kind := format_of(file)) not in (GEOPACKAGE, SHAPEFILE):
-            raise InputError(f"{path}: {file.name} is {kind}, not a layer of roads. {_AGAIN}")
+            raise InputError(f"{path}: {file.name} is {kind}, not a layer of roads. {_REMEDY}")
         parts = {part.suffix.lower() for part in shape_files(file)}
         if kind == SHAPEFILE and not parts >= {".shp", ".shx", ".dbf"}:
             raise InputError(
@@ -150,8 +155,8 @@ def _choose(layers: list[_Source], path: Path) -> tuple[_Source, list[str]]:
     for pattern in _ROAD_NAMES:
         named = [source for source in possible if re.search(pattern, source.layer, re.I)]
         if len(named) == 1:
-            said = f"{path}: of the layers {names}, only {named[0].layer} was read."
-            return named[0], [f"{said} If that is wrong, {remedy}"]
+            notes = f"{path}: of the layers {names}, only {named[0].layer} was read."
+            return named[0], [f"{notes} If that is wrong, {remedy}"]
         if named:
             break
     raise InputError(f"{path} has several layers of lines ({names}), so {remedy}")

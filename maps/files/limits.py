@@ -1,4 +1,4 @@
-"""Sizes past which Jitney refuses at once rather than exhaust the machine."""
+"""Size limits, above which Jitney refuses an input instead of running out of memory."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from jitney.maps.files.errors import InputError
 
 
 class Limit(NamedTuple):
-    """The most of something that is accepted."""
+    """The largest accepted amount of something, with the advice to give when it is exceeded."""
 
     most: int
     unit: str

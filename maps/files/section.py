@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, fie
 
 
 class Section(BaseModel):
-    """A frozen table of keys. The docstring under a field is that key's documentation."""
+    """A read-only table of keys. The docstring under a field is that key's documentation."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -38,7 +38,7 @@ def is_url(source: str) -> bool:
 
 
 def absolute(source: object, info: ValidationInfo) -> object:
-    """Anchor a relative path at the validation context's `folder`, else the working folder."""
+    """Resolve a relative path against the context's `folder`, or else the working folder."""
     if isinstance(source, Path):
         source = str(source)
     if not isinstance(source, str) or is_url(source) or source.startswith("builtin:"):

@@ -33,7 +33,7 @@ def read_polygons(path: Path, key: str) -> Any:
 
 
 def is_shapes(path: Path) -> bool:
-    """Whether the file is one of these, and no table."""
+    """Whether the file holds GIS shapes, as opposed to a table."""
     if not zipfile.is_zipfile(path):
         return format_of(path) in ("JSON", GEOPACKAGE, SHAPEFILE)
     with zipfile.ZipFile(path) as archive:

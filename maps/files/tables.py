@@ -1,4 +1,4 @@
-"""Chosen columns of a CSV, Parquet or Excel file, in chunks, with every row accounted for."""
+"""Reading columns of a CSV, Parquet or Excel file in chunks, with every row accounted for."""
 
 import csv
 import io
@@ -37,13 +37,13 @@ def column_key(name: object) -> str:
 
 
 def match_columns(names: Sequence[str], aliases: Mapping[str, Iterable[str]]) -> dict[str, str]:
-    """For each role, the first of its aliases that is among `names`, as the file spells it."""
+    """Map each role (a column's purpose) to the first of its aliases among the file's `names`."""
     spelled = {column_key(name): name for name in names}
     found = {}
-    for role, options in aliases.items():
-        for option in options:
-            if option in names or column_key(option) in spelled:
-                found[role] = option if option in names else spelled[column_key(option)]
+    for role, accepted in aliases.items():
+        for alias in accepted:
+            if alias in names or column_key(alias) in spelled:
+                found[role] = alias if alias in names else spelled[column_key(alias)]
                 break
     return found
 
@@ -185,7 +185,7 @@ def open_table(
             split_alike = [row.names for row in candidates if row.separator == table.separator]
             table.titles = [names for names in split_alike[: table._header_row] if names]
             return table
-    likeliest = max(candidates, key=lambda table: (_words(table.names), len(table.names)))
+    likeliest = max(candidates, key=lambda table: (_count_words(table.names), len(table.names)))
     if _looks_like_data(likeliest, candidates):
         first = next(t for t in candidates if t.separator == likeliest.separator and t.names)
         raise InputError(
@@ -196,7 +196,7 @@ def open_table(
     return likeliest
 
 
-def _words(cells: list[str]) -> int:
+def _count_words(cells: list[str]) -> int:
     return sum(cell[:1].isalpha() and not _is_value(cell) for cell in cells)
 
 
@@ -218,7 +218,7 @@ def _looks_like_data(header: Table, rows: list[Table]) -> bool:
 
 
 def known_encoding(encoding: str) -> str:
-    """The name that a user gave, if it is an encoding's."""
+    """Return the user's encoding, or raise `InputError` if there is none of that name."""
     try:
         b" ".decode(encoding, "replace")
     except LookupError:
@@ -236,7 +236,7 @@ def _first_rows(rows: Rows) -> list[list[str]]:
                     names.pop()
                 first.append(names)
         except _QuoteError:
-            pass  # a wrong separator trips over quotes; a real fault comes up again on reading
+            pass  # a wrong separator misreads quotes; a real error is raised again later
     return first
 
 
@@ -267,7 +267,7 @@ def _csv_rows(path: Path, encoding: str, separator: str) -> Rows:
 def _parquet(path: Path) -> Iterator[Any]:
     with path.open("rb") as file:
         content: Any = path
-        if file.read(4) != b"PAR1":  # packed, and Parquet needs to seek
+        if file.read(4) != b"PAR1":  # compressed, but Parquet needs to seek
             with unpacked(path, SHEET_BYTES) as stream:
                 content = pa.BufferReader(stream.read())
     try:

@@ -1,4 +1,4 @@
-"""Text as editors and spreadsheets save it."""
+"""Reading text files, and detecting their encoding."""
 
 import codecs
 from pathlib import Path
@@ -7,7 +7,7 @@ from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import MAP_BYTES, Limit
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -17,7 +17,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
 
 def sniff_encoding(head: bytes) -> str:
     """The Unicode encoding that a file's first bytes show; UTF-8 if they show none."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     for zeros, encoding in ((head[1:200:2], "utf-16-le"), (head[0:200:2], "utf-16-be")):
@@ -27,7 +27,7 @@ def sniff_encoding(head: bytes) -> str:
 
 
 def read_text(path: Path, limit: Limit = MAP_BYTES) -> str:
-    """A whole text file, with plain line ends."""
+    """A whole text file, with every line ending turned into a line feed."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.")
     with unpacked(path, limit) as stream:

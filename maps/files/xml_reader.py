@@ -1,11 +1,17 @@
-"""XML an element at a time, in bounded memory, with nothing expanded or fetched."""
+"""Reading XML an element at a time, in bounded memory, without fetching anything.
+
+Use `elements`. GraphML and OSM XML use `tree_events`, which is faster on their many small elements,
+but gives no line numbers and has to allow a few short entities.
+"""
 
 import codecs
 import math
 import re
 from collections.abc import Container, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 from jitney.maps.files.compression import unpacked
@@ -17,11 +23,15 @@ _REMEDY = "Export the file again."
 ELEMENT_SIZE = Limit(2**24, "characters in one XML element", _REMEDY)
 DEPTH = Limit(100, "levels of XML", _REMEDY)
 _BLOCK_BYTES = 2**18
+_MAX_DECLARED = 256  # characters of entities and attribute defaults
+_REFERENCE = re.compile(r"&(?!#|(amp|lt|gt|quot|apos);)")
+
+Events = Iterator[tuple[str, ElementTree.Element]]
 
 
 @dataclass(slots=True)
 class Element:
-    """An element with all that it holds. `tag` has no namespace prefix."""
+    """An XML element with its children. `tag` has no namespace prefix."""
 
     tag: str
     attributes: dict[str, str]
@@ -58,7 +68,7 @@ class Element:
 
 
 def elements(path: Path, tags: Container[str], limit: Limit) -> Iterator[Element]:
-    """The outermost elements that have one of these tags, from a plain or packed file.
+    """The outermost elements that have one of these tags, from a file that may be compressed.
 
     A DOCTYPE may name a DTD, which is never opened. `limit` is on the unpacked bytes.
     """
@@ -73,8 +83,52 @@ def elements(path: Path, tags: Container[str], limit: Limit) -> Iterator[Element
         ) from error
 
 
+@contextmanager
+def tree_events(path: Path, limit: Limit, format_name: str, remedy: str) -> Iterator[Events]:
+    """ElementTree's start and end events. The caller must clear the elements that it has read.
+
+    A missing attribute or a bad value within the block becomes an `InputError` too.
+    """
+    try:
+        _check_declarations(path)
+        with unpacked(path, limit) as stream:
+            yield ElementTree.iterparse(stream, events=("start", "end"))
+    except InputError:
+        raise
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        reason = f"an element has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not valid {format_name} ({reason}). {remedy}") from error
+
+
+def _check_declarations(path: Path) -> None:
+    """Refuse entities and attribute defaults that are long or nested. Nothing is fetched."""
+    declared, has_begun = 0, False
+
+    def declare(name: str, value: str | None) -> None:
+        nonlocal declared
+        declared += 0 if value is None else len(name) + len(value)
+        if declared > _MAX_DECLARED or _REFERENCE.search(value or ""):
+            raise InputError(
+                f"{path}, line {parser.CurrentLineNumber}: XML entities and attribute defaults, "
+                f"such as {name[:40]!r}, are not read if they are nested or come to over "
+                f"{_MAX_DECLARED} characters. Write their values out."
+            )
+
+    def begin(*_: object) -> None:
+        nonlocal has_begun
+        has_begun = True
+
+    parser = expat.ParserCreate()
+    parser.EntityDeclHandler = lambda name, _kind, value, *_: declare(name, value)
+    parser.AttlistDeclHandler = lambda _tag, name, _kind, value, _needed: declare(name, value)
+    parser.StartElementHandler = begin
+    with unpacked(path) as stream, suppress(expat.ExpatError):  # the reader will say what is wrong
+        while not has_begun and (block := stream.read(2**16)):
+            parser.Parse(block)
+
+
 class _Reader:
-    """Plain expat, which opens nothing unless it is given a handler that does."""
+    """Builds elements with expat, which opens no external file unless a handler does."""
 
     def __init__(self, path: Path, tags: Container[str]) -> None:
         self._path, self._tags = path, tags
@@ -123,7 +177,7 @@ class _Reader:
 
 
 def _decoded(path: Path, limit: Limit) -> Iterator[str]:
-    """expat knows few encodings, and trusts a declaration that an editor has left behind."""
+    """The file's text in blocks. expat knows few encodings, and trusts a stale declaration."""
     with unpacked(path, limit) as stream:
         block = stream.read(_BLOCK_BYTES)
         declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf)([\w.-]+)", block, re.I)

@@ -20,24 +20,24 @@ from typing import Any
 
 from filelock import FileLock
 
-from jitney.maps.installation import COMPILING_BUILD, cache_folder, is_mine, user_tag
+from jitney.maps.installation import JIT_BUILD, cache_folder, is_mine, user_tag
 from jitney.maps.jit.fingerprint import describe_type, fingerprint, hashed
 
-_KEPT_UNUSED_S = 30 * 86_400
+_KEEP_UNUSED_S = 30 * 86_400
 _CHECKSUM_BYTES = 4
 _TALLY_S = 0.1
 
 
 def code_folder() -> Path:
-    """Where this user keeps the code that these compilers made."""
+    """This user's folder of machine code, for these versions of Python, numba and NumPy."""
     home = Path(os.environ.get("NUMBA_CACHE_DIR") or cache_folder()) / "jitney-code"
-    tools = (COMPILING_BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
+    tools = (JIT_BUILD, sys.version, *_versions(), os.environ.get("NUMBA_OPT"))
     return home / f"{user_tag()}-{hashed(tools, os.environ.get('NUMBA_BOUNDSCHECK'))}"
 
 
 @contextmanager
-def compiling_alone(name: str) -> Iterator[None]:
-    """Wait while another process compiles this function: it is likely to make what we need."""
+def compile_lock(name: str) -> Iterator[None]:
+    """Wait while another process compiles this function, so that its result can be reused."""
     with ExitStack() as stack:
         with suppress(OSError):
             _make_folder(code_folder())
@@ -46,50 +46,50 @@ def compiling_alone(name: str) -> Iterator[None]:
 
 
 class CodeCache:
-    """What a numba dispatcher asks of its cache. Without a usable disk, it only compiles again."""
+    """A cache for a numba dispatcher. If the disk cannot be used, the code is compiled again."""
 
-    def __init__(self, kernel: Any, form: str = "") -> None:
-        self._kernel, self._form = kernel, form
+    def __init__(self, kernel: Any, suffix: str = "") -> None:
+        self._kernel, self._suffix = kernel, suffix
         self._unwritten_s = 0.0
 
     @cached_property
     def name(self) -> str:
-        """How its files begin. It is worked out late, when all that the kernel names is defined."""
+        """The prefix of the kernel's files. It is computed late, once its callees are defined."""
         kernel = self._kernel
-        return f"{kernel.__module__}.{kernel.__name__}.{fingerprint(kernel)}{self._form}"
+        return f"{kernel.__module__}.{kernel.__name__}.{fingerprint(kernel)}{self._suffix}"
 
     @cached_property
-    def plain_s(self) -> float:
-        """How long the function has run as plain Python, in any process."""
+    def python_s(self) -> float:
+        """How long the function has run uncompiled, summed over all processes."""
         try:
-            return self._tally.stat().st_size * _TALLY_S
+            return self._time_file.stat().st_size * _TALLY_S
         except OSError:
             return 0.0
 
-    def note_plain(self, seconds: float) -> None:
-        """Add to that. On disk it is a byte for each step, so that processes need no lock."""
-        self.plain_s += seconds
+    def add_python_time(self, seconds: float) -> None:
+        """Add to `python_s`. The file grows by a byte per `_TALLY_S`, so it needs no lock."""
+        self.python_s += seconds
         steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TALLY_S)
         if steps:
             with suppress(OSError):
                 _make_folder(code_folder())
-                with self._tally.open("ab") as file:
+                with self._time_file.open("ab") as file:
                     file.write(bytes(int(steps)))
 
     @property
-    def _tally(self) -> Path:
+    def _time_file(self) -> Path:
         return code_folder() / f"{self.name}.plain"
 
     @property
     def cache_path(self) -> str:
         return str(code_folder())
 
-    def holds(self, signature: Any, context: Any) -> bool:
+    def has_code(self, signature: Any, context: Any) -> bool:
         """Whether the function was compiled for these types of argument."""
         return os.access(self._path(signature, context.codegen()), os.R_OK)
 
-    def holds_any(self) -> bool:
-        """Whether it was compiled at all."""
+    def has_any_code(self) -> bool:
+        """Whether the function was compiled for any types of argument."""
         return any(code_folder().glob(f"{self.name}-*"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -144,10 +144,10 @@ def _make_folder(own: Path) -> None:
 
 @cache
 def _clear_unused(own: Path) -> None:
-    """A process that adds code clears away the files and folders that have long gone unused."""
+    """Delete the files and folders of machine code that have long gone unused."""
     for path in [*own.iterdir(), *own.parent.glob(f"{user_tag()}-*")]:
         with suppress(OSError):  # another process may be doing the same
-            if path != own and path.stat().st_mtime < time.time() - _KEPT_UNUSED_S:
+            if path != own and path.stat().st_mtime < time.time() - _KEEP_UNUSED_S:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 

@@ -33,7 +33,7 @@ def hot(function: _Function) -> _Function:
 
 
 def searching(function: _Function) -> _Function:
-    """The same for a long search, which repays compiling however small its input."""
+    """Like `hot`, for a long search, which is worth compiling however small its input."""
     return cast(_Function, Kernel(function, True, nogil=True, _nrt=False))
 
 
@@ -43,17 +43,17 @@ def inlined(function: _Function) -> _Function:
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
-    """A read-only contiguous view. One array type per argument means one compilation."""
+    """A read-only contiguous view. Passing only such arrays means that numba compiles once."""
     array = np.ascontiguousarray(values, dtype).view(np.ndarray)
     array.setflags(write=False)
     return array
 
 
-def in_python(plain: Callable[..., Any]) -> Callable[[_Function], _Function]:
-    """Give a compiled loop a NumPy form with the very same result, for when it is not compiled."""
+def in_python(equivalent: Callable[..., Any]) -> Callable[[_Function], _Function]:
+    """Give a kernel an equivalent NumPy function, which runs when the kernel is not compiled."""
 
     def attach(kernel: _Function) -> _Function:
-        vars(kernel)["plain"] = plain
+        vars(kernel)["plain"] = equivalent
         return kernel
 
     return attach

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}  # their versions stand for their code
+_LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}  # hashed by version, not code
 
 
 def hashed(*parts: object) -> str:
@@ -77,7 +77,7 @@ def _named_values(code: CodeType, scope: dict[str, Any]) -> Iterator[object]:
 
 
 def _describe(value: Any, callees: list[object]) -> object:
-    """What stands for a value in the hash. Functions of our own are added to `callees`."""
+    """A value's description for the hash. Jitney's and users' functions are added to `callees`."""
     if isinstance(value, CodeType):
         names = value.co_names, value.co_varnames, value.co_argcount
         return value.co_code, value.co_exceptiontable, names, _describe(value.co_consts, callees)

@@ -1,4 +1,4 @@
-"""A function that runs as machine code, or as plain Python while a job is too small to repay that.
+"""Kernels: functions that run as machine code, or as Python if a job is too small to compile for.
 
 Both forms give the same results. numba itself is imported only once something is compiled.
 """
@@ -21,15 +21,15 @@ from jitney.maps.jit.prefetch import prefetch
 from jitney.maps.jit.timing import announce, collector_paused, counted
 from jitney.maps.jit.timing import timing_compilers as timing_compilers
 
-_PATIENCE_S = 10.0  # for each function as plain Python, over all runs; then compiling pays
+_PATIENCE_S = 10.0  # a function is compiled once it has run this long as Python, over all runs
 _is_small: ContextVar[bool] = ContextVar("is_small", default=False)
-_namespaces: dict[tuple[str, object], dict[str, Any]] = {}  # by module and form
+_namespaces: dict[tuple[str, object], dict[str, Any]] = {}  # by module and conversion
 _preparing = threading.RLock()  # no thread may see a namespace that is half filled
 
 
 @contextmanager
 def small_job(is_small: bool) -> Iterator[None]:
-    """Within a small job, whatever has not been compiled before runs as plain Python."""
+    """Within a small job, a kernel that has no machine code yet runs as Python."""
     token = _is_small.set(is_small)
     try:
         yield
@@ -38,24 +38,24 @@ def small_job(is_small: bool) -> Iterator[None]:
 
 
 def in_small_job() -> bool:
-    """Whether the caller is within one."""
+    """Whether the caller is within a `small_job`."""
     return _is_small.get()
 
 
 class Kernel:
-    """Callable from Python and from other kernels."""
+    """A function that is compiled on demand. Both Python and other kernels can call it."""
 
-    def __init__(self, function: Callable[..., Any], searches: bool, **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], always_compile: bool, **options: bool) -> None:
         update_wrapper(self, function)
-        self._function, self._searches, self.options = function, searches, options
+        self._function, self._always_compile, self.options = function, always_compile, options
         self._cache = CodeCache(self)
         self._entry: Callable[..., Any] | None = None
         self._fallback: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         entry = self._entry
-        if entry is None and self._stays_plain():
-            return self._run_plain(arguments)
+        if entry is None and self._stays_uncompiled():
+            return self._run_uncompiled(arguments)
         try:
             entry = entry or self._load()
             return entry(*arguments)
@@ -72,7 +72,7 @@ class Kernel:
             return self._entry
 
     def _fall_back(self, arguments: tuple[Any, ...], cause: Exception) -> Any:
-        """If the fault is the kernel's own, numba's ordinary pipeline raises it too."""
+        """Compile with numba's documented interface. An error in the kernel is raised again."""
         dispatcher = self._ordinary
         announce()
         try:
@@ -83,17 +83,17 @@ class Kernel:
                 self._fallback = self._entry = dispatcher
                 ordinary.warn_once(cause)
 
-    def _run_plain(self, arguments: tuple[Any, ...]) -> Any:
+    def _run_uncompiled(self, arguments: tuple[Any, ...]) -> Any:
         started = time.perf_counter()
-        with np.errstate(all="ignore"):  # machine code overflows in silence
+        with np.errstate(all="ignore"):  # machine code gives no overflow warnings either
             result = self.plain(*arguments)
-        self._cache.note_plain(time.perf_counter() - started)
+        self._cache.add_python_time(time.perf_counter() - started)
         return result
 
     @cached_property
     def plain(self) -> Callable[..., Any]:
         """The function as Python, calling its helpers as Python."""
-        return _rebound(self._function, _as_plain)
+        return _rebound(self._function, _as_python)
 
     @cached_property
     def _ordinary(self) -> Any:
@@ -101,36 +101,36 @@ class Kernel:
 
     @cached_property
     def _numba_type_(self) -> Any:
-        """numba reads this where another kernel names this one."""
+        """numba reads this attribute when it compiles another kernel that calls this one."""
         return tuned.helper_type(self)
 
-    def _stays_plain(self) -> bool:
-        wish = os.environ.get("JITNEY_COMPILE", "")
-        if wish == "never" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+    def _stays_uncompiled(self) -> bool:
+        setting = os.environ.get("JITNEY_COMPILE", "")
+        if setting == "never" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
             return True
-        if wish == "always" or self._searches or not _is_small.get():
+        if setting == "always" or self._always_compile or not _is_small.get():
             return False
-        return self._cache.plain_s < _PATIENCE_S and not self._was_compiled
+        return self._cache.python_s < _PATIENCE_S and not self._was_compiled
 
     @cached_property
     def _was_compiled(self) -> bool:
-        return self._cache.holds_any()
+        return self._cache.has_any_code()
 
 
-def _rebound(function: Callable[..., Any], form: Callable[[Any], Any]) -> Callable[..., Any]:
-    """A copy of the function that sees each of its module's globals in this form."""
-    key = function.__module__, form
+def _rebound(function: Callable[..., Any], convert: Callable[[Any], Any]) -> Callable[..., Any]:
+    """A copy of the function that sees each of its module's globals through `convert`."""
+    key = function.__module__, convert
     with _preparing:
         if key not in _namespaces:
             _namespaces[key] = dict(function.__globals__)
             for name, value in list(function.__globals__.items()):
-                _namespaces[key][name] = form(value)
+                _namespaces[key][name] = convert(value)
     return FunctionType(
         function.__code__, _namespaces[key], None, function.__defaults__, function.__closure__
     )
 
 
-def _as_plain(value: Any) -> Any:
+def _as_python(value: Any) -> Any:
     return value.plain if isinstance(value, Kernel) else value
 
 

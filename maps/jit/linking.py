@@ -21,7 +21,7 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
         super().__init__(typing, target, library, *others)
 
     def compile_extra(self, function: Any) -> Any:
-        """A caller that was linked without the helper would crash the process, not raise."""
+        """Compile, and check that the helper can be linked: otherwise its caller would crash."""
         result = super().compile_extra(function)
         linked = result.library._get_module_for_linking().functions
         if result.fndesc.mangled_name not in (f.name for f in linked if not f.is_declaration):
@@ -30,13 +30,13 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
 
 
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
-    """Should numba rename the method, compiling is merely slower."""
+    """A library that skips optimising. If numba renames the method, compiling is only slower."""
 
     def _optimize_final_module(self) -> None:
         whole = self._shared_module = self._final_module  # type: ignore[has-type]
         for function in whole.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
-                function.linkage = Linkage.linkonce_odr  # several callers may bring it along
+                function.linkage = Linkage.linkonce_odr  # several callers may each link a copy
         # numba writes to one global for each function, so those must exist.
         stub = self._codegen._create_empty_module(self.name)
         for variable in whole.global_variables:

@@ -53,7 +53,7 @@ def is_compiler_error(error: Exception) -> bool:
 
 
 def warn_once(cause: Exception) -> None:
-    """Say that this way of compiling is in use, and why."""
+    """Warn that this fallback is in use, and say why."""
     if _has_warned.acquire(blocking=False):
         log.warning(
             "Jitney's quick way of compiling failed with numba %s (%s: %s), so it uses numba's "

@@ -15,7 +15,7 @@ def prefetch(table: NDArray[Any], cell: int) -> None:
 
 @cache
 def teach_numba() -> None:
-    """Give `prefetch` its machine code."""
+    """Register the machine code of `prefetch` with numba."""
     from llvmlite import ir
     from numba import types
     from numba.core.cgutils import get_or_insert_function

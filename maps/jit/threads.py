@@ -1,4 +1,4 @@
-"""Sharing the independent parts of a large job among the cores. Results never depend on how."""
+"""Running the independent parts of a large job on several threads, with the same results."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -12,22 +12,22 @@ from jitney.maps.jit.kernel import in_small_job
 
 _Result = TypeVar("_Result")
 _LEAST_PART_US = 1000  # a thread takes about a tenth of this to wake
-_alone: ContextVar[bool] = ContextVar("alone", default=False)
+_single_thread: ContextVar[bool] = ContextVar("alone", default=False)
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For a run that shares the machine with others."""
-    token = _alone.set(True)
+    """Use a single thread, for a run that shares the machine with other runs."""
+    token = _single_thread.set(True)
     try:
         yield
     finally:
-        _alone.reset(token)
+        _single_thread.reset(token)
 
 
 def thread_count() -> int:
     """`JITNEY_THREADS`, or the cores that this process may use."""
-    if _alone.get() or in_small_job():
+    if _single_thread.get() or in_small_job():
         return 1
     for name in ("JITNEY_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if (stated := os.environ.get(name, "")).isdigit():
@@ -36,7 +36,10 @@ def thread_count() -> int:
 
 
 def in_parts(count: int, each_us: float, work: Callable[[int, int], _Result]) -> list[_Result]:
-    """Call `work(start, end)` on consecutive parts of `range(count)`, side by side if that pays."""
+    """Call `work(start, end)` on consecutive parts of `range(count)`, in parallel if that pays.
+
+    `each_us` estimates the microseconds of work for one item.
+    """
     parts = int(count * each_us / _LEAST_PART_US)
     parts = min(parts, count, thread_count()) if parts > 1 else 1
     if parts == 1:

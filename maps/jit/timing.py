@@ -22,7 +22,7 @@ _has_announced = threading.Lock()
 
 @contextmanager
 def counted() -> Iterator[None]:
-    """Count the time within as this thread's compiling."""
+    """Add the time spent in this block to the thread's compile time."""
     started = time.perf_counter()
     try:
         yield
@@ -32,8 +32,10 @@ def counted() -> Iterator[None]:
 
 @contextmanager
 def timing_compilers() -> Iterator[list[float]]:
-    """Yield a list that will hold the time that this thread put into compiling or loading code
-    meanwhile, by our own count and by numba's, which also sees a user's code."""
+    """Yield a list that, after the block, holds this thread's seconds of compiling within it.
+
+    The list has Jitney's own measurement and numba's, which also covers a user's code.
+    """
     before, seconds, timer = _spent.seconds, [0.0], None
     with ExitStack() as stack:
         if events := sys.modules.get("numba.core.event"):
@@ -53,7 +55,7 @@ def _this_threads_timer(events: Any) -> Any:
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """The compiler makes so many objects that looking for garbage takes an eighth of its time."""
+    """Pause garbage collection, which would take an eighth of the compile time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -64,6 +66,6 @@ def collector_paused() -> Iterator[None]:
 
 
 def announce() -> None:
-    """Explain the wait, once in each process."""
+    """Tell the user that compiling has begun, once in each process."""
     if _has_announced.acquire(blocking=False):
         log.info("Compiling (once for each policy; it can take a minute)")

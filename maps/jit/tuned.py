@@ -6,7 +6,7 @@ It relies on numba's private internals. Whatever fails here is compiled again by
 from collections.abc import Callable
 from typing import Any
 
-from jitney.maps.jit.cache import CodeCache, compiling_alone
+from jitney.maps.jit.cache import CodeCache, compile_lock
 from jitney.maps.jit.fingerprint import integer_parameters
 from jitney.maps.jit.timing import announce, collector_paused, counted
 
@@ -21,10 +21,10 @@ def entry_point(kernel: Any, cache: CodeCache) -> Callable[..., Any]:
 
     def compile_once(signature: Any) -> Any:
         with counted():
-            if cache.holds(signature, dispatcher.targetctx):
+            if cache.has_code(signature, dispatcher.targetctx):
                 return compile_signature(signature)
-            with compiling_alone(cache.name), collector_paused():
-                if not cache.holds(signature, dispatcher.targetctx):
+            with compile_lock(cache.name), collector_paused():
+                if not cache.has_code(signature, dispatcher.targetctx):
                     announce()
                 return compile_signature(signature)
 
@@ -33,7 +33,10 @@ def entry_point(kernel: Any, cache: CodeCache) -> Callable[..., Any]:
 
 
 def helper_type(kernel: Any) -> Any:
-    """What other kernels call. Leaving out the wrapper for Python halves the compiling."""
+    """The numba type through which other kernels call this one.
+
+    It has no wrapper for Python, which halves the compile time.
+    """
     from numba import types
 
     from jitney.maps.jit.linking import HelperCompiler
@@ -42,15 +45,15 @@ def helper_type(kernel: Any) -> Any:
     dispatcher = _dispatcher(kernel, cache, no_cpython_wrapper=True, pipeline_class=HelperCompiler)
     resolve, integers = dispatcher.get_call_template, integer_parameters(kernel).values()
 
-    def resolve_alike(arguments: Any, keywords: Any) -> Any:
-        """Or each width of whole number, and each constant, would be compiled apart."""
-        plain = (
+    def resolve_widened(arguments: Any, keywords: Any) -> Any:
+        """Widen the types, or numba would compile once for each integer width and constant."""
+        widened = (
             types.int64 if is_integer else types.unliteral(argument)
             for argument, is_integer in zip(arguments, integers, strict=False)
         )
-        return resolve(tuple(plain), keywords)
+        return resolve(tuple(widened), keywords)
 
-    dispatcher.get_call_template = resolve_alike
+    dispatcher.get_call_template = resolve_widened
     return dispatcher._numba_type_
 
 
@@ -61,9 +64,11 @@ def _dispatcher(kernel: Any, cache: CodeCache, **options: Any) -> Any:
 
     teach_numba()
     options = kernel.options | options
-    made = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(kernel.__wrapped__)
-    if not hasattr(made, "_cache"):
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(
+        kernel.__wrapped__
+    )
+    if not hasattr(dispatcher, "_cache"):
         raise AttributeError("numba's dispatcher has no _cache to replace")
-    made._cache = cache
-    _dispatchers.append(made)
-    return made
+    dispatcher._cache = cache
+    _dispatchers.append(dispatcher)
+    return dispatcher

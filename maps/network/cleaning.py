@@ -1,4 +1,4 @@
-"""From a map as read to roads that a simulation can rely on."""
+"""Cleaning a map as read into a road network that a simulation can rely on."""
 
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,8 @@ from jitney.maps.files.shapes import read_polygons
 from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen
 from jitney.maps.network import rules
 from jitney.maps.network.connectivity import connected_nodes
-from jitney.maps.network.edge_samples import wayside_points
 from jitney.maps.network.edges import Edges
-from jitney.maps.network.lengths_and_times import measure, speed_doubts
+from jitney.maps.network.lengths_and_times import add_lengths_and_times, speed_warnings
 from jitney.maps.network.projection import (
     Projection,
     bends_of,
@@ -23,8 +22,8 @@ from jitney.maps.network.projection import (
     lines_in_degrees,
     projection_of,
 )
-from jitney.maps.network.roads import LONG_ROAD_M, MapReport, Roads
-from jitney.maps.readers.raw import RawMap, reversed_edges
+from jitney.maps.network.raw_map import RawMap, reversed_edges
+from jitney.maps.network.roads import LONG_ROAD_M, MapReport, Roads, sample_edges
 from jitney.maps.spec import MapSpec
 
 _NOTABLE_SHARE = 0.03
@@ -37,8 +36,8 @@ _UNLESS_DRIVABLE_ONLY = {
 }
 
 
-class _Sieve:
-    """Rows that are dropped by reason, each reason counted."""
+class _CountedRows:
+    """The rows that are kept so far, with a count of those dropped for each reason."""
 
     def __init__(self, rows: pd.DataFrame, skipped: dict[str, int]) -> None:
         self.rows, self.read = rows, len(rows) + sum(skipped.values())
@@ -50,16 +49,16 @@ class _Sieve:
 
 
 def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
-    """Cut the map, keep its largest strongly connected part, and time its edges."""
+    """Clip the map, keep its largest strongly connected part, and give its edges travel times."""
     projection = projection_of(raw, spec, name)
-    nodes, warnings = _placed_nodes(raw, projection, name), list(raw.warnings)
-    warnings += _loose_edges(raw, nodes, name)
+    nodes, warnings = _located_nodes(raw, projection, name), list(raw.warnings)
+    warnings += _dangling_edge_warnings(raw, nodes, name)
     if spec.bbox or polygon:
-        _cut(nodes, spec, polygon, projection.on_earth, name)
+        _clip(nodes, spec, polygon, projection.on_earth, name)
     edges = _joined_edges(raw, nodes.rows, projection, spec)
     streets = edges.rows[edges.rows["closed"].isin(("", rules.BARRIER))]
     closed = edges.rows.loc[edges.rows["closed"] != "", ["from", "to", "closed"]]
-    _leave_out_closed(edges, spec.drivable_only or raw.times_from is not None, warnings)
+    _drop_closed(edges, spec.drivable_only or raw.times_from is not None, warnings)
     closed = closed.drop(edges.rows.index, errors="ignore")
     connected = connected_nodes(len(nodes.rows), edges.rows, closed, name, warnings)
     outside = "outside the largest strongly connected part"
@@ -76,41 +75,46 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
         rows.assign(**{end: number[rows[end]] for end in ("from", "to")})
         for rows in (streets, edges.rows)
     )
-    warnings += _closure_doubts(edges.rows)
-    edges.rows, times_from = measure(edges.rows, raw, projection, spec, name, warnings)
+    warnings += _closure_warnings(edges.rows)
+    edges.rows, times_from = add_lengths_and_times(
+        edges.rows, raw, projection, spec, name=name, warnings=warnings
+    )
     edges.keep(~edges.rows.duplicated(["from", "to"]), "parallel to a faster edge")
     rows = edges.rows
-    warnings += speed_doubts(rows, spec, times_from)
+    warnings += speed_warnings(rows, spec, times_from)
     report = MapReport(
-        nodes.read, len(kept), nodes.dropped, edges.read, len(rows), edges.dropped, times_from,
-        projection.on_earth, warnings, raw.unused_columns,
+        nodes_read=nodes.read, nodes=len(kept), nodes_dropped=nodes.dropped,
+        edges_read=edges.read, edges=len(rows), edges_dropped=edges.dropped,
+        times_from=times_from, on_earth=projection.on_earth, warnings=warnings,
+        unused_columns=raw.unused_columns,
     )  # fmt: skip
     arrays = Edges(
-        frozen(np.searchsorted(rows["from"], np.arange(len(kept) + 1)), np.int32),
-        frozen(rows["to"], np.int32),
-        frozen(rows["ticks"], np.int32),
-        frozen(rows["length_m"], np.float64),
+        first=frozen(np.searchsorted(rows["from"], np.arange(len(kept) + 1)), np.int32),
+        head=frozen(rows["to"], np.int32),
+        ticks=frozen(rows["ticks"], np.int32),
+        length_m=frozen(rows["length_m"], np.float64),
     )
-    bends = bends_of(rows["geometry"].to_numpy())
+    first_bend, bends = bends_of(rows["geometry"].to_numpy())
     return Roads(
-        _ids(kept["id"]),
-        lon,
-        lat,
-        arrays,
-        *bends,
-        report,
-        _waysides(streets.drop(rows.index, errors="ignore")),
-        np.array(projection.corner, np.float64),
+        ids=_ids(kept["id"]),
+        lon=lon,
+        lat=lat,
+        edges=arrays,
+        first_bend=first_bend,
+        bends=bends,
+        report=report,
+        edge_samples=_sample_long_roads(streets.drop(rows.index, errors="ignore")),
+        corner=np.array(projection.corner, np.float64),
     )
 
 
-def _placed_nodes(raw: RawMap, projection: Projection, name: str) -> _Sieve:
+def _located_nodes(raw: RawMap, projection: Projection, name: str) -> _CountedRows:
     repeated = raw.nodes["id"][raw.nodes["id"].duplicated()]
     if len(repeated):
         raise InputError(f"{name}: node {repeated.iloc[0]!r} is listed twice. Keep one.")
     lon, lat = projection.to_degrees(*raw.nodes[["x", "y"]].to_numpy(np.float64).T)
     rows = pd.DataFrame({"id": raw.nodes["id"].to_numpy(), "lon": lon, "lat": lat})
-    nodes = _Sieve(rows, raw.skipped_nodes)
+    nodes = _CountedRows(rows, raw.skipped_nodes)
     nodes.keep((np.abs(lon) <= 180) & (np.abs(lat) <= 90), "no usable coordinates")
     if nodes.rows.empty:
         raise InputError(
@@ -124,12 +128,12 @@ def _placed_nodes(raw: RawMap, projection: Projection, name: str) -> _Sieve:
     return nodes
 
 
-def _loose_edges(raw: RawMap, nodes: _Sieve, name: str) -> list[str]:
+def _dangling_edge_warnings(raw: RawMap, nodes: _CountedRows, name: str) -> list[str]:
     """A warning if many edges end at a node that the file lacks, or gives no position."""
     if raw.times_from is not None:  # raw OSM has counted its own
         return []
-    placed = pd.Index(nodes.rows["id"])
-    tail, head = (placed.get_indexer(pd.Index(raw.edges[end])) < 0 for end in ("from", "to"))
+    located = pd.Index(nodes.rows["id"])
+    tail, head = (located.get_indexer(pd.Index(raw.edges[end])) < 0 for end in ("from", "to"))
     if (lost := tail | head).sum() <= _NOTABLE_SHARE * len(lost):
         return []
     example = raw.edges["from"][tail].iloc[0] if tail.any() else raw.edges["to"][head].iloc[0]
@@ -140,7 +144,9 @@ def _loose_edges(raw: RawMap, nodes: _Sieve, name: str) -> list[str]:
     ]
 
 
-def _cut(nodes: _Sieve, spec: MapSpec, polygon: Path | None, on_earth: bool, name: str) -> None:
+def _clip(
+    nodes: _CountedRows, spec: MapSpec, polygon: Path | None, on_earth: bool, name: str
+) -> None:
     if not on_earth:
         raise InputError(f"{name} has no place on Earth, so it cannot be cut. Set map.crs.")
     lon, lat = nodes.rows["lon"].to_numpy(), nodes.rows["lat"].to_numpy()
@@ -157,15 +163,15 @@ def _cut(nodes: _Sieve, spec: MapSpec, polygon: Path | None, on_earth: bool, nam
 
 def _joined_edges(
     raw: RawMap, nodes: pd.DataFrame, projection: Projection, spec: MapSpec
-) -> _Sieve:
-    """The edges between these nodes, by number, each with a line from its tail to its head."""
+) -> _CountedRows:
+    """The edges between these nodes, with node numbers for ids and a line from tail to head."""
     index = pd.Index(nodes["id"])
     rows = raw.edges.assign(
         **{end: index.get_indexer(pd.Index(raw.edges[end])) for end in ("from", "to")}
     )
     if spec.symmetric:
         rows = pd.concat([rows, reversed_edges(rows)], ignore_index=True)
-    edges = _Sieve(rows, raw.skipped_edges)
+    edges = _CountedRows(rows, raw.skipped_edges)
     edges.keep((rows["from"] >= 0) & (rows["to"] >= 0), "an end is not on the map")
     rows, degrees = edges.rows, nodes[["lon", "lat"]].to_numpy()
     lines = lines_in_degrees(
@@ -175,12 +181,12 @@ def _joined_edges(
     return edges
 
 
-def _leave_out_closed(edges: _Sieve, strictly: bool, warnings: list[str]) -> None:
+def _drop_closed(edges: _CountedRows, strict: bool, warnings: list[str]) -> None:
     edges.keep(edges.rows["from"] != edges.rows["to"], "a loop")
     for reason in (
         rules.NO_ROAD,
-        rules.MARKED,
-        *[*_UNLESS_DRIVABLE_ONLY, rules.SERVICE] * strictly,
+        rules.MARKED_CLOSED,
+        *[*_UNLESS_DRIVABLE_ONLY, rules.SERVICE] * strict,
     ):
         edges.keep(edges.rows["closed"] != reason, reason)
     if count := edges.dropped.get(rules.NO_ROAD):
@@ -190,7 +196,7 @@ def _leave_out_closed(edges: _Sieve, strictly: bool, warnings: list[str]) -> Non
         )
 
 
-def _closure_doubts(edges: pd.DataFrame) -> list[str]:
+def _closure_warnings(edges: pd.DataFrame) -> list[str]:
     counts = edges["closed"].value_counts()
     kinds = [
         f"{counts[r]:,} are {words}" for r, words in _UNLESS_DRIVABLE_ONLY.items() if r in counts
@@ -203,13 +209,13 @@ def _closure_doubts(edges: pd.DataFrame) -> list[str]:
     ]
 
 
-def _waysides(streets: pd.DataFrame) -> Floats:
+def _sample_long_roads(streets: pd.DataFrame) -> Floats:
     long = streets[streets["geometry"].pipe(line_lengths_m) > LONG_ROAD_M]
-    return wayside_points(*(long[name].to_numpy() for name in ("geometry", "from", "to")))
+    return sample_edges(*(long[name].to_numpy() for name in ("geometry", "from", "to")))
 
 
 def _spatial_order(nodes: pd.DataFrame) -> Ints:
-    """Z-order, so that a drive reads nearby memory and the file's own order does not matter."""
+    """The nodes in Z-order, so that neighbours are close in memory whatever the file's order."""
     code = np.zeros(len(nodes), np.int64)
     for axis, name in enumerate(("lon", "lat")):
         cell = (nodes[name].rank(method="min").to_numpy() / (len(nodes) + 1) * 2**16).astype(int)

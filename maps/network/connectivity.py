@@ -1,4 +1,4 @@
-"""The part of a map in which every node can reach every other, and why it may be small."""
+"""Finding a map's largest strongly connected part, and explaining why it may be small."""
 
 from typing import Literal
 
@@ -16,7 +16,7 @@ _WARN_BELOW = 0.5
 def connected_nodes(
     node_count: int, edges: pd.DataFrame, closed: pd.DataFrame, name: str, warnings: list[str]
 ) -> Bools:
-    """The largest strongly connected part of `edges`. `closed` are the edges left out."""
+    """Which nodes are in the largest strongly connected part. `closed` are the dropped edges."""
     connected = _largest_part(node_count, edges, "strong")
     if connected.sum() < 2:
         if edges.empty and len(closed):

@@ -6,13 +6,18 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Int32s, frozen
 
+TICKS_PER_S = 8192
+"""Edge times are whole ticks, so sums are exact and all back ends agree to the last bit."""
+
+LONGEST_TICKS = 2**31 - 1  # 72 hours
+
 
 class Edges(NamedTuple):
     """Directed edges sorted by tail: those of node n are `first[n]` up to `first[n + 1]`."""
 
     first: Int32s
     head: Int32s
-    ticks: Int32s  # at least 1, so a walk always gets nearer its goal
+    ticks: Int32s  # the travel time; at least 1, so that each step of a path gets nearer its goal
     length_m: Floats
 
     def as_sparse(self) -> Any:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.network.roads import METRES_PER_DEGREE, on_sphere
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import MapSpec
 
 _STRAY_LINE_M = 5000  # an end this far from its node means that the line is in other coordinates
@@ -28,7 +28,7 @@ class Projection(NamedTuple):
 
 
 def projection_of(raw: RawMap, spec: MapSpec, name: str) -> Projection:
-    """By the stated system, or else by the range of the coordinates."""
+    """The projection for the stated coordinate system, or one guessed from the coordinates."""
     crs = None if raw.in_metres else spec.crs or raw.crs
     x, y = raw.nodes["x"], raw.nodes["y"]
     if crs:
@@ -40,7 +40,7 @@ def projection_of(raw: RawMap, spec: MapSpec, name: str) -> Projection:
                 f'{name}: {crs!r} is not a coordinate system. Set map.crs, such as "EPSG:4326".'
             ) from None
         return Projection(transform, True, "foot" in system.axis_info[0].unit_name)
-    # No city spans ten degrees, but a small drawing in metres fits the range of degrees.
+    # No city spans ten degrees, but a small plan in metres can fit the range of degrees.
     in_range = x.abs().max() <= 180 and y.abs().max() <= 90
     if not raw.in_metres and in_range and max(x.max() - x.min(), y.max() - y.min()) < 10:
         return Projection(lambda lon, lat: (lon, lat), True)
@@ -68,8 +68,8 @@ def lines_in_degrees(
     position = np.arange(len(edge))
     points = points[np.where(off_first > off_last, first + last - position, position)]
     fits = np.minimum(off_first, off_last) * METRES_PER_DEGREE < _STRAY_LINE_M
-    is_nowhere = ~(np.abs(points) <= (180, 90)).all(axis=1)
-    fits &= ~np.isin(edge, edge[is_nowhere])
+    is_invalid = ~(np.abs(points) <= (180, 90)).all(axis=1)
+    fits &= ~np.isin(edge, edge[is_invalid])
     inner, each = (position > first) & (position < last) & fits, np.arange(len(shapes))
     owner = np.concatenate((each, edge[inner], each))
     order = np.argsort(owner, kind="stable")

@@ -16,13 +16,14 @@ from jitney.maps.network.edges import Edges
 
 EARTH_RADIUS_M = 6_371_009
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+_STEP_DEGREES = 0.0002  # about 20 m between samples
 LONG_ROAD_M = 200
-"""Beside a shorter road, a point is about as near to a junction."""
+"""Longer roads are sampled for snapping. A point beside a shorter one is near a junction."""
 
 
 @dataclass(frozen=True)
 class MapReport:
-    """What was read and what was cut. Read equals kept plus dropped, for nodes and for edges."""
+    """What was read and what was dropped. Read equals kept plus dropped, for nodes and edges."""
 
     nodes_read: int
     nodes: int
@@ -38,7 +39,7 @@ class MapReport:
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """Nodes are numbered from 0, neighbours close together; `ids` holds the map's own names."""
+    """The road network. Nodes are numbered from 0, and `ids` holds the map's own ids for them."""
 
     ids: NDArray[Any]
     lon: Floats
@@ -47,9 +48,9 @@ class Roads:
     first_bend: Ints  # edge e passes through bends[first_bend[e]:first_bend[e + 1]]
     bends: Floats  # rows of longitude and latitude
     report: MapReport
-    # Along long roads that are no edge, such as loops: rows of longitude, latitude and node.
-    waysides: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    # Of a map that is not on Earth, its own x and y at 0°N 0°E.
+    # Points along long roads that were dropped, such as loops: longitude, latitude and node.
+    edge_samples: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    # For a map that is not on Earth, the x and y that were placed at 0°N 0°E.
     corner: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
@@ -71,7 +72,7 @@ class Roads:
 
     def snap_beside(self, lon: Floats, lat: Floats, within_m: float) -> Ints:
         """The nearer end of the long road that each point lies beside; -1 if none is `within_m`."""
-        tree, nodes = self._wayside_tree
+        tree, nodes = self._sample_tree
         return np.asarray(nodes[tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)[1]])
 
     def edge_lines(self) -> tuple[Ints, Floats]:
@@ -85,14 +86,14 @@ class Roads:
         return first, points
 
     def neighbours(self, count: int) -> Ints:
-        """For each node, the `count` nearest by air, itself included."""
+        """For each node, the `count` nearest in a straight line, itself included."""
         ranks = list(range(1, min(count, len(self)) + 1))
         return np.asarray(self._tree.query(self._tree.data, k=ranks)[1], np.int64)
 
     @cached_property
     def archive(self) -> bytes:
         """The roads as a compressed NumPy archive that holds no pickle."""
-        arrays = {name: getattr(self, name) for name in _ARRAYS} | self.edges._asdict()
+        arrays = {key: getattr(self, name) for key, name in _ARRAYS.items()} | self.edges._asdict()
         buffer = io.BytesIO()
         np.savez_compressed(buffer, report=json.dumps(asdict(self.report)), **arrays)
         return buffer.getvalue()
@@ -109,7 +110,7 @@ class Roads:
             roads = cls(
                 edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
                 report=MapReport(**json.loads(str(saved["report"]))),
-                **{name: frozen(saved[name], None) for name in _ARRAYS if name in saved},
+                **{name: frozen(saved[key], None) for key, name in _ARRAYS.items() if key in saved},
             )
         vars(roads)["archive"] = content  # every run stores it; do not compress it again
         roads._check_edges()
@@ -118,9 +119,9 @@ class Roads:
     def _check_edges(self) -> None:
         """Compiled code trusts these arrays, and a stored run may come from anyone."""
         first, head, ticks, length_m = self.edges
-        sound = len(first) == len(self) + 1 and first[0] == 0 and (np.diff(first) > 0).all()
-        sound = sound and first[-1] == len(head) == len(ticks) == len(length_m) and ticks.min() > 0
-        if not (sound and 0 <= head.min() <= head.max() < len(self)):
+        valid = len(first) == len(self) + 1 and first[0] == 0 and (np.diff(first) > 0).all()
+        valid = valid and first[-1] == len(head) == len(ticks) == len(length_m) and ticks.min() > 0
+        if not (valid and 0 <= head.min() <= head.max() < len(self)):
             raise ValueError("the roads' edges do not fit their nodes")
 
     @cached_property
@@ -134,23 +135,23 @@ class Roads:
         return cKDTree(on_sphere(self.lon, self.lat))
 
     @cached_property
-    def _wayside_tree(self) -> tuple[Any, Ints]:
+    def _sample_tree(self) -> tuple[Any, Ints]:
         import shapely
         from scipy.spatial import cKDTree
-
-        from jitney.maps.network.edge_samples import wayside_points
 
         first, points = self.edge_lines()
         lines = shapely.linestrings(
             points, indices=np.repeat(range(len(first) - 1), np.diff(first))
         )
         long = self.edges.length_m > LONG_ROAD_M
-        along = wayside_points(lines[long], self.tails[long], self.edges.head[long])
-        lon, lat, nodes = np.concatenate((along, self.waysides)).T
+        along = sample_edges(lines[long], self.tails[long], self.edges.head[long])
+        lon, lat, nodes = np.concatenate((along, self.edge_samples)).T
         return cKDTree(on_sphere(lon, lat)), np.append(nodes, -1).astype(np.int64)
 
 
-_ARRAYS = ("ids", "lon", "lat", "first_bend", "bends", "waysides", "corner")
+# The field that each array of a stored archive holds.
+_ARRAYS = {name: name for name in ("ids", "lon", "lat", "first_bend", "bends")}
+_ARRAYS |= {"waysides": "edge_samples", "corner": "corner"}
 
 
 def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:
@@ -158,3 +159,18 @@ def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:
     east, north = np.radians(lon), np.radians(lat)
     unit = (np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north))
     return np.asarray(EARTH_RADIUS_M * np.stack(unit, axis=-1), np.float64)
+
+
+def sample_edges(lines: object, tails: NDArray[Any], heads: NDArray[Any]) -> Floats:
+    """Points along lines in degrees, as rows of longitude, latitude and the nearer end node."""
+    import shapely
+
+    dense = shapely.segmentize(lines, _STEP_DEGREES)
+    points, line = shapely.get_coordinates(dense, return_index=True)
+    if not len(points):
+        return np.empty((0, 3))
+    steps = np.diff(points, axis=0, prepend=points[:1]) * (np.cos(np.radians(points[0, 1])), 1)
+    along = np.cumsum(np.linalg.norm(steps, axis=1))
+    first, last = np.searchsorted(line, line), np.searchsorted(line, line, "right") - 1
+    nearer = np.where(2 * along <= along[first] + along[last], tails[line], heads[line])
+    return np.column_stack((points, nearer))

@@ -1,4 +1,4 @@
-"""Where a taxi may drive, told from OpenStreetMap's tags. Every kind of map goes by these rules.
+"""Where a taxi may drive, according to OpenStreetMap's tags. All map formats use these rules.
 
 They follow the OSM wiki's Key:access and OSRM's car profile. docs/maps.md says where they differ.
 """
@@ -19,7 +19,7 @@ STREETS = (
 
 # Why an edge is closed. A ready-made map keeps the last five unless map.drivable_only is set.
 NO_ROAD = "not a road"
-MARKED = "marked as not for cars"
+MARKED_CLOSED = "marked as not for cars"
 NOT_FOR_CARS = "not for cars"
 NO_ACCESS = "closed to taxis"
 TOO_SMALL = "under a size or weight limit that a car exceeds"
@@ -28,21 +28,23 @@ SERVICE = "a service road"
 
 TWO_WAY = ("no", "false", "0", "n", "b", "both", "alternating", "reversible")
 ONE_WAY = ("yes", "true", "1", "y")
-AGAINST = ("-1", "reverse")
+ONE_WAY_REVERSE = ("-1", "reverse")
 
 _MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # the first one decides
-SIDES = ("forward", "backward")
+DIRECTIONS = ("forward", "backward")
 _ACCESS_KEYS = {"": _MODES} | {
-    side: tuple(key for mode in _MODES for key in (f"{mode}:{side}", mode)) for side in SIDES
+    direction: tuple(key for mode in _MODES for key in (f"{mode}:{direction}", mode))
+    for direction in DIRECTIONS
 }
 _ONEWAY_KEYS = (*(f"oneway:{mode}" for mode in _MODES[:-1]), "oneway")
-OTHER_LINES = ("railway", "building", "waterway", "aerialway", "landuse", "power", "boundary")
+NON_ROAD_KEYS = ("railway", "building", "waterway", "aerialway", "landuse", "power", "boundary")
 LIMIT_KEYS = ("maxspeed:advisory", "maxspeed", "source:maxspeed", "maxspeed:type")
 """The tags that can give a speed limit, in order of precedence."""
-_BY_SIDE = (*LIMIT_KEYS, *_MODES, *SIZE_KEYS, "hov:lanes")
+_DIRECTIONAL_KEYS = (*LIMIT_KEYS, *_MODES, *SIZE_KEYS, "hov:lanes")
 WAY_TAGS = (
     "highway", "junction", "area", "impassable", "status", "smoothness", "construction", "service",
-    "hov", *_ONEWAY_KEYS, *_BY_SIDE, *(f"{key}:{side}" for key in _BY_SIDE for side in SIDES),
+    "hov", *_ONEWAY_KEYS, *_DIRECTIONAL_KEYS,
+    *(f"{key}:{direction}" for key in _DIRECTIONAL_KEYS for direction in DIRECTIONS),
 )  # fmt: skip
 NODE_TAGS = ("barrier", "bollard", "kerb", "highway", "maxheight", "sensory", *_MODES)
 
@@ -63,7 +65,7 @@ _NOT_FOR_CARS = {
     "disused", "bus_guideway", "busway", "bus_stop", "raceway", "escape", "via_ferrata", "no",
     "rest_area", "services", "emergency_bay", "sidewalk", "crosswalk", "bikeway", "trail",
 }  # fmt: skip
-_NO_ROADS = {*OTHER_LINES, "rail", "tram", "subway", "light_rail"}
+_NO_ROADS = {*NON_ROAD_KEYS, "rail", "tram", "subway", "light_rail"}
 _PASSABLE_BARRIERS = {
     "cattle_grid", "border_control", "toll_booth", "sally_port", "gate", "lift_gate", "no",
     "entrance", "height_restrictor", "arch",
@@ -71,7 +73,7 @@ _PASSABLE_BARRIERS = {
 
 
 def tag_values(tag: object) -> list[str]:
-    """The values of an OSM tag, be it one, `a;b`, a list, or a list saved as text."""
+    """The values of an OSM tag, which may be one value, `a;b`, a list, or a list saved as text."""
     return list(_values(str(tag)))
 
 
@@ -88,33 +90,39 @@ def says_no(value: str) -> bool:
 
 
 def is_street(tags: Tags) -> bool:
-    """Whether a way of raw OSM is read at all, and so makes a junction where it meets another."""
+    """Whether a raw OSM way is read. Only such ways make junctions where they meet."""
     if tags.get("highway") not in STREETS or tags.get("area") == "yes":
         return False
     if tags.keys().isdisjoint(_ACCESS_KEYS["forward"]):
         return True
-    sides = (_access(tags, side) for side in SIDES)
-    return any(_NOT_PUBLIC.isdisjoint(tag_values(a)) or not _excludes_taxis(a) for a in sides)
+    accesses = (_access(tags, direction) for direction in DIRECTIONS)
+    return any(_NOT_PUBLIC.isdisjoint(tag_values(a)) or not _excludes_taxis(a) for a in accesses)
 
 
 def closure(tags: Tags, backward: bool) -> str:
-    """Why a taxi may not drive a way along its drawing, or else against it; empty if it may."""
+    """Why a taxi may not drive a way forward, or else `backward`; empty if it may."""
     classes = set(tag_values(tags.get("highway", "")))
-    if classes & _NO_ROADS or (not classes and any(_is_set(tags, k) for k in OTHER_LINES)):
+    if classes & _NO_ROADS or (not classes and any(_is_set(tags, k) for k in NON_ROAD_KEYS)):
         return NO_ROAD
     if classes & _NOT_FOR_CARS or tags.get("area") == "yes":
         return NOT_FOR_CARS
-    side = SIDES[backward]
-    if _is_unusable(tags) or _excludes_taxis(_access(tags, side)) or _is_for_carpools(tags, side):
+    direction = DIRECTIONS[backward]
+    if (
+        _is_unusable(tags)
+        or _excludes_taxis(_access(tags, direction))
+        or _is_for_carpools(tags, direction)
+    ):
         return NO_ACCESS
     # Without a class from OSM, a table's `width` may be in any unit, or of anything.
-    if not car_fits(tags if classes else {k: v for k, v in tags.items() if k != "width"}, side):
+    if not car_fits(
+        tags if classes else {k: v for k, v in tags.items() if k != "width"}, direction
+    ):
         return TOO_SMALL
     return SERVICE if "service" in classes else ""
 
 
 def oneway(tags: Tags) -> str:
-    """What the tags say of one-way traffic for a taxi; empty if nothing."""
+    """The `oneway` value that applies to a taxi; empty if the tags give none."""
     values = tag_values(next((tags[key] for key in _ONEWAY_KEYS if key in tags), ""))
     return next((value for value in values if value not in TWO_WAY), min(values, default=""))
 
@@ -134,7 +142,7 @@ def blocks(tags: Tags) -> bool:
         return _excludes_taxis(access)
     if barrier == "kerb":
         return tags.get("kerb") not in ("lowered", "flush") and tags.get("highway") != "crossing"
-    if barrier == "fence":  # one that works by sound only stops cattle
+    if barrier == "fence":  # an acoustic fence only stops cattle
         return tags.get("sensory") not in ("audible", "audio")
     return barrier not in _PASSABLE_BARRIERS and tags.get("bollard") != "rising"
 
@@ -152,25 +160,29 @@ def _is_unusable(tags: Tags) -> bool:
     )
 
 
-def _is_for_carpools(tags: Tags, side: str) -> bool:
+def _is_for_carpools(tags: Tags, direction: str) -> bool:
     """Whether every lane is for high-occupancy vehicles, and no tag lets an empty taxi in."""
-    lanes = tags.get(f"hov:lanes:{side}") or tags.get("hov:lanes", "")
+    lanes = tags.get(f"hov:lanes:{direction}") or tags.get("hov:lanes", "")
     reserved = tags.get("hov") == "designated" or set(lanes.split("|")) == {"designated"}
     return reserved and tags.get("taxi", tags.get("psv")) not in _OPEN
 
 
 def _is_set(tags: Tags, key: str) -> bool:
-    """OSM's values are words, so a number is some other column of that name."""
+    """Whether a tag has a real value. A number belongs to some other column of that name."""
     values = tag_values(tags.get(key, ""))
     return any(v[0].isalpha() and v not in ("none", "null") and not says_no(v) for v in values)
 
 
-def _access(tags: Tags, side: str) -> str:
-    return next((tags[key] for key in _ACCESS_KEYS[side] if key in tags), "")
+def _access(tags: Tags, direction: str) -> str:
+    return next((tags[key] for key in _ACCESS_KEYS[direction] if key in tags), "")
 
 
 def _excludes_taxis(access: str) -> bool:
-    """Of `a;b` the more permissive holds. A list has an edge's pieces, and any closes it."""
+    """Whether an access value bars taxis.
+
+    In `a;b` the more permissive value applies. A list holds the values of an edge's pieces, and one
+    closed piece closes the edge.
+    """
     pieces = re.split(r",|' '", access) if access.startswith("[") else [access]
     return any(
         _OPEN.isdisjoint(values) and not _CLOSED.isdisjoint(values)

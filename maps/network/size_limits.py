@@ -13,7 +13,7 @@ _WIDTH = ("maxwidth:physical", "maxwidth", "width", "est_width")
 _LENGTH = ("maxlength",)
 _WEIGHT = ("maxweightrating", "maxweight")
 SIZE_KEYS = (*_HEIGHT, *_WIDTH, *_LENGTH, *_WEIGHT)
-_ANY_KEY = {key + side for key in SIZE_KEYS for side in ("", ":forward", ":backward")}
+_ANY_KEY = {key + direction for key in SIZE_KEYS for direction in ("", ":forward", ":backward")}
 
 _FOOT_M, _INCH_M = 0.3048, 0.0254
 _METRES_OR_TONNES = {
@@ -24,14 +24,14 @@ _METRES_OR_TONNES = {
 _QUANTITY = re.compile(rf"(\d*\.?\d+)\s*({'|'.join(_METRES_OR_TONNES)}|)\s*(\d*)")
 
 
-def car_fits(tags: Mapping[str, str], side: str) -> bool:
-    """Whether a car fits a way in the direction `side`, which is "forward" or "backward"."""
+def car_fits(tags: Mapping[str, str], direction: str) -> bool:
+    """Whether a car fits a way in a `direction`, which is "forward" or "backward"."""
 
     if tags.keys().isdisjoint(_ANY_KEY):
         return True
 
     def limit(keys: tuple[str, ...]) -> float:
-        names = (name for key in keys for name in (f"{key}:{side}", key))
+        names = (name for key in keys for name in (f"{key}:{direction}", key))
         return _smallest(next((tags[name] for name in names if name in tags), ""))
 
     return (

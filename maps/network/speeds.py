@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
-from jitney.maps.network.rules import LIMIT_KEYS, SIDES, Tags, tag_values
+from jitney.maps.network.rules import DIRECTIONS, LIMIT_KEYS, Tags, tag_values
 from jitney.maps.spec import MapSpec
 
 CLASS_SPEEDS_KPH = {
@@ -37,7 +37,7 @@ _NATIONAL_KPH = {  # where a country differs from those
     "ru:living_street": 20, "ru:motorway": 110, "uk:motorway": 70 * _MPH, "za:urban": 60,
     "za:rural": 100,
 }  # fmt: skip
-_SIGNED_IN_MPH = ("gb:", "uk:", "us:")
+_MPH_COUNTRIES = ("gb:", "uk:", "us:")
 # `source:maxspeed` also holds notes, such as "survey 2019", and numbers of road signs.
 _ZONE = re.compile(r"([a-z]{2}(-\w+)?:([a-z_]+|(zone:?)?\d0)|\d{1,3}( ?mph)?)")
 
@@ -45,7 +45,7 @@ _ZONE = re.compile(r"([a-z]{2}(-\w+)?:([a-z_]+|(zone:?)?\d0)|\d{1,3}( ?mph)?)")
 def speed_limit(tags: Tags, backward: bool) -> str:
     """The value of the first tag that gives a speed limit for one direction; empty if none does."""
     for key in LIMIT_KEYS:
-        for name in filter(tags.__contains__, (f"{key}:{SIDES[backward]}", key)):
+        for name in filter(tags.__contains__, (f"{key}:{DIRECTIONS[backward]}", key)):
             value = tags[name]
             if key in ("source:maxspeed", "maxspeed:type"):
                 value = ";".join(filter(_ZONE.fullmatch, tag_values(value)))
@@ -63,16 +63,16 @@ def limit_kph(maxspeed: object) -> float:
 @lru_cache(maxsize=4096)
 def _one_limit_kph(value: str) -> float:
     if number := re.search(r"(\d+(?:[.,]\d+)?)\s*(mph|mp/h|knots|)", value):
-        unit = number[2] or ("mph" if value.startswith(_SIGNED_IN_MPH) else "")
+        unit = number[2] or ("mph" if value.startswith(_MPH_COUNTRIES) else "")
         return float(number[1].replace(",", ".")) * _KPH_PER_UNIT[unit]
     return _NATIONAL_KPH.get(value) or _IMPLICIT_KPH.get(value.rpartition(":")[2], 0)
 
 
 def drive_times(edges: pd.DataFrame, spec: MapSpec) -> tuple[Floats, dict[str, int]]:
     """Seconds for each edge, and how many edges took theirs from which source."""
-    at_one_kph = edges["length_m"].to_numpy(np.float64) * 3.6
+    seconds_at_1_kph = edges["length_m"].to_numpy(np.float64) * 3.6
     if spec.speed_kph:
-        return at_one_kph / spec.speed_kph, {"map.speed_kph": len(edges)}
+        return seconds_at_1_kph / spec.speed_kph, {"map.speed_kph": len(edges)}
     classes = CLASS_SPEEDS_KPH | spec.class_speeds_kph
 
     def class_kph(highway: object) -> float:
@@ -82,9 +82,9 @@ def drive_times(edges: pd.DataFrame, spec: MapSpec) -> tuple[Floats, dict[str, i
     if spec.use_file_times:
         speeds = edges["speed_kph"].to_numpy(np.float64)
         sources["the file's times"] = edges["travel_time_s"].to_numpy(np.float64)
-        sources["the file's speeds"] = at_one_kph / np.where(speeds > 0, speeds, np.nan)
-    sources["speed limits"] = at_one_kph / per_distinct(edges["maxspeed"], limit_kph)
-    sources["road classes"] = at_one_kph / per_distinct(edges["highway"], class_kph)
+        sources["the file's speeds"] = seconds_at_1_kph / np.where(speeds > 0, speeds, np.nan)
+    sources["speed limits"] = seconds_at_1_kph / per_distinct(edges["maxspeed"], limit_kph)
+    sources["road classes"] = seconds_at_1_kph / per_distinct(edges["highway"], class_kph)
     seconds, counts = np.full(len(edges), np.nan), {}
     for source, offered in sources.items():
         taken = np.isnan(seconds) & np.isfinite(offered) & (offered >= 0)

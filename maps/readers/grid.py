@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from jitney.maps.readers.raw import RawMap, reversed_edges
+from jitney.maps.network.raw_map import RawMap, reversed_edges
 from jitney.maps.spec import GridSpec
 
 

@@ -12,48 +12,48 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns, open_table
 from jitney.maps.files.text import read_text
 from jitney.maps.network import rules
-from jitney.maps.readers.attributes.access import with_packed_tags
+from jitney.maps.network.raw_map import RawMap
+from jitney.maps.readers.attributes.access import with_nested_tags
 from jitney.maps.readers.attributes.columns import MODE_COLUMNS, NODE_ALIASES, NUMBERS
 from jitney.maps.readers.attributes.directed_edges import EDGE_TAGS
 from jitney.maps.readers.attributes.links import map_of_links
 from jitney.maps.readers.attributes.roles import (
     Aliases,
-    Columns,
+    MatchedTable,
     edge_aliases,
     find_columns,
-    ignored_in_vain,
+    ignored_column_warnings,
     missing_roles,
     not_ignored,
 )
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, ROLES, MapSpec
 
 
 def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
-    """Read the node table, the edge table and, if there is a third path, what it says of them."""
-    about = _about(paths[2]) if len(paths) > 2 else {}
+    """Read the node table, the edge table and, if there is a third path, their metadata."""
+    metadata = _metadata(paths[2]) if len(paths) > 2 else {}
     points = _read(paths[0], NODE_ALIASES, ["id", "x", "y"], spec)
     links = _read(paths[1], edge_aliases(spec), ["from", "to"], spec)
-    nodes = with_packed_tags(points.rows, not_ignored(rules.NODE_TAGS, spec))
-    rows = with_packed_tags(links.rows, not_ignored(EDGE_TAGS, spec))
+    nodes = with_nested_tags(points.rows, not_ignored(rules.NODE_TAGS, spec))
+    rows = with_nested_tags(links.rows, not_ignored(EDGE_TAGS, spec))
     names = [name for table in (points, links) for name in (*table.columns.values(), *table.unused)]
-    raw = map_of_links(nodes, links._replace(rows=rows), about, spec, str(paths[1]))
-    raw.warnings[:0] = _stop_only(nodes) + ignored_in_vain(names, spec, paths[1])
+    raw = map_of_links(nodes, links._replace(rows=rows), metadata, spec, str(paths[1]))
+    raw.warnings[:0] = _stop_only_warnings(nodes) + ignored_column_warnings(names, spec, paths[1])
     raw.unused_columns = list(dict.fromkeys(points.unused + links.unused))
     return raw
 
 
-def _stop_only(nodes: pd.DataFrame) -> list[str]:
+def _stop_only_warnings(nodes: pd.DataFrame) -> list[str]:
     if "stop_only" not in nodes:
         return []
     count = (~nodes["stop_only"].str.lower().isin([*rules.TWO_WAY, ""])).sum()
     return [f"{count:,} nodes are marked stop-only; cars may drive through them."] * bool(count)
 
 
-def _about(path: Path) -> dict[str, str]:
+def _metadata(path: Path) -> dict[str, str]:
     """FleetPy's `crs.info`, or the first row of GMNS's `config.csv`."""
-    said = _config(path) if path.suffix == ".csv" else {"crs": read_text(path).strip()}
-    return {key: value for key, value in said.items() if value and value != "unknowncrs"}
+    values = _config(path) if path.suffix == ".csv" else {"crs": read_text(path).strip()}
+    return {key: value for key, value in values.items() if value and value != "unknowncrs"}
 
 
 def _config(path: Path) -> dict[str, str]:
@@ -67,7 +67,7 @@ def _config(path: Path) -> dict[str, str]:
     return {} if rows is None else {key: identifier_text(rows[key]).iloc[0] for key in columns}
 
 
-def _read(path: Path, aliases: Aliases, required: list[str], spec: MapSpec) -> Columns:
+def _read(path: Path, aliases: Aliases, required: list[str], spec: MapSpec) -> MatchedTable:
     table = open_table(
         path, lambda names: not missing_roles(names, aliases, required, spec), spec.encoding
     )
@@ -82,11 +82,11 @@ def _read(path: Path, aliases: Aliases, required: list[str], spec: MapSpec) -> C
         )
     if not chunks:
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
-    rows = parsed(pd.concat(chunks), table, columns, [*required, "way"], spec)
-    return Columns(rows, columns, table.unused(columns))
+    rows = parse_columns(pd.concat(chunks), table, columns, [*required, "way"], spec)
+    return MatchedTable(rows, columns, table.unused(columns))
 
 
-def parsed(
+def parse_columns(
     frame: pd.DataFrame, table: Table, columns: Mapping[str, str], ids: list[str], spec: MapSpec
 ) -> pd.DataFrame:
     """The columns as numbers or as trimmed text, each by its role."""

@@ -44,7 +44,10 @@ def travel_times(roads: Roads, backend: str = "auto") -> TravelTimes:
 
 
 def _check_diameter(roads: Roads) -> None:
-    """No drive is longer than the longest way to some node plus the longest way from it."""
+    """Refuse a map on which a drive could overflow the ticks.
+
+    No drive is longer than the longest drive to node 0 plus the longest drive from it.
+    """
     from scipy.sparse.csgraph import dijkstra
 
     graph = roads.edges.as_sparse()

@@ -28,7 +28,7 @@ _PLACE_BITS = 32
 
 
 class Buckets(NamedTuple):
-    """Empty but for `nodes` where there is a matrix."""
+    """The places by hub. With a matrix, only `nodes` is filled."""
 
     nodes: Ints
     first: Ints  # hub h has entries[first[h]:first[h + 1]]
@@ -36,10 +36,10 @@ class Buckets(NamedTuple):
 
 
 def make_buckets(lookup: Lookup, nodes: Ints) -> Buckets:
-    """File the places, which are these nodes."""
+    """Index the places, which are at these nodes."""
     if not len(lookup.labels):
         return Buckets(nodes, np.empty(0, np.int64), np.empty(0, np.int64))
-    first, entries = _file(lookup.labels, lookup.span[OUT], nodes, hub_count(lookup))
+    first, entries = _fill_buckets(lookup.labels, lookup.span[OUT], nodes, hub_count(lookup))
     for hub in np.flatnonzero(np.diff(first) >= _SORTED_FROM).tolist():
         entries[first[hub] : first[hub + 1]].sort()
     return Buckets(nodes, first, entries)
@@ -51,7 +51,7 @@ def no_ticks(places: int) -> UInt32s:
 
 
 @compiled
-def _file(labels: UInt32s, span: UInt32s, nodes: Ints, hubs: int) -> tuple[Ints, Ints]:
+def _fill_buckets(labels: UInt32s, span: UInt32s, nodes: Ints, hubs: int) -> tuple[Ints, Ints]:
     first = np.zeros(hubs + 2, np.int64)
     for node in nodes:
         for row in range(span[node, GATES], span[node, END]):
@@ -72,7 +72,7 @@ def places_within(
     lookup: Lookup, buckets: Buckets, node: int, within_s: float, ticks: UInt32s, found: Ints,
     seconds: Floats,
 ) -> int:  # fmt: skip
-    """List the places from which the node is that near, with their times; count them.
+    """Write out the places within `within_s` of the node, and their times. Return how many.
 
     `found` and `seconds` need room for one more than all places.
     """

@@ -1,4 +1,4 @@
-"""The length of the quickest way, read off the travel times one edge at a time."""
+"""The length of the quickest path, found by following the travel times edge by edge."""
 
 from jitney.maps.jit.compiled import hot, inlined
 from jitney.maps.network.edges import Edges
@@ -9,7 +9,7 @@ from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, time_to
 def next_edge(edges: Edges, lookup: Lookup, node: int, goal: int, left_s: float, last: int) -> int:
     """The first edge out of `node` on a shortest path to `goal`, which is `left_s` away.
 
-    `last` is the node before on such a path, or -1. The way back there needs no look.
+    `last` is the previous node of the path, or -1. The edge back to it is skipped.
     """
     first, final = edges.first[node], edges.first[node + 1] - 1
     final -= final > first and edges.head[final] == last
@@ -22,7 +22,7 @@ def next_edge(edges: Edges, lookup: Lookup, node: int, goal: int, left_s: float,
 
 @hot
 def metres_to(lookup: Lookup, origin: int, goal: int) -> float:
-    """Along the way that a car drives. A lookup without edges has a metre to the second."""
+    """The length of the quickest path. A lookup without edges counts one metre per second."""
     edges, left_s = lookup.edges, time_to(lookup, origin, goal)
     if not len(edges.first):
         return left_s
@@ -36,5 +36,5 @@ def metres_to(lookup: Lookup, origin: int, goal: int) -> float:
 
 @inlined
 def metres_to_charger(lookup: Lookup, node: int) -> float:
-    """To the nearest; nothing where there are none."""
+    """The distance to the nearest charger, or 0 if there are none."""
     return float(lookup.to_charger_m[node]) if len(lookup.to_charger_m) else 0.0

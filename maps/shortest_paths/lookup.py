@@ -1,8 +1,8 @@
 """Shortest travel times as compiled code reads them, whatever the back end.
 
 With hub labels, each node lists its times to and from a few hubs. The most important hubs form a
-core with a full table, so a label needs only the few by which its node enters or leaves the core,
-its gates, and the local hubs below them.
+core with a full table of times. A label therefore needs only its gates, the hubs through which its
+node enters or leaves the core, and its local hubs, which are outside the core.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,9 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Int32s, UInt32s, frozen, hot, inlined
 from jitney.maps.jit.prefetch import CELLS_PER_LINE, prefetch
+from jitney.maps.network.edges import LONGEST_TICKS as LONGEST_TICKS
 from jitney.maps.network.edges import NO_EDGES, Edges
-
-TICKS_PER_S = 8192
-"""Edge times are whole ticks, so sums are exact and all back ends agree to the last bit."""
-LONGEST_TICKS = 2**31 - 1  # 72 hours
+from jitney.maps.network.edges import TICKS_PER_S as TICKS_PER_S
 
 OUT, IN = range(2)
 """The two labels of a node: to its hubs, and from them."""
@@ -37,7 +35,7 @@ class Lookup(NamedTuple):
     labels: UInt32s = frozen(np.empty((0, 2)), np.uint32)  # [row, HUB...]; locals sorted by hub
     span: UInt32s = frozen(np.empty((2, 0, 4)), np.uint32)  # [OUT or IN, node, GATES...]
     core: UInt32s = frozen(np.empty((2, 0, 0)), np.uint32)  # [OUT, from, to] and [IN, to, from]
-    # [OUT or IN, sight]: the node aimed at, then its ticks to or from every hub. See `sources`.
+    # [OUT or IN, source row]: a source node, then its ticks to or from each hub. See `one_to_many`.
     sources: UInt32s = np.full((2, SOURCES, 1), NO_SOURCE, np.uint32)
     # Only where cars have a range. See `distances`.
     edges: Edges = NO_EDGES
@@ -75,13 +73,13 @@ def prefetch_part(lookup: Lookup, origin: int, destination: int, part: int) -> N
 
 @inlined
 def prefetch_time_to(lookup: Lookup, origin: int, destination: int) -> None:
-    """The same for one time."""
+    """Start fetching the matrix cell that `time_to` will read."""
     prefetch(lookup.ticks_to, destination * lookup.ticks_to.shape[0] + origin)
 
 
 @inlined
 def _time_without_matrix(lookup: Lookup, side: int, fixed: int, other: int) -> float:
-    """`side` is the label of the `fixed` end."""
+    """A time from a user's matrix or from hub labels. `side` is the label of the `fixed` end."""
     origin, destination = (fixed, other) if side == OUT else (other, fixed)
     if lookup.given_s.shape[0]:
         return float(lookup.given_s[origin, destination])
@@ -114,7 +112,7 @@ def _ticks_by_pair(
     a, a_end, b, b_end = here[LOCALS], here[END], there[LOCALS], there[END]
     if a == a_end or b == b_end:
         return int(best)
-    # Local hubs are numbered by place, so those of far nodes do not interleave.
+    # Local hubs are numbered in spatial order, so distant nodes' ranges do not overlap.
     last_a, last_b = labels[np.uint32(a_end - 1), HUB], labels[np.uint32(b_end - 1), HUB]
     if last_a < labels[b, HUB] or last_b < labels[a, HUB]:
         return int(best)

@@ -26,7 +26,7 @@ def nearest_by_labels(
     The drives start at the places if `side` is `OUT`, and otherwise end there.
     """
     labels, span, core = lookup.labels, lookup.span, lookup.core[side]
-    # The ticks and the place in one number, so that the least gives both.
+    # Ticks go in the high bits and the place in the low bits, so one minimum finds both.
     by_hub = np.full(hubs, LONGEST_TICKS << _PLACE_BITS)
     for number, place in enumerate(places):
         for row in range(span[side, place, GATES], span[side, place, END]):

@@ -1,7 +1,7 @@
-"""Aiming a lookup at a node, which makes the times to or from it several times faster to read.
+"""One-to-many queries: once a node is set as a source, its times are several times faster to read.
 
-Aiming changes no time, and does nothing to a matrix. It writes to the lookup, so each thread
-borrows one of its own.
+Setting a source changes no result, and does nothing to a matrix. It writes to the lookup, so each
+thread needs its own copy.
 """
 
 import threading
@@ -27,26 +27,26 @@ from jitney.maps.shortest_paths.lookup import (
 )
 
 WORTH_SETTING_SOURCE = 40
-"""How many times must be read to or from a node to repay aiming at it."""
+"""Setting a source pays once this many times are read to or from it."""
 
 
-class _Own(threading.local):
+class _ThreadLookups(threading.local):
     def __init__(self) -> None:
         self.lookups: WeakKeyDictionary[object, Lookup] = WeakKeyDictionary()
 
 
-_OWN = _Own()
+_PER_THREAD = _ThreadLookups()
 
 
 def with_source_buffers(lookup: Lookup, owner: object) -> Lookup:
-    """This thread's copy of the owner's lookup, which may be aimed."""
+    """This thread's copy of the owner's lookup, on which sources may be set."""
     if not len(lookup.labels):
         return lookup
-    if owner not in _OWN.lookups:
+    if owner not in _PER_THREAD.lookups:
         sources = np.full((2, SOURCES, 1 + hub_count(lookup)), LONGEST_TICKS, np.uint32)
         sources[:, :, 0] = NO_SOURCE
-        _OWN.lookups[owner] = lookup._replace(sources=sources)
-    return _OWN.lookups[owner]
+        _PER_THREAD.lookups[owner] = lookup._replace(sources=sources)
+    return _PER_THREAD.lookups[owner]
 
 
 def hub_count(lookup: Lookup) -> int:
@@ -81,7 +81,7 @@ def read_both_ways(
 ) -> None:
     """Fill `seconds[OUT]` with the times from a node to others, and `seconds[IN]` with those to it.
 
-    With labels, that sight must be aimed at the node.
+    With hub labels, the node must already be set as the source in `source_row`.
     """
     if len(lookup.labels):
         for side in (OUT, IN):
@@ -105,9 +105,9 @@ def read_both_ways(
 def _read_labels(
     labels: UInt32s, span: UInt32s, by_hub: UInt32s, local: UInt32s, nodes: Ints, seconds: Floats
 ) -> None:
-    """`local` holds the local hubs of the node that `by_hub` is aimed at."""
+    """Read the source's times to or from `nodes`. `local` holds the source's local hubs."""
     lowest, highest = (local[0, HUB], local[-1, HUB]) if len(local) else (NO_SOURCE, 0)
-    for node in nodes:  # scattered reads overlap only if they are asked for together
+    for node in nodes:  # prefetch them all first, so that the memory reads overlap
         prefetch(labels, 2 * int(span[np.uint64(node), GATES]))
         prefetch(labels, 2 * int(span[np.uint64(node), END]) - 1)
     for k, node in enumerate(nodes):

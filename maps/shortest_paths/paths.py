@@ -1,4 +1,4 @@
-"""Shortest paths, read off the travel times one edge at a time."""
+"""Shortest paths, found by following the travel times edge by edge."""
 
 import numpy as np
 
@@ -10,24 +10,24 @@ from jitney.maps.shortest_paths.lookup import IN, TICKS_PER_S, Lookup, time_to
 from jitney.maps.shortest_paths.one_to_many import set_source
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 
-_PATH_US = 0.5
+_PATH_US = 0.5  # microseconds to follow one path
 
 
 def path_lengths(edges: Edges, times: TravelTimes, origins: Ints, destinations: Ints) -> Floats:
     """Metres along the quickest path from each origin to its destination."""
-    order = np.argsort(destinations, kind="stable")  # so that what was read is needed again soon
+    order = np.argsort(destinations, kind="stable")  # reuse each source and its memory
     starts, goals, metres = origins[order], destinations[order], np.zeros(len(order))
     in_parts(
         len(order),
         _PATH_US,
-        lambda a, b: _add_up(edges, times.one_to_many, starts[a:b], goals[a:b], metres[a:b]),
+        lambda a, b: _sum_lengths(edges, times.one_to_many, starts[a:b], goals[a:b], metres[a:b]),
     )
     metres[order] = metres.copy()
     return metres
 
 
 @hot
-def _add_up(
+def _sum_lengths(
     edges: Edges, lookup: Lookup, origins: Ints, destinations: Ints, metres: Floats
 ) -> None:
     for trip, goal in enumerate(destinations):

@@ -16,27 +16,95 @@ from jitney.maps.shortest_paths.one_to_many import (
     with_source_buffers,
 )
 
-_CELL_US = 0.01
-_FEW_CELLS = 50_000
+_CELL_US = 0.01  # microseconds to read one time
+_FEW_CELLS = 50_000  # a smaller table is read with NumPy
 
 
 @dataclass(frozen=True, eq=False)
 class TravelTimes:
-    """Shortest driving times in seconds, at speed 1, between nodes 0 to `node_count - 1`."""
+    """The shortest driving times between the nodes of a map, in seconds.
+
+    A policy receives one as `round.times`. To try a policy without a map, make one with
+    `from_matrix`. Nodes are given by number, from 0, and not by the ids in the map's file. The
+    times are for speed 1: a car's drive takes this time divided by its `round.cars.speed`.
+
+    Attributes
+    ----------
+    node_count : int
+        The number of nodes. They are numbered from 0 to `node_count - 1`.
+
+    Examples
+    --------
+    >>> from jitney.maps import TravelTimes
+    >>> times = TravelTimes.from_matrix([[0, 60, 90], [70, 0, 30], [100, 40, 0]])
+    >>> times.node_count
+    3
+    >>> float(times.between(0, 2))
+    90.0
+    """
 
     node_count: int
     lookup: Lookup
 
     @classmethod
     def from_matrix(cls, seconds: ArrayLike) -> "TravelTimes":
-        """Wrap a square matrix in which `seconds[a][b]` is the time from a to b."""
+        """Make travel times from a full matrix.
+
+        Parameters
+        ----------
+        seconds : square array of float
+            `seconds[a][b]` is the driving time in seconds from node `a` to node `b`. The times
+            are used as given: they are not rounded, and need not be symmetric.
+
+        Returns
+        -------
+        TravelTimes
+            Travel times with one node for each row.
+
+        Raises
+        ------
+        ValueError
+            If the matrix is not square.
+
+        Examples
+        --------
+        >>> from jitney.maps import TravelTimes
+        >>> times = TravelTimes.from_matrix([[0, 60], [70, 0]])
+        >>> float(times.between(1, 0))
+        70.0
+        """
         matrix = frozen(seconds, np.float64)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
             raise ValueError(f"travel times must be a square matrix, not of shape {matrix.shape}")
         return cls(len(matrix), Lookup(given_s=matrix))
 
     def table(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
-        """Times from every origin (rows) to every destination (columns)."""
+        """Look up the time from every origin to every destination.
+
+        Parameters
+        ----------
+        origins : array of int
+            The nodes at which the drives start.
+        destinations : array of int
+            The nodes at which the drives end.
+
+        Returns
+        -------
+        array of float
+            Seconds, with a row for each origin and a column for each destination.
+
+        Raises
+        ------
+        IndexError
+            If a node number is not from 0 to `node_count - 1`.
+
+        Examples
+        --------
+        >>> from jitney.maps import TravelTimes
+        >>> times = TravelTimes.from_matrix([[0, 60, 90], [70, 0, 30], [100, 40, 0]])
+        >>> times.table([0, 1], [1, 2]).tolist()
+        [[60.0, 90.0], [0.0, 30.0]]
+        """
         starts, ends = self._nodes(origins), self._nodes(destinations)
         if len(self.lookup.ticks_to) and len(starts) * len(ends) < _FEW_CELLS:
             return np.asarray(self.lookup.ticks_to[np.ix_(ends, starts)].T / TICKS_PER_S)
@@ -50,14 +118,42 @@ class TravelTimes:
         return seconds.T if side == IN else seconds
 
     def between(self, origins: ArrayLike, destinations: ArrayLike) -> Floats:
-        """Times from each origin to the destination at the same position."""
+        """Look up the time from each origin to the destination at the same position.
+
+        Parameters
+        ----------
+        origins : int or array of int
+            The nodes at which the drives start.
+        destinations : int or array of int
+            The nodes at which the drives end. The two arguments are broadcast as in NumPy, so a
+            single node is paired with every node of the other argument.
+
+        Returns
+        -------
+        array of float
+            Seconds for each pair, in the shape of the broadcast arguments.
+
+        Raises
+        ------
+        IndexError
+            If a node number is not from 0 to `node_count - 1`.
+
+        Examples
+        --------
+        >>> from jitney.maps import TravelTimes
+        >>> times = TravelTimes.from_matrix([[0, 60, 90], [70, 0, 30], [100, 40, 0]])
+        >>> times.between([0, 1], [1, 2]).tolist()
+        [60.0, 30.0]
+        >>> times.between([0, 1], 2).tolist()
+        [90.0, 30.0]
+        """
         starts, ends = np.broadcast_arrays(origins, destinations)
         seconds, starts, ends = np.empty(starts.shape), self._nodes(starts), self._nodes(ends)
         _between(self.lookup, starts, ends, seconds.reshape(-1))
         return seconds
 
     def nearest(self, places: Ints, nodes: Ints, *, from_places: bool) -> tuple[Ints, Floats]:
-        """For each node, the first of the places that is nearest, and the time from or to it."""
+        """For each node, the index of the nearest place (the first on a tie) and the time."""
         if len(self.lookup.labels):
             side, hubs = OUT if from_places else IN, hub_count(self.lookup)
             return nearest_by_labels(
@@ -68,7 +164,7 @@ class TravelTimes:
 
     @property
     def one_to_many(self) -> Lookup:
-        """The lookup, with sights that are this thread's own."""
+        """This thread's copy of the lookup, on which sources may be set."""
         return with_source_buffers(self.lookup, self)
 
     @property
@@ -77,7 +173,7 @@ class TravelTimes:
         return not len(self.lookup.given_s)
 
     def with_shortcuts(self) -> "TravelTimes":
-        """The same times, but never longer than by way of a third node."""
+        """These times, lowered wherever going through other nodes is quicker."""
         if self.are_shortest:
             return self
         from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall

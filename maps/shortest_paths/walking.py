@@ -1,4 +1,4 @@
-"""Walks along the streets, both ways on one-way ones."""
+"""Walking distances along the streets. Pedestrians may use one-way streets in both directions."""
 
 from typing import NamedTuple
 
@@ -24,19 +24,19 @@ class _Search(NamedTuple):
 
 
 def nearest_stops(
-    roads: Roads, is_stop: Bools, doors: Ints, within_m: float, most: int
+    roads: Roads, is_stop: Bools, starts: Ints, within_m: float, most: int
 ) -> tuple[Ints, Floats]:
-    """For each door, the nearest stops in order and the walks to them; padded with -1."""
-    stops, walks_m = np.full((len(doors), most), -1), np.zeros((len(doors), most))
-    _search_each(_new_search(roads), np.array(is_stop), np.array(doors), within_m, stops, walks_m)
+    """For each start, up to `most` stops, nearest first and padded with -1, and the walks."""
+    stops, walks_m = np.full((len(starts), most), -1), np.zeros((len(starts), most))
+    _search_each(_new_search(roads), np.array(is_stop), np.array(starts), within_m, stops, walks_m)
     return stops, walks_m
 
 
 def spaced_stops(roads: Roads, spacing_m: float) -> Bools:
-    """Stops no nearer to each other than this, and every junction nearer than this to one."""
+    """Choose stops at least `spacing_m` apart, with every junction within that distance of one."""
     is_stop, everywhere = np.zeros(len(roads), np.bool_), np.ones(len(roads), np.bool_)
-    room = np.empty(len(roads), np.int64), np.empty(len(roads))
-    _space(_new_search(roads), everywhere, spacing_m - 2 * _ROUNDING_M, *room, is_stop)
+    buffers = np.empty(len(roads), np.int64), np.empty(len(roads))
+    _place_stops(_new_search(roads), everywhere, spacing_m - 2 * _ROUNDING_M, *buffers, is_stop)
     return is_stop
 
 
@@ -44,22 +44,26 @@ def _new_search(roads: Roads) -> _Search:
     tail = np.concatenate((roads.tails, roads.edges.head))
     head, order = np.concatenate((roads.edges.head, roads.tails)), np.argsort(tail, kind="stable")
     return _Search(
-        np.searchsorted(tail[order], np.arange(len(roads) + 1)), head[order].astype(np.int64),
-        np.tile(roads.edges.length_m, 2)[order].astype(np.float64), np.empty(len(roads)),
-        np.full(len(roads), -1), np.empty(len(tail) + 1), np.empty(len(tail) + 1, np.int64),
-    )  # fmt: skip
+        first=np.searchsorted(tail[order], np.arange(len(roads) + 1)),
+        head=head[order].astype(np.int64),
+        length_m=np.tile(roads.edges.length_m, 2)[order].astype(np.float64),
+        walked_m=np.empty(len(roads)),
+        last_start=np.full(len(roads), -1),
+        keys=np.empty(len(tail) + 1),
+        heap=np.empty(len(tail) + 1, np.int64),
+    )
 
 
 @hot
 def _search_each(
-    search: _Search, is_stop: Bools, doors: Ints, within_m: float, stops: Ints, walks_m: Floats
+    search: _Search, is_stop: Bools, starts: Ints, within_m: float, stops: Ints, walks_m: Floats
 ) -> None:
-    for row, door in enumerate(doors):
-        _walk(search, is_stop, door, within_m, stops[row], walks_m[row])
+    for row, start in enumerate(starts):
+        _walk(search, is_stop, start, within_m, stops[row], walks_m[row])
 
 
 @hot
-def _space(
+def _place_stops(
     search: _Search, everywhere: Bools, within_m: float, near: Ints, near_m: Floats, is_stop: Bools
 ) -> None:
     for node in range(len(is_stop)):

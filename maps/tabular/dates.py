@@ -1,4 +1,4 @@
-"""Columns of dates and times, however they are spelled."""
+"""Parsing columns of dates and times in their many formats."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -27,7 +27,7 @@ _MONTHS = {
     "jul": 7, "aug": 8, "sep": 9, "oct": 10, "nov": 11, "dec": 12,
 }  # fmt: skip
 _MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]*"
-_SPELLING = (
+_DATE_TIME = (
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     rf"(?:(?P<a>\d{{1,4}}|{_MONTH})(?P<between>[-/. ]) ?(?P<b>\d\d?|{_MONTH})(?:st|nd|rd|th)?"
     rf"[-/., ]+(?P<c>\d{{1,4}}))?(?:[t, ]*|,? at )(?:{TIME_OF_DAY})?"
@@ -43,12 +43,12 @@ class Times(NamedTuple):
 
     wall_s: Floats  # what the clock showed, from midnight or from 1970
     east_s: Floats | float = np.nan  # that clock's offset from UTC; NaN for the local clock
-    is_spelled: bool = False  # like 08:00, and not as a number
+    is_spelled: bool = False  # written as text, like 08:00, and not as a number
 
 
 @dataclass
 class Clock:
-    """Reads one table's times. `zone` may be learnt from the first time that states its own."""
+    """Parses one table's times. Without a `zone`, it takes that of the first time to state one."""
 
     cells: Cells
     options: Options
@@ -108,7 +108,7 @@ class Clock:
         return seconds
 
     def wall_s(self, true_s: Floats) -> Floats:
-        """What the local clock showed."""
+        """The local clock time for each of these UTC times."""
         utc = pd.to_datetime(np.where(true_s >= DATED_FROM_S, true_s, np.nan), unit="s", utc=True)
         wall_s = _epoch_s(utc.tz_convert(self.zone or UTC).tz_localize(None))
         return np.where(np.isnan(wall_s), true_s, wall_s)
@@ -119,12 +119,12 @@ class Clock:
 
     def _from_dates(self, text: "pd.Series[str]") -> Times:
         times = self._from_text(text.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True))
-        days = _number(text.where(matches(text, r"[3-5]\d{4}"), ""), np.nan)  # a spreadsheet's
+        days = _number(text.where(matches(text, r"[3-5]\d{4}"), ""), np.nan)  # day numbers
         wall_s = np.fmax(times.wall_s, (days - _SPREADSHEET_1970) * DAY_S)
         return Times(np.where(wall_s >= DATED_FROM_S, wall_s // DAY_S * DAY_S, np.nan))
 
     def _from_hours(self, column: "pd.Series[Any]", has_unit: bool) -> Times:
-        # The second is how a sheet holds 24:00.
+        # Spreadsheets store 24:00 as midnight on 1 January 1900.
         text = identifier_text(column).replace("1900-01-01 00:00:00", "24:00")
         is_number = matches(text, r"\d+([.,]\d+)?")
         times = self._from_text(text.mask(is_number, ""))
@@ -143,22 +143,22 @@ class Clock:
         like_days = _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]
         if like_days and self.is_american:
             return Times(_plausible(np.round((numbers - _SPREADSHEET_1970) * DAY_S)))
-        doubts = {
+        readings = {
             "a spreadsheet's day numbers": like_days and np.ptp(known) < 400 and (known % 1).any(),
             "hours and minutes": typical < 2400 and _like_clock_times(cell_text(column)),
             "dates": 1.99e7 < typical < 2.05e7 and (known % 100 <= 31).all(),
         }
-        reading = next((reading for reading, fits in doubts.items() if fits), None)
+        reading = next((reading for reading, fits in readings.items() if fits), None)
         if reading and unit in (None, 3600):
             raise InputError(
                 f"{self.cells.table}: {name} has values like {cell_text(column).max()}, which "
                 f"could be {'hours' if unit else 'seconds'} or {reading}. Write times like "
                 "2024-01-31 18:05 or 18:05, or give seconds in a column named time_s."
             )
-        for scale, spelling in ((1, "%Y%m%d%H%M"), (100, "%Y%m%d%H%M%S")):
+        for scale, pattern in ((1, "%Y%m%d%H%M"), (100, "%Y%m%d%H%M%S")):
             if 1.99e11 < typical / scale < 2.1e11:
                 stamps = pd.Series(numbers).map("{:.0f}".format)
-                moments = pd.to_datetime(stamps, format=spelling, errors="coerce")
+                moments = pd.to_datetime(stamps, format=pattern, errors="coerce")
                 return Times(_plausible(_epoch_s(moments)))
         if unit and typical < DATED_FROM_S / min(unit, 1):
             numbers, typical = numbers * unit, typical * unit
@@ -171,7 +171,7 @@ class Clock:
         return Times(_plausible(numbers), east_s=0)
 
     def _from_text(self, text: "pd.Series[str]") -> Times:
-        with suppress(pa.ArrowInvalid):  # plain ISO 8601 needs no more
+        with suppress(pa.ArrowInvalid):  # the fast path for ISO 8601
             stamps = pc.cast(pa.array(text.mask(text == "")), pa.timestamp("us"))
             wall_s = _epoch_s(stamps.to_pandas())
             return Times(_plausible(np.where(wall_s < DATED_FROM_S, np.nan, wall_s)))
@@ -194,8 +194,8 @@ class Clock:
         named_a, named_b = (_month(parts[name]) for name in "ab")
         year_first = (parts["a"].str.len() == 4).to_numpy(bool) & np.isnan(named_a)
         day_first = np.isfinite(named_b)
-        if (open_order := _order_is_open(parts)).any():
-            day_first |= open_order & self._settle_order(parts[open_order], text[open_order])
+        if (unordered := _is_order_ambiguous(parts)).any():
+            day_first |= unordered & self._is_day_first(parts[unordered], text[unordered])
         a, b = np.fmax(a, named_a), np.fmax(b, named_b)
         fields = pd.DataFrame(
             {
@@ -204,11 +204,11 @@ class Clock:
                 "day": np.where(year_first, c, np.where(day_first, a, b)),
             }
         )
-        sound = fields["year"].between(1973, 2250) & (fields["month"] <= 12) & (fields["day"] <= 31)
-        days = _epoch_s(pd.to_datetime(fields.where(sound), errors="coerce")) / DAY_S
+        valid = fields["year"].between(1973, 2250) & (fields["month"] <= 12) & (fields["day"] <= 31)
+        days = _epoch_s(pd.to_datetime(fields.where(valid), errors="coerce")) / DAY_S
         return np.where((parts["a"] == "") & (parts["hour"] != ""), 0, days)
 
-    def _settle_order(self, parts: pd.DataFrame, text: "pd.Series[str]") -> bool:
+    def _is_day_first(self, parts: pd.DataFrame, text: "pd.Series[str]") -> bool:
         if self.options.day_first is not None:
             return self.options.day_first
         if (either_way := (parts["between"] == "-") & (parts["c"].str.len() == 2)).any():
@@ -218,19 +218,22 @@ class Clock:
             )
         if self.day_first is None:
             self.day_first = self._order_shown(parts)
-        if self.day_first is None and (doubt := _number(parts["a"]) != _number(parts["b"])).any():
+        if (
+            self.day_first is None
+            and (ambiguous := _number(parts["a"]) != _number(parts["b"])).any()
+        ):
             shown = (self._order_shown(_split(cell_text(times))) for times in self.all_times())
             self.day_first = next((order for order in shown if order is not None), None)
             if self.day_first is None:
                 raise InputError(
-                    f"{self.cells.table}, row {text[doubt].index[0]}: "
-                    f"{text[doubt].iloc[0]!r} could have the day or the month first. "
+                    f"{self.cells.table}, row {text[ambiguous].index[0]}: "
+                    f"{text[ambiguous].iloc[0]!r} could have the day or the month first. "
                     f"Set {self._order_key} to true or false."
                 )
         return bool(self.day_first)
 
     def _order_shown(self, parts: pd.DataFrame) -> bool | None:
-        parts = parts[_order_is_open(parts)]
+        parts = parts[_is_order_ambiguous(parts)]
         days_first, months_first = ((_number(parts[name]) > 12).any() for name in "ab")
         if days_first and months_first:
             raise InputError(
@@ -241,11 +244,11 @@ class Clock:
             return bool(days_first)
         if len(parts) and (parts["between"] == ".").all():  # nobody writes 12.31.2024
             return True
-        return False if self.is_american and _has_mark(parts, "ap").any() else None
+        return False if self.is_american and _has_am_pm(parts, "ap").any() else None
 
 
 def _like_clock_times(text: "pd.Series[str]") -> bool:
-    """Such as 0815 or 8.15."""
+    """Whether all cells look like clock times, such as 0815 or 8.15."""
     text = text[text != ""]
     padded = matches(text, r"[0-2]\d[0-5]\d").all() and text.str.startswith("0").any()
     return bool(padded or (len(text) and matches(text, _DOTTED).all()))
@@ -256,18 +259,18 @@ def _split(text: "pd.Series[str]") -> pd.DataFrame:
     text = text.str.replace(
         r"^(\d{4})(\d\d)(\d\d)[t ](\d\d):?(\d\d):?", r"\1-\2-\3 \4:\5:", regex=True
     )
-    found = pc.extract_regex(pa.array(text.str.rstrip(":")), _SPELLING)
+    found = pc.extract_regex(pa.array(text.str.rstrip(":")), _DATE_TIME)
     columns = pa.table({"": found}).flatten()
     names = [name.lstrip(".") for name in columns.column_names]
     parts: pd.DataFrame = columns.rename_columns(names).to_pandas().fillna("")
     return parts.set_axis(text.index)
 
 
-def _order_is_open(parts: pd.DataFrame) -> Bools:
+def _is_order_ambiguous(parts: pd.DataFrame) -> Bools:
     return matches(parts["a"], r"\d\d?") & matches(parts["b"], r"\d\d?")
 
 
-def _has_mark(parts: pd.DataFrame, letters: str) -> Bools:
+def _has_am_pm(parts: pd.DataFrame, letters: str) -> Bools:
     return matches(parts["mark"], f"[{letters}].*")
 
 
@@ -276,7 +279,7 @@ def _times_of_day_s(parts: pd.DataFrame) -> Floats:
         _number(parts[name]) for name in ("days", "hour", "minute", "second")
     )
     is_bare = (parts["hour"] != "") & (parts["minute"] == "") & (parts["mark"] == "")
-    seconds = clock_s(days, hour, minute, second, _has_mark(parts, "a"), _has_mark(parts, "p"))
+    seconds = clock_s(days, hour, minute, second, _has_am_pm(parts, "a"), _has_am_pm(parts, "p"))
     return np.where((hour < 48) & ~is_bare, seconds, np.nan)
 
 

@@ -1,4 +1,4 @@
-"""Applies a schema to a file: finds its columns, reads their values and reports what is amiss."""
+"""Reading a table by its schema: finding its columns, parsing values and reporting problems."""
 
 import re
 from collections import Counter
@@ -32,16 +32,16 @@ def require_named(table: Table, options: Options, found: Collection[str]) -> Non
     """Refuse a table that lacks a column which the user has named."""
     for role, name in options.columns.items():
         if name and role not in found:
-            said = listed_columns(table)
-            if "\ufffd" in said:
-                said += f' Some are not UTF-8: set {options.section}.encoding, such as "cp1252".'
+            message = listed_columns(table)
+            if "\ufffd" in message:
+                message += f' Some are not UTF-8: set {options.section}.encoding, such as "cp1252".'
             raise InputError(
-                f"{options.section}.columns.{role}: {table} has no column {name!r}. {said}"
+                f"{options.section}.columns.{role}: {table} has no column {name!r}. {message}"
             )
 
 
 class TableReader:
-    """One table. Its rows come with their roles as column names, and are numbered from 1."""
+    """Reads one table. Its rows have their roles as column names, and are numbered from 1."""
 
     def __init__(
         self, table: Table, schema: Schema, options: Options, columns: Mapping[str, str]
@@ -83,7 +83,7 @@ class TableReader:
             raise InputError(self._long_rows())
 
     def every_row(self, also: Sequence[str] = ()) -> pd.DataFrame:
-        """All the rows of a table that would mislead if one were left out."""
+        """All the rows at once. Raises `InputError` if there are none, or if one is too long."""
         chunks = list(self.chunks(also))
         if self.table.long_rows:
             raise InputError(self._long_rows())
@@ -92,7 +92,7 @@ class TableReader:
         return pd.concat(chunks)
 
     def read(self, rows: pd.DataFrame, role: str, *, required: bool = False) -> Floats:
-        """The `values`, once they are checked."""
+        """The `values` of a role, after `check` has reported the unusable ones."""
         values = self.values(rows, role)
         self.check(rows, role, np.isfinite(values), required=required)
         return values
@@ -111,16 +111,17 @@ class TableReader:
                 cells = cell_text(cells).str.lower().replace(dict(column.codes))
             degrees = column.kind is Kind.COORDINATE and not self.is_projected
             values = self.cells.numbers(cells, degrees=degrees)
-        sound = (values >= column.within[0]) & (values <= column.within[1])
+        lowest, highest = column.within
+        valid = (values >= lowest) & (values <= highest)
         if column.kind is Kind.WHOLE:
-            sound &= values == np.floor(values)
-        return np.where(sound, values, np.nan)
+            valid &= values == np.floor(values)
+        return np.where(valid, values, np.nan)
 
     def times(self, rows: pd.DataFrame, role: str, main_s: Floats | None = None) -> Times:
         """The times as written, with each time of day placed on its day.
 
-        That is the row's `date`, or else the date of its main time, `main_s`; or the day before or
-        after, if the column's `offset_s` asks for it.
+        The day is the row's `date`, or else the date of its main time, `main_s`. A time outside the
+        column's `offset_s` moves to the day before or after.
         """
         column, name = self.schema.columns[role], self.columns[role]
         has_date = "date" in rows and role != "date"
@@ -138,20 +139,20 @@ class TableReader:
         return times._replace(wall_s=np.where(is_undated, placed_s, times.wall_s))
 
     def check(
-        self, rows: pd.DataFrame, role: str, sound: ArrayLike, *, required: bool = False
+        self, rows: pd.DataFrame, role: str, valid: ArrayLike, *, required: bool = False
     ) -> Bools:
-        """Which cells are sound, or else empty and not `required`. The others are reported."""
-        passed = np.array(sound, bool)
+        """Which cells are `valid`, or empty and not `required`. The others are reported."""
+        passed = np.array(valid, bool)
         if role not in rows or passed.all():
             return np.ones(len(rows), bool)
         if not required:
             passed[~passed] = cell_text(rows[role][~passed]) == ""
-        if len(faulty := rows[role][~passed]):
-            row, cell = faulty.index[0], faulty.astype("string").fillna("").iloc[0][:40]
+        if len(invalid := rows[role][~passed]):
+            row, cell = invalid.index[0], invalid.astype("string").fillna("").iloc[0][:40]
             if not self.schema.columns[role].if_unusable:
                 fault = f"{self.table}, row {row}: {self.columns[role]} is {cell!r}."
                 raise InputError(f"{fault} {self.advice(role)}")
-            self.unusable[role] += len(faulty)
+            self.unusable[role] += len(invalid)
             self.examples.setdefault(role, f"row {row} has {cell!r}")
         return passed
 
@@ -165,7 +166,7 @@ class TableReader:
         return self.table.unused(self.columns)
 
     def warnings(self, settled: Collection[str] = ()) -> list[str]:
-        """Of unusable values, long rows and overlooked columns. `settled` roles need no column."""
+        """Warn of unusable values, long rows and unused columns. `settled` roles need no column."""
         warnings = []
         for role, count in self.unusable.items():
             column = self.schema.columns[role]
@@ -175,9 +176,9 @@ class TableReader:
                 + self.advice(role)
             )
         warnings += [self._long_rows()] if self.table.long_rows else []
-        return warnings + list(self._overlooked({*settled, *self.columns}))
+        return warnings + list(self._unused_column_warnings({*settled, *self.columns}))
 
-    def _overlooked(self, settled: Collection[str]) -> Iterator[str]:
+    def _unused_column_warnings(self, settled: Collection[str]) -> Iterator[str]:
         options, unsupported = self.options, self.schema.unsupported
         lacking = {r: x for r, x in self.schema.columns.items() if x.like and r not in settled}
         for name in options.heeded(self.unused()):
@@ -206,7 +207,7 @@ class TableReader:
         )
 
     def _all_times(self) -> Iterator["pd.Series[Any]"]:
-        """A pass of its own over the file, which may show whether days or months come first."""
+        """Every time in the file, in a separate pass, to find whether days or months come first."""
         kinds = {role: column.kind for role, column in self.schema.columns.items()}
         timed = {role: name for role, name in self.columns.items() if kinds.get(role) in _TIMED}
         return (chunk[role] for chunk in replace(self.table).chunks(timed) for role in timed)

@@ -70,7 +70,7 @@ class Options:
 
     @classmethod
     def of(cls, section: str, keys: object) -> Self:
-        """Those that this section has."""
+        """The options among the `keys` of one section of a scenario."""
         names = [one.name for one in fields(cls) if hasattr(keys, one.name)]
         return cls(section, **{name: getattr(keys, name) for name in names})
 
@@ -82,29 +82,29 @@ class Options:
 
 @dataclass(frozen=True)
 class Schema:
-    """A kind of table."""
+    """The columns that one kind of table can have, and those that it must have."""
 
     columns: Mapping[str, Column]
     needs: Sequence[Sequence[str]] = ((),)
     """A table must have all the roles of one of these sets."""
     remedy: str = ""
-    """What to do if it has not."""
+    """What the user should do if a required column is missing."""
     unsupported: Mapping[str, str] = field(default_factory=dict)
-    """For patterns like `Column.like` that suggest no role: the meaning, and what to do instead."""
+    """Patterns like `Column.like` for columns that Jitney cannot use, each with advice."""
 
     def usual(self, names: Sequence[str]) -> dict[str, str]:
-        """The column of each role that has one by a usual name."""
+        """The column of each role, found by its usual names."""
         found = match_columns(names, {role: one.names for role, one in self.columns.items()})
         stems = {n: m[1] for n in names if (m := _WITH_UNIT.fullmatch(column_key(n)))}
         for role, column in self.columns.items():
             wanted = set(map(column_key, column.stems))
             timed = [name for name, stem in stems.items() if stem in wanted and unit_s(name)]
-            if len(timed) == 1:  # start_hour and start_min together are neither of them the time
+            if len(timed) == 1:  # with both start_hour and start_min, neither is the time
                 found.setdefault(role, timed[0])
         return found
 
     def find(self, names: Sequence[str], options: Options) -> dict[str, str]:
-        """The column of each role. `options.columns` goes first, and its "" leaves a role out."""
+        """The column of each role. `options.columns` takes priority, and "" there skips a role."""
         names = options.heeded(names)
         named = match_columns(names, {role: [x] for role, x in options.columns.items() if x})
         usual = self.usual([name for name in names if name not in named.values()])

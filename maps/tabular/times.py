@@ -1,4 +1,4 @@
-"""The one grammar for a time of day, and durations and units of time."""
+"""Parsing times of day, durations and units of time."""
 
 import math
 import re
@@ -9,7 +9,7 @@ import pandas as pd
 
 from jitney.maps.files.cells import Cells, cell_text, matches
 from jitney.maps.jit.compiled import Floats
-from jitney.maps.network.units import SECONDS, unit_in, words_of
+from jitney.maps.units import SECONDS, unit_in, words_of
 
 DAY_S = 86_400
 TIME_OF_DAY = (

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.http_responses import fault_of
+from jitney.maps.files.http_responses import response_error
 from jitney.maps.loading import load_roads
 from jitney.maps.readers.simulators.matsim import link_ends
 from jitney.maps.shortest_paths.lookup import TICKS_PER_S
@@ -177,9 +177,9 @@ def test_node_link_by_position_and_without_a_direction(read):
 @pytest.mark.parametrize("content", [MATSIM, SUMO, json.dumps(GRAPH)], ids=range(3))
 def test_a_small_download_is_no_message(tmp_path, content):
     (path := tmp_path / "map").write_text(content, "utf-8")
-    assert fault_of(path) is None
+    assert response_error(path) is None
     path.write_text(content[:-9], "utf-8")
-    assert "cut short" in fault_of(path)
+    assert "cut short" in response_error(path)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
-"""The names that a map's columns go by, in tables, in layers of lines and in graphs alike."""
+"""The accepted names of a map's columns, for tables, layers of lines and graphs."""
 
 from jitney.maps.files.tables import column_key
 from jitney.maps.network import rules
-from jitney.maps.readers.attributes.directed_edges import BACK, EDGE_TAGS
+from jitney.maps.readers.attributes.directed_edges import EDGE_TAGS, REVERSE_COLUMNS
 
 _LENGTHS = [
     "m", "meters", "metres", "km", "kilometers", "kilometres", "ft", "feet", "mi", "mile", "miles",
@@ -24,12 +24,18 @@ FLAG_COLUMNS = (
     *(form.format(car) for form in ("{}_access", "{}_allowed", "allow_{}") for car in _CARS),
 )  # fmt: skip
 FLAG_OR_COUNT_COLUMNS = ("car", "cars", "auto", "drive")
-KIND_COLUMNS = (
+LINK_TYPE_COLUMNS = (
     "facility_type", "link_type_name", "link_type", "fclass", "road_type", "road_class",
     "functional_class", "highway_type", "edge_type", "type",
 )  # fmt: skip
-MARKS = (*MODE_COLUMNS, *BARRED_COLUMNS, *FLAG_COLUMNS, *FLAG_OR_COUNT_COLUMNS, *KIND_COLUMNS)
-"""Each is a role of its own, since any one of them can close a link."""
+ACCESS_COLUMNS = (
+    *MODE_COLUMNS,
+    *BARRED_COLUMNS,
+    *FLAG_COLUMNS,
+    *FLAG_OR_COUNT_COLUMNS,
+    *LINK_TYPE_COLUMNS,
+)
+"""Any one of these columns can close a link to cars, so each is a role of its own."""
 
 LIMIT_COLUMNS = tuple(tag for tag in rules.WAY_TAGS if "maxspeed" in tag)
 _ONEWAY_TAGS = [tag for tag in rules.WAY_TAGS if tag.startswith("oneway")]
@@ -48,32 +54,32 @@ _ENDS = (
 _FREE_FLOW = ["free_flow_time", "fftt", "ff_time"]
 FREE_FLOW_TIMES = [*_with_units(_FREE_FLOW, _TIMES), *_FREE_FLOW]
 """Traffic models' names for a travel time, which is more often in minutes than in seconds."""
-BARE_SPEEDS = ["speed", "speed_limit", "freespeed", "free_flow_speed", "speed_ab", "speed_limi"]
+UNITLESS_SPEEDS = ["speed", "speed_limit", "freespeed", "free_flow_speed", "speed_ab", "speed_limi"]
 """Speeds that are read only once map.speed_unit gives their unit."""
 
 
-def _with_cut_names(aliases: dict[str, list[str]]) -> dict[str, list[str]]:
-    """Add the names as a shapefile cuts them short, unless that loses a unit or leaves a doubt."""
+def _with_shapefile_names(aliases: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Add each name as a shapefile truncates it, unless it would lose its unit or be ambiguous."""
     taken = {column_key(name) for names in aliases.values() for name in names}
     taken |= {"freeflow", "onewaymot"}  # a time or a speed; motorcar or motor_vehicle
     whole = [(name, role) for role, names in aliases.items() for name in names]
     for name, role in sorted(whole, key=lambda pair: len(pair[0])):
-        cut = name[:_DBF_LETTERS]
+        short = name[:_DBF_LETTERS]
         has_unit = name.rpartition("_")[2] in (*_LENGTHS, *_TIMES, *_SPEEDS)
-        if column_key(cut) not in taken and not has_unit:
-            taken.add(column_key(cut))
-            aliases[role].append(cut)
+        if column_key(short) not in taken and not has_unit:
+            taken.add(column_key(short))
+            aliases[role].append(short)
     return aliases
 
 
-NODE_ALIASES = _with_cut_names({tag: [tag] for tag in rules.NODE_TAGS} | {
+NODE_ALIASES = _with_shapefile_names({tag: [tag] for tag in rules.NODE_TAGS} | {
     "id": ["id", "node_index", "node_id", "osmid", "node"],
     "x": [x for x, _ in COORDINATES],
     "y": [y for _, y in COORDINATES],
     "stop_only": ["is_stop_only"],
     "tags": ["tags", "other_tags"],
 })  # fmt: skip
-EDGE_ALIASES = _with_cut_names({tag: [tag] for tag in (*EDGE_TAGS, *MARKS)} | {
+EDGE_ALIASES = _with_shapefile_names({tag: [tag] for tag in (*EDGE_TAGS, *ACCESS_COLUMNS)} | {
     "from": [tail for tail, _ in _ENDS],
     "to": [head for _, head in _ENDS],
     "length_m": [
@@ -97,7 +103,7 @@ EDGE_ALIASES = _with_cut_names({tag: [tag] for tag in (*EDGE_TAGS, *MARKS)} | {
     "in_graph": ["in_graph"],
     "tags": ["tags", "other_tags"],
 })  # fmt: skip
-NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph", *BACK.values())
+NUMBERS = ("x", "y", "length_m", "travel_time_s", "speed_kph", *REVERSE_COLUMNS.values())
 
 CAR_MODES = {
     "car", "c", "auto", "automobile", "motorcar", "motor_vehicle", "vehicle", "drive", "all", "sov",

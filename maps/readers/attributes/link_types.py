@@ -1,4 +1,4 @@
-"""Whether a link's kind, in its maker's own words, is one for cars, and whether it is a class."""
+"""Interpreting free-text link types: whether cars may use them, and their `highway` class."""
 
 import re
 
@@ -6,9 +6,9 @@ import pandas as pd
 
 from jitney.maps.network import rules
 from jitney.maps.network.speeds import CLASS_SPEEDS_KPH
-from jitney.maps.network.units import words_of
-from jitney.maps.readers.attributes.columns import KIND_COLUMNS
+from jitney.maps.readers.attributes.columns import LINK_TYPE_COLUMNS
 from jitney.maps.spec import MapSpec
+from jitney.maps.units import words_of
 
 _ROADS = {
     *rules.STREETS, "service", "living", "arterial", "collector", "local", "freeway", "expressway",
@@ -26,13 +26,13 @@ _NEUTRAL = {
 _VAGUE = {"no", "boundary", "building", "power", "corridor", "services"}  # classes only when alone
 
 
-def kind_is_for_cars(kind: str) -> bool | None:
-    """None if its words leave a doubt, as those of "bike lane" do."""
-    words = set(re.findall(r"[^\W\d_]+", words_of(kind)))
+def type_is_for_cars(link_type: str) -> bool | None:
+    """Whether cars may use a link of this type; None if unclear, as for "bike lane"."""
+    words = set(re.findall(r"[^\W\d_]+", words_of(link_type)))
     # A list holds the pieces of one edge, and any of them closes it.
-    if words & _ROADS and not kind.startswith("["):
+    if words & _ROADS and not link_type.startswith("["):
         return True
-    if _is_other_class(kind):
+    if _is_other_class(link_type):
         return False
     others = {word for word in words - _VAGUE if word in _OTHERS or _is_other_class(word)}
     if not others:
@@ -40,12 +40,12 @@ def kind_is_for_cars(kind: str) -> bool | None:
     return False if words <= others | _NEUTRAL else None
 
 
-def classes_of_kinds(rows: pd.DataFrame, spec: MapSpec) -> "pd.Series[str] | None":
-    """For links without a `highway`, the first column of kinds that mostly holds known classes."""
+def highway_from_link_types(rows: pd.DataFrame, spec: MapSpec) -> "pd.Series[str] | None":
+    """For a table without `highway`, the first link type column of mostly known classes."""
     if "highway" in spec.columns or ("highway" in rows and rows["highway"].fillna("").ne("").any()):
         return None
     known = CLASS_SPEEDS_KPH.keys() | spec.class_speeds_kph.keys()
-    for column in filter(rows.__contains__, KIND_COLUMNS):
+    for column in filter(rows.__contains__, LINK_TYPE_COLUMNS):
         cells = rows[column].astype(object).fillna("").astype(str)
         classes = cells.map({cell: _as_class(cell) for cell in cells.unique()})
         counts = classes.value_counts().drop("", errors="ignore")
@@ -58,9 +58,9 @@ def classes_of_kinds(rows: pd.DataFrame, spec: MapSpec) -> "pd.Series[str] | Non
     return None
 
 
-def _as_class(kind: str) -> str:
-    """SUMO writes `highway.primary`, and people `Living Street`."""
-    name = kind.strip().lower().removeprefix("highway.")
+def _as_class(link_type: str) -> str:
+    """A link type as an OSM class. SUMO writes `highway.primary`, and people `Living Street`."""
+    name = link_type.strip().lower().removeprefix("highway.")
     return joined if (joined := name.replace(" ", "_")) in CLASS_SPEEDS_KPH else name
 
 

@@ -1,4 +1,4 @@
-"""From the rows of an edge table or a graph to a map: their units, marks and directions."""
+"""Building a map from the rows of an edge table or graph: units, access and directions."""
 
 import re
 from collections.abc import Mapping
@@ -7,48 +7,50 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.network import rules
-from jitney.maps.network.units import KPH, METRES, SECONDS, unit_in
-from jitney.maps.readers.attributes.access import marked_closed, without_surroundings
+from jitney.maps.network.raw_map import RawMap
+from jitney.maps.readers.attributes.access import closed_to_cars, without_land_use
 from jitney.maps.readers.attributes.columns import LIMIT_COLUMNS
-from jitney.maps.readers.attributes.directed_edges import BACK, directed_edges
+from jitney.maps.readers.attributes.directed_edges import REVERSE_COLUMNS, directed_edges
 from jitney.maps.readers.attributes.directions import with_oneway
-from jitney.maps.readers.attributes.link_types import classes_of_kinds
-from jitney.maps.readers.attributes.roles import Columns, is_free_flow_time
+from jitney.maps.readers.attributes.link_types import highway_from_link_types
+from jitney.maps.readers.attributes.roles import MatchedTable, is_free_flow_time
 from jitney.maps.readers.attributes.unused_columns import unused_column_warnings
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import MapSpec
+from jitney.maps.units import KPH, METRES, SECONDS, unit_in
 
 _ROUNDING_KPH = 1
 
 
 def map_of_links(
-    nodes: pd.DataFrame, links: Columns, about: Mapping[str, str], spec: MapSpec, name: str,
+    nodes: pd.DataFrame, links: MatchedTable, metadata: Mapping[str, str], spec: MapSpec, name: str,
     *, streets: bool = False,
 ) -> RawMap:  # fmt: skip
-    """`about` is what the source says of itself, under the names of GMNS's `config.csv`.
+    """The map of these nodes and links. `metadata` has the keys of GMNS's `config.csv`.
 
-    Rows that are `streets` are two-way unless they, or map.directed, say otherwise.
+    If the rows are `streets`, they are two-way unless they, or map.directed, say otherwise.
     """
     directed = False if streets and spec.directed is None else spec.directed
     rows, warnings = links.rows, unused_column_warnings(links, spec, name)
     rows = with_oneway(rows, links.columns, spec.directed, name, warnings)
-    rows = without_surroundings(rows, name, warnings)
-    rows["closed"] = np.where(marked_closed(rows, name, warnings), rules.MARKED, "")
-    if (classes := classes_of_kinds(rows, spec)) is not None:
-        rows["kind_class"] = classes
+    rows = without_land_use(rows, name, warnings)
+    rows["closed"] = np.where(closed_to_cars(rows, name, warnings), rules.MARKED_CLOSED, "")
+    if (classes := highway_from_link_types(rows, spec)) is not None:
+        rows["type_class"] = classes
         rows["closed"] = rows["closed"].mask(
             (classes == "service") & (rows["closed"] == ""), rules.SERVICE
         )
-    said = _tagged_speed_unit(rows, links.columns, spec, name, warnings) or about.get("speed", "")
-    speed_unit = _convert_units(rows, links.columns, said, spec)
+    file_unit = _tagged_speed_unit(rows, links.columns, spec, name, warnings) or metadata.get(
+        "speed", ""
+    )
+    speed_unit = _convert_units(rows, links.columns, file_unit, spec)
     return RawMap(
         nodes,
         directed_edges(nodes, rows, directed, warnings),
-        about.get("crs"),
+        metadata.get("crs"),
         warnings,
         edges_name=name,
         length_unit=_stated_unit(links.columns.get("length_m", "")),
-        claimed_length_unit=unit_in(about.get("long_length", ""), METRES),
+        claimed_length_unit=unit_in(metadata.get("long_length", ""), METRES),
         gmns=links.columns["from"].lower() in ("from_node_id", "from_node_"),
         speeds_follow_lengths="speed_kph" in rows and not speed_unit,
         times_without_unit=_times_without_unit(links.columns, spec),
@@ -65,7 +67,7 @@ def _times_without_unit(columns: Mapping[str, str], spec: MapSpec) -> str | None
 def _tagged_speed_unit(
     rows: pd.DataFrame, columns: Mapping[str, str], spec: MapSpec, name: str, warnings: list[str]
 ) -> str | None:
-    """osm2gmns keeps OSM's "35 mph" beside a speed, which it may or may not have converted."""
+    """The speeds' unit, judged by the raw tags such as "35 mph" that osm2gmns keeps."""
     column = columns.get("speed_kph", "")
     if "speed_as_tagged" not in rows or not column or spec.speed_unit or unit_in(column, KPH):
         return None
@@ -84,12 +86,12 @@ def _tagged_speed_unit(
 
 
 def _stated_unit(column: str) -> str | None:
-    """`length_m` is also what the lengths of a graph are stored under."""
+    """The unit in a length column's name. `length_m` states none: any graph is stored under it."""
     return None if column == "length_m" else unit_in(column, METRES)
 
 
 def _convert_units(
-    rows: pd.DataFrame, columns: Mapping[str, str], said_unit: str, spec: MapSpec
+    rows: pd.DataFrame, columns: Mapping[str, str], file_unit: str, spec: MapSpec
 ) -> str | None:
     """Turn times into seconds and speeds into km/h; give the speeds' unit, if it is known."""
     if "travel_time_s" in rows:
@@ -102,7 +104,7 @@ def _convert_units(
     if "speed_kph" not in rows:
         return None
     name = columns["speed_kph"]
-    speed_unit = spec.speed_unit or unit_in(name, KPH) or unit_in(said_unit, KPH)
+    speed_unit = spec.speed_unit or unit_in(name, KPH) or unit_in(file_unit, KPH)
     if speed_unit is None and "speed_kph" in spec.columns:
         speed_unit = "kph"
     _scale(rows, "speed_kph", KPH[speed_unit or "kph"])
@@ -110,11 +112,11 @@ def _convert_units(
 
 
 def _scale(rows: pd.DataFrame, role: str, factor: float) -> None:
-    for column in filter(rows.__contains__, (role, BACK[role])):
+    for column in filter(rows.__contains__, (role, REVERSE_COLUMNS[role])):
         rows[column] *= factor
 
 
 def _limit_in_kph(cell: str, unit: str) -> str:
-    """A number that has a unit of its own keeps it."""
+    """Convert the bare numbers in a speed limit. A number with its own unit is left alone."""
     bare = r"(?<![\w.:])\d+(\.\d+)?(?=\s*($|[;|'\"\]]|,\s))"
     return re.sub(bare, lambda number: f"{float(number[0]) * KPH[unit]:f}", cell)

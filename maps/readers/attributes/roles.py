@@ -1,4 +1,4 @@
-"""Which of a map's columns plays which role, by its usual names and by map.columns."""
+"""Matching a map's columns to their roles, by their usual names and by map.columns."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,9 +8,7 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.tables import column_key, match_columns
-from jitney.maps.network.units import words_of
 from jitney.maps.readers.attributes.columns import (
-    BARE_SPEEDS,
     DIRECTION_COLUMNS,
     EDGE_ALIASES,
     FLAG_COLUMNS,
@@ -18,9 +16,11 @@ from jitney.maps.readers.attributes.columns import (
     FREE_FLOW_TIMES,
     LIMIT_COLUMNS,
     MODE_COLUMNS,
+    UNITLESS_SPEEDS,
 )
-from jitney.maps.readers.attributes.directed_edges import BACK
+from jitney.maps.readers.attributes.directed_edges import REVERSE_COLUMNS
 from jitney.maps.spec import ROLES, MapSpec
+from jitney.maps.units import words_of
 
 Aliases = Mapping[str, Sequence[str]]
 
@@ -33,7 +33,7 @@ _FAMILIES = {
 }
 
 
-class Columns(NamedTuple):
+class MatchedTable(NamedTuple):
     """A table's rows, with each column under the name of its role."""
 
     rows: pd.DataFrame
@@ -43,7 +43,7 @@ class Columns(NamedTuple):
 
 def edge_aliases(spec: MapSpec) -> dict[str, list[str]]:
     """The names that each role goes by. A bare `speed` counts only once its unit is known."""
-    bare = BARE_SPEEDS if spec.speed_unit else []
+    bare = UNITLESS_SPEEDS if spec.speed_unit else []
     return EDGE_ALIASES | {"speed_kph": EDGE_ALIASES["speed_kph"] + bare}
 
 
@@ -67,9 +67,9 @@ def match_roles(names: Sequence[str], aliases: Aliases, spec: MapSpec) -> dict[s
     if is_free_flow_time(columns.get("travel_time_s", "")) and (
         "speed_kph" in columns or "speed_kph" in named
     ):
-        del columns["travel_time_s"]  # the speed says the same, and leaves less doubt of its unit
+        del columns["travel_time_s"]  # the speed says the same, and its unit is more certain
     columns |= match_columns(names, named)
-    return columns | match_columns(usable, _ways_back(columns))
+    return columns | match_columns(usable, _reverse_aliases(columns))
 
 
 def missing_roles(
@@ -97,10 +97,10 @@ def is_free_flow_time(column: str) -> bool:
     return bool(match_columns([column], {"": FREE_FLOW_TIMES}))
 
 
-def ignored_in_vain(names: Sequence[str], spec: MapSpec, source: object) -> list[str]:
+def ignored_column_warnings(names: Sequence[str], spec: MapSpec, source: object) -> list[str]:
     """A warning for each column that map.columns ignores and the map does not have."""
     known = {column_key(name) for name in (*names, *ROLES)}
-    if "tags" in known or "othertags" in known:  # it may be packed in there
+    if "tags" in known or "othertags" in known:  # the column may be nested in the tags
         known |= set(map(column_key, EDGE_ALIASES))
     return [
         f"map.columns ignores {key!r}, but {source} has no such column. {suggest(key, names)}"
@@ -116,8 +116,8 @@ def _named(aliases: Aliases, spec: MapSpec) -> dict[str, str]:
     return named
 
 
-def _ways_back(columns: Mapping[str, str]) -> dict[str, list[str]]:
-    """Beside a `speed_ab` or an `AB_Time` there is one for the way from B to A."""
-    names = {back: words_of(columns.get(role, "")) for role, back in BACK.items()}
+def _reverse_aliases(columns: Mapping[str, str]) -> dict[str, list[str]]:
+    """The names of the B-to-A columns that go with a `speed_ab` or an `AB_Time`."""
+    names = {back: words_of(columns.get(role, "")) for role, back in REVERSE_COLUMNS.items()}
     pattern = re.compile(r"\bab\b")
     return {back: [pattern.sub("ba", n)] for back, n in names.items() if pattern.search(n)}

@@ -4,18 +4,18 @@ import re
 from collections.abc import Iterator
 
 from jitney.maps.files.tables import match_columns
-from jitney.maps.network.units import words_of
 from jitney.maps.readers.attributes.columns import (
-    BARE_SPEEDS,
+    ACCESS_COLUMNS,
     DIRECTION_COLUMNS,
-    KIND_COLUMNS,
-    MARKS,
+    LINK_TYPE_COLUMNS,
+    UNITLESS_SPEEDS,
 )
-from jitney.maps.readers.attributes.roles import Columns, not_ignored
+from jitney.maps.readers.attributes.roles import MatchedTable, not_ignored
 from jitney.maps.spec import MapSpec
+from jitney.maps.units import words_of
 
 # For each key of map.columns: what the column would hold, and the words that suggest it.
-_LOOKS = {
+_HINTS = {
     "maxspeed": ("speed limits", r"(speed|spd) ?lim|max ?(speed|spd)|posted|\bv ?max\b"),
     "speed_kph": ("speeds", r"speed|\b(spd|kph|kmh|mph|velocity)\b"),
     "travel_time_s": (
@@ -34,17 +34,20 @@ _UNITS = {
     "highway": ", and map.class_speeds_kph unless they are OSM's",
 }
 # Columns for other traffic, about the record itself, or with one of OSM's rarer tags.
-_OTHER_THINGS = re.compile(
+_IRRELEVANT = re.compile(
     r":|\b(bike|bicycle|cycle|walk|foot|ped|bus|transit|rail|truck|hgv|date|created?|updated?"
     r"|edit(ed)?|modified|start|end|source|id|name|units?|conditional)\b|datetime"
 )
 
 
-def unused_column_warnings(links: Columns, spec: MapSpec, name: str) -> list[str]:
+def unused_column_warnings(links: MatchedTable, spec: MapSpec, name: str) -> list[str]:
     """One warning for each thing that the map lacks and an unused column seems to give."""
-    unused, wanted = not_ignored(links.unused, spec), set(not_ignored(_lacking(links, spec), spec))
+    unused, wanted = (
+        not_ignored(links.unused, spec),
+        set(not_ignored(_missing_roles(links, spec), spec)),
+    )
     warnings = []
-    if "speed_kph" in wanted and (bare := match_columns(unused, {"speed": BARE_SPEEDS})):
+    if "speed_kph" in wanted and (bare := match_columns(unused, {"speed": UNITLESS_SPEEDS})):
         wanted -= {"speed_kph", "maxspeed"}
         warnings.append(
             f"{name}: the column {bare['speed']!r} was not used, since its unit is unknown. "
@@ -52,18 +55,21 @@ def unused_column_warnings(links: Columns, spec: MapSpec, name: str) -> list[str
         )
     for column in unused:
         words = words_of(column)
-        role = next((role for role, (_, looks) in _LOOKS.items() if re.search(looks, words)), "")
-        if role in wanted and not _OTHER_THINGS.search(words):
+        role = next(
+            (role for role, (_, pattern) in _HINTS.items() if re.search(pattern, words)), ""
+        )
+        if role in wanted and not _IRRELEVANT.search(words):
             wanted.remove(role)
+            content, _ = _HINTS[role]
             warnings.append(
-                f"{name}: the column {column!r} was not used. If it holds {_LOOKS[role][0]}, set "
+                f"{name}: the column {column!r} was not used. If it holds {content}, set "
                 f'map.columns.{role} = "{column}"{_UNITS.get(role, "")}. If not, set '
                 f'map.columns.{role} = "".'
             )
     return warnings
 
 
-def _lacking(links: Columns, spec: MapSpec) -> Iterator[str]:
+def _missing_roles(links: MatchedTable, spec: MapSpec) -> Iterator[str]:
     """The roles that have no column, and for which one would change the map."""
 
     def has(*roles: str) -> bool:
@@ -74,11 +80,11 @@ def _lacking(links: Columns, spec: MapSpec) -> Iterator[str]:
         yield from ("travel_time_s", "speed_kph") if spec.use_file_times else ()
         if not has("maxspeed"):
             yield "maxspeed"
-            if not has("highway", *KIND_COLUMNS):
+            if not has("highway", *LINK_TYPE_COLUMNS):
                 yield "highway"
     if not has("length_m", "geometry"):
         yield "length_m"
     if spec.directed is None and not spec.symmetric and not has(*DIRECTION_COLUMNS):
         yield "oneway"
-    if not has(*(mark for mark in MARKS if mark not in KIND_COLUMNS)):
+    if not has(*(role for role in ACCESS_COLUMNS if role not in LINK_TYPE_COLUMNS)):
         yield from ("car_allowed", "allowed_uses")

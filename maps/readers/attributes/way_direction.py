@@ -1,72 +1,80 @@
-"""How a row lies to the drawing of its OSM way, by which the way's tags tell their sides.
+"""Whether a row runs along or against its OSM way, which decides the tags that apply to it.
 
-osmnx goes by `oneway` and roundabouts alone. It turns a way that is one-way against its drawing,
-gives other ways a second edge marked `reversed`, and overwrites `oneway` with True or False.
+osmnx looks only at `oneway` and roundabouts. It reverses a way tagged `oneway=-1`, gives two-way
+ways a second edge marked `reversed`, and overwrites `oneway` with True or False.
 """
 
 from typing import NamedTuple
 
 from jitney.maps.network import rules
 
-_ONE_WAY = (*rules.ONE_WAY, *rules.AGAINST)
-_IMPLIED = (
+_ONE_WAY = (*rules.ONE_WAY, *rules.ONE_WAY_REVERSE)
+_IMPLIED_WARNING = (
     "edges are on motorways or circular junctions, and were made one-way, since osmnx writes False "
     "for a missing oneway tag too. If they are two-way, set map.directed = true."
 )
-_LOST = (
+_LOST_WARNING = (
     "edges are one-way for cars, but the graph no longer shows which way, so they stay two-way. "
     "Use the OSM file or map.place."
 )
-_LIMIT = (
+_LIMIT_WARNING = (
     "one-way edges have a maxspeed:backward, and osmnx does not record whether it turned them. "
     "For exact times use the OSM file or map.place."
 )
 
 
-class Drawing(NamedTuple):
-    """What holds for a taxi on one row."""
+class WayDirection(NamedTuple):
+    """The direction in which a taxi may drive one row."""
 
     oneway: str  # relative to the row
-    backward: bool  # the row runs against the drawing
+    backward: bool  # the row runs against its OSM way
     overruled: bool = False  # osmnx gave the street other directions than a taxi has
-    doubt: str = ""
+    warning: str = ""
 
 
-def as_drawn(tags: rules.Tags) -> Drawing:
-    """For a row that osmnx has not handled."""
-    return Drawing(rules.oneway(tags), False)
+def direction_from_tags(tags: rules.Tags) -> WayDirection:
+    """The direction of a row that osmnx has not processed."""
+    return WayDirection(rules.oneway(tags), False)
 
 
-def after_osmnx(tags: rules.Tags, directed: bool | None) -> Drawing:
-    """`tags` include the row's `reversed` and `in_graph`; `directed` is the key map.directed."""
-    plain, ours = rules.oneway({"oneway": tags.get("oneway", "")}), rules.oneway(tags)
-    own = rules.oneway({key: value for key, value in tags.items() if key != "oneway"})
-    sides = set(rules.tag_values(tags.get("reversed", "")))
-    backward = plain in rules.AGAINST or sides == {"true"}
-    if plain in _ONE_WAY:
-        if own in rules.TWO_WAY:
-            return Drawing(own, backward, overruled=True)
-        if own or plain != "true" or "maxspeed:backward" not in tags:
-            return Drawing(_along(plain), backward or own in rules.AGAINST)
+def direction_from_osmnx(tags: rules.Tags, directed: bool | None) -> WayDirection:
+    """The direction of a row from osmnx, whose `tags` include `reversed` and `in_graph`.
+
+    `directed` is the key map.directed.
+    """
+    general, for_taxi = rules.oneway({"oneway": tags.get("oneway", "")}), rules.oneway(tags)
+    by_mode = rules.oneway({key: value for key, value in tags.items() if key != "oneway"})
+    reversed_flags = set(rules.tag_values(tags.get("reversed", "")))
+    backward = general in rules.ONE_WAY_REVERSE or reversed_flags == {"true"}
+    if general in _ONE_WAY:
+        if by_mode in rules.TWO_WAY:
+            return WayDirection(by_mode, backward, overruled=True)
+        if by_mode or general != "true" or "maxspeed:backward" not in tags:
+            return WayDirection(_as_forward(general), backward or by_mode in rules.ONE_WAY_REVERSE)
         # A lone limit is most likely for the way that is driven.
-        return Drawing(plain, not {"maxspeed", "maxspeed:forward"} & tags.keys(), doubt=_LIMIT)
-    undirected, known = tags.get("in_graph") == "undirected", sides in ({"true"}, {"false"})
-    implied = ours == "false" or (not ours and undirected)
-    if sides and implied and rules.implies_one_way(tags) and not directed:
+        return WayDirection(
+            general, not {"maxspeed", "maxspeed:forward"} & tags.keys(), warning=_LIMIT_WARNING
+        )
+    undirected, known = (
+        tags.get("in_graph") == "undirected",
+        reversed_flags in ({"true"}, {"false"}),
+    )
+    implied = for_taxi == "false" or (not for_taxi and undirected)
+    if reversed_flags and implied and rules.implies_one_way(tags) and not directed:
         if not known:
-            return Drawing(ours, backward, doubt=_LOST)
-        doubt = _IMPLIED if ours and directed is None else ""
-        return Drawing("-1" if backward else "1", backward, overruled=True, doubt=doubt)
-    if own not in _ONE_WAY:
-        return Drawing(ours, backward)
+            return WayDirection(for_taxi, backward, warning=_LOST_WARNING)
+        warning = _IMPLIED_WARNING if for_taxi and directed is None else ""
+        return WayDirection("-1" if backward else "1", backward, overruled=True, warning=warning)
+    if by_mode not in _ONE_WAY:
+        return WayDirection(for_taxi, backward)
     if known:
-        against = (own in rules.AGAINST) != backward
-        return Drawing("-1" if against else "1", backward, overruled=True)
-    if undirected or plain == "false":
-        return Drawing(plain or "no", backward, doubt=_LOST)
-    return Drawing(_along(own), own in rules.AGAINST)
+        against = (by_mode in rules.ONE_WAY_REVERSE) != backward
+        return WayDirection("-1" if against else "1", backward, overruled=True)
+    if undirected or general == "false":
+        return WayDirection(general or "no", backward, warning=_LOST_WARNING)
+    return WayDirection(_as_forward(by_mode), by_mode in rules.ONE_WAY_REVERSE)
 
 
-def _along(oneway: str) -> str:
-    """A row that is already turned. "yes" keeps the sign that these are OSM's own tags."""
-    return "yes" if oneway in rules.AGAINST else oneway
+def _as_forward(oneway: str) -> str:
+    """The value for a row that is already reversed. "yes" shows that the tags are OSM's own."""
+    return "yes" if oneway in rules.ONE_WAY_REVERSE else oneway

@@ -4,8 +4,8 @@ import warnings
 from pathlib import Path
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.readers.graphs.graph import Link, graph_tables, is_read, map_of_graph
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, MapSpec
 
 
@@ -22,7 +22,7 @@ def is_from_osmnx(path: Path) -> bool:
 
 
 def read_geopackage(path: Path, spec: MapSpec) -> RawMap:
-    """Its edges are undirected if they remember `from`, which osmnx adds on the way."""
+    """Read the graph. It is undirected if its edges have `from`, which osmnx adds to such edges."""
     import geopandas
 
     try:

@@ -11,31 +11,31 @@ import pandas as pd
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import column_key, match_columns
 from jitney.maps.network import rules
-from jitney.maps.readers.attributes.access import with_packed_tags
-from jitney.maps.readers.attributes.columns import BARE_SPEEDS, COORDINATES, EDGE_ALIASES
-from jitney.maps.readers.attributes.directed_edges import BACK, EDGE_TAGS
+from jitney.maps.network.raw_map import RawMap
+from jitney.maps.readers.attributes.access import with_nested_tags
+from jitney.maps.readers.attributes.columns import COORDINATES, EDGE_ALIASES, UNITLESS_SPEEDS
+from jitney.maps.readers.attributes.directed_edges import EDGE_TAGS, REVERSE_COLUMNS
 from jitney.maps.readers.attributes.links import map_of_links
 from jitney.maps.readers.attributes.roles import (
-    Columns,
+    MatchedTable,
     edge_aliases,
     find_columns,
-    ignored_in_vain,
+    ignored_column_warnings,
     not_ignored,
 )
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import NODES, MapSpec
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_NUMBERS = ("length_m", "travel_time_s", "speed_kph", *BACK.values())
+_NUMBERS = ("length_m", "travel_time_s", "speed_kph", *REVERSE_COLUMNS.values())
 
 
 def _keys(roles: Iterable[str]) -> set[str]:
     return {column_key(name) for role in roles for name in EDGE_ALIASES.get(role, ())}
 
 
-_NUMBER_KEYS = _keys(_NUMBERS) | set(map(column_key, BARE_SPEEDS))
+_NUMBER_KEYS = _keys(_NUMBERS) | set(map(column_key, UNITLESS_SPEEDS))
 # The graph itself says what these would, and osmnx repeats it in attributes.
 _STRUCTURE_KEYS = _keys(("from", "to", "in_graph")) | {"key"}
 _ORIENTED_KEYS = _keys(("reversed", "direction", "dir_flag"))
@@ -74,7 +74,7 @@ def is_read(attribute: object, spec: MapSpec) -> bool:
 def map_of_graph(
     graph: GraphTables, spec: MapSpec, name: str, unread: Iterable[str] = ()
 ) -> RawMap:
-    """The map that these tables would give as files. `unread` names the edges' other attributes."""
+    """The map of a graph's tables. `unread` names the edge attributes that were skipped."""
     others = (other for other in unread if column_key(other) not in _STRUCTURE_KEYS)
     names = list(dict.fromkeys([*graph.edges, *others]))
     aliases = edge_aliases(spec)
@@ -82,12 +82,12 @@ def map_of_graph(
     usable = [column for column in names if column in graph.edges or not is_read(column, spec)]
     columns = find_columns(name, usable, aliases, [], spec) | {"from": "from", "to": "to"}
     rows = pd.DataFrame({role: _as_role(graph.edges[c], role, name) for role, c in columns.items()})
-    rows = with_packed_tags(rows, not_ignored(EDGE_TAGS, spec))
+    rows = with_nested_tags(rows, not_ignored(EDGE_TAGS, spec))
     unused = [column for column in names if column not in columns.values()]
     nodes = graph.nodes[["id", "x", "y", *not_ignored(graph.nodes.columns[3:], spec)]]
-    about = {"crs": graph.crs} if graph.crs else {}
-    raw = map_of_links(nodes, Columns(rows, columns, unused), about, spec, name)
-    raw.warnings += ignored_in_vain([*names, *graph.nodes], spec, name)
+    metadata = {"crs": graph.crs} if graph.crs else {}
+    raw = map_of_links(nodes, MatchedTable(rows, columns, unused), metadata, spec, name)
+    raw.warnings += ignored_column_warnings([*names, *graph.nodes], spec, name)
     return raw
 
 
@@ -133,18 +133,18 @@ def graph_tables(
     """The tables of these nodes and edges. With `spec`, they have only what it would read."""
     nodes = _node_table(points, spec)
     links = list(map(_oriented, links))
-    edges = pd.DataFrame([link[:2] for link in links], columns=["from", "to"])
+    edges = pd.DataFrame([(link.tail, link.head) for link in links], columns=["from", "to"])
     edges["in_graph"] = ["directed" if link.directed else "undirected" for link in links]
     attributes = [link.attributes for link in links]
     names = _names(attributes)
-    drawn = match_columns(names, {"": EDGE_ALIASES["geometry"]}).get("", "geometry")
-    columns = {"geometry": _gathered(attributes, drawn)}
+    geometry_name = match_columns(names, {"": EDGE_ALIASES["geometry"]}).get("", "geometry")
+    columns = {"geometry": _attribute_column(attributes, geometry_name)}
     named = set(map(column_key, spec.columns.values())) if spec else set()
     for name in names:
         key = column_key(name)
-        if name == drawn or key in _STRUCTURE_KEYS or (spec and not is_read(name, spec)):
+        if name == geometry_name or key in _STRUCTURE_KEYS or (spec and not is_read(name, spec)):
             continue
-        values = _gathered(attributes, name)
+        values = _attribute_column(attributes, name)
         if key in _NUMBER_KEYS and key not in named:
             if (numbers := _numbers(values)).notna().any():
                 columns[name] = numbers
@@ -169,7 +169,7 @@ def _node_table(points: list[tuple[str, Attributes]], spec: MapSpec | None) -> p
         id=nodes["id"].infer_objects(), x=_numbers(nodes["x"]), y=_numbers(nodes["y"])
     )
     for tag, name in match_columns(names, {tag: [tag] for tag in rules.NODE_TAGS}).items():
-        nodes[tag] = _gathered(attributes, name).map(str, "ignore")
+        nodes[tag] = _attribute_column(attributes, name).map(str, "ignore")
     return nodes
 
 
@@ -177,12 +177,12 @@ def _names(rows: list[Attributes]) -> list[str]:
     return sorted(name for name in set().union(*rows) if name and isinstance(name, str))
 
 
-def _gathered(rows: list[Attributes], name: str) -> "pd.Series[Any]":
+def _attribute_column(rows: list[Attributes], name: str) -> "pd.Series[Any]":
     return pd.Series([data.get(name) for data in rows], dtype=object)
 
 
 def _oriented(link: Link) -> Link:
-    """osmnx's undirected graphs remember which end a street starts from; others are two-way."""
+    """Point an undirected edge away from the start that osmnx recorded, or make it two-way."""
     if link.directed:
         return link
     start = str(link.attributes.get("from"))

@@ -7,8 +7,8 @@ from typing import Any
 import shapely
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.readers.graphs.graph import Link, graph_tables, map_of_graph
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.readers.simulators.simulator_links import LINKS
 from jitney.maps.spec import NODES, MapSpec
 
@@ -22,15 +22,15 @@ def read_node_link(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMa
     NODES.check(len(nodes), path)
     LINKS.check(len(edges), path)
     warnings: list[str] = []
-    ids = [_name(node["id"]) for node in nodes]
+    ids = [_node_id(node["id"]) for node in nodes]
     ends = _ends(edges, ids, path, warnings)
     directed = _is_directed(document, spec, path, warnings)
     links = [
         Link(tail, head, directed, edge | {"geometry": _line(edge.get("geometry"))})
         for (tail, head), edge in zip(ends, edges, strict=True)
     ]
-    about = document.get("graph")
-    crs = about.get("crs") if isinstance(about, dict) else None
+    metadata = document.get("graph")
+    crs = metadata.get("crs") if isinstance(metadata, dict) else None
     graph = graph_tables(list(zip(ids, nodes, strict=True)), links, crs, spec)
     raw = map_of_graph(graph, spec, str(path), sorted(set().union(*edges)))
     raw.warnings[:0] = warnings
@@ -51,8 +51,8 @@ def _objects(
     return items
 
 
-def _name(node: object) -> str:
-    """JSON turns a tuple into a list, and some writers 7 into 7.0."""
+def _node_id(node: object) -> str:
+    """A node's id as text. JSON turns a tuple into a list, and some writers turn 7 into 7.0."""
     if isinstance(node, float) and node.is_integer():
         return str(int(node))
     return str(tuple(node) if isinstance(node, list) else node)
@@ -61,8 +61,8 @@ def _name(node: object) -> str:
 def _ends(
     edges: list[dict[str, Any]], ids: list[str], path: Path, warnings: list[str]
 ) -> list[list[str]]:
-    """networkx 1 and D3 give a node's position in the list in place of its id."""
-    ends = [[_name(edge[end]) for end in _ENDS] for edge in edges]
+    """Each edge's two node ids. networkx 1 and D3 give positions in the node list instead."""
+    ends = [[_node_id(edge[end]) for end in _ENDS] for edge in edges]
     named, by_position = set().union(*ends), {str(k): name for k, name in enumerate(ids)}
     if named <= set(ids) or not named <= by_position.keys():
         return ends
@@ -86,7 +86,7 @@ def _is_directed(document: dict[str, Any], spec: MapSpec, path: Path, warnings: 
 
 
 def _line(geometry: object) -> object:
-    """JSON has no lines, so writers use WKT, GeoJSON or a list of points."""
+    """An edge's geometry, which may be WKT, GeoJSON or a list of points."""
     points = geometry.get("coordinates") if isinstance(geometry, dict) else geometry
     if isinstance(points, list):
         with suppress(ValueError, TypeError, shapely.errors.GEOSException):

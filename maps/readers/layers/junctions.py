@@ -1,4 +1,4 @@
-"""Where plain lines meet: at shared vertices, and where an end all but touches another line."""
+"""Finding where lines meet: at shared vertices, and where an end nearly touches another line."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 
 NEAR_M = 1.0
-_LEVELS_APART = 3.0  # less than the headroom of a bridge, in metres or in feet
+_MIN_HEIGHT_GAP = 3.0  # less than the headroom of a bridge, in metres or in feet
 
 
 class Pieces(NamedTuple):
@@ -36,43 +36,43 @@ class _Vertices(NamedTuple):
         changes = self.line[1:] != self.line[:-1]
         return np.asarray(np.append(True, changes) | np.append(changes, True))
 
-    def steps(self) -> Ints:
-        """The vertices from which their line goes on to another point."""
+    def segment_starts(self) -> Ints:
+        """The vertices at which a segment of non-zero length starts."""
         return np.flatnonzero((np.diff(self.line) == 0) & (np.diff(self.point) != 0))
 
-    def step_keys(self, count: int) -> Ints:
-        """A number for each step, the same for all between two of `count` points."""
-        here, there = self.point[self.steps()], self.point[self.steps() + 1]
+    def segment_keys(self, count: int) -> Ints:
+        """A key for each segment, equal for segments between the same two of `count` points."""
+        here, there = self.point[self.segment_starts()], self.point[self.segment_starts() + 1]
         return np.asarray(np.minimum(here, there) * count + np.maximum(here, there))
 
     def degrees(self, count: int) -> Ints:
-        """How many other points each is joined to."""
-        ends = np.divmod(np.unique(self.step_keys(count)), count)
+        """How many other points each point is joined to."""
+        ends = np.divmod(np.unique(self.segment_keys(count)), count)
         return np.bincount(np.concatenate(ends), minlength=count)
 
 
 def cut_at_junctions(shapes: NDArray[Any], in_metres: Callable[[Floats], Floats]) -> Pieces:
-    """`shapes` are lines, single or in parts. Those that cross without a vertex do not meet."""
+    """Split the lines at their junctions. Lines that cross without a shared vertex do not meet."""
     parts, feature = shapely.get_parts(shapes, return_index=True)
     xyz, line = shapely.get_coordinates(parts, include_z=True, return_index=True)
-    places, point = np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_inverse=True)
-    vertices, raised = _on_own_levels(_Vertices(point, line), xyz[:, 2], len(places))
-    places = np.append(places, places[raised])
-    xy = np.column_stack((places.real, places.imag))
+    positions, point = np.unique(xyz[:, 0] + 1j * xyz[:, 1], return_inverse=True)
+    vertices, raised = _split_overpasses(_Vertices(point, line), xyz[:, 2], len(positions))
+    positions = np.append(positions, positions[raised])
+    xy = np.column_stack((positions.real, positions.imag))
     metres = in_metres(xy)
     vertices, among_ends = _with_ends_joined(vertices, metres, len(raised))
     vertices, at_sides = _with_sides_joined(vertices, metres)
 
     is_junction = vertices.degrees(len(xy)) > 2
     is_junction[vertices.point[vertices.is_end()]] = True
-    steps = vertices.steps()
-    here, there = vertices.point[steps], vertices.point[steps + 1]
-    starts = is_junction[here]
-    piece, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
-    last = np.append(first, len(steps))[1:] - 1
+    starts = vertices.segment_starts()
+    here, there = vertices.point[starts], vertices.point[starts + 1]
+    starts_piece = is_junction[here]
+    piece, first = np.cumsum(starts_piece) - 1, np.flatnonzero(starts_piece)
+    last = np.append(first, len(starts))[1:] - 1
     drawn = np.insert(there, first, here[first])
     length = np.bincount(piece, np.hypot(*(metres[here] - metres[there]).T))
-    owner, number = feature[vertices.line[steps[first]]], np.cumsum(is_junction)
+    owner, number = feature[vertices.line[starts[first]]], np.cumsum(is_junction)
     rows = pd.DataFrame({"from": number[here[first]], "to": number[there[last]]}).astype(str)
     rows = rows.assign(
         geometry=shapely.linestrings(xy[drawn], indices=np.insert(piece, first, piece[first])),
@@ -84,17 +84,17 @@ def cut_at_junctions(shapes: NDArray[Any], in_metres: Callable[[Floats], Floats]
     return Pieces(nodes, rows, among_ends + at_sides, len(raised))
 
 
-def parts_of(count: int, tails: Ints, heads: Ints, one_way: bool = False) -> Ints:
+def component_labels(count: int, tails: Ints, heads: Ints, one_way: bool = False) -> Ints:
     """For each of `count` points, a label shared by those that can reach each other."""
     pairs = coo_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
     return np.asarray(connected_components(pairs, one_way, "strong")[1], np.int64)
 
 
-def _on_own_levels(vertices: _Vertices, z: Floats, count: int) -> tuple[_Vertices, Ints]:
+def _split_overpasses(vertices: _Vertices, z: Floats, count: int) -> tuple[_Vertices, Ints]:
     """Where two roads pass one point at different heights, the upper gets a new point."""
     heights = pd.Series(z).groupby(vertices.point)
     low, high = heights.transform("min").to_numpy(), heights.transform("max").to_numpy()
-    upper = (high - low > _LEVELS_APART) & (z > (low + high) / 2)
+    upper = (high - low > _MIN_HEIGHT_GAP) & (z > (low + high) / 2)
     degrees = vertices._replace(point=vertices.point + count * upper).degrees(2 * count)
     passed = (degrees[:count] > 1) & (degrees[count:] > 1)
     new = count - 1 + np.cumsum(passed)
@@ -103,44 +103,44 @@ def _on_own_levels(vertices: _Vertices, z: Floats, count: int) -> tuple[_Vertice
 
 
 def _with_ends_joined(vertices: _Vertices, metres: Floats, raised: int) -> tuple[_Vertices, int]:
-    """Ends that lie near each other become one point, but for the last `raised` points."""
-    count, steps, is_end = len(metres), vertices.steps(), vertices.is_end()
-    step_m = np.hypot(*(metres[vertices.point[steps]] - metres[vertices.point[steps + 1]]).T)
-    line_m = np.bincount(vertices.line[steps], step_m, minlength=vertices.line[-1] + 1)
+    """Merge line ends that lie close together, except for the last `raised` points (overpasses)."""
+    count, starts, is_end = len(metres), vertices.segment_starts(), vertices.is_end()
+    segment_m = np.hypot(*(metres[vertices.point[starts]] - metres[vertices.point[starts + 1]]).T)
+    line_m = np.bincount(vertices.line[starts], segment_m, minlength=vertices.line[-1] + 1)
     # A curve drawn as many tiny lines must not shrink to a point.
     loose = (line_m[vertices.line] > NEAR_M) | (vertices.degrees(count)[vertices.point] == 1)
     ends = np.unique(vertices.point[is_end & loose])
     ends = ends[ends < count - raised]
     pairs = ends[cKDTree(metres[ends]).query_pairs(NEAR_M, output_type="ndarray")]
-    part = parts_of(count, pairs[:, 0], pairs[:, 1])
+    part = component_labels(count, pairs[:, 0], pairs[:, 1])
     firsts = np.unique(part, return_index=True)[1]
     return vertices._replace(point=firsts[part][vertices.point]), count - len(firsts)
 
 
 def _with_sides_joined(vertices: _Vertices, metres: Floats) -> tuple[_Vertices, int]:
     """A dead end that lies beside another line becomes a vertex of it."""
-    count, steps = len(metres), vertices.steps()
+    count, starts = len(metres), vertices.segment_starts()
     ends = np.flatnonzero(vertices.is_end() & (vertices.degrees(count)[vertices.point] == 1))
     if not len(ends):
         return vertices, 0
-    here, there = vertices.point[steps], vertices.point[steps + 1]
+    here, there = vertices.point[starts], vertices.point[starts + 1]
     segments = shapely.linestrings(np.stack((metres[here], metres[there]), axis=1))
     tips = shapely.points(metres[vertices.point[ends]])
-    tip, step = shapely.STRtree(segments).query(tips, "dwithin", NEAR_M)
-    near = pd.DataFrame({"point": vertices.point[ends[tip]], "step": step})
-    near["gap"] = shapely.distance(tips[tip], segments[step])
+    tip, segment = shapely.STRtree(segments).query(tips, "dwithin", NEAR_M)
+    near = pd.DataFrame({"point": vertices.point[ends[tip]], "step": segment})
+    near["gap"] = shapely.distance(tips[tip], segments[segment])
     own = vertices.point[ends] * len(vertices.line) + vertices.line[ends]
-    near = near[~np.isin(near["point"] * len(vertices.line) + vertices.line[steps[step]], own)]
+    near = near[~np.isin(near["point"] * len(vertices.line) + vertices.line[starts[segment]], own)]
     near = near.sort_values("gap", kind="stable").drop_duplicates("point")
-    point, step = near["point"].to_numpy(), near["step"].to_numpy()
-    back, ahead = (np.hypot(*(metres[point] - metres[end[step]]).T) for end in (here, there))
+    point, segment = near["point"].to_numpy(), near["step"].to_numpy()
+    back, ahead = (np.hypot(*(metres[point] - metres[end[segment]]).T) for end in (here, there))
     at_vertex = np.minimum(back, ahead) <= NEAR_M
     moved = np.arange(count)
-    moved[point[at_vertex]] = np.where(back < ahead, here[step], there[step])[at_vertex]
+    moved[point[at_vertex]] = np.where(back < ahead, here[segment], there[segment])[at_vertex]
     # A street may be drawn once for each direction, and both need the vertex.
-    keys = vertices.step_keys(count)
-    added = pd.DataFrame({"point": point, "key": keys[step]})[~at_vertex].merge(
-        pd.DataFrame({"key": keys, "after": steps})
+    keys = vertices.segment_keys(count)
+    added = pd.DataFrame({"point": point, "key": keys[segment]})[~at_vertex].merge(
+        pd.DataFrame({"key": keys, "after": starts})
     )
     point, after = added["point"].to_numpy(), added["after"].to_numpy()
     order = np.lexsort((np.hypot(*(metres[point] - metres[vertices.point[after]]).T), after))

@@ -21,7 +21,7 @@ log = logging.getLogger("jitney")
 _BUSY = (429, 502, 503, 504)
 _PAUSES_S = (5, 15)
 _LONGEST_PAUSE_S = 60
-_MOST_STATUS_POLLS = 12  # osmnx asks every 5 s while our own earlier queries still run
+_MAX_STATUS_POLLS = 12  # osmnx asks every 5 s while our own earlier queries still run
 _MARGIN_M = 500  # of streets around the area, so that junctions at its rim are known as such
 _FIELDS = {"node": {"id", "lon", "lat"}, "way": {"id", "nodes"}}
 _FILTER = f'["highway"~"^({"|".join(rules.STREETS)})$"]'
@@ -43,7 +43,7 @@ def download_osm(spec: MapSpec) -> Path:
         log.info("Downloading the roads of %s from OpenStreetMap", area)
         try:
             with _osmnx_settings(spec):
-                graph, outline = _patiently(area)
+                graph, outline = _fetch_with_retries(area)
         except _BusyError as error:
             raise InputError(
                 f"could not download the roads of {area!r}: the server is busy ({error}). Try "
@@ -60,7 +60,7 @@ def download_osm(spec: MapSpec) -> Path:
     return cached_folder("downloads", key, fill) / "map.osm"
 
 
-def _patiently(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
+def _fetch_with_retries(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
     for pause_s in _PAUSES_S:
         try:
             return _fetch(area)
@@ -86,39 +86,39 @@ def _fetch(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
     return graph, outline
 
 
-class _Inspector:
-    """Sees each reply before osmnx does, which would retry without end or accept half a map."""
+class _ResponseCheck:
+    """Checks each response before osmnx, which would retry for ever or accept half a map."""
 
     def __init__(self) -> None:
         self._polls = 0
 
-    def __call__(self, reply: Any, **_: object) -> None:
-        if reply.status_code in _BUSY:
-            stated = reply.headers.get("Retry-After", "")
+    def __call__(self, response: Any, **_: object) -> None:
+        if response.status_code in _BUSY:
+            stated = response.headers.get("Retry-After", "")
             raise _BusyError(
-                f"status {reply.status_code}", int(stated) if stated.isdigit() else None
+                f"status {response.status_code}", int(stated) if stated.isdigit() else None
             )
-        if reply.is_redirect:
+        if response.is_redirect:
             return
-        if reply.url.endswith("/status"):
+        if response.url.endswith("/status"):
             self._polls += 1
-            if self._polls > _MOST_STATUS_POLLS:
+            if self._polls > _MAX_STATUS_POLLS:
                 raise _BusyError("no free slot")
-            if "Slot available after" in reply.text:
+            if "Slot available after" in response.text:
                 log.info("Waiting for a free slot on the server, if need be")
             return
         self._polls = 0
-        reply.raise_for_status()
+        response.raise_for_status()
         try:
-            content = reply.json()
+            content = response.json()
         except ValueError:
             raise ValueError(
                 "the reply is empty, or a web page such as a login, and not map data"
             ) from None
         if isinstance(content, dict) and "remark" in content:
             raise ValueError(f"the server sent only a part: {content['remark']}")
-        if urlparse(reply.url).path.endswith("/interpreter") and not _is_map_data(content):
-            raise ValueError(f"the reply is not map data: {reply.text[:200]}")
+        if urlparse(response.url).path.endswith("/interpreter") and not _is_map_data(content):
+            raise ValueError(f"the reply is not map data: {response.text[:200]}")
 
 
 def _is_map_data(content: object) -> bool:
@@ -139,14 +139,16 @@ def _osmnx_settings(spec: MapSpec) -> Iterator[None]:
         "all_oneway": True,  # each way once, with its tags as they are
         "useful_tags_way": list(rules.WAY_TAGS),
         "useful_tags_node": list(rules.NODE_TAGS),
-        "requests_kwargs": settings.requests_kwargs | {"hooks": {"response": _Inspector()}},
+        "requests_kwargs": settings.requests_kwargs | {"hooks": {"response": _ResponseCheck()}},
     }
     if spec.overpass_url:
         ours |= {"overpass_url": spec.overpass_url, "overpass_rate_limit": False}
     if spec.nominatim_url:
         ours["nominatim_url"] = spec.nominatim_url
-    with tempfile.TemporaryDirectory() as replies:  # so that a second try asks only for the rest
-        ours |= {"use_cache": True, "cache_only_mode": False, "cache_folder": replies}
+    with (
+        tempfile.TemporaryDirectory() as response_cache
+    ):  # so that a second try asks only for the rest
+        ours |= {"use_cache": True, "cache_only_mode": False, "cache_folder": response_cache}
         theirs, resolver = {name: getattr(settings, name) for name in ours}, socket.getaddrinfo
         vars(settings).update(ours)
         try:

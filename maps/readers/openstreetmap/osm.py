@@ -4,6 +4,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ import pandas as pd
 
 from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
-from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.xml_entities import check_declarations
+from jitney.maps.files.limits import MAP_BYTES, UNPACKED_BYTES
+from jitney.maps.files.xml_reader import Events, tree_events
 from jitney.maps.network import rules
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.readers.attributes.directed_edges import directed_edges
 from jitney.maps.readers.openstreetmap.overpass import (
     QUERY_END,
@@ -27,7 +29,6 @@ from jitney.maps.readers.openstreetmap.overpass import (
     refuse_partial,
 )
 from jitney.maps.readers.openstreetmap.simplification import merge_pieces
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import MapSpec
 
 OUTSIDE_TAG = "jitney:outside"
@@ -37,28 +38,24 @@ _WAY_TAGS = set(rules.WAY_TAGS)
 
 
 def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
-    """Two passes, ways and then their nodes, so that buildings never take memory."""
+    """Read the ways and then, in a second pass, only their nodes, to save memory."""
     extract = Extract(path)
-    try:
-        check_declarations(path)
-        for way in _elements(path, "way"):
+    read = partial(tree_events, path, UNPACKED_BYTES, "OSM XML", "Fetch it again.")
+    with read() as events:
+        for way in _elements(events, "way", path):
             tags = _tags(way, _WAY_TAGS)
             if extract.wants_way(tags, has_tags=way.find("tag") is not None):
                 points = [(nd.get("ref"), nd.get("lon"), nd.get("lat")) for nd in way.iter("nd")]
                 extract.add_way(way.get("id"), points, tags)
-        for node in _elements(path, "node"):
+    with read() as events:
+        for node in _elements(events, "node", path):
             if (name := node_id(node.attrib["id"])) in extract.needed:
                 extract.add_node(name, node.get("lon"), node.get("lat"), _tags(node, _NODE_TAGS))
-    except InputError:
-        raise
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        reason = f"an element has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is not valid OSM XML ({reason}). Fetch it again.") from error
     return _street_map(*extract.streets(), path, spec)
 
 
 def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap:
-    """The `elements` that Overpass gives with `[out:json]`, and that OSM's own API gives."""
+    """Read the `elements` that Overpass gives with `[out:json]`, as does OSM's own API."""
     refuse_partial(str(document.get("remark", "")), path)
     extract = Extract(path)
     try:
@@ -97,32 +94,30 @@ def _tags(element: ElementTree.Element, wanted: set[str]) -> dict[str, str]:
     return {t.attrib["k"]: t.attrib["v"] for t in element.iter("tag") if t.attrib["k"] in wanted}
 
 
-def _elements(path: Path, name: str) -> Iterator[ElementTree.Element]:
-    with unpacked(path) as stream:
-        events = ElementTree.iterparse(stream, events=("start", "end"))
-        _, root = next(events)
-        for event, element in events:
-            if event == "end" and element.tag in ("node", "way", "relation"):
-                deleted = element.get("action") == "delete" or element.get("visible") == "false"
-                if element.tag == name and not deleted:
-                    yield element
-                root.clear()
-            elif event == "end" and element.tag == "remark":
-                refuse_partial(element.text or "", path)
-            elif element.tag == "action":
-                raise InputError(
-                    f"{path} lists changes to a map, and not the map. Ask Overpass without "
-                    f"[diff:] or [adiff:], and {QUERY_END}"
-                )
+def _elements(events: Events, name: str, path: Path) -> Iterator[ElementTree.Element]:
+    _, root = next(events)
+    for event, element in events:
+        if event == "end" and element.tag in ("node", "way", "relation"):
+            deleted = element.get("action") == "delete" or element.get("visible") == "false"
+            if element.tag == name and not deleted:
+                yield element
+            root.clear()
+        elif event == "end" and element.tag == "remark":
+            refuse_partial(element.text or "", path)
+        elif element.tag == "action":
+            raise InputError(
+                f"{path} lists changes to a map, and not the map. Ask Overpass without "
+                f"[diff:] or [adiff:], and {QUERY_END}"
+            )
 
 
 def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
-    """pyrosm parses; the rules for which ways count, and in which direction, are the XML's."""
+    """Parse the file with pyrosm, and apply the same rules to its ways as for XML."""
     with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder) / "map.osm.pbf"  # pyrosm goes by the name
-        with unpacked(path, MAP_BYTES) as stream, plain.open("wb") as copy:
+        unpacked_path = Path(folder) / "map.osm.pbf"  # pyrosm requires this file ending
+        with unpacked(path, MAP_BYTES) as stream, unpacked_path.open("wb") as copy:
             shutil.copyfileobj(stream, copy)
-        points, segments = _parse_pbf(plain, path)
+        points, segments = _parse_pbf(unpacked_path, path)
     if segments is None:
         return _street_map([], {}, path, spec)
     names = [name for name in rules.WAY_TAGS if name in segments]
@@ -147,12 +142,12 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
     return _street_map(ways, nodes, path, spec)
 
 
-def _parse_pbf(plain: Path, path: Path) -> tuple[Any, Any]:
+def _parse_pbf(unpacked_path: Path, path: Path) -> tuple[Any, Any]:
     import pyrosm
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            reader = pyrosm.OSM(str(plain), engine="in_memory", progress=False)
+            reader = pyrosm.OSM(str(unpacked_path), engine="in_memory", progress=False)
             nodes, segments = reader.get_network(
                 "driving", nodes=True, custom_filter={"highway": list(rules.STREETS)},
                 tags_to_keep=list(rules.WAY_TAGS),
@@ -176,9 +171,11 @@ def _street_map(ways: list[Way], nodes: dict[int, Node], path: Path, spec: MapSp
         raise InputError(f"{path} has no roads that a car may drive. Use a wider extract.")
     tail, head, way_of = np.array(pieces).T
     # Most ways share their tags with many others.
-    kinds: dict[tuple[tuple[str, str], ...], int] = {}
-    kind_of = np.array([kinds.setdefault(tuple(way.tags.items()), len(kinds)) for way in ways])
-    rows = pd.DataFrame(list(map(dict, kinds))).astype("category").take(kind_of[way_of])
+    tag_sets: dict[tuple[tuple[str, str], ...], int] = {}
+    tag_set_of = np.array(
+        [tag_sets.setdefault(tuple(way.tags.items()), len(tag_sets)) for way in ways]
+    )
+    rows = pd.DataFrame(list(map(dict, tag_sets))).astype("category").take(tag_set_of[way_of])
     # Each piece is a street of its own, even where two ways lie on the same nodes.
     rows = rows.assign(**{"from": tail, "to": head, "way": np.arange(len(rows))})
     points = pd.DataFrame(

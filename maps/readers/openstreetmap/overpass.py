@@ -40,7 +40,7 @@ class Extract:
         self.needed: set[int] = set()
         self._ways: dict[tuple[str, tuple[int, ...]], Way] = {}
         self._nodes: dict[int, Node] = {}
-        self._made_ids: dict[str, int] = {}
+        self._synthetic_ids: dict[str, int] = {}
         self._any_way = self._any_tags = False
 
     def wants_way(self, tags: rules.Tags, *, has_tags: bool) -> bool:
@@ -52,7 +52,7 @@ class Extract:
         """Each point is an id, a longitude and a latitude, any of which may be None."""
         nodes = []
         for ref, lon, lat in points:
-            node = self._made_id(lon, lat) if ref is None else node_id(ref)
+            node = self._synthetic_id(lon, lat) if ref is None else node_id(ref)
             nodes.append(node)
             if lon is not None:
                 self.add_node(node, lon, lat, {})
@@ -60,7 +60,7 @@ class Extract:
         self._ways[str(name), tuple(nodes)] = Way(tuple(nodes), tags)
 
     def add_node(self, name: int, lon: Any, lat: Any, tags: rules.Tags) -> None:
-        """A node that is already known keeps its tags, and its position if it is given none."""
+        """Add a node, or merge it with a known one, whose position is kept if `lon` is None."""
         known = self._nodes.get(name)
         if known:
             tags = {**known.tags, **tags}
@@ -83,13 +83,13 @@ class Extract:
             return list(self._ways.values()), self._nodes
         raise InputError(f"{self._path} {lack}. With Overpass, {QUERY_END}")
 
-    def _made_id(self, lon: Any, lat: Any) -> int:
+    def _synthetic_id(self, lon: Any, lat: Any) -> int:
         """Points without ids are one node if they coincide. OSM's own ids are positive."""
-        return self._made_ids.setdefault(f"{lon} {lat}", -1 - len(self._made_ids))
+        return self._synthetic_ids.setdefault(f"{lon} {lat}", -1 - len(self._synthetic_ids))
 
 
 def node_id(value: Any) -> int:
-    """An id as a number. Raises `ValueError` if it is none that OSM could have."""
+    """An id as a number. Raises `ValueError` unless it is a whole number of 64 bits."""
     try:
         if abs(number := int(str(value))) <= _LARGEST_ID:
             return number
@@ -108,7 +108,7 @@ def _degrees(value: Any, most: float, axis: str) -> float:
 
 
 def refuse_partial(remark: str, path: Path) -> None:
-    """Overpass reports a timeout or a lack of memory in a remark after what it had found."""
+    """Refuse an incomplete response. Overpass reports a timeout in a remark after its data."""
     if "error" in remark:
         raise InputError(
             f"{path} is only part of an Overpass reply ({remark.strip()}). "
@@ -117,7 +117,7 @@ def refuse_partial(remark: str, path: Path) -> None:
 
 
 def refuse_csv(path: Path) -> None:
-    """`[out:csv]` names OSM's own fields `@id`, `@lat` and so on."""
+    """Refuse Overpass's `[out:csv]`, which is recognised by fields such as `@id` and `@lat`."""
     with unpacked(path) as stream:
         if re.search(rb"(^|[\t,;|])@(id|type|lat|lon|count)\b", stream.readline(4096)):
             raise InputError(

@@ -1,13 +1,13 @@
-"""Joining the pieces of raw OSM into edges from junction to junction, after each is timed."""
+"""Simplifying raw OSM: its pieces are timed, then joined into edges between junctions."""
 
 import numpy as np
 import pandas as pd
 import shapely
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.network.roads import on_sphere
 from jitney.maps.network.speeds import drive_times
-from jitney.maps.readers.raw import RawMap
 from jitney.maps.spec import MapSpec
 
 
@@ -36,7 +36,7 @@ def merge_pieces(nodes: pd.DataFrame, pieces: pd.DataFrame, spec: MapSpec) -> Ra
 
 
 def _successors(tail: Ints, head: Ints, closure: Ints) -> Ints:
-    """For each piece, the one that carries its road on; -1 where it ends at a junction."""
+    """For each piece, the piece that continues its road; -1 where it ends at a junction."""
     size = max(tail.max(), head.max()) + 1
     leaving, entering = np.bincount(tail, minlength=size), np.bincount(head, minlength=size)
     out, into = _two_pieces(tail, leaving), _two_pieces(head, entering)

@@ -8,9 +8,14 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_NETWORK, format_of
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.xml_reader import Element, elements
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.readers.attributes.columns import CAR_MODES, OTHER_MODES
-from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.simulators.simulator_links import LINKS, ModelLink, Node, map_of_model
+from jitney.maps.readers.simulators.simulator_links import (
+    LINKS,
+    Node,
+    SimulatorLink,
+    map_of_simulator,
+)
 from jitney.maps.spec import NODES, MapSpec
 
 _NOWHERE = "Atlantis"  # MATSim's name for a plane that is not on Earth
@@ -23,9 +28,9 @@ _SYSTEMS = {
 
 
 def read_matsim(path: Path, spec: MapSpec) -> RawMap:
-    """Every node keeps its id, and every link is one edge."""
+    """Read a network. Every node keeps its id, and every link becomes one edge."""
     nodes: list[Node] = []
-    links: list[ModelLink] = []
+    links: list[SimulatorLink] = []
     unknown: Counter[str] = Counter()
     system = ""
     for element in elements(path, ("node", "link", "attributes"), MAP_BYTES):
@@ -40,7 +45,7 @@ def read_matsim(path: Path, spec: MapSpec) -> RawMap:
                 unknown[element.get("modes")] += 1
         else:
             system = stated_system(element) or system
-    raw = map_of_model(nodes, links, crs_of(system), spec, path)
+    raw = map_of_simulator(nodes, links, crs_of(system), spec, path)
     raw.in_metres = system == _NOWHERE and not spec.crs
     if unknown:
         raw.warnings.append(
@@ -71,28 +76,30 @@ def network_system(path: Path) -> str:
 
 def stated_system(attributes: Element) -> str:
     """The coordinate system among the `<attributes>` of any of MATSim's files, if any."""
-    return _named(attributes).get("coordinateReferenceSystem", "")
+    return _values_by_name(attributes).get("coordinateReferenceSystem", "")
 
 
-def _link(link: Element, for_cars: bool) -> ModelLink:
-    said = {name: text for child in link.children for name, text in _named(child).items()}
-    kind = said.get("osm:way:highway") or said.get("type") or link.get("type")
-    return ModelLink(
-        link.required("from"),
-        link.required("to"),
-        link.number("length", 0),
-        link.number("freespeed", 0, finite=False),
-        for_cars,
-        kind.removeprefix("highway."),
+def _link(link: Element, for_cars: bool) -> SimulatorLink:
+    values = {
+        name: text for child in link.children for name, text in _values_by_name(child).items()
+    }
+    link_type = values.get("osm:way:highway") or values.get("type") or link.get("type")
+    return SimulatorLink(
+        tail=link.required("from"),
+        head=link.required("to"),
+        length_m=link.number("length", 0),
+        speed_mps=link.number("freespeed", 0, finite=False),
+        for_cars=for_cars,
+        highway=link_type.removeprefix("highway."),
     )
 
 
-def _named(attributes: Element) -> dict[str, str]:
+def _values_by_name(attributes: Element) -> dict[str, str]:
     return {child.get("name"): child.text.strip() for child in attributes.children}
 
 
 def crs_of(system: str) -> str:
-    """MATSim has names of its own for some systems."""
+    """The EPSG code for one of MATSim's own names of a coordinate system; others are unchanged."""
     if zone := re.fullmatch(r"WGS84_UTM(\d\d)([NS])", system):
         return f"EPSG:{326 if zone[2] == 'N' else 327}{zone[1]}"
     return _SYSTEMS.get(system, system)

@@ -8,9 +8,9 @@ import shapely
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import Limit
+from jitney.maps.network.raw_map import RawMap
 from jitney.maps.readers.attributes.links import map_of_links
-from jitney.maps.readers.attributes.roles import Columns
-from jitney.maps.readers.raw import RawMap
+from jitney.maps.readers.attributes.roles import MatchedTable
 from jitney.maps.spec import MapSpec
 
 LINKS = Limit(6_000_000, "links", "Use a smaller or simplified map.")
@@ -18,7 +18,7 @@ LINKS = Limit(6_000_000, "links", "Use a smaller or simplified map.")
 Node = tuple[str, float, float]
 
 
-class ModelLink(NamedTuple):
+class SimulatorLink(NamedTuple):
     """One direction of a road."""
 
     tail: str
@@ -30,10 +30,10 @@ class ModelLink(NamedTuple):
     line: shapely.LineString | None = None
 
 
-def map_of_model(
-    nodes: list[Node], links: list[ModelLink], crs: str, spec: MapSpec, path: Path
+def map_of_simulator(
+    nodes: list[Node], links: list[SimulatorLink], crs: str, spec: MapSpec, path: Path
 ) -> RawMap:
-    """The map that these would give as tables. `crs` is empty if the file states none."""
+    """The map of a simulator's nodes and links. `crs` is empty if the file states none."""
     roles = ["from", "to", "length_m", "speed_kph", "car_allowed", "highway", "geometry"]
     rows = pd.DataFrame(links, columns=roles)
     # A speed of zero is how a model closes a road.
@@ -46,7 +46,7 @@ def map_of_model(
     rows["car_allowed"] = is_open.map({True: "yes", False: "no"})
     names = {role: role for role in roles} | {"length_m": "metres", "speed_kph": "speed_mps"}
     points = pd.DataFrame(nodes, columns=["id", "x", "y"])
-    raw = map_of_links(points, Columns(rows, names, []), {"crs": crs}, spec, str(path))
+    raw = map_of_links(points, MatchedTable(rows, names, []), {"crs": crs}, spec, str(path))
     if crs and spec.crs and crs.lower() != spec.crs.lower():
         raw.warnings.append(
             f"{path} says that it is in {crs!r}, but was read in {spec.crs!r}. "

@@ -1,4 +1,4 @@
-"""SUMO's .net.xml, in which the way across a junction becomes part of the edge before it."""
+"""SUMO's .net.xml. The drive across a junction is added to the edge that leads into it."""
 
 import re
 from collections import Counter
@@ -10,22 +10,27 @@ import shapely
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.xml_reader import Element, elements
 from jitney.maps.jit.compiled import Floats
-from jitney.maps.readers.raw import RawMap
-from jitney.maps.readers.simulators.simulator_links import LINKS, ModelLink, Node, map_of_model
+from jitney.maps.network.raw_map import RawMap
+from jitney.maps.readers.simulators.simulator_links import (
+    LINKS,
+    Node,
+    SimulatorLink,
+    map_of_simulator,
+)
 from jitney.maps.readers.simulators.sumo_crossings import Crossings
 from jitney.maps.spec import NODES, MapSpec
 
 _INSIDE = "inside a junction"
-_OURS = {"all", "passenger", "taxi"}
+_TAXI_CLASSES = {"all", "passenger", "taxi"}
 _NO_PROJECTION, _SIMPLE = "!", "-"
 _SIMPLE_METRES_PER_DEGREE = (111_320, 111_136)
 _NOTABLE_SHARE = 0.05
 
 
 def read_sumo(path: Path, spec: MapSpec) -> RawMap:
-    """An edge has the length and speed of its fastest lane that a taxi may use."""
+    """Read a network. An edge gets the length and speed of its fastest lane open to taxis."""
     nodes: list[Node] = []
-    links: list[ModelLink] = []
+    links: list[SimulatorLink] = []
     names: list[str] = []
     inside: Counter[str] = Counter()
     crossings = Crossings()
@@ -36,7 +41,7 @@ def read_sumo(path: Path, spec: MapSpec) -> RawMap:
             system = element.get("projParameter") or system
         elif element.tag == "connection":
             crossings.add_connection(element)
-        elif _is_inside(element):
+        elif _is_internal(element):
             inside[element.tag] += 1
             for lane in element.children if element.get("function") == "internal" else ():
                 if lane.tag == "lane" and _admits_taxis(lane):
@@ -50,25 +55,27 @@ def read_sumo(path: Path, spec: MapSpec) -> RawMap:
             LINKS.check(len(links), path)
     links = list(map(crossings.extended, names, links))
     crs = {_NO_PROJECTION: "", _SIMPLE: "EPSG:4326"}.get(system, system)
-    raw = map_of_model(nodes, links, crs, spec, path)
+    raw = map_of_simulator(nodes, links, crs, spec, path)
 
-    def placed(points: Floats) -> Floats:
+    def without_offset(points: Floats) -> Floats:
         return _simple_degrees(points - offset) if system == _SIMPLE else points - offset
 
-    raw.nodes[["x", "y"]] = placed(raw.nodes[["x", "y"]].to_numpy(np.float64))
-    raw.edges["geometry"] = shapely.transform(raw.edges["geometry"].to_numpy(object), placed)
+    raw.nodes[["x", "y"]] = without_offset(raw.nodes[["x", "y"]].to_numpy(np.float64))
+    raw.edges["geometry"] = shapely.transform(
+        raw.edges["geometry"].to_numpy(object), without_offset
+    )
     raw.in_metres = not (crs or spec.crs)
     raw.skipped_nodes, raw.skipped_edges = ({_INSIDE: inside[tag]} for tag in ("junction", "edge"))
-    raw.warnings += _uncounted(nodes, links, path)
+    raw.warnings += _short_lane_warnings(nodes, links, path)
     return raw
 
 
-def _is_inside(element: Element) -> bool:
+def _is_internal(element: Element) -> bool:
     kind = element.get("function" if element.tag == "edge" else "type")
     return kind in ("internal", "crossing", "walkingarea")
 
 
-def _link(edge: Element) -> ModelLink:
+def _link(edge: Element) -> SimulatorLink:
     lanes = [child for child in edge.children if child.tag == "lane"]
     if not lanes:
         raise edge.fault("has no lanes. Build the network with netconvert.")
@@ -76,21 +83,21 @@ def _link(edge: Element) -> ModelLink:
     drawn = edge if edge.get("shape") else lane
     points = _points(drawn, "shape") if drawn.get("shape") else ()
     highway = re.search(r"highway\.(\w+)", edge.get("type"))
-    return ModelLink(
-        edge.required("from"),
-        edge.required("to"),
-        lane.number("length", 0),
-        lane.number("speed", 0),
-        _admits_taxis(lane) and edge.get("function") != "connector",
-        highway[1] if highway else "",
-        shapely.LineString(points) if len(points) > 1 else None,
+    return SimulatorLink(
+        tail=edge.required("from"),
+        head=edge.required("to"),
+        length_m=lane.number("length", 0),
+        speed_mps=lane.number("speed", 0),
+        for_cars=_admits_taxis(lane) and edge.get("function") != "connector",
+        highway=highway[1] if highway else "",
+        line=shapely.LineString(points) if len(points) > 1 else None,
     )
 
 
 def _admits_taxis(lane: Element) -> bool:
     if allowed := lane.get("allow").split():
-        return not _OURS.isdisjoint(allowed)
-    return _OURS.isdisjoint(lane.get("disallow").split())
+        return not _TAXI_CLASSES.isdisjoint(allowed)
+    return _TAXI_CLASSES.isdisjoint(lane.get("disallow").split())
 
 
 def _points(element: Element, name: str) -> Floats:
@@ -111,15 +118,19 @@ def _simple_degrees(points: Floats) -> Floats:
     return np.column_stack((lon / np.cos(np.radians(lat)), lat))
 
 
-def _uncounted(nodes: list[Node], links: list[ModelLink], path: Path) -> list[str]:
-    """Lanes stop at a junction's border, so a file without its internal ones lacks much road."""
-    place = {name: (x, y) for name, x, y in nodes}
-    roads = [k for k in links if k.for_cars and k.line and k.tail in place and k.head in place]
-    lines = [[place[k.tail], *shapely.get_coordinates(k.line)[1:-1], place[k.head]] for k in roads]
+def _short_lane_warnings(nodes: list[Node], links: list[SimulatorLink], path: Path) -> list[str]:
+    """Warn if internal lanes seem to be missing, since other lanes stop at a junction's border."""
+    position = {name: (x, y) for name, x, y in nodes}
+    roads = [
+        k for k in links if k.for_cars and k.line and k.tail in position and k.head in position
+    ]
+    lines = [
+        [position[k.tail], *shapely.get_coordinates(k.line)[1:-1], position[k.head]] for k in roads
+    ]
     drawn_m = sum(np.hypot(*np.diff(line, axis=0).T).sum() for line in lines)
     share = 1 - sum(link.length_m for link in roads) / drawn_m if drawn_m else 0
-    said = (
+    message = (
         f"{path}: its lanes are {share:.0%} shorter than the roads from junction to junction, and "
         "so are drives. To count the way across junctions, build it again with netconvert."
     )
-    return [said] if share > _NOTABLE_SHARE else []
+    return [message] if share > _NOTABLE_SHARE else []

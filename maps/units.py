@@ -1,4 +1,4 @@
-"""The units of a map's lengths, speeds and times: as stated, or as the distances by air show."""
+"""Units of length, speed and time: read from a column's name, or inferred from the geometry."""
 
 import re
 from typing import Literal
@@ -25,11 +25,12 @@ _SPELLINGS = {
 }  # fmt: skip
 _QUANTITIES = "length|distance|time|duration|speed|limit"
 _WORDS = {"km": "kilometres", "ft": "feet", "mi": "miles"}
-_FITS = (0.9, 1.25)  # a typical edge's length over the distance between its ends
+# Bounds on circuity: a typical edge's stated length over the length of its geometry.
+_MIN_FITTING, _MAX_FITTING = 0.9, 1.25
 _FITS_CLOSELY = (0.97, 1.06)
 _MANY_EDGES = 20
-_BELIEVABLE = (0.8, 1.4)
-_MOST_WINDING = 5
+_MIN_PLAUSIBLE, _MAX_PLAUSIBLE = 0.8, 1.4
+_MAX_CIRCUITY = 5
 _IMPOSSIBLE = 0.35
 _USUAL_KPH = (3, 180)  # a factor of 60 apart, so that only one unit of time can fit
 
@@ -47,7 +48,7 @@ def unit_in(name: str, units: dict[str, float]) -> str | None:
 
 
 def words_of(name: str) -> str:
-    """A name in lower case, with a space for each underscore and each hump of CamelCase."""
+    """A name as lower-case words, split at underscores and at the capitals of CamelCase."""
     return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
@@ -62,23 +63,23 @@ def fitting_time_unit(times: Floats, lengths_m: Floats) -> str | None:
 
 
 def length_unit(
-    lengths: Floats, by_air_m: Floats, stated: str | None, *, claimed: str | None,
+    lengths: Floats, geometric_m: Floats, stated: str | None, *, claimed: str | None,
     feet_likely: bool, name: str, warnings: list[str],
 ) -> str:  # fmt: skip
-    """The unit that the lengths are in. `by_air_m` follows an edge's line where it has one.
+    """The unit of `lengths`, judged against `geometric_m`, the lengths of the edges' lines.
 
-    A `stated` unit holds. One that is only `claimed` gives way to another that fits better.
+    A `stated` unit is always used. A `claimed` one is replaced if another fits better.
     """
-    usable = np.isfinite(lengths) & (lengths >= 0) & (by_air_m > 0)
+    usable = np.isfinite(lengths) & (lengths >= 0) & (geometric_m > 0)
     if not usable.any():
         return stated or claimed or "m"
-    # Rounding blurs the short edges.
-    usable &= by_air_m >= np.median(by_air_m[usable])
-    ratio = float(np.median(lengths[usable] / by_air_m[usable]))
-    if not stated and claimed and _FITS[0] <= ratio * METRES[claimed] <= _BELIEVABLE[1]:
+    # Rounding distorts the lengths of short edges.
+    usable &= geometric_m >= np.median(geometric_m[usable])
+    ratio = float(np.median(lengths[usable] / geometric_m[usable]))
+    if not stated and claimed and _MIN_FITTING <= ratio * METRES[claimed] <= _MAX_PLAUSIBLE:
         return claimed
     for other in () if stated else _WORDS:
-        low, high = _FITS
+        low, high = _MIN_FITTING, _MAX_FITTING
         if other == "ft" and not feet_likely:  # metres on winding roads could look the same
             low, high = _FITS_CLOSELY if usable.sum() >= _MANY_EDGES else (0, -1)
         if low <= ratio * METRES[other] <= high:
@@ -88,17 +89,17 @@ def length_unit(
             )
             return other
     unit = stated or "m"
-    if not stated and claimed and _BELIEVABLE[0] <= ratio * METRES[claimed] <= _MOST_WINDING:
+    if not stated and claimed and _MIN_PLAUSIBLE <= ratio * METRES[claimed] <= _MAX_CIRCUITY:
         unit = claimed
     ratio *= METRES[unit]
     remedy = 'Set map.length_unit to "m", "km", "ft" or "mi", or map.crs for the coordinates.'
     if (
         ratio < _IMPOSSIBLE
-        and np.sum(lengths[usable]) * METRES[unit] < _IMPOSSIBLE * by_air_m[usable].sum()
+        and np.sum(lengths[usable]) * METRES[unit] < _IMPOSSIBLE * geometric_m[usable].sum()
     ):
         raise InputError(
             f"{name}: its edges are far shorter than the distance between their ends. {remedy}"
         )
-    if ratio < _BELIEVABLE[0] or (ratio > _BELIEVABLE[1] and not stated):
+    if ratio < _MIN_PLAUSIBLE or (ratio > _MAX_PLAUSIBLE and not stated):
         warnings.append(f"{name}: lengths are {ratio:.2f} times the distance by air. {remedy}")
     return unit
