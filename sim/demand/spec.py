@@ -59,106 +59,130 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Hotspot(Section):
-    """A place that draws generated trips."""
+    """A place around which generated trips start and end more often."""
 
     lon: float = Field(ge=-180, le=180)
-    """Its longitude."""
+    """The longitude of the hot spot, in degrees."""
     lat: float = Field(ge=-90, le=90)
-    """Its latitude."""
+    """The latitude of the hot spot, in degrees."""
     weight: float = Field(default=1, gt=0)
-    """Its pull, relative to the other hot spots."""
+    """How many trips this hot spot attracts, relative to the other hot spots."""
 
 
 class DemandSpec(Section):
     """Who wants to travel: a trip file, flows between zones, or a generator with `rate_per_h`."""
 
     file: Source | list[Source] | None = None
-    """CSV (plain or packed), Parquet or xlsx: a path, a URL, a folder of parts, or a list of
-    them. Or MATSim's plans."""
+    """The trip file, with a row for each trip: CSV (which may be compressed), Parquet or xlsx.
+    MATSim plans are also read. Give a path, a URL, a folder of files, or a list of these."""
     modes: list[str] = Field(default_factory=list)
-    """The modes whose legs are requests, in MATSim's plans. By default "drt", or else "taxi"."""
+    """In MATSim plans, the modes whose legs become requests. The default is "drt", or "taxi" if no
+    leg uses "drt"."""
     od: Source | None = None
-    """Flows between `zones`, as a list or a matrix: CSV, xlsx, Parquet or OMX."""
+    """A file of origin-destination flows between the `zones`, as a list or a matrix in CSV, xlsx,
+    Parquet or OMX."""
     periods: dict[str, tuple[TimeOfDay, TimeOfDay]] = Field(default_factory=dict)
-    """The start and end of each period, column, sheet or matrix of `od` that has a name, such as
-    `AM = ["07:00", "09:00"]`."""
+    """The start and end time of each named period in `od`, such as `AM = ["07:00", "09:00"]`. The
+    name may be that of a column, a sheet, a matrix or a value in a period column."""
     columns: dict[TripColumn, str] = Field(default_factory=dict)
-    """Your names for the file's columns; "" leaves one out."""
+    """The names of the columns in your trip or flow file, such as `time = "Requested at"`. An empty
+    name ("") ignores that column."""
     ignore_columns: list[str] = Field(default_factory=list)
-    """Columns to leave out of the trips, flows, zones and weights; in a matrix, rows too."""
+    """Columns that should not be read from the files of trips, flows, zones and weights. In a
+    matrix, rows with these labels are ignored too."""
     transpose: bool | None = None
-    """Swap the origins and destinations of `od`, as for a matrix whose rows are destinations. By
-    default a matrix is swapped only if its title says so."""
+    """If true, the origins and destinations of `od` are swapped, as for a matrix whose rows are
+    destinations. By default a matrix is swapped only if its title says so."""
     crs: str | None = None
-    """The system of coordinates in tables, such as "EPSG:28992", if they are not degrees; "map"
-    for those of a map with plain x and y."""
+    """The coordinate system of the demand's tables, such as "EPSG:28992", if they are not in
+    degrees. Write "map" if they share the plain x and y of a map that has no coordinate system."""
     keep: list[str] = Field(default_factory=list)
-    """Columns of the file to carry into the `requests` table."""
+    """Columns of the trip file to copy into the `requests` table, for example to break the results
+    down by them."""
     zones: Source | None = None
-    """The zones' polygons or centroids: GeoJSON, GeoPackage, a (zipped) shapefile or a table; or a
-    table of nodes and their zones, as GMNS has."""
+    """A file with the zones' polygons or centroids: GeoJSON, a GeoPackage, a shapefile (which may
+    be zipped) or a table. It may also be a table that gives each node's zone, as in GMNS."""
     zone_id: str | None = None
-    """The column of `zones` that holds the ids, if it has no usual name."""
+    """The column of `zones` that holds the zone ids. Common names, such as `zone_id` and `taz`, are
+    found without it."""
     weights: Source | None = None
-    """Points or polygons, such as homes or a population grid, that draw trip ends within zones."""
+    """A file of points or polygons, such as homes or a population grid. Within each zone, trips
+    start and end in proportion to their weights."""
     weight_column: str | None = None
-    """The column of `weights` that holds the weight, if it has no usual name; "" for none."""
+    """The column of `weights` that holds the weight. Common names, such as `population`, are found
+    without it. With "", all places weigh the same."""
     start: Moment | None = None
-    """Where the window and the clock start: a local date and time, a time of day, or seconds.
-    By default, the minute of the first request."""
+    """The start of the simulated period, as a local date and time, a time of day, or seconds.
+    Earlier trips are left out. The default is the minute of the first request."""
     end: Moment | None = None
-    """Where the window ends; requests at this moment are left out."""
+    """The end of the simulated period, written like `start`. Trips requested at or after this time
+    are left out."""
     timezone: str | None = None
-    """The zone of the local clock, such as "Europe/Berlin". TLC and Chicago files imply theirs."""
+    """The local time zone, such as "Europe/Berlin". New York's and Chicago's taxi files do not need
+    it."""
     repeated_hour: Literal["first", "second", "drop"] = "first"
-    """How to read a time in the hour that comes twice when clocks go back."""
+    """How to read a time in the hour that occurs twice when the clocks go back: as the "first" or
+    the "second" occurrence, or "drop" the trip."""
     unix_time: Literal["utc", "local"] | None = None
-    """Whether Unix times are true ones, "utc", or count to what the local clock showed, "local".
-    By default they are true ones."""
+    """How to read Unix timestamps. With "utc", the default, they are converted to local time. With
+    "local", they are taken to be in local time already."""
     day_first: bool | None = None
-    """Whether 01/02/2024 is 1 February, where the file leaves that in doubt."""
+    """How to read ambiguous dates: 01/02/2024 is 1 February if true, and 2 January if false."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the file leaves it in doubt."""
+    """The decimal mark in the demand's tables, "." or ",". It is needed only if the numbers are
+    ambiguous."""
     encoding: str | None = None
-    """The file's encoding, if it is not Unicode and names in it matter."""
+    """The text encoding of the demand's tables, such as "cp1252", if it is not Unicode."""
     keep_long_rows: bool = False
-    """Read rows that have text beyond the header. By default they are dropped and counted."""
+    """If true, rows with more cells than the header are read. By default they are dropped and
+    counted."""
     max_snap_m: float = Field(default=USUAL_SNAP_M, gt=0)
-    """A point further than this from every junction and road is off the map. Below 250, only
-    junctions count. Unless it is set, MATSim plans on their own network reach up to 20 km."""
+    """How far a trip may start or end from the nearest junction or road, in metres. Other trips are
+    dropped as off the map. With a value below 250, only junctions count. If you do not set it,
+    MATSim plans on their own network may be up to 20 km away."""
     keep_same_node: bool = False
-    """Keep trips that start and end at one node."""
+    """If true, trips that start and end at the same node are kept. By default they are dropped."""
     spread_s: float = Field(default=0, ge=0, le=DAY_S)
-    """Undo rounding: spread each time evenly over this many seconds around it."""
+    """Move each requested time at random within a window of this many seconds, centred on it. Use
+    900 for a file whose times are rounded to the quarter hour."""
     scale: float = Field(default=1, gt=0)
-    """Below 1, a random sample of the trips; above 1, with copies nearby in time and place. Of
-    flows, the share that takes the service."""
+    """A factor on the amount of demand. For a trip file, a value below 1 takes a random sample, and
+    a value above 1 adds copies at nearby times and places. For flows, it is the share of the trips
+    that use the service."""
     rate_per_h: NonNegativeFloat | None = None
-    """Generate Poisson arrivals at this mean rate."""
+    """Generate random requests (a Poisson process) at this mean number per hour."""
     duration_s: float = Field(default=3600, ge=0, le=366 * DAY_S)
-    """How long generated arrivals last; or flows without periods, whose default is a day."""
+    """The length of the generated demand, in seconds. For flows without periods, it is the time
+    that they are spread over, and the default is then a day."""
     profile: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
-    """Relative rates for equal parts of the duration, or of the day for flows."""
+    """The relative demand in equal parts of `duration_s`, or of the day for flows. With [1, 3], the
+    second half has three times the requests of the first."""
     hotspots: Annotated[int, Field(ge=0, le=1000)] | list[Hotspot] = 0
-    """A number of seeded hot spots, or a list of them. Without any, places are uniform."""
+    """Places where generated trips concentrate: a number of them to place at random, or a list.
+    Without hot spots, all junctions are equally likely."""
     hotspot_share: Share = 0.6
-    """The share of generated trip ends that lie at a hot spot."""
+    """The share of generated origins and destinations, from 0 to 1, that lie around a hot spot."""
     hotspot_radius_m: float = Field(default=400, gt=0)
-    """The standard deviation of places around a hot spot."""
+    """How widely trips scatter around a hot spot, as a standard deviation in metres."""
     party_size_weights: list[NonNegativeFloat] = Field(default_factory=lambda: [1.0])
-    """How common parties of 1, 2, 3, ... people are, in generated demand and flows."""
+    """The relative frequency of parties of 1, 2, 3, ... people in generated demand and flows. With
+    [8, 2], a fifth of the requests are for two people."""
     party_size: int | None = Field(default=None, ge=1, le=10_000)
-    """One size for every party, in place of the file's."""
+    """The number of people in every party, in place of the sizes in the trip file."""
     deliveries: bool = False
-    """Make each request one stop at its destination: the paper's s = t."""
+    """If true, each request is a single stop at its destination, like a delivery. This is the
+    paper's case s = t."""
     booked_share: Share = 0
-    """The share of requests that are booked in advance, besides those the file marks."""
+    """The share of requests, from 0 to 1, that are booked in advance, in addition to any bookings
+    in the trip file."""
     booked_ahead_s: float = Field(default=1800, ge=0)
-    """How long in advance those are booked."""
+    """How many seconds in advance the requests of `booked_share` are booked."""
     arrive_by_share: Share = 0
-    """The share of requests whose time is taken as `arrive_by`, besides those the file marks."""
+    """The share of requests, from 0 to 1, whose time is a time to arrive by rather than to leave,
+    in addition to any such requests in the trip file."""
     wheelchair_share: Share = 0
-    """The share of parties that have a wheelchair, besides those the file marks."""
+    """The share of parties, from 0 to 1, that have a wheelchair, in addition to any in the trip
+    file."""
 
     @property
     def files(self) -> list[str]:
@@ -173,7 +197,7 @@ class DemandSpec(Section):
 
     @model_serializer(mode="wrap")
     def _keep_snap_unstated(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """Spelling out the default would make it a stated limit in a copy of the scenario."""
+        """Omit the default `max_snap_m`, which a copy of the scenario would take as the user's."""
         keys: dict[str, Any] = dump(self)
         if self._snaps_like_matsim:
             keys.pop("max_snap_m", None)
@@ -225,8 +249,8 @@ class DemandSpec(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _a_day_of_flows(cls, keys: object) -> object:
-        """Set here, so that a stored scenario spells it out."""
+    def _default_flow_duration(cls, keys: object) -> object:
+        """Flows last a day by default. It is set here so that a stored scenario states it."""
         if isinstance(keys, dict) and keys.get("od"):
             return {"duration_s": DAY_S} | keys
         return keys
@@ -236,7 +260,7 @@ class DemandSpec(Section):
         return bool(getattr(self, key) != default)
 
     @model_validator(mode="after")
-    def _flows_fit(self) -> Self:
+    def _check_flow_keys(self) -> Self:
         for key, needed in (
             ("od", "zones"), ("periods", "od"), ("weights", "zones"), ("weight_column", "weights"),
             ("modes", "file"), ("transpose", "od"),
@@ -248,9 +272,9 @@ class DemandSpec(Section):
         if self.files or self.rate_per_h is not None:
             other = "file" if self.files else "rate_per_h"
             raise ValueError(f"od and {other} each give the demand; keep one")
-        idle = [*filter(self._is_set, NOT_FOR_FLOWS)]
-        if idle := idle + [f"columns.{x}" for x in self.columns if x not in _FLOW_COLUMNS]:
-            raise ValueError(f"{idle[0]} has no effect on flows; remove it")
+        unused = [*filter(self._is_set, NOT_FOR_FLOWS)]
+        if unused := unused + [f"columns.{x}" for x in self.columns if x not in _FLOW_COLUMNS]:
+            raise ValueError(f"{unused[0]} has no effect on flows; remove it")
         if not self.duration_s:
             raise ValueError("duration_s must be above zero for flows")
         for name, (begin_s, end_s) in self.periods.items():

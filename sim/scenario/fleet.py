@@ -11,7 +11,7 @@ from jitney.sim.scenario.vehicles import MOST_SEATS, read_vehicles
 
 Factor = Annotated[float, Field(ge=0.01, le=100)]
 Place = tuple[float, float] | str
-_PLACING = ("file", "start_nodes", "start_points", "depot")
+_START_KEYS = ("file", "start_nodes", "start_points", "depot")
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 RosterColumn = Literal[
     "vehicle", "start", "end", "date", "days", "break_s", "break_from", "break_until", "seats",
@@ -20,20 +20,24 @@ RosterColumn = Literal[
 
 
 class ShiftSpec(Section):
-    """One driver's time at the wheel."""
+    """One driver's shift, with an optional break."""
 
     start: Moment
-    """When the car may leave its depot: a time of day, for every day, or a date and time."""
+    """When the car may leave its depot. A time of day repeats every day; a date and time does
+    not."""
     end: Moment
-    """When it must be back. A time of day that is not after `start` is on the next day."""
+    """When the car must be back at its depot. A time of day that is not after `start` falls on the
+    next day."""
     days: list[Weekday] = Field(default_factory=list)
-    """The days on which it starts, such as ["mon", "tue"]; by default all."""
+    """The days of the week on which the shift starts, such as ["mon", "tue"]. The default is every
+    day."""
     break_s: float = Field(default=0, ge=0, le=DAY_S)
-    """The length of its break, which is taken at the depot."""
+    """The length of the driver's break, in seconds. The break is taken at the depot."""
     break_from: Moment | None = None
-    """The break starts no earlier. By default it lies in the middle half of the shift."""
+    """The earliest time at which the break may start. By default the break lies in the middle half
+    of the shift."""
     break_until: Moment | None = None
-    """The break ends no later."""
+    """The time by which the break must be over."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -48,65 +52,74 @@ class ShiftSpec(Section):
 
 
 class FleetSpec(Section):
-    """One kind of car. Write `[[fleet]]` once for each kind."""
+    """One vehicle type. In a mixed fleet, write `[[fleet]]` once for each type."""
 
     name: str | None = None
-    """What the `cars` table calls this kind."""
+    """The name of this vehicle type, such as "minibus". It appears as `kind` in the `cars`
+    table."""
     file: Source | None = None
-    """MATSim's DVRP vehicles, whose places, seats and hours the cars take in turn. `count` is then
-    by default their number, and `seats` their largest capacity."""
+    """A MATSim DVRP vehicles file. The cars take its vehicles' start links, seats and service hours
+    in turn. By default `count` is then the number of vehicles in the file, and `seats` their
+    largest capacity."""
     count: int = Field(default=100, ge=0)
-    """How many cars."""
+    """The number of cars of this type."""
     seats: int = Field(default=4, ge=1, le=MOST_SEATS)
-    """The people that a car can carry."""
+    """The number of passenger seats in each car."""
     wheelchair_places: int = Field(default=0, ge=0, le=10_000)
-    """The wheelchairs that it can carry besides."""
+    """The number of wheelchair places in each car, in addition to its seats."""
     speed_factor: Factor = 1
-    """The cars' speed relative to the roads'."""
+    """A factor on the road speeds for these cars. With 0.8, they drive 20% slower."""
     start_nodes: list[str] = Field(default_factory=list)
-    """Node ids to place the cars at, in turn. By default they start at sampled request origins."""
+    """The ids of the nodes where the cars start, used in turn. By default each car starts at the
+    origin of a randomly chosen request."""
     start_points: list[tuple[float, float]] = Field(default_factory=list)
-    """The same, as [longitude, latitude] pairs."""
+    """The points where the cars start, as [longitude, latitude] pairs that are used in turn."""
     shift_start_s: NonNegativeFloat = 0
-    """When the cars come on duty."""
+    """When the cars come on duty, in seconds from the start of the run."""
     shift_end_s: NonNegativeFloat | None = None
-    """From then on the cars take no new riders; they finish with those they have."""
+    """When the cars stop taking new riders, in seconds from the start of the run. They still finish
+    the rides that they have."""
     depot: Place | None = None
-    """Where the cars start, rest and end their shifts: [longitude, latitude], or a node id."""
+    """Where the cars start, take their breaks and end their shifts, as [longitude, latitude] or a
+    node id."""
     shifts: list[ShiftSpec] | Source = Field(default_factory=list)
-    """The shifts that each of the cars works; or a roster, which is a table of shifts that may
-    also give each vehicle its own seats, wheelchair places and depot."""
+    """A list of shifts that every car of this type works, or the path of a roster. A roster is a
+    table of shifts, which may also give each vehicle its own seats, wheelchair places and depot."""
     columns: dict[RosterColumn, str] = Field(default_factory=dict)
-    """Your names for the roster's columns; "" leaves one out."""
+    """The names of the columns in your roster, such as `vehicle = "Bus no"`. An empty name ("")
+    ignores that column."""
     ignore_columns: list[str] = Field(default_factory=list)
-    """Columns of the roster to leave out."""
+    """Columns of the roster that should not be read."""
     day_first: bool | None = None
-    """Whether 01/02/2024 is 1 February, where the roster leaves that in doubt."""
+    """How to read ambiguous dates in the roster: 01/02/2024 is 1 February if true, and 2 January if
+    false."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark, where the roster leaves it in doubt."""
+    """The decimal mark in the roster, "." or ",". It is needed only if the numbers are
+    ambiguous."""
     encoding: str | None = None
-    """The roster's encoding, if it is neither Unicode nor Windows-1252."""
+    """The text encoding of the roster, if it is neither Unicode nor Windows-1252."""
     battery_kwh: float | None = Field(default=None, gt=0, le=1e6)
-    """The usable energy of a full battery. Without it, range is unlimited."""
+    """The usable capacity of each car's battery, in kWh. Without it, the range is unlimited."""
     kwh_per_km: float | None = Field(default=None, gt=0, le=1000)
-    """The energy that a kilometre takes."""
+    """The energy that a car uses, in kWh per kilometre."""
     start_charge: float = Field(default=1, gt=0, le=1)
-    """How full the batteries are at first."""
+    """The state of charge at the start of the run, as a share of `battery_kwh`."""
     cost_per_day: NonNegativeFloat | None = None
-    """This kind's own rate, in place of that under `[prices]`."""
+    """The daily cost of one car of this type, in place of `prices.cost_per_day`."""
     cost_per_car_hour: NonNegativeFloat | None = None
-    """Likewise."""
+    """The cost of an hour on duty for this type, in place of `prices.cost_per_car_hour`."""
     cost_per_km: NonNegativeFloat | None = None
-    """Likewise."""
+    """The cost of a kilometre for this type, in place of `prices.cost_per_km`."""
     cost_per_kwh: NonNegativeFloat | None = None
-    """Likewise."""
+    """The cost of a kWh for this type, in place of `prices.cost_per_kwh`."""
     co2_g_per_km: NonNegativeFloat | None = None
-    """Likewise."""
+    """The grams of CO2 per kilometre for this type, in place of `prices.co2_g_per_km`."""
 
     @model_validator(mode="before")
     @classmethod
-    def _as_in_the_file(cls, keys: object, info: ValidationInfo) -> object:
-        """Set here, so that a stored scenario spells them out and opens without the file."""
+    def _defaults_from_file(cls, keys: object, info: ValidationInfo) -> object:
+        """Take `count` and `seats` from the file now, so that a stored scenario opens without
+        it."""
         if not isinstance(keys, dict) or not keys.get("file") or keys.keys() >= {"count", "seats"}:
             return keys
         if not isinstance(source := absolute(keys["file"], info), str):
@@ -121,9 +134,9 @@ class FleetSpec(Section):
             raise ValueError(f"file and {hours[0]} both give the cars' hours; keep one")
         if self.shift_end_s is not None and self.shift_end_s <= self.shift_start_s:
             raise ValueError("shift_end_s must be later than shift_start_s")
-        placing = [key for key in _PLACING if getattr(self, key)]
-        if len(placing) > 1:
-            raise ValueError(f"{placing[0]} and {placing[1]} both place the cars; keep one")
+        start_keys = [key for key in _START_KEYS if getattr(self, key)]
+        if len(start_keys) > 1:
+            raise ValueError(f"{start_keys[0]} and {start_keys[1]} both place the cars; keep one")
         if self.shifts and (self.shift_start_s or self.shift_end_s is not None):
             raise ValueError("shifts takes the place of shift_start_s and shift_end_s; keep one")
         if self.battery_kwh and not self.kwh_per_km:
@@ -132,11 +145,11 @@ class FleetSpec(Section):
 
 
 class ChargerSpec(Section):
-    """A site with plugs that are all alike, and one queue."""
+    """A charging station with identical plugs and one queue."""
 
     at: Place
-    """Where it is: [longitude, latitude], or a node id."""
+    """The location of the charging station, as [longitude, latitude] or a node id."""
     plugs: int = Field(default=1, ge=1, le=200_000)
-    """How many cars can charge at once."""
+    """The number of cars that can charge at the same time."""
     kw: float = Field(default=50, ge=0.1, le=10_000)
-    """The power of each plug, up to 80% of a battery."""
+    """The power of each plug, in kW. Charging slows down once a battery is 80% full."""

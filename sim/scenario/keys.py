@@ -21,46 +21,51 @@ from jitney.sim.scenario.origin import Origin
 
 CARS = Limit(200_000, "cars", "Lower fleet.count.")
 UNLIMITED_FROM_S = DAY_S
-"""A wait of a day or more is a way to write "no limit", so no default gives way to it."""
+"""A `max_wait_s` of a day or more means "no limit", and does not raise the default patience."""
 _PATIENCE_S = 300
 
 
-def _anchored(name: object, info: ValidationInfo) -> object:
+def _with_absolute_path(name: object, info: ValidationInfo) -> object:
     if isinstance(name, str) and ".py:" in name:
         file, _, attribute = name.rpartition(":")
         return f"{absolute(file, info)}:{attribute}"
     return name
 
 
-PluginName = Annotated[str, BeforeValidator(_anchored)]
+PluginName = Annotated[str, BeforeValidator(_with_absolute_path)]
 
 
 class StopsSpec(Section):
-    """Where riders get on and off, if not at their doors."""
+    """The stops that riders walk to. Without this table, the service is door to door."""
 
     file: Source | None = None
-    """A table of stops, points as GeoJSON, GeoPackage or a shapefile, a GTFS feed, or MATSim's
-    transit schedule."""
+    """A file of stops: a table, a GTFS feed, MATSim's transit schedule, or points in GeoJSON, a
+    GeoPackage or a shapefile."""
     columns: dict[Literal["lon", "lat", "node", "location_type"], str] = Field(default_factory=dict)
-    """Your names for the table's columns; "" leaves one out."""
+    """The names of the columns in your table of stops, such as `lon = "X"`. An empty name ("")
+    ignores that column."""
     ignore_columns: list[str] = Field(default_factory=list)
-    """Columns of the table to leave out."""
+    """Columns of the table of stops that should not be read."""
     encoding: str | None = None
-    """The table's encoding, if it is not Unicode and names in it matter."""
+    """The text encoding of the table of stops, such as "cp1252", if it is not Unicode."""
     spacing_m: float | None = Field(default=None, gt=0)
-    """Place stops this far apart along the streets. With neither key, every junction is one."""
+    """Generate stops this many metres apart along the streets. With neither `file` nor `spacing_m`,
+    every junction is a stop."""
     max_walk_m: NonNegativeFloat | None = None
-    """The longest walk at either end. By default 400, or `spacing_m` if that is more."""
+    """The longest walk to or from a stop, in metres. The default is 400, or `spacing_m` if that is
+    more."""
     walk_kph: float = Field(default=4.5, ge=0.1, le=100)
-    """How fast riders walk."""
+    """The riders' walking speed, in km/h."""
     choices: int = Field(default=6, ge=1, le=100)
-    """Among how many of the nearest stops at each end a policy may choose."""
+    """The number of nearest stops that a policy may choose among, at each end of a trip."""
     walk_weight: NonNegativeFloat = 0.3
-    """The worth of a second's walk to those policies, in seconds of the objective."""
+    """The cost of one second of walking when a policy chooses stops, in seconds of
+    `dispatch.objective`. A higher value gives shorter walks."""
     board_together: bool = True
-    """Riders who get on at one stop, or off, share its standing time."""
+    """If true, riders who get on together at one stop, or get off together, share one dwell time.
+    If false, their dwell times add up."""
     wheelchairs_at_door: bool = True
-    """Parties with a wheelchair do not walk."""
+    """If true, parties with a wheelchair are served door to door and do not walk to a stop."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -76,42 +81,48 @@ def default_patience_s(max_wait_s: float | None) -> float:
 
 
 class ServiceSpec(Section):
-    """What riders put up with, and what they are promised."""
+    """How long riders are willing to wait, and the limits that every policy must keep."""
 
     patience_s: float = Field(default=_PATIENCE_S, ge=0, le=7 * DAY_S)
-    """A rider who has no car this long after the requested time leaves. By default 300, or
-    `max_wait_s` if that is more."""
+    """How long a rider waits to be assigned a car before giving up, in seconds from the requested
+    time. The default is 300, or `max_wait_s` if that is more."""
     patience_covers_window: bool | None = None
-    """A rider with a `latest_pickup` or `arrive_by` stays until that has passed, even beyond
-    `patience_s`. By default true, unless `patience_s` is given."""
+    """If true, a rider with a `latest_pickup` or `arrive_by` time waits for a car until that time,
+    even beyond `patience_s`. The default is true unless you set `patience_s`."""
     max_wait_s: NonNegativeFloat | None = None
-    """A promise: the longest time from request to pick-up."""
+    """The longest wait allowed from the requested time to the pick-up, in seconds."""
     max_delay_s: NonNegativeFloat | None = None
-    """A promise: the most by which latency exceeds the direct time."""
+    """The longest delay allowed, in seconds. Delay is the time from the request to arrival at the
+    destination, minus the direct driving time."""
     max_delay_factor: NonNegativeFloat | None = None
-    """A promise: delay is at most `delay_allowance_s` plus this many times the direct time."""
+    """Limits the delay to this factor times the direct driving time, plus `delay_allowance_s`. With
+    0.5, a 10-minute trip may be delayed by 5 minutes."""
     delay_allowance_s: NonNegativeFloat = 0
-    """The fixed part of the `max_delay_factor` promise."""
+    """Seconds added to the delay that `max_delay_factor` allows."""
     boarding_s: float = Field(default=0, ge=0, le=DAY_S)
-    """How long a car stands after each pick-up and each drop-off."""
+    """The dwell time at each pick-up and each drop-off, in seconds."""
     wheelchair_boarding_s: float | None = Field(default=None, ge=0, le=DAY_S)
-    """The same for a party with a wheelchair, in place of `boarding_s`."""
+    """The dwell time for a party with a wheelchair, in seconds. The default is `boarding_s`."""
     max_ride_s: NonNegativeFloat | None = None
-    """A promise: the longest time from pick-up to drop-off."""
+    """The longest ride allowed from pick-up to drop-off, in seconds."""
     max_ride_factor: NonNegativeFloat | None = None
-    """A promise: that time is at most `ride_allowance_s` plus (1 + this) times the direct one."""
+    """Limits the ride to (1 + this factor) times the direct driving time, plus `ride_allowance_s`.
+    With 0.5, a 10-minute trip may take 15 minutes."""
     ride_allowance_s: NonNegativeFloat = 0
-    """The fixed part of the `max_ride_factor` promise."""
+    """Seconds added to the ride time that `max_ride_factor` allows."""
     arrive_early_s: float = Field(default=900, ge=0, le=DAY_S)
-    """How long before `arrive_by` a rider may arrive; `max_wait_s` if that is less."""
+    """How many seconds before an `arrive_by` time a rider may be dropped off. If `max_wait_s` is
+    less, that is used."""
     confirm_bookings: bool = False
-    """Accept or refuse each booking in the round after it is made."""
+    """If true, each advance booking is accepted or refused in the first round after it is made,
+    rather than shortly before the ride."""
     area: Source | tuple[float, float, float, float] | None = None
-    """Trips must start and end within this file's polygons, or west, south, east, north."""
+    """The service area, in which trips must both start and end. Give a file of polygons, or [west,
+    south, east, north] in degrees."""
 
     @model_validator(mode="after")
-    def _patience_gives_way(self) -> Self:
-        """The default must not cut short a wait that the user has stated."""
+    def _default_patience(self) -> Self:
+        """The default patience must not cut short a wait that the user has allowed."""
         is_stated = "patience_s" in self.model_fields_set
         if self.patience_covers_window is None:
             object.__setattr__(self, "patience_covers_window", not is_stated)
@@ -131,17 +142,20 @@ class RidersSpec(Section):
     """What riders do with the ride that they are offered."""
 
     choice: PluginName = "none"
-    """How they choose: "none" takes every offer; "logit", or "my_file.py:MyChoice"."""
+    """The model of whether riders accept the ride that they are offered: "none" (they always do),
+    "logit", or your own as "my_file.py:MyChoice"."""
     choice_options: dict[str, Any] = Field(default_factory=dict)
-    """The choice's own options."""
+    """Options for the model named in `choice`."""
     cancel_share: Share = 0
-    """The share who accept and then cancel, at a random time before their planned pick-up."""
+    """The share of riders, from 0 to 1, who accept a ride and then cancel at a random time before
+    their planned pick-up."""
     no_show_share: Share = 0
-    """The share who accept and are not there. The car stands for their boarding time."""
+    """The share of riders, from 0 to 1, who accept a ride and do not show up. The car still drives
+    there and waits for the dwell time."""
 
     @property
     def may_leave(self) -> bool:
-        """Whether a rider who is given a car may not ride."""
+        """Whether a rider who is offered a car may decline, cancel or not show up."""
         return bool(self.choice != "none" or self.cancel_share or self.no_show_share)
 
     @model_validator(mode="after")
@@ -152,39 +166,47 @@ class RidersSpec(Section):
 
 
 class DispatchSpec(Section):
-    """Who decides, and how often."""
+    """The policy and the other strategies that operate the fleet, and how often they decide."""
 
     policy: PluginName = "batch"
-    """A name from `jitney policies`, or "my_file.py:MyPolicy"."""
+    """The policy that assigns requests to cars: a name listed by `jitney policies`, or your own as
+    "my_file.py:MyPolicy"."""
     options: dict[str, Any] = Field(default_factory=dict)
-    """The policy's own options."""
+    """Options for the policy named in `policy`."""
     objective: Literal["travel_time", "latency"] = "travel_time"
-    """What to minimise: the fleet's driving, or the riders' time to their destinations."""
+    """What the policy minimises: "travel_time" is the fleet's total driving time, and "latency" is
+    the riders' total time from request to destination."""
     round_s: float = Field(default=30, gt=0, le=DAY_S)
-    """The time between rounds."""
+    """The time between dispatch rounds, in seconds. Each round assigns the waiting requests."""
     requests_per_car: int = Field(default=2, ge=1, le=8)
-    """The paper's a: how many requests a policy for empty cars gives each."""
+    """The most requests that a car gets in one round, under the policies that use only empty cars,
+    such as `ma`, `ta` and `ca`. The paper calls this number a."""
     shortage: Literal["cheapest", "oldest"] = "cheapest"
-    """Whom those policies serve when there are too few cars."""
+    """Which requests the policies that use only empty cars serve when there are too few cars: the
+    "cheapest" to serve, or the "oldest"."""
     certify: bool = False
-    """Record a lower bound on each round's cost, and the plan's gap to it."""
+    """If true, each round records a lower bound on the cost of the best possible plan, and how far
+    the policy's plan is above it."""
     lookahead_s: NonNegativeFloat = 120
-    """How long before its time a booking enters the rounds."""
+    """How many seconds before its requested time an advance booking is passed to the policy."""
     booking_wait_weight: NonNegativeFloat = 0.4
-    """To the booking desk, the worth of a second by which a booked rider arrives later, in seconds
-    of driving. Raise it, and riders wait less for the sake of sharing."""
+    """When bookings are confirmed, the cost of a booked rider arriving one second later, in seconds
+    of driving. A higher value gives shorter waits and less sharing."""
     rebalancing: PluginName = "none"
-    """How idle cars move: "none", "reactive", "forecast", or "my_file.py:MyRebalancer"."""
+    """The strategy that moves idle cars: "none" (they stay), "reactive", "forecast", or your own as
+    "my_file.py:MyRebalancer"."""
     rebalancing_options: dict[str, Any] = Field(default_factory=dict)
-    """The rebalancer's own options."""
+    """Options for the strategy named in `rebalancing`."""
     charging: PluginName = "slack"
-    """Who charges, when and where: "slack", "threshold", or "my_file.py:MyStrategy"."""
+    """The strategy that decides when and where electric cars charge: "slack", "threshold", or your
+    own as "my_file.py:MyStrategy"."""
     charging_options: dict[str, Any] = Field(default_factory=dict)
-    """The charging strategy's own options."""
+    """Options for the strategy named in `charging`."""
     pricing: PluginName = "tariff"
-    """What sets the fares: "tariff" for those under `[prices]`, or "my_file.py:MyPricing"."""
+    """The rule that sets the fares: "tariff" for the fares under `[prices]`, or your own as
+    "my_file.py:MyPricing"."""
     pricing_options: dict[str, Any] = Field(default_factory=dict)
-    """The pricing's own options."""
+    """Options for the rule named in `pricing`."""
 
     @model_validator(mode="after")
     def _pairs_only(self) -> Self:
@@ -197,18 +219,21 @@ class TrafficSpec(Section):
     """How real driving differs from the map's times."""
 
     speed_by_hour: Annotated[list[Factor], Field(min_length=24, max_length=24)] | None = None
-    """Speed relative to the map's, for each local hour from midnight. Policies know it."""
+    """24 factors on the map's speeds, one for each local hour from midnight. A factor of 0.5
+    doubles driving times. Policies know these factors."""
     calibrate: bool | Literal["streets"] = False
-    """Fit `speed_by_hour` to the durations in the trip file; with "streets", each street's time
-    too."""
+    """If true, `speed_by_hour` is fitted to the ride durations in the trip file. With "streets",
+    the travel time of each street is fitted too."""
     speeds: Source | None = None
-    """Speeds by street and hour from an earlier run: its folder, or its `speeds.csv`."""
+    """Reuse the speeds of an earlier run that had `calibrate = "streets"`. Give that run's folder
+    or its `speeds.csv`."""
     noise: float = Field(default=0, ge=0, le=10)
-    """Random hold-ups, as a mean share of driving time. Policies do not foresee them."""
+    """The mean random delay, as a share of driving time. With 0.1, drives take 10% longer on
+    average. Policies do not know the delays in advance."""
 
     @field_validator("calibrate", mode="wrap")
     @classmethod
-    def _one_complaint(cls, value: object, read: Any) -> object:
+    def _single_error_message(cls, value: object, read: Any) -> object:
         try:
             return read(value)
         except ValueError:
@@ -228,21 +253,22 @@ class PricesSpec(Section):
     """Rates that turn the records into money and emissions, in any one currency."""
 
     currency: str | None = Field(default=None, min_length=1, max_length=20)
-    """Its name, such as "EUR", for tables and reports."""
+    """The name of the currency, such as "EUR", for tables and reports."""
     cost_per_day: NonNegativeFloat | None = None
-    """The cost of having a car, for each 24 hours begun."""
+    """The fixed cost of one car, charged for every started 24 hours. A one-hour run pays for one
+    day."""
     cost_per_car_hour: NonNegativeFloat | None = None
-    """The cost of an hour on duty."""
+    """The cost of one car being on duty for an hour, such as the driver's wage."""
     cost_per_km: NonNegativeFloat | None = None
-    """The cost of a kilometre driven."""
+    """The cost of each kilometre driven, with or without riders."""
     cost_per_kwh: NonNegativeFloat | None = None
-    """The cost of the energy used in driving."""
+    """The cost of each kWh used in driving."""
     fare_per_ride: NonNegativeFloat | None = None
-    """What each served request pays."""
+    """The base fare that each served request pays, whatever the size of the party."""
     fare_per_km: NonNegativeFloat | None = None
-    """What it pays for each kilometre of its direct route."""
+    """The fare for each kilometre of a request's direct route, added to `fare_per_ride`."""
     co2_g_per_km: NonNegativeFloat | None = None
-    """The emissions of a kilometre driven."""
+    """The CO2 emitted for each kilometre driven, in grams."""
 
 
 class Scenario(Section):
@@ -289,11 +315,11 @@ class Scenario(Section):
     """
 
     name: str = "scenario"
-    """A title for folders and reports. By default, the file's name."""
+    """A title for folders and reports. The default is the name of the scenario file."""
     seed: int = Field(default=1, ge=0, lt=2**63)
-    """The source of all chance."""
+    """The random seed. The same scenario with the same seed gives the same results."""
     warmup_s: NonNegativeFloat = 0
-    """What happens before this time is simulated but left out of the summary."""
+    """The length of the warm-up, in seconds. It is simulated but left out of the summary."""
     map: MapSpec = Field(default_factory=MapSpec)
     demand: DemandSpec = Field(default_factory=DemandSpec)
     stops: StopsSpec | None = None
@@ -314,5 +340,5 @@ class Scenario(Section):
     @field_validator("fleet")
     @classmethod
     def _fits(cls, fleet: list[FleetSpec]) -> list[FleetSpec]:
-        CARS.check(sum(kind.count for kind in fleet), "the fleet")
+        CARS.check(sum(vehicle_type.count for vehicle_type in fleet), "the fleet")
         return fleet

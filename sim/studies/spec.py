@@ -14,20 +14,24 @@ class StudySpec(Section):
     """A base scenario, changed in every listed way, and run with every seed."""
 
     name: str = "study"
-    """A title for the folder and the report. By default, the file's name."""
+    """A title for the folder and the report. The default is the name of the study file."""
     scenario: Any = None
     """The base scenario: a path relative to the study file, or a built-in name."""
     seeds: Annotated[int, Field(ge=1)] | Annotated[list[NonNegativeInt], Field(min_length=1)] = 1
-    """How many seeds, counting up from the scenario's own; or a list of them."""
+    """The number of random seeds to run each variant with, counting up from the scenario's own
+    seed, or a list of the seeds."""
     set: dict[str, Any] = Field(default_factory=dict)
-    """Keys to change for all runs."""
+    """Scenario keys to change in all runs, such as `"fleet.seats" = 6`."""
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
-    """Keys, `scenario` among them, each with a list of values. Every combination runs."""
+    """Scenario keys to sweep, each with a list of values, such as `"fleet.count" = [10, 20]`. Every
+    combination is run. The key `scenario` sweeps over base scenarios."""
     variant: list[dict[str, Any]] = Field(default_factory=list)
-    """Written `[[variant]]`: a `label` and the keys to change. Each meets the whole grid."""
+    """Named variants, each written as a `[[variant]]` table with a `label` and the keys to change.
+    Each is run with every combination in `grid`."""
     baseline: str | None = None
-    """The label or value that others are compared with, other things equal. By default the first
-    policy, else the first variant, else the first value in the grid."""
+    """The label or swept value that the others are compared with, all other settings being equal.
+    The default is the first policy, or else the first variant, or else the first value in the
+    grid."""
 
     @field_validator("grid", mode="before")
     @classmethod
