@@ -1,4 +1,4 @@
-"""Moments on a run's clock, which are seconds since 1970 UTC or from a midnight without a date."""
+"""Times during a run, as seconds since 1970 UTC or, where there is no date, since midnight."""
 
 from datetime import UTC, datetime, tzinfo
 
@@ -21,7 +21,7 @@ def local_time(seconds: float, zone: tzinfo | None) -> datetime:
 
 
 def spell(seconds: float, zone: tzinfo | None) -> str:
-    """A moment as a person would write it."""
+    """Format a time for a message."""
     if seconds < DATED_FROM_S:
         return f"{local_time(seconds, None):%H:%M:%S}" if seconds < DAY_S else f"{seconds:.0f} s"
     moment = local_time(seconds, zone)

@@ -8,19 +8,19 @@ from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.spec import DemandSpec
 
-_FARTHEST_HOTSPOT_M = 5000
+_MAX_HOTSPOT_DISTANCE_M = 5000
 
 
 def generate(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> pd.DataFrame:
     """Poisson arrivals with `time_s` from zero, `origin`, `destination` and `party_size`."""
-    popularity = _popularity(spec, roads, rng)
+    probabilities = _node_probabilities(spec, roads, rng)
     expected = (spec.rate_per_h or 0) * spec.scale * spec.duration_s / 3600
     counts = rng.poisson(expected * _shares(spec.profile))
     parts = np.repeat(np.arange(len(counts)), counts)
     time_s = (parts + rng.random(len(parts))) * spec.duration_s / len(counts)
 
     def draw(count: int) -> Ints:
-        return rng.choice(len(roads), count, p=popularity)
+        return rng.choice(len(roads), count, p=probabilities)
 
     destination = draw(len(time_s))
     origin = destination if spec.deliveries else draw(len(time_s))
@@ -36,8 +36,8 @@ def generate(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> pd.Dat
     )
 
 
-def _popularity(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Floats:
-    """The chance of each node to be an end of a trip."""
+def _node_probabilities(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Floats:
+    """The probability that a trip starts or ends at each node."""
     uniform = np.full(len(roads), 1 / len(roads))
     if not spec.hotspots:
         return uniform
@@ -53,13 +53,13 @@ def _popularity(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Flo
     near = np.zeros(len(roads))
     for number, (centre, share) in enumerate(zip(centres, _shares(weights), strict=True)):
         metres = np.linalg.norm(points - centre, axis=1)
-        if metres.min() > _FARTHEST_HOTSPOT_M:
+        if metres.min() > _MAX_HOTSPOT_DISTANCE_M:
             raise InputError(
                 f"demand.hotspots.{number} is {metres.min() / 1000:,.0f} km from the map. "
                 "Check its lon and lat."
             )
-        pull = np.exp((metres.min() ** 2 - metres**2) / (2 * spec.hotspot_radius_m**2))
-        near += share * pull / pull.sum()
+        attraction = np.exp((metres.min() ** 2 - metres**2) / (2 * spec.hotspot_radius_m**2))
+        near += share * attraction / attraction.sum()
     return np.asarray(spec.hotspot_share * near + (1 - spec.hotspot_share) * uniform)
 
 

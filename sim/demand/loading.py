@@ -21,33 +21,39 @@ from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.flows.sampling import draw_flows
 from jitney.sim.demand.generator import generate
-from jitney.sim.demand.losses import warn_of_losses
-from jitney.sim.demand.matsim.plans import SPOTS, are_plans, located, read_plans, timed
-from jitney.sim.demand.places.snapping import place
+from jitney.sim.demand.matsim.plans import (
+    SPOTS,
+    add_estimated_times,
+    are_plans,
+    locate_legs,
+    read_plans,
+)
+from jitney.sim.demand.places.snapping import snap_trips
 from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
-from jitney.sim.demand.tally import Tally
+from jitney.sim.demand.tally import Tally, warn_of_losses
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
 from jitney.sim.demand.trips.constraints import constraint_columns, with_drawn_constraints
 from jitney.sim.demand.trips.parts import Part, trip_parts
 from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, read_trips, window_s
 
-_STRAY_GAP_S = 7 * DAY_S
-_STRAY_SHARE = 0.01
+_OUTLIER_GAP_S = 7 * DAY_S
+_MAX_OUTLIER_SHARE = 0.01
 _BOOKED_EARLY_S = 60
 _LEAD_S = 3600
 _EMPTY_START_S = 2 * 3600
-_NIGHT_S = 12 * 3600
+_LONG_GAP_S = 12 * 3600
 _COPY_SHIFT_S = 300
 _COPY_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True)
 class Demand:
-    """Requests in order of time, on a clock that starts at `start_s` seconds since 1970.
+    """The requests in order of time. Their times count from `start_s`, in seconds since 1970.
 
-    A booking was `made_s` at a stated time, or is drawn to be made `ahead_s` of the ride. With
-    `demand.zones`, `zones` is a GeoDataFrame of `zone`, `name` and the geometry in degrees.
+    A booking has either the time at which it was made (`made_s`) or a sampled lead time
+    (`ahead_s`). `zone` is the time zone. With `demand.zones`, `zones` is a GeoDataFrame of `zone`,
+    `name` and the geometry in degrees.
     """
 
     requests: pd.DataFrame
@@ -75,34 +81,36 @@ def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
 def load_demand(
     spec: DemandSpec, roads: Roads, rng: np.random.Generator, source: MapSpec | None = None
 ) -> Demand:
-    """Read or generate the requests. The roads' `source` has the links that MATSim's plans name."""
-    # A stream for each step, so that turning one on does not reshuffle the others.
-    placing, timing, scaling, booking, counting, wishing = rng.spawn(6)
+    """Read or generate the requests. `source` is the map, whose links MATSim's plans refer to."""
+    # Each step has its own random stream, so that turning one on does not change the others.
+    place_rng, time_rng, scale_rng, booking_rng, count_rng, constraint_rng = rng.spawn(6)
     if spec.files:
-        trips = timed(_trips(spec), spec, source or MapSpec(), roads)
+        trips = add_estimated_times(_trips(spec), spec, source or MapSpec(), roads)
         zone, tally = trips.zone, trips.tally
-        trips = replace(trips, rows=_counted(trips.rows, counting, tally))
-        rows = _without_strays(_spread(trips, spec, timing), spec, tally)
+        trips = replace(trips, rows=_expand_counts(trips.rows, count_rng, tally))
+        rows = _drop_date_outliers(_jitter_times(trips, spec, time_rng), spec, tally)
         if trips.places == SPOTS:
-            rows = located(rows, spec, source or MapSpec(), roads, tally)
-        rows = place(rows, trips.places, spec, roads, placing, tally)
-        rows = with_drawn_constraints(rows, spec, wishing.random((2, len(rows))))
+            rows = locate_legs(rows, spec, source or MapSpec(), roads, tally)
+        rows = snap_trips(replace(trips, rows=rows), spec, roads, place_rng)
+        rows = with_drawn_constraints(rows, spec, constraint_rng.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
         if spec.start is None and len(rows):
-            tally.warnings += _doubts_of_start(rows, start_s, zone, trips.times_of_day)
+            tally.warnings += _start_warnings(rows, start_s, zone, trips.times_of_day)
         rows = rows.assign(time_s=rows["time_s"] - start_s, booked_s=rows["booked_s"] - start_s)
         warn_of_losses(tally, len(rows))
-        rows = _scaled(rows, spec, roads, end_s - start_s, scaling, tally)
+        rows = _scale_demand(
+            rows, spec, roads, duration_s=end_s - start_s, rng=scale_rng, tally=tally
+        )
     elif spec.od:
-        rows, day, tally = draw_flows(spec, roads, placing)
+        rows, day, tally = draw_flows(spec, roads, place_rng)
         zone, start_s, end_s = day.zone, day.start_s, day.end_s
         warn_of_losses(tally, len(rows))
     elif spec.rate_per_h is not None:
         zone = ZoneInfo(spec.timezone) if spec.timezone else None
-        rows = generate(spec, roads, placing).assign(
+        rows = generate(spec, roads, place_rng).assign(
             source_row=0, booked_s=np.nan, observed_s=np.nan
         )
-        rows = with_drawn_constraints(rows, spec, wishing.random((2, len(rows))))
+        rows = with_drawn_constraints(rows, spec, constraint_rng.random((2, len(rows))))
         tally = Tally("generated", rows_read=len(rows), used=len(rows))
         start_s = moment_s(spec.start or 0.0, zone)
         end_s = start_s + spec.duration_s
@@ -117,25 +125,25 @@ def load_demand(
     if spec.weights and len(rows) and tally.weights is None:
         tally.warnings.append("demand.weights has no effect: the trips are not given by zone.")
     rows, zones = _with_zones(rows, spec, roads, tally) if spec.zones else (rows, None)
-    holding = None if zones is None else load_zones(spec, roads).holding(roads)
-    requests = _requests(rows, spec, booking)
-    return Demand(requests, start_s, end_s - start_s, zone, tally, zones, holding)
+    zone_of_node = None if zones is None else load_zones(spec, roads).zone_of_node(roads)
+    requests = _requests(rows, spec, booking_rng)
+    return Demand(requests, start_s, end_s - start_s, zone, tally, zones, zone_of_node)
 
 
 def _with_zones(
     rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally
 ) -> tuple[pd.DataFrame, Any]:
-    """Trips that were not drawn in a zone take those of their junctions."""
+    """Add zone columns. Trips that were not given by zone take the zones of their nodes."""
     try:
         zones = load_zones(spec, roads)
-    except InputError as error:  # the trips have their places, so the run can do without
+    except InputError as error:  # the trips already have nodes, so zones are optional
         tally.warnings.append(f"The requests have no zones: {error}")
         return rows.assign(origin_zone=None, destination_zone=None), None
     tally.warnings += zones.warnings
     if "origin_zone" not in rows:
-        holding = zones.holding(roads).to_numpy()
+        zone_of_node = zones.zone_of_node(roads).to_numpy()
         ends = ("origin", "destination")
-        rows = rows.assign(**{f"{x}_zone": holding[rows[x].to_numpy(np.int64)] for x in ends})
+        rows = rows.assign(**{f"{x}_zone": zone_of_node[rows[x].to_numpy(np.int64)] for x in ends})
     return rows, zones.frame.copy()
 
 
@@ -144,13 +152,13 @@ def _trips(spec: DemandSpec) -> Trips:
     if len(set(paths)) < len(paths):
         raise InputError("demand.file lists a file twice. To add demand, set demand.scale.")
     reading = spec.model_dump_json(exclude={"scale", "booked_share", "booked_ahead_s"})
-    trips = _remembered(tuple(trip_parts(spec)), tuple(map(file_digest, paths)), reading)
+    trips = _read_cached(tuple(trip_parts(spec)), tuple(map(file_digest, paths)), reading)
     return replace(trips, tally=deepcopy(trips.tally))
 
 
 @lru_cache(maxsize=2)
-def _remembered(parts: tuple[Part, ...], _version: tuple[str, ...], spec: str) -> Trips:
-    """The runs of a study read the same files."""
+def _read_cached(parts: tuple[Part, ...], _version: tuple[str, ...], spec: str) -> Trips:
+    """Cached, because all the runs of a study read the same files."""
     keys, paths = DemandSpec.model_validate_json(spec), [part.path for part in parts]
     if are_plans(paths):
         return read_plans(paths, keys)
@@ -159,8 +167,8 @@ def _remembered(parts: tuple[Part, ...], _version: tuple[str, ...], spec: str) -
     return read_trips(list(parts), keys)
 
 
-def _counted(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.DataFrame:
-    """A trip for each that a row counts; a fraction is the chance of one more."""
+def _expand_counts(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.DataFrame:
+    """Repeat each row `count` times. A fraction is the probability of one more trip."""
     if "count" not in rows:
         return rows
     count = rows["count"].fillna(1).to_numpy(np.float64)
@@ -170,7 +178,7 @@ def _counted(rows: pd.DataFrame, rng: np.random.Generator, tally: Tally) -> pd.D
     return rows.loc[rows.index.repeat(times[times > 0])].reset_index(drop=True).assign(counted=True)
 
 
-def _spread(trips: Trips, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
+def _jitter_times(trips: Trips, spec: DemandSpec, rng: np.random.Generator) -> pd.DataFrame:
     rows = trips.rows
     if not spec.spread_s:
         if len(rows) >= 20 and not (rows["time_s"] % 900).any():
@@ -185,11 +193,11 @@ def _spread(trips: Trips, spec: DemandSpec, rng: np.random.Generator) -> pd.Data
     return trips.tally.keep(rows, inside, OUTSIDE_WINDOW)
 
 
-def _without_strays(rows: pd.DataFrame, spec: DemandSpec, tally: Tally) -> pd.DataFrame:
+def _drop_date_outliers(rows: pd.DataFrame, spec: DemandSpec, tally: Tally) -> pd.DataFrame:
     """Drop the few rows that lie over a week before or after the rest, where no window is set."""
     times = np.sort(rows["time_s"].to_numpy())
-    after_gap = np.flatnonzero(np.diff(times) > _STRAY_GAP_S) + 1
-    few = max(_STRAY_SHARE * len(times), 1 if len(times) >= 10 else 0)
+    after_gap = np.flatnonzero(np.diff(times) > _OUTLIER_GAP_S) + 1
+    few = max(_MAX_OUTLIER_SHARE * len(times), 1 if len(times) >= 10 else 0)
     early, late = after_gap[after_gap <= few], after_gap[len(times) - after_gap <= few]
     first_s = times[early[-1]] if len(early) and spec.start is None else -np.inf
     last_s = times[late[0] - 1] if len(late) and spec.end is None else np.inf
@@ -208,41 +216,46 @@ def _period(
     first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
     if times_of_day and len(rows):  # cars need time to fetch the first bookings
         first_s = min(first_s, rows["booked_s"].clip(lower=rows["time_s"] - _LEAD_S).min())
-    if "is_untimed" in rows and len(rows):  # and those who must arrive by then leave earlier
+    if "is_untimed" in rows and len(rows):  # arrive-by riders leave before their stated time
         first_s = min(first_s, (rows["time_s"] - _LEAD_S * (rows["is_untimed"] == 1)).min())
     if spec.start is None:  # seconds without a date count from zero
         start_s = max(first_s, 0) // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
     return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)
 
 
-def _doubts_of_start(
+def _start_warnings(
     rows: pd.DataFrame, start_s: float, zone: tzinfo | None, times_of_day: bool
 ) -> list[str]:
-    doubts, times_s = [], np.sort(rows["time_s"].to_numpy())
+    warnings, times_s = [], np.sort(rows["time_s"].to_numpy())
     too_soon = rows["time_s"] < start_s + _LEAD_S
     if (too_soon & (rows["booked_s"] < start_s - _BOOKED_EARLY_S)).any():
-        doubts.append(
+        warnings.append(
             f"Some rides were booked before the clock starts, at {spell(start_s, zone)}, and "
             "no car sets off before then. To give cars time, set demand.start earlier."
         )
     if times_s[0] - start_s > _EMPTY_START_S and not (rows["booked_s"] < times_s[0]).any():
-        doubts.append(
+        warnings.append(
             f"The clock starts at zero, {times_s[0] / 3600:,.1f} h before the first request, and "
             f"the fleet is on duty from then. To start later, set demand.start = {times_s[0]:.0f}."
         )
-    if times_of_day and np.diff(times_s).max(initial=0) > _NIGHT_S:
-        doubts.append(
+    if times_of_day and np.diff(times_s).max(initial=0) > _LONG_GAP_S:
+        warnings.append(
             "The times of day have a gap of over 12 hours, in which the fleet is on duty. If the "
             "service runs past midnight, give dates, or write 24:05 for five past."
         )
-    return doubts
+    return warnings
 
 
-def _scaled(
-    rows: pd.DataFrame, spec: DemandSpec, roads: Roads, duration_s: float,
-    rng: np.random.Generator, tally: Tally,
-) -> pd.DataFrame:  # fmt: skip
-    """A larger scale keeps every trip of a smaller one."""
+def _scale_demand(
+    rows: pd.DataFrame,
+    spec: DemandSpec,
+    roads: Roads,
+    *,
+    duration_s: float,
+    rng: np.random.Generator,
+    tally: Tally,
+) -> pd.DataFrame:
+    """Sample or copy the trips. A larger scale keeps every trip of a smaller one."""
     REQUESTS.check(len(rows) * spec.scale, "the demand")
     times = (int(spec.scale) + (rng.random(len(rows)) < spec.scale % 1)).astype(int)
     kept = tally.keep(rows, times > 0, "not in the sample")

@@ -1,14 +1,33 @@
-"""The account of what became of every row."""
+"""Counting the rows of the demand that were read, used and dropped."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from jitney.maps.jit.compiled import Bools
+from jitney.maps.tabular.losses import loss_warnings
+from jitney.maps.tabular.reader import LONG_ROW
 
 OUTSIDE_WINDOW = "outside the window"
+_INTENDED_DROPS = (
+    "another mode", "no trips", "a total", "a count that came to no trip", OUTSIDE_WINDOW,
+)  # fmt: skip
+_DROPS_WITHOUT_TIME = ("no usable time", "no departure time", LONG_ROW)
+_LARGER_MAP = "Use a map that covers them, or raise demand.max_snap_m."
+_REMEDIES = {
+    "off the map": f"Some lie beyond the map, or outside its connected part. {_LARGER_MAP}",
+    "too far from a junction": _LARGER_MAP,
+    "no junction in the zone": "Use a map that covers all of demand.zones.",
+    "both ends on one node": "To keep trips that start and end at one node, set "
+    "demand.keep_same_node = true.",
+    "no coordinates": "Fill in the coordinates, or name other columns under [demand.columns].",
+    "no zone": "Fill in the zones, or name other columns under [demand.columns].",
+    "no polygon for the zone": "Add the missing zones to demand.zones, or check demand.zone_id.",
+    "a stray date": "To choose the period, set demand.start and demand.end.",
+}
 
 
 @dataclass
@@ -26,18 +45,18 @@ class Tally:
     warnings: list[str] = field(default_factory=list)
     unused_columns: list[str] = field(default_factory=list)
     trips_dropped: Counter[str] = field(default_factory=Counter)  # where rows have a count
-    flows: dict[str, Any] | None = None  # where rows are flows: the same account in trips
-    weights: dict[str, Any] | None = None  # the account of `demand.weights`
+    flows: dict[str, Any] | None = None  # for flows: the same counts, in trips
+    weights: dict[str, Any] | None = None  # the same counts for `demand.weights`
 
     def note(self, warnings: list[str], unused_columns: list[str]) -> None:
-        """Add what one table gave, without repeating what another did."""
-        self.warnings += [said for said in warnings if said not in self.warnings]
+        """Add one table's warnings and unused columns, without duplicates."""
+        self.warnings += [message for message in warnings if message not in self.warnings]
         self.unused_columns += [x for x in unused_columns if x not in self.unused_columns]
 
     def keep(
         self, rows: pd.DataFrame, kept: "Bools | pd.Series[bool]", reason: str
     ) -> pd.DataFrame:
-        """The rows that are kept; the others are counted under `reason`."""
+        """Return the rows that are kept, and count the others as dropped for `reason`."""
         count = int((~kept).sum())
         if not count:
             return rows
@@ -47,3 +66,21 @@ class Tally:
         if count:
             self.dropped[reason] += count
         return rows[kept]
+
+
+def warn_of_losses(tally: Tally, trips_kept: int) -> None:
+    """Warn if much of the demand was dropped. The shares are of the rows in the time window, or of
+    the trips where a row stands for several."""
+    trips: Mapping[str, float] = (
+        tally.flows["trips_dropped"] if tally.flows else tally.trips_dropped
+    )
+    trips = {reason: count for reason, count in trips.items() if reason not in _INTENDED_DROPS}
+    all_trips = tally.flows["trips_read"] if tally.flows else trips_kept + sum(trips.values())
+    in_window = tally.rows_read - sum(tally.dropped[reason] for reason in _INTENDED_DROPS)
+    shares = {
+        reason: count
+        / (in_window + tally.dropped[OUTSIDE_WINDOW] * (reason in _DROPS_WITHOUT_TIME))
+        for reason, count in (+tally.dropped).items()
+        if reason not in _INTENDED_DROPS
+    } | {reason: count / all_trips for reason, count in trips.items()}
+    tally.warnings += loss_warnings(shares, "the trips", _REMEDIES)

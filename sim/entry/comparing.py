@@ -17,13 +17,12 @@ from jitney.sim.studies.design import (
     Design,
     Level,
     Policies,
-    cross,
     design_study,
+    full_factorial,
     policy_levels,
 )
-from jitney.sim.studies.index import describe
-from jitney.sim.studies.outcome import Study, assemble
-from jitney.sim.studies.session import Session, check_variants, planned_runs
+from jitney.sim.studies.outcome import Study
+from jitney.sim.studies.session import Execution, Session, preview
 from jitney.sim.studies.sizing import find_sizes
 from jitney.sim.studies.spec import StudySpec
 from jitney.sim.studies.targets import Targets
@@ -97,10 +96,15 @@ def compare(
     ['insertion', 'batch']
     """
     base = resolve(scenario, None, graph, trips)
-    design = cross(
-        base.name, base, overrides or {}, {LABEL_AXIS: policy_levels(policies)}, seeds, baseline
+    design = full_factorial(
+        base.name,
+        base,
+        overrides or {},
+        {LABEL_AXIS: policy_levels(policies)},
+        seeds=seeds,
+        baseline=baseline,
     )
-    return _run(design, out, workers, scheduler, progress)
+    return _run(design, Execution(out, workers, scheduler, progress))
 
 
 def study(
@@ -173,8 +177,8 @@ def study(
         spec, None if named is None else resolve(named, None, graph, trips), folder
     )
     if dry_run:
-        return assemble(describe(design, planned_runs(design), check_variants(design)))
-    return _run(design, out, workers, scheduler, progress)
+        return preview(design)
+    return _run(design, Execution(out, workers, scheduler, progress))
 
 
 def size(
@@ -262,11 +266,11 @@ def size(
     base = resolve(scenario, None, graph, trips)
     own = short_name(override(base, overrides or {}).dispatch.policy)
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
-    design = cross(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds)
+    design = full_factorial(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds=seeds)
     fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
     design = replace(design, common=fixed)  # the counts only say where the search starts
     with Session(
-        design, out, workers, scheduler, progress, _page, purpose=targets.stated
+        design, Execution(out, workers, scheduler, progress), _page, purpose=targets.stated
     ) as session:
         return find_sizes(session, design, targets)
 
@@ -280,14 +284,8 @@ def read_study(source: str | Path | Mapping[str, Any]) -> tuple[StudySpec, Path]
     return validate(StudySpec, keys, str(path)), path.parent
 
 
-def _run(
-    design: Design,
-    out: str | Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: bool,
-) -> Study:
-    with Session(design, out, workers, scheduler, progress, _page) as session:
+def _run(design: Design, execution: Execution) -> Study:
+    with Session(design, execution, _page) as session:
         session.run(design.variants)
         return session.conclude()
 

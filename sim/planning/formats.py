@@ -38,9 +38,9 @@ class _Line(NamedTuple):
             values = np.array(words, np.float64)
         except ValueError:
             values = np.array(list(map(_number, words)))
-        if (is_odd := ~(np.abs(values) <= _LARGEST)).any():
+        if (is_invalid := ~(np.abs(values) <= _LARGEST)).any():
             raise self.fault(
-                f"{words[is_odd.argmax()][:20]!r} is not a number of a usable size",
+                f"{words[is_invalid.argmax()][:20]!r} is not a number of a usable size",
                 "Write plain numbers, with a point for decimals and spaces between them.",
             )
         return values
@@ -125,8 +125,8 @@ def _sartori_buriol(lines: list[_Line]) -> Instance:
             raise lines[title].fault(f"SIZE is {size}, but {len(listed)} lines follow this one")
     columns = _columns(lines[nodes], stops, _PAIRED_STOP)
     matrix = np.array([row.numbers(size, "the time to each stop") for row in rows])
-    if (is_odd := (matrix < 0).any(1) | (matrix.diagonal() != 0)).any():
-        raise rows[is_odd.argmax()].fault("times must be from 0, and 0 from a stop to itself")
+    if (is_invalid := (matrix < 0).any(1) | (matrix.diagonal() != 0)).any():
+        raise rows[is_invalid.argmax()].fault("times must be from 0, and 0 from a stop to itself")
     pairs = _pairs(stops, columns)
     tasks = _tasks(stops, columns, pairs)
     if "ROUTE-TIME" in header:
@@ -150,8 +150,8 @@ def _columns(title: _Line, lines: list[_Line], layout: str) -> dict[str, Floats]
     _STOPS.check(len(lines), title.place)
     names = layout.split()
     table = np.array([line.numbers(len(names), layout) for line in lines])
-    if (is_odd := table[:, 0] != np.arange(len(lines))).any():
-        at = int(is_odd.argmax())
+    if (is_invalid := table[:, 0] != np.arange(len(lines))).any():
+        at = int(is_invalid.argmax())
         raise lines[at].fault(f"stop {at} should come here, not {table[at, 0]:g}")
     return dict(zip(names, table.T, strict=True))
 
@@ -171,14 +171,17 @@ def _tasks(lines: list[_Line], columns: dict[str, Floats], pairs: Ints) -> Recor
     tasks, load = np.zeros(len(lines), TASK), columns["load"]
     for name in TASK.names or ():
         tasks[name] = columns[name]
-    undone = np.zeros(len(lines))
-    undone[pairs[:, 0]], undone[pairs[:, 1]] = np.abs(load[pairs[:, 0]]), -load[pairs[:, 0]]
+    expected_load = np.zeros(len(lines))
+    expected_load[pairs[:, 0]], expected_load[pairs[:, 1]] = (
+        np.abs(load[pairs[:, 0]]),
+        -load[pairs[:, 0]],
+    )
     faults = {
         "the window closes before it opens": tasks["earliest"] > tasks["latest"],
         "the service time is negative": tasks["service"] < 0,
         "the load is not a whole number": load % 1 != 0,
         "the load must be 0 at a depot, positive at a pick-up, and the opposite at its drop-off": (
-            load != undone
+            load != expected_load
         ),
     }
     for cause, is_at_fault in faults.items():

@@ -1,4 +1,4 @@
-"""A benchmark of pick-up and delivery, and its translation into a day to plan."""
+"""A pick-up and delivery benchmark instance, and its conversion to the planner's `Day`."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Instance:
     end: int  # the stop at which routes end
     cars: int
     capacity: int
-    fewest_cars: bool  # they count before the cost
+    fewest_cars: bool  # whether to minimise the number of cars before the cost
     longest_route: float = np.inf
     longest_ride: float = np.inf  # from the end of the pick-up's service
 
@@ -37,7 +37,8 @@ def travel_times(instance: Instance) -> TravelTimes:
 
 
 def as_day(instance: Instance, times: TravelTimes) -> Day:
-    """The rule counts a ride from the start of its pick-up, so its limit grows by that service."""
+    """The planner measures a ride from the start of its pick-up, and the benchmarks from its end,
+    so the ride limit grows by the pick-up's service time."""
     tasks, pairs = instance.tasks, instance.pairs
     rides = _stops(instance, pairs, instance.longest_ride)
     rides["request"] = np.arange(len(pairs))[:, None]

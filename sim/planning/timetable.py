@@ -8,7 +8,7 @@ from jitney.sim.records.result import Result
 from jitney.sim.world.building import World
 
 _ACTIONS = ("dropoff", "shift_end", "shift_start", "break", "queue", "charge", "pickup")
-"""In the order that they take at one moment."""
+"""The order in which events at the same time are listed."""
 _COUNTS = ["request", "source_row", "party_size", "wheelchairs"]
 _COLUMNS = [
     "car", "day", "set_off", "time", "until", "action", "node", "lon", "lat", *_COUNTS, "on_board",

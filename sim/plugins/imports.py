@@ -18,7 +18,7 @@ _LOCK = threading.RLock()  # all threads share sys.modules
 
 
 class _SourceOnly(SourceFileLoader):
-    """Bytecode misses an edit that keeps the file's size and comes within a second."""
+    """Ignores cached bytecode, which misses a same-size edit made within one second."""
 
     def get_code(self, fullname: str) -> CodeType:
         return self.source_to_code(self.get_data(self.path), self.path)
@@ -27,52 +27,53 @@ class _SourceOnly(SourceFileLoader):
 class _Finder:
     """Finds each top-level module in its own folder, which need not be on `sys.path`."""
 
-    def __init__(self, homes: dict[str, Path]) -> None:
-        self._homes = homes
+    def __init__(self, roots: dict[str, Path]) -> None:
+        self._roots = roots
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, _: ModuleType | None = None, /
     ) -> ModuleSpec | None:
-        home = self._homes.get(top_level(name))
-        spec = PathFinder.find_spec(name, path or [str(home)]) if home else None
+        root = self._roots.get(top_level(name))
+        spec = PathFinder.find_spec(name, path or [str(root)]) if root else None
         if spec and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _SourceOnly(name, spec.loader.path)
         return spec
 
     def imported(self) -> dict[str, ModuleType]:
-        """All that now go by these names, but for extensions, which cannot be loaded twice."""
+        """The loaded modules under these names, except C extensions, which cannot be reloaded."""
         return {
             name: module
             for name, module in list(sys.modules.items())
-            if top_level(name) in self._homes
+            if top_level(name) in self._roots
             and (getattr(module, "__file__", None) or ".py").endswith(".py")
         }
 
 
 @contextmanager
-def own_imports(wheres: Sequence[str], *, fresh: bool) -> Iterator[None]:
-    """Let these plug-ins import their own modules, and leave `sys.modules` as it was.
+def own_imports(locations: Sequence[str], *, fresh: bool) -> Iterator[None]:
+    """Let the plug-ins import their own modules, and restore `sys.modules` afterwards.
 
-    What the caller has imported from the same files is used, unless they must be `fresh`: a study
-    names its runs by a hash of the files, so nothing older may stand in for them.
+    Each location is a plug-in's file or module name. Modules that the caller has already imported
+    from the same files are reused, unless `fresh` is true. A study needs fresh ones, because it
+    identifies its runs by a hash of the files as they are now.
     """
-    homes, files = _homes(wheres)
-    if not homes:
+    roots, files = _roots(locations)
+    if not roots:
         yield
         return
-    finder = _Finder(homes)
+    finder = _Finder(roots)
     # A package may be slow to import, so each version of it is imported once.
-    lasting = fresh and not any(where.endswith(".py") for where in wheres)
-    kept = _packages(digest(files, *map(file_digest, files.values()))) if lasting else {}
+    is_reusable = fresh and not any(location.endswith(".py") for location in locations)
+    kept = _packages(digest(files, *map(file_digest, files.values()))) if is_reusable else {}
     with _LOCK:
         before = finder.imported()
-        strangers = {
+        shadowed = {
             top_level(name)
             for name, file in files.items()
             if name in before and not _same_file(before[name], file)
         }
         for name in before:
-            if fresh or top_level(name) in strangers:
+            if fresh or top_level(name) in shadowed:
                 del sys.modules[name]
         sys.modules.update(kept)
         importlib.invalidate_caches()
@@ -85,14 +86,14 @@ def own_imports(wheres: Sequence[str], *, fresh: bool) -> Iterator[None]:
             sys.modules.update(before)
 
 
-def load(where: str) -> ModuleType:
+def load(location: str) -> ModuleType:
     """A plug-in's file or module. A file runs afresh, so that no run sees another's globals."""
-    if not where.endswith(".py"):
-        return importlib.import_module(where)
-    module = ModuleType(f"jitney_plugin_{digest(where)[:12]}")
-    module.__file__ = where
+    if not location.endswith(".py"):
+        return importlib.import_module(location)
+    module = ModuleType(f"jitney_plugin_{digest(location)[:12]}")
+    module.__file__ = location
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    exec(compile(Path(where).read_bytes(), where, "exec", dont_inherit=True), vars(module))
+    exec(compile(Path(location).read_bytes(), location, "exec", dont_inherit=True), vars(module))
     return module
 
 
@@ -101,19 +102,19 @@ def _packages(_version: str) -> dict[str, ModuleType]:
     return {}
 
 
-def _homes(wheres: Sequence[str]) -> tuple[dict[str, Path], dict[str, Path]]:
+def _roots(locations: Sequence[str]) -> tuple[dict[str, Path], dict[str, Path]]:
     """The folder of each top-level module of these plug-ins, and the file of each module."""
-    homes: dict[str, Path] = {}
+    roots: dict[str, Path] = {}
     files: dict[str, Path] = {}
-    for home, modules in map(modules_of, wheres):
+    for root, modules in map(modules_of, locations):
         files |= modules
         for top in map(top_level, modules):
-            if not homes.setdefault(top, home).samefile(home):
+            if not roots.setdefault(top, root).samefile(root):
                 raise InputError(
                     f"two plug-ins each import their own {top!r}, from "
-                    f"{homes[top]} and {home}. Rename one."
+                    f"{roots[top]} and {root}. Rename one."
                 )
-    return homes, files
+    return roots, files
 
 
 def _same_file(module: ModuleType, file: Path) -> bool:

@@ -15,7 +15,7 @@ from jitney.sim.plugins import imports, sources
 
 
 class Family(NamedTuple):
-    """One family of plug-ins."""
+    """One type of plug-in, such as dispatch policies or rebalancers."""
 
     key: str  # the scenario key that names one
     method: str
@@ -27,7 +27,7 @@ class Family(NamedTuple):
         return str(attrgetter(self.key)(scenario))
 
     def options(self, scenario: object) -> Mapping[str, Any]:
-        """And its options."""
+        """The options that a scenario gives to that plug-in."""
         key = "dispatch.options" if self.method == "plan" else f"{self.key}_options"
         return attrgetter(key)(scenario)  # type: ignore[no-any-return]
 
@@ -38,17 +38,19 @@ class Family(NamedTuple):
 
     def find(self, name: str) -> Any:
         """The class that a name stands for."""
-        where, _, attribute = self._target(name).rpartition(":")
+        location, _, attribute = self._target(name).rpartition(":")
         try:
-            module = imports.load(where)
+            module = imports.load(location)
         except (Exception, SystemExit) as error:
-            raise InputError(f"{self.key}: cannot load {where}: {explain(error, where)}") from error
+            raise InputError(
+                f"{self.key}: cannot load {location}: {explain(error, location)}"
+            ) from error
         usable = [
             n for n, item in vars(module).items() if callable(getattr(item, self.method, None))
         ]
         if attribute not in usable:
             raise InputError(
-                f"{self.key}: {where} has no class {attribute!r} with a method {self.method}(). "
+                f"{self.key}: {location} has no class {attribute!r} with a method {self.method}(). "
                 + (suggest(attribute, usable) if usable else "Add one.")
             )
         return getattr(module, attribute)
@@ -83,9 +85,9 @@ class Family(NamedTuple):
         return [self._target(name).rpartition(":")[0]]
 
     def source_files(self, name: str) -> list[Path]:
-        """The files of that code."""
-        wheres = self.own_code(name)
-        return [file for where in wheres for file in sources.source_files(where)]
+        """The source files of a user's plug-in."""
+        locations = self.own_code(name)
+        return [file for location in locations for file in sources.source_files(location)]
 
     def _target(self, name: str) -> str:
         target = name if ":" in name else self.built_in.get(name) or self.names().get(name)

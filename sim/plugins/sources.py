@@ -11,26 +11,26 @@ from pathlib import Path
 _NEVER_OWN = {"jitney", "__main__", *sys.stdlib_module_names}
 
 
-def source_files(where: str) -> list[Path]:
+def source_files(location: str) -> list[Path]:
     """A plug-in's file or module, then those that it imports from beside it or in its package."""
-    own = list(modules_of(where)[1].values())
-    if where.endswith(".py"):
-        return [Path(where), *own]
-    file = None if own else getattr(importlib.import_module(where), "__file__", None)
+    own = list(modules_of(location)[1].values())
+    if location.endswith(".py"):
+        return [Path(location), *own]
+    file = None if own else getattr(importlib.import_module(location), "__file__", None)
     return [Path(file)] if file else own
 
 
-def modules_of(where: str) -> tuple[Path, dict[str, Path]]:
+def modules_of(location: str) -> tuple[Path, dict[str, Path]]:
     """The folder that a plug-in's own modules lie in, and the file of each."""
-    if where.endswith(".py"):
-        path = Path(where)
+    if location.endswith(".py"):
+        path = Path(location)
         source = path.read_bytes() if path.is_file() else b""  # loading it says what is wrong
-        return path.parent, _own_modules(path.parent, _imports(source, where, ""))
-    home = _home(where)
-    return (home, _own_modules(home, [where], where)) if home else (Path(), {})
+        return path.parent, _own_modules(path.parent, _imports(source, location, ""))
+    root = _root(location)
+    return (root, _own_modules(root, [location], location)) if root else (Path(), {})
 
 
-def _home(module: str) -> Path | None:
+def _root(module: str) -> Path | None:
     """The folder that holds a module's top-level package, if that is the user's own source."""
     top = top_level(module)
     spec = find_spec(top) if top and top not in _NEVER_OWN else None
@@ -40,11 +40,11 @@ def _home(module: str) -> Path | None:
     return Path(place).parent if place and _source(Path(place).parent, module) else None
 
 
-def _own_modules(home: Path, names: Sequence[str], plugin: str = "") -> dict[str, Path]:
-    """Those of the named modules that lie in `home`, and in turn those that they import."""
+def _own_modules(root: Path, names: Sequence[str], plugin: str = "") -> dict[str, Path]:
+    """Those of the named modules that lie in `root`, and in turn those that they import."""
     found: dict[str, Path] = {}
     wanted = list(names)
-    among_libraries = any(home.glob("*.dist-info"))
+    among_libraries = any(root.glob("*.dist-info"))
     while wanted:
         name = wanted.pop()
         top, parent = top_level(name), name.rpartition(".")[0]
@@ -53,17 +53,17 @@ def _own_modules(home: Path, names: Sequence[str], plugin: str = "") -> dict[str
             continue
         wanted.append(parent)
         if name.endswith(".*"):  # which its package's __all__ may take to mean any of its modules
-            inside = home.joinpath(*parent.split(".")).glob("[!._]*")
+            inside = root.joinpath(*parent.split(".")).glob("[!._]*")
             wanted += [f"{parent}.{path.stem}" for path in inside if path.stem.isidentifier()]
-        elif path := _source(home, name):
+        elif path := _source(root, name):
             found[name] = path
             package = name if path.name == "__init__.py" else parent
             wanted += _imports(path.read_bytes(), str(path), package)
     return dict(sorted(found.items()))
 
 
-def _source(home: Path, module: str) -> Path | None:
-    stem = home.joinpath(*module.split("."))
+def _source(root: Path, module: str) -> Path | None:
+    stem = root.joinpath(*module.split("."))
     return next(filter(Path.is_file, (stem / "__init__.py", stem.with_suffix(".py"))), None)
 
 

@@ -27,20 +27,22 @@ def whole_shifts(cars: pd.DataFrame) -> pd.DataFrame:
 
 
 def make_duties(simulation: Simulation, cars: pd.DataFrame) -> pd.DataFrame:
-    """In order of car and time."""
-    world, plain = simulation.world, whole_shifts(cars)
+    """The `duties` table, sorted by car and time."""
+    world, default_shifts = simulation.world, whole_shifts(cars)
     if not world.has_duties:
-        return plain[plain["car"].isin(world.shifts["car"])].reset_index(drop=True)
+        return default_shifts[default_shifts["car"].isin(world.shifts["car"])].reset_index(
+            drop=True
+        )
     duties, ids = simulation.fleet.cars.duties, world.roads.ids
     returns, breaks = (duties[duties["purpose"] == purpose] for purpose in (DEPOT, BREAK))
-    shifts, of_breaks = world.shifts[returns["shift"]], world.shifts[breaks["shift"]]
+    shifts, break_shifts = world.shifts[returns["shift"]], world.shifts[breaks["shift"]]
     # A driver who is back late hands over late.
     before_s = np.where(np.diff(shifts["car"], prepend=-1) == 0, np.roll(returns["began_s"], 1), 0)
     sessions = pd.DataFrame(
         simulation.charging.plugs.sessions if simulation.charging else [], columns=SESSION_COLUMNS
     )
     parts = [
-        plain.iloc[world.shifts["car"][~world.shifts["returns"]]],
+        default_shifts.iloc[world.shifts["car"][~world.shifts["returns"]]],
         {
             "car": shifts["car"],
             "kind": "shift",
@@ -50,16 +52,18 @@ def make_duties(simulation: Simulation, cars: pd.DataFrame) -> pd.DataFrame:
             "late_s": returns["began_s"] - shifts["end_s"],
         },
         {
-            "car": of_breaks["car"],
+            "car": break_shifts["car"],
             "kind": "break",
             "node": ids[breaks["node"]],
             "start_s": breaks["began_s"],
             "end_s": breaks["began_s"] + breaks["least_s"],
-            "late_s": breaks["began_s"] + breaks["least_s"] - of_breaks["break_until_s"],
+            "late_s": breaks["began_s"] + breaks["least_s"] - break_shifts["break_until_s"],
         },
         sessions.assign(node=ids[sessions["node"].to_numpy(np.int64)]),
     ]
-    table = pd.concat([plain[:0], *(frame for frame in map(pd.DataFrame, parts) if len(frame))])
+    table = pd.concat(
+        [default_shifts[:0], *(frame for frame in map(pd.DataFrame, parts) if len(frame))]
+    )
     table["late_s"] = table["late_s"].where(table["late_s"] >= 100 * TOLERANCE_S, 0.0)
     table = table.fillna({"kwh": 0.0}).astype(_TYPES)
     return table.sort_values(["car", "start_s"], kind="stable", ignore_index=True)

@@ -18,7 +18,7 @@ VERSION = version("jitney")
 
 
 def stamp() -> dict[str, Any]:
-    """What a folder's JSON file opens with."""
+    """The version fields at the top of a result folder's JSON file."""
     return {"format_version": FORMAT_VERSION, "jitney_version": VERSION}
 
 
@@ -52,13 +52,13 @@ def json_bytes(data: object) -> bytes:
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """CSV in which text that a spreadsheet would run as a formula is led by an apostrophe."""
 
-    def guarded(cell: object) -> object:
+    def escaped(cell: object) -> object:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool", "boolean"]):
-        table[name] = table[name].map(guarded, "ignore")
-    return table.rename(columns=guarded).to_csv(index=False, lineterminator="\n").encode()
+        table[name] = table[name].map(escaped, "ignore")
+    return table.rename(columns=escaped).to_csv(index=False, lineterminator="\n").encode()
 
 
 def write_file(path: Path, content: bytes, *, overwrite: bool = True) -> Path:
@@ -105,7 +105,7 @@ def new_folder(folder: Path, own_names: Collection[str], overwrite: bool) -> Ite
 
 
 def check_free(folder: Path, own_names: Collection[str], overwrite: bool) -> None:
-    """Refuse a folder whose replacement would lose something that the user did not give up."""
+    """Refuse a folder that holds other files, or that holds a result without `overwrite`."""
     if folder.resolve() == Path.cwd():
         raise InputError(f"{folder} is the working folder. Name a new folder within it.")
     check_writable(folder)

@@ -18,7 +18,7 @@ from jitney.sim.world.places import grid_of
 
 GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")
 SMALL = 30
-"""A group with fewer requests behind its figures is marked."""
+"""A group with fewer requests than this is marked as `small`."""
 NO_VALUE = "(none)"
 COLUMNS = [
     "by", "group", "name", "requests", "small", "served_share", "served_low", "served_high",
@@ -26,23 +26,23 @@ COLUMNS = [
 ]  # fmt: skip
 _SUMS = ["requests", "served", "wait", "wait_squared", "latency", "latency_squared"]
 _ZONE_ENDS = {"zone": "origin", "origin_zone": "origin", "destination_zone": "destination"}
-_MOST_USUAL_GROUPS = 50
+_MAX_DEFAULT_GROUPS = 50
 _Z = 1.959964
 
 Sums = list[tuple[Any, ...]]
-"""Of one run: `by`, group, name and then `_SUMS`, for each group in order."""
+"""A row for each group of one run: `by`, the group, its name, and then the values of `_SUMS`."""
 
 
 def usual_sums(result: Result) -> Sums:
-    """What every run of a study reports: by hour, by zone, and by kept columns of few values."""
+    """The sums that a study keeps of every run: by hour, zone and kept columns of few values."""
     requests = result.requests
     kept = [f"kept_{n}" if f"kept_{n}" in requests else n for n in result.scenario.demand.keep]
-    few = [name for name in kept if requests[name].nunique() <= _MOST_USUAL_GROUPS]
+    few = [name for name in kept if requests[name].nunique() <= _MAX_DEFAULT_GROUPS]
     return [row for by in dict.fromkeys(("hour", "zone", *few)) for row in sums(result, by)]
 
 
 def sums(result: Result, by: str) -> Sums:
-    """Over the requests after the warm-up."""
+    """The counts and sums for each group, over the requests after the warm-up."""
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     codes, groups, names = _grouped(result, requests, by)
     wait_s, latency_s = (requests[name].to_numpy(np.float64) for name in ("wait_s", "latency_s"))
@@ -97,14 +97,16 @@ def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
         for row in run:
             values[:, keys[row[:3]], number] = row[3:]
     requests, served, wait, wait_squared, latency, latency_squared = values
-    # Where every seed has the same trips, more seeds are no more riders.
+    # If every seed has the same trips, more seeds do not enlarge the sample of riders.
     repeats = 1 if np.ptp(requests, axis=1).any() else len(runs)
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = _wider(
+        share = _widen_for_seeds(
             _wilson(served.sum(1) / repeats, requests.sum(1) / repeats), served, requests
         )
         times = [
-            _wider(_student(served.sum(1), total.sum(1), squares.sum(1), repeats), total, served)
+            _widen_for_seeds(
+                _student(served.sum(1), total.sum(1), squares.sum(1), repeats), total, served
+            )
             for total, squares in ((wait, wait_squared), (latency, latency_squared))
         ]
     columns = [requests.mean(1), requests.sum(1) / repeats < SMALL, *np.clip(share, 0, 1)]
@@ -115,28 +117,28 @@ def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
 
 def _wilson(served: Floats, count: Floats) -> Floats:
     middle = (served + _Z**2 / 2) / (count + _Z**2)
-    reach = _Z / (count + _Z**2) * np.sqrt(served * (count - served) / count + _Z**2 / 4)
-    return np.array([middle - reach, middle + reach])
+    half_width = _Z / (count + _Z**2) * np.sqrt(served * (count - served) / count + _Z**2 / 4)
+    return np.array([middle - half_width, middle + half_width])
 
 
 def _student(count: Floats, total: Floats, squares: Floats, repeats: int) -> Floats:
     mean, riders = total / count, count / repeats
     variance = np.maximum(squares / count - mean**2, 0) / (riders - 1)
-    reach = stdtrit(np.where(riders >= 2, riders - 1, np.nan), 0.975) * np.sqrt(variance)
-    return np.array([mean - reach, mean + reach])
+    half_width = stdtrit(np.where(riders >= 2, riders - 1, np.nan), 0.975) * np.sqrt(variance)
+    return np.array([mean - half_width, mean + half_width])
 
 
-def _wider(among_riders: Floats, parts: Floats, wholes: Floats) -> Floats:
-    """The pooled ratio and an interval that covers both that among riders and that among seeds.
+def _widen_for_seeds(rider_interval: Floats, parts: Floats, wholes: Floats) -> Floats:
+    """The pooled ratio, with an interval that covers the variation among riders and among seeds.
 
-    Riders who meet the same busy cars are not independent, which only the seeds can show.
+    Riders who share the same busy cars are not independent, which only several seeds can show.
     """
     seeds, ratio = parts.shape[1], parts.sum(1) / wholes.sum(1)
-    low, high = among_riders
+    low, high = rider_interval
     if seeds > 1:
         spread = (parts - ratio[:, None] * wholes).std(1, ddof=1) / wholes.mean(1)
-        reach = stdtrit(seeds - 1, 0.975) * spread / math.sqrt(seeds)
-        low, high = np.minimum(low, ratio - reach), np.maximum(high, ratio + reach)
+        half_width = stdtrit(seeds - 1, 0.975) * spread / math.sqrt(seeds)
+        low, high = np.minimum(low, ratio - half_width), np.maximum(high, ratio + half_width)
     return np.array([ratio, np.minimum(low, ratio), np.maximum(high, ratio)])
 
 
@@ -147,7 +149,7 @@ def worst(groups: pd.DataFrame, by: str) -> "pd.Series[Any] | None":
 
 
 def weakest(groups: pd.DataFrame) -> str:
-    """A sentence on the hour and the zone that a headline hides."""
+    """A sentence that names the hour and the zone with the lowest share served."""
     parts = []
     for by, words in (("hour", "in the hour from {}"), ("zone", "from zone {}")):
         row = worst(groups, by)

@@ -1,4 +1,4 @@
-"""How results are marked that come from seeing the future."""
+"""The label on results that used requests before they were made."""
 
 from collections.abc import Mapping
 
@@ -6,14 +6,14 @@ from jitney.sim.plugins.registry import HINDSIGHT, short_name
 from jitney.sim.scenario.keys import Scenario
 
 SEES_FUTURE = "sees_future"
-"""The column of `rounds`, and the figure, that only such a result has."""
+"""The column of `rounds`, and the summary metric, that only such a result has."""
 LOOKED_AHEAD = "looked_ahead"
-"""Among the `inputs` of a run that its caller steered after running a copy ahead."""
+"""The key in `inputs` of a run whose caller made decisions after advancing a copy of it."""
 MARK = "knows every request in advance: what it reaches is attainable with foresight, not a bound."
 
 
 def saw_future(scenario: Scenario, figures: Mapping[str, object]) -> bool:
-    """Runs that were stored without the figure are known by their policy's name."""
+    """Whether the policy knew future requests. Older stored runs show it only by its name."""
     return bool(figures.get(SEES_FUTURE)) or scenario.dispatch.policy == HINDSIGHT
 
 

@@ -1,4 +1,4 @@
-"""What the clock on the wall showed during a run."""
+"""Converting a run's seconds to local clock time."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta

@@ -1,4 +1,4 @@
-"""What a run costs, earns and emits, at each kind of car's own rates."""
+"""A run's costs, revenue and emissions, at each vehicle type's rates."""
 
 from typing import NamedTuple
 
@@ -20,12 +20,14 @@ class Usage(NamedTuple):
     def energy_kwh(self, scenario: Scenario) -> Floats:
         """What each car used in driving."""
         return (
-            _by_car(scenario, [kind.kwh_per_km for kind in scenario.fleet]) * self.driven_m / 1000
+            _by_car(scenario, [vehicle_type.kwh_per_km for vehicle_type in scenario.fleet])
+            * self.driven_m
+            / 1000
         )
 
 
 def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
-    """The figures for which the scenario gives a rate."""
+    """The cost, revenue and CO2 metrics for which the scenario gives a rate."""
     figures: dict[str, float | None] = {}
     prices, km = scenario.prices, usage.driven_m / 1000
     costs = [
@@ -55,11 +57,16 @@ def driving_cost(scenario: Scenario, driven_m: Floats) -> float:
 
 
 def _total(scenario: Scenario, key: str, amounts: Floats) -> float | None:
-    common, own = getattr(scenario.prices, key), (getattr(kind, key) for kind in scenario.fleet)
+    common, own = (
+        getattr(scenario.prices, key),
+        (getattr(vehicle_type, key) for vehicle_type in scenario.fleet),
+    )
     rates = [common if rate is None else rate for rate in own]
     is_priced = any(rate is not None for rate in rates)
     return float((_by_car(scenario, rates) * amounts).sum()) if is_priced else None
 
 
 def _by_car(scenario: Scenario, rates: list[float | None]) -> Floats:
-    return np.repeat([rate or 0.0 for rate in rates], [kind.count for kind in scenario.fleet])
+    return np.repeat(
+        [rate or 0.0 for rate in rates], [vehicle_type.count for vehicle_type in scenario.fleet]
+    )

@@ -1,4 +1,4 @@
-"""All that a small map of a run shows, as plain data that a study can store."""
+"""The data of the report's overview map, in a form that a study can store as JSON."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.places import grid_of, in_metres
 
 SIZE = 1000
-"""Places are whole numbers up to this, along the map's longer side, from its top left."""
+"""The length of the map's longer side in drawing units. The origin is at the top left."""
 _MOST_STREETS = 10_000
 
 
@@ -24,34 +24,34 @@ def street_credit(scenario: Scenario) -> str | None:
 def make_overview_map(
     scenario: Scenario, roads: Roads, zones: dict[str, Any] | None, inputs: dict[str, Any]
 ) -> dict[str, Any]:
-    """Streets and outlines are SVG paths."""
+    """The streets and zone outlines as SVG paths, and the stops, depots and chargers as points."""
     metres = in_metres(roads, np.column_stack((roads.lon, roads.lat)))
     width_m, height_m = np.maximum(metres.max(0), max(metres.max(), 1) / 5)
     scale = SIZE / max(width_m, height_m)
 
-    def placed(points_m: Floats) -> Floats:
+    def to_drawing(points_m: Floats) -> Floats:
         return np.asarray(np.rint((points_m * (1, -1) + (0, height_m)) * scale))
 
-    def marks(ids: list[Any]) -> list[list[float]]:
-        return list(placed(metres[nodes_of(roads, pd.Series(ids))]).tolist())
+    def markers(ids: list[Any]) -> list[list[float]]:
+        return list(to_drawing(metres[nodes_of(roads, pd.Series(ids))]).tolist())
 
     areas = _own_zones(zones, roads) if zones else _squares(roads)
     return {
         "size": [round(width_m * scale), round(height_m * scale)],
         "per_km": 1000 * scale,
-        "streets": _streets(roads, placed(metres)),
+        "streets": _streets(roads, to_drawing(metres)),
         "square_m": None if zones else grid_of(roads).side_m,
         "zones": [
             {
                 "zone": zone,
-                "middle": placed(middle).tolist(),
-                "outline": "".join(f"M{_listed(placed(ring))}Z" for ring in rings),
+                "middle": to_drawing(middle).tolist(),
+                "outline": "".join(f"M{_svg_points(to_drawing(ring))}Z" for ring in rings),
             }
             for zone, middle, rings in areas
         ],
-        "stops": marks(inputs.get("stops", {}).get("nodes", [])),
-        "depots": marks(inputs.get("depots", [])),
-        "chargers": marks(inputs.get("chargers", [])),
+        "stops": markers(inputs.get("stops", {}).get("nodes", [])),
+        "depots": markers(inputs.get("depots", [])),
+        "chargers": markers(inputs.get("chargers", [])),
         "credit": street_credit(scenario),
     }
 
@@ -97,5 +97,5 @@ def _own_zones(zones: dict[str, Any], roads: Roads) -> list[tuple[str, Floats, l
     return areas
 
 
-def _listed(points: Floats) -> str:
+def _svg_points(points: Floats) -> str:
     return " ".join(map(str, points.astype(int).ravel().tolist()))

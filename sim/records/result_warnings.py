@@ -1,4 +1,4 @@
-"""What a finished run shows about its own settings, and a reader of its figures should know."""
+"""Warnings for results that were limited by something other than the size of the fleet."""
 
 import re
 from collections.abc import Mapping
@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-# The least share of riders who left, and of cars idle meanwhile. Rebalancing leaves some of both.
-_NOTEWORTHY = {False: (0.01, 0.15), True: (0.1, 0.5)}
-_NOTEWORTHY_CAUSE = 0.05
+# The shares of riders who left and of idle cars that cause a warning, without and with rebalancing.
+_IDLE_THRESHOLDS = {False: (0.01, 0.15), True: (0.1, 0.5)}
+_MIN_CAUSE_SHARE = 0.05
 # What stood in the way, the remedy, and the rejections that have a warning of their own.
 _CAUSES = {
     "shift": (
@@ -39,25 +39,25 @@ _CAUSES = {
 }
 
 
-def refusal_warning(figures: Mapping[Any, Any], rebalancing: str) -> str | None:
+def refusal_warning(metrics: Mapping[Any, Any], rebalancing: str) -> str | None:
     """Say so if riders were turned away for something other than the number of cars."""
     counts = {
-        cause: figures.get(f"cause_{cause}", 0) - sum(figures.get(f"rejected_{r}", 0) for r in own)
+        cause: metrics.get(f"cause_{cause}", 0) - sum(metrics.get(f"rejected_{r}", 0) for r in own)
         for cause, (_, _, own) in _CAUSES.items()
     }
-    left = figures["rejected_patience"] + figures["rejected_max_wait"]
-    if "cause_window" in figures:  # only these could have been helped by a car that was nearer
-        left = min(left, figures["cause_window"] + figures["cause_policy"])
-    cause, requests = max(counts, key=counts.__getitem__), max(figures["requests"], 1)
-    if counts[cause] > left and (share := counts[cause] / requests) >= _NOTEWORTHY_CAUSE:
+    left = metrics["rejected_patience"] + metrics["rejected_max_wait"]
+    if "cause_window" in metrics:  # only these could have been helped by a car that was nearer
+        left = min(left, metrics["cause_window"] + metrics["cause_policy"])
+    cause, requests = max(counts, key=counts.__getitem__), max(metrics["requests"], 1)
+    if counts[cause] > left and (share := counts[cause] / requests) >= _MIN_CAUSE_SHARE:
         why, remedy, _ = _CAUSES[cause]
         return f"{share:.0%} of the riders were turned away because {why}. {remedy}"
-    return _idle_warning(left / requests, figures.get("idle_at_rejection_share") or 0, rebalancing)
+    return _idle_warning(left / requests, metrics.get("idle_at_rejection_share") or 0, rebalancing)
 
 
 def _idle_warning(share: float, idle: float, rebalancing: str) -> str | None:
     moving = rebalancing != "none"
-    if not (share >= _NOTEWORTHY[moving][0] and idle >= _NOTEWORTHY[moving][1]):
+    if not (share >= _IDLE_THRESHOLDS[moving][0] and idle >= _IDLE_THRESHOLDS[moving][1]):
         return None
     remedy = (
         "The cars are too far off for the promises: allow a longer wait or delay."
@@ -71,23 +71,23 @@ def _idle_warning(share: float, idle: float, rebalancing: str) -> str | None:
 
 
 def study_warnings(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[str]:
-    """The same for finished runs: one sentence, on the first variant that it holds for."""
+    """The `refusal_warning` of the first variant that has one, from its means over the seeds."""
     if runs.empty:
         return []
-    figures = runs.filter(regex="^(requests$|rejected_|cause_|idle_at_)")
-    means = figures.astype(float).groupby(runs["variant"], sort=False).mean().fillna(0)
+    metrics = runs.filter(regex="^(requests$|rejected_|cause_|idle_at_)")
+    means = metrics.astype(float).groupby(runs["variant"], sort=False).mean().fillna(0)
     found = {
-        label: caution
+        label: warning
         for label, own in means.to_dict("index").items()
-        if (caution := refusal_warning(own, rebalancing[str(label)]))
+        if (warning := refusal_warning(own, rebalancing[str(label)]))
     }
     if not found:
         return []
-    (label, caution), *others = found.items()
+    (label, warning), *others = found.items()
     more = f" (and alike in {len(others):,} more of the variants)" if others else ""
-    return [f"With {label}{more}, {caution}"]
+    return [f"With {label}{more}, {warning}"]
 
 
 def without_remedy(text: str) -> str:
-    """For a reader who does not write the scenario. The warnings keep all of it."""
+    """The warning without its advice on keys, for readers who do not write the scenario."""
     return re.sub(r"(of the riders were turned away .*?\.) .*", r"\1", text)

@@ -1,4 +1,4 @@
-"""A run's figures, derived from its tables alone. docs/records.md defines each."""
+"""A run's summary metrics, computed from its tables alone. docs/records.md defines each."""
 
 import math
 from typing import Any
@@ -15,34 +15,34 @@ from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.refusals import BY_AREA, CAUSES, DECLINED, REASONS
 
 Figures = dict[str, float | None]
-"""A figure is None where it has no meaning, such as a mean over no riders."""
+"""Metrics by name. An undefined one, such as a mean over no riders, is None."""
 
 
 def summarise(tables: Tables, scenario: Scenario) -> Figures:
-    """The figures of all that happened after the warm-up."""
+    """The metrics of the run after its warm-up."""
     warmup_s = scenario.warmup_s
     requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
     rounds = tables.rounds[tables.rounds["time_s"] >= warmup_s]
     is_served = (requests["status"] == "served").to_numpy(bool)
     served = requests[is_served]
 
-    figures: Figures = {
+    metrics: Figures = {
         "requests": len(requests),
         "served": len(served),
         "served_share": _ratio(len(served), len(requests)),
     }
     by_length = is_served[np.argsort(requests["direct_m"].to_numpy(), kind="stable")]
     for number, quarter in enumerate(np.array_split(by_length, 4), 1):
-        figures[f"served_share_q{number}"] = _ratio(quarter.sum(), len(quarter))
+        metrics[f"served_share_q{number}"] = _ratio(quarter.sum(), len(quarter))
     for reason in _possible_reasons(tables, scenario):
-        figures[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
-    figures |= {f"cause_{c}": int((requests["cause"] == c).sum()) for c in CAUSES[:BY_AREA]}
+        metrics[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
+    metrics |= {f"cause_{c}": int((requests["cause"] == c).sum()) for c in CAUSES[:BY_AREA]}
     if scenario.riders.may_leave:
         names = zip(("declined", "cancelled", "no_shows"), REASONS[DECLINED:], strict=True)
-        figures |= {name: int((requests["status"] == status).sum()) for name, status in names}
+        metrics |= {name: int((requests["status"] == status).sum()) for name, status in names}
     for name in ("wait", "travel_time", "latency", "delay"):
-        figures |= _spread(served[f"{name}_s"], f"{name}_{{}}_s")
-    # Driving is set against the rides that it was for, whenever those were requested.
+        metrics |= _distribution(served[f"{name}_s"], f"{name}_{{}}_s")
+    # Compare the driving with the rides under way in the same period, even if requested earlier.
     legs, rides = tables.legs, tables.requests
     driven = _share_after(warmup_s, legs["start_s"], legs["end_s"])
     ridden = _share_after(warmup_s, rides["pickup_s"], rides["dropoff_s"])
@@ -50,7 +50,7 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     distance_m, direct_m = float(leg_m.sum()), float((rides["direct_m"] * ridden).sum())
     shifts = tables.duties[tables.duties["kind"] == "shift"]
     duty_s = (shifts["end_s"] - shifts["start_s"].clip(lower=warmup_s)).clip(lower=0)
-    figures |= {
+    metrics |= {
         "overrun_mean_s": _ratio(
             (served["latency_s"] - served["planned_latency_s"]).sum(), len(served)
         ),
@@ -66,10 +66,10 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     }
     if SEES_FUTURE in tables.rounds and tables.rounds[SEES_FUTURE].dropna().astype(bool).any():
         # One round for the whole run does not show who is idle later.
-        figures |= {SEES_FUTURE: 1, "idle_at_rejection_share": None}
-    figures |= _by_group(requests, scenario)
+        metrics |= {SEES_FUTURE: 1, "idle_at_rejection_share": None}
+    metrics |= _rider_group_metrics(requests, scenario)
     if "gap" in rounds:
-        figures |= _certified(rounds["gap"][rounds["assigned"] > 0])
+        metrics |= _gap_metrics(rounds["gap"][rounds["assigned"] > 0])
     count = len(tables.cars)
     usage = Usage(
         days=max(1, math.ceil((rides["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S)),
@@ -78,36 +78,36 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         rides=float(ridden.sum()),
         fares=float((rides["fare"] * ridden).sum()),
     )
-    return figures | _of_duties(tables, scenario, usage) | priced(scenario, usage)
+    return metrics | _duty_metrics(tables, scenario, usage) | priced(scenario, usage)
 
 
-def _of_duties(tables: Tables, scenario: Scenario, usage: Usage) -> Figures:
+def _duty_metrics(tables: Tables, scenario: Scenario, usage: Usage) -> Figures:
     """Shifts and breaks, energy and charging, where the fleet has them."""
-    figures: Figures = {}
+    metrics: Figures = {}
     duties = tables.duties.assign(
         share=_share_after(scenario.warmup_s, tables.duties["start_s"], tables.duties["end_s"])
     ).query("share > 0")
-    kinds, spent_s = duties["kind"], (duties["end_s"] - duties["start_s"]) * duties["share"]
-    if any(kind.shifts or kind.depot for kind in scenario.fleet):
-        figures |= {
+    duty_types, spent_s = duties["kind"], (duties["end_s"] - duties["start_s"]) * duties["share"]
+    if any(vehicle_type.shifts or vehicle_type.depot for vehicle_type in scenario.fleet):
+        metrics |= {
             "vehicles": len(tables.cars),
-            "shifts": int((kinds == "shift").sum()),
-            "fleet_break_s": float(spent_s[kinds == "break"].sum()),
+            "shifts": int((duty_types == "shift").sum()),
+            "fleet_break_s": float(spent_s[duty_types == "break"].sum()),
             "late_duties": int((duties["late_s"] > 0).sum()),
         }
-    if any(kind.kwh_per_km for kind in scenario.fleet):
-        figures["energy_kwh"] = float(usage.energy_kwh(scenario).sum())
-    if any(kind.battery_kwh for kind in scenario.fleet):
+    if any(vehicle_type.kwh_per_km for vehicle_type in scenario.fleet):
+        metrics["energy_kwh"] = float(usage.energy_kwh(scenario).sum())
+    if any(vehicle_type.battery_kwh for vehicle_type in scenario.fleet):
         legs = tables.legs[tables.legs["end_s"] >= scenario.warmup_s]
         levels = (legs["battery_kwh"] / tables.cars["battery_kwh"].to_numpy()[legs["car"]]).dropna()
-        figures |= {
-            "charges": int((kinds == "charge").sum()),
+        metrics |= {
+            "charges": int((duty_types == "charge").sum()),
             "charged_kwh": float((duties["kwh"] * duties["share"]).sum()),
-            "fleet_charging_s": float(spent_s[kinds == "charge"].sum()),
-            "fleet_queuing_s": float(spent_s[kinds == "queue"].sum()),
+            "fleet_charging_s": float(spent_s[duty_types == "charge"].sum()),
+            "fleet_queuing_s": float(spent_s[duty_types == "queue"].sum()),
             "battery_lowest_share": float(levels.min()) if len(levels) else None,
         }
-    return figures
+    return metrics
 
 
 def _has_wheelchairs(requests: pd.DataFrame, scenario: Scenario) -> bool:
@@ -115,22 +115,22 @@ def _has_wheelchairs(requests: pd.DataFrame, scenario: Scenario) -> bool:
 
 
 def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
-    """A service without a feature has no figures for it."""
+    """The rejection reasons that can occur with this scenario's features."""
     features = {
         "outside_area": scenario.service.area,
         "no_stop": scenario.stops,
         "same_stop": scenario.stops,
         "no_wheelchair_place": _has_wheelchairs(tables.requests, scenario),
         "fully_booked": scenario.service.confirm_bookings,
-        "out_of_hours": any(kind.shifts for kind in scenario.fleet),
-        "out_of_range": any(kind.battery_kwh for kind in scenario.fleet),
+        "out_of_hours": any(vehicle_type.shifts for vehicle_type in scenario.fleet),
+        "out_of_range": any(vehicle_type.battery_kwh for vehicle_type in scenario.fleet),
     }
     return [reason for reason in REASONS[:DECLINED] if features.get(reason, True)]
 
 
-def _by_group(requests: pd.DataFrame, scenario: Scenario) -> Figures:
-    """Those who booked and the others, wheelchair users, and walks."""
-    figures: Figures = {}
+def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Figures:
+    """Metrics for booked and unbooked riders and for wheelchair users, and walking times."""
+    metrics: Figures = {}
     groups = {}
     if (
         scenario.service.confirm_bookings
@@ -142,16 +142,18 @@ def _by_group(requests: pd.DataFrame, scenario: Scenario) -> Figures:
         groups["wheelchair"] = requests["wheelchairs"] > 0
     for name, is_member in groups.items():
         waits_s = requests["wait_s"][is_member]
-        figures[f"{name}_requests"] = len(waits_s)
-        figures[f"{name}_served_share"] = _ratio(waits_s.count(), len(waits_s))
-        figures[f"{name}_wait_mean_s"] = _ratio(waits_s.sum(), waits_s.count())
+        metrics[f"{name}_requests"] = len(waits_s)
+        metrics[f"{name}_served_share"] = _ratio(waits_s.count(), len(waits_s))
+        metrics[f"{name}_wait_mean_s"] = _ratio(waits_s.sum(), waits_s.count())
     if scenario.stops:
-        figures |= _spread((requests["walk_to_s"] + requests["walk_from_s"]).dropna(), "walk_{}_s")
-    return figures
+        metrics |= _distribution(
+            (requests["walk_to_s"] + requests["walk_from_s"]).dropna(), "walk_{}_s"
+        )
+    return metrics
 
 
 def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:
-    """The share of the cars left without work in a rider's last round, over those who gave up."""
+    """The mean share of idle cars in the last round of each rider who gave up."""
     left = requests[requests["reason"].isin(("patience", "max_wait"))]
     if left.empty or rounds.empty:
         return None
@@ -161,7 +163,7 @@ def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | 
 
 
 def _share_after(time_s: float, starts_s: "pd.Series[Any]", ends_s: "pd.Series[Any]") -> Floats:
-    """How much of each period lies after a time; nothing of one that never came."""
+    """The share of each interval that lies after `time_s`; 0 where the interval is NaN."""
     start_s, end_s = starts_s.to_numpy(np.float64), ends_s.to_numpy(np.float64)
     share = (start_s >= time_s).astype(np.float64)
     under_way = (start_s < time_s) & (time_s < end_s)
@@ -169,18 +171,18 @@ def _share_after(time_s: float, starts_s: "pd.Series[Any]", ends_s: "pd.Series[A
     return share
 
 
-def _certified(gaps: "pd.Series[Any]") -> Figures:
+def _gap_metrics(gaps: "pd.Series[Any]") -> Figures:
     known = gaps.dropna()
-    figures: Figures = {
+    metrics: Figures = {
         "certified_rounds": len(known),
         "uncertified_rounds": len(gaps) - len(known),
     }
     # An en-route policy has a gap only while all cars are still empty, which says nothing of it.
     known = known if 2 * len(known) >= len(gaps) else known[:0]
-    return figures | _spread(known, "gap_{}") | {"gap_max": max(known, default=None)}
+    return metrics | _distribution(known, "gap_{}") | {"gap_max": max(known, default=None)}
 
 
-def _spread(values: "pd.Series[Any]", name: str) -> Figures:
+def _distribution(values: "pd.Series[Any]", name: str) -> Figures:
     statistics = {"mean": values.mean(), "median": values.median(), "p95": values.quantile(0.95)}
     return {name.format(key): float(x) if len(values) else None for key, x in statistics.items()}
 

@@ -27,22 +27,22 @@ class Tables(NamedTuple):
 
 
 def make_tables(simulation: Simulation) -> Tables:
-    """Write up a simulation that has run."""
+    """The tables of a finished simulation."""
     legs = _legs(simulation)
     cars = _cars(simulation, legs)
     duties = make_duties(simulation, cars)
     return Tables(_requests(simulation), legs, _rounds(simulation), cars, duties)
 
 
-def _words(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
+def _labels(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
     """Text for each code; -1 gives none."""
     return pd.Series(pd.array(list(words), dtype="string").take(codes, allow_fill=True))
 
 
 def _requests(simulation: Simulation) -> pd.DataFrame:
-    asked, riders = simulation.world.requests, simulation.fleet.riders
+    requests, riders = simulation.world.requests, simulation.fleet.riders
     ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
-    requested_s, market = asked["requested_s"].to_numpy(), simulation.rounds.market
+    requested_s, market = requests["requested_s"].to_numpy(), simulation.rounds.market
     reason, left_s = simulation.rounds.reason.copy(), simulation.rounds.leaves_s.copy()
     missed = np.flatnonzero(~np.isnan(riders.missed_s))
     reason[missed], left_s[missed] = (
@@ -58,58 +58,58 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
     # Whoever left before the next round was never tried in any car.
     causes = np.where(simulation.rounds.causes.found < 0, BY_WINDOW, simulation.rounds.causes.found)
-    no_zone = _words(np.full(len(asked), -1), ("",))
+    no_zone = _labels(np.full(len(requests), -1), ("",))
     table = pd.DataFrame(
         {
-            "id": np.arange(len(asked)),
-            "status": _words(status, ("served", "rejected", *REASONS[DECLINED:])),
-            "reason": _words(np.where(served, -1, reason), REASONS),
-            "origin": ids[asked["origin"]],
-            "destination": ids[asked["destination"]],
+            "id": np.arange(len(requests)),
+            "status": _labels(status, ("served", "rejected", *REASONS[DECLINED:])),
+            "reason": _labels(np.where(served, -1, reason), REASONS),
+            "origin": ids[requests["origin"]],
+            "destination": ids[requests["destination"]],
             "party_size": riders.party_size,
             "car": pd.arrays.IntegerArray(riders.car, ~served),
-            "booked_s": asked["booked_s"],
+            "booked_s": requests["booked_s"],
             "requested_s": requested_s,
             "assigned_s": riders.assigned_s,
             "pickup_s": riders.pickup_s,
             "dropoff_s": riders.dropoff_s,
             "rejected_s": np.where(served, np.nan, left_s),
-            "direct_s": asked["direct_s"],
-            "direct_m": asked["direct_m"],
+            "direct_s": requests["direct_s"],
+            "direct_m": requests["direct_m"],
             "wait_s": riders.pickup_s - requested_s - walk_to_s,
             "travel_time_s": riders.dropoff_s - riders.pickup_s,
             "latency_s": latency_s,
             "planned_latency_s": riders.planned_dropoff_s + walk_from_s - requested_s,
-            "delay_s": latency_s - asked["direct_s"],
+            "delay_s": latency_s - requests["direct_s"],
             "late_s": np.where(late_s < 100 * TOLERANCE_S, 0, late_s),
             "shared": riders.shared,
-            "source_row": asked["source_row"].astype("Int64").mask(asked["source_row"] == 0),
-            "booked": asked["is_booked"],
+            "source_row": requests["source_row"].astype("Int64").mask(requests["source_row"] == 0),
+            "booked": requests["is_booked"],
             "answered_s": np.where(np.isnan(riders.assigned_s), left_s, riders.assigned_s),
-            "arrive_by_s": asked.get("arrive_by_s", np.nan),
+            "arrive_by_s": requests.get("arrive_by_s", np.nan),
             "latest_pickup_s": np.where(
                 np.isinf(rides["due_pickup_s"]), np.nan, rides["due_pickup_s"]
             ),
             "max_ride_s": np.where(np.isinf(rides["max_ride_s"]), np.nan, rides["max_ride_s"]),
-            "wheelchairs": np.asarray(asked.get("wheelchairs", 0), np.int64),
+            "wheelchairs": np.asarray(requests.get("wheelchairs", 0), np.int64),
             "pickup_node": _nodes(ids, rides["pickup"], served),
             "dropoff_node": _nodes(ids, rides["dropoff"], served),
             "walk_to_s": walk_to_s,
             "walk_from_s": walk_from_s,
-            **{name: asked.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
+            **{name: requests.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
             "fare": market.fare if market.is_open else np.where(served, market.tariff, np.nan),
             "offered_wait_s": market.wait_s,
             "offered_latency_s": market.latency_s,
-            "cause": _words(np.where(status == 1, causes, -1), CAUSES),
+            "cause": _labels(np.where(status == 1, causes, -1), CAUSES),
         }
     )
     for name in simulation.world.scenario.demand.keep:
-        table[f"kept_{name}" if name in table else name] = asked.get(KEPT + name)
+        table[f"kept_{name}" if name in table else name] = requests.get(KEPT + name)
     return table
 
 
 def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
-    """The map's ids, with gaps."""
+    """The map's id of each node, or a missing value where it is not `known`."""
     return pd.array(ids).take(np.where(known, nodes, -1), allow_fill=True)
 
 
@@ -123,7 +123,7 @@ def _legs(simulation: Simulation) -> pd.DataFrame:
         columns
         | {name: columns[name].astype(np.int64) for name in ("car", "on_board")}
         | {name: ids[columns[name].astype(np.int64)] for name in ("origin", "destination")}
-        | {"purpose": _words(columns["purpose"].astype(np.int64), PURPOSES)}
+        | {"purpose": _labels(columns["purpose"].astype(np.int64), PURPOSES)}
         | {"battery_kwh": left_kwh.round(9) + 0.0}
     )
 
@@ -139,7 +139,7 @@ def _rounds(simulation: Simulation) -> pd.DataFrame:
 
 
 def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
-    """A car is on duty until its shift ends, or else the demand, and until its last drive does."""
+    """A car is on duty until its shift ends (without one, the demand), or its last leg if later."""
     world = simulation.world
     cars, last_s = world.cars, np.zeros(len(world.cars))
     np.maximum.at(last_s, legs["car"].to_numpy(), legs["end_s"].to_numpy())

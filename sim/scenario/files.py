@@ -1,6 +1,7 @@
-"""TOML files, the user's or built in."""
+"""Finding and reading scenario files, and the keys in them that name input files."""
 
 import tomllib
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -28,11 +29,11 @@ def locate(source: str | Path, folder: Path, *, studies: bool = False) -> Path:
         return path.resolve()
     if str(source) in names:
         return names[str(source)]
-    kind = "study" if studies else "scenario"
-    if (path / f"{kind}.toml").is_file():
-        return (path / f"{kind}.toml").resolve()
+    noun = "study" if studies else "scenario"
+    if (path / f"{noun}.toml").is_file():
+        return (path / f"{noun}.toml").resolve()
     raise InputError(
-        f"there is no file {source} and no built-in {kind} of that name. "
+        f"there is no file {source} and no built-in {noun} of that name. "
         + suggest(str(source), names)
     )
 
@@ -62,7 +63,7 @@ FILE_KEYS = {
 
 
 def named_file(scenario: object, key: str) -> str | None:
-    """The path or address that one of those keys holds."""
+    """The path or URL that a dotted key holds, if it holds one."""
     section, name = key.split(".")
     value = getattr(getattr(scenario, section), name, None)
     return value if isinstance(value, str) else None
@@ -79,10 +80,25 @@ PLUGIN_KEYS = {
 
 
 def fleet_files(scenario: Any) -> dict[str, str]:
-    """The files with the cars' hours, as shifts or as vehicles, by key, which is also the role."""
+    """The fleet's rosters and vehicle files, by dotted key. The key is also the file's role."""
     return {
         f"fleet.{number}.{name}": source
-        for number, kind in enumerate(scenario.fleet)
+        for number, vehicle_type in enumerate(scenario.fleet)
         for name in ("shifts", "file")
-        if isinstance(source := getattr(kind, name), str)
+        if isinstance(source := getattr(vehicle_type, name), str)
     }
+
+
+Hashes = dict[str, list[str]]
+
+
+@dataclass(frozen=True)
+class StoredInputs:
+    """The files that a stored run read, by role. Scenarios compare equal whatever these are."""
+
+    hashes: Hashes = field(default_factory=dict, compare=False)
+    sources: dict[str, list[str]] = field(default_factory=dict, compare=False)
+    folder: Path = field(default=Path(), compare=False)
+
+    def __bool__(self) -> bool:
+        return bool(self.hashes)

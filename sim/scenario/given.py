@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 else:
     Graph = Any
 
-_KIND = "given"
+_CACHE_FOLDER = "given"
 
 
 def resolve(
@@ -46,7 +46,9 @@ def resolve(
 
 def is_given(source: object) -> bool:
     """Whether a scenario's source is one of these files, which only the cache holds."""
-    return isinstance(source, str) and Path(source).is_relative_to(cache_folder().resolve() / _KIND)
+    return isinstance(source, str) and Path(source).is_relative_to(
+        cache_folder().resolve() / _CACHE_FOLDER
+    )
 
 
 def _parquet(frame: pd.DataFrame) -> bytes:
@@ -63,4 +65,4 @@ def _parquet(frame: pd.DataFrame) -> bytes:
 
 
 def _store(files: dict[str, bytes]) -> Path:
-    return cached_files(_KIND, digest(list(files), *files.values()), files)
+    return cached_files(_CACHE_FOLDER, digest(list(files), *files.values()), files)

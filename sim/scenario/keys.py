@@ -16,8 +16,8 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec, Share
+from jitney.sim.scenario.files import StoredInputs
 from jitney.sim.scenario.fleet import ChargerSpec, Factor, FleetSpec
-from jitney.sim.scenario.origin import Origin
 
 CARS = Limit(200_000, "cars", "Lower fleet.count.")
 UNLIMITED_FROM_S = DAY_S
@@ -330,7 +330,7 @@ class Scenario(Section):
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
-    _origin: Origin = PrivateAttr(default_factory=Origin)
+    _origin: StoredInputs = PrivateAttr(default_factory=StoredInputs)
 
     @field_validator("fleet", "charger", mode="before")
     @classmethod

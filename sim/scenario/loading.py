@@ -14,10 +14,9 @@ from pydantic import TypeAdapter
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, locate, read_toml
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, StoredInputs, locate, read_toml
 from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s
 from jitney.sim.scenario.origin import (
-    Origin,
     moved_inputs,
     sources_by_role,
     stored_hashes,
@@ -36,7 +35,7 @@ _PATH_KEYS = {
 }  # fmt: skip
 _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 # Setting a key to something new clears the keys that belonged to the old choice.
-_DISPLACES = {
+_REPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
     "map.nodes": {"file", "place", "grid"},
     "demand.file": {"rate_per_h", "od", "periods", "transpose", *GENERATOR_KEYS},
@@ -92,7 +91,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
         if hashes := stored_hashes(path):
             if moves := moved_inputs(scenario, path.parent, hashes):
                 scenario = validate(Scenario, with_sources(keys, moves), str(path), path.parent)
-            scenario._origin = Origin(hashes, sources_by_role(scenario), path.resolve().parent)
+            scenario._origin = StoredInputs(
+                hashes, sources_by_role(scenario), path.resolve().parent
+            )
     return override(scenario, overrides) if overrides else scenario
 
 
@@ -106,12 +107,12 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         name = name.partition(".")[0]
         if (
             value is not None
-            and f"{section}.{name}" in _DISPLACES
+            and f"{section}.{name}" in _REPLACES
             and data[section]
             and data[section].get(name) != value
         ):
-            for displaced in _DISPLACES[f"{section}.{name}"]:
-                data[section].pop(displaced, None)
+            for replaced in _REPLACES[f"{section}.{name}"]:
+                data[section].pop(replaced, None)
     if changes.get("demand.file") and scenario.demand.rate_per_h is not None:
         del data["demand"]["start"]  # it set the generator's clock, and would now cut the file
     demand = scenario.demand
@@ -120,8 +121,8 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         # These mean something else for flows: a generator's hour is not their day.
         for key in ("duration_s", "profile", "columns", *["start"] * bool(demand.rate_per_h)):
             data["demand"].pop(key, None)
-    _forget_default_patience(data["service"], scenario.service, changes)
-    _forget_old_fleets(data["fleet"], changes, folder)
+    _reset_default_patience(data["service"], scenario.service, changes)
+    _reset_fleet_defaults(data["fleet"], changes, folder)
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
@@ -129,7 +130,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
     return changed
 
 
-def _forget_default_patience(keys: dict[str, Any], old: ServiceSpec, changes: Overrides) -> None:
+def _reset_default_patience(keys: dict[str, Any], old: ServiceSpec, changes: Overrides) -> None:
     """These two defaults follow from other keys, so they are worked out again."""
     is_default = old.patience_covers_window and old.patience_s == default_patience_s(old.max_wait_s)
     if is_default or changes.get("service.patience_s", 0) is None:
@@ -138,8 +139,8 @@ def _forget_default_patience(keys: dict[str, Any], old: ServiceSpec, changes: Ov
             del keys["patience_s"]
 
 
-def _forget_old_fleets(
-    kinds: list[dict[str, Any]], changes: Overrides, folder: Path | None
+def _reset_fleet_defaults(
+    vehicle_types: list[dict[str, Any]], changes: Overrides, folder: Path | None
 ) -> None:
     """Another file of vehicles brings its own number of cars and seats."""
     for key, value in changes.items():
@@ -147,23 +148,23 @@ def _forget_old_fleets(
             source = TypeAdapter(Source).validate_python(
                 value, context={"folder": folder or Path.cwd()}
             )
-            for kind in kinds[int(match[1] or 0) :][:1]:
-                if kind["file"] != source:
-                    kind.pop("count", None)
-                    kind.pop("seats", None)
+            for vehicle_type in vehicle_types[int(match[1] or 0) :][:1]:
+                if vehicle_type["file"] != source:
+                    vehicle_type.pop("count", None)
+                    vehicle_type.pop("seats", None)
 
 
 def anchored(overrides: Overrides) -> dict[str, Any]:
     """The overrides with their paths made absolute, from the working folder."""
     changes = dict(flatten(overrides))
     for key, value in changes.items():
-        is_fleets = key.endswith(".shifts") or _FLEET_FILE.fullmatch(key)
+        is_fleet_file = key.endswith(".shifts") or _FLEET_FILE.fullmatch(key)
         if key in _PATH_KEYS and value is not None and not _is_none(value):
             section, name = key.split(".")
             field = nested_model(Scenario.model_fields[section].annotation).model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant
                 changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
-        elif is_fleets and isinstance(value, str | Path) and not _is_none(value):
+        elif is_fleet_file and isinstance(value, str | Path) and not _is_none(value):
             changes[key] = TypeAdapter(Source).validate_python(value)
     return changes
 
@@ -214,20 +215,20 @@ def _assign(data: dict[str, Any], key: str, value: object) -> None:
                 f"Say which, from 0: {parts[0]}.0.{parts[1]}."
             )
         parts.insert(1, "0")
-    holder: Any = data
+    parent: Any = data
     for depth, part in enumerate(parts):
-        place: Any = part
-        if isinstance(holder, list) and part.isdigit() and int(part) < len(holder):
-            place = int(part)
-        elif not isinstance(holder, dict):
+        index: Any = part
+        if isinstance(parent, list) and part.isdigit() and int(part) < len(parent):
+            index = int(part)
+        elif not isinstance(parent, dict):
             raise InputError(f"{key}: {'.'.join(parts[:depth])} has no {part!r}. Check the key.")
         if depth < len(parts) - 1:
-            if isinstance(holder, dict) and holder.get(place) is None:
-                if value is None and place == "stops":  # restoring a default must not add stops
+            if isinstance(parent, dict) and parent.get(index) is None:
+                if value is None and index == "stops":  # restoring a default must not add stops
                     return
-                holder[place] = {}
-            holder = holder[place]
-        elif value is None and isinstance(holder, dict) and (place in holder or "options." in key):
-            holder.pop(place, None)  # any other unknown key is kept, to be reported
+                parent[index] = {}
+            parent = parent[index]
+        elif value is None and isinstance(parent, dict) and (index in parent or "options." in key):
+            parent.pop(index, None)  # any other unknown key is kept, to be reported
         else:
-            holder[place] = value
+            parent[index] = value

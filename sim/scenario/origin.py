@@ -3,31 +3,14 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from os.path import commonpath
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jitney.maps.files.cache import file_digest
 from jitney.maps.installation import is_mine
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files, named_file
-
-if TYPE_CHECKING:
-    from jitney.sim.scenario.keys import Scenario
-
-Hashes = dict[str, list[str]]
-
-
-@dataclass(frozen=True)
-class Origin:
-    """What the stored run read, by role. It is no part of what a scenario means."""
-
-    hashes: Hashes = field(default_factory=dict, compare=False)
-    sources: dict[str, list[str]] = field(default_factory=dict, compare=False)
-    folder: Path = field(default=Path(), compare=False)
-
-    def __bool__(self) -> bool:
-        return bool(self.hashes)
+from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, Hashes, fleet_files, named_file
+from jitney.sim.scenario.keys import Scenario
 
 
 def stored_hashes(path: Path) -> Hashes:
@@ -40,7 +23,7 @@ def stored_hashes(path: Path) -> Hashes:
         return {}
 
 
-def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
+def sources_by_role(scenario: Scenario) -> dict[str, list[str]]:
     """The paths, addresses and plug-in files that the scenario names."""
     roads, demand = scenario.map, scenario.demand
     sources: dict[str, list[str | None]] = {
@@ -56,14 +39,14 @@ def sources_by_role(scenario: "Scenario") -> dict[str, list[str]]:
     return {role: [name for name in names if name] for role, names in sources.items()}
 
 
-def moved_inputs(scenario: "Scenario", folder: Path, hashes: Hashes) -> dict[str, str]:
+def moved_inputs(scenario: Scenario, folder: Path, hashes: Hashes) -> dict[str, str]:
     """Where inputs that are gone now lie, if they moved together with the run's folder."""
     moves = {}
     for role, sources in sources_by_role(scenario).items():
         for source in sources:
             if "://" in source or not re.search(r"[/\\]", source) or Path(source).exists():
                 continue
-            found, stored = list(_namesakes(source, folder)), hashes.get(role, [])
+            found, stored = list(_same_name_paths(source, folder)), hashes.get(role, [])
             if len(found) > 1 or not all(map(is_mine, found)):
                 same = [path for path in found if path.is_file() and file_digest(path) in stored]
                 found = same or list(filter(is_mine, found))
@@ -72,7 +55,7 @@ def moved_inputs(scenario: "Scenario", folder: Path, hashes: Hashes) -> dict[str
     return moves
 
 
-def _namesakes(source: str, folder: Path) -> Iterator[Path]:
+def _same_name_paths(source: str, folder: Path) -> Iterator[Path]:
     """Paths that end as the source does, from the folders above the run's; the closest first."""
     parts = re.split(r"[/\\]+", source)[1:]  # it may have been written on another system
     seen = set()
@@ -97,28 +80,32 @@ def with_sources(keys: Any, moves: Mapping[str, str]) -> Any:
     return moved + colon + attribute if moved and re.search(r"[/\\]", file) else keys
 
 
-def changed_inputs(scenario: "Scenario", files: Mapping[str, list[Path]]) -> list[str]:
+def changed_inputs(scenario: Scenario, files: Mapping[str, list[Path]]) -> list[str]:
     """A warning for each input that is not what the stored run read."""
-    origin, sources, warnings = scenario._origin, sources_by_role(scenario), []
-    for role, stored in origin.hashes.items():
+    stored_inputs, sources, warnings = scenario._origin, sources_by_role(scenario), []
+    for role, stored in stored_inputs.hashes.items():
         now = {path: file_digest(path) for path in files.get(role, [])}
-        if sources.get(role) == origin.sources.get(role) and now and list(now.values()) != stored:
+        if (
+            sources.get(role) == stored_inputs.sources.get(role)
+            and now
+            and list(now.values()) != stored
+        ):
             differing = [str(path) for path, found in now.items() if found not in stored]
             warnings.append(
                 f"{', '.join(differing[:3] or sources[role])} has changed since the stored run was "
                 "made, so the results may differ from it. For the same ones, restore the file."
             )
-    for role, named in origin.sources.items():
+    for role, named in stored_inputs.sources.items():
         for source in named if sources.get(role) == named else []:
-            warnings += _left_behind(source, origin.folder)
+            warnings += _nearer_copy_warnings(source, stored_inputs.folder)
     return warnings
 
 
-def _left_behind(source: str, folder: Path) -> list[str]:
-    """The run's folder may have been copied with its project, whose input was then edited."""
+def _nearer_copy_warnings(source: str, folder: Path) -> list[str]:
+    """Warn if the run was copied with its project, but still reads the old project's input."""
     if not Path(source).is_absolute() or not Path(source).is_file():
         return []
-    near = [path for path in _namesakes(source, folder) if path.is_file()]
+    near = [path for path in _same_name_paths(source, folder) if path.is_file()]
     own = max(near, key=lambda path: len(commonpath([path, folder])), default=None)
     if own is None or file_digest(own) == file_digest(Path(source)):
         return []

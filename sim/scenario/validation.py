@@ -1,4 +1,4 @@
-"""pydantic's complaints, reworded to name the file, the key and the remedy."""
+"""Validation of keys, with pydantic's errors reworded to name the file, the key and the remedy."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from jitney.maps.files.errors import InputError, suggest
 
 _Model = TypeVar("_Model", bound=BaseModel)
-_MOST_FAULTS = 8
+_MAX_ERRORS = 8
 
 
 def validate(model: type[_Model], data: object, origin: str, folder: Path | None = None) -> _Model:
@@ -24,7 +24,7 @@ def validate(model: type[_Model], data: object, origin: str, folder: Path | None
             if not any(known == key or known.startswith(f"{key}.") for known in faults):
                 faults[key] = message
         lines = [f"{key}: {message}" if key else message for key, message in faults.items()]
-        raise InputError(f"{origin}: " + "\n  ".join(lines[:_MOST_FAULTS])) from None
+        raise InputError(f"{origin}: " + "\n  ".join(lines[:_MAX_ERRORS])) from None
 
 
 def nested_model(annotation: Any) -> type[BaseModel] | None:
@@ -47,8 +47,8 @@ def _reword(model: type[BaseModel], fault: Mapping[str, Any]) -> tuple[str, str]
     if key.startswith("fleet.0") and "fleet" in model.model_fields:
         key = key.replace(".0", "", 1)
     if fault["type"] == "extra_forbidden" and table:
-        homes = [full for full in _all_keys(model) if full.rpartition(".")[2] == path[-1]]
-        hint = f"Did you mean {homes[0]!r}?" if homes else suggest(path[-1], table.model_fields)
+        matches = [full for full in _all_keys(model) if full.rpartition(".")[2] == path[-1]]
+        hint = f"Did you mean {matches[0]!r}?" if matches else suggest(path[-1], table.model_fields)
         return key, f"unknown key. {hint}"
     if fault["type"] == "missing":
         return key, "this is required. Add it."

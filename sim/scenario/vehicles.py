@@ -30,7 +30,7 @@ class Vehicle(NamedTuple):
 
 
 def read_vehicles(source: str) -> tuple[Vehicle, ...]:
-    """None is dropped, since a fleet with a gap would give a plausible wrong answer."""
+    """Read every vehicle. A bad one is an error, since a smaller fleet would mislead."""
     path = local_path(source, _KEY)
     MAP_BYTES.check(path.stat().st_size, path)
     return _read(path, file_digest(path))
@@ -38,11 +38,11 @@ def read_vehicles(source: str) -> tuple[Vehicle, ...]:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, _version: str) -> tuple[Vehicle, ...]:
-    if (kind := format_of(path)) != MATSIM_VEHICLES:
-        kind = kind if path.stat().st_size else "empty"
+    if (file_format := format_of(path)) != MATSIM_VEHICLES:
+        file_format = file_format if path.stat().st_size else "empty"
         raise InputError(
-            f"{_KEY}: {path} is {kind}, and not {MATSIM_VEHICLES}. Name the vehiclesFile of the "
-            "drt or taxi module, whose vehicles have start_link, t_0 and t_1."
+            f"{_KEY}: {path} is {file_format}, and not {MATSIM_VEHICLES}. Name the vehiclesFile "
+            "of the drt or taxi module, whose vehicles have start_link, t_0 and t_1."
         )
     vehicles: dict[str, Vehicle] = {}
     for element in elements(path, ("vehicle",), MAP_BYTES):

@@ -1,1 +1,1 @@
-"""The paper's one-off problem: a single round, solved and bounded."""
+"""The paper's static problem: a single round, solved and bounded."""

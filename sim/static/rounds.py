@@ -1,4 +1,4 @@
-"""The paper's one-off problem, from a JSON file or from a whole scenario."""
+"""The paper's static problem as a `Round`, from a JSON file or from a whole scenario."""
 
 import json
 from collections import Counter
@@ -112,7 +112,7 @@ def whole_scenario(world: World) -> Round:
     """All requests made at time zero, with every car free and at the speed of the first hour."""
     requests, cars, scenario = world.requests, world.cars, world.scenario
     rides, requested_s = world.rides, requests["requested_s"].to_numpy()
-    is_barred = np.isin(world.refusal, (OUTSIDE_AREA, NO_STOP, SAME_STOP))
+    is_unservable = np.isin(world.refusal, (OUTSIDE_AREA, NO_STOP, SAME_STOP))
     columns = {
         "earliest_pickup_s": rides["walk_to_s"],
         "wheelchairs": requests.get("wheelchairs", 0),
@@ -125,7 +125,7 @@ def whole_scenario(world: World) -> Round:
             origin=rides["pickup"],
             destination=rides["dropoff"],
             party_size=requests["party_size"],
-            latest_pickup_s=np.where(is_barred, -1, rides["due_pickup_s"] - requested_s),
+            latest_pickup_s=np.where(is_unservable, -1, rides["due_pickup_s"] - requested_s),
             latest_dropoff_s=rides["due_dropoff_s"] - requested_s,
             **({} if world.is_plain else columns),
         ),

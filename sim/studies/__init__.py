@@ -1,1 +1,1 @@
-"""Many runs: planning them, running them anywhere, and saying how sure the result is."""
+"""Studies of many runs: designing them, running them, and estimating confidence intervals."""

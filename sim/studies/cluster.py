@@ -21,20 +21,20 @@ from jitney.sim.scenario.loading import override
 from jitney.sim.studies.jobs import Finished, Job, execute
 from jitney.sim.world.building import input_files
 
-_KIND = "shipped"
+_CACHE_FOLDER = "shipped"
 _CONNECT_TIMEOUT_S = 15
 
-Parcels = dict[str, tuple[str, list[str]]]
-"""For each role of input file: the key of its parcel, and the files' names in it."""
+Bundles = dict[str, tuple[str, list[str]]]
+"""For each role of input file: the key of its bundle, and the names of the files in it."""
 
 
 @dataclass(frozen=True)
-class _Parcel:
+class _FileBundle:
     """Files by name, in a wrapper that Dask does not look into."""
 
     contents: dict[str, bytes]
 
-    def arrive(self) -> "_Parcel":
+    def identity(self) -> "_FileBundle":
         return self
 
 
@@ -57,28 +57,30 @@ class ClusterWorkers:
         """Yield each job's outcome as it comes. Dask itself reruns those of a lost worker."""
         if any(job.policy is not None for job in jobs):
             raise InputError('a cluster needs each policy in a file. Name it as "file.py:Class".')
-        suspects: list[Job] = []
-        yield from self._drain(jobs, keep_files, suspects)
-        # Dask blames every run on a worker that died; each now goes alone.
-        for job in suspects:
-            guilty: list[Job] = []
-            yield from self._drain([job], keep_files, guilty)
-            if guilty:
+        interrupted: list[Job] = []
+        yield from self._run_batch(jobs, keep_files, interrupted)
+        # Dask fails every run on a worker that died, so retry each alone to find the cause.
+        for job in interrupted:
+            crashed: list[Job] = []
+            yield from self._run_batch([job], keep_files, crashed)
+            if crashed:
                 yield Finished(job.key, error="its workers died, perhaps for lack of memory")
 
     def close(self) -> None:
         """Leave the cluster as it was found."""
         self._client.close()
 
-    def _drain(self, jobs: Sequence[Job], keep_files: bool, lost: list[Job]) -> Iterator[Finished]:
+    def _run_batch(
+        self, jobs: Sequence[Job], keep_files: bool, lost: list[Job]
+    ) -> Iterator[Finished]:
         examples = {digest(job.hashes): job for job in jobs}
-        shipped = {inputs: self._ship(job) for inputs, job in examples.items()}
+        uploaded = {inputs: self._upload(job) for inputs, job in examples.items()}
         submitted = {}
         pending: Any = as_completed(loop=self._client.loop)  # type: ignore[no-untyped-call]
         for job in jobs:
-            parcels = shipped[digest(job.hashes)]
-            contents = [self._sent[key] for key, _ in parcels.values()]
-            future = self._client.submit(_execute, job, parcels, keep_files, *contents, pure=False)
+            bundles = uploaded[digest(job.hashes)]
+            contents = [self._sent[key] for key, _ in bundles.values()]
+            future = self._client.submit(_execute, job, bundles, keep_files, *contents, pure=False)
             submitted[future.key] = job
             pending.add(future)
         for future in pending:
@@ -93,19 +95,19 @@ class ClusterWorkers:
                 ) from error
             future.release()
 
-    def _ship(self, job: Job) -> Parcels:
-        parcels = {}
+    def _upload(self, job: Job) -> Bundles:
+        bundles = {}
         for role, paths in input_files(job.scenario).items():
             names = _trip_names(job.scenario) if role == "trips" else _names(role, paths)
             key = digest(names, job.hashes[role])[:32]
             if key not in self._sent or self._sent[key].status == "error":
-                parcel = _Parcel({n: p.read_bytes() for n, p in zip(names, paths, strict=True)})
+                bundle = _FileBundle({n: p.read_bytes() for n, p in zip(names, paths, strict=True)})
                 # As a task and not as scattered data, so that it outlives the worker that has it.
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    self._sent[key] = self._client.submit(_Parcel.arrive, parcel, pure=False)
-            parcels[role] = key, names
-        return parcels
+                    self._sent[key] = self._client.submit(_FileBundle.identity, bundle, pure=False)
+            bundles[role] = key, names
+        return bundles
 
 
 def _trip_names(scenario: Scenario) -> list[str]:
@@ -122,11 +124,11 @@ def _names(role: str, paths: list[Path]) -> list[str]:
     return [path.name for path in paths]
 
 
-def _execute(job: Job, parcels: Parcels, keep_files: bool, *arrived: _Parcel) -> Finished:
+def _execute(job: Job, bundles: Bundles, keep_files: bool, *received: _FileBundle) -> Finished:
     paths = {}
     try:
-        for (role, (key, names)), parcel in zip(parcels.items(), arrived, strict=True):
-            folder = cached_files(_KIND, key, parcel.contents).resolve()
+        for (role, (key, names)), bundle in zip(bundles.items(), received, strict=True):
+            folder = cached_files(_CACHE_FOLDER, key, bundle.contents).resolve()
             paths[role] = [str(folder / name) for name in names]
     except (InputError, OSError) as error:
         return Finished(job.key, error=f"its worker could not keep the input files: {error}")
@@ -139,8 +141,13 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     for role, key in FILE_KEYS.items():
         changes |= {key: paths[role][0]} if role in paths else {}
     changes |= {key: paths[key][0] for key in fleet_files(scenario)}
-    for number, kind in enumerate(scenario.fleet):  # another file of vehicles would reset these
-        changes |= {f"fleet.{number}.count": kind.count, f"fleet.{number}.seats": kind.seats}
+    for number, vehicle_type in enumerate(
+        scenario.fleet
+    ):  # another file of vehicles would reset these
+        changes |= {
+            f"fleet.{number}.count": vehicle_type.count,
+            f"fleet.{number}.seats": vehicle_type.seats,
+        }
     if tables := paths.get("map"):
         changes |= (
             {"map.file": tables[0]}

@@ -1,4 +1,4 @@
-"""From what a user asks for to the list of runs."""
+"""The experimental design of a study: its variants and seeds."""
 
 import math
 import re
@@ -66,13 +66,21 @@ def design_study(spec: StudySpec, base: Scenario | None, folder: Path) -> Design
         if key == "scenario" and len({Path(str(name)).stem for name in shown}) == len(shown):
             shown = [Path(str(name)).stem for name in shown]
         axes[key] = [Level(name, {key: value}) for name, value in zip(shown, values, strict=True)]
-    return cross(spec.name, base, spec.set, axes, spec.seeds, spec.baseline, folder)
+    return full_factorial(
+        spec.name, base, spec.set, axes, seeds=spec.seeds, baseline=spec.baseline, folder=folder
+    )
 
 
-def cross(
-    name: str, base: Scenario | None, common: Overrides, axes: Mapping[str, list[Level]],
-    seeds: int | Sequence[int], baseline: str | None = None, folder: Path | None = None,
-) -> Design:  # fmt: skip
+def full_factorial(
+    name: str,
+    base: Scenario | None,
+    common: Overrides,
+    axes: Mapping[str, list[Level]],
+    *,
+    seeds: int | Sequence[int],
+    baseline: str | None = None,
+    folder: Path | None = None,
+) -> Design:
     """A variant for every combination of levels. Each one's keys are checked here."""
     seeds = int(seeds) if isinstance(seeds, Integral) else seeds  # a NumPy number too
     count = seeds if isinstance(seeds, int) else len(seeds)
@@ -97,7 +105,7 @@ def cross(
 
 
 def label_of(settings: Mapping[str, Any]) -> str:
-    """Names speak for themselves; other values need their key."""
+    """A variant's label, such as "batch, fleet.count=20". Names are shown without their key."""
     named = (POLICY_AXIS, LABEL_AXIS, "scenario")
     return ", ".join(str(v) if axis in named else f"{axis}={v}" for axis, v in settings.items())
 
@@ -138,7 +146,7 @@ def _parse(entry: str) -> Level:
 
 
 def _split(text: str) -> list[str]:
-    """At the commas that are outside brackets."""
+    """Split at the commas that are outside brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")

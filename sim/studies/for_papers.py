@@ -1,14 +1,13 @@
-"""A study's headline figures as a table to paste into a paper."""
+"""A study's main metrics as a LaTeX or Markdown table."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import Protocol
+
+import pandas as pd
 
 from jitney.sim.records.wording import estimate_text, wording
 from jitney.sim.studies.answer import marked_labels
 from jitney.sim.studies.statistics import estimate
-
-if TYPE_CHECKING:
-    from jitney.sim.studies.outcome import Study
 
 SOLVING = "Solving time (s)"
 _FIGURES = (
@@ -26,16 +25,29 @@ _IN_TEX = {
 }  # fmt: skip
 
 
-def solving_times(study: "Study") -> dict[str, str]:
-    """For each variant, its policy's mean time on the clock over a run."""
+class StudyTables(Protocol):
+    """The parts of a `Study` that the table is made from."""
+
+    @property
+    def runs(self) -> pd.DataFrame: ...
+    @property
+    def comparison(self) -> pd.DataFrame: ...
+    @property
+    def timing(self) -> pd.DataFrame: ...
+    @property
+    def _currency(self) -> str | None: ...
+
+
+def solving_times(study: StudyTables) -> dict[str, str]:
+    """For each variant, the policy's mean computing time per run, in seconds."""
     return {
         str(label): f"{estimate(seconds).mean:,.2f}"
         for label, seconds in study.timing.dropna().groupby("variant", sort=False)["solve_s"]
     }
 
 
-def markdown(study: "Study") -> str:
-    """Users' text stays text."""
+def markdown(study: StudyTables) -> str:
+    """The table in Markdown, with special characters escaped."""
     header, *rows = (
         [re.sub(r"([\\`*_|<>\[\]$&~])", r"\\\1", cell) for cell in row] for row in _cells(study)
     )
@@ -43,8 +55,8 @@ def markdown(study: "Study") -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def latex(study: "Study") -> str:
-    """Likewise."""
+def latex(study: StudyTables) -> str:
+    """The table in LaTeX, with special characters escaped."""
     cells = _cells(study)
     header, *rows = (
         " & ".join(cell.translate(str.maketrans(_IN_TEX)) for cell in row) + r" \\" for row in cells
@@ -54,7 +66,7 @@ def latex(study: "Study") -> str:
     return "\n".join(lines) + "\n"
 
 
-def _cells(study: "Study") -> list[list[str]]:
+def _cells(study: StudyTables) -> list[list[str]]:
     figures, times = [name for name in _FIGURES if name in study.runs], solving_times(study)
     cells = study.comparison.set_index(["variant", "figure"])
     header = ["Variant", *(wording(name, study._currency).title for name in figures), SOLVING]

@@ -1,5 +1,6 @@
-"""A study's index: all that its tables, answer and report are made from."""
+"""The contents of `study.json`, from which a study's tables, answer and report are made."""
 
+from collections.abc import Collection
 from typing import Any
 
 from jitney.sim.plugins.registry import short_name
@@ -9,10 +10,16 @@ from jitney.sim.scenario.loading import flatten
 from jitney.sim.studies.design import Design
 
 
-def describe(design: Design, rows: list[dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
-    """The index that a study is assembled from."""
+def make_index(
+    design: Design, rows: list[dict[str, Any]], warnings: list[str], random_starts: Collection[str]
+) -> dict[str, Any]:
+    """`random_starts` has the labels of the variants in which the seed places some cars."""
     scenarios = [variant.scenario for variant in design.variants]
-    notes = [*dict.fromkeys(_seed_note(scenario, len(design.seeds)) for scenario in scenarios)]
+    seed_notes = (
+        _seed_note(variant.scenario, len(design.seeds), variant.label in random_starts)
+        for variant in design.variants
+    )
+    notes = list(dict.fromkeys(seed_notes))
     tuned = {s.dispatch.policy for s in scenarios if s.dispatch.options}
     if tuned and any(s.dispatch.policy not in tuned for s in scenarios):
         names = ", ".join(sorted(map(short_name, tuned)))
@@ -40,7 +47,7 @@ def _written(value: object) -> str:
 
 
 def _setup(design: Design) -> dict[str, Any]:
-    """What was simulated, so that the tables can be told from those of a like study."""
+    """The scenario keys that all variants share, and those in which each variant differs."""
     keys = {variant.label: _keys(variant.scenario) for variant in design.variants}
     first = keys[design.variants[0].label]
     varied = {key for own in keys.values() for key in own | first if own.get(key) != first.get(key)}
@@ -55,12 +62,12 @@ def _setup(design: Design) -> dict[str, Any]:
 
 def _keys(scenario: Scenario) -> dict[str, Any]:
     data = scenario.model_dump(mode="json", exclude_none=True, exclude={"seed"})
-    kinds = data["fleet"]
-    data["fleet"] = kinds[0] if len(kinds) == 1 else dict(enumerate(kinds))
+    vehicle_types = data["fleet"]
+    data["fleet"] = vehicle_types[0] if len(vehicle_types) == 1 else dict(enumerate(vehicle_types))
     return {key: value for key, value in flatten(data) if value not in ({}, [])}
 
 
-def _seed_note(scenario: Scenario, seeds: int) -> str:
+def _seed_note(scenario: Scenario, seeds: int, has_random_starts: bool) -> str:
     """What the intervals cover, which is only what the seed varies."""
     if seeds == 1:
         return "One seed gives no interval. Use five or more to tell a difference from noise."
@@ -71,9 +78,7 @@ def _seed_note(scenario: Scenario, seeds: int) -> str:
         "places within zones": demand.files and demand.zones,
         "times within their rounding": demand.files and demand.spread_s,
         "who books ahead": demand.files and 0 < demand.booked_share < 1,
-        "where cars start": any(
-            not (kind.start_nodes or kind.start_points or kind.depot) for kind in scenario.fleet
-        ),
+        "where cars start": has_random_starts,
         "traffic": scenario.traffic.noise,
         "any random search": True,
     }

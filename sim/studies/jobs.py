@@ -1,4 +1,4 @@
-"""One run of a study: its name, and the function that any worker calls for it."""
+"""One run of a study: the hash that identifies it, and the function that a worker calls."""
 
 import uuid
 from copy import deepcopy
@@ -42,10 +42,10 @@ class Job:
 
 
 class Finished(NamedTuple):
-    """A run's figures and, if they are to be stored, its files; or else why it failed."""
+    """A run's metrics and, if it is to be stored, its files; or else why it failed."""
 
     key: str
-    figures: Figures | None = None
+    metrics: Figures | None = None
     files: dict[str, bytes] | None = None
     error: str | None = None
     groups: Sums | None = None

@@ -32,13 +32,13 @@ class LocalWorkers:
         yield from (execute(job, keep_files) for job in here)
         queue = deque(job for job in jobs if not self._in_process and job.policy is None)
         while queue:
-            suspects: list[Job] = []
-            yield from self._drain(queue, keep_files, suspects)
-            # Any of the runs under way may have brought the worker down; each now goes alone.
-            for job in suspects:
-                guilty: list[Job] = []
-                yield from self._drain(deque([job]), keep_files, guilty)
-                if guilty:
+            interrupted: list[Job] = []
+            yield from self._run_batch(queue, keep_files, interrupted)
+            # Any of the running jobs may have crashed the worker, so retry each alone.
+            for job in interrupted:
+                crashed: list[Job] = []
+                yield from self._run_batch(deque([job]), keep_files, crashed)
+                if crashed:
                     yield Finished(
                         job.key, error="its worker died twice, perhaps for lack of memory"
                     )
@@ -49,7 +49,9 @@ class LocalWorkers:
             self._pool.shutdown(wait=True, kill_workers=True)
         self._pool = None
 
-    def _drain(self, queue: deque[Job], keep_files: bool, lost: list[Job]) -> Iterator[Finished]:
+    def _run_batch(
+        self, queue: deque[Job], keep_files: bool, lost: list[Job]
+    ) -> Iterator[Finished]:
         """Run until the queue is empty or a worker dies; the jobs then under way go to `lost`."""
         self._pool = self._pool or self._start(len(queue))
         running: dict[Future[Finished], Job] = {}
@@ -72,13 +74,13 @@ class LocalWorkers:
         environment = dict.fromkeys(_THREAD_LIMITS, "1") | {"JITNEY_CACHE": str(cache_folder())}
         return loky.ProcessPoolExecutor(
             min(self._count, max(jobs, 2)),
-            initializer=_serve,
+            initializer=_init_worker,
             initargs=(os.getpid(),),
             env=environment,
         )
 
 
-def _serve(parent: int) -> None:
+def _init_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
 
     def watch() -> None:

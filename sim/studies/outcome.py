@@ -126,34 +126,36 @@ class Study:
 def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
     """The study that an index describes, whether it was just run or is read from disk."""
     runs, axes = pd.DataFrame(index["runs"]), index["axes"]
-    figures = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
-    for name in figures:  # a figure that is None throughout is still a number
+    metrics = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
+    for name in metrics:  # a figure that is None throughout is still a number
         runs[name] = pd.to_numeric(runs[name])
     runs["error"] = runs["error"].astype("string")
-    compared = [name for name in figures if name != SEES_FUTURE]
+    compared = [name for name in metrics if name != SEES_FUTURE]
     comparison = compare_variants(runs, ["policy", *axes], compared, index["baselines"])
     sizes = pd.DataFrame(index["sizes"]).convert_dtypes() if index.get("sizes") else None
     if sizes is None:
-        said = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])
+        findings = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])
     else:
         currency = index["setup"]["shared"].get("prices.currency")
-        said = [size_answer(row, currency) for row in sizes.to_dict("records")]
-        said += hindsight_marks(runs)
+        findings = [size_answer(row, currency) for row in sizes.to_dict("records")]
+        findings += hindsight_marks(runs)
     return Study(
-        index["name"],
-        runs,
-        comparison,
-        sizes,
-        index["notes"],
-        index["warnings"],
-        axes,
-        runs[["variant", "seed"]].assign(solve_s=pd.Series(index.get("solve_s"), dtype=float)),
-        index["compared"],
-        said + index.get("cautions", []),
-        index["setup"],
-        _read_groups(index.get("groups", [])),
-        index.get("atlas"),
-        folder,
+        name=index["name"],
+        runs=runs,
+        comparison=comparison,
+        sizes=sizes,
+        notes=index["notes"],
+        warnings=index["warnings"],
+        axes=axes,
+        timing=runs[["variant", "seed"]].assign(
+            solve_s=pd.Series(index.get("solve_s"), dtype=float)
+        ),
+        _compared=index["compared"],
+        _findings=findings + index.get("cautions", []),
+        _setup=index["setup"],
+        _groups=_read_groups(index.get("groups", [])),
+        _atlas=index.get("atlas"),
+        _folder=folder,
     )
 
 

@@ -1,4 +1,4 @@
-"""Which variants lead. Service comes first: other figures improve when riders are turned away."""
+"""Ranking variants. The share served comes first, since refusing riders improves other metrics."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _NEAR_SHARE = 0.02
 
 
 class Standing(NamedTuple):
-    """Variants in order of one figure."""
+    """Variants ranked by one metric."""
 
     figure: str
     order: list[str]  # best first
@@ -22,7 +22,7 @@ class Standing(NamedTuple):
 
     @property
     def lead(self) -> Estimate:
-        """Over the second."""
+        """The best variant's lead over the second."""
         return self.behind[self.order[:2][-1]]
 
     @property
@@ -36,14 +36,14 @@ class Standing(NamedTuple):
 
 
 class Ranking(NamedTuple):
-    """By share served, and those about level on that by each objective that they pursue."""
+    """All variants by share served, and those that are nearly tied on it by their objectives."""
 
     service: Standing
     objectives: list[Standing]
 
     @property
     def leaders(self) -> list[str]:
-        """Those whom neither sets apart from the best."""
+        """The variants that are not clearly behind the best, on service or on the objective."""
         if len(self.objectives) != 1:
             return self.service.leaders
         (objective,) = self.objectives
@@ -55,7 +55,7 @@ class Ranking(NamedTuple):
 
 
 def rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -> Ranking:
-    """On the seeds that all of them finished, so that failing on hard ones gains nothing."""
+    """Rank on the seeds that every variant finished, so that failing a hard seed gains nothing."""
     shares = _by_seed(runs, "served_share")[labels].dropna()
     service = _standing("served_share", shares, ascending=False)
     near = [label for label in service.leaders if service.behind[label].mean <= _NEAR_SHARE]

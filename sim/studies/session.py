@@ -1,11 +1,11 @@
-"""Checks variants, runs what the folder lacks, and writes the study up."""
+"""Checking a study's variants, making the runs that are missing, and writing the results."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import pandas as pd
 
@@ -19,12 +19,12 @@ from jitney.sim.records.result_warnings import study_warnings
 from jitney.sim.records.zones import zone_features
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
-from jitney.sim.studies.index import describe
+from jitney.sim.studies.index import make_index
 from jitney.sim.studies.jobs import Finished, Job, make_jobs
 from jitney.sim.studies.local import LocalWorkers
 from jitney.sim.studies.outcome import Study, assemble, stored_groups, table_files
 from jitney.sim.studies.store import Store
-from jitney.sim.world.building import build_world
+from jitney.sim.world.building import World, build_world
 
 
 class Workers(Protocol):
@@ -35,22 +35,58 @@ class Workers(Protocol):
     def close(self) -> None: ...
 
 
-def check_variants(design: Design) -> list[str]:
-    """Read every variant's inputs, which also fills the caches; return the warnings."""
+class VariantInputs(NamedTuple):
+    """What reading the variants' input files showed."""
+
+    warnings: list[str]
+    random_starts: set[str]  # the labels of the variants in which the seed places some cars
+    same_depots: bool
+
+
+def check_variants(design: Design) -> VariantInputs:
+    """Read every variant's inputs, which also fills the caches, and log the warnings."""
     warnings: list[str] = []
-    worlds: set[str] = set()
+    is_random: dict[str, bool] = {}  # by the settings that a world depends on
+    random_starts, depots = set(), set()
     for variant in design.variants:
         scenario = variant.scenario.model_copy(update={"seed": design.seeds[0]})
-        world = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
+        key = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
         try:
             with open_plugins(scenario, {"policy": variant.policy}, fresh=True):
-                if world not in worlds:
-                    warnings += build_world(scenario).warnings
-                    worlds.add(world)
+                if key not in is_random:
+                    world = build_world(scenario)
+                    warnings += world.warnings
+                    is_random[key] = _has_random_starts(world)
+                    depots.add(frozenset(world.cars["start"][world.cars["has_depot"]]))
         except InputError as error:
             raise InputError(f"in the variant {variant.label}: {error}") from error
+        if is_random[key]:
+            random_starts.add(variant.label)
     warn(warnings)
-    return list(dict.fromkeys(warnings))
+    return VariantInputs(list(dict.fromkeys(warnings)), random_starts, len(depots) == 1)
+
+
+def _has_random_starts(world: World) -> bool:
+    """Whether some vehicle type has no start from its keys, its vehicles file or its roster."""
+    first = 0
+    for vehicle_type in world.scenario.fleet:
+        has_depot = world.cars["has_depot"].iloc[first : first + vehicle_type.count]
+        first += vehicle_type.count
+        stated = (
+            vehicle_type.file,
+            vehicle_type.depot,
+            vehicle_type.start_nodes,
+            vehicle_type.start_points,
+        )
+        if not any(stated) and (has_depot.empty or not has_depot.all()):
+            return True
+    return False
+
+
+def preview(design: Design) -> Study:
+    """A dry run: check every variant, and list the runs without making them."""
+    rows, inputs = planned_runs(design), check_variants(design)
+    return assemble(make_index(design, rows, inputs.warnings, inputs.random_starts))
 
 
 def planned_runs(design: Design) -> list[dict[str, Any]]:
@@ -62,18 +98,33 @@ def planned_runs(design: Design) -> list[dict[str, Any]]:
     ]
 
 
+class Execution(NamedTuple):
+    """Where a study's runs are made and stored. The fields are the arguments of `compare`."""
+
+    out: str | Path | None
+    workers: int | None
+    scheduler: str | None
+    progress: bool
+
+
 class Session(ExitStack):
     """Holds the folder and the workers while runs are made, in one batch or several."""
 
     def __init__(
-        self, design: Design, out: str | Path | None, workers: int | None, scheduler: str | None,
-        progress: bool, draw: Callable[[Study], str], purpose: object = None,
-    ) -> None:  # fmt: skip
+        self,
+        design: Design,
+        execution: Execution,
+        render_report: Callable[[Study], str],
+        purpose: object = None,
+    ) -> None:
+        """`purpose`, such as the sizing targets, is part of the study's identity."""
         super().__init__()
+        out, workers, scheduler, progress = execution
         if workers is not None and (workers < 1 or scheduler):
             raise InputError("workers must be at least 1, and does not go with a scheduler.")
-        self._design, self._progress, self._draw = design, progress, draw
-        self._warnings, self._atlas = check_variants(design), _atlas(design)
+        self._design, self._progress, self._render_report = design, progress, render_report
+        self._inputs = check_variants(design)
+        self._overview_map = _overview_map(design) if self._inputs.same_depots else None
         self._rows: list[dict[str, Any]] = []
         self._baselines: dict[str, str] = {}
         self._rebalancing: dict[str, str] = {}
@@ -92,12 +143,12 @@ class Session(ExitStack):
     def run(self, variants: Sequence[Variant]) -> list[dict[str, Any]]:
         """Run each variant with every seed, and return those rows."""
         planned = [(v, job) for v in variants for job in make_jobs(v, self._design.seeds)]
-        self._make({job.key: job for _, job in planned if job.key not in self._outcomes})
+        self._run_jobs({job.key: job for _, job in planned if job.key not in self._outcomes})
         rows = []
         for variant, job in planned:
-            _, figures, _, error, *_ = self._outcomes[job.key]
+            _, metrics, _, error, *_ = self._outcomes[job.key]
             status = {"status": "failed" if error else "ok", "error": error}
-            rows.append(_row(variant, job) | status | (figures or {}))
+            rows.append(_row(variant, job) | status | (metrics or {}))
             self._baselines[variant.label] = variant.baseline
             self._rebalancing[variant.label] = variant.scenario.dispatch.rebalancing
         for variant in variants:
@@ -115,24 +166,26 @@ class Session(ExitStack):
         `decisive` names the variants that the answer rests on, if not all do.
         """
         design = self._design
-        cautions = self._cautions(self._baselines if decisive is None else decisive)
-        warn(cautions)
-        index = describe(design, self._rows, self._warnings + cautions) | {"cautions": cautions}
+        result_warnings = self._result_warnings(self._baselines if decisive is None else decisive)
+        warn(result_warnings)
+        warnings = self._inputs.warnings + result_warnings
+        index = make_index(design, self._rows, warnings, self._inputs.random_starts)
+        index["cautions"] = result_warnings
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
-        index |= {"groups": stored_groups(self.groups), "atlas": self._atlas}
+        index |= {"groups": stored_groups(self.groups), "atlas": self._overview_map}
         index["solve_s"] = [self._outcomes[row["run"]].solve_s for row in self._rows]
         study = assemble(index, self._store.folder if self._store else None)
         if self._store:
-            files = table_files(study) | {"report.html": self._draw(study).encode()}
+            files = table_files(study) | {"report.html": self._render_report(study).encode()}
             self._store.conclude(files, index)
         return study
 
-    def _cautions(self, labels: Iterable[str]) -> list[str]:
+    def _result_warnings(self, labels: Iterable[str]) -> list[str]:
         runs = pd.DataFrame(self._rows)
         finished = runs[(runs["status"] == "ok") & runs["variant"].isin(list(labels))]
         return study_warnings(finished, self._rebalancing)
 
-    def _make(self, jobs: dict[str, Job]) -> None:
+    def _run_jobs(self, jobs: dict[str, Job]) -> None:
         todo = []
         for job in jobs.values():
             stored = self._store.finished(job) if self._store else None
@@ -150,8 +203,8 @@ class Session(ExitStack):
                 advance(done)
 
 
-def _atlas(design: Design) -> dict[str, Any] | None:
-    """The map of the first variant, if the others have the same places."""
+def _overview_map(design: Design) -> dict[str, Any] | None:
+    """The first variant's map, if all variants have the same roads, zones, stops and depots."""
     places = {
         json.dumps(
             [s.map, s.demand.zones, s.stops, s.charger, [k.depot for k in s.fleet]], default=repr

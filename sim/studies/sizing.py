@@ -21,12 +21,12 @@ from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.size_answer import KIND
 from jitney.sim.studies.statistics import Estimate, estimate
-from jitney.sim.studies.targets import Standing, Targets, stand
+from jitney.sim.studies.targets import Evaluation, Targets, evaluate
 
 # The search gives up when this many times the cars gain less than this share.
-_FLAT_OVER, _LEAST_GAIN = 8, 0.001
+_PLATEAU_FACTOR, _MIN_GAIN = 8, 0.001
 _PLENTY_OF_CARS = 2000
-_EVIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
+_CONFIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
 
 
 def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
@@ -36,7 +36,7 @@ def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
         variants = [search.with_cars(cars) for search, cars in probes]
         rows = pd.DataFrame(session.run(variants))
         for (search, cars), variant in zip(probes, variants, strict=True):
-            search.learn(
+            search.record(
                 cars, rows[rows["variant"] == variant.label], session.groups.get(variant.label)
             )
     sizes = [search.answer() for search in searches]
@@ -52,25 +52,27 @@ def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
 class _Search:
     variant: Variant
     targets: Targets
-    tried: dict[int, Standing] = field(default_factory=dict)
+    tried: dict[int, Evaluation] = field(default_factory=dict)
     failed: set[int] = field(default_factory=set)
     requests: int = 0
 
     def next_count(self) -> int | None:
         """Double until the target is met, then halve the gap; None when the search is over."""
         if not self.tried:
-            return max(1, sum(kind.count for kind in self.variant.scenario.fleet))
+            return max(1, sum(vehicle_type.count for vehicle_type in self.variant.scenario.fleet))
         below, enough = self._bracket()
         if enough is not None:
-            return (below + enough) // 2 if enough - below > 1 else self._for_evidence(enough)
+            return (
+                (below + enough) // 2 if enough - below > 1 else self._next_for_confidence(enough)
+            )
         # With few cars or requests, the share served can stay flat by chance.
-        earlier = self.tried.get(below // _FLAT_OVER)
-        flat = earlier and self.tried[below].margin - earlier.margin < _LEAST_GAIN
+        earlier = self.tried.get(below // _PLATEAU_FACTOR)
+        flat = earlier and self.tried[below].margin - earlier.margin < _MIN_GAIN
         if flat and below >= min(self.requests, _PLENTY_OF_CARS):
             return None
         return 2 * below if 2 * below <= CARS.most else None
 
-    def learn(self, cars: int, runs: pd.DataFrame, groups: pd.DataFrame | None) -> None:
+    def record(self, cars: int, runs: pd.DataFrame, groups: pd.DataFrame | None) -> None:
         if failed := runs["error"].dropna().tolist():
             below, enough = self._bracket()
             if enough is None or enough - below > 1:
@@ -81,7 +83,7 @@ class _Search:
         else:
             self.requests, self.tried[cars] = (
                 runs["requests"].max(),
-                stand(self.targets, runs, groups),
+                evaluate(self.targets, runs, groups),
             )
 
     def with_cars(self, cars: int) -> Variant:
@@ -96,7 +98,7 @@ class _Search:
         chosen, missed = self.tried.get(enough or 0), self.tried.get(below)
         at = chosen.served if chosen else estimate([])
         under = missed.served if missed else Estimate(0, 0.0, 0.0, 0.0)
-        too_few, ample = self._beyond_noise()
+        too_few, surely_enough = self._confidence_bounds()
         row: dict[str, Any] = {
             "label": self.variant.label,
             "policy": short_name(self.variant.scenario.dispatch.policy),
@@ -104,32 +106,33 @@ class _Search:
             "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
             "cars_below": below, "served_share_below": under.mean,
             "low_below": under.low, "high_below": under.high,
-            "surely_too_few": too_few, "surely_enough": ample,
+            "surely_too_few": too_few, "surely_enough": surely_enough,
         }  # fmt: skip
         row |= {f"target_{name}": x for name, x in self.targets.stated.items() if name != "served"}
         row["missed_below"] = missed and min(
             missed.margins, key=lambda name: missed.margins[name].mean
         )
-        row |= chosen.figures if chosen else dict.fromkeys(next(iter(self.tried.values())).figures)
+        row |= chosen.metrics if chosen else dict.fromkeys(next(iter(self.tried.values())).metrics)
         fleet = _resized(self.variant.scenario, enough).fleet if enough else []
-        for number, kind in enumerate(fleet if len(fleet) > 1 else []):
-            name = KIND + (kind.name or f"kind {number}")
-            row[name] = row.get(name, 0) + kind.count
+        for number, vehicle_type in enumerate(fleet if len(fleet) > 1 else []):
+            name = KIND + (vehicle_type.name or f"kind {number}")
+            row[name] = row.get(name, 0) + vehicle_type.count
         return {key: None if pd.isna(value) else value for key, value in row.items()}
 
-    def _beyond_noise(self) -> tuple[int | None, int | None]:
+    def _confidence_bounds(self) -> tuple[int | None, int | None]:
         """The nearest fleets whose whole interval is below the target, and above it."""
         too_few = (cars for cars, fleet in self.tried.items() if fleet.surely_misses)
-        ample = (cars for cars, fleet in self.tried.items() if fleet.surely_meets)
-        return max(too_few, default=None), min(ample, default=None)
+        surely_enough = (cars for cars, fleet in self.tried.items() if fleet.surely_meets)
+        return max(too_few, default=None), min(surely_enough, default=None)
 
-    def _for_evidence(self, enough: int) -> int | None:
-        """A fleet further from the answer, while either side of it lacks one beyond noise."""
+    def _next_for_confidence(self, enough: int) -> int | None:
+        """The next size to try, until one below the answer surely misses and one above surely meets
+        the targets."""
         if self.tried[enough].served.size < 2:
             return None
-        too_few, ample = self._beyond_noise()
-        counts = [math.floor(enough / step) for step in _EVIDENCE_STEPS if too_few is None]
-        counts += [math.ceil(enough * step) for step in _EVIDENCE_STEPS if ample is None]
+        too_few, surely_enough = self._confidence_bounds()
+        counts = [math.floor(enough / step) for step in _CONFIDENCE_STEPS if too_few is None]
+        counts += [math.ceil(enough * step) for step in _CONFIDENCE_STEPS if surely_enough is None]
         done = self.failed.union(self.tried)
         return next((n for n in counts if n not in done and 0 < n <= CARS.most), None)
 
@@ -140,10 +143,11 @@ class _Search:
 
 
 def _resized(scenario: Scenario, cars: int) -> Scenario:
-    """Sainte-Laguë shares, so that one more car never takes one from any kind."""
-    weights = np.array([kind.count for kind in scenario.fleet], float)
+    """Share the cars among the vehicle types by the Sainte-Laguë method, under which adding a car
+    never takes one from any type."""
+    weights = np.array([vehicle_type.count for vehicle_type in scenario.fleet], float)
     weights += not weights.any()
-    claims = weights[:, None] / (2 * np.arange(cars) + 1)
-    kind = np.argsort(-claims, axis=None, kind="stable")[:cars] // cars
-    counts = np.bincount(kind, minlength=len(weights))
+    quotients = weights[:, None] / (2 * np.arange(cars) + 1)
+    vehicle_type = np.argsort(-quotients, axis=None, kind="stable")[:cars] // cars
+    counts = np.bincount(vehicle_type, minlength=len(weights))
     return override(scenario, {f"fleet.{k}.count": count for k, count in enumerate(counts)})

@@ -31,12 +31,14 @@ def estimate(sample: ArrayLike) -> Estimate:
     mean = float(values.mean()) if len(values) else math.nan
     if len(values) < 2:
         return Estimate(len(values), mean, math.nan, math.nan)
-    reach = float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
-    return Estimate(len(values), mean, mean - reach, mean + reach)
+    half_width = float(
+        stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    )
+    return Estimate(len(values), mean, mean - half_width, mean + half_width)
 
 
 def verdict(difference: Estimate) -> str:
-    """What a paired difference allows one to say."""
+    """Classify a paired difference by where its confidence interval lies."""
     if difference.size < 2:
         return "one seed" if difference.size else "no data"
     if difference.low == difference.high == 0:
@@ -60,9 +62,9 @@ def compare_variants(
         for column, figure in enumerate(figures):
             own = values[label][:, column]
             if baseline == label or baseline not in values:
-                difference, said = estimate([]), "baseline" if baseline == label else "no data"
+                difference, outcome = estimate([]), "baseline" if baseline == label else "no data"
             else:
                 difference = estimate(own - values[baseline][:, column])
-                said = verdict(difference)
-            rows.append((label, *settings, figure, *estimate(own), baseline, *difference, said))
+                outcome = verdict(difference)
+            rows.append((label, *settings, figure, *estimate(own), baseline, *difference, outcome))
     return pd.DataFrame(rows, columns=["variant", *axes, *COMPARISON_COLUMNS])

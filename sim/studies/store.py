@@ -29,7 +29,7 @@ _LOCK = ".lock"
 
 
 class Store:
-    """Holds the folder's lock until `close`."""
+    """A study's folder, which is locked until `close`."""
 
     def __init__(self, folder: Path, identity: str) -> None:
         """`identity` tells this study from another that used the folder before."""
@@ -82,7 +82,7 @@ class Store:
         present = [path for name in tables if (path := self.folder / name).exists()]
         # Tables that differ were edited, or hold runs that have since been mended.
         if old := [p for p in present if p.suffix != ".html" and p.read_bytes() != tables[p.name]]:
-            self._keep(old)
+            self._archive(old)
         for name, content in tables.items():
             write_file(self.folder / name, content)
         self._write_index({"complete": True} | index)
@@ -94,19 +94,19 @@ class Store:
             earlier = read_stamped(self.folder / INDEX)
             if earlier.get("identity") == self._identity:
                 return
-            self._set_aside(earlier)
+            self._archive_other_study(earlier)
         self._write_index({"complete": False})
 
-    def _set_aside(self, index: dict[str, Any]) -> None:
+    def _archive_other_study(self, index: dict[str, Any]) -> None:
         """Another study's tables must neither be lost nor pass for this one's."""
         results = [path for name in _RESULTS if (path := self.folder / name).exists()]
         if index.get("complete"):
-            self._keep([*results, self.folder / INDEX])
+            self._archive([*results, self.folder / INDEX])
             write_file(self.folder / INDEX, json_bytes(stamp() | {"complete": False}))
         for path in results:
             path.unlink()
 
-    def _keep(self, paths: list[Path]) -> None:
+    def _archive(self, paths: list[Path]) -> None:
         folder = self.folder / "earlier" / digest(*map(file_digest, paths))[:12]
         with atomic(folder) as draft:
             draft.mkdir()

@@ -1,4 +1,4 @@
-"""What a fleet must achieve to be large enough, and how one fleet stands against that."""
+"""The service targets of fleet sizing, and how one fleet size performs against them."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ WORST = {"worst_hour": "hour", "worst_zone": "zone"}
 
 
 class Targets(NamedTuple):
-    """Shares are least values, and waits are the most."""
+    """The shares served are minimums, and the waits are maximums."""
 
     served: float
     wait_mean_s: float | None = None
@@ -23,7 +23,7 @@ class Targets(NamedTuple):
 
     @property
     def stated(self) -> dict[str, float]:
-        """Those that were given."""
+        """The targets that were given, by name."""
         return {name: value for name, value in self._asdict().items() if value is not None}
 
     def check(self) -> None:
@@ -36,34 +36,34 @@ class Targets(NamedTuple):
                 raise InputError(f"{what} must be above 0 and at most 1, like 0.95; not {value}.")
 
 
-class Standing(NamedTuple):
-    """One fleet over all seeds."""
+class Evaluation(NamedTuple):
+    """The performance of one fleet size over all seeds."""
 
     served: Estimate
-    margins: dict[str, Estimate]  # by target: how far it is beyond it, as a share
-    figures: dict[str, Any]  # for its row of `sizes`
+    margins: dict[str, Estimate]  # by how much each target is exceeded, as a share
+    metrics: dict[str, Any]  # for its row of `sizes`
 
     @property
     def margin(self) -> float:
-        """On the target that it does worst on."""
+        """The smallest margin over the targets. It is negative if one is missed."""
         return min(margin.mean for margin in self.margins.values())
 
     @property
     def surely_misses(self) -> bool:
-        """Whether a whole interval falls short."""
+        """Whether some target's whole confidence interval falls short."""
         return any(margin.high < 0 for margin in self.margins.values())
 
     @property
     def surely_meets(self) -> bool:
-        """Whether no part of any interval does."""
+        """Whether every target's whole confidence interval meets it."""
         return all(margin.low >= 0 for margin in self.margins.values())
 
 
-def stand(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Standing:
-    """From a fleet's runs and its breakdown."""
+def evaluate(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Evaluation:
+    """Evaluate one fleet size from its runs and its breakdown by hour and zone."""
     served = estimate(runs["served_share"])
-    margins = {"served": _beyond(served, targets.served)}
-    figures = {
+    margins = {"served": _margin(served, targets.served)}
+    metrics = {
         name: runs[name].astype(float).mean() if name in runs else None
         for name in (*WAITS, "cost", "cost_per_ride", "subsidy_per_ride")
     }
@@ -73,8 +73,8 @@ def stand(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Standin
         margins[name] = estimate(1 - waits_s / limit_s)
     for name, by in WORST.items():
         row = worst(groups, by)
-        figures[name] = None if row is None else row["name"]
-        figures[f"{name}_served_share"] = None if row is None else row["served_share"]
+        metrics[name] = None if row is None else row["name"]
+        metrics[f"{name}_served_share"] = None if row is None else row["served_share"]
         if name in targets.stated:
             if row is None:
                 raise InputError(
@@ -83,11 +83,11 @@ def stand(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Standin
                 )
             own = groups[(groups["by"] == by) & ~groups["small"] & (groups["group"] != NO_VALUE)]
             ends = own[["served_low", "served_high"]].min() if len(runs) > 1 else [float("nan")] * 2
-            margins[name] = _beyond(
+            margins[name] = _margin(
                 Estimate(len(runs), row["served_share"], *ends), targets.stated[name]
             )
-    return Standing(served, dict(sorted(margins.items())), figures)
+    return Evaluation(served, dict(sorted(margins.items())), metrics)
 
 
-def _beyond(share: Estimate, target: float) -> Estimate:
+def _margin(share: Estimate, target: float) -> Estimate:
     return Estimate(share.size, share.mean - target, share.low - target, share.high - target)

@@ -1,1 +1,1 @@
-"""Speeds that differ from the map's: by the hour, by chance, and as fitted to trips."""
+"""Speeds that differ from the map's: hourly factors, random delays, and calibration to trips."""

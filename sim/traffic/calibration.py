@@ -7,14 +7,14 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 
 FEWEST_TRIPS = 20
-_FEWEST_IN_AN_HOUR = 10
+_MIN_TRIPS_PER_HOUR = 10
 _SHORTEST_S, _LONGEST_S = 60, 3 * 3600
-_WIDEST_RATIO = 4  # from the median trip's; beyond it a meter was left running, or never ran
+_OUTLIER_RATIO = 4  # from the median trip's; beyond it a meter was left running, or never ran
 
 
 @dataclass(frozen=True)
-class Observed:
-    """Trips with a believable recorded duration."""
+class ObservedTrips:
+    """Trips with a plausible recorded duration."""
 
     hour: Ints  # of the day, half-way through the trip
     map_s: Floats
@@ -22,15 +22,15 @@ class Observed:
     row: Ints  # among all the requests
 
     @classmethod
-    def believable(cls, hour: Ints, map_s: Floats, observed_s: Floats) -> "Observed":
-        """Leave out trips without a duration, and those whose duration cannot be a drive's."""
+    def plausible(cls, hour: Ints, map_s: Floats, observed_s: Floats) -> "ObservedTrips":
+        """Leave out trips whose duration is missing or an outlier."""
         kept = (observed_s >= _SHORTEST_S) & (observed_s <= _LONGEST_S) & (map_s > 0)
         if kept.any():
             ratio = np.log(observed_s[kept] / map_s[kept])
-            kept[kept] = np.abs(ratio - np.median(ratio)) <= np.log(_WIDEST_RATIO)
+            kept[kept] = np.abs(ratio - np.median(ratio)) <= np.log(_OUTLIER_RATIO)
         return cls(hour[kept], map_s[kept], observed_s[kept], np.flatnonzero(kept))
 
-    def too_fast_by(self, speed_by_hour: list[float] | None) -> float:
+    def speed_ratio(self, speed_by_hour: list[float] | None) -> float:
         """How many times faster the scenario drives these trips than they were driven."""
         speed = np.array(speed_by_hour or [1.0] * 24)[self.hour]
         return float(self.observed_s.sum() / (self.map_s / speed).sum())
@@ -51,9 +51,9 @@ class Calibration:
 
 
 def hourly_speeds(hour: Ints, map_s: Floats, observed_s: Floats) -> tuple[Floats, Ints]:
-    """The speeds that make each hour's total time right, and the hours with trips enough."""
+    """The factors that match each hour's total observed time, and the hours with enough trips."""
     on_map_s, taken_s = np.bincount(hour, map_s, 24), np.bincount(hour, observed_s, 24)
-    fitted = np.flatnonzero(np.bincount(hour, minlength=24) >= _FEWEST_IN_AN_HOUR)
+    fitted = np.flatnonzero(np.bincount(hour, minlength=24) >= _MIN_TRIPS_PER_HOUR)
     speed = np.full(24, on_map_s.sum() / taken_s.sum())
     if len(fitted):
         apart = np.abs(np.arange(24)[:, None] - fitted)
@@ -62,19 +62,19 @@ def hourly_speeds(hour: Ints, map_s: Floats, observed_s: Floats) -> tuple[Floats
     return speed.round(4).clip(0.01, 100), fitted
 
 
-def calibrate(trips: Observed) -> Calibration:
+def calibrate(trips: ObservedTrips) -> Calibration:
     """Fit on every other trip, and test on the rest."""
     hour = trips.hour[::2]
     speed, fitted = hourly_speeds(hour, trips.map_s[::2], trips.observed_s[::2])
     truth_s = trips.observed_s[1::2]
     error_s = trips.map_s[1::2] / speed[trips.hour[1::2]] - truth_s
     return Calibration(
-        speed.tolist(),
-        fitted.tolist(),
-        len(hour),
-        len(truth_s),
-        float(np.abs(error_s).mean()),
-        float(np.median(np.abs(error_s) / truth_s)),
-        float(error_s.sum() / truth_s.sum()),
-        float(np.abs(trips.map_s[1::2] - truth_s).mean()),
+        speed_by_hour=speed.tolist(),
+        fitted_hours=fitted.tolist(),
+        fitted_trips=len(hour),
+        tested_trips=len(truth_s),
+        mean_error_s=float(np.abs(error_s).mean()),
+        median_error_share=float(np.median(np.abs(error_s) / truth_s)),
+        bias_share=float(error_s.sum() / truth_s.sum()),
+        uncalibrated_mean_error_s=float(np.abs(trips.map_s[1::2] - truth_s).mean()),
     )

@@ -6,43 +6,43 @@ from collections.abc import Callable
 from jitney.maps.jit.compiled import Floats
 
 _MEMORY = 8
-_HALVINGS = 20
-_ENOUGH = 1e-4  # of the fall that the slope promises
-_SETTLED = 1e-6
+_MAX_BACKTRACKS = 20
+_ARMIJO = 1e-4  # the sufficient-decrease constant of the line search
+_TOLERANCE = 1e-6
 
 
 def minimise(cost: Callable[[Floats], tuple[float, Floats]], start: Floats, steps: int) -> Floats:
     """The point after at most `steps` steps downhill. `cost` gives a value and its gradient."""
-    point, (value, slope) = start, cost(start)
-    past: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+    point, (value, gradient) = start, cost(start)
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
     for _ in range(steps):
-        move = -_newton_step(slope, past)
-        for _ in range(_HALVINGS):
-            new_value, new_slope = cost(point + move)
-            if new_value <= value + _ENOUGH * _dot(slope, move):
+        move = -_two_loop_recursion(gradient, history)
+        for _ in range(_MAX_BACKTRACKS):
+            new_value, new_gradient = cost(point + move)
+            if new_value <= value + _ARMIJO * _dot(gradient, move):
                 break
             move /= 2
         else:
             break
-        point, turn = point + move, new_slope - slope
-        if value - new_value <= _SETTLED * value:
+        point, gradient_change = point + move, new_gradient - gradient
+        if value - new_value <= _TOLERANCE * value:
             break
-        if (curvature := _dot(move, turn)) > 0:
-            past.append((move, turn, curvature))
-        value, slope = new_value, new_slope
+        if (curvature := _dot(move, gradient_change)) > 0:
+            history.append((move, gradient_change, curvature))
+        value, gradient = new_value, new_gradient
     return point
 
 
-def _newton_step(slope: Floats, past: deque[tuple[Floats, Floats, float]]) -> Floats:
-    step, shares = slope.copy(), []
-    for move, turn, curvature in reversed(past):
-        shares.append(_dot(move, step) / curvature)
-        step -= shares[-1] * turn
-    if past:
-        _, turn, curvature = past[-1]
-        step *= curvature / _dot(turn, turn)
-    for move, turn, curvature in past:
-        step += (shares.pop() - _dot(turn, step) / curvature) * move
+def _two_loop_recursion(gradient: Floats, history: deque[tuple[Floats, Floats, float]]) -> Floats:
+    step, alphas = gradient.copy(), []
+    for move, gradient_change, curvature in reversed(history):
+        alphas.append(_dot(move, step) / curvature)
+        step -= alphas[-1] * gradient_change
+    if history:
+        _, gradient_change, curvature = history[-1]
+        step *= curvature / _dot(gradient_change, gradient_change)
+    for move, gradient_change, curvature in history:
+        step += (alphas.pop() - _dot(gradient_change, step) / curvature) * move
     return step
 
 

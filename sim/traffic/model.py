@@ -1,4 +1,4 @@
-"""Speeds by time of day, which policies know, and random hold-ups, which they do not."""
+"""Speeds by time of day, which policies know, and random delays, which they do not."""
 
 import math
 from typing import NamedTuple
@@ -12,12 +12,12 @@ from jitney.sim.demand.clock import local_time
 from jitney.sim.demand.loading import Demand
 
 HOUR_S = 3600
-_JAM_M = 1000  # hold-ups are the same within a cell this wide
+_JAM_M = 1000  # random delays are the same within a cell this wide
 _JAM_S = 900  # and for this long
 
 
 class Traffic(NamedTuple):
-    """The pace of the roads through a run. The last hour's speed lasts for ever."""
+    """The speed factors during a run. The last hour's factor applies from then on."""
 
     first_hour_s: float  # when the clock hour in which the run starts began
     speed: Floats  # for each hour from then, relative to the map's
@@ -34,17 +34,17 @@ class Traffic(NamedTuple):
         return float(self.speed[self._hour(start_s) : self._hour(max(start_s, end_s)) + 1].max())
 
     def from_now(self, now_s: float, times_s: Floats) -> Floats:
-        """How far off some moments are on a clock on which the present speed never changes.
+        """Convert times to offsets from now, rescaled as if the current speed never changed.
 
-        A drive that meets a deadline on that clock meets it on the real one, so policies can
-        plan across a change of speed without knowing of it.
+        A drive that meets a rescaled deadline also meets the real one, so policies can plan across
+        a change of speed without knowing of it.
         """
         if len(self.speed) == 1:
             return times_s - now_s
         return (self._progress(times_s) - self._progress(now_s)) / self.speed_at(now_s)
 
     def moments(self, now_s: float, offsets_s: Floats) -> Floats:
-        """The reverse of `from_now`."""
+        """Convert the offsets of `from_now` back to times."""
         if len(self.speed) == 1:
             return now_s + offsets_s
         progress_s = self._progress(now_s) + offsets_s * self.speed_at(now_s)
@@ -115,7 +115,7 @@ def arrival_s(traffic: Traffic, start_s: float, drive_s: float) -> float:
 
 @inlined
 def departure_s(traffic: Traffic, end_s: float, drive_s: float) -> float:
-    """When that drive must start to end in time, with the mean hold-up allowed for."""
+    """When that drive must start to end in time, with the mean random delay allowed for."""
     last, drive_s = len(traffic.speed) - 1, drive_s * (1 + traffic.noise)
     hour = int(min(max((end_s - traffic.first_hour_s) / HOUR_S, 0.0), last))
     while hour:
@@ -129,7 +129,7 @@ def departure_s(traffic: Traffic, end_s: float, drive_s: float) -> float:
 
 @compiled
 def durations_s(traffic: Traffic, starts_s: Floats, drives_s: Floats) -> Floats:
-    """How long each drive takes from its start, without hold-ups."""
+    """How long each drive takes from its start, without random delays."""
     if len(traffic.speed) == 1:
         return drives_s / traffic.speed[0]  # type: ignore[no-any-return]
     taken_s = np.empty(len(starts_s))
@@ -143,7 +143,7 @@ def random_delay(traffic: Traffic, node: int, time_s: float) -> float:
     """The factor on driving time at a place and time: the same whichever car comes, and when."""
     if traffic.noise == 0:
         return 1.0
-    # SplitMix64's mixing turns the place and period into an even draw.
+    # SplitMix64's mixing turns the place and period into a uniform draw.
     bits = np.uint64(traffic.area[node]) + np.uint64(time_s // _JAM_S) * np.uint64(
         0x9E3779B97F4A7C15
     )

@@ -1,4 +1,4 @@
-"""A scenario's speeds, held against the durations in its trip file."""
+"""Comparing a scenario's speeds with the ride durations in its trip file."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from jitney.maps.network.roads import Roads
 from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.sim.demand.loading import Demand
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, Observed, calibrate
+from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, ObservedTrips, calibrate
 from jitney.sim.traffic.model import HOUR_S, local_hours
 from jitney.sim.traffic.streets import calibrate_streets
 
@@ -28,7 +28,7 @@ def check_speeds(
     first_s, hours = local_hours(demand, int(demand.duration_s // HOUR_S) + 5)
     midway_s = demand.requests["requested_s"].to_numpy() + np.nan_to_num(observed_s) / 2
     hour = hours[((midway_s - first_s) // HOUR_S).clip(0, len(hours) - 1).astype(int)]
-    trips = Observed.believable(hour, map_s, observed_s)
+    trips = ObservedTrips.plausible(hour, map_s, observed_s)
     if len(trips.hour) < FEWEST_TRIPS:
         if scenario.traffic.calibrate:
             remedy = "Name dropoff_time or duration_s under [demand.columns]."
@@ -47,8 +47,8 @@ def check_speeds(
         return calibrate_streets(roads, scenario.map.backend, trips, *ends)
     if scenario.traffic.calibrate:
         return roads, calibrate(trips)
-    usual = max(scenario.fleet, key=lambda kind: kind.count).speed_factor
-    ratio = trips.too_fast_by(speed_by_hour) * usual
+    speed_factor = max(scenario.fleet, key=lambda vehicle_type: vehicle_type.count).speed_factor
+    ratio = trips.speed_ratio(speed_by_hour) * speed_factor
     if max(ratio, 1 / ratio) > _TOLERATED_SPEED_RATIO:
         how = f"{ratio:.1f} times as fast" if ratio > 1 else f"{1 / ratio:.1f} times as slowly"
         instead = " in place of traffic.speeds" if scenario.traffic.speeds else ""

@@ -15,7 +15,7 @@ from jitney.maps.network.roads import Roads
 from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
-from jitney.sim.traffic.streets import retimed
+from jitney.sim.traffic.streets import with_edge_times
 
 SPEEDS_FILE = "speeds.csv"
 _KEY = "traffic.speeds"
@@ -107,7 +107,9 @@ def read_speeds(source: str, roads: Roads, warnings: list[str]) -> tuple[Roads, 
             f"{table} lacks {lacking:,} of the map's {len(ticks):,} edges, which keep the map's "
             f"times under the file's hourly factors. To cover them, {_REFIT}."
         )
-    return retimed(roads, ticks), StoredSpeeds(speed_by_hour, used, lacking, len(edge) - used)
+    return with_edge_times(roads, ticks), StoredSpeeds(
+        speed_by_hour, used, lacking, len(edge) - used
+    )
 
 
 def _hours(reader: TableReader, rows: pd.DataFrame) -> list[float]:

@@ -1,4 +1,4 @@
-"""Speeds by street: as much detail as the trips can bear out, or else none."""
+"""Calibrating speeds by street, with the amount of regularisation chosen on held-out trips."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -13,18 +13,18 @@ from jitney.maps.installation import BUILD
 from jitney.maps.jit.compiled import Floats, Int32s, Ints, frozen
 from jitney.maps.network.roads import Roads
 from jitney.maps.shortest_paths.backend_choice import travel_times
-from jitney.sim.traffic.calibration import Calibration, Observed, calibrate, hourly_speeds
+from jitney.sim.traffic.calibration import Calibration, ObservedTrips, calibrate, hourly_speeds
 
 log = logging.getLogger("jitney")
 
 _SHRINKAGES = (10, 3, 1, 0.3, 0.1, 0.03, 0.01)
-_WORTH_LOOSENING = 0.005  # the least fall in the error; looser fits have wilder streets
-_MOST_MISSES = 2
+_MIN_IMPROVEMENT = 0.005  # as a share of the error; less shrinkage gives noisier street times
+_MAX_NON_IMPROVING = 2
 _VALIDATE_EVERY = 4
-_FEWEST_TO_VALIDATE = 30
-_STANDARD_ERRORS = 2  # by which streets must beat hours, lest luck decide
-_LAST_ROUNDS = 2
-_MOST_STEPS = 20_000_000  # edges in all routes together; it bounds memory and time
+_MIN_VALIDATION_TRIPS = 30
+_STANDARD_ERRORS = 2  # by which the fit by street must beat the hourly fit
+_FINAL_REFITS = 2
+_MAX_ROUTE_EDGES = 20_000_000  # edges in all routes together; it bounds memory and time
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class _Trips(NamedTuple):
 
 
 def calibrate_streets(
-    roads: Roads, backend: str, trips: Observed, origin: Ints, destination: Ints
+    roads: Roads, backend: str, trips: ObservedTrips, origin: Ints, destination: Ints
 ) -> tuple[Roads, StreetCalibration]:
     """Fit on the half that `calibrate` fits on, and test on the same other half."""
     half = _Trips(origin, destination, trips.hour, trips.observed_s).take(slice(0, None, 2))
@@ -63,7 +63,7 @@ def calibrate_streets(
     fit = cached_arrays("streets", key, lambda: _fit(roads, half))
     hourly, shrinkage = calibrate(trips), float(fit["shrinkage"][0]) or None
     if shrinkage:
-        roads = retimed(roads, fit["ticks"])
+        roads = with_edge_times(roads, fit["ticks"])
         trips = replace(trips, map_s=travel_times(roads, backend).between(origin, destination))
     found = replace(calibrate(trips), uncalibrated_mean_error_s=hourly.uncalibrated_mean_error_s)
     used, validated = fit["counts"].tolist()
@@ -71,13 +71,13 @@ def calibrate_streets(
     return roads, StreetCalibration(**vars(found), streets=choice)
 
 
-def retimed(roads: Roads, ticks: Int32s) -> Roads:
+def with_edge_times(roads: Roads, ticks: Int32s) -> Roads:
     """The same roads with other edge times."""
-    return _retimed(roads, frozen(ticks, np.int32).tobytes())
+    return _with_edge_times(roads, frozen(ticks, np.int32).tobytes())
 
 
 @lru_cache(maxsize=2)
-def _retimed(roads: Roads, ticks: bytes) -> Roads:
+def _with_edge_times(roads: Roads, ticks: bytes) -> Roads:
     """One object for all runs of a study, which then share its travel times and archive."""
     return replace(roads, edges=roads.edges._replace(ticks=np.frombuffer(ticks, np.int32)))
 
@@ -89,42 +89,44 @@ def _fit(roads: Roads, trips: _Trips) -> dict[str, NDArray[Any]]:
         counts = np.array([len(trips.hour), validated])
         return {"ticks": ticks, "shrinkage": np.array([shrinkage]), "counts": counts}
 
-    if len(trips.hour) < _VALIDATE_EVERY * _FEWEST_TO_VALIDATE:
+    if len(trips.hour) < _VALIDATE_EVERY * _MIN_VALIDATION_TRIPS:
         return result(roads.edges.ticks, 0, 0)
     log.info("Fitting speeds by street (once; they are then cached)")
     factors = Factors(roads)
-    logs = np.zeros(factors.count)
-    sample = _thinned(trips, 1000)
-    steps = factors.route(logs, sample.origin, sample.destination)[0].nnz / len(sample.hour)
-    trips = _thinned(trips, int(_MOST_STEPS / steps))
-    held = np.arange(len(trips.hour)) % _VALIDATE_EVERY == 0
-    hour, observed_s = trips.hour[~held], trips.observed_s[~held]
+    log_factors = np.zeros(factors.count)
+    sample = _subsample(trips, 1000)
+    edges_per_trip = factors.route(log_factors, sample.origin, sample.destination)[0].nnz / len(
+        sample.hour
+    )
+    trips = _subsample(trips, int(_MAX_ROUTE_EDGES / edges_per_trip))
+    held_out = np.arange(len(trips.hour)) % _VALIDATE_EVERY == 0
+    hour, observed_s = trips.hour[~held_out], trips.observed_s[~held_out]
 
     def errors_s(trip_s: Floats) -> Floats:
-        speed, _ = hourly_speeds(hour, trip_s[~held], observed_s)
-        return np.asarray(np.abs(trip_s / speed[trips.hour] - trips.observed_s)[held])
+        speed, _ = hourly_speeds(hour, trip_s[~held_out], observed_s)
+        return np.asarray(np.abs(trip_s / speed[trips.hour] - trips.observed_s)[held_out])
 
-    routes, trip_s = factors.route(logs, trips.origin, trips.destination)
+    routes, trip_s = factors.route(log_factors, trips.origin, trips.destination)
     hourly_s = best_s = errors_s(trip_s)
-    best, chosen, misses = logs, 0.0, 0
-    # Each fit starts from the stiffer one before it, so the routes change little at a time.
+    best, chosen, misses = log_factors, 0.0, 0
+    # Warm-start each fit from the one with more shrinkage, so that the routes change gradually.
     for shrinkage in _SHRINKAGES:
-        logs = factors.improve(logs, routes[~held], hour, observed_s, shrinkage)
-        routes, trip_s = factors.route(logs, trips.origin, trips.destination)
-        if (error_s := errors_s(trip_s)).mean() < (1 - _WORTH_LOOSENING) * best_s.mean():
-            best, best_s, chosen, misses = logs, error_s, shrinkage, 0
-        elif (misses := misses + 1) >= _MOST_MISSES and chosen:
+        log_factors = factors.improve(log_factors, routes[~held_out], hour, observed_s, shrinkage)
+        routes, trip_s = factors.route(log_factors, trips.origin, trips.destination)
+        if (error_s := errors_s(trip_s)).mean() < (1 - _MIN_IMPROVEMENT) * best_s.mean():
+            best, best_s, chosen, misses = log_factors, error_s, shrinkage, 0
+        elif (misses := misses + 1) >= _MAX_NON_IMPROVING and chosen:
             break
     gain_s = hourly_s - best_s
     if gain_s.mean() <= _STANDARD_ERRORS * gain_s.std(ddof=1) / np.sqrt(len(gain_s)):
         return result(roads.edges.ticks, 0, len(gain_s))
-    for _ in range(_LAST_ROUNDS):
+    for _ in range(_FINAL_REFITS):
         routes, _ = factors.route(best, trips.origin, trips.destination)
         best = factors.improve(best, routes, trips.hour, trips.observed_s, chosen)
     return result(factors.ticks(best), chosen, len(gain_s))
 
 
-def _thinned(trips: _Trips, most: int) -> _Trips:
+def _subsample(trips: _Trips, most: int) -> _Trips:
     """At most so many, evenly spread over the period."""
     rows = np.linspace(0, len(trips.hour) - 1, min(most, len(trips.hour))).round().astype(int)
     return trips.take(rows)

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 import osmnx as ox
 import pandas as pd
+import pyarrow as pa
 import pyproj
 import pytest
 import shapely
@@ -359,3 +360,10 @@ def test_gmns_demand_by_the_zones_of_its_nodes(shared):
     zone = pd.read_csv(folder / "node.csv", dtype=str).set_index("node_id")["zone_id"]
     own = zone[roads.ids[demand.requests["origin"]].astype(str)]
     assert own.tolist() == demand.requests["origin_zone"].tolist()
+
+
+def test_zones_may_be_packed_with_zstandard(load, street, tmp_path):
+    packed, od = tmp_path / "zones.geojson.zst", "origin,destination,trips\n1,2,20\n"
+    packed.write_bytes(pa.compress(street[1].read_bytes(), "zstd", asbytes=True))
+    plain = load(od).requests
+    assert len(plain) and load(od, zones=packed).requests.equals(plain)

@@ -84,6 +84,31 @@ def test_what_the_seed_varies_with_a_fixed_file():
     assert "where cars start" in note and "fixed file" in note and "the demand" not in note
 
 
+def rostered(path, first_depot, second_depot):
+    rows = f"a,00:00,01:00,{first_depot}\nb,00:00,01:00,{second_depot}\n"
+    path.write_text(f"vehicle,start,end,depot\n{rows}")
+    return str(path)
+
+
+@pytest.mark.parametrize(
+    ("depots", "is_random"), [((3, 7), False), ((3, ""), True), (("North", "South"), True)]
+)
+def test_seeds_vary_the_starts_only_of_cars_without_a_depot(tmp_path, depots, is_random):
+    fleet = {"count": 2, "shifts": rostered(tmp_path / "roster.csv", *depots)}
+    scenario, trips = street([(0, 1, 2)], fleet=fleet)
+    (note,) = study({"scenario": scenario}, seeds=2, trips=trips, dry_run=True).notes
+    assert ("where cars start" in note) == is_random
+
+
+@pytest.mark.parametrize(("depots", "has_map"), [((7, 3), True), ((3, 9), False)])
+def test_variants_share_a_map_only_if_their_rosters_share_depots(tmp_path, depots, has_map):
+    rosters = [rostered(tmp_path / "one.csv", 3, 7), rostered(tmp_path / "two.csv", *depots)]
+    scenario, trips = street([(0, 1, 2)], fleet={"count": 2})
+    keys = {"scenario": scenario, "grid": {"fleet.shifts": rosters}}
+    study(keys, trips=trips, workers=1, out=tmp_path / "out")
+    assert bool(json.loads((tmp_path / "out/study.json").read_text())["atlas"]) == has_map
+
+
 def test_policy_objects_start_afresh_in_every_run():
     class Once:
         used = False

@@ -1,4 +1,4 @@
-"""What the readers of lists, matrices and OMX share: the account, and the choice of tables."""
+"""What the readers of lists, matrices and OMX share: counting rows, and choosing tables."""
 
 import re
 from dataclasses import dataclass, field
@@ -14,13 +14,13 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.files.tables import column_key, match_columns
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.tabular.schema import Options
-from jitney.sim.demand.flows.periods import Span, named_spans, spans_of
+from jitney.sim.demand.flows.periods import Period, named_periods, periods_of
 from jitney.sim.demand.places.zones import Zones
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
 
 FLOWS = Limit(30_000_000, "flows", "Keep only the zones and periods of the study.")
-NO_PERIOD: Span = (np.nan, np.nan)
+NO_PERIOD: Period = (np.nan, np.nan)
 _TOTAL = re.compile(
     "(grand|row|col|column|origin|destination)?(totals?|sums?|summe|gesamt|insgesamt|totaal|totale"
     "|all)(trips|origins?|destinations?|from|to|in|out|zones)?|productions?|attractions?"
@@ -58,7 +58,7 @@ class FlowReader:
         return labels.isin(totals).to_numpy(bool)
 
     def skip(self, count: int, reason: str) -> None:
-        """Count flows that have no trips to count."""
+        """Count `count` flows as read and dropped, without adding to the trips."""
         self.tally.rows_read += count
         if count:
             self.tally.dropped[reason] += count
@@ -82,7 +82,7 @@ class FlowReader:
         self, origin: Ints, destination: Ints, trips: Floats, begin_s: float | Floats,
         end_s: float | Floats,
     ) -> None:  # fmt: skip
-        """Take flows; those with no trips are only counted."""
+        """Add flows. Those with no trips, or with an unusable count, are counted as dropped."""
         if self.spec.transpose:
             origin, destination = destination, origin
         some = np.isfinite(trips) & (trips > 0)
@@ -99,24 +99,25 @@ class FlowReader:
         self.kept += len(self.parts[-1])
         FLOWS.check(self.kept, self.spec.od)
 
-    def choose(self, names: list[str], source: str) -> dict[str, Span]:
-        """Those columns, sheets or matrices that the keys name, or else that name a period."""
+    def choose(self, names: list[str], source: str) -> dict[str, Period]:
+        """The columns, sheets or matrices to read, with their periods: those that the scenario
+        names, or else those whose names are periods."""
         names = self.options.heeded(names)
-        spans = named_spans(names, self.spec)
-        if not spans and (wanted := self.spec.columns.get("count")):
+        periods = named_periods(names, self.spec)
+        if not periods and (wanted := self.spec.columns.get("count")):
             chosen = list(match_columns(names, {"": [wanted]}).values())
-            return {x: spans_of([x], self.spec, source).get(x, NO_PERIOD) for x in chosen}
-        spans = spans or spans_of(names, self.spec, source)
-        self.named |= spans.keys()
-        ordered = sorted(spans.values())
+            return {x: periods_of([x], self.spec, source).get(x, NO_PERIOD) for x in chosen}
+        periods = periods or periods_of(names, self.spec, source)
+        self.named |= periods.keys()
+        ordered = sorted(periods.values())
         if not self.spec.periods and any(b[0] < a[1] for a, b in pairwise(ordered)):
             raise InputError(
-                f"{source} has periods that overlap ({', '.join(spans)}), which may count trips "
+                f"{source} has periods that overlap ({', '.join(periods)}), which may count trips "
                 "twice. Name those to use under [demand.periods]."
             )
-        return spans
+        return periods
 
-    def choose_tables(self, names: list[str], kind: str) -> dict[str, Span]:
+    def choose_tables(self, names: list[str], kind: str) -> dict[str, Period]:
         """The sheets or matrices to read. Several are never added up unasked."""
         chosen = self.choose(names, str(self.spec.od))
         if not chosen and len(self.options.heeded(names)) > 1:

@@ -12,7 +12,13 @@ from jitney.maps.tabular.reader import LONG_ROW, TableReader, listed_columns, re
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
 from jitney.maps.tabular.times import unit_s
 from jitney.sim.demand.flows.common import FLOWS, FlowReader, is_total
-from jitney.sim.demand.flows.periods import HOUR_S, Span, closed, even_step_s, spans_of
+from jitney.sim.demand.flows.periods import (
+    HOUR_S,
+    Period,
+    even_step_s,
+    normalise_period,
+    periods_of,
+)
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 from jitney.sim.demand.trips.columns import LIKE_A_DATE
 
@@ -74,11 +80,11 @@ def list_columns(names: list[str], spec: DemandSpec) -> dict[str, str]:
     return {} if _LIST.missing(found) else found
 
 
-def read_list(table: Table, span: Span, flows: FlowReader) -> None:
-    """Read a list. `span` is the period of its sheet, if that has one."""
+def read_list(table: Table, period: Period, flows: FlowReader) -> None:
+    """Read a list. `period` is the period of its sheet, if that has one."""
     found = list_columns(table.names, flows.spec)
     require_named(table, flows.options, [*found, "count"])
-    counts = _count_columns(table, found, span, flows)
+    counts = _count_columns(table, found, period, flows)
     found.pop("count", None)
     if "time" not in found:
         found.pop("end", None)
@@ -95,18 +101,18 @@ def read_list(table: Table, span: Span, flows: FlowReader) -> None:
 
 
 def _count_columns(
-    table: Table, found: dict[str, str], span: Span, flows: FlowReader
-) -> dict[str, Span]:
+    table: Table, found: dict[str, str], period: Period, flows: FlowReader
+) -> dict[str, Period]:
     others = table.unused({**found, "count": ""})
     counts = {} if "time" in found else flows.choose(others, str(table))
     if counts:
-        return {name: span if np.isnan(own[0]) else own for name, own in counts.items()}
+        return {name: period if np.isnan(own[0]) else own for name, own in counts.items()}
     usual = _LIST.usual(flows.options.heeded(others)).get("count")
     # demand.columns.count may have named the sheet.
     wanted = flows.spec.columns.get("count")
     named_sheet = wanted and match_columns([table.sheet], {"": [wanted]})
     if column := found.get("count") or (usual if named_sheet else None):
-        return {column: span}
+        return {column: period}
     raise InputError(
         f"{table} has no column {wanted or 'trips'!r}. {listed_columns(table)} Name the one "
         "that counts the trips with demand.columns.count or, if there is one for each period, "
@@ -115,7 +121,7 @@ def _count_columns(
 
 
 def _add(
-    rows: pd.DataFrame, counts: dict[str, Span], reader: TableReader, flows: FlowReader
+    rows: pd.DataFrame, counts: dict[str, Period], reader: TableReader, flows: FlowReader
 ) -> None:
     ends = [reader.cells.identifiers(rows[role]) for role in ("origin_zone", "destination_zone")]
     totals = flows.are_totals(ends[0]) | flows.are_totals(ends[1])
@@ -131,17 +137,17 @@ def _add(
     rows = rows.drop(columns="date", errors="ignore")  # it is added below, to periods of any kind
     own = _row_periods(rows, reader, flows) if "time" in rows else None
     body = rows[[f"count:{name}" for name in counts]].set_axis(list(counts), axis=1)
-    for trips, span in zip(flows.trip_counts(body, reader.cells), counts.values(), strict=True):
-        begin_s, end_s = own or (np.full(len(rows), span[0]), np.full(len(rows), span[1]))
+    for trips, period in zip(flows.trip_counts(body, reader.cells), counts.values(), strict=True):
+        begin_s, end_s = own or (np.full(len(rows), period[0]), np.full(len(rows), period[1]))
         if day_s is not None:
             shift_s = np.where(begin_s >= 2 * DAY_S, 0, day_s)
             begin_s = shift_s + np.nan_to_num(begin_s)
             end_s = shift_s + np.nan_to_num(end_s, nan=DAY_S)
         flows.add(origin, destination, trips, begin_s, end_s)
     keys = pd.DataFrame({"o": origin, "d": destination, "t": begin_s, "e": end_s})
-    if again := int((keys.duplicated() & (origin >= 0) & (destination >= 0)).sum()):
+    if duplicates := int((keys.duplicated() & (origin >= 0) & (destination >= 0)).sum()):
         flows.tally.warnings.append(
-            f"{reader.table}: {again:,} rows repeat the zones and period of another, and were "
+            f"{reader.table}: {duplicates:,} rows repeat the zones and period of another, and were "
             "added to it. If they are other days, years or modes, keep only the rows you want."
         )
 
@@ -156,11 +162,13 @@ def _row_periods(
         lacks_date = (end_s < DATED_FROM_S) & (begin_s >= DATED_FROM_S)
         end_s = end_s + lacks_date * (begin_s // DAY_S * DAY_S)
         distinct, codes = np.unique(np.column_stack((begin_s, end_s)), axis=0, return_inverse=True)
-        begin_s, end_s = np.array([closed(*x) for x in distinct]).reshape(-1, 2)[codes.ravel()].T
-        is_sound = (end_s > begin_s) & ((end_s >= DATED_FROM_S) == (begin_s >= DATED_FROM_S))
-        if not is_sound.all():
+        begin_s, end_s = (
+            np.array([normalise_period(*x) for x in distinct]).reshape(-1, 2)[codes.ravel()].T
+        )
+        is_valid = (end_s > begin_s) & ((end_s >= DATED_FROM_S) == (begin_s >= DATED_FROM_S))
+        if not is_valid.all():
             raise InputError(
-                f"{source}, row {rows.index[~is_sound][0]}: the period does not end after it "
+                f"{source}, row {rows.index[~is_valid][0]}: the period does not end after it "
                 "starts. Mend its times."
             )
         return begin_s, end_s
@@ -169,15 +177,15 @@ def _row_periods(
         return begin_s, begin_s + even_step_s(begin_s, source)
     codes, names = pd.factorize(labels)
     are_hours = unit_s(name) == HOUR_S or column_key(name) in map(column_key, _HOURS)
-    spans = spans_of(names, flows.spec, source, are_hours=are_hours)
-    flows.named |= spans.keys()
-    if unknown := [label for label in names if label not in spans]:
+    periods = periods_of(names, flows.spec, source, are_hours=are_hours)
+    flows.named |= periods.keys()
+    if unknown := [label for label in names if label not in periods]:
         raise InputError(
             f"{source}, row {(labels == unknown[0]).idxmax()}: {unknown[0]!r} in {name!r} is no "
             "known period. Write it like 07:00-09:00, or give its hours under [demand.periods], "
             f'like "{unknown[0] or "AM"}" = ["07:00", "09:00"].'
         )
-    begin_s, end_s = np.array([spans[label] for label in names], float).reshape(-1, 2)[codes].T
+    begin_s, end_s = np.array([periods[label] for label in names], float).reshape(-1, 2)[codes].T
     return begin_s, end_s
 
 

@@ -9,7 +9,7 @@ from jitney.maps.files.cells import Cells, identifier_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, column_key
 from jitney.sim.demand.flows.common import FLOWS, FlowReader, is_total
-from jitney.sim.demand.flows.periods import Span
+from jitney.sim.demand.flows.periods import Period
 from jitney.sim.demand.places.zones import Zones
 
 _DESTINATIONS_DOWN = {"tofrom", "destinationorigin", "destorig", "nachvon"}
@@ -27,47 +27,53 @@ def is_matrix_header(names: list[str], zones: Zones) -> bool:
     return len(set(found[found >= 0])) >= min(2, len(zones.ids))
 
 
-def read_matrix(table: Table, span: Span, reader: FlowReader) -> None:
-    """Read a matrix by its labels, so their order is free. Totals are left out."""
+def read_matrix(table: Table, period: Period, reader: FlowReader) -> None:
+    """Read a matrix by its labels, which may be in any order. Totals are left out."""
     cells, grid = Cells(table, "demand", reader.spec.decimal), table.grid(FLOWS)
     reader.tally.blank_lines += table.blank_rows
     _refuse_a_list(table, reader.zones)
     if grid.empty:
         return
-    top = cells.identifiers(pd.Series(_header(table, grid), dtype="string"))
-    side_at = _label_column(top, grid, reader)
-    side, corner = cells.identifiers(grid[side_at]), top[side_at]
-    is_turned = reader.spec.transpose is None and _rows_are_destinations(table, corner, reader)
-    is_flow = ~reader.are_totals(top) & top.isin(reader.options.heeded(top)).to_numpy(bool)
-    is_flow[side_at] = False
+    column_labels = cells.identifiers(pd.Series(_header(table, grid), dtype="string"))
+    label_column = _label_column(column_labels, grid, reader)
+    row_labels, corner = cells.identifiers(grid[label_column]), column_labels[label_column]
+    is_transposed = reader.spec.transpose is None and _rows_are_destinations(table, corner, reader)
+    is_flow = ~reader.are_totals(column_labels) & column_labels.isin(
+        reader.options.heeded(column_labels)
+    ).to_numpy(bool)
+    is_flow[label_column] = False
     # Names or row numbers may stand beside the labels.
-    is_zone = reader.zones.find(top) >= 0
-    if side_at < len(top) - 1:
-        is_flow[:side_at] = False
+    is_zone = reader.zones.find(column_labels) >= 0
+    if label_column < len(column_labels) - 1:
+        is_flow[:label_column] = False
     for column in np.flatnonzero(is_flow & ~is_zone):
         is_flow[column] = not grid[column].astype("string").str.contains(r"^\D{2}").all()
-    rows = ~reader.are_totals(side) & side.isin(reader.options.heeded(side)).to_numpy(bool)
-    _check_labels(table, corner, side[rows], top[is_flow])
-    unused = [x for k, x in enumerate(top) if x and not is_flow[k] and k != side_at]
+    rows = ~reader.are_totals(row_labels) & row_labels.isin(
+        reader.options.heeded(row_labels)
+    ).to_numpy(bool)
+    _check_labels(table, corner, row_labels[rows], column_labels[is_flow])
+    unused = [x for k, x in enumerate(column_labels) if x and not is_flow[k] and k != label_column]
     reader.tally.note([], unused)
     unlabelled = (
-        grid.loc[side == ""].stack(),
-        grid.loc[:, (top == "") & (top.index > side_at)].stack(),
+        grid.loc[row_labels == ""].stack(),
+        grid.loc[:, (column_labels == "") & (column_labels.index > label_column)].stack(),
     )
     if any((identifier_text(pd.Series(part)) != "").any() for part in unlabelled):
         reader.tally.warnings.append(
             f"{table}: rows or columns without a label were left out. Label any that are zones."
         )
-    origin, destination = reader.zones_of(side[rows]), reader.zones_of(top[is_flow])
-    trips = reader.trip_counts(grid.loc[rows, is_flow].set_axis(list(top[is_flow]), axis=1), cells)
+    origin, destination = reader.zones_of(row_labels[rows]), reader.zones_of(column_labels[is_flow])
+    trips = reader.trip_counts(
+        grid.loc[rows, is_flow].set_axis(list(column_labels[is_flow]), axis=1), cells
+    )
     ends = (origin[None, :], destination[:, None])
-    reader.add(ends[is_turned], ends[not is_turned], trips, *span)
+    reader.add(ends[is_transposed], ends[not is_transposed], trips, *period)
 
 
 def _rows_are_destinations(table: Table, corner: str, reader: FlowReader) -> bool:
-    """A title over the side and one over the top say so; a corner cell alone may name either."""
-    for side, *others in ([column_key(x) for x in row if x] for row in table.titles):
-        if _DESTINATIONS.fullmatch(side) and others and _ORIGINS.fullmatch(others[0]):
+    """Whether the titles above the matrix say so. A corner cell alone is ambiguous."""
+    for row_labels, *others in ([column_key(x) for x in row if x] for row in table.titles):
+        if _DESTINATIONS.fullmatch(row_labels) and others and _ORIGINS.fullmatch(others[0]):
             reader.tally.warnings.append(
                 f"{table}: the title says that the rows are destinations, so they were read so. "
                 "Set demand.transpose = true to confirm that, or false if they are origins."
@@ -82,7 +88,7 @@ def _rows_are_destinations(table: Table, corner: str, reader: FlowReader) -> boo
 
 
 def _refuse_a_list(table: Table, zones: Zones) -> None:
-    """The first row of a list has two zones too, but lies right under a name for each cell."""
+    """Refuse a list with unknown column names, whose first row looks like a matrix's header."""
     above = table.titles[-1] if table.titles else []
     are_names = all(name[:1].isalpha() for name in above)
     if len(above) == len(table.names) > 2 and are_names and all(table.names):
@@ -104,33 +110,41 @@ def _header(table: Table, grid: pd.DataFrame) -> list[str]:
     return [*names, *[""] * (grid.shape[1] - len(names))]
 
 
-def _label_column(top: "pd.Series[str]", grid: pd.DataFrame, reader: FlowReader) -> int:
-    """Of the columns before the first zone's, the one most like the header."""
-    zones = reader.zones.find(top)
+def _label_column(column_labels: "pd.Series[str]", grid: pd.DataFrame, reader: FlowReader) -> int:
+    """The index of the column of row labels: the one whose values best match the header."""
+    zones = reader.zones.find(column_labels)
     first = max(1, int(np.argmax(zones >= 0)))
-    last = [len(top) - 1] if zones[-1] < 0 else []  # Parquet keeps a DataFrame's index there
+    last = (
+        [len(column_labels) - 1] if zones[-1] < 0 else []
+    )  # Parquet keeps a DataFrame's index there
 
-    def likeness(column: int) -> tuple[int, int]:
+    def similarity(column: int) -> tuple[int, int]:
         labels = identifier_text(grid[column]).drop_duplicates()
         labels = labels[labels != ""]
-        return int(labels.isin(top).sum()), int((reader.zones.find(labels) >= 0).sum())
+        return int(labels.isin(column_labels).sum()), int((reader.zones.find(labels) >= 0).sum())
 
-    return max([*range(first), *last], key=likeness)
+    return max([*range(first), *last], key=similarity)
 
 
-def _check_labels(table: Table, corner: str, side: "pd.Series[str]", top: "pd.Series[str]") -> None:
+def _check_labels(
+    table: Table, corner: str, row_labels: "pd.Series[str]", column_labels: "pd.Series[str]"
+) -> None:
     remedy = (
         "A matrix needs zone ids down its side and along its top. A list needs a header with "
         "origin, destination and trips, or its own names under [demand.columns]."
     )
-    for labels, where in ((side, "rows"), (top, "columns")):
+    for labels, where in ((row_labels, "rows"), (column_labels, "columns")):
         if (again := labels.duplicated()).any():
             raise InputError(
                 f"{table} has two {where} labelled {labels[again].iloc[0]!r}. {remedy}"
             )
-    if top.empty or (corner[:1].isdigit() and set(side) != set(top)):
+    if column_labels.empty or (corner[:1].isdigit() and set(row_labels) != set(column_labels)):
         raise InputError(f"{table} seems to have no labels. {remedy}")
-    if not corner[:1].isalpha() and side.str.fullmatch(r"[\d.,]+").all() and len(side) == len(top):
-        bare = [set(labels.str.lstrip("0")) for labels in (side, top)]
-        if bare[0] != bare[1] and side.tolist() == list(map(str, range(len(side)))):
+    if (
+        not corner[:1].isalpha()
+        and row_labels.str.fullmatch(r"[\d.,]+").all()
+        and len(row_labels) == len(column_labels)
+    ):
+        bare = [set(labels.str.lstrip("0")) for labels in (row_labels, column_labels)]
+        if bare[0] != bare[1] and row_labels.tolist() == list(map(str, range(len(row_labels)))):
             raise InputError(f"{table} has row numbers in place of labels. {remedy}")

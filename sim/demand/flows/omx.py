@@ -42,7 +42,7 @@ def read_omx(path: Path, reader: FlowReader) -> None:
                     f"demand.columns.count: {path} has no matrix {wanted!r}. "
                     + suggest(wanted, matrices)
                 )
-            for name, span in reader.choose_tables(list(matrices), "matrices").items():
+            for name, period in reader.choose_tables(list(matrices), "matrices").items():
                 matrix = matrices[name]
                 _CELLS.check(matrix.size, f"{path}, matrix {name}")
                 if matrix.dtype.kind not in "fiu":
@@ -52,7 +52,7 @@ def read_omx(path: Path, reader: FlowReader) -> None:
                 for row in range(0, len(origin), step):
                     block = matrix[row : row + step]
                     trips = np.where(_is_missing(block, matrix), 0, block).astype(np.float64)
-                    reader.add(origin[row : row + step, None], destination, trips, *span)
+                    reader.add(origin[row : row + step, None], destination, trips, *period)
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
         raise InputError(
             f"cannot read {path} ({error}). Give a whole, unpacked OMX file with zlib compression "
@@ -102,9 +102,9 @@ def _zones(path: Path, matrix: Any, axis: int, lookups: dict[str, Any], reader: 
             )
         return reader.zones_of(fitting[wanted])
     if wanted == "" or not lookups:
-        doubt = f"{path} has no zone mapping, so its zones were taken as 1 to {size}."
-        if wanted is None and doubt not in reader.tally.warnings:
-            reader.tally.warnings.append(doubt)
+        warning = f"{path} has no zone mapping, so its zones were taken as 1 to {size}."
+        if wanted is None and warning not in reader.tally.warnings:
+            reader.tally.warnings.append(warning)
         return reader.zones_of(pd.Series(np.arange(1, size + 1)).astype("string"))
     known = {x: labels for x, labels in fitting.items() if reader.zones.find(labels).max() >= 0}
     options = known or fitting

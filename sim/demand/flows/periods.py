@@ -10,7 +10,7 @@ from jitney.maps.files.tables import match_columns
 from jitney.maps.tabular.times import time_of_day_s
 from jitney.sim.demand.spec import DAY_S, DemandSpec
 
-Span = tuple[float, float]
+Period = tuple[float, float]
 HOUR_S = 3600
 _TIME = r"\d[\d:.h]* ?(h|uhr|[ap]m)?"  # only where one starts and ends
 # Only these words may come first, since age_16_24 is no period.
@@ -28,20 +28,20 @@ def _time_s(text: str) -> float:
     return time_of_day_s(text, bare=True)
 
 
-def closed(begin_s: float, end_s: float) -> Span:
+def normalise_period(begin_s: float, end_s: float) -> Period:
     """A period to 08:59 lasts until 09:00, and one that ends before it begins passes midnight."""
     if end_s % 900 in (840, 899):
         end_s += 900 - end_s % 900
     return begin_s, end_s + DAY_S * (end_s < begin_s or end_s == begin_s == 0)
 
 
-def spans_of(
+def periods_of(
     labels: Iterable[str], spec: DemandSpec, source: str, *, are_hours: bool = False
-) -> dict[str, Span]:
+) -> dict[str, Period]:
     """The periods of those labels that `demand.periods` names, or that state their own."""
     labels = list(labels)
-    spans = named_spans(labels, spec)
-    texts = {x: " ".join(x.lower().split()) for x in labels if x not in spans}
+    periods = named_periods(labels, spec)
+    texts = {x: " ".join(x.lower().split()) for x in labels if x not in periods}
     are_hours |= set(texts.values()) >= set(map(str, range(24)))
     hours, starts = {}, {}
     for label, text in texts.items():
@@ -51,8 +51,11 @@ def spans_of(
                 raise InputError(f"{source}: {label!r} is no period. Write it like 07:00-09:00.")
             if found[4] == "pm" and not found[2] and begin_s + DAY_S / 2 < end_s:  # 4-6 pm
                 begin_s += DAY_S / 2
-            if np.isfinite(begin_s + end_s) and (span := closed(begin_s, end_s))[1] > begin_s:
-                spans[label] = span
+            if (
+                np.isfinite(begin_s + end_s)
+                and (period := normalise_period(begin_s, end_s))[1] > begin_s
+            ):
+                periods[label] = period
         elif (found := _HOUR.fullmatch(text)) and text not in _WHOLE_DAY:
             hours[label] = int(found[1] or found[2])
         elif are_hours and re.fullmatch(r"\d\d?", text):
@@ -66,18 +69,18 @@ def spans_of(
             f"{source} counts hours up to 24, so hour 8 could begin or end at 08:00. Number them "
             "from 0 by their start, or give each under [demand.periods]."
         )
-    spans |= {x: (h * HOUR_S, (h + 1) * HOUR_S) for x, h in hours.items() if h < 48}
+    periods |= {x: (h * HOUR_S, (h + 1) * HOUR_S) for x, h in hours.items() if h < 48}
     if starts:
         are_hours &= not any(begin_s % HOUR_S for begin_s in starts.values())
         step_s = HOUR_S if are_hours else even_step_s(starts.values(), source)
-        spans |= {label: (begin_s, begin_s + step_s) for label, begin_s in starts.items()}
-    return spans
+        periods |= {label: (begin_s, begin_s + step_s) for label, begin_s in starts.items()}
+    return periods
 
 
-def named_spans(labels: list[str], spec: DemandSpec) -> dict[str, Span]:
+def named_periods(labels: list[str], spec: DemandSpec) -> dict[str, Period]:
     """The periods of the labels that `demand.periods` names."""
     found = match_columns(labels, {name: [name] for name in spec.periods})
-    return {label: closed(*spec.periods[name]) for name, label in found.items()}
+    return {label: normalise_period(*spec.periods[name]) for name, label in found.items()}
 
 
 def even_step_s(starts: Iterable[float], source: str) -> float:

@@ -1,4 +1,4 @@
-"""The file of `demand.od` as one table of flows, before any chance is involved."""
+"""Reading the file of `demand.od` into one table of flows. Nothing here is random."""
 
 from copy import deepcopy
 from functools import lru_cache, partial
@@ -15,7 +15,7 @@ from jitney.sim.demand.flows.common import NO_PERIOD, FlowReader
 from jitney.sim.demand.flows.lists import list_columns, read_list
 from jitney.sim.demand.flows.matrices import is_matrix_header, read_matrix
 from jitney.sim.demand.flows.omx import read_omx
-from jitney.sim.demand.flows.periods import Span
+from jitney.sim.demand.flows.periods import Period
 from jitney.sim.demand.places.zones import Zones
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
@@ -43,10 +43,10 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
     if not sheets and format_of(path) == "an HDF5 file":
         read_omx(path, reader)
     else:
-        for table, span in _tables(path, sheets, reader):
+        for table, period in _tables(path, sheets, reader):
             is_list = bool(list_columns(table.names, spec))
             tally.layout = "list" if is_list else "matrix"
-            (read_list if is_list else read_matrix)(table, span, reader)
+            (read_list if is_list else read_matrix)(table, period, reader)
     if unusable := tally.dropped["no usable count"]:
         tally.warnings.append(
             f"{path}: {unusable:,} flows are negative or no number, and are dropped."
@@ -61,10 +61,10 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
         )
     found = match_columns(list(reader.named), {name: [name] for name in spec.periods})
     if missing := [name for name in spec.periods if name not in found]:
-        doubt = f"demand.periods: {path} has no period, column, sheet or matrix {missing[0]!r}."
+        warning = f"demand.periods: {path} has no period, column, sheet or matrix {missing[0]!r}."
         if not found or tally.unused_columns:
-            raise InputError(f"{doubt} Spell it as the file does, or remove it.")
-        tally.warnings.append(doubt)
+            raise InputError(f"{warning} Spell it as the file does, or remove it.")
+        tally.warnings.append(warning)
     # In one order, so that the same flows give the same requests in any form.
     flows = pd.concat(reader.parts).sort_values(
         ["begin_s", "origin", "destination"], ignore_index=True
@@ -74,7 +74,7 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
             raise InputError(
                 f"no flow in {path} is between zones of {zones.path}: it has ids like {unknown}, "
                 f"and theirs are like {zones.ids[0]!r}. Name the right column with demand.zone_id."
-                + "".join(f" {said}" for said in zones.warnings[:1])
+                + "".join(f" {message}" for message in zones.warnings[:1])
             )
         tally.warnings.append(
             f"{len(reader.unknown):,} zones of the flows are not in {zones.path}, such as "
@@ -83,7 +83,7 @@ def _read(path: Path, _version: str, keys: str, zones: Zones) -> tuple[pd.DataFr
     return flows, tally
 
 
-def _tables(path: Path, sheets: list[str], reader: FlowReader) -> list[tuple[Table, Span]]:
+def _tables(path: Path, sheets: list[str], reader: FlowReader) -> list[tuple[Table, Period]]:
     spec = reader.spec
     is_header = partial(_is_header, reader=reader)
     if len(sheets) < 2:
@@ -108,7 +108,7 @@ def _tables(path: Path, sheets: list[str], reader: FlowReader) -> list[tuple[Tab
             f"demand.columns.count: {path} is a matrix, with no sheet {wanted!r}. Remove the key, "
             "or for a list name origin_zone and destination_zone too."
         )
-    return [(tables[name], span) for name, span in chosen.items()]
+    return [(tables[name], period) for name, period in chosen.items()]
 
 
 def _sheet(path: Path, name: str, reader: FlowReader) -> Table | None:

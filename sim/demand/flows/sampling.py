@@ -9,9 +9,9 @@ import pandas as pd
 from jitney.maps.files.limits import Limit
 from jitney.maps.jit.compiled import Floats
 from jitney.maps.network.roads import Roads
-from jitney.sim.demand.flows.day import FlowDay, lay_out
+from jitney.sim.demand.flows.day import FlowDay, assign_periods
 from jitney.sim.demand.flows.reading import read_flows
-from jitney.sim.demand.places.weights import chances, draw_ends
+from jitney.sim.demand.places.weights import draw_ends, node_probabilities
 from jitney.sim.demand.places.zones import Zones, load_zones
 from jitney.sim.demand.spec import REQUESTS, DemandSpec
 from jitney.sim.demand.tally import OUTSIDE_WINDOW, Tally
@@ -22,7 +22,7 @@ _DRAWS = ("gap", "flow", "time", "origin", "destination", "party", "booked", "wh
 _BLOCK = 2**14
 
 
-class Drawn(NamedTuple):
+class SampledFlows(NamedTuple):
     """Requests with `time_s` from the start of `day`'s window."""
 
     rows: pd.DataFrame
@@ -30,12 +30,12 @@ class Drawn(NamedTuple):
     tally: Tally
 
 
-def draw_flows(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Drawn:
+def draw_flows(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> SampledFlows:
     """Poisson arrivals for every flow. A larger scale or window keeps the trips of a smaller."""
     zones = load_zones(spec, roads)
     flows, tally = read_flows(spec, zones)
     trips_read, lost = float(flows["trips"].sum()), dict[str, float]()
-    flows, day = lay_out(flows, spec, tally)
+    flows, day = assign_periods(flows, spec, tally)
     flows = _on_the_map(flows, zones, spec, tally, lost)
     trips = flows["trips"].to_numpy()
     inside = day.share_inside(flows)
@@ -46,19 +46,19 @@ def draw_flows(spec: DemandSpec, roads: Roads, rng: np.random.Generator) -> Draw
     REQUESTS.check(trips_used * spec.scale, "the flows")
     _DRAWN.check(trips.sum() * spec.scale, "the flows")
 
-    edges, parts = np.append(0, np.cumsum(trips)), []
-    for draws in _trip_draws(edges[-1] * spec.scale, rng):
-        flow = np.searchsorted(edges, draws["flow"] * edges[-1], "right") - 1
+    cumulative, parts = np.append(0, np.cumsum(trips)), []
+    for draws in _trip_draws(cumulative[-1] * spec.scale, rng):
+        flow = np.searchsorted(cumulative, draws["flow"] * cumulative[-1], "right") - 1
         time_s = day.draw_s(flows.iloc[flow], draws["time"].to_numpy())
         draws = draws.assign(flow=flow, time_s=time_s - day.start_s)
         parts.append(draws[(time_s >= day.start_s) & (time_s < day.end_s)])
     draws = pd.concat(parts, ignore_index=True)
-    rows = _requests(draws, flows, zones, chances(zones, spec, roads, tally), spec)
+    rows = _requests(draws, flows, zones, node_probabilities(zones, spec, roads, tally), spec)
     tally.flows = {
         "trips_read": trips_read, "trips_used": trips_used, "trips_dropped": lost,
         "expected": trips_used * spec.scale, "requests": len(rows),
     }  # fmt: skip
-    return Drawn(rows, day, tally)
+    return SampledFlows(rows, day, tally)
 
 
 def _on_the_map(
@@ -68,25 +68,25 @@ def _on_the_map(
         flows = flows.assign(origin=flows["destination"])
     ends = flows[["origin", "destination"]].to_numpy()
     junctions = np.diff(zones.first)[ends]
-    is_stuck = (ends[:, 0] == ends[:, 1]) & (junctions[:, 0] == 1)
+    is_one_node = (ends[:, 0] == ends[:, 1]) & (junctions[:, 0] == 1)
     only = zones.nodes[np.minimum(zones.first[ends], len(zones.nodes) - 1)]
-    is_stuck |= (junctions == 1).all(1) & (only[:, 0] == only[:, 1])
-    faults = {
+    is_one_node |= (junctions == 1).all(1) & (only[:, 0] == only[:, 1])
+    drop_reasons = {
         "no polygon for the zone": (ends < 0).any(1),
         "no junction in the zone": (junctions == 0).any(1),
-        "both ends on one node": is_stuck & (not (spec.deliveries or spec.keep_same_node)),
+        "both ends on one node": is_one_node & (not (spec.deliveries or spec.keep_same_node)),
     }
     kept = np.ones(len(flows), bool)
-    for reason, fault in faults.items():
-        if (dropped := fault & kept).any():
+    for reason, applies in drop_reasons.items():
+        if (dropped := applies & kept).any():
             tally.dropped[reason] += int(dropped.sum())
             lost[reason] = float(flows["trips"][dropped].sum())
-        kept &= ~fault
+        kept &= ~applies
     return flows[kept]
 
 
 def _trip_draws(expected: float, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
-    """Uniform draws for a Poisson number of trips, which are the first of one endless list."""
+    """Uniform draws for a Poisson number of trips. A larger `expected` only appends trips."""
     reached = 0.0
     while reached <= expected:
         draws = pd.DataFrame(rng.random((_BLOCK, len(_DRAWS))), columns=_DRAWS)
@@ -96,12 +96,12 @@ def _trip_draws(expected: float, rng: np.random.Generator) -> Iterator[pd.DataFr
 
 
 def _requests(
-    draws: pd.DataFrame, flows: pd.DataFrame, zones: Zones, chance: Floats, spec: DemandSpec
+    draws: pd.DataFrame, flows: pd.DataFrame, zones: Zones, probability: Floats, spec: DemandSpec
 ) -> pd.DataFrame:
     pairs = flows[["origin", "destination"]].to_numpy()[draws["flow"]]
-    ends = draw_ends(zones, chance, pairs, draws[["origin", "destination"]].to_numpy())
+    ends = draw_ends(zones, probability, pairs, draws[["origin", "destination"]].to_numpy())
     if not (spec.deliveries or spec.keep_same_node):
-        # Zones may share a junction. One of the two then has another, its next.
+        # Zones may share a node. If both ends drew it, move one to its zone's next node.
         for end in (1, 0):
             for trip in np.flatnonzero(ends[:, 0] == ends[:, 1]):
                 zone = pairs[trip, end]

@@ -24,7 +24,7 @@ NOT_IN_NETWORK = "on a link that the network lacks"
 
 
 class Spot(NamedTuple):
-    """A link, a point or both. `system` is the point's, if its file states one."""
+    """A MATSim location: a link, a point or both. `system` is the point's CRS, if it is stated."""
 
     link: str = ""
     x: float = math.nan
@@ -45,9 +45,14 @@ def spot_of(element: Element, link: str, system: str) -> Spot:
 
 
 def spot_nodes(
-    spots: pd.DataFrame, source: MapSpec, roads: Roads, key: str, crs: str | None = None,
+    spots: pd.DataFrame,
+    source: MapSpec,
+    roads: Roads,
+    key: str,
+    *,
+    crs: str | None = None,
     within_m: float = USUAL_SNAP_M,
-) -> Ints:  # fmt: skip
+) -> Ints:
     """For rows of `Spot`: the end of the link, where MATSim's cars stop, or else the junction near
     the point, or else `OFF_MAP` or `UNKNOWN_LINK`. `crs` replaces the points' own system."""
     nodes, has_link = np.full(len(spots), OFF_MAP), (spots["link"] != "").to_numpy(bool)
@@ -67,12 +72,12 @@ def spot_nodes(
             "none. Set map.file to the MATSim network that it was made for."
         )
     unplaced = has_point & (nodes == OFF_MAP)
-    points = spot_degrees(spots[unplaced], source, roads, key, crs)
+    points = spot_coordinates(spots[unplaced], source, roads, key, crs)
     nodes[unplaced] = nearby_nodes(roads, points, within_m)
     return nodes
 
 
-def spot_degrees(
+def spot_coordinates(
     spots: pd.DataFrame, source: MapSpec, roads: Roads, key: str, crs: str | None
 ) -> Floats:
     """Longitude and latitude for rows of `Spot`, or NaN where one has no usable x and y."""

@@ -26,7 +26,7 @@ from jitney.sim.demand.matsim.places import (
     UNKNOWN_LINK,
     Spot,
     is_whole_network,
-    spot_degrees,
+    spot_coordinates,
     spot_nodes,
 )
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
@@ -35,8 +35,8 @@ from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, window_s
 
 SPOTS = "spots"
-"""The kind of place that legs have, until `located` has found their nodes."""
-_USUAL_MODES = ("drt", "taxi")
+"""The kind of place that legs have, until `locate_legs` has found their nodes."""
+_DEFAULT_MODES = ("drt", "taxi")
 _KEY = "demand.file"
 _ENDS = {end: [f"{end}_{name}" for name in Spot._fields] for end in ("origin", "destination")}
 _END_COLUMNS = [*_ENDS["origin"], *_ENDS["destination"]]
@@ -44,7 +44,7 @@ _UNTIMED_COLUMNS = ["first_untimed", "end_untimed"]
 _KEEPABLE = ("person", "mode")
 _NO_TIME, _NO_PLACE = "no departure time", "no link or coordinates"
 _NO_EARLIER_PLACE = "no time, since an earlier leg is off the map"
-_FARTHEST_M = 20_000  # beyond this, the coordinates are more likely in another system
+_MAX_SNAP_M = 20_000  # beyond this, the coordinates are more likely in another system
 _REMEDIES = {
     _NO_TIME: "Give the activity before it an end_time, or use plans that MATSim has routed.",
     _NO_PLACE: "Facilities are not read: use MATSim's output plans, which have the links.",
@@ -54,10 +54,10 @@ _REMEDIES = {
 
 @dataclass
 class Plans(Trips):
-    """Legs whose `time_s` lacks the travel times of `untimed[first_untimed:end_untimed]`.
+    """Legs whose `time_s` still lacks the travel times of `untimed[first_untimed:end_untimed]`.
 
     `untimed` has the mode and ends of earlier legs that state no travel time. Estimating those
-    takes the map, which `timed` has.
+    times needs the map, so `add_estimated_times` does it later.
     """
 
     untimed: pd.DataFrame
@@ -72,18 +72,18 @@ def are_plans(paths: list[Path]) -> bool:
 
 
 def read_plans(paths: list[Path], spec: DemandSpec) -> Plans:
-    """A person at a time, so that memory follows the legs that are wanted and not the file."""
+    """Read one person at a time, so that only the wanted legs are held in memory."""
     _check_keys(spec)
     reader = _Reader(spec)
     for path in paths:
         reader.read(path)
-    modes = _chosen(spec, reader.modes, paths[0])
+    modes = _request_modes(spec, reader.modes, paths[0])
     tally = Tally("MATSim plans", reader.modes.total())
     tally.dropped["another mode"] = tally.rows_read - sum(reader.modes[mode] for mode in modes)
     for (mode, reason), count in reader.dropped.items():
         tally.dropped[reason] += count * (mode in modes)
     tally.dropped = +tally.dropped
-    tally.warnings += _doubts(reader, modes, tally)
+    tally.warnings += _warnings(reader, modes, tally)
     types = {"source_row": int, "time_s": float, "booked_s": float}
     types |= dict.fromkeys(_UNTIMED_COLUMNS, int)
     rows = pd.DataFrame(reader.rows, columns=[*types, *_KEEPABLE, *_END_COLUMNS]).astype(types)
@@ -94,7 +94,7 @@ def read_plans(paths: list[Path], spec: DemandSpec) -> Plans:
     return Plans(rows, SPOTS, None, tally, times_of_day=True, untimed=untimed)
 
 
-def timed(trips: Trips, spec: DemandSpec, source: MapSpec, roads: Roads) -> Trips:
+def add_estimated_times(trips: Trips, spec: DemandSpec, source: MapSpec, roads: Roads) -> Trips:
     """Plans with the estimated travel times of earlier legs added; other trips as they are."""
     if not isinstance(trips, Plans):
         return trips
@@ -125,7 +125,7 @@ def _untimed_s(plans: Plans, spec: DemandSpec, source: MapSpec, roads: Roads) ->
     is_stated = ((spots["link"] != "") | spots["x"].notna()).to_numpy(bool)
     nodes = np.full(len(spots), OFF_MAP)
     nodes[is_stated] = _nodes(spots[is_stated], spec, source, roads, warnings=[])
-    points = spot_degrees(spots, source, roads, _KEY, spec.crs)
+    points = spot_coordinates(spots, source, roads, _KEY, spec.crs)
     at_node = np.isnan(points[:, 0]) & (nodes >= 0)
     points[at_node] = np.column_stack((roads.lon, roads.lat))[nodes[at_node]]
     ends = np.arange(len(spots)).reshape(2, -1).T[: len(plans.untimed)]
@@ -143,15 +143,15 @@ def _nodes(
     spots: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, warnings: list[str]
 ) -> Ints:
     """On its own network, MATSim takes a point to the nearest road however far that is."""
-    nodes = spot_nodes(spots, source, roads, _KEY, spec.crs, spec.max_snap_m)
+    nodes = spot_nodes(spots, source, roads, _KEY, crs=spec.crs, within_m=spec.max_snap_m)
     far = np.flatnonzero(nodes == OFF_MAP)
-    points = spot_degrees(spots.iloc[far], source, roads, _KEY, spec.crs)
+    points = spot_coordinates(spots.iloc[far], source, roads, _KEY, spec.crs)
     far, points = far[~np.isnan(points[:, 0])], points[~np.isnan(points[:, 0])]
     if not len(far):
         return nodes
     nearest, metres = roads.snap(*points.T)
     if spec._snaps_like_matsim and is_whole_network(source):
-        if (is_near := metres <= _FARTHEST_M).any():
+        if (is_near := metres <= _MAX_SNAP_M).any():
             nodes[far[is_near]] = nearest[is_near]
             warnings.append(
                 f"{is_near.sum():,} leg ends lie over {spec.max_snap_m:g} m from any road. They "
@@ -168,7 +168,7 @@ def _nodes(
     return nodes
 
 
-def located(
+def locate_legs(
     rows: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, tally: Tally
 ) -> pd.DataFrame:
     """The legs with their `origin` and `destination` nodes, which are -1 off the map."""
@@ -213,8 +213,8 @@ class _Reader:
         self.dropped: Counter[tuple[str, str]] = Counter()  # by mode and reason
         self.stale: Counter[str] = Counter()
         self.first_s, self.last_s = math.inf, -math.inf
-        self.is_told = bool(spec.modes)
-        self._wanted, self._number = spec.modes or _USUAL_MODES, 0
+        self.has_stated_modes = bool(spec.modes)
+        self._wanted, self._number = spec.modes or _DEFAULT_MODES, 0
         self._start_s, self._end_s = _read_window_s(spec)
 
     def read(self, path: Path) -> None:
@@ -263,8 +263,8 @@ class _Reader:
         return None if origin.is_stated and destination.is_stated else _NO_PLACE
 
 
-def _chosen(spec: DemandSpec, found: Counter[str], path: Path) -> list[str]:
-    modes = sorted(set(spec.modes)) or [mode for mode in _USUAL_MODES if found[mode]][:1]
+def _request_modes(spec: DemandSpec, found: Counter[str], path: Path) -> list[str]:
+    modes = sorted(set(spec.modes)) or [mode for mode in _DEFAULT_MODES if found[mode]][:1]
     missing = [mode for mode in modes if not found[mode]]
     if not found:
         raise InputError(f"demand.file: {path} has no plan with a leg. Name the model's plans.")
@@ -272,7 +272,7 @@ def _chosen(spec: DemandSpec, found: Counter[str], path: Path) -> list[str]:
         listed = ", ".join(f"{mode[:40]} ({count:,})" for mode, count in found.most_common(20))
         raise InputError(
             f"demand.file: the selected plans in {path} have no leg by "
-            f"{' or '.join(missing or _USUAL_MODES)}. Their modes are: {listed}. Choose with "
+            f"{' or '.join(missing or _DEFAULT_MODES)}. Their modes are: {listed}. Choose with "
             f'demand.modes, such as ["{found.most_common(1)[0][0][:40]}"].'
         )
     return modes
@@ -286,20 +286,24 @@ def _dropped_warnings(tally: Tally, *reasons: str) -> list[str]:
     ]
 
 
-def _doubts(reader: _Reader, modes: list[str], tally: Tally) -> list[str]:
-    doubts = _dropped_warnings(tally, _NO_TIME, _NO_PLACE)
+def _warnings(reader: _Reader, modes: list[str], tally: Tally) -> list[str]:
+    warnings = _dropped_warnings(tally, _NO_TIME, _NO_PLACE)
     if stale := sum(reader.stale[mode] for mode in modes):
-        doubts.append(
+        warnings.append(
             f"{stale:,} legs have a dep_time that does not follow from the activities before them. "
             "It is ignored, as in MATSim. To move a departure, change the activity's end_time."
         )
     if tally.dropped[OUTSIDE_WINDOW] and tally.dropped.total() == tally.rows_read:
         span = f"{spell(reader.first_s, None)} to {spell(reader.last_s, None)}"
-        doubts.append(f"No trip is in the window. The trips run from {span}.")
-    alike = [mode for mode in reader.modes if re.search("(drt|taxi)(?!.*(walk|fallback))", mode)]
-    if not reader.is_told and (others := [mode for mode in alike if mode not in modes]):
-        doubts.append(
+        warnings.append(f"No trip is in the window. The trips run from {span}.")
+    on_demand = [
+        mode for mode in reader.modes if re.search("(drt|taxi)(?!.*(walk|fallback))", mode)
+    ]
+    if not reader.has_stated_modes and (
+        others := [mode for mode in on_demand if mode not in modes]
+    ):
+        warnings.append(
             f"Only the legs by {modes[0]} are requests, and not those by {', '.join(others[:5])}. "
             "To choose, set demand.modes."
         )
-    return doubts
+    return warnings

@@ -13,8 +13,8 @@ from jitney.maps.network.roads import METRES_PER_DEGREE, Roads
 from jitney.sim.demand.spec import MAP_CRS
 
 
-def need_earth(roads: Roads, what: str) -> None:
-    """Refuse degrees on a map that is only a drawing."""
+def require_georeference(roads: Roads, what: str) -> None:
+    """Raise an error if the map has no position on Earth, so that degrees mean nothing on it."""
     if not roads.report.on_earth:
         raise InputError(
             f"{what} have places on Earth but the map has none. Set map.crs, use a real map, "
@@ -27,7 +27,7 @@ def to_degrees(points: Floats, crs: str | None, roads: Roads, what: str) -> Floa
     """Rows of x and y in `crs` as rows of longitude and latitude."""
     if crs and len(roads.corner):  # the map names no system, so it is taken to share this one
         return np.asarray((points - roads.corner) / METRES_PER_DEGREE)
-    need_earth(roads, what)
+    require_georeference(roads, what)
     if crs is None:
         return points
     if crs == MAP_CRS:
@@ -38,7 +38,7 @@ def to_degrees(points: Floats, crs: str | None, roads: Roads, what: str) -> Floa
     import pyproj
 
     degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*points.T)
-    # Beyond every map, yet finite, so that it can be looked up.
+    # A point that cannot be transformed is put off every map; snapping needs finite values.
     return np.asarray(np.nan_to_num(np.column_stack(degrees), nan=999, posinf=999, neginf=999))
 
 
@@ -71,9 +71,9 @@ def points_of(column: "pd.Series[Any]") -> Floats:
 def nearby_nodes(roads: Roads, points: Floats, within_m: float) -> NDArray[np.int64]:
     """The junction near each point, or else the end of a road beside it, or else -1."""
     nodes = np.full(len(points), -1)
-    sound = np.flatnonzero((np.abs(points) <= (180, 90)).all(1))
-    nodes[sound] = roads.snap(points[sound, 0], points[sound, 1], within_m)[0]
-    if len(missed := sound[nodes[sound] < 0]):
+    valid = np.flatnonzero((np.abs(points) <= (180, 90)).all(1))
+    nodes[valid] = roads.snap(points[valid, 0], points[valid, 1], within_m)[0]
+    if len(missed := valid[nodes[valid] < 0]):
         nodes[missed] = roads.snap_beside(points[missed, 0], points[missed, 1], within_m)
     return nodes
 

@@ -1,4 +1,4 @@
-"""Things that have a place, from a GIS file or from a table of coordinates, WKT or node ids."""
+"""Reading points and polygons from a GIS file or a table of coordinates, WKT or node ids."""
 
 import csv
 import zipfile
@@ -18,7 +18,12 @@ from jitney.maps.jit.compiled import Ints
 from jitney.maps.network.roads import Roads
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
-from jitney.sim.demand.places.coordinates import find_nodes, geometries, need_earth, to_degrees
+from jitney.sim.demand.places.coordinates import (
+    find_nodes,
+    geometries,
+    require_georeference,
+    to_degrees,
+)
 from jitney.sim.demand.spec import DemandSpec
 
 _LEFT_OUT = "Those rows have no place."
@@ -49,7 +54,7 @@ _LONGEST_CELL = 2**22  # a detailed polygon is far longer than csv allows
 
 
 class Features(NamedTuple):
-    """A row of `values` for each, with its shape in degrees or None, and perhaps its node."""
+    """For each feature: a row of `values`, a shape in degrees or None, and perhaps a node."""
 
     values: pd.DataFrame
     shapes: NDArray[Any]
@@ -58,10 +63,10 @@ class Features(NamedTuple):
 
 
 def read_features(path: Path, key: str, schema: Schema, spec: DemandSpec, roads: Roads) -> Features:
-    """All that is in the file that `key` names. `schema` declares what it holds besides places."""
+    """Read the file that the scenario's `key` names. `schema` declares its other columns."""
     options = replace(Options.of("demand", spec), columns={})
     if not _is_table(path):
-        need_earth(roads, f"the shapes in {key}")
+        require_georeference(roads, f"the shapes in {key}")
         frame = read_shapes(path, key)
         values = pd.DataFrame(frame[options.heeded(frame.columns.drop("geometry"))])
         reader = TableReader(Table(path, list(values.columns)), schema, options, {})
@@ -70,7 +75,8 @@ def read_features(path: Path, key: str, schema: Schema, spec: DemandSpec, roads:
     schema = replace(
         _PLACES, columns={**_PLACES.columns, **schema.columns}, unsupported=schema.unsupported
     )
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))  # other threads may need it
+    # The limit is global. It is never restored, since another thread may still be reading.
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     return _from_table(TableReader.open(path, key, schema, options), key, spec, roads)
 
 

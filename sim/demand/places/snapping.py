@@ -7,33 +7,36 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.places.coordinates import find_nodes, points_of, to_degrees
-from jitney.sim.demand.places.weights import chances, draw_ends
+from jitney.sim.demand.places.weights import draw_ends, node_probabilities
 from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import USUAL_SNAP_M, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
+from jitney.sim.demand.trips.reading import Trips
 
 _OFF_MAP = "off the map"
 _REDRAWS = 20
-_NOTEWORTHY_SHARE = 0.01
+_WARNING_SHARE = 0.01
 
 
-def place(
-    rows: pd.DataFrame, kind: str, spec: DemandSpec, roads: Roads, rng: np.random.Generator,
-    tally: Tally,
-) -> pd.DataFrame:  # fmt: skip
+def snap_trips(
+    trips: Trips, spec: DemandSpec, roads: Roads, rng: np.random.Generator
+) -> pd.DataFrame:
     """The rows that lie on the map, with their `origin` and `destination` nodes."""
+    rows, place_type, tally = trips.rows, trips.places, trips.tally
     if rows.empty:
         return rows.assign(origin=0, destination=0)
-    if kind == "points" or (kind == "nodes" and _are_points(rows["origin_node"], roads)):
-        points = np.hstack([points_of(rows[role]) for role in PLACE_COLUMNS[kind]])
+    if place_type == "points" or (
+        place_type == "nodes" and _are_points(rows["origin_node"], roads)
+    ):
+        points = np.hstack([points_of(rows[role]) for role in PLACE_COLUMNS[place_type]])
         rows = rows.assign(**dict(zip(PLACE_COLUMNS["coordinates"], points.T, strict=True)))
-        kind = "coordinates"
-    if kind == "coordinates":
+        place_type = "coordinates"
+    if place_type == "coordinates":
         rows = _snap(rows, spec, roads, tally)
-    elif kind == "zones":
+    elif place_type == "zones":
         rows = _draw_in_zones(rows, spec, roads, rng, tally)
-    elif kind == "nodes":  # MATSim's legs come with theirs
+    elif place_type == "nodes":  # MATSim's legs come with theirs
         origin, destination = (find_nodes(roads, rows[role]) for role in PLACE_COLUMNS["nodes"])
         if max(origin.max(), destination.max()) < 0:
             raise InputError(
@@ -44,7 +47,7 @@ def place(
         rows = rows.assign(origin=origin, destination=destination)
     if spec.deliveries:
         rows = rows.assign(origin=rows["destination"])
-        rows = rows.assign(origin_zone=rows["destination_zone"]) if kind == "zones" else rows
+        rows = rows.assign(origin_zone=rows["destination_zone"]) if place_type == "zones" else rows
     rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
     if spec.deliveries or spec.keep_same_node:
         return rows
@@ -64,7 +67,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
         raise InputError(
             "no trip has coordinates that can be read. Write decimal degrees, like -73.98, or "
             "points like POINT (-73.98 40.75), and check the columns under [demand.columns]."
-            + "".join(f" {said}" for said in tally.warnings[:1] if "unusable" in said)
+            + "".join(f" {message}" for message in tally.warnings[:1] if "unusable" in message)
         )
     given, points = points, to_degrees(points, spec.crs, roads, "the trips")
     nodes = _nearest(roads, points, spec.max_snap_m)
@@ -82,14 +85,16 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
                 f"the trips' coordinates, around {x:.7g}, {y:.7g}, are not on the map if they are "
                 f"in {spec.crs}. Check demand.crs, or remove it for degrees."
             )
-        _explain_misses(points, beside, roads)
+        _check_plausible(points, beside, roads)
     if spec.max_snap_m >= USUAL_SNAP_M:
-        tally.warnings += _moved_far(roads, points[beside != nodes], beside[beside != nodes])
+        tally.warnings += _long_road_warnings(
+            roads, points[beside != nodes], beside[beside != nodes]
+        )
         return rows.assign(origin=beside[0::2], destination=beside[1::2])
     remote = (np.minimum(beside[0::2], beside[1::2]) >= 0) & (
         np.minimum(nodes[0::2], nodes[1::2]) < 0
     )
-    if remote.mean() > _NOTEWORTHY_SHARE:
+    if remote.mean() > _WARNING_SHARE:
         tally.warnings.append(
             f"{remote.sum():,} trips have an end beside a road but too far from a junction. "
             f"To use them, raise demand.max_snap_m to {USUAL_SNAP_M}."
@@ -107,7 +112,7 @@ def _beside_roads(roads: Roads, points: Floats, nodes: Ints, within_m: float) ->
     return nodes
 
 
-def _moved_far(roads: Roads, points: Floats, nodes: Ints) -> list[str]:
+def _long_road_warnings(roads: Roads, points: Floats, nodes: Ints) -> list[str]:
     if not len(nodes):
         return []
     ends = on_sphere(roads.lon[nodes], roads.lat[nodes])
@@ -123,7 +128,7 @@ def _nearest(roads: Roads, points: Floats, within_m: float) -> Ints:
     return np.where((np.abs(points) <= (180, 90)).all(1), nodes, -1)
 
 
-def _explain_misses(points: Floats, nodes: Ints, roads: Roads) -> None:
+def _check_plausible(points: Floats, nodes: Ints, roads: Roads) -> None:
     lon, lat = np.median(points, axis=0)
     if max(abs(lon), abs(lat)) > 180:
         raise InputError(
@@ -164,7 +169,9 @@ def _draw_in_zones(
     known = zones.min(1) >= 0
     rows, zones = tally.keep(rows, known, "no polygon for the zone"), zones[known]
     if spec.weights:
-        drawn = draw_ends(areas, chances(areas, spec, roads, tally), zones, rng.random(zones.shape))
+        drawn = draw_ends(
+            areas, node_probabilities(areas, spec, roads, tally), zones, rng.random(zones.shape)
+        )
         return rows.assign(origin=drawn[:, 0], destination=drawn[:, 1])
     start, count = first[zones], np.diff(first)[zones]
     ends = start + rng.integers(np.maximum(count, 1))

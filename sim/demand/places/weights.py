@@ -1,4 +1,4 @@
-"""Where in its zone a trip ends: evenly among the junctions, or by `demand.weights`."""
+"""Sampling a trip's end within its zone: uniformly among the nodes, or by `demand.weights`."""
 
 from collections import Counter
 from copy import deepcopy
@@ -35,36 +35,36 @@ _WEIGHT = Column(
 _REMEDIES = {"off the map": "To count places further from the roads, raise demand.max_snap_m."}
 
 
-def chances(zones: Zones, spec: DemandSpec, roads: Roads, tally: Tally) -> Floats:
+def node_probabilities(zones: Zones, spec: DemandSpec, roads: Roads, tally: Tally) -> Floats:
     """For each of `zones.nodes`, its share of its zone's trip ends."""
-    owners, weights = zones.owners, np.ones(len(zones.nodes))
+    zone_index, weights = zones.zone_index, np.ones(len(zones.nodes))
     if spec.weights:
         path = local_path(spec.weights, _KEY)
         keys = spec.model_dump_json(include={"zones", "weights", "weight_column", *READING_KEYS})
         version = tuple(map(file_digest, shape_files(path)))
-        weights, account, warnings = _weights(path, version, keys, zones, roads)
-        tally.weights = deepcopy(account)
+        weights, counts, warnings = _weights(path, version, keys, zones, roads)
+        tally.weights = deepcopy(counts)
         tally.warnings += warnings
-    return np.asarray(weights / np.bincount(owners, weights)[owners])
+    return np.asarray(weights / np.bincount(zone_index, weights)[zone_index])
 
 
-def draw_ends(zones: Zones, chance: Floats, pairs: Ints, draws: Floats) -> Ints:
+def draw_ends(zones: Zones, probability: Floats, pairs: Ints, draws: Floats) -> Ints:
     """Two junctions for each pair of zones, from two uniform draws; -1 where a zone has none.
 
     A trip within a zone does not end where it began, unless the zone has one junction.
     """
-    edges = np.append(0, np.cumsum(chance))
+    cumulative = np.append(0, np.cumsum(probability))
     low, high = zones.first[pairs], zones.first[pairs + 1]
 
     def pick(at: Floats, end: int) -> Ints:
-        found = np.searchsorted(edges, at, "right") - 1
+        found = np.searchsorted(cumulative, at, "right") - 1
         return np.asarray(np.clip(found, low[:, end], high[:, end] - 1))
 
-    origin = pick(edges[low[:, 0]] + draws[:, 0], 0)
+    origin = pick(cumulative[low[:, 0]] + draws[:, 0], 0)
     within = (pairs[:, 0] == pairs[:, 1]) & (high[:, 0] - low[:, 0] > 1)
-    taken = np.where(within, chance[origin], 0)
-    at = edges[low[:, 1]] + draws[:, 1] * (1 - taken)
-    destination = pick(at + taken * (at >= edges[origin]), 1)
+    taken = np.where(within, probability[origin], 0)
+    at = cumulative[low[:, 1]] + draws[:, 1] * (1 - taken)
+    destination = pick(at + taken * (at >= cumulative[origin]), 1)
     # With all the weight on the origin, any other junction will do.
     stuck = within & ((taken > 1 - 1e-9) | (destination == origin))
     other = low[:, 1] + (draws[:, 1] * (high[:, 1] - low[:, 1] - 1)).astype(np.int64)
@@ -78,7 +78,7 @@ def _weights(
 ) -> tuple[Floats, dict[str, Any], list[str]]:
     spec = DemandSpec.model_validate_json(keys)
     features = read_features(path, _KEY, Schema({"weight": _WEIGHT}), spec, roads)
-    column, size, warnings = _sizes(features, spec, path)
+    column, size, warnings = _read_weights(features, spec, path)
     row, entry, share, on_map = _entries(features, spec, zones, roads)
     usable, placed = size >= 0, np.isin(np.arange(len(size)), row)
     dropped = Counter(
@@ -98,18 +98,18 @@ def _weights(
     warnings += features.reader.warnings() + loss_warnings(
         shares, f"the places in {path}", _REMEDIES
     )
-    owners = zones.owners
-    empty = np.bincount(owners, weights)[owners] == 0
-    if len(even := np.unique(owners[empty])):
+    zone_index = zones.zone_index
+    empty = np.bincount(zone_index, weights)[zone_index] == 0
+    if len(even := np.unique(zone_index[empty])):
         warnings.append(
             f"{len(even):,} zones, such as {zones.ids[even[0]]!r}, have no weight in {path}, so "
             "their trips end evenly among their junctions."
         )
-    account = {"read": len(size), "used": int((usable & placed).sum()), "dropped": dict(+dropped)}
-    return np.where(empty, 1.0, weights), account | {"column": column}, warnings
+    counts = {"read": len(size), "used": int((usable & placed).sum()), "dropped": dict(+dropped)}
+    return np.where(empty, 1.0, weights), counts | {"column": column}, warnings
 
 
-def _sizes(
+def _read_weights(
     features: Features, spec: DemandSpec, path: Path
 ) -> tuple[str | None, Floats, list[str]]:
     values, wanted = features.values, spec.weight_column
@@ -123,17 +123,18 @@ def _sizes(
         raise InputError(
             f"demand.weight_column: {path} has no column {wanted!r}. {suggest(wanted, names)}"
         )
-    doubt = (
+    warning = (
         f"{path}: each place counts as one. To weigh them, set demand.weight_column to one of "
         f'{", ".join(names[:20])}; or to "" if this is right.'
     )
-    return None, np.ones(len(values)), [doubt] if names and wanted is None else []
+    return None, np.ones(len(values)), [warning] if names and wanted is None else []
 
 
 def _entries(
     features: Features, spec: DemandSpec, zones: Zones, roads: Roads
 ) -> tuple[Ints, Ints, Floats, NDArray[np.bool_]]:
-    """Which row gives which of `zones.nodes` what share of its weight; which rows are near."""
+    """Share each row's weight among `zones.nodes`. Returns matching arrays of rows, indices into
+    `zones.nodes` and shares, and then whether each row is on the map."""
     import shapely
 
     shapes = features.shapes
@@ -141,15 +142,15 @@ def _entries(
     areas = np.flatnonzero(np.isin(shapely.get_type_id(shapes), POLYGONS) & (node < 0))
     junctions = shapely.STRtree(shapely.points(roads.lon, roads.lat))
     area, inner = junctions.query(shapely.make_valid(shapes[areas]), predicate="intersects")
-    loose = np.setdiff1d(np.flatnonzero(node < 0), areas[area])
-    points, at = shapely.get_coordinates(shapely.centroid(shapes[loose]), return_index=True)
-    node[loose[at]] = nearby_nodes(roads, points, spec.max_snap_m)
-    near = node[loose[at]] >= 0
+    unmatched = np.setdiff1d(np.flatnonzero(node < 0), areas[area])
+    points, at = shapely.get_coordinates(shapely.centroid(shapes[unmatched]), return_index=True)
+    node[unmatched[at]] = nearby_nodes(roads, points, spec.max_snap_m)
+    near = node[unmatched[at]] >= 0
     inside, entry = _in_own_zone(points[near], zones, roads)
-    settled = loose[at][near][inside]
-    rest = np.setdiff1d(np.flatnonzero(node >= 0), settled)
+    in_polygon = unmatched[at][near][inside]
+    rest = np.setdiff1d(np.flatnonzero(node >= 0), in_polygon)
     if _are_areas(zones):  # a point outside every polygon does not lend its weight to one
-        rest = np.setdiff1d(rest, loose)
+        rest = np.setdiff1d(rest, unmatched)
     by_node = pd.DataFrame(
         {
             "row": np.append(rest, areas[area]),
@@ -159,8 +160,8 @@ def _entries(
     ).merge(pd.DataFrame({"node": zones.nodes, "entry": np.arange(len(zones.nodes))}))
     node[areas[area]] = inner
     return (
-        np.append(settled, by_node["row"]), np.append(entry, by_node["entry"]),
-        np.append(np.ones(len(settled)), by_node["share"]), node >= 0,
+        np.append(in_polygon, by_node["row"]), np.append(entry, by_node["entry"]),
+        np.append(np.ones(len(in_polygon)), by_node["share"]), node >= 0,
     )  # fmt: skip
 
 

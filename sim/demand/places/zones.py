@@ -27,15 +27,15 @@ POINTS, POLYGONS = (0, 4), (3, 6)
 """Shapely's type ids, single and in parts."""
 READING_KEYS = {"crs", "decimal", "encoding", "ignore_columns", "keep_long_rows", "max_snap_m"}
 """The keys that bear on how a file of places is read."""
-_ID_NAMES = [
+_ID_COLUMNS = [
     "LocationID", "area_numbe", "area_num_1", "zone_id", "id", "zone", "name", "taz", "taz_id",
     "zone_no", "geoid", "geo_code", "geoid20", "geoid10",
 ]  # fmt: skip
-_NAME_NAMES = ["zone_name", "name", "zone", "community", "label", "naam", "nom", "nombre"]
+_NAME_COLUMNS = ["zone_name", "name", "zone", "community", "label", "naam", "nom", "nombre"]
 _ZONES = Schema(
     {}, unsupported={"weight|share": "a weight, which counts only in the file of demand.weights"}
 )
-_LONE_REACH_M = 5000
+_SINGLE_ZONE_RADIUS_M = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,27 +50,27 @@ class Zones:
     warnings: list[str]
 
     @property
-    def owners(self) -> Ints:
+    def zone_index(self) -> Ints:
         """The zone of each of `nodes`."""
         return np.repeat(np.arange(len(self.ids)), np.diff(self.first))
 
     def find(self, labels: "pd.Series[str]") -> Ints:
-        """The zones with these ids, or -1. Where no doubt arises, 7 finds 007 and a1 finds A1."""
+        """The index of each id's zone, or -1. If it is unambiguous, 7 matches 007 and a1 A1."""
         codes, distinct = pd.factorize(labels)
         found = self.ids.get_indexer(pd.Index(distinct))
-        bare = _plain(self.ids)
+        bare = _normalised(self.ids)
         if found.min(initial=0) < 0 and bare.is_unique:
-            found = bare.get_indexer(_plain(pd.Index(distinct)))
+            found = bare.get_indexer(_normalised(pd.Index(distinct)))
         return np.asarray(found[codes], np.int64)
 
-    def holding(self, roads: Roads) -> "pd.Series[str]":
+    def zone_of_node(self, roads: Roads) -> "pd.Series[str]":
         """For each junction, the id of the first zone that has it."""
         zone = np.full(len(roads), len(self.ids))
-        np.minimum.at(zone, self.nodes, self.owners)
+        np.minimum.at(zone, self.nodes, self.zone_index)
         return pd.Series(np.append(self.ids.to_numpy(object), [None])[zone], dtype="string")
 
 
-def _plain(ids: "pd.Index[str]") -> "pd.Index[str]":
+def _normalised(ids: "pd.Index[str]") -> "pd.Index[str]":
     return pd.Index(ids.astype(str).str.lower().str.replace(r"^0+(\d+)$", r"\1", regex=True))
 
 
@@ -88,10 +88,10 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
     spec = DemandSpec.model_validate_json(keys)
     features = read_features(path, "demand.zones", _ZONES, spec, roads)
     labels, shapes = _labels(features, spec, path), features.shapes.copy()
-    kinds = np.where(shapely.is_empty(shapes), -1, shapely.get_type_id(shapes))
-    are_areas = np.isin(kinds, POLYGONS).any()
+    geometry_types = np.where(shapely.is_empty(shapes), -1, shapely.get_type_id(shapes))
+    are_areas = np.isin(geometry_types, POLYGONS).any()
     listed = None if are_areas else features.nodes
-    kept = np.isin(kinds, POLYGONS if are_areas else POINTS) | (listed is not None)
+    kept = np.isin(geometry_types, POLYGONS if are_areas else POINTS) | (listed is not None)
     if not kept.any():
         raise InputError(f"demand.zones: {path} has no polygons or points. Give a file of areas.")
     kept &= (labels != "").to_numpy(bool)
@@ -112,7 +112,7 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
         )
     zone, node = np.unique(np.column_stack((zone_of_row[row], node)), axis=0).T
     # In a table of nodes, a name is the node's.
-    aliases = {"name": _NAME_NAMES if listed is None else _NAME_NAMES[:1]}
+    aliases = {"name": _NAME_COLUMNS if listed is None else _NAME_COLUMNS[:1]}
     others = [name for name in features.values.columns if name != labels.name]
     column = match_columns(others, aliases).get("name")
     names = cell_text(features.values[column]) if column else labels
@@ -129,7 +129,7 @@ def _zones(path: Path, _version: tuple[str, ...], keys: str, roads: Roads) -> Zo
 def _labels(features: Features, spec: DemandSpec, path: Path) -> "pd.Series[str]":
     names = list(features.values.columns)
     # In a table of nodes, an id or a name is the node's.
-    usual = [n for n in _ID_NAMES if features.nodes is None or n not in ("id", "name")]
+    usual = [n for n in _ID_COLUMNS if features.nodes is None or n not in ("id", "name")]
     found = match_columns(names, {"id": [spec.zone_id] if spec.zone_id else usual})
     if not found:
         raise InputError(
@@ -162,20 +162,22 @@ def _listed_nodes(
 def _catchments(
     shapes: NDArray[Any], zone_of_row: Ints, spec: DemandSpec, roads: Roads
 ) -> tuple[Ints, Ints]:
-    """A point has the junctions nearest to it, as far out as the next point lies."""
+    """Give each centroid the nodes that are nearest to it, within the distance to the next one."""
     import shapely
     from scipy.spatial import cKDTree
 
     points, row = shapely.get_coordinates(shapes, return_index=True)
     places, place_of_point = np.unique(on_sphere(*points.T), axis=0, return_inverse=True)
     tree = cKDTree(places)
-    reach_m = np.nan_to_num(np.asarray(tree.query(places, k=[2])[0])[:, 0], posinf=_LONE_REACH_M)
+    radius_m = np.nan_to_num(
+        np.asarray(tree.query(places, k=[2])[0])[:, 0], posinf=_SINGLE_ZONE_RADIUS_M
+    )
     metres, place = map(np.asarray, tree.query(on_sphere(roads.lon, roads.lat)))
-    within = np.flatnonzero(metres <= np.maximum(reach_m, spec.max_snap_m)[place])
+    within = np.flatnonzero(metres <= np.maximum(radius_m, spec.max_snap_m)[place])
     pairs = pd.DataFrame({"place": place[within], "node": within}).merge(
         pd.DataFrame({"place": place_of_point.ravel(), "row": row})
     )
-    # One that is hemmed in by others still has the junction beside it.
+    # A centroid that is no node's nearest still gets the node beside it.
     bare = np.flatnonzero(~np.isin(zone_of_row[row], zone_of_row[pairs["row"]]))
     own = nearby_nodes(roads, points[bare], spec.max_snap_m)
     return np.append(pairs["row"], row[bare][own >= 0]), np.append(pairs["node"], own[own >= 0])

@@ -1,7 +1,7 @@
-"""What a request may ask for beyond a ride: a window, a ride limit, wheelchair places.
+"""A request's own constraints: a time window, a maximum ride time and wheelchair places.
 
-Until the requests are final, a window is held as seconds from `time_s`, and so moves with it. Where
-a request `is_untimed`, that time is only when it must arrive.
+Until the requests are final, a window is stored in seconds from `time_s`, so that it moves with
+that time. `is_untimed` marks a request that has only a time to arrive by, which `time_s` holds.
 """
 
 from typing import Any
@@ -12,16 +12,16 @@ import pandas as pd
 from jitney.maps.files.cells import matches
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.demand.spec import DemandSpec
-from jitney.sim.demand.trips.layouts import KEPT, WISH_COLUMNS
+from jitney.sim.demand.trips.layouts import CONSTRAINT_COLUMNS, KEPT
 
 WINDOWS = ("arrive_by", "latest_pickup")
 
 
 def with_drawn_constraints(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) -> pd.DataFrame:
-    """Give shares of the trips a wheelchair, or a time to arrive by, by two rows of draws."""
+    """Apply `wheelchair_share` and `arrive_by_share`, using one row of uniform `draws` for each."""
     if not (spec.wheelchair_share or spec.arrive_by_share):
         return rows
-    own = rows.reindex(columns=[*WISH_COLUMNS, "is_untimed"])
+    own = rows.reindex(columns=[*CONSTRAINT_COLUMNS, "is_untimed"])
     if spec.wheelchair_share:
         rows = rows.assign(
             wheelchairs=np.fmax(own["wheelchairs"], draws[0] < spec.wheelchair_share)
@@ -37,8 +37,8 @@ def with_drawn_constraints(rows: pd.DataFrame, spec: DemandSpec, draws: Floats) 
 
 
 def constraint_columns(rows: pd.DataFrame) -> dict[str, Any]:
-    """Those that the final rows have, with windows on the run's clock."""
-    columns: dict[str, Any] = {name: rows[name] for name in WISH_COLUMNS[2:] if name in rows}
+    """The constraints and kept columns of the final rows, with windows in seconds of the run."""
+    columns: dict[str, Any] = {name: rows[name] for name in CONSTRAINT_COLUMNS[2:] if name in rows}
     columns |= {f"{name}_s": rows["time_s"] + rows[name] for name in WINDOWS if name in rows}
     if "is_untimed" in rows:
         columns["is_untimed"] = (rows["is_untimed"] == 1) & (rows["arrive_by"] == 0)
@@ -49,7 +49,7 @@ def constraint_columns(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Text becomes numbers only if nothing is lost, as the zeros of a postcode would be."""
+    """Convert text to numbers, unless that would lose something, such as a leading zero."""
     if column.dtype != object and not pd.api.types.is_string_dtype(column):
         return column
     text = column.astype("string").mask(column == "")

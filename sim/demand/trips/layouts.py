@@ -10,26 +10,26 @@ from jitney.maps.tabular.schema import Options
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.trips.columns import END_WORDS, PLACE_COLUMNS, TRIPS
 
-WISH_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
+CONSTRAINT_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
 KEPT = "kept:"
-"""Starts the role of each column in `demand.keep`."""
-_IN_ANY_LAYOUT = ("party_size", "booked_time", "count", *WISH_COLUMNS)
+"""The prefix of the internal name of each column in `demand.keep`."""
+_IN_ANY_LAYOUT = ("party_size", "booked_time", "count", *CONSTRAINT_COLUMNS)
 _PLACES = {role for roles in PLACE_COLUMNS.values() for role in roles}
 
 
-class _Known(NamedTuple):
+class _KnownLayout(NamedTuple):
     name: str
     timezone: str | None
-    marks: list[str]  # one of these columns gives the layout away
+    signature: list[str]  # any of these columns identifies the layout
     aliases: Mapping[str, list[str]]
-    whole_durations: bool = False  # so that 1.457 and 1,457 are both grouped
+    whole_durations: bool = False  # durations are integers, so 1.457 and 1,457 are both 1457
 
 
 _TLC_PICKUP = [
     "tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime",
 ]  # fmt: skip
 _KNOWN = (
-    _Known(
+    _KnownLayout(
         "NYC TLC",
         "America/New_York",
         [*_TLC_PICKUP[:3], "rate_code", "medallion", "PULocationID"],
@@ -46,7 +46,7 @@ _KNOWN = (
             "party_size": ["passenger_count"],
         },
     ),
-    _Known(
+    _KnownLayout(
         "Chicago",
         "America/Chicago",
         ["trip_start_timestamp"],
@@ -64,7 +64,7 @@ _KNOWN = (
         },
         whole_durations=True,
     ),
-    _Known(
+    _KnownLayout(
         "FleetPy",
         None,
         ["rq_time"],
@@ -77,7 +77,7 @@ _KNOWN = (
         },
     ),
 )
-_PLAIN = _Known("plain", None, [], {})
+_PLAIN = _KnownLayout("plain", None, [], {})
 _PROJECTED = {  # where demand.crs is set
     f"{end}_{role}": [f"{word}_{axis}" for word in words for axis in axes]
     for end, words in END_WORDS.items()
@@ -102,8 +102,8 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     named = match_columns(names, wanted)
     if len(named) < len(wanted):
         return None
-    marked = [known for known in _KNOWN if match_columns(names, {"": known.marks})]
-    # Named columns decide the kind of place; then zones, if their polygons were given.
+    matching = [known for known in _KNOWN if match_columns(names, {"": known.signature})]
+    # Prefer the place columns that the user named, and then zones if demand.zones is set.
     kinds = sorted(
         PLACE_COLUMNS,
         key=lambda kind: (
@@ -112,7 +112,7 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         ),
     )
     usual = TRIPS.usual(names)
-    for known in (*marked, _PLAIN):
+    for known in (*matching, _PLAIN):
         found = {r: name for r, name in usual.items() if known is _PLAIN or r in _IN_ANY_LAYOUT}
         found |= match_columns(names, known.aliases)
         found |= match_columns(names, {role: [role] for role in _IN_ANY_LAYOUT})

@@ -9,7 +9,7 @@ from jitney.maps.files.sources import local_path
 from jitney.sim.demand.spec import DemandSpec
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_KINDS = {
+_FORMATS = {
     ".parquet": "Parquet", ".parq": "Parquet", ".pq": "Parquet", ".csv": "text", ".tsv": "text",
     ".xlsx": "Excel",
 }  # fmt: skip
@@ -17,14 +17,14 @@ _VERSIONED = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 
 class Part(NamedTuple):
-    """A trip file, and the `column=value` folders from the one that was named down to it."""
+    """A trip file, and the Hive-style `column=value` folders that it lies in."""
 
     path: Path
     folders: tuple[str, ...] = ()
 
     @property
     def constants(self) -> dict[str, str]:
-        """The columns that it leaves out because those folders' names give them."""
+        """The values that the folders' names give to columns that the file omits."""
         pairs = (name.partition("=") for name in self.folders)
         values = {unquote(key): unquote(value).replace(_NO_VALUE, "") for key, _, value in pairs}
         if values.keys() >= {"year", "month", "day"} and "date" not in values:
@@ -39,8 +39,8 @@ def trip_parts(spec: DemandSpec) -> list[Part]:
 
 
 def _parts(folder: Path) -> list[Part]:
-    for mark, name in _VERSIONED.items():
-        if (folder / mark).exists():
+    for marker, name in _VERSIONED.items():
+        if (folder / marker).exists():
             raise InputError(
                 f"demand.file: {folder} is a {name} table, whose folder also holds rows that were "
                 "replaced. Export it to Parquet or CSV."
@@ -50,13 +50,15 @@ def _parts(folder: Path) -> list[Part]:
         for file in sorted(folder.rglob("*"))
         if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
     ]
-    kinds = {next(filter(None, map(_KINDS.get, f.suffixes)), None): f for f in files if f.suffix}
-    if None in kinds or not files:
-        found = f"holds {kinds[None].name}, which is no part of a table" if files else "is empty"
+    formats = {
+        next(filter(None, map(_FORMATS.get, f.suffixes)), None): f for f in files if f.suffix
+    }
+    if None in formats or not files:
+        found = f"holds {formats[None].name}, which is no part of a table" if files else "is empty"
         raise InputError(f"demand.file: the folder {folder} {found}. Name the trip files.")
-    if len(kinds) > 1:
+    if len(formats) > 1:
         raise InputError(
-            f"demand.file: the folder {folder} holds both {' and '.join(map(str, kinds))} files, "
+            f"demand.file: the folder {folder} holds both {' and '.join(map(str, formats))} files, "
             "which may be the same trips twice. Name the trip files."
         )
     # A folder that is itself one of a table's partitions belongs under those above it.

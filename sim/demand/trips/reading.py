@@ -1,4 +1,4 @@
-"""Trip files as one table of the rows in the window, before any chance is involved."""
+"""Reading trip files into one table of the rows in the time window. Nothing here is random."""
 
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
@@ -23,8 +23,8 @@ __all__ = ["OUTSIDE_WINDOW", "Trips", "read_trips", "window_s"]
 
 @dataclass
 class Trips:
-    """Columns: `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size`, the places, and
-    perhaps `count`, the riders' wishes and the columns to keep."""
+    """The columns of `rows` are `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size` and
+    the places, and optionally `count`, the request constraints and the columns to keep."""
 
     rows: pd.DataFrame
     places: str
@@ -34,7 +34,7 @@ class Trips:
 
 
 def read_trips(parts: list[Part], spec: DemandSpec) -> Trips:
-    """Read the files a chunk at a time, so that memory follows the window and not the file."""
+    """Read the files in chunks, so that only the rows in the time window are held in memory."""
     tables = [_open(part, spec) for part in parts]
     layouts = [layout_of(table, spec) for table in tables]
     if len({layout.places for layout in layouts}) > 1:
@@ -76,7 +76,7 @@ class _Reader:
         self.spec, self.zone, self.tally = spec, zone, tally
         self.parts: list[pd.DataFrame] = []
         self.first_s, self.last_s = np.inf, -np.inf
-        self.unsized = 0
+        self.rows_without_size = 0
         self.times_of_day = self.any_in_window = False
 
     def read(self, trips: TripTable) -> None:
@@ -95,15 +95,16 @@ class _Reader:
         tally.blank_lines += table.blank_rows
         tally.note(trips.conclude(), trips.unused())
         self.times_of_day |= trips.has_times_of_day
-        self.unsized += trips.unsized
+        self.rows_without_size += trips.rows_without_size
 
     def conclude(self) -> None:
         if self.first_s <= self.last_s and not self.any_in_window:
             span = f"{spell(self.first_s, self.zone)} to {spell(self.last_s, self.zone)}"
             self.tally.warnings.append(f"No trip is in the window. The trips run from {span}.")
-        if self.unsized:
+        if self.rows_without_size:
             self.tally.warnings.append(
-                f"{self.unsized:,} rows have a party size of zero or none, taken as one person."
+                f"{self.rows_without_size:,} rows have a party size of zero or none, "
+                "taken as one person."
             )
 
     def _check_one_clock(self, trips: TripTable) -> None:

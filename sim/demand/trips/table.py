@@ -15,13 +15,13 @@ from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS, TRIPS
 from jitney.sim.demand.trips.constraints import WINDOWS
-from jitney.sim.demand.trips.layouts import KEPT, WISH_COLUMNS, Layout
+from jitney.sim.demand.trips.layouts import CONSTRAINT_COLUMNS, KEPT, Layout
 
 _SAMPLE_ROWS = 200
 
 
 class TripTable(TableReader):
-    """Times are either all dated or all undated; the odd ones out count as unusable."""
+    """One trip file. Its times must all have a date or all lack one; the others are unusable."""
 
     def __init__(self, table: Table, layout: Layout, spec: DemandSpec, zone: tzinfo | None) -> None:
         super().__init__(table, TRIPS, Options.of("demand", spec), layout.columns)
@@ -30,16 +30,16 @@ class TripTable(TableReader):
         self.is_projected, self.whole_durations = bool(spec.crs), layout.whole_durations
         self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
         self.has_times_of_day = False
-        self.unsized = 0
+        self.rows_without_size = 0
         self._row_numbers = self.columns.pop("count") if self._count_is_row_number() else None
 
     def requested_s(self, chunk: pd.DataFrame) -> Floats:
-        """When each ride is wanted; a row without that time takes its arrival's or pick-up's."""
+        """Each row's requested time, or else its time to arrive by, or else its pick-up time."""
         if self._layout.places == "coordinates" and not self.is_projected:
             self.cells.learn_decimal(chunk["origin_lon"].head(_SAMPLE_ROWS))
-        time_s = self._true_s(chunk, "time")
+        time_s = self._absolute_s(chunk, "time")
         for role in ("arrive_by", "pickup_time") if np.isnan(time_s).any() else ():
-            time_s = np.where(np.isnan(time_s), self._true_s(chunk, role), time_s)
+            time_s = np.where(np.isnan(time_s), self._absolute_s(chunk, role), time_s)
         if len(unread := chunk[np.isnan(time_s)]):
             has_day = np.isfinite(self.values(unread, "date"))
             has_day = self.check(unread, "date", has_day, required=True)
@@ -67,10 +67,10 @@ class TripTable(TableReader):
         if "party_size" in chunk and not self._spec.party_size:
             size = self.values(chunk, "party_size")
             usable["party size"] = self.check(chunk, "party_size", size >= 0)
-            self.unsized += int((usable["party size"] & ~(size > 0)).sum())
+            self.rows_without_size += int((usable["party size"] & ~(size > 0)).sum())
             part["party_size"] = np.fmax(size, 1)
-        for role in (role for role in WISH_COLUMNS if role in chunk):
-            part[role] = self._wish(chunk, role, part)
+        for role in (role for role in CONSTRAINT_COLUMNS if role in chunk):
+            part[role] = self._constraint(chunk, role, part)
             usable[role] = self.check(chunk, role, part[role] >= 0)
         kept = np.ones(len(part), bool)
         for what, is_usable in usable.items():
@@ -90,7 +90,7 @@ class TripTable(TableReader):
         # Published layouts have fares and flags whose names only look meaningful.
         settled = set() if self._layout.name == "plain" else set(TRIPS.columns) - {"party_size"}
         stated = {"party_size": spec.party_size, "date": self.dated, "count": self._row_numbers}
-        doubts = {
+        conditions = {
             f"{table}: {self._row_numbers!r} rises by one with each row, so it was not taken for a "
             f'count of trips. If it is one, set demand.columns.count = "{self._row_numbers}".':
                 self._row_numbers,
@@ -110,9 +110,9 @@ class TripTable(TableReader):
                 met["skipped"],
         }  # fmt: skip
         warnings = self.warnings(settled | {role for role, known in stated.items() if known})
-        return warnings + [said for said, applies in doubts.items() if applies]
+        return warnings + [message for message, applies in conditions.items() if applies]
 
-    def _true_s(self, chunk: pd.DataFrame, role: str) -> Floats:
+    def _absolute_s(self, chunk: pd.DataFrame, role: str) -> Floats:
         if role not in chunk:
             return np.full(len(chunk), np.nan)
         main_s = chunk["time_s"].to_numpy() if "time_s" in chunk and role != "time" else None
@@ -124,7 +124,7 @@ class TripTable(TableReader):
         return np.where((seconds >= DATED_FROM_S) == bool(self.dated), seconds, np.nan)
 
     def _checked_s(self, chunk: pd.DataFrame, role: str) -> Floats:
-        seconds = self._true_s(chunk, role)
+        seconds = self._absolute_s(chunk, role)
         self.check(chunk, role, np.isfinite(seconds))
         return seconds
 
@@ -137,13 +137,13 @@ class TripTable(TableReader):
         )
         return np.asarray(self._checked_s(chunk, "dropoff_time") - began_s)
 
-    def _wish(self, chunk: pd.DataFrame, role: str, part: pd.DataFrame) -> Floats:
-        """A wish's values. What they imply for other columns is written to `part`."""
+    def _constraint(self, chunk: pd.DataFrame, role: str, part: pd.DataFrame) -> Floats:
+        """The values of one constraint column. What they imply for others is written to `part`."""
         if role == "arrive_by":
             is_alone = self.columns["time"] == self.columns["arrive_by"]
-            part["is_untimed"] = 1.0 * (is_alone | np.isnan(self._true_s(chunk, "time")))
+            part["is_untimed"] = 1.0 * (is_alone | np.isnan(self._absolute_s(chunk, "time")))
         if role in WINDOWS:
-            return np.asarray(self._true_s(chunk, role) - chunk["time_s"])
+            return np.asarray(self._absolute_s(chunk, role) - chunk["time_s"])
         values = self.values(chunk, role)
         if role != "wheelchairs":
             return values
