@@ -1,4 +1,4 @@
-"""Checking a plan: who rides where, then the rule for each route; and what the plan costs."""
+"""Checking a plan and working out its cost: first who rides in which car, then each route."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from jitney.policies.faults import (
     TWO_CARS,
     UNKNOWN_CAR,
     UNKNOWN_REQUEST,
-    describe,
+    describe_fault,
 )
 from jitney.policies.fields import NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.plan import Plan, PolicyError
@@ -32,9 +32,9 @@ from jitney.policies.rule import (
 )
 
 TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "held_s")])
-"""Of a stop, as under the rule. A pick-up before `held_s` would make the ride too long.
+"""The schedule of one stop. A pick-up before `held_s` would make the ride too long.
 
-Only `start_s` is filled in a plain round.
+If the round `is_plain`, only `start_s` is filled.
 """
 
 
@@ -92,24 +92,24 @@ def check_plan(round: Round, plan: Plan) -> Outcome:
 
 
 def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
-    """The same, and a TIMING for each of the plan's stops."""
+    """Check a plan as `check_plan` does, and also return a TIMING for each of its stops."""
     if not isinstance(plan, Plan):
         raise PolicyError(f"plan() must return a Plan, not {type(plan).__name__}")
     first = plan.first_stop
     ends_fit = len(first) == len(plan.cars) + 1 and first[0] == 0 and first[-1] == len(plan.stops)
     if not ends_fit or (lengths := first[1:] - first[:-1]).min(initial=0) < 0:
         raise PolicyError("first_stop must rise from 0 to len(stops), with one step for each car")
-    most_stops = 2 * round.requests_per_car if round.static else len(plan.stops)
-    fault, car, request, assigned = _find_mixup(
-        round.arrays, plan.cars, first, plan.stops, most_stops
+    max_stops = 2 * round.requests_per_car if round.static else len(plan.stops)
+    fault, car, request, assigned = _find_assignment_fault(
+        round.arrays, plan.cars, first, plan.stops, max_stops
     )
     timing, totals_s = np.zeros(len(plan.stops), TIMING), np.zeros(2)
-    arrays, (inside, room) = round.arrays, round.working_memory(lengths.max(initial=0))
+    arrays, (picked_up, buffer) = round.arrays, round.working_memory(lengths.max(initial=0))
 
     def drive(arrays: RoundArrays) -> tuple[int, int, int]:
-        return _drive_plan(
+        return _schedule_plan(
             round.times.lookup, _with_choices(round, arrays, plan), plan.cars, first, plan.stops,
-            inside, room, timing, totals_s,
+            picked_up, buffer, timing, totals_s,
         )  # fmt: skip
 
     if not fault:
@@ -118,7 +118,7 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
         round.relax_violated_limits(arrays := round.as_promised(), plan.cars)
         fault, car, request = drive(arrays)
     if fault:
-        raise PolicyError(describe(round, arrays, plan, fault, car, request, room))
+        raise PolicyError(describe_fault(round, arrays, plan, fault, car, request, buffer))
     return Outcome(assigned, *totals_s.tolist()), timing
 
 
@@ -139,10 +139,10 @@ def _with_choices(round: Round, arrays: RoundArrays, plan: Plan) -> RoundArrays:
 
 
 @compiled
-def _find_mixup(
-    round: RoundArrays, cars: Ints, first: Ints, stops: Ints, most_stops: int
+def _find_assignment_fault(
+    round: RoundArrays, cars: Ints, first: Ints, stops: Ints, max_stops: int
 ) -> tuple[int, int, int, int]:
-    """The first fault in who rides where, as (fault, car, request, newly assigned)."""
+    """Find the first fault in who rides in which car, as (fault, car, request, newly assigned)."""
     replanned = np.zeros(len(round.cars), np.bool_)
     listed = np.zeros(len(round.riders), np.int64)
     new_car = np.full(len(round.riders), NO_CAR, np.int64)
@@ -176,25 +176,32 @@ def _find_mixup(
         elif not displaced:
             return TWO_CARS, new, request, 0
     for k in range(len(cars)):
-        if first[k + 1] - first[k] > most_stops:
+        if first[k + 1] - first[k] > max_stops:
             return TOO_MANY, cars[k], 0, 0
     return ALLOWED, 0, 0, assigned
 
 
 @hot
-def _drive_plan(
-    lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, inside: Bools,
-    room: Records, timing: Records, totals_s: Floats,
+def _schedule_plan(
+    lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, picked_up: Bools,
+    buffer: Records, timing: Records, totals_s: Floats,
 ) -> tuple[int, int, int]:  # fmt: skip
-    """The first fault in a route, as (fault, car, request). The old routes go first."""
+    """Find the first infeasible route, as (fault, car, request). The old routes are checked first.
+
+    It also fills `timing`, and `totals_s` with the change in driving and in latency.
+    """
     totals_s[0] = totals_s[1] = 0.0
     for step in range(2 * len(cars)):
         is_old, k = step < len(cars), step % len(cars)
         car = round.cars[cars[k]]
-        count = lay_out_current(round, cars[k], inside, room) if is_old else first[k + 1] - first[k]
-        stops = room[:count]
+        count = (
+            lay_out_current(round, cars[k], picked_up, buffer)
+            if is_old
+            else first[k + 1] - first[k]
+        )
+        stops = buffer[:count]
         if not is_old:
-            lay_out(round.riders, requests[first[k] : first[k + 1]], inside, stops)
+            lay_out(round.riders, requests[first[k] : first[k + 1]], picked_up, stops)
             look_up_drives(lookup, car, stops)
         fault, at = schedule_route(lookup, car, stops, round.board_together, TOLERANCE_S)
         if fault:

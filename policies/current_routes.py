@@ -1,4 +1,4 @@
-"""The routes that cars already have: laying them out for the rule, and forgiving their delays."""
+"""The cars' current routes: expanding them into stops, and relaxing limits that they violate."""
 
 import numpy as np
 
@@ -17,21 +17,21 @@ from jitney.policies.rule import (
 
 
 @inlined
-def lay_out(riders: Records, route: Ints, inside: Bools, stops: Records) -> None:
-    """Describe a route that is written as in a `Plan`. `inside` is working memory."""
+def lay_out(riders: Records, route: Ints, picked_up: Bools, stops: Records) -> None:
+    """Fill a STOP for each entry of a route in `Plan` form. `picked_up` is scratch space."""
     for request in route:
-        inside[request] = riders[request]["on_board"]
+        picked_up[request] = riders[request]["on_board"]
     for at, request in enumerate(route):
-        describe(stops[at], riders[request], request, inside[request])
-        inside[request] = True
+        describe(stops[at], riders[request], request, picked_up[request])
+        picked_up[request] = True
 
 
 @hot
-def lay_out_current(round: RoundArrays, number: int, inside: Bools, stops: Records) -> int:
-    """The same for a car's present route, with its drives; count its stops."""
+def lay_out_current(round: RoundArrays, number: int, picked_up: Bools, stops: Records) -> int:
+    """Fill `stops` with a car's current route and its driving times; return the number of stops."""
     car = round.cars[number]
     first, count = car["first_stop"], car["stop_count"]
-    lay_out(round.riders, round.stops[first : first + count], inside, stops)
+    lay_out(round.riders, round.stops[first : first + count], picked_up, stops)
     for at in range(count):
         stops[at]["drive_s"] = round.drives_s[first + at] / car["speed"]
     return int(count)
@@ -39,38 +39,39 @@ def lay_out_current(round: RoundArrays, number: int, inside: Bools, stops: Recor
 
 @hot
 def relax_violated_limits(
-    lookup: Lookup, round: RoundArrays, cars: Ints, inside: Bools, room: Records
+    lookup: Lookup, round: RoundArrays, cars: Ints, picked_up: Bools, buffer: Records
 ) -> None:
-    """Loosen each limit that is already broken, so that it must only get no worse.
+    """Relax each limit that a current route already violates, so that it must only get no worse.
 
-    Traffic can break any. A rider who leaves can open a gap in a route, and the others then wait
-    on board. That is no promise, so it gives way first, and no promise is loosened for its sake.
+    Traffic can violate any limit. A cancellation can also leave a gap in a route, during which the
+    other riders wait on board. The limit on such halts is not a promise, so it is relaxed first,
+    and no promise is relaxed for its sake.
     """
     for number in cars:
-        car, stops = round.cars[number], room[: lay_out_current(round, number, inside, room)]
-        if not _is_allowed(lookup, round, car, stops):
+        car, stops = round.cars[number], buffer[: lay_out_current(round, number, picked_up, buffer)]
+        if not _is_feasible(lookup, round, car, stops):
             halt_s, car["longest_halt_s"] = car["longest_halt_s"], np.inf
-            if not _is_allowed(lookup, round, car, stops):
-                _loosen(lookup, round, car, stops)
-                lay_out_current(round, number, inside, room)
+            if not _is_feasible(lookup, round, car, stops):
+                _relax_limits(lookup, round, car, stops)
+                lay_out_current(round, number, picked_up, buffer)
             if halt_s < np.inf:
-                _allow_halts(lookup, round, car, stops, halt_s)
+                _relax_halt_limit(lookup, round, car, stops, halt_s)
 
 
 @inlined
-def _is_allowed(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> bool:
+def _is_feasible(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> bool:
     return not schedule_route(lookup, car, stops, round.board_together, LEEWAY_S / 2)[0]
 
 
 @inlined
-def _allow_halts(
+def _relax_halt_limit(
     lookup: Lookup, round: RoundArrays, car: np.void, stops: Records, halt_s: float
 ) -> None:
-    """Give the car this limit on halts if its route can keep it, or else the one that it needs."""
+    """Give the car this limit on halts if its route can keep it, or else the least one it can."""
     car["longest_halt_s"] = halt_s
-    if not _is_allowed(lookup, round, car, stops):
+    if not _is_feasible(lookup, round, car, stops):
         car["longest_halt_s"] = np.inf
-        _is_allowed(lookup, round, car, stops)
+        _is_feasible(lookup, round, car, stops)
         for at, stop in enumerate(stops):
             if stop["aboard"]:
                 halt_s = max(halt_s, stop["start_s"] - arrival_s(car, stops, at))
@@ -78,9 +79,9 @@ def _allow_halts(
 
 
 @inlined
-def _loosen(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> None:
-    held = _holds_for_others(lookup, car, stops, round.board_together)
-    if not held:
+def _relax_limits(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) -> None:
+    is_scheduled = _schedule_without_deadlines(lookup, car, stops, round.board_together)
+    if not is_scheduled:
         count_loads(stops)
     time_forward(car, stops, round.board_together)
     free_s = car["ready_s"]
@@ -103,10 +104,13 @@ def _loosen(lookup: Lookup, round: RoundArrays, car: np.void, stops: Records) ->
 
 
 @inlined
-def _holds_for_others(lookup: Lookup, car: np.void, stops: Records, together: bool) -> bool:
-    """Hold stops back as the rule would if nothing were due; say whether that can be done.
+def _schedule_without_deadlines(
+    lookup: Lookup, car: np.void, stops: Records, together: bool
+) -> bool:
+    """Schedule the route as if no stop had a deadline, and say whether that is feasible.
 
-    Otherwise one late stop would loosen the ride limits of all who are held for later ones.
+    This keeps the pick-ups that are postponed for a ride limit postponed. Otherwise one late stop
+    would relax the ride limits of all those riders.
     """
     for stop in stops:
         stop["due_s"] = np.inf

@@ -1,4 +1,4 @@
-"""A faulty plan in words: who, on which route, and by how much."""
+"""The error message for an infeasible plan: which car and request, and by how much."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ _FAULTS = {
     TOO_MANY: "car {car} gets more than requests_per_car requests",
     ALREADY_VIOLATED: "car {car} already has too few seats or places for request {request}",
     rule.TOO_FEW_SEATS: "car {car} has too few seats when it picks up request {request}{by}",
-    rule.TOO_FEW_PLACES: "car {car} has too few wheelchair places for request {request}{by}",
+    rule.NO_WHEELCHAIR_PLACE: "car {car} has too few wheelchair places for request {request}{by}",
     rule.NOT_EMPTY: "car {car} has riders on board during a duty",
     rule.OUT_OF_RANGE: "car {car} would drive beyond its range{by}; keep within cars.range_s",
     rule.LATE_PICKUP: "car {car} picks up request {request} later than promised{by}",
@@ -35,57 +35,63 @@ _FAULTS = {
     rule.LONG_RIDE: "car {car} keeps request {request} on board for longer than its max_ride_s{by}",
     rule.LONG_HALT: "car {car} keeps riders on board waiting for request {request}{by}",
 }
-_MOST_STOPS = 24
+_MAX_STOPS_SHOWN = 24
 
 
-def describe(
-    round: Round, arrays: RoundArrays, plan: Plan, fault: int, car: int, request: int, room: Records
+def describe_fault(
+    round: Round,
+    arrays: RoundArrays,
+    plan: Plan,
+    fault: int,
+    car: int,
+    request: int,
+    buffer: Records,
 ) -> str:
-    """Cars and requests go by their ids. `room` holds the route as the rule left it."""
+    """Word a fault, naming cars and requests by id. `buffer` holds the route as last scheduled."""
     if fault == UNKNOWN_CAR:
         return _FAULTS[fault].format(position=car)
     route, ids = plan.routes.get(car, []), round.requests.id
     by = (
-        _excess(round, arrays.cars[car], room[: len(route)], fault, request)
+        _excess(round, arrays.cars[car], buffer[: len(route)], fault, request)
         if fault < UNKNOWN_CAR
         else ""
     )
-    said = _FAULTS[fault].format(
+    message = _FAULTS[fault].format(
         car=round.cars.id[car], request=ids[request] if 0 <= request < len(ids) else "",
         row=request, by=by and f", by {by}",
     )  # fmt: skip
     if fault == UNKNOWN_REQUEST or not all(0 <= listed < len(ids) for listed in route):
-        return said
-    more = " and so on" * (len(route) > _MOST_STOPS)
-    shown, listed = route[:_MOST_STOPS], ids[route[:_MOST_STOPS]].tolist()
-    said += f". Its route is {listed}{more}"
+        return message
+    more = " and so on" * (len(route) > _MAX_STOPS_SHOWN)
+    shown, listed = route[:_MAX_STOPS_SHOWN], ids[route[:_MAX_STOPS_SHOWN]].tolist()
+    message += f". Its route is {listed}{more}"
     if (listed, round.cars.id[car]) != (shown, car):
-        said += f"; by position in the round, {{{car}: {shown}}}"
-    return said
+        message += f"; by position in the round, {{{car}: {shown}}}"
+    return message
 
 
 def _excess(round: Round, car: np.void, stops: Records, fault: int, request: int) -> str:
-    """For a car that makes each stop as soon as it can."""
+    """The size of the violation as text, for a car that makes each stop as soon as it can."""
     lookup = round.times.lookup
     if fault == rule.OUT_OF_RANGE:
         unit = "m" if len(lookup.edges.first) else "s"
-        return f"{_plain(rule.shortfall_m)(lookup, car, stops, True):,.4g} {unit}"
-    own, start = np.flatnonzero(stops["request"] == request), _plain(rule.count_loads)(stops)
-    if fault in (rule.TOO_FEW_SEATS, rule.TOO_FEW_PLACES):
-        which = int(fault == rule.TOO_FEW_PLACES)
+        return f"{_uncompiled(rule.shortfall_m)(lookup, car, stops, True):,.4g} {unit}"
+    own, start = np.flatnonzero(stops["request"] == request), _uncompiled(rule.count_loads)(stops)
+    if fault in (rule.TOO_FEW_SEATS, rule.NO_WHEELCHAIR_PLACE):
+        which = int(fault == rule.NO_WHEELCHAIR_PLACE)
         taken = start[which] + stops[("seats", "wheelchairs")[which]][: own[0] + 1].sum()
         return str(taken - car[("seats", "wheelchair_places")[which]])
-    _plain(rule.time_forward)(car, stops, round.board_together)
+    _uncompiled(rule.time_forward)(car, stops, round.board_together)
     if fault == rule.LATE_FOR_NEXT:
         free_s = stops["depart_s"][-1] if len(stops) else car["ready_s"]
-        return _seconds(free_s + _plain(rule.onward_s)(lookup, car, stops) - car["next_by_s"])
+        return _seconds(free_s + _uncompiled(rule.onward_s)(lookup, car, stops) - car["next_by_s"])
     first, last = stops[own[0]], stops[own[-1]]
     excess_s = {
         rule.LATE_PICKUP: first["start_s"] - min(first["due_s"], car["last_pickup_s"]),
         rule.LATE_DROPOFF: last["start_s"] - last["due_s"],
         rule.LONG_RIDE: last["start_s"] - first["start_s"] - last["max_ride_s"],
         rule.LONG_HALT: first["start_s"]
-        - _plain(rule.arrival_s)(car, stops, own[0])
+        - _uncompiled(rule.arrival_s)(car, stops, own[0])
         - car["longest_halt_s"],
     }
     return _seconds(excess_s.get(fault, 0.0))
@@ -95,6 +101,6 @@ def _seconds(seconds: float) -> str:
     return (f"{seconds:,.1f} s" if seconds >= 1 else f"{seconds:.2g} s") * int(seconds > 0)
 
 
-def _plain(kernel: Any) -> Any:
-    """As Python, since compiling it would take longer than the run."""
+def _uncompiled(kernel: Any) -> Any:
+    """The kernel as a Python function, since compiling it would take longer than the run."""
     return kernel.plain

@@ -8,9 +8,9 @@ from jitney.maps.jit.compiled import Floats, Ints, Records
 
 NO_CAR = NO_NODE = -1
 TOLERANCE_S = 1e-6
-"""Rounding that the check of a promise forgives."""
+"""The rounding error that `check_plan` allows in a time limit."""
 LEEWAY_S = TOLERANCE_S / 10
-"""Rounding that the built-in policies allow themselves: less, so that the check agrees."""
+"""The rounding error that the built-in policies allow. It is smaller, so their plans pass."""
 
 RIDER = np.dtype(
     [
@@ -27,7 +27,7 @@ RIDER = np.dtype(
         ("dwell_s", np.float64),
         ("max_ride_s", np.float64),
         ("walk_s", np.float64),
-        ("gain_m", np.float64),  # range that a duty adds for certain
+        ("gain_m", np.float64),  # the range that a charging duty is certain to add
     ],
     align=True,
 )
@@ -45,11 +45,11 @@ CAR = np.dtype(
         ("next_node", np.int64),  # where it must go after its route, or NO_NODE
         ("next_by_s", np.float64),
         ("range_m", np.float64),
-        ("beyond_m", np.float64),  # of that range, what it needs from `next_node` on
-        ("sure_range_m", np.float64),  # the most that a charge is certain to bring it to
-        ("top_mps", np.float64),  # no road is faster, at speed 1
+        ("beyond_m", np.float64),  # the range that it needs after `next_node`
+        ("sure_range_m", np.float64),  # the most range that charging is certain to give
+        ("top_mps", np.float64),  # the speed of the fastest road, at speed factor 1
         ("last_pickup_s", np.float64),
-        ("longest_halt_s", np.float64),  # with riders on board, beyond anybody's boarding
+        ("longest_halt_s", np.float64),  # the longest wait with riders on board
     ],
     align=True,
 )
@@ -62,6 +62,6 @@ class RoundArrays(NamedTuple):
     cars: Records  # of CAR
     stops: Ints  # all routes, end to end
     drives_s: Floats  # to each of those stops, at speed 1
-    boarding_s: float  # the least that any stop takes
+    boarding_s: float  # the shortest dwell time of any stop
     board_together: bool
-    is_plain: bool  # only seats and windows matter, and all stops take `boarding_s`
+    is_plain: bool  # only seats and time windows bind, and every dwell is `boarding_s`

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 
 @dataclass
 class Horizon:
-    """Shared by the engine and the rounds of one run."""
+    """The look-ahead of one run, shared by the engine and all of its rounds."""
 
     shown_s: float  # confirmed bookings are shown this far ahead
-    is_fixed: bool  # the policy has stated that itself, or there are no such bookings
+    is_fixed: bool  # the policy sets `foresight_s`, or there are no confirmed bookings
     asked_s: float = 0.0
     asked_for_future: bool = False
     can_repeat: bool = False  # the engine is calling the policy, and can call it again
 
     def ask_for_bookings(self, ahead_s: float) -> bool:
-        """Ask to see confirmed bookings this far ahead from now on.
+        """Ask to see confirmed bookings this many seconds ahead from now on.
 
-        If this is true, the engine discards the plan and shows the round again.
+        If this returns true, the engine discards the plan and shows the round again.
         """
         if self.is_fixed or ahead_s <= self.shown_s:
             return False
@@ -28,9 +28,9 @@ class Horizon:
         return self.can_repeat
 
     def ask_for_future(self) -> bool:
-        """Ask for one round with every request of the run, made or not.
+        """Ask for one round with every request of the run, including those not yet made.
 
-        If this is true, the engine starts the run again, and marks its result.
+        If this returns true, the engine restarts the run, and labels its result as hindsight.
         """
         self.asked_for_future = self.can_repeat
         return self.can_repeat

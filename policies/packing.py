@@ -1,4 +1,4 @@
-"""From a round's columns to its records."""
+"""Copying a round's columns into the records that compiled code takes."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, hot
 from jitney.policies.fields import NO_NODE
 from jitney.policies.tables import Cars, Requests
 
-_MOST_SEATS = 2**30
+_MAX_SEATS = 2**30
 
 
 def pack_riders(requests: Requests, boarding_s: float, riders: Records) -> None:
@@ -49,7 +49,7 @@ def _pack_riders(
             latest_pickup_s[k],
             latest_dropoff_s[k],
         )
-        rider["seats"], rider["wheelchairs"] = min(party_size[k], _MOST_SEATS), 0
+        rider["seats"], rider["wheelchairs"] = min(party_size[k], _MAX_SEATS), 0
         rider["car"], rider["on_board"], rider["is_duty"] = car[k], on_board[k], False
         rider["max_ride_s"], rider["walk_s"], rider["gain_m"] = np.inf, 0.0, 0.0
 
@@ -61,7 +61,7 @@ def _pack_cars(
 ) -> None:  # fmt: skip
     for k, car in enumerate(fleet):
         car["node"], car["ready_s"], car["speed"] = node[k], ready_s[k], speed[k]
-        car["seats"], car["wheelchair_places"] = min(seats[k], _MOST_SEATS), 0
+        car["seats"], car["wheelchair_places"] = min(seats[k], _MAX_SEATS), 0
         car["first_stop"], car["stop_count"] = first_stop[k], stop_count[k]
         car["next_node"], car["longest_halt_s"] = NO_NODE, longest_halt_s
         car["next_by_s"] = car["range_m"] = car["sure_range_m"] = car["last_pickup_s"] = np.inf

@@ -26,7 +26,11 @@ Shortage = Literal["cheapest", "oldest"]
 
 
 class GrowthPeriod:
-    """A run of rounds in which routes only grow: no stop is moved, car added or road sped up."""
+    """A sequence of rounds in which routes only gain stops.
+
+    No stop is moved, no car is added and no road gets faster. A request that fits no car in one of
+    these rounds therefore fits none in the later ones.
+    """
 
     last_plan: object = None
 
@@ -103,7 +107,7 @@ class Round:
     time_s: float = 0.0  # since the scenario's start
     static: bool = False  # the paper's one-off problem: `requests_per_car` binds every policy
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
-    board_together: bool = False  # those who get on in a row at one node, or off, do so at once
+    board_together: bool = False  # consecutive pick-ups or drop-offs share a dwell
     longest_halt_s: float = np.inf  # with riders on board, for somebody who is not there yet
     choices: Requests | None = None  # other stops for waiting requests, whose positions are `id`
     walk_weight: float = 0.0  # the worth of a second's walk, in seconds of the objective
@@ -111,8 +115,8 @@ class Round:
     # Fields of RIDER and CAR that only the engine's own rounds have.
     rider_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
-    horizon: Horizon | None = None  # also only in those
-    # What the engine knows and a policy would otherwise work out. A changed copy forgets it.
+    horizon: Horizon | None = None  # likewise only in the engine's rounds
+    # Cached by the engine. `dataclasses.replace` resets these, so a changed copy is never stale.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
     era: GrowthPeriod | None = field(default=None, init=False)
 
@@ -170,14 +174,14 @@ class Round:
 
     @cached_property
     def arrays(self) -> RoundArrays:
-        """The form that compiled code takes."""
+        """The round as records for compiled code, with violated limits relaxed."""
         arrays = self.as_promised()
-        if not arrays.is_plain:  # the fast paths for plain rounds forgive as they go
+        if not arrays.is_plain:  # otherwise the insertion tables relax limits themselves
             self.relax_violated_limits(arrays, np.arange(len(self.cars)))
         return arrays
 
     def as_promised(self) -> RoundArrays:
-        """A new copy of that form, with no limit loosened."""
+        """A new copy of the round as records, with no limit relaxed."""
         requests, cars = self.requests, self.cars
         riders, fleet = self.rider_records(requests), np.empty(len(cars), CAR)
         pack_cars(cars, self._first_stop, self.longest_halt_s, fleet)
@@ -210,13 +214,13 @@ class Round:
         return riders
 
     def relax_violated_limits(self, arrays: RoundArrays, cars: Ints) -> None:
-        """Loosen the limits that these cars' present routes already break."""
+        """Relax, in `arrays`, the limits that these cars' current routes already violate."""
         relax_violated_limits(
             self.times.lookup, arrays, frozen(cars, np.int64), *self.working_memory()
         )
 
     def working_memory(self, stops: int = 0) -> tuple[np.ndarray, Records]:
-        """A flag for each request, and room to lay out any present route or this many stops."""
+        """Allocate a flag for each request, and STOPs for any current route or this many stops."""
         longest = max(stops, int(self.cars.stop_count.max(initial=0)))
         return np.empty(len(self.requests), np.bool_), np.empty(longest, STOP)
 
@@ -226,10 +230,10 @@ class Round:
 
     def _look_up_drives(self) -> Floats:
         requests, stops, counts = self.requests, self.stops, self.cars.stop_count
-        fetching = np.zeros(len(stops), np.bool_)
-        fetching[np.unique(stops, return_index=True)[1]] = True
-        fetching &= ~requests.on_board[stops]
-        nodes = np.where(fetching, requests.origin[stops], requests.destination[stops])
+        is_pickup = np.zeros(len(stops), np.bool_)
+        is_pickup[np.unique(stops, return_index=True)[1]] = True
+        is_pickup &= ~requests.on_board[stops]
+        nodes = np.where(is_pickup, requests.origin[stops], requests.destination[stops])
         before = np.roll(nodes, 1)
         before[self._first_stop[counts > 0]] = self.cars.node[counts > 0]
         return self.times.between(before, nodes)

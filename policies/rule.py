@@ -1,7 +1,8 @@
-"""The rule for a route: when each stop happens, and whether the route is allowed.
+"""The feasibility rule for a route: when each stop happens, and whether every limit is kept.
 
-A route is allowed if any timing of it is, and then has the earliest such timing. Slack tables and
-closed forms elsewhere are faster, but only ever rule out what this rules out, or confirm with it.
+A route is feasible if any schedule of it is, and it then gets the earliest such schedule.
+`schedule_route` decides this. The slack tables and closed forms elsewhere are faster filters: they
+reject only routes that it would reject, and call it wherever they are not exact.
 """
 
 import numpy as np
@@ -13,7 +14,7 @@ from jitney.policies.fields import LEEWAY_S, NO_NODE
 
 STOP = np.dtype(
     [
-        # What the stop is: a place, a window, a duration and a change of load.
+        # Input: a node, a time window, a dwell time and a change of load.
         ("node", np.int64),
         ("earliest_s", np.float64),
         ("due_s", np.float64),
@@ -25,27 +26,27 @@ STOP = np.dtype(
         ("leaving", np.bool_),
         ("is_duty", np.bool_),
         ("max_ride_s", np.float64),
-        # What the route makes of it.
+        # What depends on the rest of the route.
         ("drive_s", np.float64),  # from the stop before
         ("aboard", np.int32),  # parties, on arrival
-        ("pickup", np.int32),  # where a drop-off's own pick-up is, if it has one and a ride limit
-        ("held_s", np.float64),  # it may not start earlier, for the sake of a later stop
+        ("pickup", np.int32),  # for a drop-off with a ride limit, its pick-up's position
+        ("held_s", np.float64),  # the earliest start, postponed if a later stop needs that
         ("start_s", np.float64),
         ("depart_s", np.float64),
-        ("latest_s", np.float64),  # the last arrival, empty, that keeps the rest of the route
+        ("latest_s", np.float64),  # the latest arrival that keeps the rest feasible
     ],
     align=True,
 )
 
 (
-    ALLOWED, TOO_FEW_SEATS, TOO_FEW_PLACES, NOT_EMPTY, OUT_OF_RANGE, LATE_PICKUP, LATE_DROPOFF,
+    ALLOWED, TOO_FEW_SEATS, NO_WHEELCHAIR_PLACE, NOT_EMPTY, OUT_OF_RANGE, LATE_PICKUP, LATE_DROPOFF,
     LATE_FOR_NEXT, LONG_RIDE, LONG_HALT,
 ) = range(10)  # fmt: skip
 
 
 @inlined
 def describe(stop: np.void, rider: np.void, request: int, leaving: bool) -> None:
-    """Make the stop a rider's pick-up or drop-off, or a duty."""
+    """Fill a STOP as a rider's pick-up or drop-off, or as a duty."""
     sign = -1 if leaving else 1
     stop["node"] = rider["destination"] if leaving else rider["origin"]
     stop["due_s"] = rider["latest_dropoff_s"] if leaving else rider["latest_pickup_s"]
@@ -57,7 +58,7 @@ def describe(stop: np.void, rider: np.void, request: int, leaving: bool) -> None
 
 @inlined
 def look_up_drives(lookup: Lookup, car: np.void, stops: Records) -> None:
-    """Give each stop its drive."""
+    """Fill in the driving time to each stop from the one before."""
     node = car["node"]
     for stop in stops:
         stop["drive_s"], node = time_to(lookup, node, stop["node"]) / car["speed"], stop["node"]
@@ -76,31 +77,34 @@ def onward_s(lookup: Lookup, car: np.void, stops: Records) -> float:
 def schedule_route(
     lookup: Lookup, car: np.void, stops: Records, together: bool, leeway_s: float
 ) -> tuple[int, int]:
-    """Time the stops. Give the first fault, or `ALLOWED`, and the stop that it is at."""
-    fault, at = _carry(car, stops)
+    """Schedule the stops. Return the first fault, or `ALLOWED`, and the position of its stop."""
+    fault, at = _check_loads(car, stops)
     if fault:
         return fault, at
     to_next_s = onward_s(lookup, car, stops)
     cause, cause_at = ALLOWED, 0
-    # Each pass settles one more link of a chain of stops that hold each other back.
+    # Postponing one stop can force an earlier one to be postponed. Each pass settles one more.
     for _ in range(len(stops) + 2):
         time_forward(car, stops, together)
         fault, at = _first_late(car, stops, to_next_s, leeway_s)
         if fault:
             return (cause, cause_at) if cause else (fault, at)
-        cause, cause_at, is_hopeless = _hold_back(car, stops, together, leeway_s)
-        if is_hopeless or not cause:
+        cause, cause_at, is_infeasible = _postpone_stops(car, stops, together, leeway_s)
+        if is_infeasible or not cause:
             break
     # Distances are slow to look up, and most routes are in range even on the fastest roads.
-    is_in_doubt = car["range_m"] < np.inf and shortfall_m(lookup, car, stops, False) > 0
-    if not cause and is_in_doubt and shortfall_m(lookup, car, stops, True) > leeway_s:
+    may_lack_range = car["range_m"] < np.inf and shortfall_m(lookup, car, stops, False) > 0
+    if not cause and may_lack_range and shortfall_m(lookup, car, stops, True) > leeway_s:
         return OUT_OF_RANGE, len(stops) - 1
     return cause, cause_at
 
 
 @hot
 def shortfall_m(lookup: Lookup, car: np.void, stops: Records, is_exact: bool) -> float:
-    """The range that the car lacks for its route and the way on to a charger, or a bound on it."""
+    """The metres of range that the car lacks for its route and the drive on to a charger.
+
+    Unless `is_exact`, this is a quick upper bound from the driving times.
+    """
     node, left_m, least_m = car["node"], car["range_m"], np.inf
     top_mps = car["top_mps"] * car["speed"]
     for stop in stops:
@@ -124,7 +128,7 @@ def after_charge_m(left_m: float, gain_m: float, sure_range_m: float) -> float:
 
 @inlined
 def costs(stops: Records) -> tuple[float, float]:
-    """A timed route's driving, and its riders' time from when they were ready to their drop-off."""
+    """A scheduled route's driving time, and its riders' total time from ready to drop-off."""
     driving_s = latency_s = 0.0
     for stop in stops:
         driving_s += stop["drive_s"]
@@ -134,24 +138,24 @@ def costs(stops: Records) -> tuple[float, float]:
 
 
 @inlined
-def confirmed(estimate: float, by_the_rule: float) -> float:
-    """The rule's value, unless only rounding sets it apart from a quicker estimate.
+def reconcile(estimate: float, exact: float) -> float:
+    """Return the exact value, or the quick estimate if the two differ only by rounding.
 
-    Or a limit that does not bind would change how ties are broken.
+    Otherwise adding a limit that does not bind would change how ties are broken.
     """
-    return estimate if abs(by_the_rule - estimate) < LEEWAY_S else by_the_rule
+    return estimate if abs(exact - estimate) < LEEWAY_S else exact
 
 
 @inlined
 def shares_dwell(before: np.void, stop: np.void, together: bool) -> bool:
-    """Whether the two board at once, or leave at once."""
+    """Whether two consecutive stops are pick-ups, or drop-offs, that share one dwell time."""
     alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
     return bool(together and alike and not before["is_duty"] and not stop["is_duty"])
 
 
 @inlined
 def time_forward(car: np.void, stops: Records, together: bool) -> None:
-    """Start each stop as soon as the car is there and the stop is no longer held."""
+    """Start each stop as soon as the car is there, but not before the stop's `held_s`."""
     free_s = car["ready_s"]
     for at, stop in enumerate(stops):
         arrive_s = free_s + stop["drive_s"]
@@ -163,9 +167,9 @@ def time_forward(car: np.void, stops: Records, together: bool) -> None:
 
 @inlined
 def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool) -> None:
-    """Note the latest arrival at each stop.
+    """Work out the latest feasible arrival at each stop, from the last stop to the first.
 
-    Coming later only pushes stops on, which breaks no ride limit that could be kept before.
+    Arriving later only shifts stops later, which breaks no ride limit that could be kept before.
     """
     leave_by_s, shared_by_s = car["next_by_s"] - to_next_s, np.inf
     for at in range(len(stops) - 1, -1, -1):
@@ -184,7 +188,10 @@ def arrival_s(car: np.void, stops: Records, at: int) -> float:
 
 @inlined
 def count_loads(stops: Records) -> tuple[int, int]:
-    """Note who is on board at each stop; give the seats and places taken at the start."""
+    """Count the parties on board at each stop; return the seats and wheelchairs at the start.
+
+    It also resets each stop's `held_s`, and links drop-offs with a ride limit to their pick-ups.
+    """
     parties = seats = wheelchairs = 0
     for at in range(len(stops) - 1, -1, -1):  # a route ends empty
         stop = stops[at]
@@ -201,15 +208,15 @@ def count_loads(stops: Records) -> tuple[int, int]:
 
 
 @inlined
-def _carry(car: np.void, stops: Records) -> tuple[int, int]:
-    """The faults of load, which no timing can mend."""
+def _check_loads(car: np.void, stops: Records) -> tuple[int, int]:
+    """Find the first fault of capacity, which no schedule can mend."""
     seats, wheelchairs = count_loads(stops)
     for at, stop in enumerate(stops):
         seats, wheelchairs = seats + stop["seats"], wheelchairs + stop["wheelchairs"]
         if seats > car["seats"]:
             return TOO_FEW_SEATS, at
         if wheelchairs > car["wheelchair_places"]:
-            return TOO_FEW_PLACES, at
+            return NO_WHEELCHAIR_PLACE, at
         if stop["is_duty"] and stop["aboard"]:
             return NOT_EMPTY, at
     return ALLOWED, 0
@@ -229,12 +236,12 @@ def _first_late(car: np.void, stops: Records, to_next_s: float, leeway_s: float)
 
 
 @inlined
-def _hold_back(
+def _postpone_stops(
     car: np.void, stops: Records, together: bool, leeway_s: float
 ) -> tuple[int, int, bool]:
-    """Put stops off where that shortens a ride or a halt which is too long.
+    """Postpone stops where that shortens a ride or a halt that is too long.
 
-    Give the last such fault and its stop, and whether nothing is left to put off.
+    Return the last such fault, its stop, and whether no postponement can mend it.
     """
     cause, cause_at = ALLOWED, 0
     for at in range(len(stops) - 1, -1, -1):
@@ -246,7 +253,7 @@ def _hold_back(
                 pickup["held_s"], cause, cause_at = needed_s, LONG_RIDE, at
         halt_s = start_s - arrival_s(car, stops, at) - car["longest_halt_s"]
         if at and stop["leaving"] and shares_dwell(stops[at - 1], stop, together):
-            # Nobody gets off late to pass the time: those who leave together are held together.
+            # Riders who get off together are postponed together, so none waits on board.
             if start_s > stops[at - 1]["start_s"] + leeway_s:
                 stops[at - 1]["held_s"] = max(stops[at - 1]["held_s"], start_s)
                 cause, cause_at = (cause, cause_at) if cause else (LONG_HALT, at)

@@ -14,13 +14,13 @@ UNLIMITED_SEATS = 2**31
 
 
 def _column(dtype: type, default: object = None, *, optional: bool = False) -> Any:
-    """An optional column belongs to a feature, and costs nothing while it is not given."""
+    """Declare a column. An optional one takes no memory or time unless it is given."""
     metadata = {"dtype": dtype, "default": default}
     return field(metadata=metadata, default=None) if optional else field(metadata=metadata)
 
 
 @cache
-def _throughout(dtype: type, value: object) -> NDArray[Any]:
+def _constant_column(dtype: type, value: object) -> NDArray[Any]:
     return np.broadcast_to(np.array(value, dtype), 2**40)
 
 
@@ -33,7 +33,7 @@ class _Table:
         for name, dtype, default, is_optional in self._columns():
             values = getattr(self, name)
             if is_optional and (values is None or _is_default(values, dtype, default)):
-                values = _throughout(dtype, default)[: len(self.id)]
+                values = _constant_column(dtype, default)[: len(self.id)]
             else:
                 values = frozen(values, dtype)
                 given.append(name)
@@ -93,7 +93,7 @@ class _Table:
 
 
 def _is_default(values: object, dtype: type, default: object) -> bool:
-    return getattr(values, "base", None) is _throughout(dtype, default).base
+    return getattr(values, "base", None) is _constant_column(dtype, default).base
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Who charges, when and where."""
+"""Charging strategies: which cars charge, when and where."""

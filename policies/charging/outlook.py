@@ -77,7 +77,7 @@ class ChargingOutlook:
     waiting: int  # requests that the last round left without a car
     id: Ints
     battery_kwh: Floats
-    node: Ints  # where each car will be when it has finished with its present riders
+    node: Ints  # where each car will be once it has dropped off its current riders
     free_in_s: Floats  # how soon
     level: Floats  # and about how full
     spare: Floats  # of that, what its bookings, its duties and the way to a charger leave

@@ -1,4 +1,4 @@
-"""Charging while it costs the riders nothing."""
+"""Opportunity charging: using the time in which no rider needs a car."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
 from jitney.policies.charging.sites import free_plugs, quickest_sites
-from jitney.policies.charging.threshold import WORTHWHILE, Level, Threshold, lowest_first
+from jitney.policies.charging.threshold import MIN_CHARGE_SHARE, Level, Threshold, lowest_first
 
-_LEAST_STAY_S = 900
-_FARTHEST_S = 900
-_TOP_UP = 0.2  # the least that is worth a drive
-_ENOUGH = 0.15  # above `below`, to go back to work on
+_MIN_STAY_S = 900
+_MAX_DRIVE_S = 900
+_MIN_TOP_UP = 0.2  # the smallest share of a battery that is worth a drive
+_RELEASE_MARGIN = 0.15  # the share above `below` that a car needs to go back to work
 
 
 @dataclass(kw_only=True)
@@ -70,15 +70,19 @@ class Slack(Threshold):
         orders |= self._send_low(outlook, may_go & ~is_parked, free)
         may_go[list(orders)] = False
         if free.max() > 0:
-            parked = lowest_first(outlook, may_go & is_parked & (outlook.level < 1 - WORTHWHILE))
+            parked = lowest_first(
+                outlook, may_go & is_parked & (outlook.level < 1 - MIN_CHARGE_SHARE)
+            )
             parked = parked[np.isin(outlook.node[parked], outlook.site_node)]
             for car, site in quickest_sites(outlook, parked, free, may_queue=False, within_s=0):
                 orders[car] = site, 1.0
         if free.max() > 0 and surplus > 0:
-            has_time = outlook.idle & (outlook.leaves_in_s > _LEAST_STAY_S)
-            idle = lowest_first(outlook, may_go & has_time & (outlook.level < self.to - _TOP_UP))
+            has_time = outlook.idle & (outlook.leaves_in_s > _MIN_STAY_S)
+            idle = lowest_first(
+                outlook, may_go & has_time & (outlook.level < self.to - _MIN_TOP_UP)
+            )
             for car, site in quickest_sites(
-                outlook, idle[:surplus], free, may_queue=False, within_s=_FARTHEST_S
+                outlook, idle[:surplus], free, may_queue=False, within_s=_MAX_DRIVE_S
             ):
                 orders[car] = site, self.to
         return orders
@@ -86,9 +90,9 @@ class Slack(Threshold):
     def _release(
         self, outlook: ChargingOutlook, free: Ints, surplus: int
     ) -> dict[int, tuple[int, float]]:
-        """Unplug the fullest: where they charge slowly while others wait, or riders need them."""
-        is_parked, is_low = outlook.parked_s > 0, outlook.spare < self.below + _ENOUGH
-        unplugged = is_parked & (outlook.site == NO_SITE) & (outlook.level < self.to - _TOP_UP)
+        """Unplug the fullest cars if riders need them, or if they are past `to` and others wait."""
+        is_parked, is_low = outlook.parked_s > 0, outlook.spare < self.below + _RELEASE_MARGIN
+        unplugged = is_parked & (outlook.site == NO_SITE) & (outlook.level < self.to - _MIN_TOP_UP)
         wanted = -free + (outlook.node[unplugged, None] == outlook.site_node).sum(0)
         orders, short = {}, outlook.waiting if surplus < 0 else 0
         for car in lowest_first(outlook, outlook.plugged & ~is_low)[::-1].tolist():

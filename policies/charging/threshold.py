@@ -12,7 +12,7 @@ from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook
 from jitney.policies.charging.sites import free_plugs, quickest_sites
 
 Level = Annotated[float, Field(ge=0, le=1)]
-WORTHWHILE = 0.05
+MIN_CHARGE_SHARE = 0.05
 
 
 @dataclass(kw_only=True)
@@ -66,7 +66,9 @@ class Threshold:
     def _send_low(
         self, outlook: ChargingOutlook, may_go: Bools, free: Ints
     ) -> dict[int, tuple[int, float]]:
-        is_low = may_go & (outlook.spare < self.below) & (outlook.level < self.to - WORTHWHILE)
+        is_low = (
+            may_go & (outlook.spare < self.below) & (outlook.level < self.to - MIN_CHARGE_SHARE)
+        )
         cars = lowest_first(outlook, is_low)
         return {
             car: (site, self.to)
@@ -75,6 +77,6 @@ class Threshold:
 
 
 def lowest_first(outlook: ChargingOutlook, is_chosen: Bools) -> Ints:
-    """These cars, by what they have to spare."""
+    """The chosen cars, in rising order of their spare charge."""
     cars = np.flatnonzero(is_chosen)
     return cars[np.argsort(outlook.spare[cars], kind="stable")]

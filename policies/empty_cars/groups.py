@@ -26,7 +26,7 @@ from jitney.policies.fields import RoundArrays
 from jitney.policies.plan import Notes, Plan, PolicyError
 from jitney.policies.round import Round
 
-MOST_CELLS = 150_000_000
+MAX_CELLS = 150_000_000
 _COST_US = 0.02
 
 
@@ -98,7 +98,7 @@ def served(groups: Ints) -> Ints:
 
 
 def trimmed(round: Round, groups: Ints) -> Ints:
-    """Each group without as many of its last requests as its car cannot serve."""
+    """Drop requests from the end of each group until its car can serve it."""
     groups = groups.copy()
     while len(cars := np.flatnonzero(np.isinf(costs_of(round, groups)))):
         groups[cars, (groups[cars] != NOBODY).sum(1) - 1] = NOBODY
@@ -106,20 +106,20 @@ def trimmed(round: Round, groups: Ints) -> Ints:
 
 
 def rank(round: Round, groups: Ints) -> tuple[int, float]:
-    """Orders allocations from best to worst: more served, then lower cost."""
+    """A sort key for allocations, lowest best: more served, then lower cost."""
     return -len(served(groups)), float(costs_of(round, groups).sum())
 
 
 def costs_of(round: Round, groups: Ints, cars: ArrayLike | None = None) -> Floats:
     """The cost of each group to the car at the same position; infinite if it breaks a rule."""
     cars = np.arange(len(groups)) if cars is None else cars
-    return _priced(round, frozen(cars, np.int64), groups, crossed=False).ravel()
+    return _priced(round, frozen(cars, np.int64), groups, all_pairs=False).ravel()
 
 
 def cost_table(round: Round, cars: Ints, groups: Ints) -> Floats:
     """The cost of every group (columns) to every car (rows); infinite if it breaks a rule."""
     check_size(len(cars), len(groups))
-    return _priced(round, frozen(cars, np.int64), groups, crossed=True)
+    return _priced(round, frozen(cars, np.int64), groups, all_pairs=True)
 
 
 def joined_costs(round: Round, cars: Ints, groups: Ints, requests: Ints) -> Floats:
@@ -136,10 +136,10 @@ def joined_costs(round: Round, cars: Ints, groups: Ints, requests: Ints) -> Floa
 
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table that would exhaust memory."""
-    if rows * columns > MOST_CELLS:
+    if rows * columns > MAX_CELLS:
         raise PolicyError(
             f"this round needs a table of {rows:,} by {columns:,}, past the limit of "
-            f"{MOST_CELLS:,} cells. Use fewer requests in a round, or the policy 'batch'."
+            f"{MAX_CELLS:,} cells. Use fewer requests in a round, or the policy 'batch'."
         )
 
 
@@ -154,14 +154,14 @@ def to_plan(round: Round, groups: Ints, notes: Notes | None = None) -> Plan:
     return Plan.from_arrays(cars, first, stops, notes)
 
 
-def _priced(round: Round, cars: Ints, groups: Ints, *, crossed: bool) -> Floats:
+def _priced(round: Round, cars: Ints, groups: Ints, *, all_pairs: bool) -> Floats:
     groups, latency = np.array(groups, np.int64, order="C"), round.objective == "latency"
-    costs = np.empty((len(groups), len(cars) if crossed else 1))
+    costs = np.empty((len(groups), len(cars) if all_pairs else 1))
 
     def price(start: int, end: int) -> None:
         _price(
-            round.times.one_to_many, round.arrays, cars if crossed else cars[start:end],
-            groups[start:end], crossed, latency, make_scratch(groups.shape[1]), costs[start:end],
+            round.times.one_to_many, round.arrays, cars if all_pairs else cars[start:end],
+            groups[start:end], all_pairs, latency, make_scratch(groups.shape[1]), costs[start:end],
         )  # fmt: skip
 
     in_parts(len(groups), costs.shape[1] * _COST_US, price)
@@ -170,7 +170,7 @@ def _priced(round: Round, cars: Ints, groups: Ints, *, crossed: bool) -> Floats:
 
 @hot
 def _price(
-    lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, crossed: bool, latency: bool,
+    lookup: Lookup, round: RoundArrays, cars: Ints, groups: Ints, all_pairs: bool, latency: bool,
     scratch: Scratch, costs: Floats,
 ) -> None:  # fmt: skip
     for row, group in enumerate(groups):
@@ -178,7 +178,7 @@ def _price(
             first, last = round.riders[group[0]], round.riders[group[group_size(group) - 1]]
             set_sources(lookup, first["origin"], last["origin"])
         for column in range(costs.shape[1]):
-            car = cars[column if crossed else row]
+            car = cars[column if all_pairs else row]
             costs[row, column] = group_cost(lookup, round, car, group, latency, scratch)
 
 
@@ -188,9 +188,9 @@ def _price_joined(
     scratch: Scratch, costs: Floats,
 ) -> None:  # fmt: skip
     for row in range(len(cars)):
-        place = group_size(groups[row])
+        slot = group_size(groups[row])
         for column in range(len(requests)):
-            groups[row, place] = requests[column]
+            groups[row, slot] = requests[column]
             costs[row, column] = group_cost(lookup, round, cars[row], groups[row], latency, scratch)
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from
-from jitney.policies.empty_cars.pairs import led_cost, solo_cost
+from jitney.policies.empty_cars.pairs import ordered_pair_cost, solo_cost
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import STOP, confirmed, costs, describe, schedule_route
+from jitney.policies.rule import STOP, costs, describe, reconcile, schedule_route
 
 NOBODY = -1
-"""Fills the unused places at the end of a group."""
+"""Fills the unused slots at the end of a group."""
 LARGEST_GROUP = 8
 
 _TIE_BREAK = 1e-11  # the weight of the other objective
@@ -25,19 +25,19 @@ _SEEN = np.dtype([("cost", np.float64), ("clock_s", np.float64)])
 
 
 class Scratch(NamedTuple):
-    """Working memory of the search. A state has a base-3 digit for each rider: stops made."""
+    """Scratch space of the search. A state has a base-3 digit for each rider: the stops made."""
 
     order: Ints  # the best route found
     digit: Ints
     made: Ints
-    trail: Records  # a _STEP for each depth
+    stack: Records  # a _STEP for each depth
     seen: Records  # by state and last rider
-    stops: Records  # the route so far, for the rule
+    stops: Records  # the route so far, for `schedule_route`
     pair: Ints
 
 
 def make_scratch(size: int) -> Scratch:
-    """Room for groups of up to `size` requests."""
+    """Allocate scratch space for groups of up to `size` requests."""
     return Scratch(
         np.empty(2 * size, np.int64),
         3 ** np.arange(size + 1, dtype=np.int64),
@@ -62,41 +62,43 @@ def group_size(group: Ints) -> int:
 def group_cost(
     lookup: Lookup, round: RoundArrays, car: int, group: Ints, latency: bool, scratch: Scratch
 ) -> float:
-    """The objective of the best order; infinite if the rule allows none."""
+    """The objective of a group's best stop order; infinite if no order is feasible."""
     size, cost = group_size(group), 0.0
     if size == 1:
         cost = solo_cost(lookup, round, car, group[0], latency)
     elif size == 2:
         cost = np.inf
         for first in range(2):
-            cost = min(cost, led_cost(lookup, round, car, group[first], group[1 - first], latency))
+            cost = min(
+                cost, ordered_pair_cost(lookup, round, car, group[first], group[1 - first], latency)
+            )
     if size == 0 or cost == np.inf or (size <= 2 and round.is_plain):
         return cost
-    return confirmed(cost, best_order(lookup, round, car, group, latency, scratch, False))
+    return reconcile(cost, best_order(lookup, round, car, group, latency, scratch, False))
 
 
 @inlined
-def cost_when_led(
+def exact_pair_cost(
     lookup: Lookup, round: RoundArrays, car: int, i: int, j: int, latency: bool, scratch: Scratch
 ) -> float:
-    """The same for a pair, over the orders that fetch i first."""
-    cost = led_cost(lookup, round, car, i, j, latency)
+    """The objective of a pair's best feasible stop order among those that pick up i first."""
+    cost = ordered_pair_cost(lookup, round, car, i, j, latency)
     if round.is_plain or cost == np.inf:
         return cost
     scratch.pair[0], scratch.pair[1] = i, j
-    return confirmed(cost, best_order(lookup, round, car, scratch.pair, latency, scratch, True))
+    return reconcile(cost, best_order(lookup, round, car, scratch.pair, latency, scratch, True))
 
 
 @hot
 def best_order(
     lookup: Lookup, round: RoundArrays, number: int, group: Ints, latency: bool, scratch: Scratch,
-    is_led: bool,
+    fixes_first: bool,
 ) -> float:  # fmt: skip
     """Search all orders depth first, put the best in `scratch.order`, and return its cost.
 
-    If the group `is_led`, its first request is fetched first.
+    With `fixes_first`, the group's first request must be picked up first.
     """
-    order, digit, made, trail, seen, stops, _ = scratch
+    order, digit, made, stack, seen, stops, _ = scratch
     car, size = round.cars[number], group_size(group)
     booked_s, clock_matters = 0.0, False
     for member in range(size):
@@ -106,21 +108,21 @@ def best_order(
         clock_matters |= booked_s > 0 or due_s < np.inf
     for slot in range(digit[size] * size if round.is_plain else 0):
         seen[slot]["cost"] = np.inf
-    here = trail[0]
+    here = stack[0]
     here["member"], here["node"], here["seats"], here["state"] = -1, car["node"], 0, 0
     here["clock_s"], here["driving_s"], here["latency_s"] = car["ready_s"], 0, size * car["ready_s"]
     best = best_cost = np.inf
     depth, remaining = 0, size
     while True:
-        here = trail[depth]
+        here = stack[depth]
         here["member"] += 1
         member = here["member"]
-        if member == (1 if is_led and not depth else size):  # every way on from here is tried
+        if member == (1 if fixes_first and not depth else size):  # every way on from here is tried
             depth -= 1
             if depth < 0:
                 return best_cost
-            remaining += made[trail[depth]["member"]] == 2
-            made[trail[depth]["member"]] -= 1
+            remaining += made[stack[depth]["member"]] == 2
+            made[stack[depth]["member"]] -= 1
             continue
         if made[member] == 2:
             continue
@@ -131,11 +133,11 @@ def best_order(
         clock_s, seats = max(clock_s, stop["earliest_s"]), here["seats"] + stop["seats"]
         driving_s = here["driving_s"] + stop["drive_s"]
         latency_s = here["latency_s"] + remaining * (clock_s - here["clock_s"])
-        cost = _blend(driving_s, latency_s, latency)
+        cost = _cost_with_tie_break(driving_s, latency_s, latency)
         if seats > car["seats"] or clock_s > stop["due_s"] + LEEWAY_S or cost >= best:
             continue
         state = here["state"] + digit[member]
-        if round.is_plain:  # or it would matter how the state was reached
+        if round.is_plain:  # otherwise dominance fails: the path to a state matters
             known = seen[state * size + member]
             if known["cost"] <= cost and (known["clock_s"] <= clock_s or not clock_matters):
                 continue
@@ -145,8 +147,8 @@ def best_order(
                 route = stops[: 2 * size]
                 if schedule_route(lookup, car, route, round.board_together, LEEWAY_S)[0]:
                     continue
-                latency_s = confirmed(latency_s, costs(route)[1] + booked_s)
-                cost = _blend(driving_s, latency_s, latency)
+                latency_s = reconcile(latency_s, costs(route)[1] + booked_s)
+                cost = _cost_with_tie_break(driving_s, latency_s, latency)
             if cost < best:
                 best, best_cost = cost, latency_s - booked_s if latency else driving_s
                 for step in range(2 * size):
@@ -155,11 +157,11 @@ def best_order(
         made[member] += 1
         remaining -= int(stop["leaving"])
         depth += 1
-        here = trail[depth]
+        here = stack[depth]
         here["member"], here["node"], here["seats"], here["state"] = -1, stop["node"], seats, state
         here["clock_s"], here["driving_s"], here["latency_s"] = clock_s, driving_s, latency_s
 
 
 @inlined
-def _blend(driving_s: float, latency_s: float, latency: bool) -> float:
+def _cost_with_tie_break(driving_s: float, latency_s: float, latency: bool) -> float:
     return latency_s + _TIE_BREAK * driving_s if latency else driving_s + _TIE_BREAK * latency_s

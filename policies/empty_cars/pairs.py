@@ -1,6 +1,6 @@
 """What it costs an empty car to serve one request or two: the paper's cost, wait, u and μ.
 
-These closed forms are exact in a plain round. In any other they rule out, and bound from below.
+These closed forms are exact if the round `is_plain`. Otherwise they are lower bounds.
 """
 
 import numpy as np
@@ -39,8 +39,10 @@ def solo_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, latency: bool)
 def onward(
     lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, pickup_s: float
 ) -> tuple[float, float, float]:
-    """Over the stop orders that fetch i first, at `pickup_s`, and keep every rule: the least
-    u_ij, the least μ_ij and the least sum of drop-off times."""
+    """Return the least u_ij, the least μ_ij and the least sum of drop-off times.
+
+    Each is over the feasible stop orders that begin with picking up i at `pickup_s`.
+    """
     car, rider_i, rider_j = round.cars[k], round.riders[i], round.riders[j]
     s_i, t_i = rider_i["origin"], rider_i["destination"]
     s_j, t_j = rider_j["origin"], rider_j["destination"]
@@ -81,7 +83,9 @@ def onward(
 
 
 @inlined
-def led_cost(lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, latency: bool) -> float:
+def ordered_pair_cost(
+    lookup: Lookup, round: RoundArrays, k: int, i: int, j: int, latency: bool
+) -> float:
     """The objective when car k fetches i and then j; infinite if that breaks a rule."""
     drive_s, pickup_s = first_pickup(lookup, round, k, i)
     if pickup_s == np.inf:

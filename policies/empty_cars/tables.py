@@ -9,7 +9,7 @@ from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
 from jitney.policies.round import Round
-from jitney.policies.rule import STOP, confirmed, describe, look_up_drives, schedule_route
+from jitney.policies.rule import STOP, describe, look_up_drives, reconcile, schedule_route
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:
@@ -25,25 +25,27 @@ def solo_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
 
 def servable(round: Round, cars: Ints, requests: Ints) -> Ints:
     """The requests that one of these cars could serve."""
-    if len(cars) and has_deadlines(round, requests):
+    if len(cars) and has_side_constraints(round, requests):
         possible = np.isfinite(solo_costs(round, cars, requests)).any(0)
     else:
         possible = round.requests.party_size[requests] <= round.cars.seats[cars].max(initial=0)
     return requests[np.flatnonzero(possible)]
 
 
-def has_deadlines(round: Round, requests: Ints) -> bool:
-    """Whether any of the requests was promised a time, or anything else but seats could bind."""
+def has_side_constraints(round: Round, requests: Ints) -> bool:
+    """Whether anything but seats could make these requests infeasible, such as a deadline."""
     riders = round.requests
     due_s = np.minimum(riders.latest_pickup_s[requests], riders.latest_dropoff_s[requests])
     return bool(np.isfinite(due_s).any()) or not round.arrays.is_plain
 
 
-def kinds_of(round: Round, cars: Ints) -> Ints:
-    """A number for each car, shared by those with the same speed, seats and places."""
+def vehicle_types(round: Round, cars: Ints) -> Ints:
+    """Number the cars by type: the same speed, seats and wheelchair places."""
     fleet = round.cars
-    traits = np.column_stack((fleet.speed[cars], fleet.seats[cars], fleet.wheelchair_places[cars]))
-    return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+    properties = np.column_stack(
+        (fleet.speed[cars], fleet.seats[cars], fleet.wheelchair_places[cars])
+    )
+    return np.unique(properties, axis=0, return_inverse=True)[1].ravel()
 
 
 def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
@@ -52,13 +54,13 @@ def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
     It is infinite on the diagonal, and where no car can fetch i and then j.
     """
     check_size(len(requests), len(requests))
-    if has_deadlines(round, requests):
-        kind = kinds_of(round, cars)
-        kinds = [cars[kind == k] for k in range(kind.max() + 1)]
+    if has_side_constraints(round, requests):
+        car_type = vehicle_types(round, cars)
+        types = [cars[car_type == k] for k in range(car_type.max() + 1)]
     else:
-        kinds = [cars[[round.cars.seats[cars].argmax()]]]
+        types = [cars[[round.cars.seats[cars].argmax()]]]
     values = np.full((len(requests), len(requests)), np.inf)
-    for alike in kinds:
+    for alike in types:
         _lower_pair_values(
             round.times.one_to_many, round.arrays, frozen(alike, np.int64),
             frozen(requests, np.int64), round.objective == "latency", np.empty(1, CAR),
@@ -70,11 +72,14 @@ def pair_values(round: Round, cars: Ints, requests: Ints) -> Floats:
 @hot
 def _lower_pair_values(
     lookup: Lookup, round: RoundArrays, alike: Ints, requests: Ints, latency: bool,
-    stand_in: Records, stops: Records, values: Floats,
+    proxy_car: Records, stops: Records, values: Floats,
 ) -> None:  # fmt: skip
-    """Among cars that are alike, the first to reach i can drive any order that the others can."""
-    stand_in[0] = round.cars[alike[0]]
-    car = stand_in[0]
+    """Lower `values` to what cars of one type achieve.
+
+    Only the first of them to reach i is tried, since it can drive any order that the others can.
+    """
+    proxy_car[0] = round.cars[alike[0]]
+    car = proxy_car[0]
     car["next_node"], car["next_by_s"], car["range_m"] = NO_NODE, np.inf, np.inf
     for row in range(len(requests)):
         i, pickup_s = requests[row], np.inf
@@ -86,16 +91,16 @@ def _lower_pair_values(
             if column != row:
                 u, mu, _ = onward(lookup, round, alike[0], i, requests[column], pickup_s)
                 if u < np.inf and not round.is_plain:
-                    exact = _by_the_rule(lookup, round, car, i, requests[column], stops)
-                    u, mu = confirmed(u, exact[0]), confirmed(mu, exact[1])
+                    exact = _exact_cost(lookup, round, car, i, requests[column], stops)
+                    u, mu = reconcile(u, exact[0]), reconcile(mu, exact[1])
                 values[row, column] = min(values[row, column], mu if latency else u)
 
 
 @hot
-def _by_the_rule(
+def _exact_cost(
     lookup: Lookup, round: RoundArrays, car: np.void, i: int, j: int, stops: Records
 ) -> tuple[float, float]:
-    """u_ij and μ_ij for a car that stands at the origin of i."""
+    """u_ij and μ_ij according to `schedule_route`, for a car that is at the origin of i."""
     u = mu = np.inf
     for i_leaves_at in range(1, 4):
         describe(stops[0], round.riders[i], i, False)

@@ -1,4 +1,4 @@
-"""Keeping cars for the riders to come, from what the past says about them."""
+"""Anticipatory dispatch: keeping cars free for future requests, judged from past ones."""
 
 import math
 from dataclasses import dataclass
@@ -16,11 +16,11 @@ from jitney.policies.round import Round
 
 _REMEMBERED_ORIGINS = 256
 _MEMORY_S = 900.0
-_SHORT_SHARE = 0.04  # of new requests that find no car; with fewer, cars are worth less
+_SCARCE_SHARE = 0.04  # cars are scarce when this share of new requests finds none
 _PRIOR_REQUESTS = 100
-_AMPLE_SHARE = 0.5  # of the cars without riders
+_AMPLE_SHARE = 0.5  # with more than this share of cars empty, no ride is postponed
 _NEAR_S = 240.0
-_PLACE_WEIGHT = 1.5
+_POSITION_WEIGHT = 1.5
 _WAIT_WEIGHT = 0.7
 
 
@@ -71,40 +71,42 @@ class Anticipate(Reopt):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._origins = self._known = np.empty(0, np.int64)
-        self._asked, self._missed = float(_PRIOR_REQUESTS), _SHORT_SHARE * _PRIOR_REQUESTS
+        self._requested, self._unserved = float(_PRIOR_REQUESTS), _SCARCE_SHARE * _PRIOR_REQUESTS
         self._time_s = 0.0
 
     def _finish(self, round: Round, schedules: Schedules) -> Plan:
         riders, waiting = round.requests, round.waiting
         self._learn(round, schedules.car_of[waiting] == NO_CAR)
-        has_settled = round.time_s > _MEMORY_S  # at first all cars are empty
-        if round.static or (has_settled and len(round.empty_cars) > _AMPLE_SHARE * len(round.cars)):
+        is_warmed_up = round.time_s > _MEMORY_S  # at first all cars are empty
+        if round.static or (
+            is_warmed_up and len(round.empty_cars) > _AMPLE_SHARE * len(round.cars)
+        ):
             return changed_routes(schedules)
         direct_s = round.times.between(riders.origin[waiting], riders.destination[waiting])
         worth_s = self.worth * direct_s + _WAIT_WEIGHT * np.maximum(riders.waited_s[waiting], 0)
-        worth_s *= max(1.0, _SHORT_SHARE * self._asked / max(self._missed, 1e-9))
+        worth_s *= max(1.0, _SCARCE_SHARE * self._requested / max(self._unserved, 1e-9))
         saved = np.empty(schedules.longest + 1, schedules.stops.dtype)
-        _put_off(round.times.lookup, schedules, waiting, worth_s, self._origins, saved)
+        _postpone_rides(round.times.lookup, schedules, waiting, worth_s, self._origins, saved)
         return changed_routes(schedules)
 
     def _learn(self, round: Round, has_no_car: Bools) -> None:
-        """From the requests that are new in this round."""
+        """Update the decaying counts and the recent origins with this round's new requests."""
         ids = round.requests.id[round.waiting]
         is_new = ~np.isin(ids, self._known)
-        fading = math.exp((self._time_s - round.time_s) / _MEMORY_S)
+        decay = math.exp((self._time_s - round.time_s) / _MEMORY_S)
         self._known, self._time_s = ids, round.time_s
-        self._asked = fading * self._asked + is_new.sum()
-        self._missed = fading * self._missed + (is_new & has_no_car).sum()
+        self._requested = decay * self._requested + is_new.sum()
+        self._unserved = decay * self._unserved + (is_new & has_no_car).sum()
         origins = round.requests.origin[round.waiting[is_new]]
         self._origins = np.append(self._origins, origins)[-_REMEMBERED_ORIGINS:]
 
 
 @hot
-def _put_off(
+def _postpone_rides(
     lookup: Lookup, schedules: Schedules, requests: Ints, worth_s: Floats, origins: Ints,
     saved: Records,
 ) -> None:  # fmt: skip
-    """Take out those of the newly placed who burden their cars by more than they are worth."""
+    """Remove each newly inserted request that adds more than its `worth_s` to its car's cost."""
     for k, request in enumerate(requests):
         if schedules.car_of[request] == NO_CAR:
             continue
@@ -112,11 +114,14 @@ def _put_off(
         route, stops = schedules.routes[car], schedules.stops[first_row(schedules, car) :]
         for at in range(route["length"] + 1):
             saved[at] = stops[at]
-        with_s = _burden_s(lookup, route, origins)
+        with_s = _anticipated_cost_s(lookup, route, origins)
         remove(schedules, request)
         retime(lookup, schedules, car)
-        if route["held_s"] == np.inf or with_s - _burden_s(lookup, route, origins) <= worth_s[k]:
-            route["length"], route["room"] = route["length"] + 2, route["room"] - 1
+        if (
+            route["extra_latency_s"] == np.inf
+            or with_s - _anticipated_cost_s(lookup, route, origins) <= worth_s[k]
+        ):
+            route["length"], route["quota"] = route["length"] + 2, route["quota"] - 1
             for at in range(route["length"] + 1):
                 stops[at] = saved[at]
             schedules.car_of[request] = car
@@ -124,9 +129,9 @@ def _put_off(
 
 
 @inlined
-def _burden_s(lookup: Lookup, route: np.void, origins: Ints) -> float:
-    """A route's driving, and how far it leaves the car from where requests have come from."""
-    nearness = 1e-300
+def _anticipated_cost_s(lookup: Lookup, route: np.void, origins: Ints) -> float:
+    """A route's driving, plus a logsum of the times from its end to recent origins."""
+    accessibility = 1e-300
     for origin in origins:
-        nearness += math.exp(-time_from(lookup, route["end_node"], origin) / _NEAR_S)
-    return float(route["driving_s"] - _PLACE_WEIGHT * _NEAR_S * math.log(nearness))
+        accessibility += math.exp(-time_from(lookup, route["end_node"], origin) / _NEAR_S)
+    return float(route["driving_s"] - _POSITION_WEIGHT * _NEAR_S * math.log(accessibility))

@@ -62,20 +62,20 @@ class Batch(EnRoute):
     candidates: PositiveInt = 300
 
     def _plan(self, round: Round) -> Plan:
-        schedules, stands = self._prepare(round)
+        schedules, by_node = self._prepare(round)
         requests = self._refusals.worth_trying(round)
-        hopeless = assign_waiting(round, schedules, stands, requests, self.candidates)
+        hopeless = assign_waiting(round, schedules, by_node, requests, self.candidates)
         return self._refusals.note(round, hopeless, changed_routes(schedules))
 
 
 def assign_waiting(
-    round: Round, schedules: Schedules, stands: CarsByNode, requests: Ints, candidates: int
+    round: Round, schedules: Schedules, by_node: CarsByNode, requests: Ints, candidates: int
 ) -> Ints:
-    """Insert requests, pass after pass, until none of those left fits; return the hopeless."""
-    most, hopeless = _FIRST_BIDS, requests[:0]
+    """Insert requests by repeated assignment until no more fit; return those that never will."""
+    max_bids, hopeless = _FIRST_BIDS, requests[:0]
     while len(requests):
-        most = min(most, 2 * candidates, len(round.cars))
-        bids = collect_bids(round, schedules, stands, requests, candidates, most)
+        max_bids = min(max_bids, 2 * candidates, len(round.cars))
+        bids = collect_bids(round, schedules, by_node, requests, candidates, max_bids)
         # A car that cannot take a request now will not be able to with more stops.
         hopeless = np.append(hopeless, requests[bids.hopeless])
         requests = requests[bids.last > bids.first]
@@ -84,7 +84,7 @@ def assign_waiting(
             chosen = assign_edges(bids.first, bids.last, bids.cars, bids.costs, len(round.cars))
             left = _accept(round.times.lookup, schedules, bids, chosen, taken)
         requests = requests[schedules.car_of[requests] == NO_CAR]
-        most *= 4  # those left all wanted the same cars
+        max_bids *= 4  # those left all wanted the same cars
     return hopeless
 
 
@@ -96,8 +96,8 @@ def _accept(lookup: Lookup, schedules: Schedules, bids: Bids, chosen: Ints, take
         taken[car] = False
     for row, edge in enumerate(chosen):
         if edge >= 0:
-            place = price(lookup, schedules, cars[edge], requests[row], np.inf)
-            insert(lookup, schedules, cars[edge], requests[row], place)
+            point = price(lookup, schedules, cars[edge], requests[row], np.inf)
+            insert(lookup, schedules, cars[edge], requests[row], point)
             last[row], taken[cars[edge]] = first[row], True
     left = 0
     for row, request in enumerate(requests):

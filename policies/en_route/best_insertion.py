@@ -1,4 +1,4 @@
-"""The best place for one request in one car's route."""
+"""The cheapest insertion of one request into one car's route."""
 
 from typing import NamedTuple
 
@@ -6,24 +6,24 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
-from jitney.policies.en_route.schedules import OWN_STOPS, Place, Schedules, copy_row
+from jitney.policies.en_route.schedules import OWN_STOPS, InsertionPoint, Schedules, copy_row
 from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import confirmed, costs, describe, schedule_route
+from jitney.policies.rule import costs, describe, reconcile, schedule_route
 
 TIE_S = 1e-6
-"""Added to a cost to beat, so that an equal one is still found."""
+"""Added to the cost to beat, so that an insertion of equal cost is still found."""
 
 
 class Ride(NamedTuple):
-    """What every car needs to know of a request, at one pair of stops."""
+    """A request at one pair of stops, with the values that every car's insertion needs."""
 
     request: int
-    option: int
+    choice: int
     origin: int
     destination: int
     seats: int
     earliest_s: float
-    closes_s: float
+    pickup_by_s: float
     promised_s: float
     limit_s: float  # with `ride_s`, as in `Schedules`
     ride_s: float
@@ -32,27 +32,27 @@ class Ride(NamedTuple):
 
 
 @inlined
-def options_of(schedules: Schedules, request: int) -> tuple[int, int]:
-    """The range of the options that are open to a request."""
-    first = schedules.first_option
+def choices_of(schedules: Schedules, request: int) -> tuple[int, int]:
+    """The range of a request's rows in `schedules.choices`, or just `OWN_STOPS` if it has none."""
+    first = schedules.first_choice
     if len(first) and first[request] < first[request + 1]:
         return first[request], first[request + 1]
     return OWN_STOPS, OWN_STOPS + 1
 
 
 @inlined
-def record_of(schedules: Schedules, request: int, option: int) -> np.void:
-    """A request's RIDER under one of those options."""
+def rider_record(schedules: Schedules, request: int, choice: int) -> np.void:
+    """A request's RIDER with the stops of one of its choices."""
     riders = schedules.round.riders
-    return riders[request] if option == OWN_STOPS else schedules.options[option]  # type: ignore[no-any-return]
+    return riders[request] if choice == OWN_STOPS else schedules.choices[choice]  # type: ignore[no-any-return]
 
 
 @inlined
-def ride_of(lookup: Lookup, schedules: Schedules, request: int, option: int) -> Ride:
-    """Look a request up."""
-    rider = record_of(schedules, request, option)
+def ride_of(lookup: Lookup, schedules: Schedules, request: int, choice: int) -> Ride:
+    """Gather the `Ride` of a request under one of its choices."""
+    rider = rider_record(schedules, request, choice)
     return Ride(
-        request, option, rider["origin"], rider["destination"], int(rider["seats"]),
+        request, choice, rider["origin"], rider["destination"], int(rider["seats"]),
         rider["earliest_s"], rider["latest_pickup_s"] + LEEWAY_S,
         rider["latest_dropoff_s"] + LEEWAY_S, schedules.limit_s[request] + LEEWAY_S,
         schedules.ride_s[request], time_from(lookup, rider["origin"], rider["destination"]),
@@ -61,27 +61,32 @@ def ride_of(lookup: Lookup, schedules: Schedules, request: int, option: int) -> 
 
 
 @inlined
-def has_room(schedules: Schedules, car: int) -> bool:
+def has_quota(schedules: Schedules, car: int) -> bool:
     """Whether the car's route may take one more rider."""
-    return bool(schedules.routes[np.uint64(car)]["room"] > 0)
+    return bool(schedules.routes[np.uint64(car)]["quota"] > 0)
 
 
 @inlined
-def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit: float) -> Place:
-    """The place of least added cost below `limit`; its cost is infinite if the rule allows none."""
+def best_insertion(
+    lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit: float
+) -> InsertionPoint:
+    """Find the feasible insertion of least added cost below `limit`, or one of infinite cost.
+
+    The pick-up goes after row p and the drop-off after row d.
+    """
     route, stops = schedules.routes[np.uint64(car)], schedules.stops
     first, last, pace = int(route["first"]), int(route["first"] + route["length"]), route["pace"]
-    fullest, direct_s = route["seats"] - ride.seats, ride.direct_s * pace
+    max_load, direct_s = route["seats"] - ride.seats, ride.direct_s * pace
     boarding_s = schedules.round.boarding_s
-    # An empty car is held to the promises only, or remote riders would never be served.
+    # The policy's delay limit does not bind an empty car, or remote riders would never be served.
     due_s = min(ride.promised_s, ride.limit_s + ride.ride_s * pace if last > first else np.inf)
-    closes_s = min(ride.closes_s, due_s - direct_s - boarding_s)
-    # Stops that are now held back may no longer need to be.
-    saving = schedules.latency * route["held_s"]
+    pickup_by_s = min(ride.pickup_by_s, due_s - direct_s - boarding_s)
+    # The insertion may save latency, at most that of the stops that are now postponed.
+    saving = schedules.latency * route["extra_latency_s"]
     best, best_pickup, best_dropoff = limit - ride.walk_cost, -1, -1
     for p in range(first, last + 1):
         before = stops[np.uint64(p)]
-        if before["depart_s"] > closes_s:
+        if before["depart_s"] > pickup_by_s:
             break
         if ride.earliest_s > 0 and p < last:
             after = stops[np.uint64(p + 1)]
@@ -89,9 +94,9 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
                 continue
         fetch_s = time_to(lookup, before["node"], ride.origin) * pace
         pickup_s = max(before["depart_s"] + fetch_s, ride.earliest_s)
-        if pickup_s > closes_s:
-            break  # by the triangle inequality, later places are no sooner
-        if before["seats"] > fullest:
+        if pickup_s > pickup_by_s:
+            break  # by the triangle inequality, later positions are no sooner
+        if before["seats"] > max_load:
             continue
         clock_s, last_s = pickup_s + boarding_s, direct_s
         driven_s, others_s = fetch_s, 0.0  # so far: added driving, and others' added latency
@@ -103,7 +108,7 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
                     leg_s = time_from(lookup, ride.origin, stop["node"]) * pace
                     driven_s += leg_s - stop["drive_s"]
                 late_s = clock_s + leg_s - stop["arrive_s"]
-                if late_s > stop["slack_s"] + LEEWAY_S or stop["seats"] > fullest:
+                if late_s > stop["slack_s"] + LEEWAY_S or stop["seats"] > max_load:
                     break
                 clock_s = max(clock_s + leg_s + boarding_s, stop["depart_s"])
                 others_s += late_s * stop["delivers"]
@@ -131,37 +136,43 @@ def best_place(lookup: Lookup, schedules: Schedules, car: int, ride: Ride, limit
                     late_s = max(0.0, late_s - idle_s)  # waiting for a booking absorbs delay
             cost = schedules.driving * driving_s + schedules.latency * latency_s
             if not schedules.round.is_plain and cost < best + saving:
-                exact = _by_the_rule(lookup, schedules, car, ride, p - first, d - first)
-                cost = confirmed(cost, exact)
+                exact = _exact_cost(lookup, schedules, car, ride, p - first, d - first)
+                cost = reconcile(cost, exact)
             if cost < best:
                 best, best_pickup, best_dropoff = cost, p - first, d - first
     cost = best + ride.walk_cost if best_pickup >= 0 else np.inf
-    return Place(cost, best_pickup, best_dropoff, ride.option)
+    return InsertionPoint(cost, best_pickup, best_dropoff, ride.choice)
 
 
 @inlined
-def _by_the_rule(
+def _exact_cost(
     lookup: Lookup, schedules: Schedules, car: int, ride: Ride, p: int, d: int
 ) -> float:
-    """What the ride adds in this place, walks aside."""
+    """The cost that this insertion adds according to `schedule_route`, without the walks."""
     route = schedules.routes[car]
     rows = schedules.stops[route["first"] : route["first"] + route["length"] + 1]
-    rider, trial = record_of(schedules, ride.request, ride.option), schedules.trial[: len(rows) + 1]
-    driving_s, latency_s = _try(
+    rider, trial = (
+        rider_record(schedules, ride.request, ride.choice),
+        schedules.trial[: len(rows) + 1],
+    )
+    driving_s, latency_s = _schedule_trial(
         lookup, schedules.round, car, rows, rider, ride.request, p, d, trial
     )
     if driving_s == np.inf:
         return np.inf
-    driving_s, latency_s = driving_s - route["driving_s"], latency_s - route["held_s"]
+    driving_s, latency_s = driving_s - route["driving_s"], latency_s - route["extra_latency_s"]
     return float(schedules.driving * driving_s + schedules.latency * latency_s)
 
 
 @hot
-def _try(
+def _schedule_trial(
     lookup: Lookup, round: RoundArrays, number: int, rows: Records, rider: np.void, request: int,
     p: int, d: int, stops: Records,
 ) -> tuple[float, float]:  # fmt: skip
-    """The new route's driving, and its latency beyond that in the old route's rows."""
+    """Schedule the route with the request inserted. Both results are infinite if it is infeasible.
+
+    Return its driving time, and its latency minus the latency in the old route's rows.
+    """
     car, before_s = round.cars[number], 0.0
     for at in range(1, len(rows)):
         copy_row(round, rows[at], stops[at - 1 + (at > p) + (at > d)])
@@ -178,25 +189,30 @@ def _try(
 
 
 @hot
-def price(lookup: Lookup, schedules: Schedules, car: int, request: int, limit: float) -> Place:
-    """The best place over all of a request's options, in a car that must have room."""
-    best = Place(np.inf, -1, -1, OWN_STOPS)
-    first, end = options_of(schedules, request)
-    for option in range(first, end if has_room(schedules, car) else first):
-        ride = ride_of(lookup, schedules, request, option)
-        place = best_place(lookup, schedules, car, ride, min(limit, best.cost))
-        if place.cost < best.cost:
-            best = place
+def price(
+    lookup: Lookup, schedules: Schedules, car: int, request: int, limit: float
+) -> InsertionPoint:
+    """Find the cheapest insertion over all of a request's choices of stops.
+
+    Its cost is infinite if there is none below `limit`, or if the car's quota of riders is used up.
+    """
+    best = InsertionPoint(np.inf, -1, -1, OWN_STOPS)
+    first, end = choices_of(schedules, request)
+    for choice in range(first, end if has_quota(schedules, car) else first):
+        ride = ride_of(lookup, schedules, request, choice)
+        point = best_insertion(lookup, schedules, car, ride, min(limit, best.cost))
+        if point.cost < best.cost:
+            best = point
     return best
 
 
 @inlined
-def time_place(
-    lookup: Lookup, schedules: Schedules, car: int, request: int, place: Place
+def insertion_times(
+    lookup: Lookup, schedules: Schedules, car: int, request: int, point: InsertionPoint
 ) -> tuple[float, float]:
-    """When the rider would be picked up there, and dropped off."""
-    route, p, d = schedules.routes[car], place.pickup_after, place.dropoff_after
+    """The pick-up and drop-off times that this insertion would give the rider."""
+    route, p, d = schedules.routes[car], point.pickup_after, point.dropoff_after
     rows = schedules.stops[route["first"] : route["first"] + route["length"] + 1]
-    rider, trial = record_of(schedules, request, place.option), schedules.trial[: len(rows) + 1]
-    _try(lookup, schedules.round, car, rows, rider, request, p, d, trial)
+    rider, trial = rider_record(schedules, request, point.choice), schedules.trial[: len(rows) + 1]
+    _schedule_trial(lookup, schedules.round, car, rows, rider, request, p, d, trial)
     return trial[p]["start_s"], trial[d + 1]["start_s"]

@@ -52,10 +52,10 @@ class Insertion(EnRoute):
     """
 
     def _plan(self, round: Round) -> Plan:
-        schedules, stands = self._prepare(round)
+        schedules, by_node = self._prepare(round)
         bids = no_bids(self._refusals.worth_trying(round), 1)
         rows = np.arange(len(bids.requests))
-        _insert_each(round.times.one_to_many, schedules, make_nearby(stands), bids, rows)
+        _insert_each(round.times.one_to_many, schedules, make_nearby(by_node), bids, rows)
         return self._refusals.note(round, bids.requests[bids.hopeless], changed_routes(schedules))
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen, hot
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.policies.en_route.best_insertion import price, time_place
+from jitney.policies.en_route.best_insertion import insertion_times, price
 from jitney.policies.en_route.bidding import collect_bids
 from jitney.policies.en_route.candidates import group_cars_by_node
 from jitney.policies.en_route.options import EnRoute
@@ -93,9 +93,9 @@ class Insertions:
         self._candidates = operator.index(candidates or cars) if per_request else cars
         self._set(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         if len(round.cars):
-            self._stands = group_cars_by_node(round)
+            self._group_by_node = group_cars_by_node(round)
             self._schedules = make_schedules(
-                round, max_riders, delay_limit_s, latency_weight, self._stands.cars
+                round, max_riders, delay_limit_s, latency_weight, self._group_by_node.cars
             )
             self._collect(np.array(round.waiting))
 
@@ -185,7 +185,7 @@ class Insertions:
     def _collect(self, requests: Ints) -> None:
         most = self._most
         bids = collect_bids(
-            self._round, self._schedules, self._stands, requests, self._candidates, most
+            self._round, self._schedules, self._group_by_node, requests, self._candidates, most
         )
         made = (np.arange(most) < (bids.last - bids.first)[:, None]).ravel()
         self._set(
@@ -215,9 +215,9 @@ def _apply(
 ) -> None:  # fmt: skip
     for k, request in enumerate(chosen):
         if schedules.car_of[request] == NO_CAR:
-            place = price(lookup, schedules, chosen_cars[k], request, np.inf)
-            if place.cost < np.inf:
-                insert(lookup, schedules, chosen_cars[k], request, place)
+            point = price(lookup, schedules, chosen_cars[k], request, np.inf)
+            if point.cost < np.inf:
+                insert(lookup, schedules, chosen_cars[k], request, point)
             is_changed[chosen_cars[k]] = True
     for row, request in enumerate(requests):
         if schedules.car_of[request] != NO_CAR:
@@ -231,5 +231,7 @@ def _time_all(
     lookup: Lookup, schedules: Schedules, requests: Ints, cars: Ints, times_s: Floats
 ) -> None:
     for row, request in enumerate(requests):
-        place = price(lookup, schedules, cars[row], request, np.inf)
-        times_s[0, row], times_s[1, row] = time_place(lookup, schedules, cars[row], request, place)
+        point = price(lookup, schedules, cars[row], request, np.inf)
+        times_s[0, row], times_s[1, row] = insertion_times(
+            lookup, schedules, cars[row], request, point
+        )

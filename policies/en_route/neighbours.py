@@ -1,8 +1,8 @@
-"""For each rider in a search, the few cars that are worth offering the ride to."""
+"""Candidate lists for ruin and recreate: the few cars that are tried for each rider."""
 
 from jitney.maps.jit.compiled import Floats, Ints, hot
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.en_route.candidates import Nearby, draw_rings, list_rings
+from jitney.policies.en_route.candidates import Nearby, find_rings, list_rings
 from jitney.policies.en_route.schedules import Schedules, first_row
 from jitney.policies.fields import NO_CAR
 
@@ -13,30 +13,30 @@ CARS_PER_RIDER = 80
 def nearest_now(
     lookup: Lookup, schedules: Schedules, nearby: Nearby, request: int, cars: Ints
 ) -> int:
-    """List the cars nearest the origin, in turn, and count them."""
+    """Fill `cars` with those nearest the origin, by tie rank, and the rider's own; count them."""
     rider = schedules.round.riders[request]
-    found, outer = draw_rings(
+    found, outer = find_rings(
         lookup, nearby, rider["origin"], rider["latest_pickup_s"], CARS_PER_RIDER
     )
     count = 0
-    for turn in nearby.listed.turn[: list_rings(nearby, found, 0, outer)]:
+    for tie_rank in nearby.listed.tie_rank[: list_rings(nearby, found, 0, outer)]:
         at, count = count, min(count + 1, len(cars))
-        while at and cars[at - 1] > turn:
+        while at and cars[at - 1] > tie_rank:
             if at < len(cars):
                 cars[at] = cars[at - 1]
             at -= 1
         if at < len(cars):
-            cars[at] = turn
+            cars[at] = tie_rank
     for k in range(count):
-        cars[k] = nearby.stands.cars[cars[k]]
-    return _with_own(cars, count, schedules.car_of[request])
+        cars[k] = nearby.by_node.cars[cars[k]]
+    return _add_own_car(cars, count, schedules.car_of[request])
 
 
 @hot
-def nearest_then(
+def nearest_at_booking(
     lookup: Lookup, schedules: Schedules, request: int, cars: Ints, away_s: Floats
 ) -> int:
-    """The same for a booking, by where the cars will be around its time."""
+    """Fill `cars` with those nearest a booking at its time, and its own car; count them."""
     rider, count, most = schedules.round.riders[request], 0, min(len(cars), CARS_PER_RIDER)
     for car, route in enumerate(schedules.routes):
         stops, low, high = schedules.stops[first_row(schedules, car) :], 0, route["length"]
@@ -57,11 +57,11 @@ def nearest_then(
             at -= 1
         if at < most:
             cars[at], away_s[at] = car, drive_s
-    return _with_own(cars, count, schedules.car_of[request])
+    return _add_own_car(cars, count, schedules.car_of[request])
 
 
 @hot
-def _with_own(cars: Ints, count: int, own: int) -> int:
+def _add_own_car(cars: Ints, count: int, own: int) -> int:
     for car in cars[:count]:
         own = NO_CAR if car == own else own
     if own != NO_CAR:

@@ -15,7 +15,7 @@ from jitney.policies.round import GrowthPeriod, Round
 
 
 class Refusals:
-    """The requests that no car could take, which need no second try while routes only grow."""
+    """Remembers the requests that no car could take, to skip them while routes only gain stops."""
 
     def __init__(self) -> None:
         self._ids = np.empty(0, np.int64)
@@ -23,7 +23,7 @@ class Refusals:
         self._plan: Plan | None = None
 
     def worth_trying(self, round: Round) -> Ints:
-        """The other waiting requests."""
+        """The waiting requests that are not known to be infeasible."""
         ids = round.requests.id[round.waiting]
         if not round.era or round.era is not self._era or round.era.last_plan is not self._plan:
             self._ids = ids[:0]
@@ -34,7 +34,7 @@ class Refusals:
         return round.waiting[~refused]
 
     def note(self, round: Round, hopeless: Ints, plan: Plan) -> Plan:
-        """Remember these, for as long as this plan and those that follow it are kept to."""
+        """Remember these requests for as long as the engine applies this policy's plans."""
         self._ids = np.append(self._ids, round.requests.id[hopeless])
         self._era, self._plan = round.era, plan
         return plan
@@ -62,7 +62,7 @@ class EnRoute:
     latency_weight: NonNegativeFloat = 0.0
 
     def __post_init__(self) -> None:
-        self._rows: Records | None = None  # fresh memory would cost more than filling it
+        self._rows: Records | None = None  # reused, since allocating it costs more than filling it
         self._refusals = Refusals()
 
     def plan(self, round: Round) -> Plan:
@@ -86,9 +86,14 @@ class EnRoute:
         raise NotImplementedError
 
     def _prepare(self, round: Round) -> tuple[Schedules, CarsByNode]:
-        stands = group_cars_by_node(round)
+        by_node = group_cars_by_node(round)
         schedules = make_schedules(
-            round, self.max_riders, self.delay_limit_s, self.latency_weight, stands.cars, self._rows
+            round,
+            self.max_riders,
+            self.delay_limit_s,
+            self.latency_weight,
+            by_node.cars,
+            self._rows,
         )
         self._rows = schedules.stops
-        return schedules, stands
+        return schedules, by_node

@@ -57,10 +57,10 @@ class Reopt(EnRoute):
     effort: NonNegativeFloat = 1.0
 
     def _plan(self, round: Round) -> Plan:
-        schedules, stands = self._prepare(round)
-        assign_waiting(round, schedules, stands, np.array(round.waiting), _FIRST_CANDIDATES)
+        schedules, by_node = self._prepare(round)
+        assign_waiting(round, schedules, by_node, np.array(round.waiting), _FIRST_CANDIDATES)
         first, to_beat = changed_routes(schedules), rank(schedules)
-        improve(round, schedules, stands, self.effort)  # which also takes steps for the worse
+        improve(round, schedules, by_node, self.effort)  # annealing may end worse than it began
         return self._finish(round, schedules) if rank(schedules) <= to_beat else first
 
     def _finish(self, round: Round, schedules: Schedules) -> Plan:

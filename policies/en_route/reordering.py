@@ -7,12 +7,12 @@ from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.en_route.schedules import Schedules, first_row, retime, route_cost
 from jitney.policies.fields import LEEWAY_S
 
-_WORTHWHILE_S = 1e-6
+_MIN_GAIN_S = 1e-6
 
 
 @hot
 def reorder(lookup: Lookup, schedules: Schedules, car: int) -> None:
-    """Move the drop-offs of those on board, whom no reinsertion touches, while that helps."""
+    """Relocate the drop-offs of riders on board while that helps. Reinsertion never moves those."""
     stops, count = schedules.stops[first_row(schedules, car) :], schedules.routes[car]["length"]
     source = 1
     while source <= count:
@@ -21,12 +21,12 @@ def reorder(lookup: Lookup, schedules: Schedules, car: int) -> None:
             best = _cost_if_moved(lookup, schedules, car, source, source)
             for target in range(1, count + 1):
                 cost = _cost_if_moved(lookup, schedules, car, source, target)
-                if cost < best - _WORTHWHILE_S:
+                if cost < best - _MIN_GAIN_S:
                     best, chosen = cost, target
         if chosen != source:
             before = route_cost(schedules, car)
             _move(lookup, schedules, car, source, chosen)
-            if route_cost(schedules, car) < before:  # which in a plain round it always is
+            if route_cost(schedules, car) < before:  # always true if the round `is_plain`
                 schedules.changed[car], source = True, 0
             else:
                 _move(lookup, schedules, car, chosen, source)
@@ -48,13 +48,13 @@ def _move(lookup: Lookup, schedules: Schedules, car: int, source: int, target: i
 def _cost_if_moved(
     lookup: Lookup, schedules: Schedules, number: int, source: int, target: int
 ) -> float:
-    """By seats and windows alone."""
+    """The route's cost with one stop relocated, checking only seats and time windows."""
     round, stops = schedules.round, schedules.stops[first_row(schedules, number) :]
     car = round.cars[number]
     node, seats, clock_s, cost = stops[0]["node"], int(stops[0]["seats"]), car["ready_s"], 0.0
-    for place in range(1, schedules.routes[number]["length"] + 1):
-        shift = int(source <= place < target) - int(target < place <= source)
-        stop = stops[source if place == target else place + shift]
+    for position in range(1, schedules.routes[number]["length"] + 1):
+        shift = int(source <= position < target) - int(target < position <= source)
+        stop = stops[source if position == target else position + shift]
         drive_s = time_to(lookup, node, stop["node"]) / car["speed"]
         clock_s = max(clock_s + drive_s, stop["earliest_s"])
         seats += round.riders[stop["request"]]["seats"] * (1 - 2 * stop["leaving"])

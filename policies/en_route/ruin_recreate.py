@@ -1,4 +1,7 @@
-"""Ruin and recreate: cut strings out of nearby routes, put their riders back, keep what helps."""
+"""Ruin and recreate: remove strings of stops from nearby routes, and reinsert their riders.
+
+Simulated annealing decides whether a step is kept.
+"""
 
 from typing import NamedTuple
 
@@ -6,16 +9,22 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, inlined, searching
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.policies.en_route.best_insertion import best_place, has_room, options_of, price, ride_of
+from jitney.policies.en_route.best_insertion import (
+    best_insertion,
+    choices_of,
+    has_quota,
+    price,
+    ride_of,
+)
 from jitney.policies.en_route.candidates import CarsByNode, Nearby, make_nearby
-from jitney.policies.en_route.neighbours import CARS_PER_RIDER, nearest_now, nearest_then
+from jitney.policies.en_route.neighbours import CARS_PER_RIDER, nearest_at_booking, nearest_now
 from jitney.policies.en_route.reordering import reorder
 from jitney.policies.en_route.schedules import (
     OWN_STOPS,
     ROUTE,
     ROW,
     Schedules,
-    choose,
+    apply_choice,
     first_row,
     insert,
     remove,
@@ -23,52 +32,52 @@ from jitney.policies.en_route.schedules import (
     route_cost,
 )
 from jitney.policies.fields import LEEWAY_S, NO_CAR
-from jitney.policies.random_numbers import Draws, make_draws, pick, uniform
+from jitney.policies.random_numbers import Prng, make_prng, randint, uniform
 from jitney.policies.round import Round
-from jitney.policies.string_removal import LONGEST_STRING, draw_string, is_cut
+from jitney.policies.string_removal import MAX_STRING_LENGTH, is_removed, random_string
 
 _STEPS_PER_RIDER = 20
-_RIDERS_PER_STEP = 4  # at most, but a string's riders leave together
-_MOST_POOLED = 20
-_MOST_WAITING = 2  # for each rider who has a car; a longer queue is served from its front
-_HEAT_S = 5.0
+_RIDERS_PER_STEP = 4  # the most to aim for; a string's riders all leave together
+_MAX_REMOVED = 20
+_MAX_WAITING = 2  # waiting requests in the search for each rider who has a car
+_TEMPERATURE_S = 5.0
 _UNSERVED_S = 1e7
-_SKIP_CHANCE = 0.05
-_SOON_S = 600  # among confirmed bookings, what is this near in time is looked at together
+_BLINK_CHANCE = 0.05
+_SOON_S = 600  # with confirmed bookings, stops this close in time count as neighbours
 _FIXED = _UNLISTED = -1
-_POOLED = np.dtype([("request", np.int64), ("car", np.int64), ("option", np.int64)])
+_REMOVED = np.dtype([("request", np.int64), ("car", np.int64), ("choice", np.int64)])
 
 
 class Search(NamedTuple):
-    """Who may move and where to, and what one step must remember to be undone."""
+    """The movable riders, their candidate cars, and what is needed to undo one step."""
 
     riders: Ints
-    row_of: Ints  # for each request, its place among them, or _FIXED
-    options: Ints  # [row]: the cars that could fetch the rider
-    option_count: Ints  # _UNLISTED until they are needed
-    offer: Floats  # [row, option]: what the rider costs that car
-    offer_version: Ints  # the car's version when that was worked out
-    version: Ints  # of each car's route, and last the highest so far
-    locked: Bools  # a car that is late already is only added to
-    pool: Records  # the riders out of their cars in this step, and where they were
+    row_of: Ints  # for each request, its position in `riders`, or _FIXED
+    candidates: Ints  # [row]: the cars that could fetch the rider
+    candidate_count: Ints  # _UNLISTED until they are needed
+    bid: Floats  # [row, candidate]: the cost of inserting the rider into that car
+    bid_version: Ints  # the car's version when that was worked out
+    version: Ints  # of each car's route; the last entry is the highest so far
+    locked: Bools  # a car that is already late may gain riders, but loses none
+    removed: Records  # the riders removed in this step, and their former cars
     touched: Ints  # the cars changed in this step, and how they were before it:
     saved_version: Ints
     saved_route: Records
     saved_stops: Records
-    draws: Draws
+    prng: Prng
 
 
-def improve(round: Round, schedules: Schedules, stands: CarsByNode, effort: float) -> None:
+def improve(round: Round, schedules: Schedules, by_node: CarsByNode, effort: float) -> None:
     """Serve more riders, or as many at less cost. Nobody who has a car is left without one."""
     movable = ~round.requests.on_board & (schedules.car_of != NO_CAR)
     waiting = np.flatnonzero(schedules.car_of == NO_CAR)
     riders = np.concatenate(
-        (np.flatnonzero(movable), waiting[: _MOST_WAITING * (movable.sum() + 50)])
+        (np.flatnonzero(movable), waiting[: _MAX_WAITING * (movable.sum() + 50)])
     )
     lookup, search = round.times.one_to_many, make_search(round, schedules, riders)
-    _prepare(lookup, schedules, search, make_nearby(stands))
-    # Bookings that are far off make way, but steps do not start from them.
-    seeds = np.flatnonzero(search.option_count != _UNLISTED)
+    _prepare(lookup, schedules, search, make_nearby(by_node))
+    # Distant bookings can be moved, but no step starts from one.
+    seeds = np.flatnonzero(search.candidate_count != _UNLISTED)
     search_around(lookup, schedules, search, seeds, int(effort * _STEPS_PER_RIDER * len(seeds)))
 
 
@@ -76,13 +85,13 @@ def make_search(round: Round, schedules: Schedules, riders: Ints) -> Search:
     """A search in which these riders may move."""
     cars, row_of = len(round.cars), np.full(len(round.requests), _FIXED)
     row_of[riders] = np.arange(len(riders))
-    shape, most = (len(riders), min(cars, 2 * CARS_PER_RIDER)), _MOST_POOLED
+    shape, most = (len(riders), min(cars, 2 * CARS_PER_RIDER)), _MAX_REMOVED
     return Search(
         riders, row_of, np.empty(shape, np.int64), np.full(len(riders), _UNLISTED), np.empty(shape),
         np.empty(shape, np.int64), np.zeros(cars + 1, np.int64), np.zeros(cars, np.bool_),
-        np.empty(most + 1, _POOLED), np.empty(2 * most, np.int64), np.empty(2 * most, np.int64),
+        np.empty(most + 1, _REMOVED), np.empty(2 * most, np.int64), np.empty(2 * most, np.int64),
         np.empty(2 * most, ROUTE), np.empty((2 * most, schedules.longest + 1), ROW),
-        make_draws(round.rng),
+        make_prng(round.rng),
     )  # fmt: skip
 
 
@@ -98,8 +107,8 @@ def _prepare(lookup: Lookup, schedules: Schedules, search: Search, nearby: Nearb
             reorder(lookup, schedules, car)
     for row, request in enumerate(search.riders):
         if not _has_bookings(schedules) or round.riders[request]["earliest_s"] <= _SOON_S:
-            count = nearest_now(lookup, schedules, nearby, request, search.options[row])
-            _note_options(search, row, count)
+            count = nearest_now(lookup, schedules, nearby, request, search.candidates[row])
+            _set_candidate_count(search, row, count)
 
 
 @inlined
@@ -109,155 +118,159 @@ def _has_bookings(schedules: Schedules) -> bool:
 
 
 @inlined
-def _note_options(search: Search, row: int, count: int) -> None:
-    search.option_count[row] = count
+def _set_candidate_count(search: Search, row: int, count: int) -> None:
+    search.candidate_count[row] = count
     for k in range(count):
-        search.offer_version[row, k] = -1
+        search.bid_version[row, k] = -1
 
 
 @inlined
-def _count_options(lookup: Lookup, schedules: Schedules, search: Search, row: int) -> int:
-    if search.option_count[row] == _UNLISTED:
-        cars, scratch = search.options[row], search.offer[row]
-        _note_options(
-            search, row, nearest_then(lookup, schedules, search.riders[row], cars, scratch)
+def _count_candidates(lookup: Lookup, schedules: Schedules, search: Search, row: int) -> int:
+    if search.candidate_count[row] == _UNLISTED:
+        cars, scratch = search.candidates[row], search.bid[row]
+        _set_candidate_count(
+            search, row, nearest_at_booking(lookup, schedules, search.riders[row], cars, scratch)
         )
-    return int(search.option_count[row])
+    return int(search.candidate_count[row])
 
 
 @searching
 def search_around(
     lookup: Lookup, schedules: Schedules, search: Search, seeds: Ints, steps: int
 ) -> None:
-    """Take steps that each start from one of these rows of the search's riders."""
-    draws, pool = search.draws, search.pool
+    """Take ruin-and-recreate steps, each from a random one of the rows `seeds` of the riders."""
+    prng, removed = search.prng, search.removed
     for step in range(steps):
-        row = seeds[pick(draws, len(seeds))]
-        if not _count_options(lookup, schedules, search, row):
+        row = seeds[randint(prng, len(seeds))]
+        if not _count_candidates(lookup, schedules, search, row):
             continue
-        pooled, touched, before = _ruin(schedules, search, row)
+        n_removed, touched, before = _ruin(schedules, search, row)
         after = 0.0
         for car in search.touched[:touched]:
             retime(lookup, schedules, car)
-            _renew(search, car)
+            _new_version(search, car)
             after += route_cost(schedules, car)
-        allowed = before - _HEAT_S * (1 - step / steps) * np.log(1 - uniform(draws))
-        for k in range(pooled if after < np.inf else 0):
+        threshold = before - _TEMPERATURE_S * (1 - step / steps) * np.log(1 - uniform(prng))
+        for k in range(n_removed if after < np.inf else 0):
             # In random order, except that a rider who had no car chooses first.
-            other = k + pick(draws, pooled - k) if k or pool[0]["car"] != NO_CAR else 0
-            pool[_MOST_POOLED] = pool[k]
-            pool[k] = pool[other]
-            pool[other] = pool[_MOST_POOLED]
-            cost, car = _best_car(lookup, schedules, search, pool[k]["request"])
+            other = k + randint(prng, n_removed - k) if k or removed[0]["car"] != NO_CAR else 0
+            removed[_MAX_REMOVED] = removed[k]
+            removed[k] = removed[other]
+            removed[other] = removed[_MAX_REMOVED]
+            cost, car = _best_car(lookup, schedules, search, removed[k]["request"])
             if car != NO_CAR:
-                touched = _touch(schedules, search, touched, car)
-                put_in(lookup, schedules, search, car, pool[k]["request"])
-            elif pool[k]["car"] == NO_CAR:
+                touched = _save_route(schedules, search, touched, car)
+                insert_cheapest(lookup, schedules, search, car, removed[k]["request"])
+            elif removed[k]["car"] == NO_CAR:
                 cost = _UNSERVED_S
             after += cost
-            if after > allowed:
+            if after > threshold:
                 break
-        if pooled and after > allowed:
-            _undo(schedules, search, touched, pooled)
+        if n_removed and after > threshold:
+            _undo(schedules, search, touched, n_removed)
 
 
 @inlined
-def put_in(lookup: Lookup, schedules: Schedules, search: Search, car: int, request: int) -> None:
-    """Insert a rider where it costs the car least."""
+def insert_cheapest(
+    lookup: Lookup, schedules: Schedules, search: Search, car: int, request: int
+) -> None:
+    """Insert a rider at the cheapest position in this car's route."""
     insert(lookup, schedules, car, request, price(lookup, schedules, car, request, np.inf))
-    _renew(search, car)
+    _new_version(search, car)
 
 
 @inlined
-def _renew(search: Search, car: int) -> None:
-    """Give the car a number that no other state of any route has had."""
+def _new_version(search: Search, car: int) -> None:
+    """Give the car's route a version never used before, which invalidates its cached bids."""
     search.version[-1] += 1
     search.version[car] = search.version[-1]
 
 
 @inlined
 def _ruin(schedules: Schedules, search: Search, row: int) -> tuple[int, int, float]:
-    """Pool a rider and some from the cars that could fetch them; return the riders pooled, the
-    cars touched and what those cost."""
-    draws, seed = search.draws, search.riders[row]
-    car, pooled, touched, cost = schedules.car_of[seed], 0, 0, 0.0
+    """Remove a seed rider and some riders of its candidate cars.
+
+    Return the number of riders removed, the number of cars changed, and those cars' former cost.
+    """
+    prng, seed = search.prng, search.riders[row]
+    car, n_removed, touched, cost = schedules.car_of[seed], 0, 0, 0.0
     if car == NO_CAR:
-        pooled, cost = _pool(schedules, search, 0, seed), _UNSERVED_S
-    wanted = 1 + pick(draws, _RIDERS_PER_STEP)
+        n_removed, cost = _mark_removed(schedules, search, 0, seed), _UNSERVED_S
+    wanted = 1 + randint(prng, _RIDERS_PER_STEP)
     for _ in range(2 * _RIDERS_PER_STEP):
         if car != NO_CAR and not search.locked[car] and schedules.routes[car]["length"]:
-            begin = pooled
-            pooled = _pool_string(schedules, search, pooled, car, seed)
-            if pooled > begin and _touch(schedules, search, touched, car) > touched:
+            begin = n_removed
+            n_removed = _mark_string(schedules, search, n_removed, car, seed)
+            if n_removed > begin and _save_route(schedules, search, touched, car) > touched:
                 cost, touched = cost + route_cost(schedules, car), touched + 1
-            for entry in search.pool[begin:pooled]:
+            for entry in search.removed[begin:n_removed]:
                 remove(schedules, entry["request"])
-        if pooled > wanted:
+        if n_removed > wanted:
             break
-        car = search.options[row, pick(draws, search.option_count[row])]
-    return pooled, touched, cost
+        car = search.candidates[row, randint(prng, search.candidate_count[row])]
+    return n_removed, touched, cost
 
 
 @inlined
-def _pool_string(schedules: Schedules, search: Search, pooled: int, car: int, seed: int) -> int:
-    """Pool those who may move in a string around the seed's pick-up, or else around its time."""
+def _mark_string(schedules: Schedules, search: Search, n_removed: int, car: int, seed: int) -> int:
+    """Mark the movable riders of a string around the seed's pick-up, or else around its time."""
     stops, length = schedules.stops[first_row(schedules, car) :], schedules.routes[car]["length"]
-    around, begin, is_own = 1, pooled, schedules.car_of[seed] == car
-    seed_s = max(schedules.round.riders[seed]["earliest_s"], 0.0) + _SOON_S * uniform(search.draws)
+    around, begin, is_own = 1, n_removed, schedules.car_of[seed] == car
+    seed_s = max(schedules.round.riders[seed]["earliest_s"], 0.0) + _SOON_S * uniform(search.prng)
     while around < length and (
         stops[around]["request"] != seed if is_own else stops[around]["depart_s"] < seed_s
     ):
         around += 1
-    string = draw_string(search.draws, around, length, LONGEST_STRING)
+    string = random_string(search.prng, around, length, MAX_STRING_LENGTH)
     for at in range(string.first, string.end):
         rider = int(stops[at]["request"])
-        goes = is_cut(string, at) and search.row_of[rider] != _FIXED and pooled < _MOST_POOLED
-        for entry in search.pool[begin:pooled]:
+        goes = (
+            is_removed(string, at) and search.row_of[rider] != _FIXED and n_removed < _MAX_REMOVED
+        )
+        for entry in search.removed[begin:n_removed]:
             goes &= entry["request"] != rider
         if goes:
-            pooled = _pool(schedules, search, pooled, rider)
-    return pooled
+            n_removed = _mark_removed(schedules, search, n_removed, rider)
+    return n_removed
 
 
 @inlined
-def _pool(schedules: Schedules, search: Search, pooled: int, request: int) -> int:
-    entry = search.pool[pooled]
+def _mark_removed(schedules: Schedules, search: Search, n_removed: int, request: int) -> int:
+    entry = search.removed[n_removed]
     entry["request"], entry["car"] = request, schedules.car_of[request]
-    entry["option"] = schedules.option_of[request] if len(schedules.options) else OWN_STOPS
-    return pooled + 1
+    entry["choice"] = schedules.choice_of[request] if len(schedules.choices) else OWN_STOPS
+    return n_removed + 1
 
 
 @inlined
 def _best_car(
     lookup: Lookup, schedules: Schedules, search: Search, rider: int
 ) -> tuple[float, int]:
-    """Most routes have not changed since the rider last asked, so their offers stand."""
+    """Find the cheapest candidate car for a rider. Bids of unchanged routes are reused."""
     row, best, chosen = search.row_of[rider], np.inf, NO_CAR
     count, (first, end) = (
-        _count_options(lookup, schedules, search, row),
-        options_of(schedules, rider),
+        _count_candidates(lookup, schedules, search, row),
+        choices_of(schedules, rider),
     )
-    for option in range(first, end):
-        ride = ride_of(lookup, schedules, rider, option)
+    for choice in range(first, end):
+        ride = ride_of(lookup, schedules, rider, choice)
         for k in range(count):
-            car = search.options[row, k]
-            if search.offer_version[row, k] != search.version[car]:
-                offer = search.offer[row, k] if option > first else np.inf
-                if has_room(schedules, car):
-                    offer = min(offer, best_place(lookup, schedules, car, ride, offer).cost)
-                search.offer[row, k] = offer
+            car = search.candidates[row, k]
+            if search.bid_version[row, k] != search.version[car]:
+                bid = search.bid[row, k] if choice > first else np.inf
+                if has_quota(schedules, car):
+                    bid = min(bid, best_insertion(lookup, schedules, car, ride, bid).cost)
+                search.bid[row, k] = bid
     for k in range(count):
-        car = search.options[row, k]
-        search.offer_version[row, k] = search.version[car]
-        if search.offer[row, k] < best and (
-            chosen == NO_CAR or uniform(search.draws) > _SKIP_CHANCE
-        ):
-            best, chosen = search.offer[row, k], car
+        car = search.candidates[row, k]
+        search.bid_version[row, k] = search.version[car]
+        if search.bid[row, k] < best and (chosen == NO_CAR or uniform(search.prng) > _BLINK_CHANCE):
+            best, chosen = search.bid[row, k], car
     return best, chosen
 
 
 @inlined
-def _touch(schedules: Schedules, search: Search, touched: int, car: int) -> int:
+def _save_route(schedules: Schedules, search: Search, touched: int, car: int) -> int:
     """Save a car's route, once in a step; return how many are saved."""
     for k in range(touched):
         if search.touched[k] == car:
@@ -271,15 +284,18 @@ def _touch(schedules: Schedules, search: Search, touched: int, car: int) -> int:
 
 
 @inlined
-def _undo(schedules: Schedules, search: Search, touched: int, pooled: int) -> None:
+def _undo(schedules: Schedules, search: Search, touched: int, n_removed: int) -> None:
     for k in range(touched):
         car, saved = search.touched[k], search.saved_route[k]
         route, stops = schedules.routes[car], schedules.stops[first_row(schedules, car) :]
-        saved["first"], saved["space"] = route["first"], route["space"]  # it may have moved
+        saved["first"], saved["max_length"] = (
+            route["first"],
+            route["max_length"],
+        )  # it may have moved
         schedules.routes[car] = saved
         search.version[car] = search.saved_version[k]
         for at in range(1, saved["length"] + 1):
             stops[at] = search.saved_stops[k, at]
-    for entry in search.pool[:pooled]:
+    for entry in search.removed[:n_removed]:
         schedules.car_of[entry["request"]] = entry["car"]
-        choose(schedules, entry["request"], entry["option"])
+        apply_choice(schedules, entry["request"], entry["choice"])

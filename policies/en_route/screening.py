@@ -1,6 +1,6 @@
-"""Ruling cars out, and a floor on what the others would ask, from where their routes end.
+"""Screening cars before insertion: a lower bound on each car's cost, from where its route ends.
 
-It rests on the triangle inequality, and has no branch that the processor could guess wrong.
+The bound rests on the triangle inequality. The loop has no branches, to avoid mispredictions.
 """
 
 from typing import NamedTuple
@@ -20,17 +20,17 @@ NEVER = 1e30
 class Shortlist(NamedTuple):
     """Cars for one request, each column in the same order."""
 
-    turn: Ints
+    tie_rank: Ints
     fetch_s: Floats  # from the car to the origin, at speed 1
-    floor: Floats
+    min_cost: Floats
     end: Ints  # the node at which its route ends
     end_s: Floats  # [OUT or IN]: from the destination to there, and back
 
 
 def make_shortlist(cars: int) -> Shortlist:
-    """Room for this many."""
-    (turn, end), seconds = np.empty((2, cars), np.int64), np.empty((4, cars))
-    return Shortlist(turn, seconds[0], seconds[1], end, seconds[2:])
+    """Allocate a shortlist for this many cars."""
+    (tie_rank, end), seconds = np.empty((2, cars), np.int64), np.empty((4, cars))
+    return Shortlist(tie_rank, seconds[0], seconds[1], end, seconds[2:])
 
 
 @inlined
@@ -38,22 +38,23 @@ def screen(
     lookup: Lookup, schedules: Schedules, cars: Ints, listed: Shortlist,
     count: int, ride: Ride, following: np.void,
 ) -> int:  # fmt: skip
-    """Keep those of the listed cars that might take the ride, and count them.
+    """Keep the listed cars that might take the ride, fill their `min_cost`, and count them.
 
-    No car's floor is more than `best_place` gives it. The lookup must be aimed at the ride's ends.
-    Meanwhile the times that the `following` request will need are fetched.
+    `min_cost` never exceeds the cost from `best_insertion`. The caller must have called
+    `set_sources` with the ride's ends. The times for the `following` request are prefetched
+    meanwhile.
     """
     routes, boarding_s, kept = schedules.routes, schedules.round.boarding_s, 0
     for k in range(count):
-        listed.end[k] = routes[np.uint64(cars[np.uint64(listed.turn[k])])]["end_node"]
-        listed.floor[k] = -np.inf
+        listed.end[k] = routes[np.uint64(cars[np.uint64(listed.tie_rank[k])])]["end_node"]
+        listed.min_cost[k] = -np.inf
     if not schedules.is_metric:
         return count
     read_both_ways(lookup, 1, ride.destination, listed.end[:count], listed.end_s)
     for k in range(count):
         prefetch_part(lookup, following["origin"], following["destination"], k)
-        turn = listed.turn[k]
-        route = routes[np.uint64(cars[np.uint64(turn)])]
+        tie_rank = listed.tie_rank[k]
+        route = routes[np.uint64(cars[np.uint64(tie_rank)])]
         through_s = (listed.fetch_s[k] + ride.direct_s) * route["pace"]
         dropoff_s, added_s = (
             route["ready_s"] + through_s + boarding_s,
@@ -68,7 +69,7 @@ def screen(
         too_late = dropoff_s + boarding_s + onward_s > route["end_by_s"] + TIE_S
         driving_s = min(as_last, max(added_s + onward_s, 0.0) + too_late * NEVER)
         cost = schedules.driving * driving_s + ride.walk_cost
-        cost += schedules.latency * (dropoff_s - ride.earliest_s - route["held_s"])
-        listed.turn[np.uint64(kept)], listed.floor[np.uint64(kept)] = turn, cost - TIE_S
+        cost += schedules.latency * (dropoff_s - ride.earliest_s - route["extra_latency_s"])
+        listed.tie_rank[np.uint64(kept)], listed.min_cost[np.uint64(kept)] = tie_rank, cost - TIE_S
         kept += driving_s < NEVER
     return kept

@@ -1,7 +1,7 @@
-"""The compact integer program for pairs: x[k, i], car k fetches i first; y[i, j], j joins i.
+"""The compact integer program for pairs: x[k, i], car k picks up i first; y[i, j], j joins i.
 
-Where no time is promised or booked, what follows the first pick-up costs the same for all cars of
-a kind. The program then has far fewer variables than columns, and branches much better.
+Without time windows, everything after the first pick-up costs the same for all cars of one type.
+This program then has far fewer variables than set packing has, and branches much better.
 """
 
 import numpy as np
@@ -9,38 +9,42 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.empty_cars.tables import has_deadlines, kinds_of
-from jitney.policies.exact.columns import Columns, OfferLedger
-from jitney.policies.exact.packing import Choice
+from jitney.policies.empty_cars.tables import has_side_constraints, vehicle_types
+from jitney.policies.exact.columns import Columns, Pricer
+from jitney.policies.exact.packing import Selection
 from jitney.policies.round import Round
 from jitney.policies.solvers.program import Program
 
 
-def splits_into_arcs(round: Round, market: OfferLedger) -> bool:
+def splits_into_arcs(round: Round, pricer: Pricer) -> bool:
     """Whether the compact program is exact for this round."""
-    booked = round.requests.earliest_pickup_s[market.requests].any()
-    return round.requests_per_car == 2 and not booked and not has_deadlines(round, market.requests)
+    booked = round.requests.earliest_pickup_s[pricer.requests].any()
+    return (
+        round.requests_per_car == 2
+        and not booked
+        and not has_side_constraints(round, pricer.requests)
+    )
 
 
 def choose_by_arcs(
-    round: Round, market: OfferLedger, known: Columns, rivals: Columns, time_limit_s: float
-) -> Choice:
-    """The cheapest allocation that serves as many as `known`, from the arcs of these columns."""
-    columns = known.followed_by(rivals)
+    round: Round, pricer: Pricer, incumbent: Columns, candidates: Columns, time_limit_s: float
+) -> Selection:
+    """The cheapest allocation from these columns' arcs that serves as many as `incumbent`."""
+    columns = incumbent.followed_by(candidates)
     car, (first, second) = columns.car, columns.group.T
     paired = second != NOBODY
     fetch = np.where(
-        paired, _fetch_costs(round, market.cars[car], market.requests[first]), columns.cost
+        paired, _fetch_costs(round, pricer.cars[car], pricer.requests[first]), columns.cost
     )
-    # Cars of one kind meet at a junction for each first rider; singles end there and then.
-    junction = kinds_of(round, market.cars)[car] * len(market.requests) + first
+    # Flow is conserved at one junction for each vehicle type and first rider.
+    junction = vehicle_types(round, pricer.cars)[car] * len(pricer.requests) + first
     junction = np.unique(junction, return_inverse=True)[1]
     x, x_of = _distinct(car, first, paired)
     y, y_of = _distinct(junction[paired], second[paired])
     y = np.flatnonzero(paired)[y]
 
-    request_row, size_row = len(market.cars), len(market.cars) + len(market.requests)
-    served, flows = (known.group != NOBODY).sum(), np.zeros(junction.max() + 1)
+    request_row, size_row = len(pricer.cars), len(pricer.cars) + len(pricer.requests)
+    served, flows = (incumbent.group != NOBODY).sum(), np.zeros(junction.max() + 1)
     program = Program(
         np.concatenate((np.full(size_row, -np.inf), [served], flows)),
         np.concatenate((np.ones(size_row), [served], flows)),
@@ -63,15 +67,17 @@ def choose_by_arcs(
         size_row + 1 + junction[y],
     )
     start = np.zeros(len(x) + len(y))
-    start[x_of[: len(known.car)]] = start[len(x) + y_of[: paired[: len(known.car)].sum()]] = 1
-    whole = program.solve_whole(start, time_limit_s)
-    if whole.values is None:
-        return Choice(known.car, known.group, whole.bound, False)
-    fetched, joined = x[whole.values[: len(x)] > 0.5], y[whole.values[len(x) :] > 0.5]
-    partner = np.full(len(market.requests), NOBODY)
+    start[x_of[: len(incumbent.car)]] = start[
+        len(x) + y_of[: paired[: len(incumbent.car)].sum()]
+    ] = 1
+    mip = program.solve_whole(start, time_limit_s)
+    if mip.values is None:
+        return Selection(incumbent.car, incumbent.group, mip.bound, False)
+    fetched, joined = x[mip.values[: len(x)] > 0.5], y[mip.values[len(x) :] > 0.5]
+    partner = np.full(len(pricer.requests), NOBODY)
     partner[first[joined]] = second[joined]
     groups = np.column_stack((first[fetched], partner[first[fetched]]))
-    return Choice(car[fetched], groups, whole.bound, whole.finished)
+    return Selection(car[fetched], groups, mip.bound, mip.finished)
 
 
 def _fetch_costs(round: Round, cars: Ints, requests: Ints) -> Floats:
@@ -92,5 +98,5 @@ def _add(program: Program, costs: Floats, values: list[ArrayLike], *rows: ArrayL
     row, value = (
         np.column_stack(np.broadcast_arrays(costs, *parts)[1:]) for parts in (rows, values)
     )
-    column, place = np.nonzero(value)
-    program.add_columns(costs, column, row[column, place], value[column, place])
+    column, entry = np.nonzero(value)
+    program.add_columns(costs, column, row[column, entry], value[column, entry])

@@ -1,8 +1,8 @@
-"""Lower bounds on the cost of serving a given number of requests.
+"""Lagrangian lower bounds on the cost of serving a given number of requests.
 
-Set any prize on each request and let every car take its column of least excess, ignoring the
-others. No allocation beats that total once the prizes of those served are paid back. The best
-prizes give the bound of the linear relaxation; any prizes give a valid one.
+Give each request a dual value, and let every car take its column of least reduced cost, ignoring
+the other cars. That total, plus the smallest duals of as many requests as are served, is a lower
+bound. Any duals give a valid bound, and the best give that of the linear relaxation.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.exact.columns import Columns, OfferLedger
+from jitney.policies.exact.columns import Columns, Pricer
 from jitney.policies.exact.packing import Packing
 
 _ASCENT_STEPS = 150
@@ -23,64 +23,69 @@ _TINY = 1e-7
 
 
 class Bound(NamedTuple):
-    """An allocation costs at least `value`, plus the amount by which each of its columns'
-    excess is above its car's `least`."""
+    """A lower bound, with the duals that prove it.
+
+    An allocation costs at least `value`, plus the amount by which the reduced cost of each of its
+    columns exceeds its car's `least`.
+    """
 
     value: float
-    prize: Floats
+    dual: Floats
     least: Floats
     picks: Columns  # the column behind each car's `least`
 
 
-def lower_bound(market: OfferLedger, known: Columns) -> Bound:
-    """Bound the allocations that serve as many as the `known` one does."""
-    served = int((known.group != NOBODY).sum())
+def lower_bound(pricer: Pricer, incumbent: Columns) -> Bound:
+    """Bound the allocations that serve as many as the `incumbent` one does."""
+    served = int((incumbent.group != NOBODY).sum())
     if served > _RELAXATION_UP_TO:
-        return _ascend(market, known, served, _LONG_ASCENT_STEPS)
-    return _relax(market, known, served, _ascend(market, known, served, _ASCENT_STEPS))
+        return _volume_algorithm(pricer, incumbent, served, _LONG_ASCENT_STEPS)
+    return _column_generation(
+        pricer, incumbent, served, _volume_algorithm(pricer, incumbent, served, _ASCENT_STEPS)
+    )
 
 
-def _evaluate(market: OfferLedger, prize: Floats, served: int) -> Bound:
-    least = np.zeros(len(market.cars))
-    picks = market.search(prize, least, 1)
-    least[picks.car] = picks.excess(prize)
-    return Bound(float(least.sum() + np.sort(prize)[:served].sum()), prize, least, picks)
+def _evaluate(pricer: Pricer, dual: Floats, served: int) -> Bound:
+    least = np.zeros(len(pricer.cars))
+    picks = pricer.search(dual, least, 1)
+    least[picks.car] = picks.reduced_cost(dual)
+    return Bound(float(least.sum() + np.sort(dual)[:served].sum()), dual, least, picks)
 
 
-def _ascend(market: OfferLedger, known: Columns, served: int, steps: int) -> Bound:
-    """The volume algorithm: raise the prizes of requests that too few cars have wanted lately."""
-    count, target = len(market.requests), float(known.cost.sum())
-    riding = market.alone[known.group[known.group != NOBODY]]
-    prize = np.minimum(market.alone, riding.max()) * target / max(riding.sum(), _TINY)
-    best = latest = _evaluate(market, prize, served)
-    direction, stride, misses = np.zeros(count), 0.3, 0
-    for step in range(min(steps, int(_ASCENT_EFFORT / market.effort))):
+def _volume_algorithm(pricer: Pricer, incumbent: Columns, served: int, steps: int) -> Bound:
+    """Improve the duals by averaged subgradients, raising those of requests that few cars take."""
+    count, target = len(pricer.requests), float(incumbent.cost.sum())
+    riding = pricer.solo_cost[incumbent.group[incumbent.group != NOBODY]]
+    dual = np.minimum(pricer.solo_cost, riding.max()) * target / max(riding.sum(), _TINY)
+    best = latest = _evaluate(pricer, dual, served)
+    direction, step_size, misses = np.zeros(count), 0.3, 0
+    for step in range(min(steps, int(_ASCENT_EFFORT / pricer.effort))):
         wanted = np.bincount(latest.picks.group[latest.picks.group != NOBODY], minlength=count)
-        slope = -wanted.astype(float)
-        slope[np.argsort(latest.prize, kind="stable")[:served]] += 1
-        direction += (slope - direction) * max(0.05, 1 / (step + 1))
+        subgradient = -wanted.astype(float)
+        subgradient[np.argsort(latest.dual, kind="stable")[:served]] += 1
+        direction += (subgradient - direction) * max(0.05, 1 / (step + 1))
         if not direction.any() or target - best.value <= _TINY * abs(target):
             break
-        move = stride * (target - best.value) / (direction @ direction)
-        latest = _evaluate(market, best.prize + move * direction, served)
+        move = step_size * (target - best.value) / (direction @ direction)
+        latest = _evaluate(pricer, best.dual + move * direction, served)
         if latest.value > best.value:
-            best, stride, misses = latest, min(2.0, stride * 1.1), 0
+            best, step_size, misses = latest, min(2.0, step_size * 1.1), 0
         elif (misses := misses + 1) % 5 == 0:
-            stride *= 0.66
+            step_size *= 0.66
     return best
 
 
-def _relax(market: OfferLedger, known: Columns, served: int, best: Bound) -> Bound:
-    """Column generation, starting from the columns that the ascent's prizes favour."""
-    packing = Packing(market, known)
-    nearly_s = (known.cost.sum() - best.value) / len(known.cost) * 4
-    packing.add(market.search(best.prize, best.least + nearly_s, 30))
+def _column_generation(pricer: Pricer, incumbent: Columns, served: int, best: Bound) -> Bound:
+    """Solve the linear relaxation, starting from the columns that the duals of `best` favour."""
+    packing = Packing(pricer, incumbent)
+    margin_s = (incumbent.cost.sum() - best.value) / len(incumbent.cost) * 4
+    packing.add(pricer.search(best.dual, best.least + margin_s, 30))
     for _ in range(_RELAXATION_STEPS):
         solution = packing.program.relax()
-        limit, prize = packing.split(solution.duals)
-        best = max(best, _evaluate(market, prize, served), key=lambda bound: bound.value)
+        limit, dual = packing.split(solution.duals)
+        best = max(best, _evaluate(pricer, dual, served), key=lambda bound: bound.value)
         if solution.cost - best.value <= _TINY * abs(solution.cost):
             break
-        if not packing.add(market.search(prize, limit - _TINY, 5)):
+        if not packing.add(pricer.search(dual, limit - _TINY, 5)):
             break
     return best

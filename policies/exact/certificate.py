@@ -1,4 +1,4 @@
-"""How far any policy's plan can be from the best for its round."""
+"""A proven gap between any policy's plan and the optimum of its round."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from jitney.policies.checking import Outcome
 from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.empty_cars.tables import servable, solo_costs
 from jitney.policies.exact.bound import lower_bound
-from jitney.policies.exact.column_pricing import open_market
+from jitney.policies.exact.column_pricing import make_pricer
 from jitney.policies.exact.columns import columns_of
 from jitney.policies.fields import NO_CAR
 from jitney.policies.plan import Plan
@@ -29,8 +29,11 @@ class Certificate(NamedTuple):
 
 
 def certificate(round: Round, plan: Plan, outcome: Outcome) -> Certificate:
-    """NaN unless the plan only gives empty cars at most `requests_per_car` waiting requests, each
-    at its nearest stops."""
+    """Bound the optimum of a round, and work out the plan's gap.
+
+    Both are NaN unless the plan gives only waiting requests to only empty cars, at most
+    `requests_per_car` each, and at their nearest stops.
+    """
     if plan.choices:
         return Certificate(math.nan, math.nan)
     groups = no_groups(round)
@@ -46,13 +49,13 @@ def certificate(round: Round, plan: Plan, outcome: Outcome) -> Certificate:
         return Certificate(0.0, math.nan)
     cars = round.empty_cars
     requests = np.union1d(servable(round, cars, round.waiting), groups[groups >= 0])
-    if market := open_market(round, cars, requests):
-        bound = lower_bound(market, columns_of(round, market, groups)).value
+    if pricer := make_pricer(round, cars, requests):
+        bound = lower_bound(pricer, columns_of(round, pricer, groups)).value
     else:
         bound = _solo_bound(round, cars, requests, outcome.assigned)
     cost = outcome.cost(round.objective)
     bound = cost if math.isclose(bound, cost, rel_tol=_ROUNDING) else max(bound, 0.0)
-    return Certificate(bound, relative_gap(cost, bound), market is None)
+    return Certificate(bound, relative_gap(cost, bound), pricer is None)
 
 
 def relative_gap(cost: float, bound: float) -> float:
@@ -63,8 +66,10 @@ def relative_gap(cost: float, bound: float) -> float:
 def _solo_bound(round: Round, cars: Ints, requests: Ints, served: int) -> float:
     """A weak bound for groups too many to list: nobody arrives sooner than in a car alone."""
     shortest = replace(round, times=round.times.with_shortcuts())
-    alone = np.sort(solo_costs(shortest, cars, requests).min(0))[:served]
+    solo_cost = np.sort(solo_costs(shortest, cars, requests).min(0))[:served]
     # A route lasts as long as its longest ride, so at best the longest rides share their cars.
     return float(
-        alone.sum() if round.objective == "latency" else alone[:: -round.requests_per_car].sum()
+        solo_cost.sum()
+        if round.objective == "latency"
+        else solo_cost[:: -round.requests_per_car].sum()
     )

@@ -79,17 +79,17 @@ class Logit:
 
         outside_s = offers.wait_s + offers.walk_s
         own_s = offers.latency_s + (self.wait_weight - 1) * outside_s
-        usual_s = self.other_time_factor * offers.direct_s + self.other_extra_s
-        saved_s = _own(offers, "other_time_s", usual_s) - own_s
+        default_s = self.other_time_factor * offers.direct_s + self.other_extra_s
+        saved_s = _column_or_default(offers, "other_time_s", default_s) - own_s
         saving = self.value_of_time_per_h * saved_s / 3600
-        saving += _own(offers, "other_cost", self.other_cost) - offers.fare
+        saving += _column_or_default(offers, "other_cost", self.other_cost) - offers.fare
         return np.asarray(offers.draw < expit(saving / self.spread))
 
 
-def _own(offers: Offers, column: str, usual: Floats | float) -> Floats:
-    """A rider's own value from the trip file, where there is one."""
+def _column_or_default(offers: Offers, column: str, default: Floats | float) -> Floats:
+    """Each rider's value from a column of the trip file, or the default where there is none."""
     try:
         values = np.asarray(offers.columns.get(column, np.nan), np.float64)
     except (TypeError, ValueError):
         raise PolicyError(f"the kept column {column} must hold numbers") from None
-    return np.where(np.isnan(values), usual, values)
+    return np.where(np.isnan(values), default, values)

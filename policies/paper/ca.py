@@ -3,7 +3,7 @@
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, to_plan
 from jitney.policies.paper.ma import match_and_assign
-from jitney.policies.paper.queueing import allocate, describe
+from jitney.policies.paper.queueing import allocate, case_notes
 from jitney.policies.paper.ta import transportation
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
@@ -49,7 +49,7 @@ class Combined:
             If the round is so large that its table of costs would exhaust memory.
         """
         side, groups = combined(round)
-        return to_plan(round, groups, describe(round) | {"side": side})
+        return to_plan(round, groups, case_notes(round) | {"side": side})
 
 
 def combined(round: Round) -> tuple[str, Ints]:

@@ -1,4 +1,4 @@
-"""What TA does when two riders' promises clash in one car, which its slots cannot see."""
+"""Repairing TA's allocation where riders who fit a car separately are infeasible together."""
 
 from collections.abc import Callable
 
@@ -16,20 +16,22 @@ SlotCosts = Callable[[Round, Ints, Ints], Floats]
 def without_clashes(
     round: Round, cars: Ints, requests: Ints, wanted: Ints, slot_costs: SlotCosts
 ) -> Ints:
-    """Those who must step out, and all others left, are matched again to the cars that can take
-    them beside whom they now have."""
+    """Drop requests from infeasible groups, and assign the unserved ones to the free slots.
+
+    A request gets a slot only if it is feasible together with the car's other requests.
+    """
     groups = trimmed(round, wanted)
     if (groups == wanted).all():
         return groups
     while True:
         left = np.setdiff1d(requests, served(groups))
-        roomy = cars[groups[cars, -1] == NOBODY]
-        if not len(left) or not len(roomy):
+        unfilled = cars[groups[cars, -1] == NOBODY]
+        if not len(left) or not len(unfilled):
             return groups
-        slot = (groups[roomy] != NOBODY).sum(1)
-        costs = slot_costs(round, roomy, left)[slot * len(roomy) + np.arange(len(roomy))]
-        costs[np.isinf(joined_costs(round, roomy, groups, left))] = np.inf
+        slot = (groups[unfilled] != NOBODY).sum(1)
+        costs = slot_costs(round, unfilled, left)[slot * len(unfilled) + np.arange(len(unfilled))]
+        costs[np.isinf(joined_costs(round, unfilled, groups, left))] = np.inf
         rows, chosen = assign(costs)
         if not len(rows):
             return groups
-        groups[roomy[rows], slot[rows]] = left[chosen]
+        groups[unfilled[rows], slot[rows]] = left[chosen]

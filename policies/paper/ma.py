@@ -2,7 +2,7 @@
 
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import cost_table, no_groups, to_plan
-from jitney.policies.paper.queueing import allocate, describe
+from jitney.policies.paper.queueing import allocate, case_notes
 from jitney.policies.paper.unbalanced import match_with_surplus, pairs_first, with_singles
 from jitney.policies.paper.weights import shortlist
 from jitney.policies.plan import Plan, PolicyError
@@ -54,7 +54,7 @@ class MatchAndAssign:
                 f"MA makes pairs, but requests_per_car is {round.requests_per_car}. "
                 "Use 'ta', 'ca' or 'refined' for larger groups."
             )
-        return to_plan(round, allocate(round, match_and_assign), describe(round))
+        return to_plan(round, allocate(round, match_and_assign), case_notes(round))
 
 
 def match_and_assign(round: Round, cars: Ints, requests: Ints) -> Ints:

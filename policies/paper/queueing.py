@@ -1,4 +1,4 @@
-"""How an algorithm for one static instance meets a round's queue."""
+"""Applying an algorithm for one static instance to the queue of a round."""
 
 from collections.abc import Callable
 
@@ -15,16 +15,14 @@ Algorithm = Callable[[Round, Ints, Ints], Ints]
 
 
 def allocate(round: Round, algorithm: Algorithm) -> Ints:
-    """Run an algorithm on the empty cars and the riders whom the shortage rule lets in.
+    """Run an algorithm on the empty cars and the requests that the `shortage` setting admits.
 
-    Promises can leave both cars and riders over; it then runs again on those.
+    Time limits can leave both cars and requests unmatched. The algorithm then runs again on those.
     """
     groups, cars, requests = no_groups(round), round.empty_cars, round.waiting
     while len(requests := servable(round, cars, requests)):
-        places = round.requests_per_car * len(cars)
-        found = algorithm(
-            round, cars, requests[:places] if round.shortage == "oldest" else requests
-        )
+        slots = round.requests_per_car * len(cars)
+        found = algorithm(round, cars, requests[:slots] if round.shortage == "oldest" else requests)
         if not len(served(found)):
             break
         groups = np.maximum(groups, found)
@@ -32,7 +30,7 @@ def allocate(round: Round, algorithm: Algorithm) -> Ints:
     return groups
 
 
-def describe(round: Round) -> dict[str, str | float | bool]:
+def case_notes(round: Round) -> dict[str, str | float | bool]:
     """Which of the paper's cases a round is, as notes for the `rounds` table."""
     spare = round.requests_per_car * len(round.empty_cars) - len(round.waiting)
     speeds = round.cars.speed[round.empty_cars]

@@ -11,7 +11,7 @@ from jitney.policies.empty_cars.groups import (
 )
 from jitney.policies.empty_cars.tables import direct_times, solo_costs
 from jitney.policies.paper.clashes import without_clashes
-from jitney.policies.paper.queueing import allocate, describe
+from jitney.policies.paper.queueing import allocate, case_notes
 from jitney.policies.plan import Plan
 from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
@@ -55,7 +55,7 @@ class Transportation:
         PolicyError
             If the round is so large that its table of costs would exhaust memory.
         """
-        return to_plan(round, allocate(round, transportation), describe(round))
+        return to_plan(round, allocate(round, transportation), case_notes(round))
 
 
 class UnequalSpeeds(Transportation):

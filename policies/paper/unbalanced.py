@@ -1,4 +1,4 @@
-"""What MA does where the paper is silent: with cars to spare, too few, or promises to keep."""
+"""MA in the cases that the paper leaves open: a surplus or shortage of cars, and time limits."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from jitney.policies.solvers.matching import lightest_matching
 
 
 def match_with_surplus(round: Round, cars: Ints, requests: Ints) -> Ints:
-    """A request may ride alone, so a pair weighs what it adds to two such rides."""
+    """Pair requests when cars are plentiful. A pair's weight is what it adds to two solo rides."""
     direct = direct_times(round, requests)
     added = pair_weights(round, cars, requests) - direct - direct[:, None]
     added = np.minimum(added, added.T)  # rounding must not break the symmetry

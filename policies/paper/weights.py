@@ -1,4 +1,4 @@
-"""MA's weights v1, and the part of a long queue that they need to be worked out for."""
+"""MA's edge weights v1, and the pruning of a long queue before they are computed."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from jitney.policies.solvers.matching import greedy_matching
 
 
 def pair_weights(round: Round, cars: Ints, requests: Ints) -> Floats:
-    """Line 4: v1. Where promises allow only one of the two to be fetched first, that one's v."""
+    """Line 4: v1, the mean of v_ij and v_ji. If only one pick-up order is feasible, its v."""
     v = pair_values(round, cars, requests)
     mean = (v + v.T) / 2
     return np.minimum(v, v.T, out=mean, where=np.isinf(mean))

@@ -1,4 +1,4 @@
-"""A day to plan, as the stops of the rule."""
+"""A static dial-a-ride instance: all the stops and cars of a day."""
 
 from typing import NamedTuple
 
@@ -14,37 +14,40 @@ NO_REQUEST = -1
 class Day(NamedTuple):
     """A ride is one way to serve a request: ride k has the pick-up 2k and the drop-off 2k + 1."""
 
-    stops: Records  # of STOP: those of the rides, and then the cars' own
+    stops: Records  # of STOP: those of the rides, and then the cars' fixed stops
     first_ride: Ints  # request r takes one ride from first_ride[r] up to first_ride[r + 1]
-    ride_costs: Floats  # apart from what the route costs
-    cars: Records  # of CAR, whose own stops are its start, its duties and its end
+    ride_costs: Floats  # the cost of choosing each ride, on top of the route's cost
+    cars: Records  # of CAR, whose fixed stops are its start, its duties and its end
     board_together: bool
-    needs_rule: bool  # more than loads and windows matter
-    limits_routes: bool  # a car's start and end are a ride of the driver's, with a limit
+    needs_full_check: bool  # more than loads and windows matter
+    limits_duration: bool  # route duration is limited, as a ride from a car's start to its end
     driving: float  # the weight of driving time in the cost
-    latency: float  # and that of riders' time
+    latency: float  # the weight of riders' time
 
 
 def blank_stops(count: int) -> Records:
-    """Stops of nobody's, without any limit."""
+    """Make stops that belong to no request and have no limits."""
     stops = np.zeros(count, STOP)
     stops["request"], stops["due_s"], stops["max_ride_s"] = NO_REQUEST, np.inf, np.inf
     return stops
 
 
 def make_day(
-    times: TravelTimes, rides: Records, cars: Records, own_stops: Records, *,
+    times: TravelTimes, rides: Records, cars: Records, fixed_stops: Records, *,
     board_together: bool = False, for_latency: bool = False, ride_costs: Floats | float = 0.0,
 ) -> Day:  # fmt: skip
-    """`rides` has two stops a row, in order of request. The cars' stops count in `own_stops`."""
+    """Build an instance. `rides` has a pick-up and a drop-off in each row, in order of request.
+
+    Each car's `first_stop` is a position in `fixed_stops`.
+    """
     rides, cars = rides.copy(), cars.copy()
     pickups, dropoffs = rides.T
     ready_s = pickups["earliest_s"].copy()
     direct_s = times.between(pickups["node"], dropoffs["node"]) / cars["speed"].max()
     _narrow_windows(pickups, dropoffs, pickups["dwell_s"] + direct_s)
     cars["first_stop"] += rides.size
-    stops = blank_stops(rides.size + len(own_stops))
-    stops[: rides.size], stops[rides.size :] = rides.ravel(), own_stops
+    stops = blank_stops(rides.size + len(fixed_stops))
+    stops[: rides.size], stops[rides.size :] = rides.ravel(), fixed_stops
     has_limits = np.isfinite(stops["max_ride_s"]).any() or np.isfinite(cars["longest_halt_s"]).any()
     return Day(
         stops,
@@ -52,31 +55,31 @@ def make_day(
         ride_costs + for_latency * (dropoffs["earliest_s"] - ready_s),
         cars,
         bool(board_together),
-        needs_rule=bool(has_limits or board_together),
-        limits_routes=bool(np.isfinite(own_stops["max_ride_s"]).any()),
+        needs_full_check=bool(has_limits or board_together),
+        limits_duration=bool(np.isfinite(fixed_stops["max_ride_s"]).any()),
         driving=float(not for_latency),
         latency=float(for_latency),
     )
 
 
-def own_stops(day: Day, car: int) -> Ints:
+def fixed_stops(day: Day, car: int) -> Ints:
     """The route of a car without riders."""
     return np.arange(day.cars["stop_count"][car]) + day.cars["first_stop"][car]  # type: ignore[no-any-return]
 
 
-def kinds_of_cars(day: Day, *, but_for_starts: bool = False) -> Ints:
-    """A number for each car, the same for those that could swap routes."""
+def vehicle_types(day: Day, *, ignore_starts: bool = False) -> Ints:
+    """Number the cars by type, so that cars with the same number could swap routes."""
     fields = ["speed", "seats", "wheelchair_places", "last_pickup_s"]
-    places, kinds = day.stops[["node", "earliest_s", "due_s"]], dict[object, int]()
+    windows, types = day.stops[["node", "earliest_s", "due_s"]], dict[object, int]()
     keys = (
-        (traits, *places[own_stops(day, car)[int(but_for_starts) :]].tolist())
-        for car, traits in enumerate(day.cars[fields].tolist())
+        (properties, *windows[fixed_stops(day, car)[int(ignore_starts) :]].tolist())
+        for car, properties in enumerate(day.cars[fields].tolist())
     )
-    return np.array([kinds.setdefault(key, len(kinds)) for key in keys])
+    return np.array([types.setdefault(key, len(types)) for key in keys])
 
 
 def _narrow_windows(pickups: Records, dropoffs: Records, least_s: Floats) -> None:
-    """To what each end of a ride implies for the other, so that windows alone rule out more."""
+    """Tighten each time window to what the other end of the ride implies, to prune more."""
     longest_s = dropoffs["max_ride_s"]
     pickups["earliest_s"] = np.maximum(pickups["earliest_s"], dropoffs["earliest_s"] - longest_s)
     pickups["due_s"] = np.minimum(pickups["due_s"], dropoffs["due_s"] - least_s)

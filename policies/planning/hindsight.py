@@ -1,4 +1,4 @@
-"""The policy that may see the future."""
+"""The policy `hindsight`: an offline plan, made with every request of the run known."""
 
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
@@ -47,7 +47,7 @@ class Hindsight:
         self.planned = self.out_of_reach = np.empty(0, np.int64)  # by id
 
     def plan(self, round: Round) -> Plan:
-        """The engine shows it one round: all requests, and routes that hold only duties."""
+        """Plan the whole day from one round, which has all requests and routes of duties only."""
         if round.horizon and round.horizon.ask_for_future():
             return Plan()
         if round.static or not round.arrays.riders["is_duty"][round.stops].all():
@@ -70,7 +70,10 @@ class Hindsight:
         )
 
     def _rides(self, round: Round) -> tuple[Records, Ints, Ints]:
-        """A RIDER for each way to serve a waiting request; which that is; its row of `choices`."""
+        """Return a RIDER for each way to serve a waiting request, and two arrays that identify it.
+
+        These are its position in `round.waiting` and its row of `round.choices`.
+        """
         positions, riders = round.waiting, round.arrays.riders[round.waiting]
         rows = np.full(len(riders), _OWN_STOPS)
         limit_s = latest_dropoffs_s(round.requests, self.delay_limit_s, round.boarding_s)[positions]
@@ -91,7 +94,7 @@ class Hindsight:
 
 
 def _as_day(round: Round, riders: Records, requests: Ints) -> tuple[Day, Ints]:
-    """Also the position in the round of each of the cars' own stops that is a duty."""
+    """Build the instance. Also return, for each fixed stop that is a duty, its row in the round."""
     rides = np.column_stack((_stops(riders, leaving=False), _stops(riders, leaving=True)))
     rides["request"] = requests[:, None]
     cars = round.arrays.cars.copy()
@@ -114,7 +117,7 @@ def _as_day(round: Round, riders: Records, requests: Ints) -> tuple[Day, Ints]:
 
 
 def _stops(riders: Records, *, leaving: bool) -> Records:
-    """As the rule's `describe`, for many at once."""
+    """Make a STOP for each rider, as `rule.describe` does for one."""
     stops, sign = blank_stops(len(riders)), -1 if leaving else 1
     stops["node"], stops["leaving"] = riders["destination" if leaving else "origin"], leaving
     stops["due_s"] = riders["latest_dropoff_s" if leaving else "latest_pickup_s"]

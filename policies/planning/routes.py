@@ -1,7 +1,8 @@
-"""Whole routes with their timing and slack.
+"""Whole-day routes with their times and slack.
 
-The rows know loads and windows. Where more matters, they only rule out, and the rule confirms.
-Wherever a car is empty their times are the rule's own, so it need only see the stretch between.
+The rows model loads and time windows. Where other limits apply, the rows only reject insertions,
+and `schedule_route` makes the final check. The rows' times are exact wherever the car is empty, so
+that check need only cover the segment between two such points.
 """
 
 from typing import NamedTuple
@@ -22,9 +23,9 @@ ROW = np.dtype(
         ("parties", np.int32),
         ("start_s", np.float64),
         ("depart_s", np.float64),
-        ("latest_s", np.float64),  # the last arrival that keeps the rest of the route
+        ("latest_s", np.float64),  # the latest arrival that keeps the rest feasible
         ("drive_s", np.float64),  # to the stop
-        ("spare_s", np.float64),  # the most that ride limits let that drive grow by
+        ("ride_slack_s", np.float64),  # how much longer ride limits allow that drive to be
         ("dwell_s", np.float64),
         ("earliest_s", np.float64),
         ("due_s", np.float64),
@@ -32,42 +33,42 @@ ROW = np.dtype(
         ("request", np.int32),
     ]
 )
-HEAD = np.dtype(
+SUMMARY = np.dtype(
     [
         ("end", np.int32),  # its last row
         ("riders", np.int32),
-        ("bookmark", np.int32),  # the row that was last looked for
+        ("last_found", np.int32),  # where the next search for a row starts
         ("seats", np.int32),
         ("wheelchair_places", np.int64),
         ("pace", np.float64),
         ("last_pickup_s", np.float64),
         ("ride_costs", np.float64),
-        ("cost", np.float64),  # all of it; infinite if the route is not allowed
+        ("cost", np.float64),  # in total; infinite if the route is infeasible
     ]
 )
-TALLY = np.dtype(
+COUNTERS = np.dtype(
     [
-        ("work", np.int64),  # in rows looked at, or the like
+        ("work", np.int64),  # roughly, the rows examined so far
         ("cars_used", np.int64),
-        ("most_cars", np.int64),
+        ("max_cars", np.int64),
     ]
 )
 NO_RIDE = -1
-_WORK_OF_THE_RULE = 8  # for each stop
+_WORK_OF_FULL_CHECK = 8  # for each stop
 
 
 class Routes(NamedTuple):
     """The working copy of a day's routes."""
 
     rows: Records  # [car, position] of ROW, from the car's start to its end
-    heads: Records  # a HEAD for each car
+    summaries: Records  # a HEAD for each car
     car_of: Ints  # for each request
-    tally: Records  # one TALLY
-    trial: Records  # of STOP, and one CAR: working memory for the rule
+    counters: Records  # one TALLY
+    trial: Records  # of STOP; with `trial_car`, scratch space for `schedule_route`
     trial_car: Records
 
 
-class Place(NamedTuple):
+class InsertionPoint(NamedTuple):
     """Where a ride goes. Both positions count the rows as they are without it."""
 
     cost: float
@@ -78,16 +79,16 @@ class Place(NamedTuple):
 
 
 def make_routes(day: Day, width: int) -> Routes:
-    """With room for this many rows in each, and none laid out yet."""
-    heads, cars = np.zeros(len(day.cars), HEAD), day.cars
+    """Allocate empty routes with `width` rows each."""
+    summaries, cars = np.zeros(len(day.cars), SUMMARY), day.cars
     for name in ("seats", "wheelchair_places", "last_pickup_s"):
-        heads[name] = cars[name]
-    heads["pace"] = 1 / cars["speed"]
-    tally = np.zeros(1, TALLY)
-    tally["most_cars"] = len(cars)
+        summaries[name] = cars[name]
+    summaries["pace"] = 1 / cars["speed"]
+    counters = np.zeros(1, COUNTERS)
+    counters["max_cars"] = len(cars)
     return Routes(
-        np.zeros((len(cars), width), ROW), heads, np.full(len(day.first_ride) - 1, NO_CAR), tally,
-        np.empty(width + 2, STOP), np.empty(1, CAR),
+        np.zeros((len(cars), width), ROW), summaries, np.full(len(day.first_ride) - 1, NO_CAR),
+        counters, np.empty(width + 2, STOP), np.empty(1, CAR),
     )  # fmt: skip
 
 
@@ -95,88 +96,97 @@ def make_routes(day: Day, width: int) -> Routes:
 def lay_out(
     lookup: Lookup, day: Day, routes: Routes, cars: Ints, stops: Int32s, starts_s: Floats
 ) -> bool:
-    """Give these cars the stops in their rows of `stops`, and say whether the rule allows them all.
-    `starts_s` gets its timing. `car_of` and the cars used are left to the caller."""
-    are_allowed = True
+    """Set these cars' routes from their rows of `stops`, and say whether all are feasible.
+
+    `starts_s` receives the start of each stop. The caller must update `car_of` and the count of
+    cars used.
+    """
+    are_feasible = True
     for car in cars:
-        rows, head, last = routes.rows[car], routes.heads[car], day.cars[car]["first_stop"]
+        rows, summary, last = routes.rows[car], routes.summaries[car], day.cars[car]["first_stop"]
         last += day.cars[car]["stop_count"] - 1
-        head["riders"], head["ride_costs"] = 0, 0.0
+        summary["riders"], summary["ride_costs"] = 0, 0.0
         seats = wheelchairs = parties = 0
         for at, number in enumerate(stops[car]):
             row, stop = rows[at], day.stops[number]
-            _describe(row, stop, number, head)
+            _describe(row, stop, number, summary)
             if stop["request"] != NO_REQUEST:
                 seats, wheelchairs = seats + stop["seats"], wheelchairs + stop["wheelchairs"]
                 parties += -1 if stop["leaving"] else 1
-                head["riders"] += stop["leaving"]
-                head["ride_costs"] += stop["leaving"] * day.ride_costs[number // 2]
+                summary["riders"] += stop["leaving"]
+                summary["ride_costs"] += stop["leaving"] * day.ride_costs[number // 2]
             row["seats"], row["wheelchairs"], row["parties"] = seats, wheelchairs, parties
-            row["drive_s"] = _drive_s(lookup, rows[at - 1], row, head) if at else 0.0
+            row["drive_s"] = _drive_s(lookup, rows[at - 1], row, summary) if at else 0.0
             if number == last:
-                head["end"] = at
+                summary["end"] = at
                 break
-        retime(day, rows, head)
-        are_allowed &= is_allowed(lookup, day, routes, car, NO_RIDE, 0, head["end"] - 1)
-        for at in range(1, head["end"]):
-            starts_s[car, at] = routes.trial[at - 1 + day.limits_routes]["start_s"]
-    return are_allowed
+        retime(day, rows, summary)
+        are_feasible &= is_feasible(lookup, day, routes, car, NO_RIDE, 0, summary["end"] - 1)
+        for at in range(1, summary["end"]):
+            starts_s[car, at] = routes.trial[at - 1 + day.limits_duration]["start_s"]
+    return are_feasible
 
 
 @inlined
 def row_at(rows: Records, at: int) -> np.void:
-    """Without the test for a position that counts from the end."""
+    """Return `rows[at]`. The unsigned index spares Numba its check for a negative one."""
     return rows[np.uint64(at)]  # type: ignore[no-any-return]
 
 
 @inlined
-def last_row_before(rows: Records, head: np.void, time_s: float) -> int:
-    """The last row, short of the end, that cannot be put off until this time; or the start."""
-    at = min(head["bookmark"], head["end"] - 1)
+def last_row_before(rows: Records, summary: np.void, time_s: float) -> int:
+    """Find the last row before the end that must start before this time, or else row 0."""
+    at = min(summary["last_found"], summary["end"] - 1)
     while at and row_at(rows, at)["latest_s"] + LEEWAY_S >= time_s:
         at -= 1
-    while at + 1 < head["end"] and row_at(rows, at + 1)["latest_s"] + LEEWAY_S < time_s:
+    while at + 1 < summary["end"] and row_at(rows, at + 1)["latest_s"] + LEEWAY_S < time_s:
         at += 1
-    head["bookmark"] = at
+    summary["last_found"] = at
     return int(at)
 
 
 @inlined
 def least_hop_s(dwell_s: float, drive_s: float, together: bool) -> float:
-    """From the start of one stop to that of the next, if they share what they may."""
+    """The least time between the starts of two consecutive stops, which may share a dwell."""
     return 0.0 if together and not drive_s else dwell_s + drive_s
 
 
 @inlined
-def _describe(row: np.void, stop: np.void, number: int, head: np.void) -> None:
+def _describe(row: np.void, stop: np.void, number: int, summary: np.void) -> None:
     row["stop"], row["request"], row["node"] = number, stop["request"], stop["node"]
-    row["earliest_s"], row["dwell_s"], row["spare_s"] = stop["earliest_s"], stop["dwell_s"], np.inf
-    row["due_s"] = stop["due_s"] if stop["leaving"] else min(stop["due_s"], head["last_pickup_s"])
+    row["earliest_s"], row["dwell_s"], row["ride_slack_s"] = (
+        stop["earliest_s"],
+        stop["dwell_s"],
+        np.inf,
+    )
+    row["due_s"] = (
+        stop["due_s"] if stop["leaving"] else min(stop["due_s"], summary["last_pickup_s"])
+    )
 
 
 @inlined
-def _drive_s(lookup: Lookup, before: np.void, row: np.void, head: np.void) -> float:
+def _drive_s(lookup: Lookup, before: np.void, row: np.void, summary: np.void) -> float:
     if row["node"] == NO_NODE:
         return 0.0
-    return float(time_to(lookup, before["node"], row["node"]) * head["pace"])
+    return float(time_to(lookup, before["node"], row["node"]) * summary["pace"])
 
 
 @inlined
-def _shares_stand(before: np.void, row: np.void) -> bool:
+def _shares_dwell(before: np.void, row: np.void) -> bool:
     alike = before["node"] == row["node"] and before["stop"] % 2 == row["stop"] % 2
     return bool(alike and before["request"] != NO_REQUEST and row["request"] != NO_REQUEST)
 
 
 @hot
-def retime(day: Day, rows: Records, head: np.void) -> None:
-    """Times and cost forward, and slack backward."""
-    end, together = head["end"], day.board_together
+def retime(day: Day, rows: Records, summary: np.void) -> None:
+    """Work out times and cost in a forward pass, and slack in a backward pass."""
+    end, together = summary["end"], day.board_together
     start_s = rows[0]["start_s"] = rows[0]["earliest_s"]
     free_s = rows[0]["depart_s"] = start_s + rows[0]["dwell_s"]
     driving_s, latency_s, is_late = 0.0, 0.0, False
     for at in range(1, end + 1):
         row = row_at(rows, at)
-        if not (together and _shares_stand(row_at(rows, at - 1), row)):
+        if not (together and _shares_dwell(row_at(rows, at - 1), row)):
             start_s = free_s + row["drive_s"]
         is_late |= start_s > row["due_s"] + 2 * LEEWAY_S
         start_s = row["start_s"] = max(start_s, row["earliest_s"])
@@ -185,53 +195,56 @@ def retime(day: Day, rows: Records, head: np.void) -> None:
         driving_s += row["drive_s"]
         if day.latency and row["request"] != NO_REQUEST and row["stop"] % 2:
             latency_s += start_s - row["earliest_s"]
-    cost = day.driving * driving_s + day.latency * latency_s + head["ride_costs"]
-    head["cost"] = np.inf if is_late else cost
+    cost = day.driving * driving_s + day.latency * latency_s + summary["ride_costs"]
+    summary["cost"] = np.inf if is_late else cost
     leave_by_s = shared_by_s = np.inf
     for at in range(end, 0, -1):
         row = row_at(rows, at)
         latest_s = min(min(row["due_s"], shared_by_s), leave_by_s - row["dwell_s"])
-        row["latest_s"], row["spare_s"] = latest_s, np.inf
-        if together and _shares_stand(row_at(rows, at - 1), row):
+        row["latest_s"], row["ride_slack_s"] = latest_s, np.inf
+        if together and _shares_dwell(row_at(rows, at - 1), row):
             shared_by_s = latest_s
         else:
             leave_by_s, shared_by_s = latest_s - row["drive_s"], np.inf
-    for at in range(1, end if day.needs_rule else 0):
+    for at in range(1, end if day.needs_full_check else 0):
         stop = day.stops[row_at(rows, at)["stop"]]
         if stop["leaving"] and stop["max_ride_s"] < np.inf:
-            _note_spare_time(rows, at, stop["max_ride_s"] + LEEWAY_S, together)
+            _set_ride_slack(rows, at, stop["max_ride_s"] + LEEWAY_S, together)
 
 
 @inlined
-def _note_spare_time(rows: Records, dropoff: int, spare_s: float, together: bool) -> None:
-    """What a ride's limit leaves if the car never waits, on each drive of that ride."""
+def _set_ride_slack(rows: Records, dropoff: int, slack_s: float, together: bool) -> None:
+    """Limit each drive of a ride to the slack that its ride limit leaves if the car never waits."""
     at, request = dropoff, row_at(rows, dropoff)["request"]
     while at == dropoff or row_at(rows, at)["request"] != request:
         at -= 1
         dwell_s, drive_s = row_at(rows, at)["dwell_s"], row_at(rows, at + 1)["drive_s"]
-        spare_s -= least_hop_s(dwell_s, drive_s, together)
+        slack_s -= least_hop_s(dwell_s, drive_s, together)
     for during in range(at + 1, dropoff + 1):
         row = row_at(rows, during)
-        row["spare_s"] = min(row["spare_s"], spare_s)
+        row["ride_slack_s"] = min(row["ride_slack_s"], slack_s)
 
 
 @hot
-def is_allowed(
+def is_feasible(
     lookup: Lookup, day: Day, routes: Routes, car: int, ride: int, first: int, last: int
 ) -> bool:
-    """Ask the rule about the stretch around two rows, with any ride's stops put after them."""
-    rows, end, trial = routes.rows[car], routes.heads[car]["end"], routes.trial
-    begin, finish = (-1, int(end)) if day.limits_routes else (first, last)
+    """Check the segment around the rows `first` and `last` with `schedule_route`.
+
+    Unless `ride` is NO_RIDE, its pick-up is tried after `first` and its drop-off after `last`.
+    """
+    rows, end, trial = routes.rows[car], routes.summaries[car]["end"], routes.trial
+    begin, finish = (-1, int(end)) if day.limits_duration else (first, last)
     while begin > 0 and row_at(rows, begin)["parties"]:
         begin -= 1
     while row_at(rows, finish)["parties"]:
         finish += 1
     routes.trial_car[0] = day.cars[car]
-    stand_in, count = routes.trial_car[0], 0
-    if not day.limits_routes:
-        stand_in["node"], stand_in["ready_s"] = rows[begin]["node"], rows[begin]["depart_s"]
+    proxy_car, count = routes.trial_car[0], 0
+    if not day.limits_duration:
+        proxy_car["node"], proxy_car["ready_s"] = rows[begin]["node"], rows[begin]["depart_s"]
         after = rows[finish + 1]
-        stand_in["next_node"], stand_in["next_by_s"] = after["node"], after["latest_s"]
+        proxy_car["next_node"], proxy_car["next_by_s"] = after["node"], after["latest_s"]
     for at in range(begin, finish + 1):
         if at > begin:
             trial[count] = day.stops[row_at(rows, at)["stop"]]
@@ -242,67 +255,71 @@ def is_allowed(
         if ride != NO_RIDE and at == last:
             trial[count] = day.stops[2 * ride + 1]
             count += 1
-    routes.tally[0]["work"] += _WORK_OF_THE_RULE * (count + 2)
-    look_up_drives(lookup, stand_in, trial[:count])
+    routes.counters[0]["work"] += _WORK_OF_FULL_CHECK * (count + 2)
+    look_up_drives(lookup, proxy_car, trial[:count])
     leeway_s = LEEWAY_S if ride != NO_RIDE else 2 * LEEWAY_S
-    return not schedule_route(lookup, stand_in, trial[:count], day.board_together, leeway_s)[0]
+    return not schedule_route(lookup, proxy_car, trial[:count], day.board_together, leeway_s)[0]
 
 
 @inlined
-def insert(lookup: Lookup, day: Day, routes: Routes, place: Place) -> None:
+def insert(lookup: Lookup, day: Day, routes: Routes, point: InsertionPoint) -> None:
     """Add a ride to a route."""
-    rows, head, stop = routes.rows[place.car], routes.heads[place.car], day.stops[2 * place.ride]
-    pickup, dropoff = place.pickup_after + 1, place.dropoff_after + 2
-    for at in range(head["end"], place.dropoff_after, -1):
+    rows, summary, stop = (
+        routes.rows[point.car],
+        routes.summaries[point.car],
+        day.stops[2 * point.ride],
+    )
+    pickup, dropoff = point.pickup_after + 1, point.dropoff_after + 2
+    for at in range(summary["end"], point.dropoff_after, -1):
         rows[np.uint64(at + 2)] = row_at(rows, at)
-    rows[dropoff] = rows[place.dropoff_after]
-    for at in range(place.dropoff_after, place.pickup_after - 1, -1):
+    rows[dropoff] = rows[point.dropoff_after]
+    for at in range(point.dropoff_after, point.pickup_after - 1, -1):
         rows[np.uint64(at + 1)] = row_at(rows, at)
         row = row_at(rows, at + 1)
         row["seats"] += stop["seats"]
         row["wheelchairs"] += stop["wheelchairs"]
         row["parties"] += 1
-    _describe(rows[pickup], stop, 2 * place.ride, head)
-    _describe(rows[dropoff], day.stops[2 * place.ride + 1], 2 * place.ride + 1, head)
+    _describe(rows[pickup], stop, 2 * point.ride, summary)
+    _describe(rows[dropoff], day.stops[2 * point.ride + 1], 2 * point.ride + 1, summary)
     for at in (pickup, pickup + 1, dropoff, dropoff + 1):
-        rows[at]["drive_s"] = _drive_s(lookup, rows[at - 1], rows[at], head)
-    routes.tally[0]["cars_used"] += not head["riders"]
-    routes.tally[0]["work"] += head["end"]
-    head["end"] += 2
-    head["riders"] += 1
-    head["ride_costs"] += day.ride_costs[place.ride]
-    routes.car_of[stop["request"]] = place.car
-    retime(day, rows, head)
+        rows[at]["drive_s"] = _drive_s(lookup, rows[at - 1], rows[at], summary)
+    routes.counters[0]["cars_used"] += not summary["riders"]
+    routes.counters[0]["work"] += summary["end"]
+    summary["end"] += 2
+    summary["riders"] += 1
+    summary["ride_costs"] += day.ride_costs[point.ride]
+    routes.car_of[stop["request"]] = point.car
+    retime(day, rows, summary)
 
 
 @inlined
-def close_up(lookup: Lookup, day: Day, routes: Routes, car: int) -> None:
-    """Take the riders out of a route whom `car_of` no longer gives to it; there must be some."""
-    rows, head = routes.rows[car], routes.heads[car]
+def apply_removals(lookup: Lookup, day: Day, routes: Routes, car: int) -> None:
+    """Delete the stops of riders whom `car_of` no longer gives to this car. There must be some."""
+    rows, summary = routes.rows[car], routes.summaries[car]
     kept = seats = wheelchairs = parties = last = 0
-    first, follows_gap = int(head["end"]), False
-    for at in range(1, head["end"] + 1):
+    first, follows_gap = int(summary["end"]), False
+    for at in range(1, summary["end"] + 1):
         row = row_at(rows, at)
         if row["request"] != NO_REQUEST and routes.car_of[row["request"]] != car:
             stop = day.stops[row["stop"]]
             seats, wheelchairs = seats + stop["seats"], wheelchairs + stop["wheelchairs"]
             parties += -1 if stop["leaving"] else 1
-            head["riders"] -= stop["leaving"]
-            head["ride_costs"] -= stop["leaving"] * day.ride_costs[row["stop"] // 2]
+            summary["riders"] -= stop["leaving"]
+            summary["ride_costs"] -= stop["leaving"] * day.ride_costs[row["stop"] // 2]
             first, last, follows_gap = min(first, kept), kept, True
             continue
         if follows_gap:
-            row["drive_s"], follows_gap = _drive_s(lookup, row_at(rows, kept), row, head), False
+            row["drive_s"], follows_gap = _drive_s(lookup, row_at(rows, kept), row, summary), False
         row["seats"] -= seats
         row["wheelchairs"] -= wheelchairs
         row["parties"] -= parties
         kept += 1
         if kept < at:
             rows[np.uint64(kept)] = row
-    routes.tally[0]["cars_used"] -= not head["riders"]
-    routes.tally[0]["work"] += 2 * head["end"]
-    head["end"] = kept
-    retime(day, rows, head)
+    routes.counters[0]["cars_used"] -= not summary["riders"]
+    routes.counters[0]["work"] += 2 * summary["end"]
+    summary["end"] = kept
+    retime(day, rows, summary)
     # Without them, others might have to wait on board, or no longer get on together.
-    if day.needs_rule and not is_allowed(lookup, day, routes, car, NO_RIDE, first, last):
-        head["cost"] = np.inf
+    if day.needs_full_check and not is_feasible(lookup, day, routes, car, NO_RIDE, first, last):
+        summary["cost"] = np.inf

@@ -1,153 +1,173 @@
-"""The course of a search: serve everybody, then spare cars, then cut the cost.
+"""The stages of the search: serve everybody, then minimise the fleet, then minimise the cost.
 
-Heats and prices are in units of the mean cost of a request. A stage lasts `until` some share of the
-budget is spent.
+Temperatures and penalties are in units of the mean cost of a request. A stage lasts `until` that
+share of the budget is spent.
 """
 
 import numpy as np
 
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.planning.budget import Budget
-from jitney.policies.planning.day import Day, own_stops
-from jitney.policies.planning.draft import Draft, Solved
+from jitney.policies.planning.day import Day, fixed_stops
 from jitney.policies.planning.partition import RoutePool
-from jitney.policies.planning.steps import REBUILD, SearchParameters
+from jitney.policies.planning.solution import BestRoutes, WorkingSolution
+from jitney.policies.planning.steps import IMPROVE, SearchParameters
 
-_STEPS = 256  # between two looks at the budget
+_STEPS = 256  # between two checks of the budget
 _HOT, _WARM, _COLD = 0.7, 0.3, 0.04
-_LOW_PRICE, _HIGH_PRICE, _PRICELESS = 1.5, 10.0, 1e9  # of leaving a request out
-_RISE, _REMEMBERED = 0.002, 0.998  # of a price: for each try, and of its rises after some steps
-_FEW_LEFT_OUT = 5
-_MOST_FAILURES = 2  # to do without one more car
+_LOW_PENALTY, _HIGH_PENALTY, _PROHIBITIVE = 1.5, 10.0, 1e9  # for an unserved request
+# A penalty rises with each failed insertion, and the rises decay after each batch of steps.
+_PENALTY_STEP, _PENALTY_DECAY = 0.002, 0.998
+_FEW_UNSERVED = 5
+_MAX_FAILURES = 2  # failed attempts in a row to remove one more car
 _WORK_PER_PAIR = 3e4  # of requests, in one cooling
-_MOST_COOLINGS = 24
-_MOST_RECOMBINED = 1000  # requests
+_MAX_COOLINGS = 24
+_MAX_RECOMBINED = 1000  # requests
 _NEAR_BEST = 1.04
 
 
 def solve_day(
     times: TravelTimes, day: Day, rng: np.random.Generator, *, fewest_cars: bool,
     effort: float | None = None, time_limit_s: float | None = None,
-) -> Solved:  # fmt: skip
-    """Serve as many as can be; if that is all and `fewest_cars`, with those; then at least cost."""
-    draft = Draft(times, day, fewest_cars, rng)
-    if len(draft.search.order):
-        _Course(draft, Budget(times, draft, effort, time_limit_s)).run()
-    return draft.finish()
+) -> BestRoutes:  # fmt: skip
+    """Serve as many requests as possible, and then minimise the cost.
+
+    With `fewest_cars`, and if all are served, the number of cars is minimised before the cost.
+    """
+    solution = WorkingSolution(times, day, fewest_cars, rng)
+    if len(solution.search.order):
+        _Stages(solution, Budget(times, solution, effort, time_limit_s)).run()
+    return solution.finish()
 
 
-class _Course:
-    def __init__(self, draft: Draft, budget: Budget) -> None:
-        self._draft, self._budget, self._requests = draft, budget, len(draft.search.order)
+class _Stages:
+    def __init__(self, solution: WorkingSolution, budget: Budget) -> None:
+        self._solution, self._budget, self._requests = solution, budget, len(solution.search.order)
         self._pool: RoutePool | None = None
         self._stops_when_all_served = False
         self._unit = self._mean_cost()
 
     def run(self) -> None:
-        draft = self._draft
-        if self._may_spare_cars():
-            draft.limit_cars(len(draft.used))
-        self._cool(0.01, _HOT)
+        solution = self._solution
+        if self._may_minimise_fleet():
+            solution.limit_cars(len(solution.used))
+        self._anneal(0.01, _HOT)
         self._unit = self._mean_cost()
-        if draft.best["left_out"]:
-            self._cool(0.08, _HOT)
-        if 0 < draft.best["left_out"] <= _FEW_LEFT_OUT:
-            self._chase(0.4)
-        if draft.best["left_out"]:
-            self._stops_when_all_served = draft.search.counts_cars
-            self._polish()
+        if solution.best["unserved"]:
+            self._anneal(0.08, _HOT)
+        if 0 < solution.best["unserved"] <= _FEW_UNSERVED:
+            self._serve_by_ejection(0.4)
+        if solution.best["unserved"]:
+            self._stops_when_all_served = solution.search.minimises_cars
+            self._minimise_cost()
             self._stops_when_all_served = False
-        if self._may_spare_cars():
-            self._spare_cars((1 + self._budget.spent) / 2)
-        self._polish()
+        if self._may_minimise_fleet():
+            self._minimise_fleet((1 + self._budget.spent) / 2)
+        self._minimise_cost()
 
     def _mean_cost(self) -> float:
-        best = self._draft.best
-        return max(float(best["cost"] / (self._requests - best["left_out"])), 1e-6)
+        best = self._solution.best
+        return max(float(best["cost"] / (self._requests - best["unserved"])), 1e-6)
 
-    def _may_spare_cars(self) -> bool:
-        return self._draft.search.counts_cars and not self._draft.best["left_out"]
+    def _may_minimise_fleet(self) -> bool:
+        return self._solution.search.minimises_cars and not self._solution.best["unserved"]
 
     def _is_over(self, until: float) -> bool:
-        is_done = self._stops_when_all_served and not self._draft.best["left_out"]
+        is_done = self._stops_when_all_served and not self._solution.best["unserved"]
         return is_done or self._budget.spent >= until
 
-    def _spare_cars(self, until: float) -> None:
-        """Empty the car with the fewest riders, and find them other places; again and again."""
-        draft, needed = self._draft, list[int]()
-        draft.return_to_best()
-        while len(draft.used) > 1 and len(needed) < _MOST_FAILURES and not self._is_over(until):
-            cars = np.setdiff1d(draft.used, needed)
-            car = int(cars[draft.routes.heads["riders"][cars].argmin()])
-            draft.change({car: own_stops(draft.day, car)})
-            draft.limit_cars(len(draft.used))
-            needed = [] if self._chase(until) else [*needed, car]
-            draft.return_to_best()
-        draft.limit_cars(len(draft.used))
+    def _minimise_fleet(self, until: float) -> None:
+        """Repeatedly empty the car with the fewest riders, and reinsert them into the others."""
+        solution, needed = self._solution, list[int]()
+        solution.return_to_best()
+        while len(solution.used) > 1 and len(needed) < _MAX_FAILURES and not self._is_over(until):
+            cars = np.setdiff1d(solution.used, needed)
+            car = int(cars[solution.routes.summaries["riders"][cars].argmin()])
+            solution.change({car: fixed_stops(solution.day, car)})
+            solution.limit_cars(len(solution.used))
+            needed = [] if self._serve_by_ejection(until) else [*needed, car]
+            solution.return_to_best()
+        solution.limit_cars(len(solution.used))
 
-    def _chase(self, until: float) -> bool:
-        """Let those left out push others out in turn, and say whether all came to be served."""
-        draft, prices, base = self._draft, self._draft.search.prices, _HIGH_PRICE * self._unit
-        prices[:] = _PRICELESS  # first those who fit at any cost
-        self._take(_WARM, until_all_served=True)
-        prices[:], fewest, since = base, np.inf, 0.0
-        while draft.state["left_out"] and not self._is_over(until):
-            if draft.state["fewest_left_out"] < fewest:
-                fewest, since = int(draft.state["fewest_left_out"]), self._budget.spent
-            if self._budget.spent - since > max(0.6 / fewest**2, 0.02):  # the nearer, the longer
+    def _serve_by_ejection(self, until: float) -> bool:
+        """Raise unserved requests' penalties until they eject others; say if all get served."""
+        solution, penalties, base = (
+            self._solution,
+            self._solution.search.penalties,
+            _HIGH_PENALTY * self._unit,
+        )
+        penalties[:] = _PROHIBITIVE  # first insert all that fit, at any cost
+        self._run_steps(_WARM, until_all_served=True)
+        penalties[:], fewest, since = base, np.inf, 0.0
+        while solution.state["unserved"] and not self._is_over(until):
+            if solution.state["fewest_unserved"] < fewest:
+                fewest, since = int(solution.state["fewest_unserved"]), self._budget.spent
+            # Give up after a stretch without progress, which is longer when few are unserved.
+            if self._budget.spent - since > max(0.6 / fewest**2, 0.02):
                 break
-            self._take(_WARM, until_all_served=True)
-            prices[:] = base + _REMEMBERED * (prices - base)
-        return not draft.state["left_out"]
+            self._run_steps(_WARM, until_all_served=True)
+            penalties[:] = base + _PENALTY_DECAY * (penalties - base)
+        return not solution.state["unserved"]
 
-    def _polish(self) -> None:
-        """Cool as often as there is time for, and then recombine the routes that were met."""
-        draft, budget, begin = self._draft, self._budget, self._budget.spent
+    def _minimise_cost(self) -> None:
+        """Anneal as many times as the budget allows, and then recombine the routes seen."""
+        solution, budget, begin = self._solution, self._budget, self._budget.spent
         if self._is_over(1):
             return
-        self._pool = RoutePool(draft) if self._requests <= _MOST_RECOMBINED else None
+        self._pool = RoutePool(solution) if self._requests <= _MAX_RECOMBINED else None
         count = budget.left_work / (_WORK_PER_PAIR * self._requests**2)
-        ends = np.linspace(begin, 1 - (1 - begin) / 20, int(np.clip(count, 1, _MOST_COOLINGS)) + 1)
+        ends = np.linspace(begin, 1 - (1 - begin) / 20, int(np.clip(count, 1, _MAX_COOLINGS)) + 1)
         for number, until in enumerate(ends[1:].tolist()):
             is_last = 1 < number == len(ends) - 2
             if number % 2 and not is_last:
-                self._cool_loosely(until)
+                self._anneal_with_penalties(until)
             else:
-                draft.return_to_best()
-                self._cool(until, _WARM if is_last else _HOT)
+                solution.return_to_best()
+                self._anneal(until, _WARM if is_last else _HOT)
         if self._pool and budget.left_s > 0:
             self._pool.recombine(budget.left_s)
         self._pool = None
-        draft.return_to_best()
-        self._cool(1, _COLD)
+        solution.return_to_best()
+        self._anneal(1, _COLD)
 
-    def _cool(self, until: float, heat: float) -> None:
+    def _anneal(self, until: float, temperature: float) -> None:
         """Anneal, never serving fewer."""
-        begin, self._draft.search.prices[:] = self._budget.spent, _PRICELESS
+        begin, self._solution.search.penalties[:] = self._budget.spent, _PROHIBITIVE
         while not self._is_over(until):
-            through = (self._budget.spent - begin) / (until - begin)
-            self._take(heat * (_COLD / heat) ** through)
+            progress = (self._budget.spent - begin) / (until - begin)
+            self._run_steps(temperature * (_COLD / temperature) ** progress)
 
-    def _cool_loosely(self, until: float) -> None:
-        """Let riders drop out cheaply at first, which frees routes that are too tight to change."""
-        draft, begin, prices = self._draft, self._budget.spent, self._draft.search.prices
-        prices[:] = base = _LOW_PRICE * self._unit
-        heat = _HOT
+    def _anneal_with_penalties(self, until: float) -> None:
+        """Anneal with low penalties at first, so that tight routes can drop riders to change."""
+        solution, begin, penalties = (
+            self._solution,
+            self._budget.spent,
+            self._solution.search.penalties,
+        )
+        penalties[:] = base = _LOW_PENALTY * self._unit
+        temperature = _HOT
         while not self._is_over(until):
-            through = (self._budget.spent - begin) / (until - begin)
-            if through > 0.5 and draft.state["left_out"] <= draft.best["left_out"]:
+            progress = (self._budget.spent - begin) / (until - begin)
+            if progress > 0.5 and solution.state["unserved"] <= solution.best["unserved"]:
                 break
-            if through > 0.8:
-                draft.return_to_best()
+            if progress > 0.8:
+                solution.return_to_best()
                 break
-            firmness, rises = min(2 * through, 1) ** 2, prices - base
-            base = self._unit * _LOW_PRICE * (_HIGH_PRICE / _LOW_PRICE) ** firmness
-            prices[:], heat = base + _REMEMBERED * rises, _HOT * (_COLD / _HOT) ** through
-            self._take(heat)
-        self._cool(until, heat)
+            ramp, increases = min(2 * progress, 1) ** 2, penalties - base
+            base = self._unit * _LOW_PENALTY * (_HIGH_PENALTY / _LOW_PENALTY) ** ramp
+            penalties[:], temperature = (
+                base + _PENALTY_DECAY * increases,
+                _HOT * (_COLD / _HOT) ** progress,
+            )
+            self._run_steps(temperature)
+        self._anneal(until, temperature)
 
-    def _take(self, heat: float, *, until_all_served: bool = False) -> None:
-        draft, unit = self._draft, self._unit
-        draft.take(SearchParameters(REBUILD, _STEPS, heat * unit, _RISE * unit, until_all_served))
-        if self._pool and draft.state["cost"] < _NEAR_BEST * draft.best["cost"]:
-            self._pool.add_present()
+    def _run_steps(self, temperature: float, *, until_all_served: bool = False) -> None:
+        solution, unit = self._solution, self._unit
+        solution.run_steps(
+            SearchParameters(
+                IMPROVE, _STEPS, temperature * unit, _PENALTY_STEP * unit, until_all_served
+            )
+        )
+        if self._pool and solution.state["cost"] < _NEAR_BEST * solution.best["cost"]:
+            self._pool.add_current()

@@ -1,6 +1,6 @@
-"""The steps of the search: cut strings of stops out of nearby routes, and put their riders back.
+"""Ruin-and-recreate steps: remove strings of stops from nearby routes, and reinsert their riders.
 
-A request that is left out costs its price, which may rise until it pushes others out.
+An unserved request costs its penalty, which may rise until the request ejects others.
 """
 
 from typing import NamedTuple
@@ -10,111 +10,111 @@ import numpy as np
 from jitney.maps.jit.compiled import inlined, searching
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.fields import NO_CAR
-from jitney.policies.planning.best_insertion import best_place
+from jitney.policies.planning.best_insertion import best_insertion
 from jitney.policies.planning.day import Day
 from jitney.policies.planning.routes import (
     Routes,
     insert,
 )
-from jitney.policies.planning.ruin import cut, left_out_around
+from jitney.policies.planning.ruin import ruin, unserved_near
 from jitney.policies.planning.shortlists import FEW_CARS, shortlist
 from jitney.policies.planning.state import (
-    MOST_POOLED,
-    NOTICEABLE,
+    COST_TOLERANCE,
+    MAX_REMOVED,
     Search,
-    add_to_pool,
-    keep,
-    note_if_best,
-    touch,
+    accept,
+    mark_removed,
+    save_if_best,
+    save_route,
     undo,
 )
 from jitney.policies.planning.two_opt_star import swap_tails
 from jitney.policies.random_numbers import uniform
 
-TRY, ADD, REBUILD = range(3)
-"""A step offers one request to the cars and takes it back, or leaves it there; or it cuts first."""
-_CHASE_CHANCE = 0.3  # that a step begins from somebody who is left out
+PROBE, CONSTRUCT, IMPROVE = range(3)
+"""The kinds of step: insert one request and undo it, insert it for good, or ruin and recreate."""
+_UNSERVED_SEED_CHANCE = 0.3  # that a step's seed is an unserved request
 _SWAP_CHANCE = 0.35  # that two of the cars then swap tails
-_EMPTYING_CHANCE = 0.4  # that all on board at the cuts make way for such a swap
-_SKIP_CHANCE = 0.02  # that a place is overlooked
-_SWAP_NOISE = 10  # times the heat
+_EMPTYING_CHANCE = 0.4  # that the two cars are emptied at the seed before such a swap
+_BLINK_CHANCE = 0.02  # that an insertion position is skipped
+_SWAP_NOISE = 10  # times the temperature
 _WORK_OF_A_RIDER = 40
 
 
 class SearchParameters(NamedTuple):
-    """How to take some steps."""
+    """The settings for one batch of steps."""
 
     mode: int
     steps: int
-    heat: float = 0.0  # the mean rise in cost that is accepted
-    rise: float = 0.0  # in a request's price, each time that it is tried and stays out
+    temperature: float = 0.0  # the mean rise in cost that is accepted
+    penalty_step: float = 0.0  # added to a penalty each time that its request stays unserved
     until_all_served: bool = False
 
 
 @searching
 def take_steps(
-    lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: SearchParameters
+    lookup: Lookup, day: Day, routes: Routes, search: Search, params: SearchParameters
 ) -> None:
-    """Keep those that annealing accepts, and note the best plan met."""
-    state, draws, rebuilds = search.state[0], search.draws, tactics.mode == REBUILD
-    for _ in range(tactics.steps):
-        if rebuilds:
-            note_if_best(routes, search)
-        if tactics.until_all_served and not state["left_out"]:
+    """Take a batch of steps, keep those that annealing accepts, and save the best solution seen."""
+    state, prng, improves = search.state[0], search.prng, params.mode == IMPROVE
+    for _ in range(params.steps):
+        if improves:
+            save_if_best(routes, search)
+        if params.until_all_served and not state["unserved"]:
             return
-        # Going by time keeps the same part of each route in the processor's cache.
-        seed = search.order[state["turn"] % len(search.order)]
-        if rebuilds and state["left_out"] and uniform(draws) < _CHASE_CHANCE:
-            seed = left_out_around(day, search, seed)
+        # Seeds in order of time keep the same part of each route in the processor's cache.
+        seed = search.order[state["next_seed"] % len(search.order)]
+        if improves and state["unserved"] and uniform(prng) < _UNSERVED_SEED_CHANCE:
+            seed = unserved_near(day, search, seed)
         else:
-            state["turn"] += 1
-        state["pooled"], state["touched"], state["has_swapped"] = 0, 0, False
-        cars_used, allowed = routes.tally[0]["cars_used"], np.inf
+            state["next_seed"] += 1
+        state["removed"], state["touched"], state["has_swapped"] = 0, 0, False
+        cars_used, allowance = routes.counters[0]["cars_used"], np.inf
         if routes.car_of[seed] == NO_CAR:
-            add_to_pool(routes, search, seed)
-        if rebuilds:
-            allowed = -tactics.heat * np.log(1 - uniform(draws))
-            swaps = uniform(draws) < _SWAP_CHANCE
-            empties = swaps and uniform(draws) < _EMPTYING_CHANCE
-            allowed -= cut(lookup, day, routes, search, seed, empties)
-            if allowed > -np.inf and state["touched"] > 1 and swaps:
-                allowed -= _swap(lookup, day, routes, search, tactics.heat)
-            _sort_pool(day, search)
-        is_kept = _put_back(lookup, day, routes, search, tactics, seed, allowed)
-        if is_kept and tactics.mode != TRY:
-            keep(routes, search)
+            mark_removed(routes, search, seed)
+        if improves:
+            allowance = -params.temperature * np.log(1 - uniform(prng))
+            swaps = uniform(prng) < _SWAP_CHANCE
+            empties = swaps and uniform(prng) < _EMPTYING_CHANCE
+            allowance -= ruin(lookup, day, routes, search, seed, empties)
+            if allowance > -np.inf and state["touched"] > 1 and swaps:
+                allowance -= _swap(lookup, day, routes, search, params.temperature)
+            _sort_removed(day, search)
+        is_kept = _recreate(lookup, day, routes, search, params, seed, allowance)
+        if is_kept and params.mode != PROBE:
+            accept(routes, search)
         else:
             undo(routes, search)
-            routes.tally[0]["cars_used"] = cars_used
-        for entry in search.pool[: state["pooled"]]:
+            routes.counters[0]["cars_used"] = cars_used
+        for entry in search.removed[: state["removed"]]:
             if routes.car_of[entry["request"]] == NO_CAR:
-                search.prices[entry["request"]] += tactics.rise
-    if rebuilds:
-        note_if_best(routes, search)
+                search.penalties[entry["request"]] += params.penalty_step
+    if improves:
+        save_if_best(routes, search)
 
 
 @inlined
-def _swap(lookup: Lookup, day: Day, routes: Routes, search: Search, heat: float) -> float:
-    """Swap the tails of the first two cars that were cut, and give the change in their cost."""
-    one, other, heads = search.touched[0], search.touched[1], routes.heads
-    before = heads[one]["cost"] + heads[other]["cost"]
-    if search.tail_kinds[one] == search.tail_kinds[other]:
-        room, noise_s = search.saved_rows[-1], _SWAP_NOISE * heat
+def _swap(lookup: Lookup, day: Day, routes: Routes, search: Search, temperature: float) -> float:
+    """Swap the tails of the first two ruined routes, and return the change in their cost."""
+    one, other, summaries = search.touched[0], search.touched[1], routes.summaries
+    before = summaries[one]["cost"] + summaries[other]["cost"]
+    if search.tail_types[one] == search.tail_types[other]:
+        buffer, noise_s = search.saved_rows[-1], _SWAP_NOISE * temperature
         search.state[0]["has_swapped"] = swap_tails(
-            lookup, day, routes, one, other, noise_s, room, search.draws
+            lookup, day, routes, one, other, noise_s, buffer, search.prng
         )
-    return float(heads[one]["cost"] + heads[other]["cost"] - before)
+    return float(summaries[one]["cost"] + summaries[other]["cost"] - before)
 
 
 @inlined
-def _sort_pool(day: Day, search: Search) -> None:
-    """By one of several keys. Those who were left out choose first, or last."""
-    draws, pool = search.draws, search.pool
-    by, head_start = uniform(draws), 1e12 if uniform(draws) < 0.7 else -1e12
-    for k in range(search.state[0]["pooled"]):
-        entry = pool[k]
+def _sort_removed(day: Day, search: Search) -> None:
+    """Sort the requests to reinsert by a randomly chosen key. The unserved go first, or last."""
+    prng, removed = search.prng, search.removed
+    by, head_start = uniform(prng), 1e12 if uniform(prng) < 0.7 else -1e12
+    for k in range(search.state[0]["removed"]):
+        entry = removed[k]
         ride = day.first_ride[entry["request"]]
-        pickup, dropoff, key = day.stops[2 * ride], day.stops[2 * ride + 1], uniform(draws)
+        pickup, dropoff, key = day.stops[2 * ride], day.stops[2 * ride + 1], uniform(prng)
         if by < 0.15:
             key -= pickup["seats"]
         elif by < 0.3:  # the longest ride first
@@ -126,43 +126,43 @@ def _sort_pool(day: Day, search: Search) -> None:
         elif by < 0.6:
             key = (pickup["due_s"] - pickup["earliest_s"]) * (1 + key)
         entry["key"] = key - head_start * (entry["car"] == NO_CAR)
-        pool[MOST_POOLED], at = entry, k
-        while at and pool[at - 1]["key"] > pool[MOST_POOLED]["key"]:
-            pool[at] = pool[at - 1]
+        removed[MAX_REMOVED], at = entry, k
+        while at and removed[at - 1]["key"] > removed[MAX_REMOVED]["key"]:
+            removed[at] = removed[at - 1]
             at -= 1
-        pool[at] = pool[MOST_POOLED]
+        removed[at] = removed[MAX_REMOVED]
 
 
 @inlined
-def _put_back(
-    lookup: Lookup, day: Day, routes: Routes, search: Search, tactics: SearchParameters, seed: int,
-    allowed: float,
+def _recreate(
+    lookup: Lookup, day: Day, routes: Routes, search: Search, params: SearchParameters, seed: int,
+    allowance: float,
 ) -> bool:  # fmt: skip
-    """Place the pooled requests in turn, and say whether that cost no more than is allowed."""
-    state, rebuilds = search.state[0], tactics.mode == REBUILD
-    pool = search.pool[: state["pooled"]]
-    for entry in pool:
-        allowed += search.prices[entry["request"]] if entry["car"] == NO_CAR else 0.0
-    for entry in pool:
-        if allowed < 0:
+    """Reinsert the removed requests in order; say whether the cost stayed within `allowance`."""
+    state, improves = search.state[0], params.mode == IMPROVE
+    removed = search.removed[: state["removed"]]
+    for entry in removed:
+        allowance += search.penalties[entry["request"]] if entry["car"] == NO_CAR else 0.0
+    for entry in removed:
+        if allowance < 0:
             break
         request, cars = entry["request"], search.cars
-        if rebuilds and len(cars) > FEW_CARS:
+        if improves and len(cars) > FEW_CARS:
             cars, lists = search.touched[: state["touched"]], search.shortlists
             if entry["car"] != NO_CAR or request == seed:  # for the rest, other cars had no room
                 count = shortlist(
-                    lookup, day, routes, lists, search.cars, request, cars, search.draws
+                    lookup, day, routes, lists, search.cars, request, cars, search.prng
                 )
-                cars = lists.offered[:count]
-        limit = min(allowed + NOTICEABLE, search.prices[request]) if rebuilds else np.inf
-        skip_chance = _SKIP_CHANCE * rebuilds
-        place = best_place(lookup, day, routes, cars, request, limit, skip_chance, search.draws)
-        routes.tally[0]["work"] += _WORK_OF_A_RIDER
-        if place.car == NO_CAR:
-            allowed -= search.prices[request]
+                cars = lists.candidates[:count]
+        limit = min(allowance + COST_TOLERANCE, search.penalties[request]) if improves else np.inf
+        blink_chance = _BLINK_CHANCE * improves
+        point = best_insertion(lookup, day, routes, cars, request, limit, blink_chance, search.prng)
+        routes.counters[0]["work"] += _WORK_OF_A_RIDER
+        if point.car == NO_CAR:
+            allowance -= search.penalties[request]
         else:
-            touch(routes, search, place.car)
-            before, search.fits[request] = routes.heads[place.car]["cost"], True
-            insert(lookup, day, routes, place)
-            allowed -= routes.heads[place.car]["cost"] - before
-    return allowed >= 0
+            save_route(routes, search, point.car)
+            before, search.fits[request] = routes.summaries[point.car]["cost"], True
+            insert(lookup, day, routes, point)
+            allowance -= routes.summaries[point.car]["cost"] - before
+    return allowance >= 0

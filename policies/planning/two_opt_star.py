@@ -1,4 +1,4 @@
-"""Letting two cars swap the rest of their days, which moving a few riders at a time never does."""
+"""The 2-opt* move: two cars swap the tails of their routes, which reinsertion rarely achieves."""
 
 import numpy as np
 
@@ -7,18 +7,21 @@ from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.fields import NO_NODE
 from jitney.policies.planning.day import Day
 from jitney.policies.planning.routes import Routes, retime, row_at
-from jitney.policies.random_numbers import Draws, uniform
+from jitney.policies.random_numbers import Prng, uniform
 
 
 @hot
 def swap_tails(
-    lookup: Lookup, day: Day, routes: Routes, one: int, other: int, noise_s: float, room: Records,
-    draws: Draws,
+    lookup: Lookup, day: Day, routes: Routes, one: int, other: int, noise_s: float, buffer: Records,
+    prng: Prng,
 ) -> bool:  # fmt: skip
-    """Where both are empty, the windows allow it and it adds about the least driving; say whether
-    there was such a place. The cars must differ in their starts only, and have no duties."""
-    rows, others, pace = routes.rows[one], routes.rows[other], routes.heads[one]["pace"]
-    end, other_end = routes.heads[one]["end"], routes.heads[other]["end"]
+    """Make the feasible swap that adds the least driving, with noise; say whether there was one.
+
+    Routes are cut only where both cars are empty. The cars must differ in their starts only, and
+    have no duties.
+    """
+    rows, others, pace = routes.rows[one], routes.rows[other], routes.summaries[one]["pace"]
+    end, other_end = routes.summaries[one]["end"], routes.summaries[other]["end"]
     least_s, cut, other_cut, first = np.inf, -1, -1, 0
     drive_s = other_drive_s = 0.0
     for a in range(end):
@@ -40,16 +43,16 @@ def swap_tails(
             over_s = _link_s(lookup, last, other_following, pace)
             back_s = _link_s(lookup, other_last, following, pace)
             added_s = over_s + back_s - following["drive_s"] - other_following["drive_s"]
-            added_s += noise_s * uniform(draws)
+            added_s += noise_s * uniform(prng)
             if added_s < least_s:
                 least_s, cut, other_cut, drive_s, other_drive_s = added_s, a, b, over_s, back_s
-    routes.tally[0]["work"] += 2 * (end + other_end)
+    routes.counters[0]["work"] += 2 * (end + other_end)
     if cut < 0:
         return False
     for at in range(cut + 1, end + 1):
-        room[at] = rows[at]
+        buffer[at] = rows[at]
     _attach(day, routes, one, cut, others[other_cut + 1 : other_end + 1], drive_s)
-    _attach(day, routes, other, other_cut, room[cut + 1 : end + 1], other_drive_s)
+    _attach(day, routes, other, other_cut, buffer[cut + 1 : end + 1], other_drive_s)
     return True
 
 
@@ -62,15 +65,15 @@ def _link_s(lookup: Lookup, before: np.void, row: np.void, pace: float) -> float
 
 @hot
 def _attach(day: Day, routes: Routes, car: int, cut: int, tail: Records, drive_s: float) -> None:
-    rows, head = routes.rows[car], routes.heads[car]
-    own_end, had_riders = rows[head["end"]]["stop"], head["riders"] > 0
+    rows, summary = routes.rows[car], routes.summaries[car]
+    own_end, had_riders = rows[summary["end"]]["stop"], summary["riders"] > 0
     for at in range(len(tail)):
         rows[cut + 1 + at] = tail[at]
-    head["end"], head["ride_costs"] = cut + len(tail), 0.0
-    head["riders"] = head["end"] // 2
-    rows[cut + 1]["drive_s"], rows[head["end"]]["stop"] = drive_s, own_end
-    for row in rows[1 : head["end"]]:
+    summary["end"], summary["ride_costs"] = cut + len(tail), 0.0
+    summary["riders"] = summary["end"] // 2
+    rows[cut + 1]["drive_s"], rows[summary["end"]]["stop"] = drive_s, own_end
+    for row in rows[1 : summary["end"]]:
         routes.car_of[row["request"]] = car
-        head["ride_costs"] += row["stop"] % 2 * day.ride_costs[row["stop"] // 2]
-    routes.tally[0]["cars_used"] += int(head["riders"] > 0) - int(had_riders)
-    retime(day, rows, head)
+        summary["ride_costs"] += row["stop"] % 2 * day.ride_costs[row["stop"] // 2]
+    routes.counters[0]["cars_used"] += int(summary["riders"] > 0) - int(had_riders)
+    retime(day, rows, summary)

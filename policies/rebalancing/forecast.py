@@ -12,7 +12,7 @@ from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.solvers.assignment import assign
 from jitney.policies.solvers.transport import transport
 
-_MOST_ZONES = 500
+_MAX_ZONES = 500
 
 
 @dataclass(kw_only=True)
@@ -64,7 +64,7 @@ class Forecast:
 
     def __post_init__(self) -> None:
         self._centres = np.empty(0, np.int64)
-        self._demand = np.empty(0)  # requests in each zone, fading with age
+        self._demand = np.empty(0)  # requests in each zone, decaying with age
         self._origins: list[Ints] = []
         self._weights: list[Floats] = []
         self._first_s, self._last_s = math.nan, -math.inf
@@ -87,14 +87,14 @@ class Forecast:
         self._weights.append(np.where(outlook.new_unserved, self.unserved_weight, 1.0))
         if outlook.time_s < self._last_s + self.interval_s:
             return {}
-        self._learn(outlook)
+        self._update_demand(outlook)
         if not outlook.idle.any() or not self._demand.any():
             return {}
         free = np.flatnonzero(outlook.idle | (outlook.free_in_s < self.horizon_s))
         zone, _ = outlook.times.nearest(self._centres, outlook.node[free], from_places=False)
         supply = np.bincount(zone, minlength=len(self._centres))
         idle = np.bincount(zone[outlook.idle[free]], minlength=len(self._centres))
-        wanted = self._wanted(outlook.time_s, len(free))
+        wanted = self._target_supply(outlook.time_s, len(free))
         spare = np.clip(np.rint(supply - wanted), 0, idle)
         short = np.maximum(np.rint(wanted - supply), 0)
         moves: dict[int, int] = {}
@@ -104,7 +104,7 @@ class Forecast:
             moves.update(zip(cars[rows].tolist(), goals[chosen].tolist(), strict=True))
         return moves
 
-    def _learn(self, outlook: Outlook) -> None:
+    def _update_demand(self, outlook: Outlook) -> None:
         """Fold the requests seen since the last move into the zones' demand."""
         origins, weights = np.concatenate(self._origins), np.concatenate(self._weights)
         self._origins, self._weights = [], []
@@ -115,7 +115,7 @@ class Forecast:
         zone, reach_s = np.zeros(len(origins), np.int64), np.full(len(origins), np.inf)
         if len(self._centres):
             zone, reach_s = outlook.times.nearest(self._centres, origins, from_places=True)
-        while len(self._centres) < _MOST_ZONES and reach_s.max() > self.zone_s:
+        while len(self._centres) < _MAX_ZONES and reach_s.max() > self.zone_s:
             centre = origins[(reach_s > self.zone_s).argmax()]
             from_centre_s = outlook.times.table(centre, origins)[0]
             zone[from_centre_s < reach_s] = len(self._centres)
@@ -124,7 +124,7 @@ class Forecast:
             self._demand = np.append(self._demand, 0)
         self._demand += np.bincount(zone, weights, len(self._centres))
 
-    def _wanted(self, time_s: float, free_cars: int) -> Floats:
+    def _target_supply(self, time_s: float, free_cars: int) -> Floats:
         """Each zone's share of the cars, but no more than its requests over the horizon."""
         watched_s = time_s - self._first_s + max(self.interval_s, 1)
         remembered_s = self.memory_s * -math.expm1(-watched_s / self.memory_s)
@@ -132,7 +132,7 @@ class Forecast:
         return np.asarray(expected * min(1.0, free_cars / expected.sum()))
 
     def _flows(self, outlook: Outlook, spare: Floats, short: Floats) -> dict[int, Ints]:
-        """For each zone with cars to spare, the centre that each car it gives up heads for."""
+        """For each zone with spare cars, the zone centre that each departing car heads for."""
         sources, sinks = np.flatnonzero(spare), np.flatnonzero(short)
         if not len(sources) or not len(sinks):
             return {}

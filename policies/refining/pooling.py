@@ -10,10 +10,10 @@ from jitney.policies.en_route.reopt import Reopt
 from jitney.policies.round import Round
 
 
-def pool(round: Round, requests: Ints, effort: float) -> Ints:
-    """What `reopt` makes of these waiting requests and the empty cars."""
+def allocate_by_insertion(round: Round, requests: Ints, effort: float) -> Ints:
+    """Allocate these waiting requests to the empty cars with `reopt`."""
     cars = round.empty_cars
-    alone = replace(
+    subround = replace(
         round,
         requests=round.requests._rows(requests),
         cars=round.cars._rows(cars),
@@ -26,7 +26,7 @@ def pool(round: Round, requests: Ints, effort: float) -> Ints:
         },
     )
     groups = no_groups(round)
-    for car, route in Reopt(effort=effort).plan(alone).routes.items():
+    for car, route in Reopt(effort=effort).plan(subround).routes.items():
         group = requests[sorted(set(route))]
         groups[cars[car], : len(group)] = group
     return groups

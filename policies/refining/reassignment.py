@@ -17,37 +17,40 @@ from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 
 
-def redeal(round: Round, groups: Ints, requests: Ints, passes: int) -> Ints:
-    """Deal the groups to the cars, then one rider of each car, while it helps."""
+def reassign(round: Round, groups: Ints, requests: Ints, passes: int) -> Ints:
+    """Alternate between reassigning whole groups and one rider of each car, while that helps."""
     best = rank(round, groups)
     for _ in range(passes):
-        dealt = _deal_riders(round, deal_groups(round, groups), requests)
-        score = rank(round, dealt)
+        reassigned = _reassign_riders(round, reassign_groups(round, groups), requests)
+        score = rank(round, reassigned)
         if score >= best or score[1] == np.inf:
             break
-        groups, best = dealt, score
+        groups, best = reassigned, score
     return groups
 
 
-def deal_groups(round: Round, groups: Ints) -> Ints:
-    """The same groups in the cars that suit them best."""
-    cars, held = round.empty_cars, groups[groups[:, 0] != NOBODY]
-    rows, chosen = assign(cost_table(round, cars, held))
-    dealt = no_groups(round)
-    dealt[cars[rows]] = held[chosen]
-    return dealt
+def reassign_groups(round: Round, groups: Ints) -> Ints:
+    """Assign the same groups to the empty cars at the least total cost."""
+    cars, nonempty = round.empty_cars, groups[groups[:, 0] != NOBODY]
+    rows, chosen = assign(cost_table(round, cars, nonempty))
+    reassigned = no_groups(round)
+    reassigned[cars[rows]] = nonempty[chosen]
+    return reassigned
 
 
-def _deal_riders(round: Round, groups: Ints, requests: Ints) -> Ints:
-    """Every full car gives up one rider at random; those and the unserved are dealt again."""
-    cars, dealt = round.empty_cars, groups.copy()
-    place = round.rng.integers(groups.shape[1], size=len(cars))
-    dealt[cars, place] = NOBODY
-    dealt = packed(dealt)
-    free = np.setdiff1d(requests, served(dealt))
+def _reassign_riders(round: Round, groups: Ints, requests: Ints) -> Ints:
+    """Take a random rider from each full car, and assign those and the unserved optimally."""
+    cars, reassigned = round.empty_cars, groups.copy()
+    slot = round.rng.integers(groups.shape[1], size=len(cars))
+    reassigned[cars, slot] = NOBODY
+    reassigned = packed(reassigned)
+    free = np.setdiff1d(requests, served(reassigned))
     if not len(free):
         return groups
-    added = joined_costs(round, cars, dealt, free) - costs_of(round, dealt[cars], cars)[:, None]
+    added = (
+        joined_costs(round, cars, reassigned, free)
+        - costs_of(round, reassigned[cars], cars)[:, None]
+    )
     rows, chosen = assign(added)
-    dealt[cars[rows], -1] = free[chosen]
-    return packed(dealt)
+    reassigned[cars[rows], -1] = free[chosen]
+    return packed(reassigned)

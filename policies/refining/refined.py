@@ -9,15 +9,15 @@ from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, served, to_plan
 from jitney.policies.empty_cars.tables import direct_times, servable
 from jitney.policies.paper.ca import combined
-from jitney.policies.paper.queueing import describe
+from jitney.policies.paper.queueing import case_notes
 from jitney.policies.plan import Plan
 from jitney.policies.refining.annealing import anneal
-from jitney.policies.refining.pooling import pool
-from jitney.policies.refining.reassignment import redeal
+from jitney.policies.refining.pooling import allocate_by_insertion
+from jitney.policies.refining.reassignment import reassign
 from jitney.policies.round import Round
 
 _MOVES_PER_REQUEST = 10_000
-_POOLING_EFFORT = 20
+_INSERTION_EFFORT = 20
 _PASSES = 4
 _SPARE_PER_SERVED = 4
 
@@ -68,7 +68,9 @@ class Refined:
             If the round is so large that its table of costs would exhaust memory.
         """
         side, groups = combined(round)
-        return to_plan(round, refine(round, groups, self.effort), describe(round) | {"side": side})
+        return to_plan(
+            round, refine(round, groups, self.effort), case_notes(round) | {"side": side}
+        )
 
 
 def refine(round: Round, groups: Ints, effort: float) -> Ints:
@@ -84,13 +86,13 @@ def refine(round: Round, groups: Ints, effort: float) -> Ints:
     moves = effort * _MOVES_PER_REQUEST * len(riding) / 10 ** max(0, round.requests_per_car - 2)
     found = [anneal(round, groups, requests, int(moves))]
     if round.requests_per_car > 2:
-        found.append(pool(round, requests, effort * _POOLING_EFFORT))
-    dealt = [redeal(round, each, requests, _PASSES) for each in found]
-    return min([groups, *dealt], key=lambda each: rank(round, each))
+        found.append(allocate_by_insertion(round, requests, effort * _INSERTION_EFFORT))
+    reassigned = [reassign(round, each, requests, _PASSES) for each in found]
+    return min([groups, *reassigned], key=lambda each: rank(round, each))
 
 
 def eligible(round: Round, groups: Ints) -> Ints:
-    """Whom a better allocation may serve. If the oldest go first, those are already chosen."""
+    """The requests that a better allocation may serve. Under `oldest`, only those it serves now."""
     if round.shortage == "oldest":
         return served(groups)
     return servable(round, round.empty_cars, round.waiting)

@@ -26,7 +26,7 @@ def blossom(
     graph: Any = rustworkx.PyGraph()
     graph.add_nodes_from([None] * (len(vertices) + spare))
     graph.add_edges_from(list(zip(*local.reshape(-1, 2).T.tolist(), gains.tolist(), strict=True)))
-    # Each spare vertex takes one real vertex off the market, so a perfect matching has `size`
+    # Each spare vertex is matched to one real vertex, so a perfect matching has `size`
     # real edges. They are alike, so the kth needs edges only to those that can be the kth single.
     optional = np.arange(len(vertices))
     if may_stay_single is not None:

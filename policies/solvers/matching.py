@@ -37,20 +37,20 @@ def dense_matching(weight: Floats, size: int | None) -> Ints:
 
 
 def pruned_matching(weight: Floats, size: int | None, start: Ints) -> Ints:
-    """Hand over only the edges that a matching lighter than the best known one could use.
+    """Run the blossom algorithm on only the edges that could improve the best known matching.
 
-    A matching with an edge whose excess is above `margin` weighs more than bound + margin. So
+    A matching with an edge whose reduced cost is above `margin` weighs more than bound + margin. So
     once the lightest matching on the other edges is within that margin, it is the optimum.
     """
     bound = bound_matching(weight, size, start)
-    best = start if bound.whole is None else bound.whole
+    best = start if bound.integral is None else bound.integral
     rounding = _RELATIVE_ROUNDING * (abs(bound.value) + 1)
     margin = 0.0
     while (gap := _total(weight, best) - bound.value) > margin + rounding:
         margin = min(gap, max(4 * margin, abs(bound.value) / len(weight) / 100, gap * 1e-6))
-        edges = np.argwhere(bound.edge_excess <= margin + rounding)
+        edges = np.argwhere(bound.edge_reduced_cost <= margin + rounding)
         edges = edges[edges[:, 0] < edges[:, 1]]
-        singles = np.flatnonzero(bound.single_excess <= margin + rounding)
+        singles = np.flatnonzero(bound.single_reduced_cost <= margin + rounding)
         found = blossom(edges, weight[edges[:, 0], edges[:, 1]], size, singles)
         if found is not None and _total(weight, found) < _total(weight, best):
             best = found

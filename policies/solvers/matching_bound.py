@@ -1,7 +1,7 @@
-"""A lower bound on the lightest matching, and how far above it each edge would put us.
+"""A lower bound on the minimum-weight matching, with the reduced cost of each edge.
 
-The linear relaxation is solved on a few edges. Its duals price all the others, and Edmonds's
-odd-set inequalities are added until it is whole, or none is found.
+The linear relaxation is solved on a few edges, and its duals price all the others. Edmonds's
+odd-set inequalities are added until the solution is integral or none is violated.
 """
 
 from typing import NamedTuple
@@ -11,57 +11,60 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from jitney.maps.jit.compiled import Floats, Ints
-from jitney.policies.solvers.program import Program, Relaxed
+from jitney.policies.solvers.program import LpSolution, Program
 
 _EDGES_PER_VERTEX = 6
-_MOST_STEPS = 400
+_MAX_STEPS = 400
 _TINY = 1e-6
 
 
 class MatchingBound(NamedTuple):
-    """Any matching weighs at least `value`, plus the `edge_excess` of each of its edges, plus
-    the `single_excess` of each vertex that it leaves out."""
+    """A lower bound, with reduced costs.
+
+    Any matching weighs at least `value`, plus the `edge_reduced_cost` of each of its edges, plus
+    the `single_reduced_cost` of each vertex that it leaves unmatched.
+    """
 
     value: float
-    edge_excess: Floats
-    single_excess: Floats
-    whole: Ints | None  # the relaxation's solution, if it is a matching
+    edge_reduced_cost: Floats
+    single_reduced_cost: Floats
+    integral: Ints | None  # the relaxation's solution, if it is a matching
 
 
 def bound_matching(weight: Floats, size: int | None, start: Ints) -> MatchingBound:
     """Bound matchings of `size` edges, or of any size, given one such matching to `start` from."""
     relaxation = _Relaxation(weight, size)
     relaxation.add_edges(np.concatenate((start, _likely_edges(weight, size))))
-    excess = np.empty_like(weight)
+    reduced = np.empty_like(weight)
     priced = False  # odd sets wait until the edges have settled once
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         solution = relaxation.program.relax()
         if priced and relaxation.add_odd_sets(solution):
             continue
-        relaxation.price(solution.duals, excess)
-        if not relaxation.add_edges(_least_per_row(excess, -_TINY)):
+        relaxation.price(solution.duals, reduced)
+        if not relaxation.add_edges(_least_per_row(reduced, -_TINY)):
             if priced or not relaxation.add_odd_sets(solution):
                 break
             priced = True
     # The bound is worked out from the duals alone, so it holds whatever the solver did.
-    value, single_excess = relaxation.price(solution.duals, excess)
-    value += min(0.0, excess.min()) * (len(weight) // 2)
-    is_whole = (np.abs(solution.values - np.rint(solution.values)) < _TINY).all()
-    whole = relaxation.edges[np.flatnonzero(solution.values > 0.5)] if is_whole else None
-    return MatchingBound(value, excess, single_excess, whole)
+    value, single_reduced_cost = relaxation.price(solution.duals, reduced)
+    value += min(0.0, reduced.min()) * (len(weight) // 2)
+    is_integral = (np.abs(solution.values - np.rint(solution.values)) < _TINY).all()
+    integral = relaxation.edges[np.flatnonzero(solution.values > 0.5)] if is_integral else None
+    return MatchingBound(value, reduced, single_reduced_cost, integral)
 
 
 def _likely_edges(weight: Floats, size: int | None) -> Ints:
     """Edges that are light for both their ends."""
     if size is None:
         return _least_per_row(weight, 0.0)
-    share, excess = np.zeros(len(weight)), np.empty_like(weight)
+    share, reduced = np.zeros(len(weight)), np.empty_like(weight)
     for _ in range(8):
-        lightest = np.subtract(weight, share, out=excess).min(1)
+        lightest = np.subtract(weight, share, out=reduced).min(1)
         share = np.where(np.isfinite(lightest), (share + lightest) / 2, 0)
         # Only the lightest vertices will be matched, so no share need exceed theirs.
         share = np.minimum(share, np.sort(share)[min(len(share) - 1, 3 * size)])
-    return _least_per_row(excess, np.inf)
+    return _least_per_row(reduced, np.inf)
 
 
 def _least_per_row(table: Floats, below: float) -> Ints:
@@ -102,7 +105,7 @@ class _Relaxation:
         self.edges = np.concatenate((self.edges, edges))
         return len(new) > 0
 
-    def add_odd_sets(self, solution: Relaxed) -> bool:
+    def add_odd_sets(self, solution: LpSolution) -> bool:
         """Add the odd sets that hold more than a matching could."""
         used = np.flatnonzero(solution.values > _TINY)
         edges, values = self.edges[used], solution.values[used]
@@ -127,15 +130,15 @@ class _Relaxation:
         self.member = np.hstack((self.member, member))
         return True
 
-    def price(self, duals: Floats, excess: Floats) -> tuple[float, Floats]:
-        """Fill in every edge's reduced cost; return the duals' value and the vertices' excess."""
+    def price(self, duals: Floats, reduced: Floats) -> tuple[float, Floats]:
+        """Fill in each edge's reduced cost; return the dual objective and those of the vertices."""
         vertex = np.minimum(duals[: self.count], 0)
         per_edge = 0.0 if self.size is None else duals[self.count]
-        np.subtract(self.weight, vertex + per_edge, out=excess)
-        excess -= vertex[:, None]
+        np.subtract(self.weight, vertex + per_edge, out=reduced)
+        reduced -= vertex[:, None]
         value = vertex.sum() + per_edge * (self.size or 0)
         for members, dual in zip(self.sets, duals[self.count + 1 :], strict=False):
             if dual < 0:
-                excess[np.ix_(members, members)] -= dual
+                reduced[np.ix_(members, members)] -= dual
                 value += dual * (len(members) // 2)
         return float(value), -vertex

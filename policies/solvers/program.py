@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from jitney.maps.jit.compiled import Floats, Ints
 
 
-class Relaxed(NamedTuple):
+class LpSolution(NamedTuple):
     """An optimum of the linear relaxation."""
 
     cost: float
@@ -19,8 +19,8 @@ class Relaxed(NamedTuple):
     duals: Floats
 
 
-class Whole(NamedTuple):
-    """The best solution in whole numbers that was found, if any, and the proven bound."""
+class MipSolution(NamedTuple):
+    """The best integer solution that was found, if any, and the proven bound."""
 
     values: Floats | None
     bound: float
@@ -51,7 +51,7 @@ class Program:
             count, np.full(count, -np.inf), upper, *_compressed(count, rows, columns, 1)
         )
 
-    def relax(self) -> Relaxed:
+    def relax(self) -> LpSolution:
         """Solve with fractions allowed, starting from the previous solution."""
         self._highs.setOptionValue("presolve", "off")
         self._highs.run()
@@ -59,24 +59,24 @@ class Program:
             raise RuntimeError(f"HiGHS ended with {self._highs.getModelStatus()}")
         solution = self._highs.getSolution()
         cost = self._highs.getObjectiveValue()
-        return Relaxed(cost, np.array(solution.col_value), np.array(solution.row_dual))
+        return LpSolution(cost, np.array(solution.col_value), np.array(solution.row_dual))
 
     def solve_whole(
-        self, start: Floats | None, time_limit_s: float, most_nodes: int | None = None
-    ) -> Whole:
-        """Solve in whole numbers, to a gap of zero unless time or the nodes run out."""
+        self, start: Floats | None, time_limit_s: float, max_nodes: int | None = None
+    ) -> MipSolution:
+        """Solve the integer program, to a gap of zero unless the time or node limit is reached."""
         highs, count = self._highs, self._highs.getNumCol()
         highs.changeColsIntegrality(count, np.arange(count), np.ones(count, np.uint8))
         highs.setOptionValue("presolve", "choose")
         highs.setOptionValue("mip_rel_gap", 0.0)
         highs.setOptionValue("time_limit", time_limit_s)
-        if most_nodes is not None:
-            highs.setOptionValue("mip_max_nodes", most_nodes)
+        if max_nodes is not None:
+            highs.setOptionValue("mip_max_nodes", max_nodes)
         if start is not None:
             highs.setSolution(count, np.arange(count), start)
         _run_until_interrupted(highs)
         status, solution = highs.getModelStatus(), highs.getSolution()
-        return Whole(
+        return MipSolution(
             np.array(solution.col_value) if solution.value_valid else None,
             highs.getInfo().mip_dual_bound,
             status == highspy.HighsModelStatus.kOptimal,
@@ -84,7 +84,7 @@ class Program:
 
 
 def _run_until_interrupted(highs: Any) -> None:
-    """HiGHS would hold Ctrl-C back until it is done, which can take hours.
+    """Solve in another thread, since HiGHS would block Ctrl-C until it is done.
 
     highspy's own `startSolve` allows only one solve at a time in the whole process.
     """
@@ -121,8 +121,8 @@ def _new_solver() -> Any:
 
 
 def _compressed(
-    count: int, lines: Ints, places: Ints, values: ArrayLike
+    count: int, major: Ints, minor: Ints, values: ArrayLike
 ) -> tuple[int, Ints, Ints, Floats]:
-    order = np.argsort(lines, kind="stable")
-    entries = np.broadcast_to(np.asarray(values, np.float64), len(lines))[order]
-    return len(lines), np.searchsorted(lines[order], np.arange(count)), places[order], entries
+    order = np.argsort(major, kind="stable")
+    entries = np.broadcast_to(np.asarray(values, np.float64), len(major))[order]
+    return len(major), np.searchsorted(major[order], np.arange(count)), minor[order], entries

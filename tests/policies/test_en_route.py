@@ -12,7 +12,7 @@ from jitney.policies import Cars, Requests, Round, check_plan
 from jitney.policies.en_route.batch import Batch
 from jitney.policies.en_route.bidding import collect_bids
 from jitney.policies.en_route.candidates import (
-    draw_rings,
+    find_rings,
     group_cars_by_node,
     list_rings,
     make_nearby,
@@ -102,7 +102,9 @@ def test_the_bids_kept_are_the_cheapest(objective):
     for seed in range(40):
         round = under_way(seed, objective, waiting=3)
         schedules = make_schedules(round, latency_weight=0, **UNLIMITED)
-        bids = collect_bids(round, schedules, group_cars_by_node(round), np.arange(3), 300, most=2)
+        bids = collect_bids(
+            round, schedules, group_cars_by_node(round), np.arange(3), 300, max_bids=2
+        )
         for request, first, last in zip(*bids[:3], strict=True):
             costs = [best_insertion(round, car, round.route(car), request)[0] for car in range(3)]
             cheapest = [cost for cost in sorted(costs)[:2] if cost < math.inf]
@@ -136,14 +138,14 @@ def test_the_nearest_cars_are_listed_and_few_others(objective):
     round = replace(round, cars=Cars.of(node=rng.integers(40, size=100), ready_s=1))
     nearby, w = make_nearby(group_cars_by_node(round)), brute.matrix(round)
     for request, wanted in np.ndindex(10, 30):
-        found, ring = draw_rings(
+        found, ring = find_rings(
             round.times.lookup,
             nearby,
             round.requests.origin[request],
             round.requests.latest_pickup_s[request],
             wanted + 1,
         )
-        cars = nearby.stands.cars[nearby.listed.turn[: list_rings(nearby, found, 0, ring)]]
+        cars = nearby.by_node.cars[nearby.listed.tie_rank[: list_rings(nearby, found, 0, ring)]]
         arrival_s = 1 + w[round.cars.node, round.requests.origin[request]]
         last_s = np.sort(arrival_s)[wanted]
         needed, allowed = (

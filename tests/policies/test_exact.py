@@ -64,7 +64,7 @@ def test_optimal_does_not_lean_on_a_good_start(kind, objective, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (column_pricing, "MOST_LISTED")]
+    ("module", "limit"), [(bound, "_RELAXATION_UP_TO"), (column_pricing, "MAX_LISTED")]
 )
 def test_the_bounds_for_large_rounds_are_valid(module, limit, objective, monkeypatch):
     monkeypatch.setattr(module, limit, 0)

@@ -64,7 +64,7 @@ def test_pruning_is_exact_however_weak_the_bound(steps, seed, count, share, miss
     start = start[: 0 if share is None else round(share * len(start))]
     size = len(start) or None
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(matching_bound, "_MOST_STEPS", steps)
+        patch.setattr(matching_bound, "_MAX_STEPS", steps)
         found = (
             lightest_matching(weight, None)
             if weight.min() >= 0 and not size

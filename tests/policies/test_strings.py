@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from jitney.policies.random_numbers import make_draws
-from jitney.policies.string_removal import draw_string, is_cut
+from jitney.policies.random_numbers import make_prng
+from jitney.policies.string_removal import is_removed, random_string
 
 
 def cuts(around, stops, longest):
-    draws = make_draws(np.random.default_rng(0))
-    strings = (draw_string.plain(draws, around, stops, longest) for _ in range(400))
+    prng = make_prng(np.random.default_rng(0))
+    strings = (random_string.plain(prng, around, stops, longest) for _ in range(400))
     with np.errstate(over="ignore"):
-        return {tuple(k for k in range(s.first, s.end) if is_cut.plain(s, k)) for s in strings}
+        return {tuple(k for k in range(s.first, s.end) if is_removed.plain(s, k)) for s in strings}
 
 
 @pytest.mark.parametrize(

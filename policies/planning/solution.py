@@ -1,4 +1,4 @@
-"""A plan in the making: its routes, and the best that they have been."""
+"""The solution that the search works on: its current routes, and the best routes so far."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,74 +8,76 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.fields import NO_CAR
-from jitney.policies.planning.day import NO_REQUEST, Day, kinds_of_cars, own_stops
+from jitney.policies.planning.day import NO_REQUEST, Day, fixed_stops, vehicle_types
 from jitney.policies.planning.routes import lay_out, make_routes
 from jitney.policies.planning.state import make_search
-from jitney.policies.planning.steps import ADD, REBUILD, TRY, SearchParameters, take_steps
-from jitney.policies.random_numbers import make_draws
+from jitney.policies.planning.steps import CONSTRUCT, IMPROVE, PROBE, SearchParameters, take_steps
+from jitney.policies.random_numbers import make_prng
 from jitney.policies.rule import STOP
 
 _ADDED_AT_ONCE = 32
 _SPARE_ROWS = 2 * _ADDED_AT_ONCE + 2
 
 
-class Solved(NamedTuple):
+class BestRoutes(NamedTuple):
     """The routes of the cars that have riders, without their starts and ends."""
 
     stops: dict[int, Ints]
-    starts_s: dict[int, Floats]  # under the rule
+    starts_s: dict[int, Floats]  # the start of each stop, from `schedule_route`
     cost: float
     fits: Bools  # for each request, whether some car could serve it alone
 
 
-class Draft:
-    """Begins with each request, in order of time, in the place where it costs least."""
+class WorkingSolution:
+    """The current and best routes. They start from cheapest insertion, in order of time."""
 
     def __init__(
-        self, times: TravelTimes, day: Day, counts_cars: bool, rng: np.random.Generator
+        self, times: TravelTimes, day: Day, minimises_cars: bool, rng: np.random.Generator
     ) -> None:
-        self.day, self.kinds, self._lookup = day, kinds_of_cars(day), times.one_to_many
+        self.day, self.types, self._lookup = day, vehicle_types(day), times.one_to_many
         self.routes = make_routes(day, int(day.cars["stop_count"].max()) + _SPARE_ROWS)
         order = np.argsort(day.stops["earliest_s"][2 * day.first_ride[:-1]], kind="stable")
-        self.search = make_search(day, self.routes, order, counts_cars, make_draws(rng))
-        self.change({car: own_stops(day, car) for car in range(len(day.cars))})
-        self.take(SearchParameters(TRY, len(order)))
+        self.search = make_search(day, self.routes, order, minimises_cars, make_prng(rng))
+        self.change({car: fixed_stops(day, car) for car in range(len(day.cars))})
+        self.run_steps(SearchParameters(PROBE, len(order)))
         order = order[self.search.fits[order]]
-        self.search, self.state["turn"] = self.search._replace(order=order), 0
+        self.search, self.state["next_seed"] = self.search._replace(order=order), 0
         self.change({})
         for first in range(0, len(order), _ADDED_AT_ONCE):
-            self.take(SearchParameters(ADD, min(_ADDED_AT_ONCE, len(order) - first)))
-        self.take(SearchParameters(REBUILD, 0))
+            self.run_steps(SearchParameters(CONSTRUCT, min(_ADDED_AT_ONCE, len(order) - first)))
+        self.run_steps(SearchParameters(IMPROVE, 0))
 
     @property
     def state(self) -> Records:
-        """The STATE of the present routes."""
+        """The STATE of the current routes."""
         return self.search.state[0]  # type: ignore[no-any-return]
 
     @property
     def best(self) -> Records:
-        """The SCORE of the best."""
+        """The SCORE of the best routes."""
         return self.search.best[0]  # type: ignore[no-any-return]
 
     @property
-    def tally(self) -> Records:
+    def counters(self) -> Records:
         """The routes' TALLY."""
-        return self.routes.tally[0]  # type: ignore[no-any-return]
+        return self.routes.counters[0]  # type: ignore[no-any-return]
 
     @property
     def used(self) -> Ints:
         """The cars that have riders."""
-        return np.flatnonzero(self.routes.heads["riders"])
+        return np.flatnonzero(self.routes.summaries["riders"])
 
     def route(self, car: int) -> Ints:
         """A car's stops, from its start to its end."""
-        return self.routes.rows["stop"][car, : self.routes.heads["end"][car] + 1].astype(np.int64)
+        return self.routes.rows["stop"][car, : self.routes.summaries["end"][car] + 1].astype(
+            np.int64
+        )
 
-    def take(self, tactics: SearchParameters) -> None:
-        """Take some steps."""
-        if (needed := self.routes.heads["end"].max() + _SPARE_ROWS) > self.routes.rows.shape[1]:
+    def run_steps(self, params: SearchParameters) -> None:
+        """Run some steps of the search, first widening the tables if a route could outgrow them."""
+        if (needed := self.routes.summaries["end"].max() + _SPARE_ROWS) > self.routes.rows.shape[1]:
             self._widen(int(needed * 1.25))
-        take_steps(self._lookup, self.day, self.routes, self.search, tactics)
+        take_steps(self._lookup, self.day, self.routes, self.search, params)
 
     def change(self, routes: Mapping[int, Ints]) -> Floats:
         """Give some cars other routes, and return those routes' timing, [car, position]."""
@@ -84,23 +86,23 @@ class Draft:
             stops[car, : len(route)] = route
         return self._lay_out(np.array(list(routes), np.int64), stops)
 
-    def limit_cars(self, most: int) -> None:
-        """Use no more cars than this from now on. Of those now idle, one of each kind will do."""
-        idle = np.flatnonzero(self.routes.heads["riders"] == 0)
-        spares = idle[np.unique(self.kinds[idle], return_index=True)[1]]
+    def limit_cars(self, max_cars: int) -> None:
+        """Use at most this many cars from now on. One unused car of each type stays a candidate."""
+        idle = np.flatnonzero(self.routes.summaries["riders"] == 0)
+        spares = idle[np.unique(self.types[idle], return_index=True)[1]]
         self.search = self.search._replace(cars=np.union1d(self.used, spares))
-        self.tally["most_cars"], self.search.shortlists.is_made[:] = most, False
+        self.counters["max_cars"], self.search.shortlists.is_made[:] = max_cars, False
 
     def return_to_best(self) -> None:
-        """Give up the present routes."""
+        """Replace the current routes with the best so far."""
         self._lay_out(np.flatnonzero(self.search.differs), self.search.best_stops)
 
-    def finish(self) -> Solved:
-        """The best routes, each confirmed as a whole by the rule."""
+    def finish(self) -> BestRoutes:
+        """Return the best routes, each checked as a whole by `schedule_route`."""
         starts_s = self._lay_out(np.arange(len(self.day.cars)), self.search.best_stops)
         stops = {car: self.route(car)[1:-1] for car in self.used.tolist()}
         timing = {car: starts_s[car, 1 : len(route) + 1] for car, route in stops.items()}
-        return Solved(stops, timing, float(self.state["cost"]), self.search.fits)
+        return BestRoutes(stops, timing, float(self.state["cost"]), self.search.fits)
 
     def _lay_out(self, cars: Ints, stops: np.ndarray) -> Floats:
         routes, search, starts_s = self.routes, self.search, np.empty(stops.shape)
@@ -108,12 +110,15 @@ class Draft:
             raise RuntimeError("the search made a route that the rule does not allow")
         routes.car_of[np.isin(routes.car_of, cars)], search.differs[cars] = NO_CAR, True
         for car in cars.tolist():
-            requests = routes.rows["request"][car, : routes.heads["end"][car]]
+            requests = routes.rows["request"][car, : routes.summaries["end"][car]]
             routes.car_of[requests[requests != NO_REQUEST]] = car
-        left_out = search.order[routes.car_of[search.order] == NO_CAR]
-        search.left_out[: len(left_out)] = left_out
-        self.state["left_out"] = self.state["fewest_left_out"] = len(left_out)
-        self.state["cost"], self.tally["cars_used"] = routes.heads["cost"].sum(), len(self.used)
+        unserved = search.order[routes.car_of[search.order] == NO_CAR]
+        search.unserved[: len(unserved)] = unserved
+        self.state["unserved"] = self.state["fewest_unserved"] = len(unserved)
+        self.state["cost"], self.counters["cars_used"] = (
+            routes.summaries["cost"].sum(),
+            len(self.used),
+        )
         self.search = search._replace(cars=np.union1d(search.cars, self.used))
         return starts_s
 
