@@ -12,14 +12,14 @@ LOOKED_AHEAD = "looked_ahead"
 MARK = "knows every request in advance: what it reaches is attainable with foresight, not a bound."
 
 
-def saw_future(scenario: Scenario, figures: Mapping[str, object]) -> bool:
+def saw_future(scenario: Scenario, metrics: Mapping[str, object]) -> bool:
     """Whether the policy knew future requests. Older stored runs show it only by its name."""
-    return bool(figures.get(SEES_FUTURE)) or scenario.dispatch.policy == HINDSIGHT
+    return bool(metrics.get(SEES_FUTURE)) or scenario.dispatch.policy == HINDSIGHT
 
 
-def hindsight_note(scenario: Scenario, figures: Mapping[str, object]) -> str:
+def hindsight_note(scenario: Scenario, metrics: Mapping[str, object]) -> str:
     """The mark for one run; empty if it did not see the future."""
-    if not saw_future(scenario, figures):
+    if not saw_future(scenario, metrics):
         return ""
     blind = " It does not foresee random delays, and keeps to its plan however late."
     return f"{short_name(scenario.dispatch.policy)} {MARK}" + blind * bool(scenario.traffic.noise)

@@ -28,7 +28,7 @@ class Usage(NamedTuple):
 
 def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
     """The cost, revenue and CO2 metrics for which the scenario gives a rate."""
-    figures: dict[str, float | None] = {}
+    metrics: dict[str, float | None] = {}
     prices, km = scenario.prices, usage.driven_m / 1000
     costs = [
         _total(scenario, "cost_per_day", np.full(len(km), usage.days)),
@@ -38,17 +38,17 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
     ]
     cost = float(sum(filter(None, costs)))
     if any(part is not None for part in costs):
-        figures |= {"cost": cost, "cost_per_ride": cost / usage.rides if usage.rides else None}
+        metrics |= {"cost": cost, "cost_per_ride": cost / usage.rides if usage.rides else None}
     has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
     if has_tariff or scenario.dispatch.pricing != "tariff":
         revenue = usage.fares
-        figures |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in figures else {})
-        if "cost" in figures:
-            figures["subsidy_per_ride"] = (cost - revenue) / usage.rides if usage.rides else None
+        metrics |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in metrics else {})
+        if "cost" in metrics:
+            metrics["subsidy_per_ride"] = (cost - revenue) / usage.rides if usage.rides else None
     if (co2_kg := _total(scenario, "co2_g_per_km", km / 1000)) is not None:
-        figures["co2_kg"] = co2_kg
-        figures["co2_per_ride_kg"] = co2_kg / usage.rides if usage.rides else None
-    return figures
+        metrics["co2_kg"] = co2_kg
+        metrics["co2_per_ride_kg"] = co2_kg / usage.rides if usage.rides else None
+    return metrics
 
 
 def driving_cost(scenario: Scenario, driven_m: Floats) -> float:

@@ -185,7 +185,7 @@ def load_run(folder: str | Path) -> Result:
     True
     """
     folder = Path(folder)
-    figures, inputs = read_summary(folder)
+    metrics, inputs = read_summary(folder)
     has_duties = read_stamped(folder / "summary.json")["format_version"] > 1
     try:
         names = [name for name in Tables._fields if name != "duties" or has_duties]
@@ -198,14 +198,14 @@ def load_run(folder: str | Path) -> Result:
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
     scenario = load_scenario(folder / "scenario.toml")
-    return Result(scenario, *Tables(**tables), figures, inputs, roads, zones)
+    return Result(scenario, *Tables(**tables), metrics, inputs, roads, zones)
 
 
 def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:
     """A stored run's metrics and the description of its inputs."""
     data = read_stamped(folder / "summary.json")
-    figures = {name: x for name, x in data.items() if name not in stamp() and name != "inputs"}
-    return figures, data.get("inputs", {})
+    metrics = {name: x for name, x in data.items() if name not in stamp() and name != "inputs"}
+    return metrics, data.get("inputs", {})
 
 
 def keep_given(scenario: Scenario, folder: Path, prefix: str = "") -> Scenario:

@@ -10,7 +10,7 @@ from jitney.sim.studies.answer import marked_labels
 from jitney.sim.studies.statistics import estimate
 
 SOLVING = "Solving time (s)"
-_FIGURES = (
+_METRICS = (
     "served_share",
     "wait_mean_s",
     "latency_mean_s",
@@ -67,13 +67,13 @@ def latex(study: StudyTables) -> str:
 
 
 def _cells(study: StudyTables) -> list[list[str]]:
-    figures, times = [name for name in _FIGURES if name in study.runs], solving_times(study)
+    metrics, times = [name for name in _METRICS if name in study.runs], solving_times(study)
     cells = study.comparison.set_index(["variant", "figure"])
-    header = ["Variant", *(wording(name, study._currency).title for name in figures), SOLVING]
+    header = ["Variant", *(wording(name, study._currency).title for name in metrics), SOLVING]
     rows = [
         [
             shown,
-            *(estimate_text(name, cells.loc[label, name])[0] for name in figures),
+            *(estimate_text(name, cells.loc[label, name])[0] for name in metrics),
             times.get(label, "–"),
         ]
         for label, shown in marked_labels(study.runs).items()

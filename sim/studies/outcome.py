@@ -127,7 +127,7 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
     """The study that an index describes, whether it was just run or is read from disk."""
     runs, axes = pd.DataFrame(index["runs"]), index["axes"]
     metrics = [name for name in runs.columns if name not in (*RUN_COLUMNS, *axes)]
-    for name in metrics:  # a figure that is None throughout is still a number
+    for name in metrics:  # a metric that is None in every run must still be numeric
         runs[name] = pd.to_numeric(runs[name])
     runs["error"] = runs["error"].astype("string")
     compared = [name for name in metrics if name != SEES_FUTURE]

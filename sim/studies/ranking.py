@@ -18,7 +18,7 @@ class Standing(NamedTuple):
     figure: str
     order: list[str]  # best first
     best: float
-    behind: dict[str, Estimate]  # the best's figure less each one's, paired by seed
+    behind: dict[str, Estimate]  # the best variant's metric minus each one's, paired by seed
 
     @property
     def lead(self) -> Estimate:
@@ -59,12 +59,12 @@ def rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -
     shares = _by_seed(runs, "served_share")[labels].dropna()
     service = _standing("served_share", shares, ascending=False)
     near = [label for label in service.leaders if service.behind[label].mean <= _NEAR_SHARE]
-    figures = dict.fromkeys(OBJECTIVE_FIGURES[objectives[label]] for label in near)
+    metrics = dict.fromkeys(OBJECTIVE_FIGURES[objectives[label]] for label in near)
     return Ranking(
         service,
         [
             _standing(figure, _by_seed(runs, figure).loc[shares.index, near], ascending=True)
-            for figure in (figures if len(near) > 1 and service.best else ())
+            for figure in (metrics if len(near) > 1 and service.best else ())
         ],
     )
 

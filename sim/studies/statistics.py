@@ -47,24 +47,24 @@ def verdict(difference: Estimate) -> str:
 
 
 def compare_variants(
-    runs: pd.DataFrame, axes: list[str], figures: list[str], baselines: Mapping[str, str]
+    runs: pd.DataFrame, axes: list[str], metrics: list[str], baselines: Mapping[str, str]
 ) -> pd.DataFrame:
-    """A row for each variant and figure; differences pair the runs that share a seed."""
+    """A row for each variant and metric; differences pair the runs that share a seed."""
     seeds = pd.Index(runs["seed"].unique())
     groups = {str(label): group for label, group in runs.groupby("variant", sort=False)}
     values = {
-        label: group.set_index("seed")[figures].reindex(seeds).to_numpy(np.float64, na_value=np.nan)
+        label: group.set_index("seed")[metrics].reindex(seeds).to_numpy(np.float64, na_value=np.nan)
         for label, group in groups.items()
     }
     rows: list[tuple[Any, ...]] = []
     for label, group in groups.items():
         baseline, settings = baselines[label], [group[axis].iloc[0] for axis in axes]
-        for column, figure in enumerate(figures):
+        for column, metric in enumerate(metrics):
             own = values[label][:, column]
             if baseline == label or baseline not in values:
                 difference, outcome = estimate([]), "baseline" if baseline == label else "no data"
             else:
                 difference = estimate(own - values[baseline][:, column])
                 outcome = verdict(difference)
-            rows.append((label, *settings, figure, *estimate(own), baseline, *difference, outcome))
+            rows.append((label, *settings, metric, *estimate(own), baseline, *difference, outcome))
     return pd.DataFrame(rows, columns=["variant", *axes, *COMPARISON_COLUMNS])

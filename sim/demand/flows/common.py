@@ -117,12 +117,12 @@ class FlowReader:
             )
         return periods
 
-    def choose_tables(self, names: list[str], kind: str) -> dict[str, Period]:
+    def choose_tables(self, names: list[str], plural_noun: str) -> dict[str, Period]:
         """The sheets or matrices to read. Several are never added up unasked."""
         chosen = self.choose(names, str(self.spec.od))
         if not chosen and len(self.options.heeded(names)) > 1:
             raise InputError(
-                f"{self.spec.od} has several {kind}: {', '.join(names[:40])}. Name one with "
+                f"{self.spec.od} has several {plural_noun}: {', '.join(names[:40])}. Name one with "
                 "demand.columns.count, or give each one's hours under [demand.periods], like "
                 f'"{names[0]}" = ["07:00", "09:00"].'
             )

@@ -104,7 +104,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
 
 
 def _beside_roads(roads: Roads, points: Floats, nodes: Ints, within_m: float) -> Ints:
-    """The same nodes, and for each point without one the nearer end of any road beside it."""
+    """`nodes`, where each unmatched point gets the nearer end of a road beside it, if any."""
     missed = np.flatnonzero((nodes < 0) & (np.abs(points) <= (180, 90)).all(1))
     nodes = nodes.copy()
     if len(missed):

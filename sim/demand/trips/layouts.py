@@ -104,11 +104,11 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         return None
     matching = [known for known in _KNOWN if match_columns(names, {"": known.signature})]
     # Prefer the place columns that the user named, and then zones if demand.zones is set.
-    kinds = sorted(
+    place_types = sorted(
         PLACE_COLUMNS,
-        key=lambda kind: (
-            named.keys().isdisjoint(PLACE_COLUMNS[kind]),
-            not (kind == "zones" and spec.zones),
+        key=lambda place_type: (
+            named.keys().isdisjoint(PLACE_COLUMNS[place_type]),
+            not (place_type == "zones" and spec.zones),
         ),
     )
     usual = TRIPS.usual(names)
@@ -125,14 +125,16 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         }
         if "arrive_by" in found:
             found.setdefault("time", found["arrive_by"])
-        for kind in kinds:
-            if found.keys() >= {"time", *PLACE_COLUMNS[kind]}:
-                others = _PLACES.difference(PLACE_COLUMNS[kind])
+        for place_type in place_types:
+            if found.keys() >= {"time", *PLACE_COLUMNS[place_type]}:
+                others = _PLACES.difference(PLACE_COLUMNS[place_type])
                 columns = {r: found[r] for r in TRIPS.columns if r in found and r not in others}
                 for role in ("pickup_time", "booked_time"):
                     if columns.get(role) == columns["time"]:
                         del columns[role]
-                return Layout(known.name, known.timezone, kind, columns, known.whole_durations)
+                return Layout(
+                    known.name, known.timezone, place_type, columns, known.whole_durations
+                )
     return None
 
 
