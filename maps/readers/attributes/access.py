@@ -23,6 +23,7 @@ from jitney.maps.readers.attributes.columns import (
     MODE_COLUMNS,
     OTHER_MODES,
 )
+from jitney.maps.readers.attributes.directed_edges import column_text
 from jitney.maps.readers.attributes.link_types import type_is_for_cars
 
 _BARS_TAXIS = {"all", "passenger", "taxi", "car", "cars", "auto", "motorcar", "motor_vehicle"}
@@ -109,8 +110,7 @@ def without_land_use(edges: pd.DataFrame, name: str, warnings: list[str]) -> pd.
 
 
 def _cells(edges: pd.DataFrame, column: str) -> "pd.Series[str]":
-    cells = edges[column] if column in edges else pd.Series("", edges.index)
-    return cells.astype(object).fillna("").astype(str).str.strip()
+    return column_text(edges, column).str.strip()
 
 
 def with_nested_tags(table: pd.DataFrame, wanted: Iterable[str]) -> pd.DataFrame:

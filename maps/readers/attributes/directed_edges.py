@@ -49,7 +49,7 @@ def directed_edges(
     warnings += [f"{count:,} {text}" for text, count in warning_counts.items() if text]
     oneway, backward = direction["oneway"], direction["backward"].to_numpy(bool)
     against = oneway.isin(rules.ONE_WAY_REVERSE).to_numpy()
-    closed = _text(rows, "closed").to_numpy(object)
+    closed = column_text(rows, "closed").to_numpy(object)
     closed[(closed == "") & _are_not_roads(rows)] = rules.NO_ROAD
     category = np.where(closed == "", tags.each(_category), closed)
     opposite = partial(_has_opposite, rows, against)
@@ -97,7 +97,7 @@ class _DistinctTags:
         firsts = rows[names].iloc[np.unique(self._codes, return_index=True)[1]]
         self._tags: list[dict[str, str]] = [{} for _ in range(len(firsts))]
         for name in names:
-            for tags, value in zip(self._tags, _text(firsts, name).tolist(), strict=True):
+            for tags, value in zip(self._tags, column_text(firsts, name).tolist(), strict=True):
                 if value:
                     tags[name] = value
 
@@ -109,7 +109,8 @@ class _DistinctTags:
         return found.take(self._codes).reset_index(drop=True)
 
 
-def _text(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
+def column_text(rows: pd.DataFrame, name: str) -> "pd.Series[str]":
+    """A column as text, which is empty where a cell or the whole column is missing."""
     column = rows[name] if name in rows else pd.Series("", index=rows.index)
     return column.astype(object).fillna("").astype(str)
 
@@ -119,7 +120,7 @@ def _is_two_way(
     directed: bool | None, warnings: list[str],
 ) -> Bools:  # fmt: skip
     """Which rows are two-way streets whose reverse direction has no row of its own."""
-    in_graph = _text(rows, "in_graph")
+    in_graph = column_text(rows, "in_graph")
     undirected = (
         (in_graph == "undirected") & ~oneway.isin(rules.ONE_WAY + rules.ONE_WAY_REVERSE)
     ).to_numpy()
@@ -136,7 +137,7 @@ def _is_two_way(
     untagged = blank & ~implied.astype(bool) & (as_in_osm or directed is False)
     if directed is None:
         both_listed = (stated | untagged).any() and unpaired[stated | untagged].mean() <= 0.5
-        by_osmnx = _text(rows, "reversed").str.contains("true", case=False).any()
+        by_osmnx = column_text(rows, "reversed").str.contains("true", case=False).any()
         if by_osmnx or (both_listed and "in_graph" in rows):
             return np.asarray(undirected)
         untagged &= not both_listed
@@ -184,10 +185,10 @@ def _has_opposite(rows: pd.DataFrame, against: Bools, category: NDArray[Any]) ->
 
 def _are_not_roads(rows: pd.DataFrame) -> Bools:
     """The OSM ways without a class. osmnx keeps them, but drops the tags that identify them."""
-    classless = (_text(rows, "highway") == "").to_numpy(bool)
+    classless = (column_text(rows, "highway") == "").to_numpy(bool)
     if not classless.any():
         return classless
-    of_osm = _text(rows, "way").str.match(r"\[?[1-9]").to_numpy(bool)
+    of_osm = column_text(rows, "way").str.match(r"\[?[1-9]").to_numpy(bool)
     return np.asarray(classless & of_osm & (of_osm & ~classless).any())
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from jitney.maps.network import rules
 from jitney.maps.network.speeds import CLASS_SPEEDS_KPH
 from jitney.maps.readers.attributes.columns import LINK_TYPE_COLUMNS
+from jitney.maps.readers.attributes.directed_edges import column_text
 from jitney.maps.spec import MapSpec
 from jitney.maps.units import words_of
 
@@ -46,7 +47,7 @@ def highway_from_link_types(rows: pd.DataFrame, spec: MapSpec) -> "pd.Series[str
         return None
     known = CLASS_SPEEDS_KPH.keys() | spec.class_speeds_kph.keys()
     for column in filter(rows.__contains__, LINK_TYPE_COLUMNS):
-        cells = rows[column].astype(object).fillna("").astype(str)
+        cells = column_text(rows, column)
         classes = cells.map({cell: _as_class(cell) for cell in cells.unique()})
         counts = classes.value_counts().drop("", errors="ignore")
         roads = counts[[not _is_other_class(name) for name in counts.index]]

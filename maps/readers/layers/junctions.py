@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints
+from jitney.maps.network.connectivity import component_labels
 
 NEAR_M = 1.0
 _MIN_HEIGHT_GAP = 3.0  # less than the headroom of a bridge, in metres or in feet
@@ -82,12 +81,6 @@ def cut_at_junctions(shapes: NDArray[Any], in_metres: Callable[[Floats], Floats]
     x, y = xy[is_junction].T
     nodes = pd.DataFrame({"id": number[is_junction].astype(str), "x": x, "y": y})
     return Pieces(nodes, rows, among_ends + at_sides, len(raised))
-
-
-def component_labels(count: int, tails: Ints, heads: Ints, one_way: bool = False) -> Ints:
-    """For each of `count` points, a label shared by those that can reach each other."""
-    pairs = coo_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
-    return np.asarray(connected_components(pairs, one_way, "strong")[1], np.int64)
 
 
 def _split_overpasses(vertices: _Vertices, z: Floats, count: int) -> tuple[_Vertices, Ints]:

@@ -12,6 +12,7 @@ from jitney.maps.files.layers import Layer
 from jitney.maps.files.limits import Limit
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.network import rules
+from jitney.maps.network.connectivity import component_labels
 from jitney.maps.network.projection import projection_of
 from jitney.maps.network.raw_map import RawMap
 from jitney.maps.network.roads import METRES_PER_DEGREE
@@ -19,7 +20,7 @@ from jitney.maps.readers.attributes.directed_edges import REVERSE_COLUMNS
 from jitney.maps.readers.attributes.directions import has_reverse_row, with_oneway
 from jitney.maps.readers.attributes.links import map_of_links
 from jitney.maps.readers.attributes.roles import MatchedTable
-from jitney.maps.readers.layers.junctions import NEAR_M, component_labels, cut_at_junctions
+from jitney.maps.readers.layers.junctions import NEAR_M, cut_at_junctions
 from jitney.maps.readers.layers.line_columns import line_columns
 from jitney.maps.readers.layers.line_ends import STRAY_M, named_ends
 from jitney.maps.spec import NODES, MapSpec
