@@ -48,7 +48,7 @@ class EnRoute:
     ----------
     max_riders : int or None
         The most requests in a car's route. By default this is twice its seats, and at least 8.
-    delay_limit_s : float
+    delay_limit_s : float, default 900
         The most seconds by which sharing may delay a rider who was promised no limit. The default
         grows to cover a stated pick-up window and ten minutes more.
     latency_weight : float

@@ -32,7 +32,7 @@ class Hindsight:
         search uses all of this time.
     fewest_cars : bool
         Whether to minimise the number of cars before the cost, once everybody is served.
-    delay_limit_s : float
+    delay_limit_s : float, default 900
         The most seconds by which sharing may delay a rider who was promised no limit. The default
         grows to cover a stated pick-up window and ten minutes more.
     """
