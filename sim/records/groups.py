@@ -155,5 +155,5 @@ def weakest(groups: pd.DataFrame) -> str:
         row = worst(groups, by)
         if row is not None and (groups["by"] == by).sum() > 1 and row["served_share"] < 1:
             parts.append(f"{row['served_share']:.0%} {words.format(row['name'])}")
-    aside = " (small groups aside)" * bool(groups["small"].any())
+    aside = f", among groups of at least {SMALL} requests" * bool(groups["small"].any())
     return f"The lowest shares served{aside}: {'; '.join(parts)}." if parts else ""

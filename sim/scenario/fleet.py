@@ -55,8 +55,8 @@ class FleetSpec(Section):
     """One vehicle type. In a mixed fleet, write `[[fleet]]` once for each type."""
 
     name: str | None = None
-    """The name of this vehicle type, such as "minibus". It appears as `kind` in the `cars`
-    table."""
+    """The name of this vehicle type, shown as `kind` in the `cars` table. Summaries and reports use
+    it too if it is a word for a vehicle, such as "van" or "minibus"."""
     file: Source | None = None
     """A MATSim DVRP vehicles file. The cars take its vehicles' start links, seats and service hours
     in turn. By default `count` is then the number of vehicles in the file, and `seats` their

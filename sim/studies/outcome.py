@@ -11,6 +11,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import csv_bytes, read_stamped
 from jitney.sim.records.groups import COLUMNS
 from jitney.sim.records.hindsight_label import SEES_FUTURE
+from jitney.sim.records.vehicle_noun import study_noun
 from jitney.sim.studies.answer import answer, hindsight_marks
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import latex, markdown
@@ -137,7 +138,8 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
         findings = answer(runs, index["baselines"], index["objectives"], axes, index["compared"])
     else:
         currency = index["setup"]["shared"].get("prices.currency")
-        findings = [size_answer(row, currency) for row in sizes.to_dict("records")]
+        noun = study_noun(index["setup"])
+        findings = [size_answer(row, currency, noun) for row in sizes.to_dict("records")]
         findings += hindsight_marks(runs)
     return Study(
         name=index["name"],
