@@ -116,8 +116,10 @@ class Rounds:
             is_assigned = fleet.riders.car[self.queue] != NO_CAR
             assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
             self.view = None
-            self.causes.note(self.queue, self._viewer, self.leaves_s)
+            blocked = self.causes.note(self.queue, self._viewer, self.leaves_s)
             row["assigned"] -= len(self._offer(assigned))
+            if len(blocked) and fleet.world.scenario.service.confirm_bookings:
+                row["solve_s"] += self._desk.make_room(blocked)
             self.rows.append(row | {name: row[name] + n for name, n in self._at_the_desk.items()})
         self.view, rebalancer = None, self._plugins.rebalancing
         if moves is not None:

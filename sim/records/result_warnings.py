@@ -41,6 +41,8 @@ _CAUSES = {
 
 def refusal_warning(metrics: Mapping[Any, Any], rebalancing: str) -> str | None:
     """Say so if riders were turned away for something other than the number of cars."""
+    if metrics.get("fleet_duty_s") == 0:  # nobody worked, which the inputs' warnings explain
+        return None
     counts = {
         cause: metrics.get(f"cause_{cause}", 0) - sum(metrics.get(f"rejected_{r}", 0) for r in own)
         for cause, (_, _, own) in _CAUSES.items()

@@ -84,7 +84,8 @@ def test_the_online_scenario_runs_on_local_copies(shared):
 def test_the_peak_hour(shared, tmp_path, name, policy):
     result = run(shared / f"scenarios/{name}.toml", policy=policy, out=tmp_path / "run")
     assert abs(result.summary["requests"] - 19_849) <= 10
-    assert "2.0 times as fast" in result.inputs["warnings"][0]
+    dropped, speed, *_ = result.inputs["warnings"]
+    assert "13% of the trips are dropped" in dropped and "2.0 times as fast" in speed
     audit(tmp_path / "run")
 
 

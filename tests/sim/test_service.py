@@ -58,6 +58,14 @@ def test_a_booking_changes_cars_to_make_room(ride):
     assert column(result, "car") == [1, 0]
 
 
+@pytest.mark.parametrize("policy", ["batch", "insertion", "nearest"])
+def test_the_desk_moves_a_booking_for_a_rider_who_asks_on_the_spot(ride, policy):
+    """Only the first car can reach the new rider in time, and either can serve the booking."""
+    fleet, trips = {"count": 2, "start_nodes": [0, 10]}, [(300, 0, 9), (1000, 4, 5)]
+    result = ride(trips, policy, {"booked_time": [None, 0]}, fleet=fleet, service=CONFIRM)
+    assert (column(result, "car"), column(result, "pickup_s")) == ([0, 1], [330, 1000])
+
+
 def test_nobody_waits_on_board_for_a_booking(ride):
     service = {"confirm_bookings": True, "max_wait_s": 600}
     result = ride([(0, 0, 4), (500, 1, 4)], "batch", {"booked_time": [None, 0]}, service=service)

@@ -88,7 +88,7 @@ def reader(base, key, path):
             assert report["used"] > 0
         elif key == "fleet.shifts":
             assert place_cars(scenario, roads, np.arange(2), rng, []).seats.min() > 0
-            shifts = make_roster(scenario, sound_demand, [])
+            shifts = make_roster(scenario, sound_demand, 0, [])
             assert (shifts["end_s"] > shifts["start_s"]).all()
         else:
             demand = load_demand(scenario.demand, roads, rng)

@@ -1,15 +1,16 @@
 """Answering bookings in the round after they are made, ahead of the policy."""
 
 import time
+from contextlib import suppress
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Ints
+from jitney.maps.jit.compiled import Bools, Ints
 from jitney.maps.jit.kernel import timing_compilers
 from jitney.policies.bookings.prebooking import AT_ONCE, answer, offer
 from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
-from jitney.policies.plan import Plan
+from jitney.policies.plan import Plan, PolicyError
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
@@ -51,9 +52,7 @@ class Desk:
             while len(bookings) and len(cars):
                 asked = bookings[:AT_ONCE]
                 view = self._view(asked, cars)
-                ids = view.round.requests.id
-                movable = riders.is_confirmed[ids.clip(0)] & ~view.round.requests.on_board
-                plan, short_of_range = answer(view.round, movable, self._wait_weight)
+                plan, short_of_range = answer(view.round, self._movable(view), self._wait_weight)
                 self._adopt(view, plan)
                 if self._charging and short_of_range is not None:
                     asked = asked[: short_of_range + 1]
@@ -61,6 +60,29 @@ class Desk:
                 riders.is_confirmed[asked] = riders.car[asked] != NO_CAR
                 bookings = bookings[len(asked) :]
         return time.perf_counter() - started - max(compiling_s)
+
+    def make_room(self, waiting: Ints) -> float:
+        """Move bookings between cars so that these riders would fit; return the time that took.
+
+        The riders go on waiting, since it is for the policy to give them a car.
+        """
+        fleet, started = self._fleet, time.perf_counter()
+        cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
+        if len(cars) < 2 or not (fleet.riders.is_confirmed & np.isnan(fleet.riders.pickup_s)).any():
+            return 0.0
+        with timing_compilers() as compiling_s:
+            view = self._view(waiting[:AT_ONCE], cars)
+            plan, _ = answer(view.round, self._movable(view), self._wait_weight)
+            if placed := set(view.round.waiting.tolist()).intersection(plan.stops.tolist()):
+                routes = plan.routes.items()
+                without = Plan({car: [r for r in own if r not in placed] for car, own in routes})
+                with suppress(PolicyError):  # the gap may leave others waiting on board
+                    self._adopt(view, without)
+        return time.perf_counter() - started - max(compiling_s)
+
+    def _movable(self, view: Snapshot) -> Bools:
+        requests = view.round.requests
+        return self._fleet.riders.is_confirmed[requests.id.clip(0)] & ~requests.on_board
 
     def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
         """Give it to a car that lacks only the range, if plugs can be reserved on its way."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Ints, Records, frozen
+from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.policies.fields import CAR
 from jitney.policies.round import Round
 from jitney.sim.engine.causes.relaxation import (
@@ -17,6 +17,7 @@ from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import BREAK, DEPOT
 from jitney.sim.world.refusals import (
     BY_BREAK,
+    BY_POLICY,
     BY_RANGE,
     BY_RIDE_LIMIT,
     BY_SEATS,
@@ -42,15 +43,17 @@ class Causes:
         }
         self._kinds = sum(1 << cause for cause, is_there in has.items() if is_there)
 
-    def note(
-        self, requests: Ints, viewer: SnapshotMaker, leaves_s: np.ndarray | None = None
-    ) -> None:
-        """These have no car. Those in a queue leave at `leaves_s`; the others were tried in the
-        cars' whole routes, as bookings are."""
+    def note(self, requests: Ints, viewer: SnapshotMaker, leaves_s: Floats | None = None) -> Ints:
+        """Find the cause for those of these requests that are without a car for the first time.
+        Return the ones that fit in no route.
+
+        Riders in the queue give up at `leaves_s`. Without it, a car may take them at any time, as
+        it may take a confirmed booking.
+        """
         fleet, world = self._fleet, self._fleet.world
         requests = requests[self.found[requests] == NOT_YET]
         if not len(requests):
-            return
+            return requests
         cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
         round = viewer.view(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
         arrays, (inside, route) = round.arrays, round.working_memory()
@@ -65,8 +68,9 @@ class Causes:
         causes = np.empty(len(requests), np.int64)
         find_causes(world.times.one_to_many, situation, causes)
         self.found[requests] = causes
+        return np.asarray(requests[causes != BY_POLICY])
 
-    def _attempts(self, round: Round, leaves_s: np.ndarray | None) -> Records:
+    def _attempts(self, round: Round, leaves_s: Floats | None) -> Records:
         fleet, riders, count = self._fleet, round.requests, len(round.waiting)
         attempts = np.empty(count, ATTEMPT)
         due_s = np.minimum(riders._stated()[0], riders._stated()[1])[:count]
