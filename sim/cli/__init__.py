@@ -18,7 +18,7 @@ class _Messages(logging.Handler):
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run the command line, turning what a user can mend into a message."""
+    """Run the command line, and show errors that a user can fix as messages."""
     # Nothing here multiplies large matrices, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log = logging.getLogger("jitney")

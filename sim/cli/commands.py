@@ -33,25 +33,34 @@ class Objective(StrEnum):
     LATENCY = "latency"
 
 
-Scenario = Annotated[str, Argument(help="A TOML file, or helsinki, grid, town or manhattan.")]
+Scenario = Annotated[
+    str,
+    Argument(help="A scenario file (TOML), or a built-in one: helsinki, grid, town or manhattan."),
+]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key; may be repeated.")
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change a setting, as in fleet.count=8. May be repeated."
+    ),
 ]
 Folder = Annotated[
     Path | None, Option(help="The folder for the results; by default under results/.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier result.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
-Seeds = Annotated[int, Option(min=1, help="How many seeds to run each with.")]
+Seeds = Annotated[int, Option(min=1, help="How often to repeat each run, with new random draws.")]
 Workers = Annotated[
-    int | None, Option(min=1, help="Processes to use; by default one for each core.")
+    int | None, Option(min=1, help="How many runs to make at once; by default one for each core.")
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-_POLICIES_HELP = 'Names with commas; with a label and options: "quick=reopt(effort=0.2)".'
+_POLICIES_HELP = (
+    "Dispatch policies, separated by commas; jitney policies lists them. "
+    'Each may have a label and options, as in "quick=reopt(effort=0.2)".'
+)
 
 
 def examples(*lines: str) -> str:
-    """For the end of a command's help. A backspace keeps the lines as they are."""
+    """The end of a command's help. The backspace stops Click from rewrapping the lines."""
     return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
 
 
@@ -81,7 +90,9 @@ def run(
     scenario: Scenario,
     settings: Settings = None,
     out: Folder = None,
-    format: Annotated[Format, Option(help="csv adds a CSV beside each table.")] = Format.PARQUET,
+    format: Annotated[
+        Format, Option(help="With csv, each table is also written as a CSV file.")
+    ] = Format.PARQUET,
     report: Annotated[bool, Option("--report", help="Also write report.html.")] = False,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -96,7 +107,7 @@ def run(
     if out is None:
         out = _unused_folder(f"{loaded.name}-{short_name(loaded.dispatch.policy)}", overwrite)
     check_free(out, RUN_FILES, overwrite)
-    with _prints_aside(as_json):
+    with _protect_json_output(as_json):
         result = sim.run(loaded, progress=True)
     result.save(out, csv=format is Format.CSV, overwrite=overwrite)
     display.show_json(result.summary) if as_json else display.show_run(result)
@@ -116,7 +127,7 @@ def compare(
     policies: Annotated[str, Option(help=_POLICIES_HELP)] = "ma,ta,ca",
     seeds: Seeds = 1,
     baseline: Annotated[
-        str | None, Option(help="Whom to compare with; by default the first.")
+        str | None, Option(help="The policy to compare the others with; by default the first.")
     ] = None,
     settings: Settings = None,
     out: Folder = None,
@@ -129,22 +140,30 @@ def compare(
         scenario, policies, _overrides(settings), seeds=seeds, baseline=baseline, out=out,
         workers=workers, scheduler=scheduler, progress=True,
     )  # fmt: skip
-    _conclude(found, out)
+    _show_study(found, out)
 
 
 @app.command(epilog=examples("jitney study fares", "jitney study sweep.toml --dry-run"))
 def study(
     file: Annotated[
-        str, Argument(help="A TOML file, or balance, speeds, round-length, fleet-size or fares.")
+        str,
+        Argument(
+            help="A study file (TOML), or a built-in one: "
+            "balance, speeds, round-length, fleet-size or fares."
+        ),
     ],
-    seeds: Annotated[int | None, Option(min=1, help="In place of the file's seeds.")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check and list the variants only.")] = False,
+    seeds: Annotated[
+        int | None, Option(min=1, help="How many seeds to use, in place of the file's.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check and list the variants, but run none.")
+    ] = False,
     settings: Settings = None,
     out: Folder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run every variant of a study with every seed. Given again, it resumes."""
+    """Run every variant of a study, or resume one that was interrupted."""
     from jitney.sim.cli import display
     from jitney.sim.entry.comparing import read_study
 
@@ -153,19 +172,26 @@ def study(
         file, _overrides(settings), seeds=seeds, dry_run=dry_run, out=out, workers=workers,
         scheduler=scheduler, progress=True,
     )  # fmt: skip
-    display.show_plan(found) if dry_run else _conclude(found, out)
+    display.show_plan(found) if dry_run else _show_study(found, out)
 
 
 @app.command(epilog=examples("jitney size town --served 0.9 --worst-hour 0.8 --seeds 5"))
 def size(
     scenario: Scenario,
-    served: Annotated[float, Option(help="The share of requests to serve.")] = 0.95,
-    wait_mean_s: Annotated[float | None, Option(help="The longest mean wait.")] = None,
-    wait_p95_s: Annotated[
-        float | None, Option("--wait-p95-s", help="The same for 95% of the riders.")
+    served: Annotated[float, Option(help="The share of requests to serve, from 0 to 1.")] = 0.95,
+    wait_mean_s: Annotated[
+        float | None, Option(help="The longest acceptable mean wait, in seconds.")
     ] = None,
-    worst_hour: Annotated[float | None, Option(help="The share to serve in every hour.")] = None,
-    worst_zone: Annotated[float | None, Option(help="The share to serve in every zone.")] = None,
+    wait_p95_s: Annotated[
+        float | None,
+        Option("--wait-p95-s", help="The wait, in seconds, that 95% of riders must not exceed."),
+    ] = None,
+    worst_hour: Annotated[
+        float | None, Option(help="The share of requests to serve in every hour, from 0 to 1.")
+    ] = None,
+    worst_zone: Annotated[
+        float | None, Option(help="The share of requests to serve in every zone, from 0 to 1.")
+    ] = None,
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     seeds: Seeds = 1,
     settings: Settings = None,
@@ -173,14 +199,14 @@ def size(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Find the smallest fleet that meets the targets for service."""
+    """Find the smallest fleet that meets your service targets."""
     out = out or _default_folder(f"{sim.load_scenario(scenario).name}-size")
     found = sim.size(
         scenario, _overrides(settings), served=served, wait_mean_s=wait_mean_s,
         wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone, policies=policies,
         seeds=seeds, out=out, workers=workers, scheduler=scheduler, progress=True,
     )  # fmt: skip
-    _conclude(found, out)
+    _show_study(found, out)
 
 
 @app.command(
@@ -189,8 +215,13 @@ def size(
     )
 )
 def solve(
-    source: Annotated[str, Argument(help="A round as JSON, or a scenario to take as one round.")],
-    policy: Annotated[str | None, Option(help="By default ca, or the scenario's.")] = None,
+    source: Annotated[
+        str, Argument(help="A round as a JSON file, or a scenario to treat as one round.")
+    ],
+    policy: Annotated[
+        str | None,
+        Option(help="The dispatch policy; by default the scenario's, or ca for a JSON file."),
+    ] = None,
     objective: Annotated[Objective | None, Option(help="What to minimise.")] = None,
     settings: Settings = None,
     out: Annotated[
@@ -199,7 +230,7 @@ def solve(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Solve one static round, as in the paper, and bound its optimum."""
+    """Solve one dispatch round, and say how close to optimal the plan is."""
     from jitney.sim.cli import display
     from jitney.sim.records.folders import check_absent, check_writable, csv_bytes, write_file
 
@@ -210,7 +241,7 @@ def solve(
     if out and not overwrite:
         check_absent(out)
     chosen = {"dispatch.objective": objective.value} if objective else {}
-    with _prints_aside(as_json):
+    with _protect_json_output(as_json):
         solution = sim.solve(source, _overrides(settings) | chosen, policy=policy)
     if out:
         routes = solution.routes
@@ -224,23 +255,26 @@ def solve(
 @app.command(epilog=examples("jitney plan town --effort 0.1", "jitney plan a4-40.txt --json"))
 def plan(
     source: Annotated[str, Argument(help="A scenario, or a benchmark file such as Cordeau's.")],
-    effort: Annotated[float | None, Option(help="Scales the search; by default 1.")] = None,
+    effort: Annotated[
+        float | None, Option(help="How much to search; 2 is twice the default of 1.")
+    ] = None,
     time_limit_s: Annotated[
-        float | None, Option(help="Search by the clock; results then do not repeat.")
+        float | None,
+        Option(help="Search for this many seconds. The plan may then differ each time."),
     ] = None,
     settings: Settings = None,
     out: Folder = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Plan a day that is known in advance, and write each driver's timetable."""
+    """Plan drivers' timetables for a day that is known in advance."""
     from jitney.sim.cli.planning import scenario_of, show_day_plan
 
     changes = _overrides(settings)
     scenario = scenario_of(source, changes)
     if out is None and scenario:  # a benchmark's plan is saved only where it is asked to be
         out = _unused_folder(f"{scenario.name}-plan", overwrite)
-    with _prints_aside(as_json):
+    with _protect_json_output(as_json):
         found = sim.plan(
             source, changes, effort=effort, time_limit_s=time_limit_s, out=out, overwrite=overwrite
         )
@@ -249,24 +283,25 @@ def plan(
 
 @app.command(epilog=examples("jitney check town --set stops.spacing_m=300"))
 def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False) -> None:
-    """Read a scenario and say what was understood and dropped. Runs nothing."""
+    """Show how a scenario and its files are read, without running it."""
     from jitney.sim.cli import display
+    from jitney.sim.cli.checking import show_check
 
-    with _prints_aside(as_json):
+    with _protect_json_output(as_json):
         checked = sim.check(scenario, _overrides(settings))
-    display.show_json(checked.inputs) if as_json else display.show_check(checked)
+    display.show_json(checked.inputs) if as_json else show_check(checked)
 
 
 @app.command(epilog=examples("jitney breakdown results/town-batch --by hour"))
 def breakdown(
     folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
     by: Annotated[
-        str, Option(help="zone, destination_zone, hour, or a column of requests.")
+        str, Option(help="Group by zone, destination_zone, hour, or a column of the requests.")
     ] = "zone",
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show who is served how well, with intervals."""
+    """Show the share served and the waits by zone, hour or rider group."""
     from jitney.sim.cli import display
     from jitney.sim.records.folders import csv_bytes, write_file
 
@@ -279,7 +314,9 @@ def breakdown(
 @app.command(epilog=examples("jitney report results/helsinki-batch --geojson routes.geojson"))
 def report(
     folder: Annotated[Path, Argument(help="The folder of a run, comparison or study.")],
-    out: Annotated[Path | None, Option(help="By default report.html in the folder.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The file to write; by default report.html in the folder.")
+    ] = None,
     geojson: Annotated[Path | None, Option(help="Also write a run's routes for GIS tools.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -312,7 +349,7 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     return parse_settings(settings or [])
 
 
-def _prints_aside(as_json: bool) -> AbstractContextManager[Any]:
+def _protect_json_output(as_json: bool) -> AbstractContextManager[Any]:
     """What a user's policy prints must not get into the JSON."""
     return redirect_stdout(sys.stderr if as_json else sys.stdout)
 
@@ -322,13 +359,13 @@ def _default_folder(name: str) -> Path:
 
 
 def _unused_folder(name: str, overwrite: bool) -> Path:
-    """The default one, or the next with a number."""
+    """The default folder or, if that exists, the first free one with a number added."""
     first = _default_folder(name)
     folders = (first.with_name(f"{first.name}-{n}") if n > 1 else first for n in count(1))
     return next(folder for folder in folders if overwrite or not folder.exists())
 
 
-def _conclude(found: "sim.Study", out: Path) -> None:
+def _show_study(found: "sim.Study", out: Path) -> None:
     from jitney.sim.cli import display
 
     display.show_study(found)

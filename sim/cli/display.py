@@ -12,10 +12,13 @@ from rich.table import Table
 
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
+from jitney.sim.records.rejections import rejection_breakdowns, turned_away
 from jitney.sim.records.result_warnings import refusal_warning
+from jitney.sim.records.vehicle_noun import VehicleNoun, fleet_noun, fleet_text, study_noun
 from jitney.sim.records.wording import (
     GROUPS,
     HEADLINES,
+    MORE_DRIVING_NOTE,
     ROUND_GAP_CAVEAT,
     WARMUP_NOTE,
     estimate_text,
@@ -25,20 +28,21 @@ from jitney.sim.records.wording import (
 )
 
 if TYPE_CHECKING:
-    from jitney.sim import Check, Result, Solution, Study
-    from jitney.sim.scenario.fleet import FleetSpec
+    from jitney.sim import Result, Solution, Study
 
+OBJECTIVES = {"travel_time": "the fleet's travel time", "latency": "the riders' journey times"}
 _RUN_FIGURES = [
     "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
     "distance_saved_share", "occupancy",
 ]  # fmt: skip
-_IF_ANY = ("rejected_", "cause_", "late_", "overrun_", "certified_", "uncertified_")
-_IF_ASKED = (
-    "declined", "cancelled", "no_shows",
+_RIDERS_CHOICES = ("declined", "cancelled", "no_shows")
+# The starts of the names of further figures, by when they are printed.
+_IF_NOT_ZERO = ("late_", "overrun_", "certified_", "uncertified_")
+_IF_PRESENT = (
     "gap_", "cost", "revenue", "subsidy", "profit", "co2_", "shifts", "fleet_break", "energy",
     "charge", "fleet_charging", "fleet_queuing", "battery",
 )  # fmt: skip
-_FOR_CHECK = ("Times from", "not used")
+_FOR_CHECK = ("Travel times from", "not used")  # the ends of headings that only `check` prints
 _MOST_COLUMNS = 4
 _MOST_ROUTES = 25
 
@@ -54,102 +58,75 @@ def show_json(data: object) -> None:
 
 def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
-    policy, cars = scenario.dispatch.policy, len(result.cars)
-    print(f"{scenario.name}: {policy}, {cars:,} cars, seed {scenario.seed}")
+    noun, policy = fleet_noun(scenario), scenario.dispatch.policy
+    print(f"{scenario.name}: {fleet_text(scenario)}, policy {policy}, seed {scenario.seed}")
     if note := hindsight_note(scenario, figures):
         print(note)
     read = input_lines(result.inputs)
-    _table(
+    print_table(
         [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2
     )
-    _table([], _figure_rows(figures, scenario.prices.currency), left=2)
-    _table(["Riders served", "mean", "median", "95th percentile"], _time_rows(figures))
+    print_table([], _figure_rows(figures, scenario.prices.currency, noun), left=2)
+    for heading, rows in rejection_breakdowns(figures, noun):
+        print_table([heading, "Requests"], [(words, f"{count:,}") for words, count in rows])
+    header = ["Times of the riders served", "mean", "median", "95th percentile"]
+    print_table(header, _time_rows(figures, noun))
+    if notes := list(_run_notes(result)):
+        print("", *notes, sep="\n")
+
+
+def _run_notes(result: "Result") -> Iterator[str]:
+    figures, scenario = result.summary, result.scenario
     if said := weakest(breakdown([sums(result, "hour") + sums(result, "zone")])):
-        print(f"{said} See jitney breakdown.")
+        yield f"{said} The command jitney breakdown lists every zone or hour."
+    if (figures["distance_saved_share"] or 0) < 0:
+        yield MORE_DRIVING_NOTE
     if scenario.warmup_s:
-        print(WARMUP_NOTE.format(minutes=scenario.warmup_s / 60))
+        yield WARMUP_NOTE.format(minutes=scenario.warmup_s / 60)
     if "gap_mean" in figures:
-        print(ROUND_GAP_CAVEAT)
-    if caution := refusal_warning(figures, scenario.dispatch.rebalancing):
-        print(caution)
+        yield ROUND_GAP_CAVEAT
+    if warning := refusal_warning(figures, scenario.dispatch.rebalancing):
+        yield fleet_noun(scenario).reword(warning)
 
 
-def _figure_rows(figures: Mapping[str, Any], currency: str | None) -> list[tuple[str, str]]:
+def _figure_rows(
+    figures: Mapping[str, Any], currency: str | None, noun: VehicleNoun
+) -> list[tuple[str, str]]:
     share = wording("served_share")
-    quarters = ", ".join(share.number(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
+    quarters = ", ".join(share.text(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
     served = f"{figures['served']:,} of {figures['requests']:,}"
     extras = [
         name
         for name, value in figures.items()
-        if name.startswith(_IF_ASKED) or (name.startswith(_IF_ANY) and abs(value or 0) > 1e-6)
+        if name.startswith(_IF_PRESENT)
+        or (name.startswith(_IF_NOT_ZERO) and abs(value or 0) > 1e-6)
     ]
     if "shifts" in figures:
         extras.insert(extras.index("shifts") + 1, "fleet_duty_s")
+    unserved = [name for name in _RIDERS_CHOICES if name in figures]
+
+    def row(name: str) -> tuple[str, str]:
+        words = wording(name, currency, noun)
+        return words.label, words.text(figures[name])
+
     return [
-        ("Served", f"{served} ({share.text(figures['served_share'])})"),
-        ("  by trip length, short to long", f"{quarters}%"),
+        ("Requests served", f"{served} ({share.text(figures['served_share'])})"),
+        ("  shortest to longest quarter of trips", quarters),
         *(
             (f"  {who}", f"{share.text(figures[f'{key}_served_share'])} of {count:,}")
             for key, who in GROUPS.items()
             if (count := figures.get(f"{key}_requests"))
         ),
-        *(
-            (wording(n).label, wording(n, currency).text(figures[n]))
-            for n in (*_RUN_FIGURES, *extras)
-        ),
+        ("Turned away", f"{turned_away(figures):,}"),
+        *map(row, (*unserved, *_RUN_FIGURES, *extras)),
     ]
 
 
-def _time_rows(figures: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
+def _time_rows(figures: Mapping[str, Any], noun: VehicleNoun) -> Iterator[tuple[str, ...]]:
     for time in ["walk"] * ("walk_mean_s" in figures) + ["wait", "travel_time", "latency", "delay"]:
         names = [f"{time}_{statistic}_s" for statistic in ("mean", "median", "p95")]
-        label = wording(names[0]).label.rpartition(",")[0]
+        label = wording(names[0], noun=noun).label.rpartition(",")[0]
         yield label, *(wording(name).text(figures[name]) for name in names)
-
-
-def show_check(checked: "Check") -> None:
-    scenario, requests = checked.scenario, checked.requests
-    dispatch, lines = scenario.dispatch, input_lines(checked.inputs)
-    if len(requests):
-        count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
-        trip = f"{requests['direct_m'].mean() / 1000:,.2f} km, {requests['direct_s'].mean():,.0f} s"
-        lines.append(("Requests", f"{count}; mean trip {trip}"))
-    service = {"patience_s": scenario.service.patience_s}
-    service |= scenario.service.model_dump(
-        exclude_defaults=True, exclude={"patience_covers_window"}
-    )
-    terms = (f"{key} {value:g}" if type(value) is float else key for key, value in service.items())
-    rounds = f"{dispatch.policy} for {dispatch.objective} every {dispatch.round_s:g} s"
-    lines += [
-        ("Fleet", " and ".join(_kinds_of_car(checked))),
-        ("Service", ", ".join(terms)),
-        ("Dispatch", f"{rounds}; rebalancing {dispatch.rebalancing}"),
-    ]
-    if scenario.charger:
-        plugs, sites = sum(site.plugs for site in scenario.charger), len(scenario.charger)
-        lines.append(("Charging", f"{dispatch.charging}; plugs: {plugs:,}; sites: {sites:,}"))
-    print(f"{scenario.name} is ready to run.")
-    _table([], lines, left=2)
-
-
-def _kinds_of_car(checked: "Check") -> Iterator[str]:
-    first = 0
-    for kind in checked.scenario.fleet:
-        own, first = checked.cars[first : first + kind.count], first + kind.count
-        seats, places = (
-            sorted(set(own[key])) or [getattr(kind, key)] for key in ("seats", "wheelchair_places")
-        )
-        yield _kind_of_car(kind, seats, places)
-
-
-def _kind_of_car(kind: "FleetSpec", seats: list[int], places: list[int]) -> str:
-    said = f"{kind.count:,} cars of {'up to ' * (len(seats) > 1)}{seats[-1]} seats"
-    said += f" and {'up to ' * (len(places) > 1)}{places[-1]} for wheelchairs" * bool(places[-1])
-    said += f" at {kind.speed_factor:g} times the speed" * (kind.speed_factor != 1)
-    if kind.battery_kwh and kind.kwh_per_km:
-        said += f", with a range of {kind.battery_kwh / kind.kwh_per_km:,.0f} km"
-    said += f" from {kind.shift_start_s:,g} s" * bool(kind.shift_start_s)
-    return said + ("" if kind.shift_end_s is None else f" until {kind.shift_end_s:,g} s")
 
 
 def show_solution(solution: "Solution", as_json: bool) -> None:
@@ -165,7 +142,10 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
         if solution.gap is None
         else f"; this plan is at most {solution.gap:.2%} above the optimum"
     )
-    print(f"{solution.policy} for {solution.objective}, solved in {solution.solve_s:.2f} s")
+    print(
+        f"Policy {solution.policy}, objective {solution.objective}, "
+        f"solved in {solution.solve_s:.2f} s"
+    )
     rows = [
         ("Served", f"{served:,} of {served + len(solution.unserved):,} requests"),
         ("Travel time", f"{solution.travel_time:,.3f}"),
@@ -177,14 +157,17 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
             if name != "weak_bound"
         ),
     ]
-    _table([], rows, left=2)
+    print_table([], rows, left=2)
     if solution.notes["weak_bound"]:
         print("The round is too large for a good bound, so the plan may be far nearer the optimum.")
     elif solution.notes.get("optimal") and solution.gap:
-        print("The plan is the best for the oldest riders; the bound is for any as many.")
+        print(
+            "The plan is optimal for the riders who have waited longest. The bound is lower "
+            "because it allows any equally large set of riders."
+        )
     driven = [(car, route) for car, route in enumerate(routes) if route]
     signs = {"pickup": "+", "dropoff": "-"}
-    _table(
+    print_table(
         ["Car", "Stops (+ picks a request up, - drops it off)"],
         [
             (str(car), " ".join(f"{signs[s['action']]}{s['request']}" for s in route))
@@ -197,11 +180,13 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 
 
 def show_study(study: "Study") -> None:
+    from jitney.sim.reporting.plain_words import KeysInWords, with_noun
     from jitney.sim.studies.answer import marked_labels
     from jitney.sim.studies.for_papers import SOLVING, solving_times
     from jitney.sim.studies.outcome import baseline_name
 
-    print(*study._findings, sep="\n")
+    noun = study_noun(study._setup)
+    print(*(with_noun(finding, noun) for finding in study._findings), sep="\n")
     if not study.comparison.empty:
         cells = study.comparison.set_index(["variant", "figure"])
         figures = [name for name in HEADLINES if name in study.runs]
@@ -213,7 +198,7 @@ def show_study(study: "Study") -> None:
             ]
             if len(times := solving_times(study)):
                 rows.append((SOLVING, *(times.get(label, "–") for label in labels)))
-            _table(["", *shown.values()], rows)
+            print_table(["", *shown.values()], rows)
         else:
             asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
             figures = ["served_share", "latency_mean_s", "fleet_travel_time_s", *asked[:1]]
@@ -221,30 +206,37 @@ def show_study(study: "Study") -> None:
                 costs = [name for name in ("cost", "cost_per_ride") if name in study.runs]
                 figures = ["served_share", "wait_mean_s", *(costs or figures[1:])]
                 labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
+                in_words = KeysInWords(["fleet.count"], noun)
+                shown = {label: in_words(text) for label, text in shown.items()}
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
             header = ["", *(wording(f, study._currency).title for f in figures)]
             if study.sizes is None and len(times := solving_times(study)):
                 header, rows = [*header, SOLVING], [(*row, times.get(row[0], "–")) for row in rows]
-            _table(header, [(shown[label], *others) for label, *others in rows])
+            print_table(header, [(shown[label], *others) for label, *others in rows])
         if cells["difference"].notna().any():
-            print(f"Second lines are differences from {baseline_name(study)}, paired by seed.")
+            print(
+                f"The second line of a cell is the difference from {baseline_name(study)}, "
+                "between runs with the same seed."
+            )
         if cells["low"].notna().any():
-            print("± is a 95% interval; ~ marks a difference that is within noise.")
+            print("± gives a 95% interval. ~ marks a difference that may be due to chance alone.")
     for note in study.notes:
         print(note)
 
 
 def show_breakdown(table: pd.DataFrame, by: str) -> None:
-    header = [by, "Requests", "Served (%)", "Mean wait (min)", "Whole journey (min)"]
+    header = [by, "Requests", "Served (%)", "Mean wait (min)", "Mean journey (min)"]
     for label, own in table.groupby("variant", sort=False) if "variant" in table else [("", table)]:
         print(f"\n{label}" * bool(label), end="")
-        _table(header, group_rows(own))
-    print(f"Brackets hold 95% intervals. * marks a group of under {SMALL} requests in all.")
+        print_table(header, group_rows(own))
+    print(f"Brackets hold 95% intervals. * marks a group of fewer than {SMALL} requests in all.")
 
 
 def show_plan(study: "Study") -> None:
     variants = study.runs.drop_duplicates("variant")
-    _table(["Variant", "Policy"], zip(variants["variant"], variants["policy"], strict=True), left=2)
+    print_table(
+        ["Variant", "Policy"], zip(variants["variant"], variants["policy"], strict=True), left=2
+    )
     seeds = study.runs["seed"].nunique()
     print(
         f"{len(variants):,} variants × {seeds:,} seeds = {len(study.runs):,} runs. "
@@ -265,7 +257,9 @@ def show_policies(table: pd.DataFrame) -> None:
         section = "riders" if kind == "choice" else "dispatch"
         key = "options" if kind == "policy" else f"{kind}_options"
         plugins = table[table["kind"] == kind].to_dict("records")
-        _table([f"{section}.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2)
+        print_table(
+            [f"{section}.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2
+        )
         users: dict[tuple[str, str], list[str]] = {}
         for plugin in plugins:
             for option, (default, meaning) in plugin["options"].items():
@@ -275,15 +269,17 @@ def show_policies(table: pd.DataFrame) -> None:
             (option, f"{', '.join(names)}: {meaning}") for (option, meaning), names in users.items()
         ]
         if rows:
-            _table([f"{section}.{key}", "of (default): meaning"], rows, left=2)
-    print('Your own: dispatch.policy = "my_file.py:MyPolicy". See docs/policies.md.')
+            print_table(
+                [f"{section}.{key}", "Used by (with its default), and meaning"], rows, left=2
+            )
+    print('To use your own, set dispatch.policy = "my_file.py:MyPolicy". See docs/policies.md.')
 
 
 def _cell(figure: str, row: Any) -> str:
     return "\n".join(filter(None, estimate_text(figure, row)))
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print with the first `left` columns flush left. Users' text is never read as markup."""
     table = Table(box=box.SIMPLE_HEAD, show_header=bool(header), show_edge=False, pad_edge=False)
     rows = list(rows)

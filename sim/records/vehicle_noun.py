@@ -1,6 +1,7 @@
 """The word that summaries and reports use for the vehicles, taken from `fleet.name`."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -66,14 +67,26 @@ def noun_from_name(name: str | None) -> VehicleNoun:
 def count_of_type(number: int, name: str | None) -> str:
     """Such as "6 vans", or "6 vehicles of type north" where the name is no noun."""
     noun = noun_from_name(name)
-    is_unused = noun is VEHICLE
-    return noun.count(number) + (f" of type {name}" if is_unused else "")
+    if name and noun is VEHICLE:
+        # A sizing calls the types that have no name "kind 0", "kind 1" and so on.
+        return f"{noun.count(number)} of type {name.removeprefix('kind ')}"
+    return noun.count(number)
 
 
 def fleet_noun(scenario: Scenario) -> VehicleNoun:
     """The noun for a scenario's whole fleet; "vehicle" if its types have different names."""
     in_use = [kind for kind in scenario.fleet if kind.count] or scenario.fleet
     return _common_noun(kind.name for kind in in_use)
+
+
+def fleet_text(scenario: Scenario) -> str:
+    """Such as "6 vans", or "6 vehicles (2 vans, 4 taxis)" for a mixed fleet."""
+    counts: Counter[str | None] = Counter()
+    for kind in scenario.fleet:
+        counts[kind.name] += kind.count
+    types = [count_of_type(count, name) for name, count in counts.items() if count]
+    total = fleet_noun(scenario).count(counts.total())
+    return f"{total} ({', '.join(types)})" if len(types) > 1 else next(iter(types), total)
 
 
 def study_noun(setup: Mapping[str, Any]) -> VehicleNoun:

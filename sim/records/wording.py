@@ -1,10 +1,13 @@
-"""The names and units of figures, for the terminal and the report alike."""
+"""The labels and units of figures, and the summary of inputs, for the terminal and the report."""
 
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
+
+from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS
+from jitney.sim.records.vehicle_noun import CAR, VehicleNoun
 
 MONEY = "money"
 """The unit that stands for the scenario's currency."""
@@ -55,9 +58,13 @@ def _minutes(label: str) -> Wording:
 _STATISTICS = {"mean": "mean", "median": "median", "p95": "95th percentile"}
 _TIMES = {
     "wait": "Wait", "travel_time": "Time in the car", "latency": "Whole journey (latency)",
-    "delay": "Delay", "walk": "Walk, both ends",
+    "delay": "Delay over a direct drive", "walk": "Walk to and from stops",
 }  # fmt: skip
-GROUPS = {"booked": "booked", "unbooked": "not booked", "wheelchair": "with a wheelchair"}
+GROUPS = {
+    "booked": "booked ahead",
+    "unbooked": "not booked ahead",
+    "wheelchair": "with a wheelchair",
+}
 _QUARTERS = ("shortest", "second", "third", "longest")
 
 WORDING = {
@@ -68,59 +75,48 @@ WORDING = {
         f"served_share_q{k}": _share(f"Served, {q} quarter of trips")
         for k, q in enumerate(_QUARTERS, 1)
     },
-    "rejected_patience": Wording("Left without a car"),
-    "rejected_max_wait": Wording("Rejected: past the longest wait"),
-    "rejected_party_too_large": Wording("Rejected: party too large"),
-    "rejected_no_cars": Wording("Rejected: no cars"),
-    "rejected_impossible_promise": Wording("Rejected: no car could keep the promise"),
-    "rejected_outside_area": Wording("Rejected: outside the area"),
-    "rejected_no_stop": Wording("Rejected: no stop in reach"),
-    "rejected_same_stop": Wording("Rejected: both ends nearest one stop"),
-    "rejected_no_wheelchair_place": Wording("Rejected: no car fits the wheelchairs"),
-    "rejected_fully_booked": Wording("Rejected: no room for the booking"),
-    "rejected_out_of_hours": Wording("Rejected: outside the hours of service"),
-    "rejected_out_of_range": Wording("Rejected: beyond a battery's range"),
-    "cause_shift": Wording("Cause: no shift covers the trip"),
-    "cause_break": Wording("Cause: a driver's break"),
-    "cause_range": Wording("Cause: range or charging"),
-    "cause_ride_limit": Wording("Cause: a ride limit"),
-    "cause_seats": Wording("Cause: too few seats or places"),
-    "cause_window": Wording("Cause: no car could be there in time"),
-    "cause_policy": Wording("Cause: the policy left out a car that could"),
+    **{
+        f"rejected_{key}": Wording(f"Turned away, by reason: {words}")
+        for key, words in REASON_WORDS.items()
+    },
+    **{
+        f"cause_{key}": Wording(f"Turned away, by cause: {words}")
+        for key, words in CAUSE_WORDS.items()
+    },
     **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
     **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
     **{f"{key}_wait_mean_s": _minutes(f"Mean wait, {who}") for key, who in GROUPS.items()},
-    "sees_future": Wording("Sees the future"),
+    "sees_future": Wording("Knows requests in advance"),
     "declined": Wording("Declined the offer"),
-    "cancelled": Wording("Cancelled"),
-    "no_shows": Wording("Did not show"),
-    "idle_at_rejection_share": _share("Cars idle when riders left"),
+    "cancelled": Wording("Cancelled by the rider"),
+    "no_shows": Wording("Did not show up"),
+    "idle_at_rejection_share": _share("Cars idle when riders gave up"),
     **{
         f"{time}_{key}_s": _minutes(f"{label}, {statistic}")
         for time, label in _TIMES.items()
         for key, statistic in _STATISTICS.items()
     },
-    "overrun_mean_s": _minutes("Later than first planned, mean"),
-    "late_share": _share("Later than promised"),
+    "overrun_mean_s": _minutes("Arrival later than first planned, mean"),
+    "late_share": _share("Riders served later than promised"),
     "shared_share": _share("Rides shared"),
     "fleet_travel_time_s": Wording("Fleet travel time", "h", 1 / 3600, 1),
     "fleet_distance_m": Wording("Fleet distance", "km", 1 / 1000),
     "fleet_duty_s": Wording("Time on duty", "h", 1 / 3600, 1),
     "empty_share": _share("Distance driven empty"),
-    "distance_saved_share": _share("Distance saved"),
-    "occupancy": Wording("Occupancy", "people", 1, 2),
-    "vehicles": Wording("Vehicles"),
+    "distance_saved_share": _share("Distance saved over direct drives"),
+    "occupancy": Wording("Mean occupancy while driving", "people", 1, 2),
+    "vehicles": Wording("Cars"),
     "shifts": Wording("Drivers' shifts"),
     "fleet_break_s": Wording("Time on breaks", "h", 1 / 3600, 1),
     "late_duties": Wording("Breaks and shifts that ended late"),
     "energy_kwh": Wording("Energy used", "kWh"),
-    "charges": Wording("Charges"),
+    "charges": Wording("Charging sessions"),
     "charged_kwh": Wording("Energy charged", "kWh"),
     "fleet_charging_s": Wording("Time charging", "h", 1 / 3600, 1),
     "fleet_queuing_s": Wording("Time queuing for a plug", "h", 1 / 3600, 1),
-    "battery_lowest_share": _share("Lowest battery"),
-    "certified_rounds": Wording("Rounds with a bound"),
-    "uncertified_rounds": Wording("Rounds without a bound"),
+    "battery_lowest_share": _share("Lowest battery level"),
+    "certified_rounds": Wording("Rounds with a lower bound on cost"),
+    "uncertified_rounds": Wording("Rounds without a lower bound"),
     **{
         f"gap_{key}": _share(f"Round gap, {s}", 2)
         for key, s in (_STATISTICS | {"max": "largest"}).items()
@@ -140,17 +136,34 @@ HEADLINES = [
     "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost", "cost_per_ride",
     "revenue", "subsidy_per_ride", "profit", "co2_per_ride_kg",
 ]  # fmt: skip
-ROUND_GAP_CAVEAT = "A gap bounds each round as it stood, not the run as a whole."
+ROUND_GAP_CAVEAT = (
+    "A round's gap is the most by which its plan can cost more than the best plan for that round. "
+    "It says nothing about the best plan for the whole run."
+)
 WARMUP_NOTE = (
-    "The first {minutes:g} min are a warm-up. Riders' figures leave out its requests; the fleet's "
-    "count what was left of their rides."
+    "The first {minutes:g} min are a warm-up. The riders' figures leave out the requests of that "
+    "time, and the fleet's figures leave out the driving done in it."
+)
+MORE_DRIVING_NOTE = (
+    "The distance saved is negative: the fleet drove further than if each party had driven itself."
 )
 
 
-def wording(figure: str, currency: str | None = None) -> Wording:
-    """How to show a figure, also one that this release does not know."""
-    words = WORDING.get(figure, Wording(figure, digits=2))
-    return words._replace(unit=currency or "") if words.unit == MONEY else words
+def wording(figure: str, currency: str | None = None, noun: VehicleNoun = CAR) -> Wording:
+    """How to show a figure. One that this release does not know is shown under its own name."""
+    if figure not in WORDING:
+        return Wording(figure, digits=2)
+    words = WORDING[figure]
+    unit = (currency or "") if words.unit == MONEY else words.unit
+    return words._replace(label=noun.reword(words.label), unit=unit)
+
+
+def duration_text(seconds: float) -> str:
+    """In the largest unit that gives a whole number, such as "90 s", "15 min" or "2 h"."""
+    for unit, unit_s in (("h", 3600), ("min", 60)):
+        if seconds and seconds % unit_s == 0:
+            return f"{seconds / unit_s:,g} {unit}"
+    return f"{seconds:,g} s"
 
 
 def estimate_text(figure: str, row: Any) -> tuple[str, str]:
@@ -207,8 +220,8 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         ("Nodes dropped", counted(roads["nodes_dropped"])),
         ("Edges dropped", counted(roads["edges_dropped"])),
         (
-            "Times from",
-            "; ".join(f"{s} on {n:,} edges read" for s, n in roads["times_from"].items()),
+            "Travel times from",
+            "; ".join(f"{s} for {n:,} edges" for s, n in roads["times_from"].items()),
         ),
     ]
     if demand["layout"] == "generated":
@@ -222,7 +235,10 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
             ("Flows dropped", counted(demand["dropped"])),
             ("Trips in the flows", trips),
             ("Trips dropped", lost or "none"),
-            ("Requests drawn", f"{flows['requests']:,}, from a mean of {flows['expected']:,.1f}"),
+            (
+                "Requests drawn",
+                f"{flows['requests']:,}, where {flows['expected']:,.1f} are expected",
+            ),
         ]
     else:
         read = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout"
@@ -252,23 +268,24 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         speeds = ", ".join(f"{h}:00 ×{fit['speed_by_hour'][h]:.2f}" for h in fit["fitted_hours"])
         errors = (
             f"mean error {fit['mean_error_s']:,.0f} s ({fit['uncalibrated_mean_error_s']:,.0f} s "
-            f"uncalibrated), median {fit['median_error_share']:.0%}, bias {fit['bias_share']:+.1%}"
+            f"uncalibrated), median error {fit['median_error_share']:.0%}, "
+            f"bias {fit['bias_share']:+.1%}"
         )
         everywhere = f"×{fit['speed_by_hour'][0]:.2f}"
-        lines.append(("Speeds", f"fitted on {fit['fitted_trips']:,} trips: {speeds or everywhere}"))
+        fitted = f"the map's speeds, scaled to fit {fit['fitted_trips']:,} trips"
+        lines.append(("Speeds", f"{fitted}: {speeds or everywhere}"))
         lines.append(("Speed error", f"on the other {fit['tested_trips']:,} trips: {errors}"))
         lines += [("Streets", _street_fit(fit["streets"]))] if "streets" in fit else []
     if stored := inputs.get("speeds"):
         timed = f"from a file, by hour and on {stored['edges']:,} edges"
-        rest = (
-            f"edges it lacks: {stored['edges_lacking']:,}; rows unused: {stored['rows_unused']:,}"
-        )
+        rest = f"edges not in the file: {stored['edges_lacking']:,}"
+        rest += f"; rows not used: {stored['rows_unused']:,}"
         lines.append(("Speeds", f"{timed}; {rest}"))
     return lines
 
 
 def _street_fit(choice: dict[str, Any]) -> str:
-    held = f"{choice['validation_trips']:,} of {choice['trips']:,} fitting trips"
+    held = f"{choice['validation_trips']:,} trips held out from the {choice['trips']:,}"
     if choice["shrinkage"]:
         return (
             f"fitted by street, with shrinkage {choice['shrinkage']:g} as chosen on {held}; "

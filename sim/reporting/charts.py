@@ -15,14 +15,14 @@ IDLE_COLOUR = "#b8bec6"
 # All but the first are open, so that none hides another.
 _SHAPES = ("circle", "square-open", "diamond-open", "triangle-up-open", "triangle-down-open")
 _LABEL_WIDTH = 24
-_MARK_ROOM = (0.3, 0.1)  # as shares of the axes
+_LABEL_SPACING = (0.3, 0.1)  # as shares of the axes
 
 Kind = Literal["line", "curve", "points", "area", "bar", "chosen"]
 
 
 @dataclass(frozen=True)
 class Series:
-    """One set of marks. An error is half the width of an interval; NaN draws none."""
+    """One line or set of points. An error is half the width of an interval; NaN draws none."""
 
     name: str
     x: Any
@@ -31,12 +31,12 @@ class Series:
     x_error: Any = None
     y_error: Any = None
     colour: str | None = None
-    labels: list[str] | None = None  # for each point, on hover
-    marks: list[str] | None = None  # and beside it
-    y_below: Any = None  # where an interval is lopsided; `y_error` is then the part above
+    labels: list[str] | None = None  # shown for each point on hover
+    point_labels: list[str] | None = None  # printed beside each point
+    y_below: Any = None  # the lower part of an asymmetric interval; `y_error` is the upper
 
-    def y_reach(self, ceiling: float) -> Any:
-        """How far the intervals reach below and above, within 0 and the ceiling if there is one."""
+    def y_error_bars(self, ceiling: float) -> Any:
+        """The lengths of the error bars below and above. A share's bars end at 0 and `ceiling`."""
         if self.y_error is None:
             return None
         y, above = np.asarray(self.y, float), np.asarray(self.y_error, float)
@@ -48,7 +48,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
-    """Axis titles carry their units."""
+    """A chart that both Plotly and Matplotlib can draw. Axis titles include their units."""
 
     name: str
     title: str
@@ -58,7 +58,7 @@ class Chart:
     caption: str = ""
     zero_line: bool = False  # differences: y lists names, and x = 0 is marked
     from_zero: bool = False
-    named: bool = False  # a single series has a legend too
+    always_legend: bool = False  # a single series has a legend too
     x_ticks: dict[float, str] | None = None
 
     @property
@@ -72,23 +72,23 @@ class Chart:
             return None
         ends = [0.0] * self.from_zero
         for series in self.series:
-            y, reach = np.asarray(series.y, float), series.y_reach(self.ceiling)
-            ends += [*y] if reach is None else [*y, *(y - reach[0]), *(y + reach[1])]
+            y, extents = np.asarray(series.y, float), series.y_error_bars(self.ceiling)
+            ends += [*y] if extents is None else [*y, *(y - extents[0]), *(y + extents[1])]
         low, high = np.nanmin([*ends, self.ceiling - 1]), np.nanmax([*ends, 1])
         margin = 0.05 * max(high - low, 1)
         return float(low - margin * (not self.from_zero)), float(high + margin)
 
-    def clear_marks(self) -> list[list[str]]:
-        """Each series' marks, without those that would be printed over an earlier one."""
-        if not any(series.marks for series in self.series):
+    def visible_point_labels(self) -> list[list[str]]:
+        """Each series' point labels, without those that would be printed over an earlier one."""
+        if not any(series.point_labels for series in self.series):
             return [[] for _ in self.series]
         points = [np.column_stack((series.x, series.y)).astype(float) for series in self.series]
         every = np.concatenate(points)
-        room = (np.nanmax(every, 0) - np.nanmin(every, 0)) * _MARK_ROOM
+        room = (np.nanmax(every, 0) - np.nanmin(every, 0)) * _LABEL_SPACING
         taken: list[Any] = []
         kept = []
         for series, own in zip(self.series, points, strict=True):
-            kept.append(list(series.marks or []))
+            kept.append(list(series.point_labels or []))
             for k in np.flatnonzero(kept[-1]):
                 if any((abs(own[k] - other) <= room).all() for other in taken):
                     kept[-1][k] = ""
@@ -99,10 +99,10 @@ class Chart:
     @property
     def has_legend(self) -> bool:
         """Whether the series' names are shown."""
-        return self.named or len(self.series) > 1
+        return self.always_legend or len(self.series) > 1
 
     @property
-    def by_name(self) -> bool:
+    def is_categorical(self) -> bool:
         """Whether x lists names; the series then stand side by side."""
         return any(isinstance(x, str) for series in self.series for x in series.x)
 
@@ -128,12 +128,12 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         y_axis |= {"type": "category", "autorange": "reversed"}
     if chart.from_zero:
         y_axis["rangemode"] = "tozero"
-    if chart.by_name:
+    if chart.is_categorical:
         x_axis["type"] = "category"
     if chart.x_ticks:
         x_axis |= {
             "tickvals": list(chart.x_ticks),
-            "ticktext": _plain(list(chart.x_ticks.values())),
+            "ticktext": _json_values(list(chart.x_ticks.values())),
         }
     if y_range := chart.y_range():
         y_axis["range"] = y_range
@@ -144,7 +144,7 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2430"},
         "showlegend": chart.has_legend,
-        "scattermode": "group" if chart.by_name else "overlay",
+        "scattermode": "group" if chart.is_categorical else "overlay",
         "scattergap": 0.6,
         "legend": {
             "orientation": "h",
@@ -155,23 +155,28 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         },
         "dragmode": False,
     }
-    marks = chart.clear_marks()
-    traces = [_trace(series, k, chart.ceiling, marks[k]) for k, series in enumerate(chart.series)]
+    point_labels = chart.visible_point_labels()
+    traces = [
+        _trace(series, k, chart.ceiling, point_labels[k]) for k, series in enumerate(chart.series)
+    ]
     return {"data": traces, "layout": layout}
 
 
-def _trace(series: Series, number: int, ceiling: float, marks: list[str]) -> dict[str, Any]:
+def _trace(series: Series, number: int, ceiling: float, point_labels: list[str]) -> dict[str, Any]:
     colour = series.colour or COLOURS[number % len(COLOURS)]
     trace: dict[str, Any] = {
         "name": _escaped(series.name),
-        "x": _plain(series.x),
-        "y": _plain(series.y),
+        "x": _json_values(series.x),
+        "y": _json_values(series.y),
     }
     bars = {"color": colour, "thickness": 1.4, "width": 3}
     if series.x_error is not None:
-        trace["error_x"] = bars | {"array": _plain(series.x_error)}
-    if (reach := series.y_reach(ceiling)) is not None:
-        trace["error_y"] = bars | {"arrayminus": _plain(reach[0]), "array": _plain(reach[1])}
+        trace["error_x"] = bars | {"array": _json_values(series.x_error)}
+    if (extents := series.y_error_bars(ceiling)) is not None:
+        trace["error_y"] = bars | {
+            "arrayminus": _json_values(extents[0]),
+            "array": _json_values(extents[1]),
+        }
     if series.labels:
         trace["hovertext"] = [_escaped(label) for label in series.labels]
     if series.kind == "bar":
@@ -188,16 +193,16 @@ def _trace(series: Series, number: int, ceiling: float, marks: list[str]) -> dic
     marker = {"color": colour, "size": 8, "symbol": shape, "line": {"color": colour, "width": 1.5}}
     if series.kind == "chosen":
         marker |= {"size": 20, "symbol": "circle-open", "line": {"color": colour, "width": 3}}
-    if marks:
+    if point_labels:
         mode += "+text"
         side = "bottom" if series.kind == "chosen" else "top"
-        trace |= {"text": list(map(_escaped, marks)), "textposition": f"{side} right"}
+        trace |= {"text": list(map(_escaped, point_labels)), "textposition": f"{side} right"}
         trace["cliponaxis"] = False
     return trace | {"mode": mode, "line": {"color": colour, "width": 2}, "marker": marker}
 
 
 def _escaped(text: str) -> str:
-    return html.escape(text, quote=False).replace("$", "&#36;")  # or it looks for TeX
+    return html.escape(text, quote=False).replace("$", "&#36;")  # Plotly reads $...$ as TeX
 
 
 def _label(text: str) -> str:
@@ -205,7 +210,7 @@ def _label(text: str) -> str:
     return "<br>".join(map(_escaped, lines))
 
 
-def _plain(values: ArrayLike) -> list[Any]:
+def _json_values(values: ArrayLike) -> list[Any]:
     items = np.asarray(values, object).tolist()
     return [
         _label(item)

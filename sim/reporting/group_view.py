@@ -15,7 +15,7 @@ _MOST_TICKS = 6
 
 
 def hour_charts(groups: pd.DataFrame) -> list[Chart]:
-    """None if all falls in one hour."""
+    """The share served and the mean wait by hour; no charts if all requests fall in one hour."""
     hours = groups[groups["by"] == "hour"]
     if len(hours) < 2:
         return []
@@ -26,7 +26,7 @@ def hour_charts(groups: pd.DataFrame) -> list[Chart]:
         float(k): f"{(first + k) % 24:02}:00"
         for k in range(0, x.max() + 1, x.max() // _MOST_TICKS + 1)
     }
-    caption = "By the hour in which the ride was wanted. Bars are 95% intervals."
+    caption = "By the hour for which the ride was requested. Bars are 95% intervals."
 
     def chart(name: str, title: str, unit: str, scale: float, *columns: str) -> Chart:
         mean, low, high = (scale * hours[column].to_numpy() for column in columns)
@@ -34,9 +34,11 @@ def hour_charts(groups: pd.DataFrame) -> list[Chart]:
             Series(title, x, mean, "curve", y_error=high - mean, y_below=mean - low, labels=names)
         ]
         if is_small.any():
-            series.append(Series(f"under {SMALL} requests", x[is_small], mean[is_small], "points"))
+            series.append(
+                Series(f"fewer than {SMALL} requests", x[is_small], mean[is_small], "points")
+            )
         return Chart(
-            name, f"{title}, by hour", "Hour (its start)", f"{title} ({unit})", series, caption,
+            name, f"{title}, by hour", "Start of the hour", f"{title} ({unit})", series, caption,
             from_zero=True, x_ticks=ticks,
         )  # fmt: skip
 
@@ -48,15 +50,15 @@ def hour_charts(groups: pd.DataFrame) -> list[Chart]:
     ]
 
 
-def group_section(atlas: dict[str, Any] | None, groups: pd.DataFrame) -> dict[str, Any]:
+def group_section(overview: dict[str, Any] | None, groups: pd.DataFrame) -> dict[str, Any]:
     """What `zones.html` needs."""
     tables = []
     for by, own in groups[groups["by"] != "hour"].groupby("by", sort=False):
         least_first = own.sort_values(["small", "served_share"], kind="stable")
         tables.append((str(by), list(group_rows(least_first.head(_MOST_ROWS))), len(own)))
-    has_zones = atlas is not None and (groups["by"] == "zone").any()
+    has_zones = overview is not None and (groups["by"] == "zone").any()
     return {
-        "map": zone_map(atlas, groups) if atlas and has_zones else None,
+        "map": zone_map(overview, groups) if overview and has_zones else None,
         "tables": tables,
         "hours": hour_charts(groups),
         "small": SMALL,

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from jitney.sim.records.overview_map import street_credit
 from jitney.sim.records.result import Result
 from jitney.sim.reporting.geometry import demand_cells
-from jitney.sim.reporting.printing import LooseFigure
+from jitney.sim.reporting.printing import StandaloneFigure
 from jitney.sim.world.places import in_metres
 
 _LARGEST_DOT = 60
@@ -22,7 +22,7 @@ def map_figure(result: Result) -> Figure:
         "Mean wait (min)": cells["wait_s"] / 60,
         "Requests turned away (%)": 100 * cells["rejected"] / cells["requests"],
     }
-    figure = LooseFigure(figsize=(9, 5), layout="compressed")
+    figure = StandaloneFigure(figsize=(9, 5), layout="compressed")
     for place, (title, values) in enumerate(shown.items(), 1):
         axes = figure.add_subplot(1, 2, place, xlabel="East (km)", ylabel="North (km)", aspect=1)
         axes.add_collection(LineCollection(streets, colors="#cfd4da", linewidths=0.4, zorder=0))

@@ -1,7 +1,7 @@
 """One HTML file with its styles, scripts and data inside."""
 
-from collections.abc import Iterable
-from functools import cache, partial
+from collections.abc import Callable, Iterable
+from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from jitney.sim.records.folders import VERSION
-from jitney.sim.records.wording import wording
+from jitney.sim.records.wording import Wording
 from jitney.sim.reporting.charts import Chart, to_plotly
 
 _ASSETS = files("jitney.sim.reporting") / "assets"
@@ -21,7 +21,7 @@ def render(
     template: str,
     charts: Iterable[Chart],
     scripts: list[str],
-    currency: str | None,
+    wording: Callable[[str], Wording],
     /,
     **values: Any,
 ) -> str:
@@ -34,7 +34,7 @@ def render(
             style=Markup(_asset("report.css")),
             scripts=[Markup(code) for code in (_plotly(), *map(_asset, ["charts.js", *scripts]))],
             version=VERSION,
-            wording=partial(wording, currency=currency),
+            wording=wording,
             **values,
         )
     )

@@ -12,10 +12,10 @@ from jitney.sim.reporting.charts import COLOURS, Chart
 
 _SHAPES = "osD^v"
 _GROUP_WIDTH = 0.4
-_MOST_LEVEL = 10
+_MOST_UNROTATED = 10
 
 
-class LooseFigure(Figure):
+class StandaloneFigure(Figure):
     """A figure that belongs to no window. Notebooks show it without loading pyplot."""
 
     caption = ""
@@ -33,7 +33,9 @@ class LooseFigure(Figure):
 def to_matplotlib(chart: Chart) -> Figure:
     """The chart, ready for `savefig`."""
     with rc_context({"text.parse_math": False}):  # a dollar sign in a name is not TeX
-        figure = LooseFigure(figsize=(6.4, max(4.4, 1.4 + 0.3 * chart.rows)), layout="constrained")
+        figure = StandaloneFigure(
+            figsize=(6.4, max(4.4, 1.4 + 0.3 * chart.rows)), layout="constrained"
+        )
         figure.caption = f"{chart.title}. {chart.caption}"
         x_title = f"{chart.title}: {chart.x_title.lower()}" if chart.zero_line else chart.x_title
         axes = figure.add_subplot(xlabel=x_title, ylabel=chart.y_title)
@@ -60,7 +62,11 @@ def to_matplotlib(chart: Chart) -> Figure:
 
 def _draw_series(axes: Axes, chart: Chart) -> None:
     floor: Any = 0
-    names = list(dict.fromkeys(x for each in chart.series for x in each.x)) if chart.by_name else []
+    names = (
+        list(dict.fromkeys(x for each in chart.series for x in each.x))
+        if chart.is_categorical
+        else []
+    )
     for number, series in enumerate(chart.series):
         colour = series.colour or COLOURS[number % len(COLOURS)]
         style: dict[str, Any] = {"color": colour, "label": series.name}
@@ -68,7 +74,7 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
         if names:
             aside = _GROUP_WIDTH * ((number + 0.5) / len(chart.series) - 0.5)
             x = [names.index(name) + aside for name in x]
-            axes.set_xticks(range(len(names)), names, rotation=90 * (len(names) > _MOST_LEVEL))
+            axes.set_xticks(range(len(names)), names, rotation=90 * (len(names) > _MOST_UNROTATED))
         if series.kind == "bar":
             axes.bar(x, y, **style)
         elif series.kind == "area":
@@ -80,7 +86,7 @@ def _draw_series(axes: Axes, chart: Chart) -> None:
             style |= {"markerfacecolor": colour if shape == _SHAPES[0] else "none", "capsize": 2}
             line = "" if series.kind == "points" else "-"
             axes.errorbar(
-                x, y, series.y_reach(chart.ceiling), series.x_error, shape + line, **style
+                x, y, series.y_error_bars(chart.ceiling), series.x_error, shape + line, **style
             )
-        for mark, *place in zip(chart.clear_marks()[number], x, y, strict=False):
-            axes.annotate(mark, tuple(place), (5, 5), textcoords="offset points", fontsize=8)
+        for text, *place in zip(chart.visible_point_labels()[number], x, y, strict=False):
+            axes.annotate(text, tuple(place), (5, 5), textcoords="offset points", fontsize=8)

@@ -12,6 +12,7 @@ from jitney.maps.network.roads import Roads
 from jitney.sim.engine.vehicles.state import PURPOSES
 from jitney.sim.records.local_clock import wall_s
 from jitney.sim.records.result import Result
+from jitney.sim.records.vehicle_noun import fleet_noun
 from jitney.sim.records.zones import nodes_of
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
@@ -25,17 +26,24 @@ _MOST_POINTS = 1_000_000
 
 def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
     """What the page's script needs, and a sentence for each thing that was left out of it."""
-    roads, thinned = result._roads, ["Times are rounded to the second, and places to the metre."]
+    roads, simplifications = (
+        result._roads,
+        ["Times are rounded to the second, and places to the metre."],
+    )
     every = max(1, -(-len(result.requests) // MOST_REQUESTS))
     if every > 1:
-        thinned.append(
-            f"The replay has one car in {every} with its riders, and one in {every} of those who "
-            "got no car. The figures, charts and map above count everybody."
+        simplifications.append(
+            fleet_noun(result.scenario).reword(
+                f"The replay shows one car in {every} with its riders, and one in {every} of the "
+                "riders who got no car. The figures, charts and map above count everybody."
+            )
         )
     requests = result.requests[result.requests["car"].fillna(result.requests["id"]) % every == 0]
     legs = result.legs[result.legs["car"] % every == 0]
     cars = result.cars[result.cars["car"] % every == 0]
-    columns = _streets(roads, thinned) | _drives(result, cars, legs) | _riders(roads, requests)
+    columns = (
+        _streets(roads, simplifications) | _drives(result, cars, legs) | _riders(roads, requests)
+    )
     columns |= _duties(cars, result.duties[result.duties["car"] % every == 0])
     columns["charger"] = nodes_of(roads, pd.Series(result.inputs.get("chargers", [])))
     cells = demand_cells(result).round(1)
@@ -50,11 +58,11 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
         "purposes": PURPOSES,
         "duties": _DUTIES,
     }
-    return data, thinned
+    return data, simplifications
 
 
 def _clock(result: Result) -> list[tuple[float, float]]:
-    """Pairs of a time and what the local clock is ahead of the run's from then on."""
+    """Pairs of a time in the run and the local clock's offset from then on, in seconds."""
     start_s = wall_s(result.inputs, [0])[0]
     times_s = np.arange(0, run_end_s(result) + 1800, 900) - start_s % 900
     ahead_s = (wall_s(result.inputs, times_s) - times_s).round()
@@ -63,34 +71,34 @@ def _clock(result: Result) -> list[tuple[float, float]]:
 
 
 def _pack(values: ArrayLike) -> str:
-    """Whole numbers as zigzag bytes, one plane after another, deflated."""
+    """Integers, zigzag-encoded, with their bytes grouped by significance, then compressed."""
     numbers = np.rint(np.asarray(values, np.float64)).astype("<i4")
     planes = ((numbers << 1) ^ (numbers >> 31)).view(np.uint8).reshape(-1, 4).T
     used = max(1, len(np.trim_zeros(planes.any(1), "b")))
     return base64.b64encode(zlib.compress(bytes([used]) + planes[:used].tobytes(), 6)).decode()
 
 
-def _steps(values: ArrayLike) -> ArrayLike:
-    """Differences pack better; names that end in Steps are summed again by the script."""
+def _deltas(values: ArrayLike) -> ArrayLike:
+    """Differences compress better. The page sums up again each array whose name ends in Steps."""
     return np.diff(np.rint(np.asarray(values, np.float64)), prepend=0)
 
 
-def _streets(roads: Roads, thinned: list[str]) -> dict[str, ArrayLike]:
+def _streets(roads: Roads, simplifications: list[str]) -> dict[str, ArrayLike]:
     bends = in_metres(roads, roads.bends)
     bend_counts = np.diff(roads.first_bend)
     if len(bends) > _MOST_POINTS:
         bends, bend_counts = bends[:0], bend_counts * 0
-        thinned.append("Streets are drawn straight between junctions.")
+        simplifications.append("Streets are drawn straight between junctions.")
     nodes = in_metres(roads, np.column_stack((roads.lon, roads.lat)))
     return {
-        "nodeXSteps": _steps(nodes[:, 0]),
-        "nodeYSteps": _steps(nodes[:, 1]),
-        "firstEdgeSteps": _steps(roads.edges.first),
-        "edgeHeadSteps": _steps(roads.edges.head),
+        "nodeXSteps": _deltas(nodes[:, 0]),
+        "nodeYSteps": _deltas(nodes[:, 1]),
+        "firstEdgeSteps": _deltas(roads.edges.first),
+        "edgeHeadSteps": _deltas(roads.edges.head),
         "edgeTime": roads.edges.ticks // 512 + 1,
         "firstBendSteps": np.append(0, bend_counts),
-        "bendXSteps": _steps(bends[:, 0]),
-        "bendYSteps": _steps(bends[:, 1]),
+        "bendXSteps": _deltas(bends[:, 0]),
+        "bendYSteps": _deltas(bends[:, 1]),
     }
 
 
@@ -100,18 +108,18 @@ def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str,
     first, edges = leg_paths(result, legs)
     return {
         "carStart": nodes_of(roads, cars["start"]),
-        "firstLegSteps": _steps(np.append(np.searchsorted(legs["car"], cars["car"]), len(legs))),
-        "legTimesSteps": _steps(legs[["start_s", "end_s"]].to_numpy().ravel()),
+        "firstLegSteps": _deltas(np.append(np.searchsorted(legs["car"], cars["car"]), len(legs))),
+        "legTimesSteps": _deltas(legs[["start_s", "end_s"]].to_numpy().ravel()),
         "legLoad": legs["on_board"],
         "legBattery": _percent_left(result, legs),
         "legPurpose": pd.Index(PURPOSES).get_indexer(pd.Index(legs["purpose"])),
-        "firstTurnSteps": _steps(first),
+        "firstTurnSteps": _deltas(first),
         "turn": (np.arange(len(roads.tails)) - roads.edges.first[roads.tails])[edges],
     }
 
 
 def _percent_left(result: Result, legs: pd.DataFrame) -> ArrayLike:
-    """At each leg's end; -1 without a battery."""
+    """The battery level at the end of each leg, or -1 without a battery."""
     if "battery_kwh" not in legs:
         return np.full(len(legs), -1)
     return (100 * legs["battery_kwh"] / result.cars["battery_kwh"].to_numpy()[legs["car"]]).fillna(
@@ -122,7 +130,7 @@ def _percent_left(result: Result, legs: pd.DataFrame) -> ArrayLike:
 def _duties(cars: pd.DataFrame, duties: pd.DataFrame) -> dict[str, ArrayLike]:
     first = np.append(np.searchsorted(duties["car"], cars["car"]), len(duties))
     return {
-        "firstDutySteps": _steps(first),
+        "firstDutySteps": _deltas(first),
         "dutyKind": pd.Index(_DUTIES).get_indexer(pd.Index(duties["kind"])),
         "dutyStart": duties["start_s"],
         "dutyEnd": duties["end_s"],
@@ -139,8 +147,8 @@ def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
     }
     causes = requests["cause"] if "cause" in requests else [None] * len(requests)  # in older runs
     return {
-        "riderIdSteps": _steps(requests["id"]),
-        "askedSteps": _steps(asked_s),
+        "riderIdSteps": _deltas(requests["id"]),
+        "askedSteps": _deltas(asked_s),
         "origin": nodes_of(roads, ends["origin"]),
         "destination": nodes_of(roads, ends["destination"]),
         "walkTo": walks_s["walk_to_s"],

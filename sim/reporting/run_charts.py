@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.local_clock import DAY_S, HOUR_S, clock_text, wall_s
 from jitney.sim.records.result import Result
-from jitney.sim.records.wording import ROUND_GAP_CAVEAT
-from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS, Chart, Series
+from jitney.sim.records.vehicle_noun import VehicleNoun, fleet_noun
+from jitney.sim.records.wording import ROUND_GAP_CAVEAT, duration_text
+from jitney.sim.reporting.charts import COLOURS, IDLE_COLOUR, LOAD_COLOURS, Chart, Kind, Series
+from jitney.sim.reporting.time_steps import TimeSteps, steps_for_demand, time_steps
 
-_MOMENTS = 400
 _MOST_TICKS = 6
 _QUARTERS = ("shortest", "second", "third", "longest")
 _MOST_ROUNDS = 500
@@ -26,17 +26,19 @@ DUTIES = {
 
 
 class _Axis(NamedTuple):
-    """Time in hours from the start, shown as the local clock."""
+    """Time in hours from the start of the run, labelled with the local time of day."""
 
     end_s: float
+    clock_start_s: float
     ticks: dict[float, str]
 
     def chart(
         self, name: str, title: str, y_title: str, series: list[Series], caption: str
     ) -> Chart:
         return Chart(
-            name, title, "Time of day", y_title, series, caption, from_zero=True, x_ticks=self.ticks
-        )
+            name, title, "Time of day", y_title, series, caption,
+            from_zero=True, always_legend=True, x_ticks=self.ticks,
+        )  # fmt: skip
 
 
 def _time_axis(result: Result) -> _Axis:
@@ -49,35 +51,42 @@ def _time_axis(result: Result) -> _Axis:
         clock_text(seconds, end_s > DAY_S + 2 * HOUR_S)
         for seconds in wall_s(result.inputs, times_s)
     ]
-    return _Axis(end_s, dict(zip((times_s / HOUR_S).tolist(), shown, strict=True)))
+    return _Axis(end_s, start_s, dict(zip((times_s / HOUR_S).tolist(), shown, strict=True)))
 
 
 def run_charts(result: Result) -> list[Chart]:
     """Every chart for which the run has data."""
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     served = requests[requests["status"] == "served"]
-    axis = _time_axis(result)
+    axis, noun = _time_axis(result), fleet_noun(result.scenario)
+    steps = steps_for_demand(
+        axis.end_s, axis.clock_start_s, len(result.requests), result.scenario.dispatch.round_s
+    )
     charts = []
     if len(served):
-        charts += [_distribution(served, "wait", "Wait", "at the kerb")]
-        charts += [_distribution(served, "latency", "Whole journey", "from request to arrival")]
+        charts += [
+            _distribution(served, "wait", "Wait", "waited to be picked up"),
+            _distribution(served, "latency", "Whole journey", "took from request to arrival"),
+        ]
     if len(result.cars):
-        charts.append(_occupancy(result, axis))
+        charts.append(_occupancy(result, axis, steps, noun))
     if (result.duties["kind"] != "shift").any():
-        charts.append(_duties(result.duties, axis))
-    # The first round answers all that was booked before the run, which would dwarf the rest.
+        charts.append(_duties(result.duties, axis, noun))
+    if len(result.requests):
+        charts.append(_queue(result.requests, axis, steps, noun))
+    # The first round answers all that was booked before the run, so it is unlike the others.
     rounds = result.rounds[
         (result.rounds["time_s"] > 0) | (not result.scenario.service.confirm_bookings)
     ]
-    if len(rounds):
-        charts += _rounds(rounds, axis)
+    if "gap" in rounds and rounds["gap"].notna().any():
+        charts.append(_gaps(rounds, axis))
     if len(requests) >= 4:
         charts.append(_by_length(result, requests))
     return charts
 
 
 def run_end_s(result: Result) -> float:
-    """When the last thing happened."""
+    """The time of the last request, drop-off or drive, and at least a minute."""
     times = (result.legs["end_s"], result.requests["requested_s"], result.requests["dropoff_s"])
     return float(np.nanmax(np.concatenate([*times, [60]])))
 
@@ -87,78 +96,83 @@ def _distribution(served: pd.DataFrame, name: str, title: str, meaning: str) -> 
     counts, edges = np.histogram(minutes, 30, (0, max(minutes.max(), 0.5)))
     share = counts / len(minutes) * 100
     steps = Series(title, np.repeat(edges, 2)[1:-1], np.repeat(share, 2), "area")
-    caption = f"The time {meaning} of those served, in steps of {edges[1]:.2g} min."
+    caption = f"How long the riders who were served {meaning}, in bands of {edges[1]:.2g} min."
     return Chart(
         name, title, f"{title} (min)", "Riders served (%)", [steps], caption, from_zero=True
     )
 
 
-def _under_way(starts_s: ArrayLike, ends_s: ArrayLike, moments_s: Floats) -> Floats:
-    begun, ended = (np.searchsorted(np.sort(t), moments_s, "right") for t in (starts_s, ends_s))
-    return np.asarray(begun - ended, np.float64)
+def _stepped(
+    name: str, steps: TimeSteps, means: Floats, colour: str, kind: Kind = "area"
+) -> Series:
+    """A series that stays level through each step."""
+    hours = np.repeat(steps.edges_s / HOUR_S, 2)[1:-1]
+    return Series(name, hours, np.repeat(means, 2), kind, colour=colour)
 
 
-def _occupancy(result: Result, axis: _Axis) -> Chart:
+def _mean_note(steps: TimeSteps) -> str:
+    return f" Each step is the mean over {duration_text(steps.length_s)}."
+
+
+def _occupancy(result: Result, axis: _Axis, steps: TimeSteps, noun: VehicleNoun) -> Chart:
     legs, duties = result.legs, result.duties
     shifts = duties[duties["kind"] == "shift"]
-    moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
     load = legs["on_board"].clip(upper=len(LOAD_NAMES) - 1)
-    series, standing = [], _under_way(shifts["start_s"], shifts["end_s"], moments_s)
+    series, standing = [], steps.mean_under_way(shifts["start_s"], shifts["end_s"])
     for people in sorted(load.unique(), reverse=True):
-        driving = _under_way(
-            legs["start_s"][load == people], legs["end_s"][load == people], moments_s
-        )
-        series.append(
-            Series(
-                LOAD_NAMES[people],
-                moments_s / HOUR_S,
-                driving,
-                "area",
-                colour=LOAD_COLOURS[people],
-            )
-        )
+        own = legs[load == people]
+        driving = steps.mean_under_way(own["start_s"], own["end_s"])
+        series.append(_stepped(LOAD_NAMES[people], steps, driving, LOAD_COLOURS[people]))
         standing -= driving
-    series.append(Series("standing", moments_s / HOUR_S, standing, "area", colour=IDLE_COLOUR))
+    series.append(_stepped("stopped", steps, standing.round(5).clip(0), IDLE_COLOUR))
     caption = (
-        "Cars on duty, by people on board. Standing cars are idle, boarding or early for a booking"
+        "Cars on duty, by the number of people on board while driving. A stopped car is idle, "
+        "letting riders on or off, or early for a booking"
     )
-    caption += ", or at a break or a charger." if len(shifts) < len(duties) else "."
-    return axis.chart("occupancy", "The fleet by occupancy", "Cars", series, caption)
+    caption += ", or on a break or at a charger." if len(shifts) < len(duties) else "."
+    caption = noun.reword(caption) + _mean_note(steps)
+    return axis.chart("occupancy", "The fleet by occupancy", noun.reword("Cars"), series, caption)
 
 
-def _duties(duties: pd.DataFrame, axis: _Axis) -> Chart:
-    moments_s = (np.arange(_MOMENTS) + 0.5) * axis.end_s / _MOMENTS
+def _duties(duties: pd.DataFrame, axis: _Axis, noun: VehicleNoun) -> Chart:
+    # Breaks and charging are few and long, so short steps show them best.
+    steps = time_steps(axis.end_s, axis.clock_start_s)
     series = [
-        Series(
-            name, moments_s / HOUR_S, _under_way(own["start_s"], own["end_s"], moments_s),
-            colour=colour,
-        )
+        _stepped(name, steps, steps.mean_under_way(own["start_s"], own["end_s"]), colour, "line")
         for kind, (name, colour) in DUTIES.items()
         if len(own := duties[duties["kind"] == kind])
-    ]  # fmt: skip
-    caption = "A car can charge during its driver's break, and between shifts."
-    caption = caption if (duties["kind"] == "charge").any() else "Breaks are taken at the depot."
-    return axis.chart("duties", "Cars out of service", "Cars", series, caption)
-
-
-def _rounds(rounds: pd.DataFrame, axis: _Axis) -> list[Chart]:
-    step = -(-len(rounds) // _MOST_ROUNDS)
-    means = rounds.select_dtypes("number").groupby(np.arange(len(rounds)) // step).mean()
-    time, thinned = (
-        means["time_s"] / HOUR_S,
-        f" Each point is the mean of {step} dispatches." * (step > 1),
-    )
-    lines = [
-        Series("waiting", time, means["waiting"]),
-        Series("given a car", time, means["assigned"]),
     ]
-    caption = "Requests waiting at each dispatch, and how many of them got a car." + thinned
-    charts = [axis.chart("queue", "The queue", "Requests", lines, caption)]
-    if "gap" in means and means["gap"].notna().any():
-        gaps = [Series("gap", time, means["gap"] * 100, "points")]
-        title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
-        charts.append(axis.chart("gap", title, y_title, gaps, ROUND_GAP_CAVEAT + thinned))
-    return charts
+    caption = noun.reword("A car can charge during its driver's break, and between shifts.")
+    caption = caption if (duties["kind"] == "charge").any() else "Breaks are taken at the depot."
+    cars = noun.reword("Cars")
+    return axis.chart("duties", f"{cars} out of service", cars, series, caption + _mean_note(steps))
+
+
+def _queue(requests: pd.DataFrame, axis: _Axis, steps: TimeSteps, noun: VehicleNoun) -> Chart:
+    """From the requests, since `rounds` has no rows for the times at which nobody waited."""
+    requested_s = requests["requested_s"]
+    left_s = requests["pickup_s"].fillna(requests["rejected_s"])
+    assigned_s = requests["assigned_s"].fillna(left_s).clip(lower=requested_s)
+    unassigned = steps.mean_under_way(requested_s, assigned_s)
+    assigned = steps.mean_under_way(assigned_s, left_s)
+    series = [
+        _stepped(noun.reword("no car assigned yet"), steps, unassigned, COLOURS[1]),
+        _stepped(noun.reword("waiting for the assigned car"), steps, assigned, COLOURS[0]),
+    ]
+    caption = (
+        "A request counts from its requested time until the rider is picked up, is turned away "
+        "or leaves." + _mean_note(steps)
+    )
+    return axis.chart("queue", "Requests waiting for a pick-up", "Requests", series, caption)
+
+
+def _gaps(rounds: pd.DataFrame, axis: _Axis) -> Chart:
+    per_point = -(-len(rounds) // _MOST_ROUNDS)
+    means = rounds[["time_s", "gap"]].groupby(np.arange(len(rounds)) // per_point).mean()
+    gaps = [Series("a round's gap", means["time_s"] / HOUR_S, means["gap"] * 100, "points")]
+    caption = ROUND_GAP_CAVEAT + f" Each point is the mean of {per_point} rounds." * (per_point > 1)
+    title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
+    return axis.chart("gap", title, y_title, gaps, caption)
 
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
@@ -168,7 +182,7 @@ def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
     ]
     shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
     return Chart(
-        "served_by_length", "Served, by trip length", "Direct distance, by quarter (km)",
+        "served_by_length", "Served, by trip length", "Quarters by direct distance (km)",
         "Requests served (%)", [Series("served", names, shares, "bar")],
-        "A policy can look efficient by turning long trips away; that would show here.",
+        "A policy can look efficient by turning long trips away; the last bar would then be low.",
     )  # fmt: skip

@@ -1,6 +1,7 @@
 """The report of one run."""
 
 import tomllib
+from functools import partial
 
 import tomli_w
 
@@ -8,9 +9,17 @@ from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.groups import breakdown, usual_sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
 from jitney.sim.records.overview_map import make_overview_map, street_credit
+from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS, rejection_breakdowns
 from jitney.sim.records.result import Result
 from jitney.sim.records.result_warnings import refusal_warning, without_remedy
-from jitney.sim.records.wording import HEADLINES, WARMUP_NOTE, input_lines, wording
+from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text
+from jitney.sim.records.wording import (
+    HEADLINES,
+    MORE_DRIVING_NOTE,
+    WARMUP_NOTE,
+    input_lines,
+    wording,
+)
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
@@ -23,29 +32,32 @@ from jitney.sim.scenario.loading import to_toml
 def run_page(result: Result) -> str:
     """The page as text."""
     figures, scenario, charts = result.summary, result.scenario, run_charts(result)
-    policy = short_name(scenario.dispatch.policy)
+    policy, noun = short_name(scenario.dispatch.policy), fleet_noun(scenario)
     share, wait = (wording(name).text(figures[name]) for name in ("served_share", "wait_mean_s"))
     answer = (
-        f"{len(result.cars):,} cars served {figures['served']:,} of "
-        f"{figures['requests']:,} requests"
+        f"{fleet_text(scenario)} served {figures['served']:,} of {figures['requests']:,} requests"
     )
     keys = tomllib.loads(to_toml(scenario))
     shorten = Shortener(keys)
-    answer += f" ({share}), after a mean wait of {wait}." if figures["served"] else "."
+    answer += f" ({share}), with a mean wait of {wait}." if figures["served"] else "."
     groups = breakdown([usual_sums(result)])
     where = group_section(
         make_overview_map(scenario, result._roads, result._zones, result.inputs), groups
     )
-    caution = without_remedy(refusal_warning(figures, scenario.dispatch.rebalancing) or "")
-    caution = hindsight_note(scenario, figures) or caution
-    data, thinned = replay_data(result)
+    hindsight = hindsight_note(scenario, figures)
+    warning = "" if hindsight else refusal_warning(figures, scenario.dispatch.rebalancing)
+    data, simplifications = replay_data(result)
     return render(
         "run.html",
         [*charts, *where["hours"]],
         ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
-        scenario.prices.currency,
+        partial(wording, currency=scenario.prices.currency, noun=noun),
         title=scenario.name,
-        answer=f"{answer} {caution}".strip(),
+        answer=f"{answer} {hindsight}".strip(),
+        finding=noun.reword(without_remedy(warning or "")),
+        noun=noun,
+        rejections=rejection_breakdowns(figures, noun),
+        more_driving=MORE_DRIVING_NOTE if (figures["distance_saved_share"] or 0) < 0 else "",
         policy=policy,
         weakest=weakest(groups),
         where=where,
@@ -58,16 +70,19 @@ def run_page(result: Result) -> str:
         charts=charts,
         run=data
         | {
+            "noun": noun._asdict(),
+            "reasonWords": {key: noun.reword(words) for key, words in REASON_WORDS.items()},
+            "causeWords": {key: noun.reword(words) for key, words in CAUSE_WORDS.items()},
             "loadColours": LOAD_COLOURS,
             "idleColour": IDLE_COLOUR,
             "dutyColours": {kind: colour for kind, (_, colour) in DUTIES.items()},
         },
         loads=[
-            ("standing empty", IDLE_COLOUR),
+            ("stopped, empty", IDLE_COLOUR),
             *zip(LOAD_NAMES, LOAD_COLOURS, strict=True),
             *(DUTIES[kind] for kind in DUTIES if (result.duties["kind"] == kind).any()),
         ],
-        thinned=thinned,
+        simplifications=simplifications,
         credit=street_credit(scenario),
         inputs=input_lines(result.inputs),
         warnings=list(map(shorten, result.inputs["warnings"])),

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jitney.sim.records.vehicle_noun import capitalised, study_noun
 from jitney.sim.records.wording import wording
 from jitney.sim.reporting.charts import IDLE_COLOUR, Chart, Kind, Series
-from jitney.sim.reporting.plain_words import Speaker, name_of, unit_of
+from jitney.sim.reporting.plain_words import KeysInWords, name_of, unit_of
 from jitney.sim.reporting.sizing_charts import fleet_choice
 from jitney.sim.studies.answer import is_quantity, marked_labels
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
@@ -16,41 +17,42 @@ from jitney.sim.studies.outcome import Study, baseline_name
 _KEY_FIGURES = ("served_share", "latency_mean_s", "fleet_travel_time_s", "wait_mean_s")
 _MOST_DIFFERENCES = 40
 _MOST_LINES = 8
-_MOST_MARKS = 5
+_MOST_POINT_LABELS = 5
 
 
 def study_charts(study: Study) -> dict[str, list[Chart]]:
     """The charts under their section's heading."""
     if "served_share" not in study.runs:
         return {}
+    noun = study_noun(study._setup)
     sections = {
         "The choice of fleet": [] if study.sizes is None else [fleet_choice(study, study.sizes)],
         "Differences": list(_differences(study)),
         "The trade-off": [_trade_off(study)],
     }
     for axis in study.axes:
-        names_contenders = axis == study._compared and axis in (POLICY_AXIS, LABEL_AXIS)
-        if study.runs[axis].nunique() > 1 and not names_contenders:
-            sections[f"By {name_of(axis)}"] = list(_curves(study, axis))
-    speak = Speaker(study.axes)
+        names_policies = axis == study._compared and axis in (POLICY_AXIS, LABEL_AXIS)
+        if study.runs[axis].nunique() > 1 and not names_policies:
+            sections[f"By {name_of(axis, noun)}"] = list(_curves(study, axis))
+    in_words = KeysInWords(study.axes, noun)
     return {
-        heading: [_spoken(chart, speak) for chart in charts]
+        heading: [_with_keys_in_words(chart, in_words) for chart in charts]
         for heading, charts in sections.items()
         if charts
     }
 
 
-def _spoken(chart: Chart, speak: Speaker) -> Chart:
+def _with_keys_in_words(chart: Chart, in_words: KeysInWords) -> Chart:
     series = [
         replace(
             each,
-            name=speak(each.name),
-            y=list(map(speak, each.y)) if chart.zero_line else each.y,
-            labels=each.labels and list(map(speak, each.labels)),
+            name=in_words(each.name),
+            y=list(map(in_words, each.y)) if chart.zero_line else each.y,
+            labels=each.labels and list(map(in_words, each.labels)),
         )
         for each in chart.series
     ]
-    return replace(chart, series=series, caption=speak(chart.caption))
+    return replace(chart, series=series, caption=in_words(chart.caption))
 
 
 def _rows(study: Study, figure: str) -> pd.DataFrame:
@@ -66,7 +68,7 @@ def _rows(study: Study, figure: str) -> pd.DataFrame:
 
 def _interval_note(study: Study) -> str:
     several = study.runs["seed"].nunique() > 1
-    return "Bars are 95% intervals over seeds." if several else "One seed gives no interval."
+    return "Bars are 95% intervals." if several else "With one seed there are no intervals."
 
 
 def _differences(study: Study) -> Iterator[Chart]:
@@ -74,7 +76,10 @@ def _differences(study: Study) -> Iterator[Chart]:
         rows, words = _rows(study, figure).dropna(subset="change"), wording(figure, study._currency)
         if rows.empty:
             continue
-        caption = f"Against {baseline_name(study)}, paired by seed. {_interval_note(study)}"
+        caption = (
+            f"Against {baseline_name(study)}, between runs with the same seed. "
+            f"{_interval_note(study)}"
+        )
         if len(rows) > _MOST_DIFFERENCES:
             caption += f" The first {_MOST_DIFFERENCES} are shown; comparison.csv has all."
         rows = rows.head(_MOST_DIFFERENCES)
@@ -106,25 +111,30 @@ def _trade_off(study: Study) -> Chart:
             f"{label}: {value:.1f}% served"
             for label, value in zip(own["variant"], shares, strict=True)
         ]
-        # The other paths take the same settings in the same order, so one is labelled.
+        # Every line passes through the same settings in the same order, so only one is labelled.
         marked = is_path and not series
-        every = -(-len(own) // _MOST_MARKS)
+        every = -(-len(own) // _MOST_POINT_LABELS)
         values = list(own[others[0]]) if marked else []
-        marks = ["" if k % every else str(value) for k, value in enumerate(values)]
+        point_labels = ["" if k % every else str(value) for k, value in enumerate(values)]
         series.append(Series(
             f"{shown.get(name, name)} ({span}% served)", own["value"], latency["value"],
             "curve" if is_path else "points", own["error"], latency["error"], labels=labels,
-            marks=marks,
+            point_labels=point_labels,
         ))  # fmt: skip
     caption = (
-        "Down and to the left is better, but only at the same share served: turning riders away "
-        f"lowers both. {_interval_note(study)}"
+        "Lower and further left is better, but compare only points that serve about the same "
+        f"share: turning riders away lowers both times. {_interval_note(study)}"
     )
-    if series[0].marks and others[0] not in named:
-        caption += f" Points are marked with {others[0]}."
+    if series[0].point_labels and others[0] not in named:
+        caption += f" The labels give {others[0]}."
     titles = wording("fleet_travel_time_s").title, wording("latency_mean_s").title
     return Chart(
-        "trade_off", "Driving against the riders' time", *titles, series, caption, named=True
+        "trade_off",
+        "Fleet travel time against riders' journey time",
+        *titles,
+        series,
+        caption,
+        always_legend=True,
     )
 
 
@@ -146,5 +156,5 @@ def _curves(study: Study, axis: str) -> Iterator[Chart]:
         caption = _interval_note(study)
         if len(groups) > _MOST_LINES:
             caption += f" The first {_MOST_LINES} of {len(groups):,} lines are shown."
-        x_title = name_of(axis).capitalize() + unit
+        x_title = capitalised(name_of(axis, study_noun(study._setup))) + unit
         yield Chart(f"{figure}_by_{axis}", words.label, x_title, words.title, series, caption)

@@ -1,15 +1,17 @@
 """The report of a comparison or study."""
 
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from jitney.sim.records.groups import weakest
 from jitney.sim.records.result_warnings import without_remedy
-from jitney.sim.records.wording import HEADLINES, estimate_text
+from jitney.sim.records.vehicle_noun import study_noun
+from jitney.sim.records.wording import HEADLINES, estimate_text, wording
 from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
-from jitney.sim.reporting.plain_words import Speaker
+from jitney.sim.reporting.plain_words import KeysInWords, with_noun
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
 from jitney.sim.studies.answer import marked_labels, sees_the_future
@@ -25,8 +27,9 @@ def study_page(study: Study) -> str:
     """The page as text."""
     study = without_folders(study)
     sections, runs = study_charts(study), study.runs
-    is_alone = study.sizes is not None and len(study.sizes) == 1
-    speak = Speaker([*study.axes, *study._setup["shared"]], runs["label"][0] if is_alone else None)
+    sizes_one_policy = study.sizes is not None and len(study.sizes) == 1
+    noun, keys = study_noun(study._setup), [*study.axes, *study._setup["shared"]]
+    in_words = KeysInWords(keys, noun, runs["label"][0] if sizes_one_policy else None)
     ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
     labels = list(shown := marked_labels(ordered))
     figures = [name for name in HEADLINES if name in runs]
@@ -35,39 +38,41 @@ def study_page(study: Study) -> str:
     groups = study._groups[study._groups["variant"] == focus]
     where = group_section(study._atlas, groups)
     parts = max(1, -(-len(figures) // _MOST_COLUMNS))
-    answer, *findings = (speak(without_remedy(finding)) for finding in study._findings)
-    if is_alone:  # its first sentence is the headline
+    answer, *findings = (
+        in_words(with_noun(without_remedy(finding), noun)) for finding in study._findings
+    )
+    if sizes_one_policy:  # its first sentence is the headline
         answer, *rest = answer.replace(". ", ".\n", 1).split("\n", 1)
         findings = rest + findings
     return render(
         "study.html",
         [*chain.from_iterable(sections.values()), *where["hours"]],
         [],
-        study._currency,
+        partial(wording, currency=study._currency, noun=noun),
         title=study.name,
         answer=answer,
         findings=findings,
-        focus=speak(focus or ""),
+        focus=in_words(focus or ""),
         weakest=weakest(groups),
         where=where,
-        speak=speak,
+        in_words=in_words,
         solving=list(solving_times(study).items())[:_MOST_VARIANTS],
         setup=study._setup,
-        notes=list(map(speak, study.notes)),
+        notes=list(map(in_words, study.notes)),
         warnings=study.warnings,
         run_count=len(runs),
         seed_count=runs["seed"].nunique(),
         tables=[part.tolist() for part in np.array_split(figures, parts) if len(part)],
         rows=[
             (
-                speak(shown[label]),
+                in_words(shown[label]),
                 label in _chosen(study),
                 {n: estimate_text(n, cells.loc[label, n]) for n in figures},
             )
             for label in labels[:_MOST_VARIANTS]
         ],
         variant_count=len(labels),
-        baseline=speak(baseline_name(study)) if cells["difference"].notna().any() else None,
+        baseline=in_words(baseline_name(study)) if cells["difference"].notna().any() else None,
         sections=sections,
         failures=runs[runs["status"] == "failed"].head(_MOST_VARIANTS).to_dict("records"),
     )
@@ -88,7 +93,7 @@ def _in_focus(study: Study) -> str | None:
     """Whose hours and zones are shown: the chosen fleet, or else the variant that serves most."""
     if study._groups.empty:
         return None
-    honest = study.runs[~sees_the_future(study.runs) & study.runs["served_share"].notna()]
-    runs = honest if len(honest) else study.runs
+    online = study.runs[~sees_the_future(study.runs) & study.runs["served_share"].notna()]
+    runs = online if len(online) else study.runs
     best = runs.groupby("variant", sort=False)["served_share"].mean().idxmax()
     return next((label for label in _chosen(study) if label in set(runs["variant"])), str(best))

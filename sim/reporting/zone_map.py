@@ -22,20 +22,22 @@ class _Box(NamedTuple):
     right: float
     bottom: float
 
-    def meets(self, other: "_Box") -> bool:
+    def overlaps(self, other: "_Box") -> bool:
         return (
             self.left < other.right and other.left < self.right
             and self.top < other.bottom and other.top < self.bottom
         )  # fmt: skip
 
 
-def zone_map(atlas: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
+def zone_map(overview: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
     """What the template draws. Where names would overlap, the zone served least keeps its own."""
     rows = groups[groups["by"] == "zone"].sort_values(["small", "served_share"], kind="stable")
-    places = {zone["zone"]: zone for zone in atlas["zones"]}
-    width, height = (side + 2 * _MARGIN for side in atlas["size"])
+    places = {zone["zone"]: zone for zone in overview["zones"]}
+    width, height = (side + 2 * _MARGIN for side in overview["size"])
     font = _FONT * (1 if len(rows) <= 20 else 0.75)
-    taken = [_Box(x - 13, y - 13, x + 13, y + 13) for x, y in atlas["depots"] + atlas["chargers"]]
+    taken = [
+        _Box(x - 13, y - 13, x + 13, y + 13) for x, y in overview["depots"] + overview["chargers"]
+    ]
     zones = []
     for row in (row for row in rows.to_dict("records") if row["group"] in places):
         name = (
@@ -45,7 +47,7 @@ def zone_map(atlas: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
         )
         share = f"{row['served_share']:.0%}" + "*" * row["small"]
         box = _free_box(
-            places[row["group"]]["middle"], max(len(name), 5), font, taken, atlas["size"]
+            places[row["group"]]["middle"], max(len(name), 5), font, taken, overview["size"]
         )
         taken += [box] if box else []
         colour = [colour for least, colour, _ in _CLASSES if row["served_share"] >= least][-1]
@@ -58,15 +60,15 @@ def zone_map(atlas: dict[str, Any], groups: pd.DataFrame) -> dict[str, Any]:
     km = max(
         k
         for k in (0.1, 0.2, 0.5, *np.outer([1, 10, 100], [1, 2, 5]).flat)
-        if k * atlas["per_km"] <= SIZE / 4 or k == 0.1
+        if k * overview["per_km"] <= SIZE / 4 or k == 0.1
     )
-    return atlas | {
+    return overview | {
         "view": f"{-_MARGIN} {-_MARGIN} {width} {height + 30}",
         "width_px": round(min(760, 800 * width / (height + 30))),
         "font": font,
         "zones": zones,
         "classes": [(colour, words) for _, colour, words in _CLASSES],
-        "bar": (f"{km:g} km", km * atlas["per_km"]),
+        "bar": (f"{km:g} km", km * overview["per_km"]),
         "unnamed": sum(not zone["label"] for zone in zones),
     }
 
@@ -82,6 +84,6 @@ def _free_box(
             size[1] + _MARGIN - half_height,
         )
         box = _Box(x - half_width, y - half_height, x + half_width, y + half_height)
-        if not any(map(box.meets, taken)):
+        if not any(map(box.overlaps, taken)):
             return box
     return None

@@ -167,7 +167,7 @@ def swept():
 def test_a_studys_page(show, swept, width):
     page = show(swept, width)
     assert " ".join(page.locator(".answer, .finding").all_inner_texts()) == swept.answer.replace(
-        "fleet.count", "the number of vehicles"
+        "fleet.count", "the number of cars"
     )
     assert "fleet.count" not in page.inner_text("main")
     assert "In all 2 settings, <i>pool</i> leads" in swept.answer
@@ -179,7 +179,7 @@ def test_a_studys_page(show, swept, width):
         "Service by zone",
         "Differences",
         "The trade-off",
-        "By vehicles",
+        "By cars",
         "For the modeller",
     ]
     shown = [number(text) for text in page.locator("[data-figure=served_share]").all_inner_texts()]
@@ -228,6 +228,36 @@ def test_a_council_can_read_a_sizing(show):
         sum(shapely.area(boxes))
     )
     assert page.locator("svg .depot").count() == 1 and page.locator("svg .stop").count() > 5
+
+
+@pytest.mark.parametrize("name", ["van", "<b>e</b>-van"])
+def test_a_page_calls_the_vehicles_by_their_name(show, name):
+    fleet = {"name": name, "count": 1, "start_nodes": [0]}
+    scenario, trips = street([(0, 0, 10), (500, 9, 8, 7)], fleet=fleet)
+    page = show(run(scenario, trips=trips), 380)
+    page.click("#replay")
+    assert page.inner_text(".answer").startswith(f"1 {name} served 1 of 2 requests")
+    assert f"Picked up by {name} 0" in page.inner_text("#story")
+    assert f"1 {name} on duty, 1 person on board" in page.inner_text("#counts")
+    assert page.text_content("[data-plot=occupancy] .ytitle").lower() == f"{name}s"
+    assert page.locator(".rejections tbody tr").all_inner_texts() == [
+        f"No {name} has enough seats for the party\t1",
+        "Too few seats or wheelchair places were free\t1",
+    ]
+    for_planners = page.inner_text("main").partition("For the modeller")[0]
+    assert not re.search(r"\bcars?\b", for_planners, re.IGNORECASE)
+    assert page.locator("main b:text-is('e')").count() == 0
+
+
+def test_a_sizing_calls_the_vehicles_by_their_name(show):
+    found = size(TOWN, {"fleet.name": "minibus"}, served=0.8, workers=1)
+    fleet, page = f"{found.sizes.cars[0]} minibuses", show(found)
+    assert page.inner_text(".chosen th") == f"{fleet} (chosen)"
+    assert page.text_content("[data-plot=fleet_choice] .xtitle") == "Minibuses"
+    assert f"needs {fleet} to serve 80%" in found.answer
+    assert not re.search(
+        r"\b(car|vehicle)s?\b", page.inner_text("main").split("For the modeller")[0]
+    )
 
 
 def test_the_replay_tells_the_time_of_day_and_shows_duties(show):

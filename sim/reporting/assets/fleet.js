@@ -66,7 +66,7 @@ class Fleet {
     return line[piece].map((from, axis) => from + (line[piece + 1][axis] - from) * part);
   }
 
-  /** The kinds of duty that a car is on: a shift, and within or without it the others. */
+  /** The duties that a car is on. Charging and queuing may fall within a shift or outside one. */
   duties(car, time) {
     const { run } = this;
     const kinds = [];

@@ -39,9 +39,11 @@ function showReplay(run) {
     }
     const onBoard = cars.reduce((sum, car) => sum + car.load, 0);
     const count = (kind) => cars.filter((car) => car.duties.includes(kind)).length;
-    const [duty, people, queue] = [count("shift"), onBoard, waiting.length].map((n) => n.toLocaleString("en"));
+    const counted = (n, one, many) => `${n.toLocaleString("en")} ${n === 1 ? one : many}`;
+    const duty = counted(count("shift"), run.noun.singular, run.noun.plural);
+    const [people, queue] = [counted(onBoard, "person", "people"), counted(waiting.length, "request", "requests")];
     const away = Object.keys(DUTY_WORDS).filter(count).map((kind) => ` ${count(kind)} ${DUTY_WORDS[kind]}.`);
-    element("counts").textContent = `${duty} cars on duty, ${people} people on board, ${queue} requests not yet picked up.${away.join("")}`;
+    element("counts").textContent = `${duty} on duty, ${people} on board, ${queue} not yet picked up.${away.join("")}`;
     element("clock").textContent = clockText(run, time);
     slider.value = time;
   }

@@ -20,45 +20,27 @@ function make(tag, ...children) {
 }
 
 function riderStory(run, rider) {
-  const REASONS = {
-    patience: "Gave up without a car",
-    max_wait: "Was turned away: no car could come in time",
-    party_too_large: "Was turned away: no car has enough seats",
-    no_cars: "Was turned away: there are no cars",
-    impossible_promise: "Was turned away: no car could keep the promise",
-    outside_area: "Was turned away: the trip leaves the service area",
-    no_stop: "Was turned away: no stop is in reach",
-    same_stop: "Was turned away: both ends are nearest the same stop",
-    no_wheelchair_place: "Was turned away: no car fits the party's wheelchairs",
-    fully_booked: "Booking refused: it fitted in no car's day",
+  const RIDERS_CHOICES = {
     declined: "Declined the ride that was offered",
     cancelled: "Accepted a ride, and cancelled it",
-    no_show: "Accepted a ride, and was not there",
-    out_of_hours: "Was turned away: the service was not running",
-    out_of_range: "Was turned away: the trip is beyond a battery's range",
-  };
-  const CAUSES = {
-    shift: "no shift covered the trip",
-    break: "a driver's break was in the way",
-    range: "a car lacked the range, or was charging",
-    ride_limit: "a ride limit was in the way",
-    seats: "too few seats or places were free",
-    policy: "a car could have taken the rider, but the policy did not choose it",
+    no_show: "Accepted a ride, and did not show up",
   };
   const [asked, decided, wait, ride] = [run.asked, run.decided, run.wait, run.ride].map((times) => times[rider]);
   const party = run.party[rider] > 1 ? ` for ${run.party[rider]} people` : "";
-  const events = [[asked, `Wanted a ride${party}, ${spanText(run.direct[rider])} if direct`]];
+  const events = [[asked, `Wanted a ride${party}; the direct drive takes ${spanText(run.direct[rider])}`]];
   if (run.riderCar[rider] < 0) {
     const reason = run.reasons[run.reason[rider]];
-    const isOpen = ["patience", "max_wait", "fully_booked", "impossible_promise"].includes(reason);
-    const cause = isOpen && CAUSES[run.causes[run.cause[rider]]];
-    events.push([asked + decided, REASONS[reason] + (cause ? ` (${cause})` : "")]);
+    // The other reasons already name their cause.
+    const needsCause = ["patience", "max_wait", "fully_booked", "impossible_promise"].includes(reason);
+    const cause = needsCause && run.causeWords[run.causes[run.cause[rider]]];
+    const ending = RIDERS_CHOICES[reason] ?? `Turned away: ${run.reasonWords[reason]}`;
+    events.push([asked + decided, ending + (cause ? `. The cause: ${cause}` : "")]);
   } else {
-    const company = run.shared[rider] ? "shared" : "alone";
+    const company = run.shared[rider] ? "shared with others" : "alone";
     events.push(
       [asked + decided, decided < 0 ? "Booking accepted" : "Accepted"],
-      [asked + wait, `Picked up by car ${run.riderCar[rider]} after ${spanText(Math.max(wait - run.walkTo[rider], 0))}`],
-      [asked + wait + ride, `Arrived after ${spanText(ride)} in the car, ${company}`],
+      [asked + wait, `Picked up by ${run.noun.singular} ${run.riderCar[rider]} after ${spanText(Math.max(wait - run.walkTo[rider], 0))}`],
+      [asked + wait + ride, `Arrived after ${spanText(ride)} in the ${run.noun.singular}, ${company}`],
     );
     if (run.walkTo[rider]) events.push([asked + Math.max(decided, 0), `Set off on a walk of ${spanText(run.walkTo[rider])} to the stop`]);
     if (run.walkFrom[rider]) events.push([asked + wait + ride + run.walkFrom[rider], `Reached the door after a walk of ${spanText(run.walkFrom[rider])}`]);
@@ -79,14 +61,14 @@ function ridersOf(run, car, time) {
 }
 
 function carStory(run, state, riders, time, follow) {
-  const DOING = { pickup: "Driving to a pick-up", dropoff: "Driving to a drop-off", rebalance: "Moving toward demand",
+  const DOING = { pickup: "Driving to a pick-up", dropoff: "Driving to a drop-off", rebalance: "Moving to where requests are expected",
     depot: "Returning to the depot", break: "Driving to a break", charge: "Driving to a charger" };
   const duties = state.duties.filter((kind) => kind in DUTY_WORDS).map((kind) => DUTY_WORDS[kind]);
-  const doing = duties.length ? `Standing, ${duties.join(" and ")}` : `${DOING[state.purpose] ?? "Standing"}, with ${state.load} on board`;
+  const doing = duties.length ? `Stopped, ${duties.join(" and ")}` : `${DOING[state.purpose] ?? "Stopped"}, with ${state.load} on board`;
   const battery = state.battery >= 0 ? ` It will arrive with ${state.battery}% of its battery.` : "";
   const buttons = riders.map((rider) => Object.assign(make("button", run.riderId[rider]), { onclick: () => follow(rider) }));
   return [
-    make("h3", `Car ${state.car * run.carStep} at ${clockText(run, time)}`),
+    make("h3", `${run.noun.singular[0].toUpperCase()}${run.noun.singular.slice(1)} ${state.car * run.carStep} at ${clockText(run, time)}`),
     make("p", `${doing}.${battery}${riders.length ? " Its requests:" : ""}`),
     make("p", ...buttons),
   ];

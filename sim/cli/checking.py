@@ -1,0 +1,100 @@
+"""What `jitney check` prints."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from jitney.sim.cli.display import OBJECTIVES, print_table
+from jitney.sim.records.vehicle_noun import count_of_type, fleet_noun
+from jitney.sim.records.wording import duration_text, input_lines
+
+if TYPE_CHECKING:
+    from jitney.sim import Check, Scenario
+    from jitney.sim.scenario.fleet import FleetSpec
+
+_SERVICE_RULES = {
+    "patience_s": "a rider gives up after {} without a car",
+    "max_wait_s": "the longest wait is {}",
+    "max_delay_s": "the longest delay is {}",
+    "max_delay_factor": "the delay is at most {} times the direct drive",
+    "delay_allowance_s": "that limit on delay is raised by {}",
+    "boarding_s": "getting on or off takes {}",
+    "wheelchair_boarding_s": "getting on or off with a wheelchair takes {}",
+    "max_ride_s": "the longest ride is {}",
+    "max_ride_factor": "a ride may exceed the direct drive by {} times that drive",
+    "ride_allowance_s": "that limit on a ride is raised by {}",
+    "arrive_early_s": "a rider may arrive up to {} early",
+    "confirm_bookings": "bookings are accepted or refused at once",
+    "area": "trips must start and end in the service area",
+}
+
+
+def show_check(checked: "Check") -> None:
+    scenario, requests = checked.scenario, checked.requests
+    dispatch, lines = scenario.dispatch, input_lines(checked.inputs)
+    if len(requests):
+        count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
+        km, minutes = requests["direct_m"].mean() / 1000, requests["direct_s"].mean() / 60
+        trip = f"the mean direct drive is {km:,.2f} km and takes {minutes:,.1f} min"
+        lines.append(("Requests", f"{count}; {trip}"))
+    rounds = (
+        f"the policy {dispatch.policy} runs every {duration_text(dispatch.round_s)}, "
+        f"and minimises {OBJECTIVES[dispatch.objective]}"
+    )
+    idle = fleet_noun(scenario).reword("idle cars ") + (
+        "stay where they are"
+        if dispatch.rebalancing == "none"
+        else f"are moved by the strategy {dispatch.rebalancing}"
+    )
+    lines += [
+        ("Fleet", "\n".join(_vehicle_types(checked))),
+        ("Service", "\n".join(_service_rules(scenario))),
+        ("Dispatch", rounds),
+        ("Rebalancing", idle),
+    ]
+    if scenario.charger:
+        plugs, sites = sum(site.plugs for site in scenario.charger), len(scenario.charger)
+        lines.append(
+            ("Charging", f"strategy: {dispatch.charging}; plugs: {plugs:,}; sites: {sites:,}")
+        )
+    print(f"{scenario.name} is ready to run.")
+    print_table([], lines, left=2)
+
+
+def _service_rules(scenario: "Scenario") -> Iterator[str]:
+    """The riders' patience and each rule that is not at its default, with the key that sets it."""
+    service, noun = scenario.service, fleet_noun(scenario)
+    stated = service.model_dump(exclude_defaults=True, exclude={"patience_covers_window"})
+    for key, value in ({"patience_s": service.patience_s} | stated).items():
+        shown = duration_text(value) if key.endswith("_s") else value
+        rule = _SERVICE_RULES.get(key, "{}").format(shown)
+        yield f"{noun.reword(rule)} ({key})"
+
+
+def _vehicle_types(checked: "Check") -> Iterator[str]:
+    first = 0
+    for kind in checked.scenario.fleet:
+        own, first = checked.cars[first : first + kind.count], first + kind.count
+        seats, places = (
+            sorted(set(own[key])) or [getattr(kind, key)] for key in ("seats", "wheelchair_places")
+        )
+        yield _vehicle_type(kind, seats, places)
+
+
+def _vehicle_type(kind: "FleetSpec", seats: list[int], places: list[int]) -> str:
+    said = f"{count_of_type(kind.count, kind.name)} with {_capacity(seats, 'seat')}"
+    if places[-1]:
+        said += f" and {_capacity(places, 'wheelchair place')}"
+    if kind.speed_factor != 1:
+        said += f", at {kind.speed_factor:g} times the map's speed"
+    if kind.battery_kwh and kind.kwh_per_km:
+        said += f", with a range of {kind.battery_kwh / kind.kwh_per_km:,.0f} km"
+    if kind.shift_start_s:
+        said += f", starting {duration_text(kind.shift_start_s)} into the run"
+    if kind.shift_end_s is not None:
+        said += f", stopping {duration_text(kind.shift_end_s)} into the run"
+    return said
+
+
+def _capacity(sizes: list[int], unit: str) -> str:
+    """`sizes` holds the different capacities within one vehicle type, in rising order."""
+    return f"{'up to ' * (len(sizes) > 1)}{sizes[-1]} {unit}{'s' * int(sizes[-1] != 1)}"
