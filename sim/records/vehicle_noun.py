@@ -25,7 +25,7 @@ class VehicleNoun(NamedTuple):
     singular: str
     plural: str
 
-    def count(self, number: float) -> str:
+    def counted(self, number: float) -> str:
         """Such as "1 van" or "6 vans"."""
         return f"{number:,.0f} {self.singular if number == 1 else self.plural}"
 
@@ -69,8 +69,8 @@ def count_of_type(number: int, name: str | None) -> str:
     noun = noun_from_name(name)
     if name and noun is VEHICLE:
         # A sizing calls the types that have no name "kind 0", "kind 1" and so on.
-        return f"{noun.count(number)} of type {name.removeprefix('kind ')}"
-    return noun.count(number)
+        return f"{noun.counted(number)} of type {name.removeprefix('kind ')}"
+    return noun.counted(number)
 
 
 def fleet_noun(scenario: Scenario) -> VehicleNoun:
@@ -85,7 +85,7 @@ def fleet_text(scenario: Scenario) -> str:
     for kind in scenario.fleet:
         counts[kind.name] += kind.count
     types = [count_of_type(count, name) for name, count in counts.items() if count]
-    total = fleet_noun(scenario).count(counts.total())
+    total = fleet_noun(scenario).counted(counts.total())
     return f"{total} ({', '.join(types)})" if len(types) > 1 else next(iter(types), total)
 
 

@@ -20,10 +20,10 @@ def fleet_choice(study: Study, sizes: pd.DataFrame) -> Chart:
         share = figures.loc["served_share", answer["label"]]
         x = figures.loc["cost", answer["label"]]["mean"] if is_priced else share.index.to_series()
         y, error = 100 * share["mean"], 100 * (share["high"] - share["mean"])
-        labels = [noun.count(cars) for cars in share.index]
+        labels = [noun.counted(cars) for cars in share.index]
         series.append(Series(answer["label"], x, y, "curve", y_error=error, labels=labels))
         if not pd.isna(cars := answer["cars"]):
-            chosen.append((x[cars], y[cars], noun.count(cars)))
+            chosen.append((x[cars], y[cars], noun.counted(cars)))
     ends = [min(each.x.min() for each in series), max(each.x.max() for each in series)]
     series.append(Series("target", ends, [100 * sizes["target"][0]] * 2, colour=IDLE_COLOUR))
     if chosen:

@@ -18,7 +18,7 @@ def size_answer(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun 
     """The sentences for one row of `sizes`: the fleet needed, the evidence, and its cost."""
     row = {name: value for name, value in row.items() if not pd.isna(value)}
     share, targets = wording("served_share")._replace(digits=2), _targets(row)
-    smaller = noun.count(row["cars_below"]) + (" serves" if row["cars_below"] == 1 else " serve")
+    smaller = noun.counted(row["cars_below"]) + (" serves" if row["cars_below"] == 1 else " serve")
     smaller += f" {share.text(row['served_share_below'])}"
     missed = row.get("missed_below", "served")
     if missed != "served" and row["served_share_below"] >= row["target"]:
@@ -31,7 +31,7 @@ def size_answer(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun 
         for column, count in row.items()
         if column.startswith(KIND)
     ]
-    fleet = noun.count(row["cars"]) + f" ({listed(types)})" * (len(types) > 1)
+    fleet = noun.counted(row["cars"]) + f" ({listed(types)})" * (len(types) > 1)
     said = (
         f"{row['label']} needs {fleet} to serve {targets}: that fleet serves "
         f"{share.text(row['served_share'])}, and {smaller}"
@@ -60,7 +60,7 @@ def _evidence(row: Mapping[Any, Any], noun: VehicleNoun) -> str:
     if not row["cars_below"]:  # one car is the least there can be
         del sides["too few"]
     sure = [
-        f"{noun.count(cars)} {'is' if cars == 1 else 'are'} {side}"
+        f"{noun.counted(cars)} {'is' if cars == 1 else 'are'} {side}"
         for side, cars in sides.items()
         if cars is not None
     ]
