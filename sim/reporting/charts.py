@@ -132,6 +132,7 @@ def to_plotly(chart: Chart) -> dict[str, Any]:
         x_axis["type"] = "category"
     if chart.x_ticks:
         x_axis |= {
+            "ticklabeloverflow": "allow",  # Plotly cannot place the title if it hides every label
             "tickvals": list(chart.x_ticks),
             "ticktext": _json_values(list(chart.x_ticks.values())),
         }

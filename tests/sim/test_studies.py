@@ -246,7 +246,7 @@ def test_earlier_and_edited_tables_are_kept_with_what_they_were_of(tmp_path):
     for cars in (3, 4):
         compare(TOWN, "ta", {"fleet.count": cars}, seeds=np.int64(1), out=tmp_path, workers=1)
     (earlier,) = tmp_path.glob("earlier/*")
-    assert "3 vehicles" in (earlier / "report.html").read_text("utf-8")
+    assert "3 cars" in (earlier / "report.html").read_text("utf-8")
     assert json.loads((earlier / "study.json").read_text())["setup"]["shared"]["fleet.count"] == 3
     (tmp_path / "runs.csv").write_text("my notes")
     for _ in range(2):
