@@ -1,4 +1,4 @@
-"""How many vans does a town's on-demand service need in the morning?"""
+"""How many vans does a town's on-demand service need?"""
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -6,19 +6,20 @@ from matplotlib.figure import Figure
 from jitney import sim
 
 TARGET = 0.95
-MORNING = {
-    "demand.rate_per_h": 60,
-    "demand.profile": [1],
-    "prices.currency": "EUR",
-    "prices.cost_per_car_hour": 40,
-    "prices.cost_per_km": 0.3,
+TOWN = {
+    "map": {"speed_kph": 25, "grid": {"rows": 21, "columns": 21, "block_m": 200}},
+    "demand": {"rate_per_h": 60, "hotspots": 4, "party_size_weights": [8, 2]},
+    "fleet": {"name": "van", "count": 4, "seats": 8},
+    "service": {"max_wait_s": 600, "max_delay_s": 900, "boarding_s": 30},
+    "dispatch": {"policy": "batch", "round_s": 60},
+    "prices": {"currency": "EUR", "cost_per_car_hour": 40, "cost_per_km": 0.3},
 }
 
 
 def measure(seeds: int = 10, duration_s: float = 3 * 3600) -> sim.Study:
     """Search for the smallest fleet that serves the target share of the requests."""
-    changes = MORNING | {"demand.duration_s": duration_s}
-    return sim.size("town", changes, served=TARGET, seeds=seeds, workers=1)
+    changes = {"demand.duration_s": duration_s}
+    return sim.size(TOWN, changes, served=TARGET, seeds=seeds, workers=1)
 
 
 def by_fleet(study: sim.Study, metric: str) -> pd.DataFrame:

@@ -28,7 +28,7 @@ PROVEN = {
 }
 
 
-def measure(rounds: int = 100, cars: int = 10) -> pd.DataFrame:
+def measure(rounds: int = 50, cars: int = 10) -> pd.DataFrame:
     """Each policy's cost over the optimum, in random rounds with two requests for each car."""
     # The proofs need travel times that are the same in both directions.
     times = sim.start("helsinki", {"map.symmetric": True}).round.times
