@@ -50,7 +50,7 @@ class TripVehicle:
             np.concatenate((owners, cars + rider)),
         )
         start = (np.arange(len(costs)) < cars) * 1.0
-        values = program.solve_whole(start, self.time_limit_s).values
+        values = program.solve_mip(start, self.time_limit_s).values
         chosen = np.flatnonzero((start if values is None else values) > 0.5)
         return Plan({owners[k]: routes[k][routes[k] >= 0] for k in chosen})
 

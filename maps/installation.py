@@ -34,7 +34,7 @@ def cache_folder() -> Path:
     return Path(named) if named else _writable_cache(_usual_cache())
 
 
-def is_mine(path: Path) -> bool:
+def is_own_file(path: Path) -> bool:
     """Whether this user owns the file. Windows keeps users apart by their folders."""
     return not hasattr(os, "getuid") or path.lstat().st_uid == os.getuid()
 
@@ -57,7 +57,7 @@ def _writable_cache(usual: Path | None) -> Path:
     if usual and _accepts_files(usual):
         return usual
     fallback = Path(tempfile.gettempdir()) / f"jitney-{user_tag()}"
-    if _accepts_files(fallback) and is_mine(fallback):
+    if _accepts_files(fallback) and is_own_file(fallback):
         return fallback
     return Path(tempfile.mkdtemp(prefix="jitney-"))
 

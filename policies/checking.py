@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.policies.current_routes import lay_out, lay_out_current
+from jitney.policies.current_routes import expand_current_route, lay_out
 from jitney.policies.faults import (
     ABANDONED,
     ALREADY_VIOLATED,
@@ -195,7 +195,7 @@ def _schedule_plan(
         is_old, k = step < len(cars), step % len(cars)
         car = round.cars[cars[k]]
         count = (
-            lay_out_current(round, cars[k], picked_up, buffer)
+            expand_current_route(round, cars[k], picked_up, buffer)
             if is_old
             else first[k + 1] - first[k]
         )

@@ -27,7 +27,7 @@ def lay_out(riders: Records, route: Ints, picked_up: Bools, stops: Records) -> N
 
 
 @hot
-def lay_out_current(round: RoundArrays, number: int, picked_up: Bools, stops: Records) -> int:
+def expand_current_route(round: RoundArrays, number: int, picked_up: Bools, stops: Records) -> int:
     """Fill `stops` with a car's current route and its driving times; return the number of stops."""
     car = round.cars[number]
     first, count = car["first_stop"], car["stop_count"]
@@ -48,12 +48,15 @@ def relax_violated_limits(
     and no promise is relaxed for its sake.
     """
     for number in cars:
-        car, stops = round.cars[number], buffer[: lay_out_current(round, number, picked_up, buffer)]
+        car, stops = (
+            round.cars[number],
+            buffer[: expand_current_route(round, number, picked_up, buffer)],
+        )
         if not _is_feasible(lookup, round, car, stops):
             halt_s, car["longest_halt_s"] = car["longest_halt_s"], np.inf
             if not _is_feasible(lookup, round, car, stops):
                 _relax_limits(lookup, round, car, stops)
-                lay_out_current(round, number, picked_up, buffer)
+                expand_current_route(round, number, picked_up, buffer)
             if halt_s < np.inf:
                 _relax_halt_limit(lookup, round, car, stops, halt_s)
 

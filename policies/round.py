@@ -118,7 +118,7 @@ class Round:
     horizon: Horizon | None = None  # likewise only in the engine's rounds
     # Cached by the engine. `dataclasses.replace` resets these, so a changed copy is never stale.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
-    era: GrowthPeriod | None = field(default=None, init=False)
+    growth_period: GrowthPeriod | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))

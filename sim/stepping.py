@@ -63,7 +63,7 @@ class Run:
     def done(self) -> bool:
         """Whether the run has ended, so that no round is left to decide."""
         return bool(self._final_state) or (
-            self._simulation.rounds.view is None and not self._has_failed
+            self._simulation.rounds.snapshot is None and not self._has_failed
         )
 
     @property
@@ -80,14 +80,14 @@ class Run:
         RuntimeError
             If the run is done, or has stopped with an error.
         """
-        view = None if self.done else self._simulation.rounds.view
-        if self._has_failed or view is None:
+        snapshot = None if self.done else self._simulation.rounds.snapshot
+        if self._has_failed or snapshot is None:
             raise RuntimeError(
                 "this run stopped with an error. Go on from an earlier copy()."
                 if self._has_failed
                 else "this run is done. Call result()."
             )
-        return view.round
+        return snapshot.round
 
     @property
     def outlook(self) -> Outlook:
@@ -246,7 +246,7 @@ class Run:
         try:
             rounds.close(plan, moves)
         except PolicyError as error:
-            if rounds.view is None:
+            if rounds.snapshot is None:
                 raise
             self._has_failed, rounds.rng.bit_generator.state = False, rng_state
             raise PolicyError(f"{error}{keep_round(round, self._world.roads)}") from error.__cause__

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-DRAFT_NAME_ROOM = len("..12345678.partial")
+DRAFT_NAME_LENGTH = len("..12345678.partial")
 
 
 @contextmanager

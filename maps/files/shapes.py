@@ -32,7 +32,7 @@ def read_polygons(path: Path, key: str) -> Any:
     return shapes[is_area].set_geometry(shapes[is_area].make_valid())
 
 
-def is_shapes(path: Path) -> bool:
+def is_gis_file(path: Path) -> bool:
     """Whether the file holds GIS shapes, as opposed to a table."""
     if not zipfile.is_zipfile(path):
         return format_of(path) in ("JSON", GEOPACKAGE, SHAPEFILE)

@@ -20,12 +20,12 @@ from typing import Any
 
 from filelock import FileLock
 
-from jitney.maps.installation import JIT_BUILD, cache_folder, is_mine, user_tag
+from jitney.maps.installation import JIT_BUILD, cache_folder, is_own_file, user_tag
 from jitney.maps.jit.fingerprint import describe_type, fingerprint, hashed
 
 _KEEP_UNUSED_S = 30 * 86_400
 _CHECKSUM_BYTES = 4
-_TALLY_S = 0.1
+_TIME_FILE_STEP_S = 0.1
 
 
 def code_folder() -> Path:
@@ -62,14 +62,14 @@ class CodeCache:
     def python_s(self) -> float:
         """How long the function has run uncompiled, summed over all processes."""
         try:
-            return self._time_file.stat().st_size * _TALLY_S
+            return self._time_file.stat().st_size * _TIME_FILE_STEP_S
         except OSError:
             return 0.0
 
     def add_python_time(self, seconds: float) -> None:
-        """Add to `python_s`. The file grows by a byte per `_TALLY_S`, so it needs no lock."""
+        """Add to `python_s`. The file grows by one byte for each step, so it needs no lock."""
         self.python_s += seconds
-        steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TALLY_S)
+        steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TIME_FILE_STEP_S)
         if steps:
             with suppress(OSError):
                 _make_folder(code_folder())
@@ -99,7 +99,7 @@ class CodeCache:
         path = self._path(signature, context.codegen())
         try:
             # numba's format is a pickle, so nobody else's file is opened.
-            content = path.read_bytes() if is_mine(path) else b""
+            content = path.read_bytes() if is_own_file(path) else b""
         except OSError:
             return None
         checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]

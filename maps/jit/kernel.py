@@ -19,7 +19,7 @@ from jitney.maps.jit import ordinary, tuned
 from jitney.maps.jit.cache import CodeCache
 from jitney.maps.jit.prefetch import prefetch
 from jitney.maps.jit.timing import announce, collector_paused, counted
-from jitney.maps.jit.timing import timing_compilers as timing_compilers
+from jitney.maps.jit.timing import measure_compile_time as measure_compile_time
 
 _PATIENCE_S = 10.0  # a function is compiled once it has run this long as Python, over all runs
 _is_small: ContextVar[bool] = ContextVar("is_small", default=False)

@@ -35,7 +35,7 @@ def thread_count() -> int:
     return _cores()
 
 
-def in_parts(count: int, each_us: float, work: Callable[[int, int], _Result]) -> list[_Result]:
+def run_in_parts(count: int, each_us: float, work: Callable[[int, int], _Result]) -> list[_Result]:
     """Call `work(start, end)` on consecutive parts of `range(count)`, in parallel if that pays.
 
     `each_us` estimates the microseconds of work for one item.

@@ -31,7 +31,7 @@ def counted() -> Iterator[None]:
 
 
 @contextmanager
-def timing_compilers() -> Iterator[list[float]]:
+def measure_compile_time() -> Iterator[list[float]]:
     """Yield a list that, after the block, holds this thread's seconds of compiling within it.
 
     The list has Jitney's own measurement and numba's, which also covers a user's code.

@@ -70,7 +70,7 @@ class Roads:
         metres, nodes = self._tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)
         return np.where(np.isfinite(metres), nodes, -1), metres
 
-    def snap_beside(self, lon: Floats, lat: Floats, within_m: float) -> Ints:
+    def snap_to_edge(self, lon: Floats, lat: Floats, within_m: float) -> Ints:
         """The nearer end of the long road that each point lies beside; -1 if none is `within_m`."""
         tree, nodes = self._sample_tree
         return np.asarray(nodes[tree.query(on_sphere(lon, lat), distance_upper_bound=within_m)[1]])

@@ -45,7 +45,7 @@ def make_buckets(lookup: Lookup, nodes: Ints) -> Buckets:
     return Buckets(nodes, first, entries)
 
 
-def no_ticks(places: int) -> UInt32s:
+def bucket_buffer(places: int) -> UInt32s:
     """Working memory for `places_within`, which leaves it as it found it."""
     return np.full(places, LONGEST_TICKS, np.uint32)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, compiled, hot
-from jitney.maps.jit.threads import in_parts
+from jitney.maps.jit.threads import run_in_parts
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import IN, TICKS_PER_S, Lookup, time_to
@@ -17,7 +17,7 @@ def path_lengths(edges: Edges, times: TravelTimes, origins: Ints, destinations: 
     """Metres along the quickest path from each origin to its destination."""
     order = np.argsort(destinations, kind="stable")  # reuse each source and its memory
     starts, goals, metres = origins[order], destinations[order], np.zeros(len(order))
-    in_parts(
+    run_in_parts(
         len(order),
         _PATH_US,
         lambda a, b: _sum_lengths(edges, times.one_to_many, starts[a:b], goals[a:b], metres[a:b]),

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats, Ints, frozen, hot
-from jitney.maps.jit.threads import in_parts
+from jitney.maps.jit.threads import run_in_parts
 from jitney.maps.shortest_paths.lookup import IN, OUT, TICKS_PER_S, Lookup, time_from, time_to
 from jitney.maps.shortest_paths.nearest import nearest_by_labels
 from jitney.maps.shortest_paths.one_to_many import (
@@ -111,7 +111,7 @@ class TravelTimes:
         side = IN if len(starts) >= len(ends) else OUT
         fixed, others = (ends, starts) if side == IN else (starts, ends)
         seconds = np.empty((len(fixed), len(others)))
-        in_parts(
+        run_in_parts(
             len(fixed), len(others) * _CELL_US,
             lambda a, b: _table(self.one_to_many, side, fixed[a:b], others, seconds[a:b]),
         )  # fmt: skip
@@ -172,7 +172,7 @@ class TravelTimes:
         """Whether no detour can be quicker: true of roads, unknown of a user's matrix."""
         return not len(self.lookup.given_s)
 
-    def with_shortcuts(self) -> "TravelTimes":
+    def shortest_times(self) -> "TravelTimes":
         """These times, lowered wherever going through other nodes is quicker."""
         if self.are_shortest:
             return self

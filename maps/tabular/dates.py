@@ -43,7 +43,7 @@ class Times(NamedTuple):
 
     wall_s: Floats  # what the clock showed, from midnight or from 1970
     east_s: Floats | float = np.nan  # that clock's offset from UTC; NaN for the local clock
-    is_spelled: bool = False  # written as text, like 08:00, and not as a number
+    is_text: bool = False  # written as text, like 08:00, and not as a number
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Clock:
     options: Options
     all_times: Callable[[], Iterable["pd.Series[Any]"]]
     zone: tzinfo | None = None
-    is_american: bool = False  # times are known to have dates; with AM and PM the month is first
+    is_us_format: bool = False  # times are known to have dates; with AM and PM the month is first
     day_first: bool | None = None
     met: Counter[str] = field(default_factory=Counter)  # "utc", "unix", "repeated" and "skipped"
 
@@ -72,7 +72,7 @@ class Clock:
             return Times(_plausible(_epoch_s(column)))
         if pd.api.types.is_timedelta64_dtype(column):
             seconds = column.dt.total_seconds().to_numpy(np.float64)
-            return Times(_plausible(seconds), is_spelled=unit_s(name) != 1)
+            return Times(_plausible(seconds), is_text=unit_s(name) != 1)
         if kind is Kind.DATE:
             return self._from_dates(identifier_text(column))
         if kind is Kind.TIME_OF_DAY and unit_s(name) in (None, 3600):
@@ -134,14 +134,14 @@ class Clock:
         if has_unit:
             is_fraction = matches(text, r"\d\d?[.,](\d|[27]5)")
             bare_s[is_fraction] = 3600 * _number(text[is_fraction])
-        return Times(np.fmax(times.wall_s, bare_s), times.east_s, is_spelled=True)
+        return Times(np.fmax(times.wall_s, bare_s), times.east_s, is_text=True)
 
     def _from_numbers(self, column: "pd.Series[Any]", name: str) -> Times:
         numbers, unit = self.cells.numbers(column), unit_s(name)
         known = numbers[np.isfinite(numbers)]
         typical = float(np.median(known)) if len(known) else 0.0
         like_days = _SPREADSHEET_DAYS[0] < typical < _SPREADSHEET_DAYS[1]
-        if like_days and self.is_american:
+        if like_days and self.is_us_format:
             return Times(_plausible(np.round((numbers - _SPREADSHEET_1970) * DAY_S)))
         readings = {
             "a spreadsheet's day numbers": like_days and np.ptp(known) < 400 and (known % 1).any(),
@@ -244,7 +244,7 @@ class Clock:
             return bool(days_first)
         if len(parts) and (parts["between"] == ".").all():  # nobody writes 12.31.2024
             return True
-        return False if self.is_american and _has_am_pm(parts, "ap").any() else None
+        return False if self.is_us_format and _has_am_pm(parts, "ap").any() else None
 
 
 def _like_clock_times(text: "pd.Series[str]") -> bool:

@@ -82,7 +82,7 @@ class TableReader:
         if self.table.long_rows and not self.rows_read:
             raise InputError(self._long_rows())
 
-    def every_row(self, also: Sequence[str] = ()) -> pd.DataFrame:
+    def all_rows(self, also: Sequence[str] = ()) -> pd.DataFrame:
         """All the rows at once. Raises `InputError` if there are none, or if one is too long."""
         chunks = list(self.chunks(also))
         if self.table.long_rows:
@@ -127,10 +127,10 @@ class TableReader:
         has_date = "date" in rows and role != "date"
         times = self.clock.parse(rows[role], name, column.kind, has_date)
         is_undated = times.wall_s < DATED_FROM_S
-        if not is_undated.any() or not (times.is_spelled or unit_s(name)):
+        if not is_undated.any() or not (times.is_text or unit_s(name)):
             return times
         placed_s = times.wall_s + (self.values(rows, "date") if has_date else 0)
-        if main_s is not None and times.is_spelled:
+        if main_s is not None and times.is_text:
             main_s = self.clock.wall_s(main_s)
             midnight_s = np.where(main_s >= DATED_FROM_S, main_s // DAY_S * DAY_S, 0)
             placed_s = np.where(placed_s >= DATED_FROM_S, placed_s, times.wall_s + midnight_s)
@@ -181,7 +181,7 @@ class TableReader:
     def _unused_column_warnings(self, settled: Collection[str]) -> Iterator[str]:
         options, unsupported = self.options, self.schema.unsupported
         lacking = {r: x for r, x in self.schema.columns.items() if x.like and r not in settled}
-        for name in options.heeded(self.unused()):
+        for name in options.not_ignored_columns(self.unused()):
             key = column_key(name)
             role = next((r for r, x in lacking.items() if re.fullmatch(x.like, key)), None)
             meaning = next((x for like, x in unsupported.items() if re.fullmatch(like, key)), "")

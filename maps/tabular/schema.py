@@ -74,7 +74,7 @@ class Options:
         names = [one.name for one in fields(cls) if hasattr(keys, one.name)]
         return cls(section, **{name: getattr(keys, name) for name in names})
 
-    def heeded(self, names: Iterable[str]) -> list[str]:
+    def not_ignored_columns(self, names: Iterable[str]) -> list[str]:
         """The names that are neither blank nor to be ignored."""
         ignored = set(map(column_key, self.ignore_columns or ()))
         return [name for name in names if name and column_key(name) not in ignored]
@@ -105,7 +105,7 @@ class Schema:
 
     def find(self, names: Sequence[str], options: Options) -> dict[str, str]:
         """The column of each role. `options.columns` takes priority, and "" there skips a role."""
-        names = options.heeded(names)
+        names = options.not_ignored_columns(names)
         named = match_columns(names, {role: [x] for role, x in options.columns.items() if x})
         usual = self.usual([name for name in names if name not in named.values()])
         return {role: x for role, x in usual.items() if role not in options.columns} | named

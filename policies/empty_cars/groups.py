@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats, Ints, compiled, frozen, hot
-from jitney.maps.jit.threads import in_parts
+from jitney.maps.jit.threads import run_in_parts
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.maps.shortest_paths.one_to_many import WORTH_SETTING_SOURCE, set_sources
 from jitney.policies.empty_cars.ordering import (
@@ -164,7 +164,7 @@ def _priced(round: Round, cars: Ints, groups: Ints, *, all_pairs: bool) -> Float
             groups[start:end], all_pairs, latency, make_scratch(groups.shape[1]), costs[start:end],
         )  # fmt: skip
 
-    in_parts(len(groups), costs.shape[1] * _COST_US, price)
+    run_in_parts(len(groups), costs.shape[1] * _COST_US, price)
     return costs.T
 
 

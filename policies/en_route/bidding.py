@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, hot, inlined
-from jitney.maps.jit.threads import in_parts
+from jitney.maps.jit.threads import run_in_parts
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.en_route.best_insertion import (
@@ -70,7 +70,7 @@ def collect_bids(
         ask_cars(lookup, for_another_thread(schedules), nearby, candidates, max_bids, bids, own)
 
     tries = min(candidates, len(round.cars)) * max(1, len(schedules.choices) / len(round.requests))
-    in_parts(len(rows), tries * _CAR_US, collect)
+    run_in_parts(len(rows), tries * _CAR_US, collect)
     return bids
 
 

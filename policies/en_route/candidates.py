@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, UInt32s, compiled, frozen, inlined
-from jitney.maps.shortest_paths.buckets import Buckets, make_buckets, no_ticks, places_within
+from jitney.maps.shortest_paths.buckets import Buckets, bucket_buffer, make_buckets, places_within
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.en_route.screening import Shortlist, make_shortlist
 from jitney.policies.fields import LEEWAY_S
@@ -60,8 +60,9 @@ def make_nearby(by_node: CarsByNode) -> Nearby:
     """Allocate the scratch space. Each thread needs its own."""
     size, cars = len(by_node.ready_s) + 1, len(by_node.cars)
     return Nearby(
-        by_node, no_ticks(size), np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64),
-        np.empty(LAST_RING + 2, np.int64), np.full(1, 16 * 7), make_shortlist(cars),
+        by_node, bucket_buffer(size), np.empty(size, np.int64), np.empty(size),
+        np.empty(size, np.int64), np.empty(LAST_RING + 2, np.int64), np.full(1, 16 * 7),
+        make_shortlist(cars),
     )  # fmt: skip
 
 

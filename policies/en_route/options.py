@@ -19,13 +19,17 @@ class Refusals:
 
     def __init__(self) -> None:
         self._ids = np.empty(0, np.int64)
-        self._era: GrowthPeriod | None = None
+        self._growth_period: GrowthPeriod | None = None
         self._plan: Plan | None = None
 
     def worth_trying(self, round: Round) -> Ints:
         """The waiting requests that are not known to be infeasible."""
         ids = round.requests.id[round.waiting]
-        if not round.era or round.era is not self._era or round.era.last_plan is not self._plan:
+        if (
+            not round.growth_period
+            or round.growth_period is not self._growth_period
+            or round.growth_period.last_plan is not self._plan
+        ):
             self._ids = ids[:0]
         if not len(self._ids):
             return np.array(round.waiting)
@@ -36,7 +40,7 @@ class Refusals:
     def note(self, round: Round, hopeless: Ints, plan: Plan) -> Plan:
         """Remember these requests for as long as the engine applies this policy's plans."""
         self._ids = np.append(self._ids, round.requests.id[hopeless])
-        self._era, self._plan = round.era, plan
+        self._growth_period, self._plan = round.growth_period, plan
         return plan
 
 

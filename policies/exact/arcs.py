@@ -70,7 +70,7 @@ def choose_by_arcs(
     start[x_of[: len(incumbent.car)]] = start[
         len(x) + y_of[: paired[: len(incumbent.car)].sum()]
     ] = 1
-    mip = program.solve_whole(start, time_limit_s)
+    mip = program.solve_mip(start, time_limit_s)
     if mip.values is None:
         return Selection(incumbent.car, incumbent.group, mip.bound, False)
     fetched, joined = x[mip.values[: len(x)] > 0.5], y[mip.values[len(x) :] > 0.5]

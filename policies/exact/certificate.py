@@ -65,7 +65,7 @@ def relative_gap(cost: float, bound: float) -> float:
 
 def _solo_bound(round: Round, cars: Ints, requests: Ints, served: int) -> float:
     """A weak bound for groups too many to list: nobody arrives sooner than in a car alone."""
-    shortest = replace(round, times=round.times.with_shortcuts())
+    shortest = replace(round, times=round.times.shortest_times())
     solo_cost = np.sort(solo_costs(shortest, cars, requests).min(0))[:served]
     # A route lasts as long as its longest ride, so at best the longest rides share their cars.
     return float(

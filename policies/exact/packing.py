@@ -66,7 +66,7 @@ class Packing:
     def choose(self, time_limit_s: float) -> Selection:
         """Solve the integer program, starting from the incumbent."""
         start = (np.arange(len(self.columns.cost)) < self._start).astype(np.float64)
-        mip = self.program.solve_whole(start, time_limit_s)
+        mip = self.program.solve_mip(start, time_limit_s)
         chosen = self.columns.take(
             np.flatnonzero((start if mip.values is None else mip.values) > 0.5)
         )

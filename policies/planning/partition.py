@@ -56,7 +56,7 @@ class RoutePool:
         ]
         keys = list(dict.fromkeys(current + [keys[k] for k in candidates]))
         start = (np.arange(len(keys)) < len(current)).astype(float)
-        values = self._program(keys)[0].solve_whole(start, time_limit_s, _MAX_MIP_NODES).values
+        values = self._program(keys)[0].solve_mip(start, time_limit_s, _MAX_MIP_NODES).values
         if values is not None:
             self._adopt([keys[k] for k in np.flatnonzero(values > 0.5)])
 

@@ -61,7 +61,7 @@ class Program:
         cost = self._highs.getObjectiveValue()
         return LpSolution(cost, np.array(solution.col_value), np.array(solution.row_dual))
 
-    def solve_whole(
+    def solve_mip(
         self, start: Floats | None, time_limit_s: float, max_nodes: int | None = None
     ) -> MipSolution:
         """Solve the integer program, to a gap of zero unless the time or node limit is reached."""

@@ -216,8 +216,8 @@ def _period(
     first_s, last_s = (rows["time_s"].min(), rows["time_s"].max()) if len(rows) else (0, 0)
     if times_of_day and len(rows):  # cars need time to fetch the first bookings
         first_s = min(first_s, rows["booked_s"].clip(lower=rows["time_s"] - _LEAD_S).min())
-    if "is_untimed" in rows and len(rows):  # arrive-by riders leave before their stated time
-        first_s = min(first_s, (rows["time_s"] - _LEAD_S * (rows["is_untimed"] == 1)).min())
+    if "is_arrive_by_only" in rows and len(rows):  # arrive-by riders leave before their stated time
+        first_s = min(first_s, (rows["time_s"] - _LEAD_S * (rows["is_arrive_by_only"] == 1)).min())
     if spec.start is None:  # seconds without a date count from zero
         start_s = max(first_s, 0) // 60 * 60 if first_s >= DATED_FROM_S or times_of_day else 0
     return float(start_s), float(max(start_s, last_s) if spec.end is None else end_s)

@@ -27,7 +27,7 @@ TripColumn = Literal[
     "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs", "origin_point",
     "destination_point",
 ]  # fmt: skip
-USUAL_SNAP_M = 250
+DEFAULT_SNAP_M = 250
 GENERATOR_KEYS = (
     "duration_s", "profile", "hotspots", "hotspot_share", "hotspot_radius_m", "party_size_weights",
 )  # fmt: skip
@@ -136,7 +136,7 @@ class DemandSpec(Section):
     keep_long_rows: bool = False
     """If true, rows with more cells than the header are read. By default they are dropped and
     counted."""
-    max_snap_m: float = Field(default=USUAL_SNAP_M, gt=0)
+    max_snap_m: float = Field(default=DEFAULT_SNAP_M, gt=0)
     """How far a trip may start or end from the nearest junction or road, in metres. Other trips are
     dropped as off the map. With a value below 250, only junctions count. If you do not set it,
     MATSim plans on their own network may be up to 20 km away."""

@@ -35,7 +35,7 @@ def when_riders_leave(world: World) -> tuple[Floats, Ints]:
     """When each rider would give up without a car, and why, as an index into `REASONS`."""
     requests, rides, scenario = world.requests, world.rides, world.scenario
     booked_s, round_s = requests["booked_s"].to_numpy(), scenario.dispatch.round_s
-    patient_s = world.terms.patient_until_s
+    patient_s = world.limits.patient_until_s
     promised_s = rides["due_pickup_s"] - rides["walk_to_s"]
     leaves_s = np.minimum(patient_s, promised_s)
     usual_s = requests["requested_s"].to_numpy() + scenario.service.patience_s

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from jitney.maps.jit.compiled import Records
-from jitney.maps.jit.kernel import timing_compilers
+from jitney.maps.jit.kernel import measure_compile_time
 from jitney.policies.checking import time_plan
 from jitney.policies.plan import Plan, Policy, PolicyError
 from jitney.policies.round import Round
@@ -26,7 +26,7 @@ def decide(
     """A checked plan, unless one is given the policy's; its timing; and its row of `rounds`."""
     started, is_asked = time.perf_counter(), round.static or len(round.waiting)
     with blame(f"policy {name}" if given is None else "the caller", policy, round.time_s):
-        with timing_compilers() as compiling_s:
+        with measure_compile_time() as compiling_s:
             if (plan := given) is None:
                 plan = policy.plan(round) if len(round.cars) and is_asked else Plan()
         solve_s = time.perf_counter() - started - max(compiling_s)

@@ -28,12 +28,12 @@ class _WholeDayMaker(SnapshotMaker):
     """Other policies must find a rider a car within patience and the car's shift. A plan gives
     everybody a car at once, so it must fetch them by then, unless a promise says when."""
 
-    def view(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> Snapshot:
-        view = super().view(queue, shown, *arguments, **options)
+    def take(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> Snapshot:
+        snapshot = super().take(queue, shown, *arguments, **options)
         extras = {"last_pickup_s": self._from_now(self._fleet.shift_end_s[shown])}
-        round = replace(view.round, car_extras={**view.round.car_extras, **extras})
-        vars(round)["drives_s"] = view.round.drives_s
-        return view._replace(round=round)
+        round = replace(snapshot.round, car_extras={**snapshot.round.car_extras, **extras})
+        vars(round)["drives_s"] = snapshot.round.drives_s
+        return snapshot._replace(round=round)
 
     def _requests(self, ids: Ints, rides: Records, car: Ints, on_board: Bools) -> Requests:
         return super()._requests(ids, self._within_patience(rides), car, on_board)
@@ -42,7 +42,7 @@ class _WholeDayMaker(SnapshotMaker):
         return super()._boarding_s(self._within_patience(rides))
 
     def _within_patience(self, rides: Records) -> Records:
-        self._fleet.world.terms.limit_to_patience(rides := rides.copy())
+        self._fleet.world.limits.limit_to_patience(rides := rides.copy())
         return rides
 
 
@@ -50,19 +50,19 @@ def plan_the_day(
     policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
 ) -> dict[str, Any]:
     """Give the cars their routes for the whole run, and return the one row of `rounds`."""
-    world, viewer, scenario = fleet.world, _WholeDayMaker(fleet), fleet.world.scenario
+    world, snapshots, scenario = fleet.world, _WholeDayMaker(fleet), fleet.world.scenario
     # A promise may be impossible only because the next round would come too late.
     asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
     cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
     rng = stream(scenario.seed, "policy")
-    view = viewer.view(asked, cars, fleet.cars.route_end, rng, heed_range=False)
-    plan, timing, row = decide(policy, scenario.dispatch.policy, view.round, certify=False)
+    snapshot = snapshots.take(asked, cars, fleet.cars.route_end, rng, heed_range=False)
+    plan, timing, row = decide(policy, scenario.dispatch.policy, snapshot.round, certify=False)
     if charging:
-        row |= _adopt_with_charges(fleet, viewer, charging, view, plan, row["solve_s"])
+        row |= _adopt_with_charges(fleet, snapshots, charging, snapshot, plan, row["solve_s"])
     else:
-        fleet.adopt(view, plan, timing)
+        fleet.adopt(snapshot, plan, timing)
     fleet.riders.is_confirmed[:] = fleet.riders.car != NO_CAR
-    causes.note(asked[fleet.riders.car[asked] == NO_CAR], viewer)
+    causes.note(asked[fleet.riders.car[asked] == NO_CAR], snapshots)
     if scenario.dispatch.certify:  # its bound is for a round of empty cars
         row |= {"lower_bound": np.nan, "gap": np.nan, "weak_bound": False}
     return row | {"sees_future": True}
@@ -70,9 +70,9 @@ def plan_the_day(
 
 def _adopt_with_charges(
     fleet: Fleet,
-    viewer: SnapshotMaker,
+    snapshots: SnapshotMaker,
     charging: Charging,
-    view: Snapshot,
+    snapshot: Snapshot,
     plan: Plan,
     solve_s: float,
 ) -> dict[str, float]:
@@ -80,23 +80,23 @@ def _adopt_with_charges(
     make way, and go to the booking desk. Give the figures of the round that this changes."""
     started, before_s, riders = time.perf_counter(), _driving_s(fleet), fleet.riders
     for car, route in plan.routes.items():
-        number, ids = int(view.round.cars.id[car]), view.round.requests.id
+        number, ids = int(snapshot.round.cars.id[car]), snapshot.round.requests.id
         while (ids[route] >= 0).any():
             choices = {
                 request: plan.choices[request] for request in route if request in plan.choices
             }
             own, tentative = Plan({car: route}, choices=choices), Tentative(fleet)
-            fleet.adopt(view, own, time_plan(view.round, own)[1])
+            fleet.adopt(snapshot, own, time_plan(snapshot.round, own)[1])
             in_range = charging.reservations.stops_in_range(number, len(route) // _STOPS_PER_CHARGE)
             if in_range is None:
                 break
             tentative.take_back(ids[route][ids[route] >= 0])
             route = _without_a_run(route, ids, in_range)
     riders.is_confirmed[:] = riders.car != NO_CAR
-    planned = np.unique(view.round.requests.id[plan.stops])
+    planned = np.unique(snapshot.round.requests.id[plan.stops])
     planned = planned[planned >= 0]
     left_out = planned[riders.car[planned] == NO_CAR]
-    Desk(fleet, viewer, charging).answer(left_out)
+    Desk(fleet, snapshots, charging).answer(left_out)
     if not len(left_out) and not fleet.cars.duties["gain_m"].any():
         return {}
     return {

@@ -40,7 +40,7 @@ class Plugins(NamedTuple):
 
 
 class Rounds:
-    """Holds the queue. A round is opened, shown as `view`, and closed with a decision."""
+    """Holds the queue. A round is opened, shown as `snapshot`, and closed with a decision."""
 
     def __init__(self, fleet: Fleet, plugins: Plugins, charging: Charging | None) -> None:
         world = fleet.world
@@ -50,10 +50,10 @@ class Rounds:
         self.rows: list[dict[str, Any]] = []
         self.leaves_s, self.reason = when_riders_leave(world)
         self.causes = Causes(fleet)
-        self.market = OfferLedger(fleet, plugins.pricing, plugins.choice)
-        self.view: Snapshot | None = None
-        self._viewer = SnapshotMaker(fleet)
-        self._desk = Desk(fleet, self._viewer, charging)
+        self.offers = OfferLedger(fleet, plugins.pricing, plugins.choice)
+        self.snapshot: Snapshot | None = None
+        self._snapshots = SnapshotMaker(fleet)
+        self._desk = Desk(fleet, self._snapshots, charging)
         stated_s = getattr(plugins.policy, "foresight_s", None)
         self.horizon = Horizon(
             max(stated_s or 0, self._dispatch.round_s),
@@ -64,7 +64,7 @@ class Rounds:
     @property
     def has_riders(self) -> bool:
         """Whether the next tick has somebody to see to."""
-        return bool(len(self.queue) or len(self.unanswered) or len(self.market.cancelling))
+        return bool(len(self.queue) or len(self.unanswered) or len(self.offers.cancelling))
 
     def admit(self, riders: Ints, bookings: Ints) -> None:
         """Queue these riders for the policy, and these bookings for the desk."""
@@ -73,12 +73,12 @@ class Rounds:
         self._newcomers = np.append(self._newcomers, riders)
 
     def open(self, also_if_empty: bool) -> None:
-        """Let riders leave and answer the bookings. If there is a round to hold, set `view`."""
+        """Let riders leave and answer the bookings. If there is a round to hold, set `snapshot`."""
         fleet = self._fleet
         if self._charging:
             self._charging.plugs.settle()
-        if len(self.market.cancelling):
-            self._let_go(self.market.cancelled(), CANCELLED)
+        if len(self.offers.cancelling):
+            self._remove_riders(self.offers.cancelled(), CANCELLED)
         self.queue = self.queue[self.leaves_s[self.queue] >= fleet.now_s - ROUNDING]
         self._at_the_desk = {"waiting": len(self.unanswered), "assigned": 0, "solve_s": 0.0}
         if len(self.queue) or len(self.unanswered) or also_if_empty:
@@ -88,11 +88,11 @@ class Rounds:
             self._newcomers = self._newcomers[:0]
 
     def show(self) -> None:
-        """Make the open round's view."""
+        """Make the open round's snapshot."""
         fleet, horizon, cars = self._fleet, self.horizon, self._fleet.in_service
         # A policy that is not called cannot ask to see further, so it makes no difference then.
         ahead_s = horizon.shown_s if len(self.queue) else self._dispatch.round_s
-        self.view = self._viewer.view(
+        self.snapshot = self._snapshots.take(
             self.queue, cars, fleet.ends(ahead_s), self.rng, horizon=horizon
         )
 
@@ -111,17 +111,17 @@ class Rounds:
         is_held = len(self.queue) or self._at_the_desk["waiting"] or plan is not None
         if is_held:
             plan, timing, row = self._decide(plan)
-            assert self.view
-            fleet.adopt(self.view, plan, timing)
+            assert self.snapshot
+            fleet.adopt(self.snapshot, plan, timing)
             is_assigned = fleet.riders.car[self.queue] != NO_CAR
             assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
-            self.view = None
-            blocked = self.causes.note(self.queue, self._viewer, self.leaves_s)
+            self.snapshot = None
+            blocked = self.causes.note(self.queue, self._snapshots, self.leaves_s)
             row["assigned"] -= len(self._offer(assigned))
             if len(blocked) and fleet.world.scenario.service.confirm_bookings:
                 row["solve_s"] += self._desk.make_room(blocked)
             self.rows.append(row | {name: row[name] + n for name, n in self._at_the_desk.items()})
-        self.view, rebalancer = None, self._plugins.rebalancing
+        self.snapshot, rebalancer = None, self._plugins.rebalancing
         if moves is not None:
             with blame("the caller", moves, fleet.now_s):
                 fleet.send(moves(self.outlook()) if callable(moves) else fleet.still_idle(moves))
@@ -137,10 +137,12 @@ class Rounds:
             horizon.asked_s = 0.0  # whatever the caller has tried on this round does not count
         chance = None if horizon.is_fixed else self.rng.bit_generator.state
         while True:
-            assert self.view
+            assert self.snapshot
             horizon.can_repeat = True
             try:
-                decided = decide(policy, dispatch.policy, self.view.round, dispatch.certify, given)
+                decided = decide(
+                    policy, dispatch.policy, self.snapshot.round, dispatch.certify, given
+                )
             finally:
                 horizon.can_repeat = False
             shown_s, horizon.shown_s = horizon.shown_s, max(horizon.shown_s, horizon.asked_s)
@@ -164,20 +166,20 @@ class Rounds:
             is_accepted = riders.is_confirmed[bookings]
             declined = self._offer(bookings[is_accepted])
             if not len(declined):
-                self.causes.note(bookings[~is_accepted], self._viewer)
+                self.causes.note(bookings[~is_accepted], self._snapshots)
             self._at_the_desk["assigned"] += int(is_accepted.sum()) - len(declined)
             bookings = bookings[~is_accepted] if len(declined) else declined  # there is room again
 
     def _offer(self, riders: Ints) -> Ints:
         """Return those who decline."""
-        if not (self.market.is_open and len(riders)):
+        if not (self.offers.is_open and len(riders)):
             return riders[:0]
-        declined = self.market.offer(riders, self.outlook)
-        self._let_go(declined, DECLINED)
+        declined = self.offers.offer(riders, self.outlook)
+        self._remove_riders(declined, DECLINED)
         self._fleet.riders.assigned_s[declined] = np.nan
         return declined
 
-    def _let_go(self, riders: Ints, reason: int) -> None:
+    def _remove_riders(self, riders: Ints, reason: int) -> None:
         fleet = self._fleet
         if not len(riders):
             return
@@ -186,8 +188,8 @@ class Rounds:
         booked_s = fleet.world.request_columns["booked_s"][riders]  # later only under hindsight
         self.leaves_s[riders], self.reason[riders] = np.maximum(fleet.now_s, booked_s), reason
         if fleet.cars.keep_timing:  # the others need no longer wait for their turn
-            view = self._viewer.view(riders[:0], cars, fleet.cars.route_end, self.rng)
-            plan = Plan({car: view.round.route(car) for car in range(len(cars))})
-            fleet.adopt(view, plan, time_plan(view.round, plan)[1])
+            snapshot = self._snapshots.take(riders[:0], cars, fleet.cars.route_end, self.rng)
+            plan = Plan({car: snapshot.round.route(car) for car in range(len(cars))})
+            fleet.adopt(snapshot, plan, time_plan(snapshot.round, plan)[1])
         for car in cars.tolist() if self._charging else ():
             self._charging.plugs.wake(car)  # type: ignore[union-attr]

@@ -25,7 +25,7 @@ from jitney.sim.world.building import World
 from jitney.sim.world.refusals import ROUNDING
 
 _CHARGING_EVERY_S = 60
-_OF_SIMPY = ("_env", "_arrival", "_roll_call", "_last")
+_OF_SIMPY = ("_env", "_arrival", "_position_requests", "_last")
 
 
 class Simulation:
@@ -67,17 +67,17 @@ class Simulation:
                 )
             self._begin(sees_future=True)
         # A process that has failed is no longer alive, but its error is raised only once processed.
-        while self.rounds.view is None and not self._last.processed:
+        while self.rounds.snapshot is None and not self._last.processed:
             self._env.step()
-        if self.rounds.view is None:
+        if self.rounds.snapshot is None:
             self.fleet.drive_until(math.inf)
 
     def copy(self, memo: dict[int, Any] | None = None) -> Self:
         """At an open round. What never changes is shared. `memo` is that of `deepcopy`."""
-        world, fleet, view = self.world, self.fleet, self.rounds.view
+        world, fleet, snapshot = self.world, self.fleet, self.rounds.snapshot
         fixed = [world, *vars(world).values(), self._arrivals, *fleet.leg_parts, *self.rounds.rows]
         memo = {} if memo is None else memo
-        memo |= {id(thing): thing for thing in fixed} | {id(view): None}
+        memo |= {id(thing): thing for thing in fixed} | {id(snapshot): None}
         # A copy would be writable, which is another type to compiled code.
         arrays = (part for part in (*fleet.riders, *fleet.cars) if isinstance(part, np.ndarray))
         memo |= {id(array): array for array in arrays if not array.flags.writeable}
@@ -89,7 +89,7 @@ class Simulation:
     def _start(self, past: int) -> None:
         """Start the processes. All up to the round with this number has happened."""
         env = self._env = simpy.Environment(max(past, 0))
-        self._arrival, self._roll_call = env.event(), simpy.Store(env)
+        self._arrival, self._position_requests = env.event(), simpy.Store(env)
         for _, alike in pd.DataFrame(self.world.shifts).groupby(["start_s", "end_s"]):
             start_s, end_s = alike[["start_s", "end_s"]].iloc[0]
             env.process(self._shift(alike["car"].to_numpy(), start_s, end_s, past))
@@ -114,12 +114,12 @@ class Simulation:
         """Bring a booking in before its look-ahead if its car must set off sooner."""
         wanted_s, env = self.world.request_columns["requested_s"][ids], self._env
         watched = np.maximum(
-            booked, (wanted_s - self.world.terms.longest_drive_s) // self._round_s - 1
+            booked, (wanted_s - self.world.limits.longest_drive_s) // self._round_s - 1
         )
         yield self._until(past + 1)
         while (open_ := (due > env.now) & (watched < due) & ~self._has_arrived[ids]).any():
             yield self._until(max(env.now, int(watched[open_].min())))
-            yield self._call_roll()
+            yield self._update_positions()
             self._enqueue(self._bookings.leaving(ids[open_ & (watched <= env.now)]))
             yield env.timeout(1)
 
@@ -141,7 +141,7 @@ class Simulation:
         if end_s < math.inf and (last := math.ceil(end_s / self._round_s - ROUNDING)) > past:
             yield self._until(last)
             self.fleet.sign(cars, on=False)
-            yield self._call_roll()
+            yield self._update_positions()
             self.fleet.stop_rebalancing(cars)
 
     def _holding(self, arrivals: simpy.Process, past: int) -> Process:
@@ -152,7 +152,7 @@ class Simulation:
         while self._has_riders(arrivals) or self._env.now < end:
             if not self.rounds.has_riders and not self._is_even:
                 yield self._arrival | arrivals
-            yield self._call_roll()  # which also lets this tick's arrivals and shifts go first
+            yield self._update_positions()  # this tick's arrivals and shifts also go first
             while self._env.peek() == self._env.now:
                 yield self._env.timeout(0)
             self.rounds.open(also_if_empty=self._is_even)
@@ -172,7 +172,7 @@ class Simulation:
         every = math.ceil(_CHARGING_EVERY_S / self._round_s - ROUNDING)
         yield self._until((past // every + 1) * every)
         while True:
-            yield self._call_roll()
+            yield self._update_positions()
             if not rounds.is_alive and self.now_s >= self.world.demand.duration_s:
                 break
             charging.consult(len(self.rounds.queue))
@@ -182,13 +182,13 @@ class Simulation:
     def _driving(self) -> Process:
         """Move the cars up to the present whenever a process must know where they are."""
         while True:
-            answer = yield self._roll_call.get()
+            answer = yield self._position_requests.get()
             self.fleet.drive_until(self.now_s)
             answer.succeed()
 
-    def _call_roll(self) -> simpy.Event:
+    def _update_positions(self) -> simpy.Event:
         answer = self._env.event()
-        self._roll_call.put(answer)
+        self._position_requests.put(answer)
         return answer
 
     def _until(self, tick: float) -> simpy.Event:

@@ -32,17 +32,17 @@ class SnapshotMaker:
         self._has_endless_waits = (window_end_s(world.rides) != world.rides["due_pickup_s"]).any()
         self._speed = 0.0
 
-    def view(
+    def take(
         self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
         choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
     ) -> Snapshot:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
-        fleet, scenario, terms = self._fleet, self._scenario, self._fleet.world.terms
+        fleet, scenario, limits = self._fleet, self._scenario, self._fleet.world.limits
         riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
         if scenario.stops:
             riders.rides[queue] = self._told_now(riders.rides[queue])
             options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
-            choices = self._told_now(terms.choices(queue)) if choose else choices
+            choices = self._told_now(limits.choices(queue)) if choose else choices
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
@@ -80,7 +80,7 @@ class SnapshotMaker:
             horizon=horizon,
             **options,
         )
-        vars(round).update(drives_s=drives_s, era=self._era(round))
+        vars(round).update(drives_s=drives_s, growth_period=self._growth_period(round))
         return Snapshot(round, ends, choices)
 
     def _from_now(self, times_s: Floats) -> Floats:
@@ -223,7 +223,7 @@ class SnapshotMaker:
         horizon_s = due_s.max(where=due_s < now_s + UNLIMITED_FROM_S, initial=now_s)
         return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
 
-    def _era(self, round: Round) -> GrowthPeriod | None:
+    def _growth_period(self, round: Round) -> GrowthPeriod | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
@@ -232,8 +232,8 @@ class SnapshotMaker:
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))
         if speeds != (self._speed, self._speed) or round.boarding_s != boarding_s:
-            fleet.era, self._speed = (
+            fleet.growth_period, self._speed = (
                 GrowthPeriod(),
                 speeds[0] if round.boarding_s == boarding_s else 0.0,
             )
-        return fleet.era
+        return fleet.growth_period

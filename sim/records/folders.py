@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.files.atomic import DRAFT_NAME_ROOM, atomic
+from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import FULL_DISK, InputError
 
 FORMAT_VERSION = 2
@@ -77,7 +77,7 @@ def check_writable(path: Path) -> None:
         home = next(parent for parent in path.parents if parent.exists())
         with tempfile.TemporaryDirectory(".partial", ".", home) as trial:
             # A draft's name is a little longer than the result's.
-            Path(trial, f"{path.relative_to(home)}{DRAFT_NAME_ROOM * '_'}").mkdir(parents=True)
+            Path(trial, f"{path.relative_to(home)}{DRAFT_NAME_LENGTH * '_'}").mkdir(parents=True)
     except NotADirectoryError:
         raise InputError(f"{home} is a file. Name a folder for the results.") from None
     except OSError as error:

@@ -51,8 +51,8 @@ def refusal_warning(metrics: Mapping[Any, Any], rebalancing: str) -> str | None:
     if "cause_window" in metrics:  # only these could have been helped by a car that was nearer
         left = min(left, metrics["cause_window"] + metrics["cause_policy"])
     cause, requests = max(counts, key=counts.__getitem__), max(metrics["requests"], 1)
-    if counts[cause] > left and (share := counts[cause] / requests) >= _MIN_CAUSE_SHARE:
-        why, remedy, _ = _CAUSES[cause]
+    if counts[cause] > left and counts[cause] / requests >= _MIN_CAUSE_SHARE:
+        (why, remedy, _), share = _CAUSES[cause], metrics[f"cause_{cause}"] / requests
         return f"{share:.0%} of the riders were turned away because {why}. {remedy}"
     return _idle_warning(left / requests, metrics.get("idle_at_rejection_share") or 0, rebalancing)
 

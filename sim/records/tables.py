@@ -11,7 +11,7 @@ from jitney.policies.fields import NO_CAR, TOLERANCE_S
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
-from jitney.sim.engine.vehicles.state import LEG_COLUMNS, PURPOSES
+from jitney.sim.engine.vehicles.state import PURPOSES
 from jitney.sim.records.duties import make_duties
 from jitney.sim.world.refusals import BY_WINDOW, CANCELLED, CAUSES, DECLINED, NO_SHOW, REASONS
 
@@ -42,11 +42,11 @@ def _labels(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
 def _requests(simulation: Simulation) -> pd.DataFrame:
     requests, riders = simulation.world.requests, simulation.fleet.riders
     ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
-    requested_s, market = requests["requested_s"].to_numpy(), simulation.rounds.market
+    requested_s, offers = requests["requested_s"].to_numpy(), simulation.rounds.offers
     reason, left_s = simulation.rounds.reason.copy(), simulation.rounds.leaves_s.copy()
     missed = np.flatnonzero(~np.isnan(riders.missed_s))
     reason[missed], left_s[missed] = (
-        np.where(market.cancels[missed], CANCELLED, NO_SHOW),
+        np.where(offers.cancels[missed], CANCELLED, NO_SHOW),
         riders.missed_s[missed],
     )
     status = np.where(served, 0, np.maximum(reason - DECLINED + 2, 1))
@@ -97,9 +97,9 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "walk_to_s": walk_to_s,
             "walk_from_s": walk_from_s,
             **{name: requests.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
-            "fare": market.fare if market.is_open else np.where(served, market.tariff, np.nan),
-            "offered_wait_s": market.wait_s,
-            "offered_latency_s": market.latency_s,
+            "fare": offers.fare if offers.is_open else np.where(served, offers.tariff, np.nan),
+            "offered_wait_s": offers.wait_s,
+            "offered_latency_s": offers.latency_s,
             "cause": _labels(np.where(status == 1, causes, -1), CAUSES),
         }
     )
@@ -115,15 +115,15 @@ def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
 
 def _legs(simulation: Simulation) -> pd.DataFrame:
     rows, ids = simulation.fleet.legs, simulation.world.roads.ids
-    columns = dict(zip(LEG_COLUMNS, rows[np.argsort(rows[:, 0], kind="stable")].T, strict=True))
+    order = np.argsort(rows["car"], kind="stable")
+    columns = {name: rows[name][order] for name in rows.dtype.names or ()}
     kwh_per_m = simulation.world.cars["kwh_per_km"].to_numpy(np.float64) / 1000
     range_m = columns.pop("range_m")
-    left_kwh = np.where(np.isinf(range_m), np.nan, range_m) * kwh_per_m[columns["car"].astype(int)]
+    left_kwh = np.where(np.isinf(range_m), np.nan, range_m) * kwh_per_m[columns["car"]]
     return pd.DataFrame(
         columns
-        | {name: columns[name].astype(np.int64) for name in ("car", "on_board")}
-        | {name: ids[columns[name].astype(np.int64)] for name in ("origin", "destination")}
-        | {"purpose": _labels(columns["purpose"].astype(np.int64), PURPOSES)}
+        | {name: ids[columns[name]] for name in ("origin", "destination")}
+        | {"purpose": _labels(columns["purpose"], PURPOSES)}
         | {"battery_kwh": left_kwh.round(9) + 0.0}
     )
 

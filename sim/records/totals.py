@@ -11,7 +11,7 @@ from jitney.sim.world.refusals import DECLINED
 def totals_so_far(simulation: Simulation) -> dict[str, float]:
     """A rider is counted on being assigned a car, with the fare and the wait planned then."""
     fleet, rounds, requests = simulation.fleet, simulation.rounds, simulation.world.request_columns
-    riders, market = fleet.riders, rounds.market
+    riders, offers = fleet.riders, rounds.offers
     has_car, had_car = (riders.car != NO_CAR) & ~riders.has_left, ~np.isnan(riders.assigned_s)
     has_left = ~had_car & ((rounds.leaves_s < fleet.now_s) | (rounds.reason == DECLINED))
     declined = int((rounds.reason == DECLINED).sum())
@@ -22,7 +22,7 @@ def totals_so_far(simulation: Simulation) -> dict[str, float]:
         "refused": int(has_left.sum()) - declined,
         "declined": declined,
         "wait_s": float(waits_s[has_car].sum()),
-        "revenue": float(np.nansum((market.fare if market.is_open else market.tariff)[has_car])),
+        "revenue": float(np.nansum((offers.fare if offers.is_open else offers.tariff)[has_car])),
         "distance_m": float(driven_m.sum()),
         "driving_cost": driving_cost(simulation.world.scenario, driven_m),
     }

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, ValidationInfo, model_validator
 
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.sim.demand.spec import DAY_S, Moment
-from jitney.sim.scenario.vehicles import MOST_SEATS, read_vehicles
+from jitney.sim.scenario.vehicles import MAX_SEATS, read_vehicles
 
 Factor = Annotated[float, Field(ge=0.01, le=100)]
 Place = tuple[float, float] | str
@@ -63,7 +63,7 @@ class FleetSpec(Section):
     largest capacity."""
     count: int = Field(default=100, ge=0)
     """The number of cars of this type."""
-    seats: int = Field(default=4, ge=1, le=MOST_SEATS)
+    seats: int = Field(default=4, ge=1, le=MAX_SEATS)
     """The number of passenger seats in each car."""
     wheelchair_places: int = Field(default=0, ge=0, le=10_000)
     """The number of wheelchair places in each car, in addition to its seats."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jitney.maps.files.cache import file_digest
-from jitney.maps.installation import is_mine
+from jitney.maps.installation import is_own_file
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, Hashes, fleet_files, named_file
 from jitney.sim.scenario.keys import Scenario
 
@@ -47,9 +47,9 @@ def moved_inputs(scenario: Scenario, folder: Path, hashes: Hashes) -> dict[str, 
             if "://" in source or not re.search(r"[/\\]", source) or Path(source).exists():
                 continue
             found, stored = list(_same_name_paths(source, folder)), hashes.get(role, [])
-            if len(found) > 1 or not all(map(is_mine, found)):
+            if len(found) > 1 or not all(map(is_own_file, found)):
                 same = [path for path in found if path.is_file() and file_digest(path) in stored]
-                found = same or list(filter(is_mine, found))
+                found = same or list(filter(is_own_file, found))
             if found:
                 moves[source] = str(found[0])
     return moves

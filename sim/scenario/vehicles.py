@@ -13,7 +13,7 @@ from jitney.maps.files.sources import local_path
 from jitney.maps.files.xml_reader import Element, elements
 from jitney.sim.demand.matsim.times import seconds
 
-MOST_SEATS = 10_000
+MAX_SEATS = 10_000
 _NEVER_S = 1e9  # stands for any later end, such as Infinity
 _KEY = "fleet.file"
 _VEHICLES = Limit(200_000, "vehicles", "List fewer.")
@@ -61,6 +61,6 @@ def _vehicle(name: str, element: Element) -> Vehicle:
     if not start_s < end_s:
         raise element.fault("needs a t_0 and a later t_1. Past midnight, count on from 86400.")
     seats = element.number("capacity", 1) if element.get("capacity") else 1  # as MATSim has it
-    if seats % 1 or seats > MOST_SEATS:
-        raise element.fault(f"has capacity={seats:g}. Write a whole number up to {MOST_SEATS}.")
+    if seats % 1 or seats > MAX_SEATS:
+        raise element.fault(f"has capacity={seats:g}. Write a whole number up to {MAX_SEATS}.")
     return Vehicle(name, link, start_s, min(end_s, _NEVER_S), int(seats))

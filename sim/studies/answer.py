@@ -10,7 +10,7 @@ from jitney.sim.plugins.registry import HINDSIGHT, short_name
 from jitney.sim.records.hindsight_label import MARK, SEES_FUTURE
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
-from jitney.sim.studies.ranking import OBJECTIVE_FIGURES, Ranking, Standing, rank
+from jitney.sim.studies.ranking import OBJECTIVE_METRICS, Ranking, Standing, rank
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
 _MERITS = {
@@ -94,7 +94,7 @@ def _losses(
     share = wording("served_share").text(ahead["served_share"].mean())
     yield f"It serves {share}{' on average over the settings' * (len(pairing) > 1)}."
     for names, own in runs[~sees].groupby(naming, sort=False):
-        figure = OBJECTIVE_FIGURES[objectives[own["variant"].iloc[0]]]
+        figure = OBJECTIVE_METRICS[objectives[own["variant"].iloc[0]]]
         columns, name = ["served_share", figure], ", ".join(map(str, names))
         gaps = (ahead[columns] - own.set_index(pairing)[columns]).groupby("seed").mean()
         lost, extra = estimate(gaps["served_share"]), estimate(-gaps[figure])

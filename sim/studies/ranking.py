@@ -7,7 +7,7 @@ import pandas as pd
 
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
-OBJECTIVE_FIGURES = {"travel_time": "fleet_travel_time_s", "latency": "latency_mean_s"}
+OBJECTIVE_METRICS = {"travel_time": "fleet_travel_time_s", "latency": "latency_mean_s"}
 # A few seeds can leave even a large gap within noise, and the objective must not then reward it.
 _NEAR_SHARE = 0.02
 
@@ -59,7 +59,7 @@ def rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -
     shares = _by_seed(runs, "served_share")[labels].dropna()
     service = _standing("served_share", shares, ascending=False)
     near = [label for label in service.leaders if service.behind[label].mean <= _NEAR_SHARE]
-    metrics = dict.fromkeys(OBJECTIVE_FIGURES[objectives[label]] for label in near)
+    metrics = dict.fromkeys(OBJECTIVE_METRICS[objectives[label]] for label in near)
     return Ranking(
         service,
         [

@@ -88,7 +88,7 @@ def speeds_path(source: str) -> Path:
 def read_speeds(source: str, roads: Roads, warnings: list[str]) -> tuple[Roads, StoredSpeeds]:
     """The roads with the table's times, and its hourly factors."""
     reader = TableReader.open(speeds_path(source), _KEY, _SPEEDS, Options("traffic"))
-    table, rows = reader.table, reader.every_row()
+    table, rows = reader.table, reader.all_rows()
     # Factors are never in the thousands, so they and the times show the decimal mark.
     text = pd.concat([cell_text(rows[name]) for name in ("speed_factor", "travel_time_s")])
     has_commas = text.str.contains(r",\d*$").sum() > text.str.contains(r"\.\d*$").sum()

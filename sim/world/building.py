@@ -34,8 +34,8 @@ from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
 from jitney.sim.world.places import make_places
-from jitney.sim.world.refusals import hopeless
-from jitney.sim.world.rides import Terms
+from jitney.sim.world.refusals import unservable
+from jitney.sim.world.rides import RideLimits
 from jitney.sim.world.roster import make_roster, roster_report, with_working_hours
 from jitney.sim.world.stops import load_walks, stop_files
 
@@ -54,7 +54,7 @@ class World:
     times: TravelTimes
     demand: Demand
     requests: pd.DataFrame
-    terms: Terms
+    limits: RideLimits
     rides: Records  # a RIDE for each request, between its nearest stops
     refusal: Ints  # why no policy could serve it
     refusal_cause: Ints
@@ -117,7 +117,7 @@ class World:
             "calibration": asdict(self.calibration) if self.calibration else None,
             "warnings": self.warnings,
             **({"speeds": asdict(self.speeds)} if self.speeds else {}),
-            **({"stops": self.terms.walks.report} if self.terms.walks else {}),
+            **({"stops": self.limits.walks.report} if self.limits.walks else {}),
             **({"shifts": roster_report(self.shifts)} if self.shifts["returns"].any() else {}),
             **({"depots": self.roads.ids[depots].tolist()} if depots else {}),
             **({"chargers": self.roads.ids[self.chargers.node].tolist()} if self.chargers else {}),
@@ -188,31 +188,45 @@ def _timed_world(
     requests = demand.requests.assign(
         direct_s=map_s, direct_m=path_lengths(roads.edges, times, origin, destination)
     )
-    if "is_untimed" in requests:
-        requests = Terms(scenario, requests, times, traffic, walks).timed()
+    if "is_arrive_by_only" in requests:
+        requests = RideLimits(scenario, requests, times, traffic, walks).timed()
     requested_s, map_s = (frozen(requests[name], float) for name in ("requested_s", "direct_s"))
     made_s = np.fmin(requests["made_s"], requested_s - requests.pop("ahead_s"))
     requests = requests.assign(
         made_s=made_s, booked_s=np.maximum(made_s, 0), is_booked=made_s < requested_s,
         direct_s=durations_s(traffic, requested_s, map_s),
     )  # fmt: skip
-    terms = Terms(scenario, requests, times, traffic, walks)
-    rides = terms.nearest()
-    shifts = make_roster(scenario, demand, _last_pickup_s(terms, rides), warnings)
+    limits = RideLimits(scenario, requests, times, traffic, walks)
+    rides = limits.nearest()
+    shifts = make_roster(scenario, demand, _last_pickup_s(limits, rides), warnings)
     cars = with_working_hours(cars, shifts)
-    refusal = hopeless(terms, rides, cars, shifts, in_area)
+    refusal = unservable(limits, rides, cars, shifts, in_area)
     warnings += refusal_warnings(scenario, requests, refusal) + roads.report.warnings
     return World(
-        scenario, roads, times, demand, requests, terms, rides, refusal.reason, refusal.cause, cars,
-        shifts, chargers, traffic, calibration, warnings, speeds,
-    )  # fmt: skip
+        scenario=scenario,
+        roads=roads,
+        times=times,
+        demand=demand,
+        requests=requests,
+        limits=limits,
+        rides=rides,
+        refusal=refusal.reason,
+        refusal_cause=refusal.cause,
+        cars=cars,
+        shifts=shifts,
+        chargers=chargers,
+        traffic=traffic,
+        calibration=calibration,
+        warnings=warnings,
+        speeds=speeds,
+    )
 
 
-def _last_pickup_s(terms: Terms, rides: Records) -> float:
+def _last_pickup_s(limits: RideLimits, rides: Records) -> float:
     """Until when a shift that begins could still be given somebody."""
-    service, until_s = terms.scenario.service, terms.patient_until_s
+    service, until_s = limits.scenario.service, limits.patient_until_s
     due_s = np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"])
-    is_confirmed = terms.requests["is_booked"].to_numpy() & service.confirm_bookings
+    is_confirmed = limits.requests["is_booked"].to_numpy() & service.confirm_bookings
     has_window = is_confirmed & (due_s - rides["ready_s"] < UNLIMITED_FROM_S)
     return float(np.where(has_window, due_s, np.minimum(due_s, until_s)).max(initial=0))
 

@@ -13,19 +13,19 @@ _NOTEWORTHY_SHARE = 0.05
 
 def key_warnings(scenario: Scenario, demand: Demand) -> list[str]:
     """Keys that have no effect, or one that is easily mistaken."""
-    doubts, service, requests = [], scenario.service, demand.requests
+    warnings, service, requests = [], scenario.service, demand.requests
     shortest_s = min(
         service.patience_s, np.inf if service.max_wait_s is None else service.max_wait_s
     )
     if shortest_s < scenario.dispatch.round_s:
-        doubts.append(
+        warnings.append(
             f"Riders leave after {shortest_s:g} s but rounds are {scenario.dispatch.round_s:g} s "
             "apart, so some will never be in a round."
         )
     if len(requests) and scenario.warmup_s > requests["requested_s"].max():
-        doubts.append("Every request falls within warmup_s, so the summary will have no riders.")
+        warnings.append("Every request falls within warmup_s, so the summary will have no riders.")
     if service.delay_allowance_s and service.max_delay_factor is None:
-        doubts.append(
+        warnings.append(
             "service.delay_allowance_s has no effect without service.max_delay_factor. "
             "For a fixed limit, use service.max_delay_s."
         )
@@ -34,34 +34,36 @@ def key_warnings(scenario: Scenario, demand: Demand) -> list[str]:
         and service.max_ride_factor is None
         and "max_ride_factor" not in requests
     ):
-        doubts.append(
+        warnings.append(
             "service.ride_allowance_s has no effect without service.max_ride_factor. "
             "For a fixed limit, use service.max_ride_s."
         )
     if late := [k for k in scenario.fleet if k.count and k.shift_start_s > demand.duration_s]:
-        doubts.append(
+        warnings.append(
             f"A shift starts at {late[0].shift_start_s:,g} s, after the demand has ended. "
             "Shifts count from the scenario's start, not from midnight."
         )
     for kind in scenario.fleet:
         if not kind.kwh_per_km and (kind.cost_per_kwh or kind.start_charge < 1):
-            doubts.append("fleet.cost_per_kwh and start_charge have no effect without kwh_per_km.")
+            warnings.append(
+                "fleet.cost_per_kwh and start_charge have no effect without kwh_per_km."
+            )
     if scenario.prices.cost_per_kwh and not any(kind.kwh_per_km for kind in scenario.fleet):
-        doubts.append("prices.cost_per_kwh has no effect without fleet.kwh_per_km.")
+        warnings.append("prices.cost_per_kwh has no effect without fleet.kwh_per_km.")
     stated_s = [
         scenario.warmup_s,
         *(max(k.shift_start_s, k.shift_end_s or 0) for k in scenario.fleet),
     ]
     if scenario.demand.start is None and 0 < demand.start_s <= min(max(stated_s), DAY_S):
-        doubts.append(
+        warnings.append(
             f"Shifts and warmup_s count from the first request, at {demand.tally.start}. "
             "To count from midnight, set demand.start = 00:00:00."
         )
-    return doubts
+    return warnings
 
 
 def refusal_warnings(
-    scenario: Scenario, requests: pd.DataFrame, hopeless: refusals.Hopeless
+    scenario: Scenario, requests: pd.DataFrame, unservable: refusals.Unservable
 ) -> list[str]:
     """Requests that will be rejected whatever the policy does."""
     by_reason = {
@@ -76,12 +78,12 @@ def refusal_warnings(
         refusals.NO_STOP: ("no stop is in reach", "Add stops, or raise stops.max_walk_m"),
     }  # fmt: skip
     found = [
-        ((hopeless.broken == promise).sum(), *words)
+        ((unservable.broken == promise).sum(), *words)
         for promise, words in _impossible_promises(scenario, requests).items()
     ]
     for reason, words in by_reason.items():
         is_by_design = reason in (refusals.NO_STOP, refusals.OUT_OF_HOURS)
-        if (count := (hopeless.reason == reason).sum()) > is_by_design * _NOTEWORTHY_SHARE * len(
+        if (count := (unservable.reason == reason).sum()) > is_by_design * _NOTEWORTHY_SHARE * len(
             requests
         ):
             found.append((count, *words))

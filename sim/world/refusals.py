@@ -9,7 +9,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.fields import TOLERANCE_S
 from jitney.sim.traffic.model import durations_s
-from jitney.sim.world.rides import Terms
+from jitney.sim.world.rides import RideLimits
 
 REASONS = (
     "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
@@ -39,7 +39,7 @@ ROUNDING = 1e-9
 """Of a round: a request that arrives exactly at one is in it."""
 
 
-class Hopeless(NamedTuple):
+class Unservable(NamedTuple):
     """For each request that no policy could serve, with `NOT_YET` for the others."""
 
     reason: Ints
@@ -47,37 +47,37 @@ class Hopeless(NamedTuple):
     broken: Ints  # which promise is impossible
 
 
-def hopeless(
-    terms: Terms, rides: Records, cars: pd.DataFrame, shifts: Records, in_area: Bools
-) -> Hopeless:
+def unservable(
+    limits: RideLimits, rides: Records, cars: pd.DataFrame, shifts: Records, in_area: Bools
+) -> Unservable:
     """The requests that can be refused as soon as they are made."""
-    requests = terms.requests
+    requests = limits.requests
     origin, destination = (requests[end].to_numpy(np.int64) for end in ("origin", "destination"))
     wheelchairs = np.asarray(requests.get("wheelchairs", 0))
     seated, speed = requests["party_size"].to_numpy() - wheelchairs, np.zeros(len(requests))
     fastest = cars.groupby(["seats", "wheelchair_places"])["speed_factor"].max().reset_index()
     for seats, places, top in fastest.to_numpy():
         speed = np.maximum(speed, np.where((seated <= seats) & (wheelchairs <= places), top, 0))
-    broken = _broken_promise(terms, rides, speed)
+    broken = _broken_promise(limits, rides, speed)
     impossible = broken != NOT_YET
-    if terms.walks and impossible.any():
-        others = terms.choices(np.flatnonzero(impossible))
-        impossible[others["request"][_broken_promise(terms, others, speed) == NOT_YET]] = False
+    if limits.walks and impossible.any():
+        others = limits.choices(np.flatnonzero(impossible))
+        impossible[others["request"][_broken_promise(limits, others, speed) == NOT_YET]] = False
     reasons = {
         OUTSIDE_AREA: ~(in_area[origin] & in_area[destination]),
-        NO_STOP: ~terms.has_stops,
+        NO_STOP: ~limits.has_stops,
         SAME_STOP: (rides["pickup"] == rides["dropoff"]) & (origin != destination),
         NO_CARS: np.full(len(requests), cars.empty),
         PARTY_TOO_LARGE: seated > cars["seats"].to_numpy().max(initial=0),
         NO_WHEELCHAIR_PLACE: speed == 0,
-        OUT_OF_HOURS: _is_out_of_hours(terms, rides, shifts),
-        OUT_OF_RANGE: _is_out_of_range(terms, rides, cars),
+        OUT_OF_HOURS: _is_out_of_hours(limits, rides, shifts),
+        OUT_OF_RANGE: _is_out_of_range(limits, rides, cars),
         IMPOSSIBLE_PROMISE: impossible,
     }
     conditions = list(reasons.values())
     of_promise = np.where(broken == LONG_RIDE, BY_RIDE_LIMIT, BY_WINDOW)
     reason = np.select(conditions, list(reasons), NOT_YET)
-    return Hopeless(
+    return Unservable(
         reason,
         np.select(conditions, [_CAUSE_OF.get(own, of_promise) for own in reasons], NOT_YET),
         np.where(reason == IMPOSSIBLE_PROMISE, broken, NOT_YET),
@@ -89,17 +89,17 @@ def first_rounds(times_s: Floats, round_s: float) -> Ints:
     return np.ceil(times_s / round_s - ROUNDING).astype(np.int64)
 
 
-def _broken_promise(terms: Terms, rides: Records, speed: Floats) -> Ints:
+def _broken_promise(limits: RideLimits, rides: Records, speed: Floats) -> Ints:
     """Which promise the fastest car with room would break, even if it stood at the stop."""
-    ids, round_s = rides["request"], terms.scenario.dispatch.round_s
-    told_s = first_rounds(terms.requests["booked_s"].to_numpy()[ids], round_s) * round_s
+    ids, round_s = rides["request"], limits.scenario.dispatch.round_s
+    told_s = first_rounds(limits.requests["booked_s"].to_numpy()[ids], round_s) * round_s
     pickup_s = np.maximum(rides["ready_s"], told_s + rides["walk_to_s"])
-    map_s = terms.times.between(rides["pickup"], rides["dropoff"])
+    map_s = limits.times.between(rides["pickup"], rides["dropoff"])
     leaves_s = frozen(pickup_s + rides["dwell_s"], np.float64)
-    drive_s = durations_s(terms.traffic, leaves_s, map_s / np.where(speed[ids] > 0, speed[ids], 1))
+    drive_s = durations_s(limits.traffic, leaves_s, map_s / np.where(speed[ids] > 0, speed[ids], 1))
     dropoff_s = leaves_s + drive_s - TOLERANCE_S
-    arrive_by_s = np.asarray(terms.requests.get("arrive_by_s", np.nan), np.float64)
-    arrive_by_s = np.broadcast_to(arrive_by_s, len(terms.requests))[ids]
+    arrive_by_s = np.asarray(limits.requests.get("arrive_by_s", np.nan), np.float64)
+    arrive_by_s = np.broadcast_to(arrive_by_s, len(limits.requests))[ids]
     promises = {
         LONG_WALK: rides["ready_s"] > rides["due_pickup_s"] + TOLERANCE_S,
         LONG_RIDE: dropoff_s > pickup_s + rides["max_ride_s"],
@@ -109,16 +109,16 @@ def _broken_promise(terms: Terms, rides: Records, speed: Floats) -> Ints:
     return np.select(list(promises.values()), list(promises), NOT_YET)
 
 
-def _is_out_of_hours(terms: Terms, rides: Records, shifts: Records) -> Bools:
+def _is_out_of_hours(limits: RideLimits, rides: Records, shifts: Records) -> Bools:
     """Whether no shift touches the time for which the rider would wait."""
-    service, requests = terms.scenario.service, terms.requests
-    if not (any(kind.shifts for kind in terms.scenario.fleet) and shifts["returns"].all()):
+    service, requests = limits.scenario.service, limits.requests
+    if not (any(kind.shifts for kind in limits.scenario.fleet) and shifts["returns"].all()):
         return np.zeros(len(rides), np.bool_)  # other cars finish their work after hours
     requested_s = requests["requested_s"].to_numpy()
     last_s = np.where(
         requests["is_booked"] & service.confirm_bookings,
         np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"]),
-        np.minimum(terms.patient_until_s, rides["due_pickup_s"]),
+        np.minimum(limits.patient_until_s, rides["due_pickup_s"]),
     )
     shifts = np.sort(shifts, order="start_s")
     open_until_s = np.append(-np.inf, np.maximum.accumulate(shifts["end_s"]))
@@ -127,11 +127,11 @@ def _is_out_of_hours(terms: Terms, rides: Records, shifts: Records) -> Bools:
     )
 
 
-def _is_out_of_range(terms: Terms, rides: Records, cars: pd.DataFrame) -> Bools:
+def _is_out_of_range(limits: RideLimits, rides: Records, cars: pd.DataFrame) -> Bools:
     """Whether a full battery at the pick-up would not last to a charger after the ride."""
     if cars.empty or cars["battery_kwh"].isna().any():
         return np.zeros(len(rides), np.bool_)
-    lookup, pickups, dropoffs = terms.times.lookup, rides["pickup"].copy(), rides["dropoff"].copy()
-    needed_m = path_lengths(lookup.edges, terms.times, pickups, dropoffs)
+    lookup, pickups, dropoffs = limits.times.lookup, rides["pickup"].copy(), rides["dropoff"].copy()
+    needed_m = path_lengths(lookup.edges, limits.times, pickups, dropoffs)
     range_m = (1000 * cars["battery_kwh"] / cars["kwh_per_km"]).max()
     return np.asarray(needed_m + lookup.to_charger_m[dropoffs] > range_m)

@@ -34,7 +34,7 @@ RIDE = np.dtype(
 
 
 @dataclass(frozen=True)
-class Terms:
+class RideLimits:
     """Makes RIDEs for requests, which it knows by row."""
 
     scenario: Scenario
@@ -84,7 +84,7 @@ class Terms:
         least_s = self.times.between(self._origin, self._destination) / self._speeds[1]
         window_s = np.fmin(self._column("latest_pickup_s"), self._column("arrive_by_s") - least_s)
         # Patience cannot count from a time of departure that the rider never asked for.
-        stays = (self._column("is_untimed") == 1) | bool(service.patience_covers_window)
+        stays = (self._column("is_arrive_by_only") == 1) | bool(service.patience_covers_window)
         stays &= window_s - requested_s < UNLIMITED_FROM_S
         return np.where(stays, np.fmax(until_s, window_s), until_s)
 
@@ -114,7 +114,9 @@ class Terms:
         ride_s = durations_s(self.traffic, frozen(np.maximum(wanted_s - map_s, 0), float), map_s)
         lead_s = rides["walk_to_s"] + rides["dwell_s"] + ride_s + rides["walk_from_s"] + early_s
         leaves_s = np.fmax(np.maximum(wanted_s - lead_s, 0), self._column("made_s"))
-        leaves_s = np.where(self.requests["is_untimed"], np.minimum(leaves_s, wanted_s), wanted_s)
+        leaves_s = np.where(
+            self.requests["is_arrive_by_only"], np.minimum(leaves_s, wanted_s), wanted_s
+        )
         # A time that was made up is put off if it falls too soon after the start.
         by_s = self._column("arrive_by_s")
         by_s = np.where(self.requests["is_drawn"], np.fmax(by_s, leaves_s + lead_s), by_s)

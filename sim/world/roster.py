@@ -56,11 +56,13 @@ def make_roster(
     workers: dict[tuple[_Shift, bool], list[range]] = defaultdict(list)
     first = 0
     for kind in scenario.fleet:
-        rotas = _rotas(kind, demand, warnings)
+        rosters = _rosters(kind, demand, warnings)
         returns = bool(kind.shifts or (kind.depot and kind.shift_end_s is not None))
-        for turn, rota in enumerate(rotas[: kind.count]):
+        for turn, rota in enumerate(rosters[: kind.count]):
             for shift in rota:
-                workers[shift, returns].append(range(first + turn, first + kind.count, len(rotas)))
+                workers[shift, returns].append(
+                    range(first + turn, first + kind.count, len(rosters))
+                )
         first += kind.count
     SHIFTS.check(sum(len(cars) for groups in workers.values() for cars in groups), "the fleet")
     parts = [_staffed(*key, np.sort(np.concatenate(groups))) for key, groups in workers.items()]
@@ -103,7 +105,7 @@ def with_working_hours(cars: pd.DataFrame, shifts: Records) -> pd.DataFrame:
     return cars.assign(shift_start_s=start_s, shift_end_s=end_s)
 
 
-def _rotas(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:
+def _rosters(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:
     """The lists of shifts that the kind's cars take in turn."""
     if kind.file:
         return _listed_hours(kind.file, kind.count, demand, warnings)
@@ -120,10 +122,10 @@ def _rotas(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[_S
             f"{kind.shifts} has shifts for {len(named):,} vehicles, and fleet.count is "
             f"{kind.count:,}, so the cars take them in turn. For one each, set it to {len(named)}."
         )
-    rotas = [_rota(specs, name, demand) for name, specs in named.items()]
-    if any(shift.end_s - shift.start_s < _SHORT_SHIFT_S for rota in rotas for shift in rota):
+    rosters = [_roster(specs, name, demand) for name, specs in named.items()]
+    if any(shift.end_s - shift.start_s < _SHORT_SHIFT_S for rota in rosters for shift in rota):
         warnings.append("A shift lasts under two minutes. A number is seconds: write 06:00:00.")
-    return rotas
+    return rosters
 
 
 def _listed_hours(file: str, count: int, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:
@@ -151,7 +153,7 @@ def _listed_hours(file: str, count: int, demand: Demand, warnings: list[str]) ->
     return [[shift] * (shift in touching) for shift in shifts]
 
 
-def _rota(specs: list[ShiftSpec], vehicle: str, demand: Demand) -> list[_Shift]:
+def _roster(specs: list[ShiftSpec], vehicle: str, demand: Demand) -> list[_Shift]:
     def refuse(shift: _Shift, fault: str) -> InputError:
         whose = f" of vehicle {vehicle}" if vehicle else ""
         is_dated = demand.start_s >= DATED_FROM_S

@@ -18,7 +18,7 @@ from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
 from jitney.sim.scenario.fleet import FleetSpec, ShiftSpec, Weekday
 from jitney.sim.scenario.validation import validate
-from jitney.sim.scenario.vehicles import MOST_SEATS
+from jitney.sim.scenario.vehicles import MAX_SEATS
 
 _KEY = "fleet.shifts"
 _MOMENTS = ("start", "end", "break_from", "break_until")
@@ -55,7 +55,7 @@ _COLUMNS = {
     "wheelchair_places": Column(
         ["wheelchair_places", "wheelchairs", "wheelchair_spaces", "wheelchair_capacity"],
         Kind.WHOLE,
-        within=(0, MOST_SEATS),
+        within=(0, MAX_SEATS),
         if_unusable="Those cars have fleet.wheelchair_places.",
         like=".*(wheelchair|rollstuhl).*|wc.*",
         meaning="wheelchair places; all cars have fleet.wheelchair_places",
@@ -63,8 +63,8 @@ _COLUMNS = {
     "seats": Column(
         ["seats", "capacity", "seat_capacity", "seating_capacity"],
         Kind.WHOLE,
-        within=(1, MOST_SEATS),
-        write=f"a whole number from 1 to {MOST_SEATS:,}",
+        within=(1, MAX_SEATS),
+        write=f"a whole number from 1 to {MAX_SEATS:,}",
         if_unusable="Those cars have fleet.seats.",
         like="(?!battery).*(seat|capacity|passenger|pax|sitz|plätze).*",
         meaning="seats; all cars have fleet.seats",
@@ -108,7 +108,7 @@ def read_roster(kind: FleetSpec) -> Roster:
     if not options.encoding and is_legacy_text(path):  # a name only tells vehicles apart
         options = replace(options, encoding="cp1252")
     reader = TableReader.open(path, _KEY, _ROSTER, options)
-    rows = reader.every_row()
+    rows = reader.all_rows()
     names = pd.Series("", rows.index)
     if "vehicle" in rows:
         names = reader.cells.identifiers(rows["vehicle"])

@@ -15,7 +15,7 @@ from jitney.maps.files.compression import zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_STOPS, is_format
 from jitney.maps.files.limits import MAP_BYTES
-from jitney.maps.files.shapes import is_shapes, read_shapes, shape_files
+from jitney.maps.files.shapes import is_gis_file, read_shapes, shape_files
 from jitney.maps.files.sources import local_path
 from jitney.maps.files.xml_reader import elements
 from jitney.maps.jit.compiled import Bools, Floats, Ints
@@ -25,9 +25,14 @@ from jitney.maps.spec import NODES, MapSpec
 from jitney.maps.tabular.losses import loss_warnings
 from jitney.maps.tabular.reader import LONG_ROW, TableReader
 from jitney.maps.tabular.schema import Column, Kind, Options, Schema
-from jitney.sim.demand.matsim.places import NOT_IN_NETWORK, UNKNOWN_LINK, spot_nodes, spot_of
+from jitney.sim.demand.matsim.places import (
+    NOT_IN_NETWORK,
+    UNKNOWN_LINK,
+    location_nodes,
+    location_of,
+)
 from jitney.sim.demand.places.coordinates import find_nodes
-from jitney.sim.demand.spec import USUAL_SNAP_M
+from jitney.sim.demand.spec import DEFAULT_SNAP_M
 from jitney.sim.scenario.keys import StopsSpec
 
 _KEY, _GTFS_STOPS = "stops.file", "stops.txt"
@@ -116,7 +121,7 @@ def _read(
     path = _out_of_feed(path)
     if is_format(path, MATSIM_STOPS):
         nodes = _facilities(path, source, roads, dropped)
-    elif is_shapes(path):
+    elif is_gis_file(path):
         nodes = _snap(path, _points(path, dropped), roads, dropped)
     else:
         reader = TableReader.open(path, _KEY, _STOPS, Options.of("stops", spec))
@@ -163,13 +168,13 @@ def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]
         if element.tag == "attributes":
             system = stated_system(element) or system
         elif element.get("linkRefId") or element.get("x"):
-            spots.append(spot_of(element, element.get("linkRefId"), system))
+            spots.append(location_of(element, element.get("linkRefId"), system))
             NODES.check(len(spots), path)
         else:
             raise element.fault("has no place. Give it a linkRefId, or x and y.")
     if not spots:
         raise InputError(f"{_KEY}: {path} has no stopFacility. Name the drt module's stops.")
-    nodes = spot_nodes(pd.DataFrame(spots), source, roads, _KEY)
+    nodes = location_nodes(pd.DataFrame(spots), source, roads, _KEY)
     dropped[NOT_IN_NETWORK] += int((nodes == UNKNOWN_LINK).sum())
     return np.asarray(nodes[nodes != UNKNOWN_LINK])
 
@@ -204,7 +209,7 @@ def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str])
     located = (np.abs(points) <= (180, 90)).all(1)
     dropped["no coordinates in degrees"] += int((~located).sum())
     lon, lat = points[located].T
-    nodes, _ = roads.snap(lon, lat, USUAL_SNAP_M)
+    nodes, _ = roads.snap(lon, lat, DEFAULT_SNAP_M)
     if (missed := nodes < 0).any():
-        nodes[missed] = roads.snap_beside(lon[missed], lat[missed], USUAL_SNAP_M)
+        nodes[missed] = roads.snap_to_edge(lon[missed], lat[missed], DEFAULT_SNAP_M)
     return nodes

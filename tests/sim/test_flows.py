@@ -110,7 +110,12 @@ def test_a_larger_share_or_window_keeps_the_trips_of_a_smaller(load):
     keys |= {"party_size_weights": [3, 0, 1]}
     few, many = (load(LIST, scale=scale, **keys).requests for scale in (0.3, 50))
     assert len(few.merge(many)) == len(few) > 100
-    shares = many[["ahead_s", "wheelchairs", "is_untimed", "party_size"]].mean() / [1800, 1, 1, 1]
+    shares = many[["ahead_s", "wheelchairs", "is_arrive_by_only", "party_size"]].mean() / [
+        1800,
+        1,
+        1,
+        1,
+    ]
     assert shares.tolist() == pytest.approx([0.3, 0.2, 0.5, 1.5], abs=0.02)
     window = load(LIST, scale=50, start="07:00", end="09:00", **keys)
     inside = many[many["requested_s"].between(7 * HOUR_S, 9 * HOUR_S)]

@@ -117,7 +117,7 @@ def double(number):
 def main():
     import logging
     logging.basicConfig(level="INFO")
-    kernel._PATIENCE_S, cache._TALLY_S = 1e-9, 1e-7
+    kernel._PATIENCE_S, cache._TIME_FILE_STEP_S = 1e-9, 1e-7
     with small_job(sys.argv[1] == "small"):
         assert Kernel(double, False)(21) == 42
 """

@@ -46,7 +46,7 @@ def test_two_integer_programs_are_in_the_solver_at_once(overlapping):
         problem.add_limits(np.ones(12), np.arange(12), np.arange(12))
         subsets = np.arange(2**12)[:, None] >> np.arange(12) & 1
         best = (subsets @ values)[subsets @ weights <= weights.sum() // 2].max()
-        return problem.solve_whole(None, np.inf).values @ values - best
+        return problem.solve_mip(None, np.inf).values @ values - best
 
     overlapping()
     assert side_by_side(knapsack) == pytest.approx([0, 0], abs=1e-4)
@@ -87,6 +87,6 @@ def test_another_threads_compiling_is_not_taken_off_the_solving_time():
         with timing.counted():
             numba.njit(lambda: 0)()
 
-    with timing.timing_compilers() as seconds:
+    with timing.measure_compile_time() as seconds:
         side_by_side(compile_something, [0])
     assert max(seconds) == 0

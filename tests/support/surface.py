@@ -21,8 +21,13 @@ INTERNAL = {
     "Plan.from_arrays",
     "TravelTimes.lookup",
 }
-INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.with_shortcuts"}
-INTERNAL |= {"TravelTimes.nearest", "TravelTimes.one_to_many", "Round.drives_s", "Round.era"}
+INTERNAL |= {"TravelTimes.are_shortest", "TravelTimes.shortest_times"}
+INTERNAL |= {
+    "TravelTimes.nearest",
+    "TravelTimes.one_to_many",
+    "Round.drives_s",
+    "Round.growth_period",
+}
 INTERNAL |= {
     "Round.as_promised",
     "Round.rider_records",

@@ -102,7 +102,7 @@ class FlowReader:
     def choose(self, names: list[str], source: str) -> dict[str, Period]:
         """The columns, sheets or matrices to read, with their periods: those that the scenario
         names, or else those whose names are periods."""
-        names = self.options.heeded(names)
+        names = self.options.not_ignored_columns(names)
         periods = named_periods(names, self.spec)
         if not periods and (wanted := self.spec.columns.get("count")):
             chosen = list(match_columns(names, {"": [wanted]}).values())
@@ -120,13 +120,13 @@ class FlowReader:
     def choose_tables(self, names: list[str], plural_noun: str) -> dict[str, Period]:
         """The sheets or matrices to read. Several are never added up unasked."""
         chosen = self.choose(names, str(self.spec.od))
-        if not chosen and len(self.options.heeded(names)) > 1:
+        if not chosen and len(self.options.not_ignored_columns(names)) > 1:
             raise InputError(
                 f"{self.spec.od} has several {plural_noun}: {', '.join(names[:40])}. Name one with "
                 "demand.columns.count, or give each one's hours under [demand.periods], like "
                 f'"{names[0]}" = ["07:00", "09:00"].'
             )
-        chosen = chosen or dict.fromkeys(self.options.heeded(names), NO_PERIOD)
+        chosen = chosen or dict.fromkeys(self.options.not_ignored_columns(names), NO_PERIOD)
         self.tally.unused_columns += [name for name in names if name not in chosen]
         return chosen
 

@@ -107,7 +107,7 @@ def _count_columns(
     counts = {} if "time" in found else flows.choose(others, str(table))
     if counts:
         return {name: period if np.isnan(own[0]) else own for name, own in counts.items()}
-    usual = _LIST.usual(flows.options.heeded(others)).get("count")
+    usual = _LIST.usual(flows.options.not_ignored_columns(others)).get("count")
     # demand.columns.count may have named the sheet.
     wanted = flows.spec.columns.get("count")
     named_sheet = wanted and match_columns([table.sheet], {"": [wanted]})

@@ -39,7 +39,7 @@ def read_matrix(table: Table, period: Period, reader: FlowReader) -> None:
     row_labels, corner = cells.identifiers(grid[label_column]), column_labels[label_column]
     is_transposed = reader.spec.transpose is None and _rows_are_destinations(table, corner, reader)
     is_flow = ~reader.are_totals(column_labels) & column_labels.isin(
-        reader.options.heeded(column_labels)
+        reader.options.not_ignored_columns(column_labels)
     ).to_numpy(bool)
     is_flow[label_column] = False
     # Names or row numbers may stand beside the labels.
@@ -49,7 +49,7 @@ def read_matrix(table: Table, period: Period, reader: FlowReader) -> None:
     for column in np.flatnonzero(is_flow & ~is_zone):
         is_flow[column] = not grid[column].astype("string").str.contains(r"^\D{2}").all()
     rows = ~reader.are_totals(row_labels) & row_labels.isin(
-        reader.options.heeded(row_labels)
+        reader.options.not_ignored_columns(row_labels)
     ).to_numpy(bool)
     _check_labels(table, corner, row_labels[rows], column_labels[is_flow])
     unused = [x for k, x in enumerate(column_labels) if x and not is_flow[k] and k != label_column]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jitney.maps.files.xml_reader import Element
-from jitney.sim.demand.matsim.places import Spot, spot_of
+from jitney.sim.demand.matsim.places import Spot, location_of
 from jitney.sim.demand.matsim.times import LONGEST_S, parse_seconds, seconds
 
 _STEPS = ("leg", "act", "activity")
@@ -152,4 +152,4 @@ def _route(leg: Element) -> Element | None:
 def _spot(activity: Element | None, routed: str, system: str) -> Spot:
     if activity is None:
         return Spot(routed)
-    return spot_of(activity, routed or activity.get("link"), system)
+    return location_of(activity, routed or activity.get("link"), system)

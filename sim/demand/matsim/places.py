@@ -17,7 +17,7 @@ from jitney.maps.loading import map_files
 from jitney.maps.network.roads import Roads
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.places.coordinates import nearby_nodes, to_degrees
-from jitney.sim.demand.spec import MAP_CRS, USUAL_SNAP_M
+from jitney.sim.demand.spec import DEFAULT_SNAP_M, MAP_CRS
 
 OFF_MAP, UNKNOWN_LINK = -1, -2
 NOT_IN_NETWORK = "on a link that the network lacks"
@@ -37,21 +37,21 @@ class Spot(NamedTuple):
         return bool(self.link) or not math.isnan(self.x)
 
 
-def spot_of(element: Element, link: str, system: str) -> Spot:
+def location_of(element: Element, link: str, system: str) -> Spot:
     """An element's x and y, if it has any, with this link."""
     if element.get("x") or element.get("y"):
         return Spot(link, element.number("x"), element.number("y"), system)
     return Spot(link)
 
 
-def spot_nodes(
+def location_nodes(
     spots: pd.DataFrame,
     source: MapSpec,
     roads: Roads,
     key: str,
     *,
     crs: str | None = None,
-    within_m: float = USUAL_SNAP_M,
+    within_m: float = DEFAULT_SNAP_M,
 ) -> Ints:
     """For rows of `Spot`: the end of the link, where MATSim's cars stop, or else the junction near
     the point, or else `OFF_MAP` or `UNKNOWN_LINK`. `crs` replaces the points' own system."""

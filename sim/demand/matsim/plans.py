@@ -26,8 +26,8 @@ from jitney.sim.demand.matsim.places import (
     UNKNOWN_LINK,
     Spot,
     is_whole_network,
+    location_nodes,
     spot_coordinates,
-    spot_nodes,
 )
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
@@ -143,7 +143,7 @@ def _nodes(
     spots: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, warnings: list[str]
 ) -> Ints:
     """On its own network, MATSim takes a point to the nearest road however far that is."""
-    nodes = spot_nodes(spots, source, roads, _KEY, crs=spec.crs, within_m=spec.max_snap_m)
+    nodes = location_nodes(spots, source, roads, _KEY, crs=spec.crs, within_m=spec.max_snap_m)
     far = np.flatnonzero(nodes == OFF_MAP)
     points = spot_coordinates(spots.iloc[far], source, roads, _KEY, spec.crs)
     far, points = far[~np.isnan(points[:, 0])], points[~np.isnan(points[:, 0])]

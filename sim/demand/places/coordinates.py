@@ -74,7 +74,7 @@ def nearby_nodes(roads: Roads, points: Floats, within_m: float) -> NDArray[np.in
     valid = np.flatnonzero((np.abs(points) <= (180, 90)).all(1))
     nodes[valid] = roads.snap(points[valid, 0], points[valid, 1], within_m)[0]
     if len(missed := valid[nodes[valid] < 0]):
-        nodes[missed] = roads.snap_beside(points[missed, 0], points[missed, 1], within_m)
+        nodes[missed] = roads.snap_to_edge(points[missed, 0], points[missed, 1], within_m)
     return nodes
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import PARQUET, format_of
-from jitney.maps.files.shapes import is_shapes, read_shapes
+from jitney.maps.files.shapes import is_gis_file, read_shapes
 from jitney.maps.files.tables import Table, column_key, sheet_names
 from jitney.maps.jit.compiled import Ints
 from jitney.maps.network.roads import Roads
@@ -68,7 +68,7 @@ def read_features(path: Path, key: str, schema: Schema, spec: DemandSpec, roads:
     if not _is_table(path):
         require_georeference(roads, f"the shapes in {key}")
         frame = read_shapes(path, key)
-        values = pd.DataFrame(frame[options.heeded(frame.columns.drop("geometry"))])
+        values = pd.DataFrame(frame[options.not_ignored_columns(frame.columns.drop("geometry"))])
         reader = TableReader(Table(path, list(values.columns)), schema, options, {})
         reader.rows_read, values.index = len(values), pd.RangeIndex(1, len(values) + 1)
         return Features(values, np.array(frame.geometry, object), None, reader)
@@ -84,8 +84,8 @@ def _from_table(reader: TableReader, key: str, spec: DemandSpec, roads: Roads) -
     path, roles = reader.table.path, set(_PLACES.columns)
     roles -= set() if reader.columns.keys() >= {"x", "y"} else {"x", "y"}
     found = reader.columns = {role: name for role, name in reader.columns.items() if role in roles}
-    others = reader.options.heeded(reader.unused())
-    rows = reader.every_row(others)
+    others = reader.options.not_ignored_columns(reader.unused())
+    rows = reader.all_rows(others)
     nodes = find_nodes(roads, reader.cells.identifiers(rows["node"])) if "node" in found else None
     if nodes is not None and nodes.max() < 0:
         if len(found) == 1:
@@ -105,7 +105,7 @@ def _from_table(reader: TableReader, key: str, spec: DemandSpec, roads: Roads) -
 
 
 def _is_table(path: Path) -> bool:
-    if is_shapes(path):
+    if is_gis_file(path):
         return False
     if zipfile.is_zipfile(path) and sheet_names(path):
         return True

@@ -9,7 +9,7 @@ from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.places.coordinates import find_nodes, points_of, to_degrees
 from jitney.sim.demand.places.weights import draw_ends, node_probabilities
 from jitney.sim.demand.places.zones import load_zones
-from jitney.sim.demand.spec import USUAL_SNAP_M, DemandSpec
+from jitney.sim.demand.spec import DEFAULT_SNAP_M, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
 from jitney.sim.demand.trips.reading import Trips
@@ -86,7 +86,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
                 f"in {spec.crs}. Check demand.crs, or remove it for degrees."
             )
         _check_plausible(points, beside, roads)
-    if spec.max_snap_m >= USUAL_SNAP_M:
+    if spec.max_snap_m >= DEFAULT_SNAP_M:
         tally.warnings += _long_road_warnings(
             roads, points[beside != nodes], beside[beside != nodes]
         )
@@ -97,7 +97,7 @@ def _snap(rows: pd.DataFrame, spec: DemandSpec, roads: Roads, tally: Tally) -> p
     if remote.mean() > _WARNING_SHARE:
         tally.warnings.append(
             f"{remote.sum():,} trips have an end beside a road but too far from a junction. "
-            f"To use them, raise demand.max_snap_m to {USUAL_SNAP_M}."
+            f"To use them, raise demand.max_snap_m to {DEFAULT_SNAP_M}."
         )
     rows = rows.assign(origin=nodes[0::2], destination=nodes[1::2])
     return tally.keep(rows, ~remote, "too far from a junction")
@@ -108,7 +108,7 @@ def _beside_roads(roads: Roads, points: Floats, nodes: Ints, within_m: float) ->
     missed = np.flatnonzero((nodes < 0) & (np.abs(points) <= (180, 90)).all(1))
     nodes = nodes.copy()
     if len(missed):
-        nodes[missed] = roads.snap_beside(points[missed, 0], points[missed, 1], within_m)
+        nodes[missed] = roads.snap_to_edge(points[missed, 0], points[missed, 1], within_m)
     return nodes
 
 

@@ -97,7 +97,7 @@ class Layout(NamedTuple):
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     """The layout that these column names make, with `spec.columns` taking precedence."""
-    names = Options.of("demand", spec).heeded(names)
+    names = Options.of("demand", spec).not_ignored_columns(names)
     wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
     named = match_columns(names, wanted)
     if len(named) < len(wanted):

@@ -26,7 +26,7 @@ class TripTable(TableReader):
     def __init__(self, table: Table, layout: Layout, spec: DemandSpec, zone: tzinfo | None) -> None:
         super().__init__(table, TRIPS, Options.of("demand", spec), layout.columns)
         self._layout, self._spec = layout, spec
-        self.clock.zone, self.clock.is_american = zone, layout.timezone is not None
+        self.clock.zone, self.clock.is_us_format = zone, layout.timezone is not None
         self.is_projected, self.whole_durations = bool(spec.crs), layout.whole_durations
         self.dated: bool | None = True if layout.timezone or "date" in layout.columns else None
         self.has_times_of_day = False
@@ -120,7 +120,7 @@ class TripTable(TableReader):
         seconds = self.clock.true_s(times)
         if self.dated is None and np.isfinite(seconds).any():
             self.dated = bool(np.nanmedian(seconds) >= DATED_FROM_S)
-        self.has_times_of_day |= main_s is None and times.is_spelled and self.dated is False
+        self.has_times_of_day |= main_s is None and times.is_text and self.dated is False
         return np.where((seconds >= DATED_FROM_S) == bool(self.dated), seconds, np.nan)
 
     def _checked_s(self, chunk: pd.DataFrame, role: str) -> Floats:
@@ -141,7 +141,7 @@ class TripTable(TableReader):
         """The values of one constraint column. What they imply for others is written to `part`."""
         if role == "arrive_by":
             is_alone = self.columns["time"] == self.columns["arrive_by"]
-            part["is_untimed"] = 1.0 * (is_alone | np.isnan(self._absolute_s(chunk, "time")))
+            part["is_arrive_by_only"] = 1.0 * (is_alone | np.isnan(self._absolute_s(chunk, "time")))
         if role in WINDOWS:
             return np.asarray(self._absolute_s(chunk, role) - chunk["time_s"])
         values = self.values(chunk, role)

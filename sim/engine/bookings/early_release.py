@@ -29,7 +29,7 @@ _BOOKING = _record(
 )
 
 
-class _Turn(NamedTuple):
+class _Opening(NamedTuple):
     """When a car could take a booking."""
 
     rank: int
@@ -39,7 +39,7 @@ class _Turn(NamedTuple):
 
 
 class EarlyBookings:
-    """Pencils in a car for each booking, to tell how long it can be left. Nothing is promised."""
+    """Assigns each booking a car on trial, to tell how long it can wait. Nothing is promised."""
 
     def __init__(self, world: World, fleet: Fleet) -> None:
         self._world, self._fleet = world, fleet
@@ -48,7 +48,7 @@ class EarlyBookings:
         latest_s = np.minimum(
             rides["due_pickup_s"], rides["due_dropoff_s"] - asked["direct_s"] - rides["dwell_s"]
         )
-        patience_s = world.terms.patient_until_s - asked["requested_s"]
+        patience_s = world.limits.patient_until_s - asked["requested_s"]
         self._bearable_s = np.minimum(latest_s - rides["ready_s"], patience_s)
         self._wheelchairs = np.broadcast_to(world.requests.get("wheelchairs", 0), len(rides))
         self._shift_s = world.cars[["shift_start_s", "shift_end_s"]].to_numpy(np.float64).T
@@ -60,7 +60,7 @@ class EarlyBookings:
     def leaving(self, requests: Ints) -> Ints:
         """Those of these bookings, earliest first, for which the next round would be too late."""
         car_of, (cars, duties) = self._car[requests], self._prospects()
-        leaving = _pencil_in(
+        leaving = _assign_tentatively(
             self._world.times.lookup, cars, duties, self._bookings(requests), car_of
         )
         self._car[requests] = car_of
@@ -106,19 +106,24 @@ class EarlyBookings:
 
 
 @compiled
-def _pencil_in(
+def _assign_tentatively(
     lookup: Lookup, cars: Records, duties: Records, bookings: Records, car_of: Ints
 ) -> Bools:
     """Give each booking a car, and mark those whose car must leave now."""
     leaving = np.zeros(len(bookings), np.bool_)
     for row, booking in enumerate(bookings):
-        chosen, best = NO_CAR, _Turn(_TOO_LATE, np.inf, np.inf, 0)
+        chosen, best = NO_CAR, _Opening(_TOO_LATE, np.inf, np.inf, 0)
         for step in range(len(cars)):
             number = (max(car_of[row], 0) + step) % len(cars)  # the last choice first
-            turn = _first_turn(lookup, cars[number], duties, booking)
-            if (turn.rank, turn.drive_s) < (best.rank, best.drive_s) and turn.rank != _TOO_LATE:
-                chosen, best = number, turn
-                if turn.rank == _CAN_WAIT and (step == 0 or turn.drive_s <= booking["near_s"]):
+            opening = _first_opening(lookup, cars[number], duties, booking)
+            if (opening.rank, opening.drive_s) < (
+                best.rank,
+                best.drive_s,
+            ) and opening.rank != _TOO_LATE:
+                chosen, best = number, opening
+                if opening.rank == _CAN_WAIT and (
+                    step == 0 or opening.drive_s <= booking["near_s"]
+                ):
                     break
         car_of[row], leaving[row] = chosen, best.rank == _MUST_LEAVE
         if chosen != NO_CAR:
@@ -129,7 +134,7 @@ def _pencil_in(
 
 
 @inlined
-def _first_turn(lookup: Lookup, car: np.void, duties: Records, booking: np.void) -> _Turn:
+def _first_opening(lookup: Lookup, car: np.void, duties: Records, booking: np.void) -> _Opening:
     """In the first time between the car's duties that holds the whole ride."""
     has_room = booking["seats"] <= car["seats"] and booking["wheelchairs"] <= car["places"]
     can_serve = has_room and booking["direct_m"] <= car["range_m"]
@@ -148,8 +153,8 @@ def _first_turn(lookup: Lookup, car: np.void, duties: Records, booking: np.void)
                 node, leaves_s = following["node"], max(leaves_s, following["until_s"])
                 continue
         is_idle = bool(car["is_idle"]) and duty == car["duty"]
-        return _Turn(_rank(car, booking, leaves_s, drive_s, is_idle), drive_s, done_s, duty)
-    return _Turn(_TOO_LATE, np.inf, np.inf, 0)
+        return _Opening(_rank(car, booking, leaves_s, drive_s, is_idle), drive_s, done_s, duty)
+    return _Opening(_TOO_LATE, np.inf, np.inf, 0)
 
 
 @inlined

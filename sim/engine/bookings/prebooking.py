@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Ints
-from jitney.maps.jit.kernel import timing_compilers
+from jitney.maps.jit.kernel import measure_compile_time
 from jitney.policies.bookings.prebooking import AT_ONCE, answer, offer
 from jitney.policies.checking import time_plan
 from jitney.policies.fields import NO_CAR
@@ -39,8 +39,8 @@ class Tentative:
 class Desk:
     """Sees every car's whole route, and works alike whichever policy runs."""
 
-    def __init__(self, fleet: Fleet, viewer: SnapshotMaker, charging: Charging | None) -> None:
-        self._fleet, self._viewer, self._charging = fleet, viewer, charging
+    def __init__(self, fleet: Fleet, snapshots: SnapshotMaker, charging: Charging | None) -> None:
+        self._fleet, self._snapshots, self._charging = fleet, snapshots, charging
         self._wait_weight = fleet.world.scenario.dispatch.booking_wait_weight
         self._rng = stream(fleet.world.scenario.seed, "desk")
 
@@ -48,12 +48,14 @@ class Desk:
         """Accept those that there is room for, in the order given; return the time that took."""
         riders, started = self._fleet.riders, time.perf_counter()
         cars = np.flatnonzero(self._fleet.shift_end_s > self._fleet.now_s)
-        with timing_compilers() as compiling_s:
+        with measure_compile_time() as compiling_s:
             while len(bookings) and len(cars):
                 asked = bookings[:AT_ONCE]
-                view = self._view(asked, cars)
-                plan, short_of_range = answer(view.round, self._movable(view), self._wait_weight)
-                self._adopt(view, plan)
+                snapshot = self._snapshot(asked, cars)
+                plan, short_of_range = answer(
+                    snapshot.round, self._movable(snapshot), self._wait_weight
+                )
+                self._adopt(snapshot, plan)
                 if self._charging and short_of_range is not None:
                     asked = asked[: short_of_range + 1]
                     self._try_with_a_charge(self._charging, asked[-1:], cars)
@@ -70,40 +72,40 @@ class Desk:
         cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
         if len(cars) < 2 or not (fleet.riders.is_confirmed & np.isnan(fleet.riders.pickup_s)).any():
             return 0.0
-        with timing_compilers() as compiling_s:
-            view = self._view(waiting[:AT_ONCE], cars)
-            plan, _ = answer(view.round, self._movable(view), self._wait_weight)
-            if placed := set(view.round.waiting.tolist()).intersection(plan.stops.tolist()):
+        with measure_compile_time() as compiling_s:
+            snapshot = self._snapshot(waiting[:AT_ONCE], cars)
+            plan, _ = answer(snapshot.round, self._movable(snapshot), self._wait_weight)
+            if placed := set(snapshot.round.waiting.tolist()).intersection(plan.stops.tolist()):
                 routes = plan.routes.items()
                 without = Plan({car: [r for r in own if r not in placed] for car, own in routes})
                 with suppress(PolicyError):  # the gap may leave others waiting on board
-                    self._adopt(view, without)
+                    self._adopt(snapshot, without)
         return time.perf_counter() - started - max(compiling_s)
 
-    def _movable(self, view: Snapshot) -> Bools:
-        requests = view.round.requests
-        return self._fleet.riders.is_confirmed[requests.id.clip(0)] & ~requests.on_board
+    def _movable(self, snapshot: Snapshot) -> Bools:
+        requests = snapshot.round.requests
+        return np.asarray(self._fleet.riders.is_confirmed[requests.id.clip(0)] & ~requests.on_board)
 
     def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
         """Give it to a car that lacks only the range, if plugs can be reserved on its way."""
         fleet = self._fleet
         cars = cars[np.isfinite(fleet.cars.range_m[cars])]
         for _ in range(min(_CARS_TO_TRY, len(cars))):
-            view = self._view(booking, cars, heed_range=False)
-            if not len((plan := offer(view.round, self._wait_weight)).cars):
+            snapshot = self._snapshot(booking, cars, heed_range=False)
+            if not len((plan := offer(snapshot.round, self._wait_weight)).cars):
                 return
             car, tentative = int(cars[plan.cars[0]]), Tentative(fleet)
-            self._adopt(view, plan)
+            self._adopt(snapshot, plan)
             if charging.reservations.cover(car):
                 return
             tentative.take_back(booking)
             cars = cars[cars != car]
 
-    def _view(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> Snapshot:
+    def _snapshot(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> Snapshot:
         ends = self._fleet.cars.route_end
-        return self._viewer.view(bookings, cars, ends, self._rng, heed_range=heed_range)
+        return self._snapshots.take(bookings, cars, ends, self._rng, heed_range=heed_range)
 
-    def _adopt(self, view: Snapshot, plan: Plan) -> None:
-        self._fleet.adopt(view, plan, time_plan(view.round, plan)[1])
-        for car in view.round.cars.id[plan.cars].tolist() if self._charging else ():
+    def _adopt(self, snapshot: Snapshot, plan: Plan) -> None:
+        self._fleet.adopt(snapshot, plan, time_plan(snapshot.round, plan)[1])
+        for car in snapshot.round.cars.id[plan.cars].tolist() if self._charging else ():
             self._charging.plugs.wake(car)  # type: ignore[union-attr]

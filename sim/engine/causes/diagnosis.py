@@ -43,7 +43,9 @@ class Causes:
         }
         self._kinds = sum(1 << cause for cause, is_there in has.items() if is_there)
 
-    def note(self, requests: Ints, viewer: SnapshotMaker, leaves_s: Floats | None = None) -> Ints:
+    def note(
+        self, requests: Ints, snapshots: SnapshotMaker, leaves_s: Floats | None = None
+    ) -> Ints:
         """Find the cause for those of these requests that are without a car for the first time.
         Return the ones that fit in no route.
 
@@ -53,9 +55,9 @@ class Causes:
         fleet, world = self._fleet, self._fleet.world
         requests = requests[self.found[requests] == NOT_YET]
         if not len(requests):
-            return requests
+            return np.empty(0, np.int64)
         cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
-        round = viewer.view(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
+        round = snapshots.take(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
         arrays, (inside, route) = round.arrays, round.working_memory()
         if arrays.is_plain and world.traffic.noise:  # any other round has done this
             round.relax_violated_limits(arrays, np.arange(len(cars)))

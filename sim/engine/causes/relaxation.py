@@ -10,7 +10,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
-from jitney.policies.current_routes import lay_out_current
+from jitney.policies.current_routes import expand_current_route
 from jitney.policies.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
 from jitney.policies.rule import (
     count_loads,
@@ -194,7 +194,7 @@ def _relax_route(
     """Lay out and count the car's stops, but for the duties that are ignored. Time each as early
     and as late as can be."""
     round, stops, car, kept = situation.round, situation.route, situation.car[0], 0
-    count = lay_out_current(round, number, situation.inside, stops)
+    count = expand_current_route(round, number, situation.inside, stops)
     for at in range(count):
         request = stops[at]["request"]
         if not _has(ignored, situation.duties[request]["cause"]):

@@ -39,7 +39,7 @@ class Reservations:
 
     def __init__(self, fleet: Fleet, plugs: Stations, chargers: Chargers) -> None:
         self._fleet, self._plugs, self._chargers = fleet, plugs, chargers
-        self._diaries: list[list[list[tuple[float, float]]]] = [[] for _ in chargers.node]
+        self._calendars: list[list[list[tuple[float, float]]]] = [[] for _ in chargers.node]
 
     def cover(self, car: int) -> bool:
         """Reserve what the car needs for its whole route. If that fails, nothing is reserved, and
@@ -53,7 +53,7 @@ class Reservations:
             slots = self._slots(car, gaps) if len(made) < most_charges else []
             if not slots:
                 for slot, duty in made:
-                    self._diaries[slot.site][slot.plug].remove(_period(slot))
+                    self._calendars[slot.site][slot.plug].remove(_period(slot))
                     self._fleet.cars.duties[duty]["gain_m"] = 0
                 return int((self._fleet.route(car)["request"][: max(len(gaps) - 1, 0)] >= 0).sum())
             slot = max(slots)
@@ -90,8 +90,8 @@ class Reservations:
     def _slots(self, car: int, gaps: Records) -> list[_Slot]:
         route, duties, slots = self._fleet.route(car), self._fleet.cars.duties, []
         # A car that has been sent to charge goes there before it does anything new.
-        is_sent = [r < 0 and not duties[~r]["until_s"] for r in route["request"].tolist()]
-        first = is_sent.index(True) + 1 if any(is_sent) else 0
+        is_unreserved = [r < 0 and not duties[~r]["until_s"] for r in route["request"].tolist()]
+        first = is_unreserved.index(True) + 1 if any(is_unreserved) else 0
         for at in (first + np.flatnonzero(gaps["is_empty"][first:])).tolist():
             sites = np.argsort(self._chargers.metres[:, gaps["node"][at]], kind="stable")
             for site in sites[:_NEAREST_SITES].tolist():
@@ -114,14 +114,14 @@ class Reservations:
         full_m, sure_m = self._plugs.full_m[car], self._fleet.cars.sure_range_m[car]
         mps = self._chargers.kw[site] / 3600 / self._plugs.battery_kwh[car] * full_m
         wanted_s = max((sure_m - min(gap["arrive_m"], _LOW * full_m)) / mps, LEAST_STAY_S)
-        diaries = self._diaries[site]
+        calendars = self._calendars[site]
         unused: list[list[tuple[float, float]]] = [[]] * int(
-            len(diaries) < self._chargers.plugs[site]
+            len(calendars) < self._chargers.plugs[site]
         )
         from_s = max(float(gap["arrive_s"]), self._plugs.now_s)
         length_s, early_s, first_plug = max(
-            (*_longest_free(diary, from_s, gap["leave_s"], wanted_s), -plug)
-            for plug, diary in enumerate(diaries + unused)
+            (*_longest_free(calendar, from_s, gap["leave_s"], wanted_s), -plug)
+            for plug, calendar in enumerate(calendars + unused)
         )
         if length_s < LEAST_STAY_S or gap["arrive_m"] < 0:
             return None
@@ -146,10 +146,10 @@ class Reservations:
         return float(onward_m - metres_to(lookup, int(gap["node"]), int(route["node"][at])))
 
     def _enter(self, car: int, slot: _Slot) -> int:
-        """Write a slot into the site's diary and the car's route, and give its duty."""
-        fleet, diaries = self._fleet, self._diaries[slot.site]
-        diaries += [[]] * (slot.plug == len(diaries))
-        bisect.insort(diaries[slot.plug], _period(slot))
+        """Write a slot into the site's calendar and the car's route, and give its duty."""
+        fleet, calendars = self._fleet, self._calendars[slot.site]
+        calendars += [[]] * (slot.plug == len(calendars))
+        bisect.insort(calendars[slot.plug], _period(slot))
         if slot.is_stay:
             duty = ~int(fleet.route(car)["request"][slot.at])
             fleet.route(car)["need_m"][: slot.at + 1] = np.nan
@@ -173,11 +173,11 @@ def _period(slot: _Slot) -> tuple[float, float]:
 
 
 def _longest_free(
-    diary: list[tuple[float, float]], from_s: float, until_s: float, wanted_s: float
+    calendar: list[tuple[float, float]], from_s: float, until_s: float, wanted_s: float
 ) -> tuple[float, float]:
     """Its length, up to what is wanted, and its start negated, so that the best is the largest."""
     best = 0.0, -from_s
-    for start_s, end_s in [*diary, (math.inf, math.inf)]:
+    for start_s, end_s in [*calendar, (math.inf, math.inf)]:
         best = max(best, (min(min(start_s, until_s) - from_s, wanted_s), -from_s))
         if start_s >= until_s:
             break

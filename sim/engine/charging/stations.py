@@ -21,7 +21,7 @@ _INSTANT_S = 1e-7
 _RESERVED = -1  # ahead of all who came by themselves, whose priority is their time of arrival
 
 
-_OF_SIMPY = ("_env", "_sites", "_processes", "_keepers", "_woken")
+_OF_SIMPY = ("_env", "_sites", "_processes", "_reservation_processes", "_woken")
 
 
 @dataclass
@@ -68,7 +68,9 @@ class Stations:
             self._visits.values(), key=lambda v: (not self.plugged[v.car], v.priority or 0)
         )
         self._processes = {visit.car: env.process(self._visit(visit)) for visit in visits}
-        self._keepers = [env.process(self._keep(duty)) for duty in self._reserved]
+        self._reservation_processes = [
+            env.process(self._open_reservation(duty)) for duty in self._reserved
+        ]
 
     @property
     def now_s(self) -> float:
@@ -88,7 +90,7 @@ class Stations:
     def reserve(self, car: int, site: int, duty: int, start_s: float, length_s: float) -> None:
         """Have a plug ready during this duty."""
         self._reserved[duty] = _Visit(car, site, from_s=start_s, reserved_s=length_s)
-        self._keepers.append(self._env.process(self._keep(duty)))
+        self._reservation_processes.append(self._env.process(self._open_reservation(duty)))
 
     def retarget(self, car: int, target: float) -> None:
         """Change the level at which a car leaves, unless a booking counts on the charge."""
@@ -112,7 +114,7 @@ class Stations:
         self._is_closing = True
         for car in self._visits:
             self.wake(car)
-        yield self._env.all_of(self._keepers)
+        yield self._env.all_of(self._reservation_processes)
         yield self._env.all_of(self._processes.values())
 
     def _open(self, visit: _Visit, target: float) -> None:
@@ -120,7 +122,7 @@ class Stations:
         self.site[car], self.target[car], self._visits[car] = visit.site, target, visit
         self._processes[car] = self._env.process(self._visit(visit))
 
-    def _keep(self, duty: int) -> Process:
+    def _open_reservation(self, duty: int) -> Process:
         """Open a reserved visit when its duty begins."""
         car = self._reserved[duty].car
         next_s: float | None = float(self._fleet.cars.duties[duty]["held_s"])

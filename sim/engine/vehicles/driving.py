@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Floats, Records, hot, inlined
+from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
@@ -28,7 +28,7 @@ _LOOK_AHEAD_CARS = 8
 @hot
 def drive_until(
     now_s: float, edges: Edges, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles,
-    stops: Records, legs: Floats, first_car: int, end_car: int,
+    stops: Records, legs: Records, first_car: int, end_car: int,
 ) -> int:  # fmt: skip
     """Take these cars to the first junction they reach from `now_s`; return the legs written."""
     written = 0
@@ -91,7 +91,7 @@ def can_stay_plugged(cars: Vehicles, stops: Records, car: int, at: int) -> bool:
 
 @inlined
 def leaving_s(traffic: Traffic, cars: Vehicles, car: int, stop: np.void, drive_s: float) -> float:
-    """When an empty car sets off for a stop. For a duty it allows for hold-ups twice over."""
+    """When an empty car sets off for a stop. For a duty it allows for random delays twice over."""
     margin = 1 + traffic.noise * (stop["request"] < 0)
     return departure_s(traffic, stop["held_s"], margin * drive_s / cars.speed[car])
 
@@ -126,7 +126,7 @@ def _advance(
 
 @inlined
 def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, car: int) -> None:
-    """Make the next stop, and those that share its standing time."""
+    """Make the next stop, and those that share its dwell time."""
     first, start_s = cars.next_stop[car], cars.clock_s[car]
     while cars.next_stop[car] < cars.route_end[car]:
         at = cars.next_stop[car]
@@ -211,13 +211,15 @@ def _begin_leg(
 
 
 @inlined
-def _end_leg(cars: Vehicles, car: int, legs: Floats, row: int) -> int:
+def _end_leg(cars: Vehicles, car: int, legs: Records, row: int) -> int:
     if cars.leg_goal[car] == NOWHERE:
         return row
     cars.leg_goal[car] = NOWHERE
-    legs[row, 0], legs[row, 1], legs[row, 2] = car, cars.leg_start_s[car], cars.clock_s[car]
-    legs[row, 3], legs[row, 4], legs[row, 5] = cars.leg_origin[car], cars.node[car], cars.leg_m[car]
-    people, purpose = cars.people[car] - cars.absent[car], cars.leg_purpose[car]
-    legs[row, 6], legs[row, 7] = people, REBALANCE if purpose == DROPOFF and not people else purpose
-    legs[row, 8] = cars.range_m[car]
+    leg, people = legs[row], cars.people[car] - cars.absent[car]
+    leg["car"], leg["start_s"], leg["end_s"] = car, cars.leg_start_s[car], cars.clock_s[car]
+    leg["origin"], leg["destination"] = cars.leg_origin[car], cars.node[car]
+    leg["distance_m"], leg["range_m"] = cars.leg_m[car], cars.range_m[car]
+    leg["on_board"], leg["purpose"] = people, cars.leg_purpose[car]
+    if leg["purpose"] == DROPOFF and not people:  # it was for a rider who has left
+        leg["purpose"] = REBALANCE
     return row + 1

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
-from jitney.maps.jit.threads import in_parts
+from jitney.maps.jit.threads import run_in_parts
 from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.round import GrowthPeriod
@@ -17,7 +17,7 @@ from jitney.sim.engine.vehicles.projection import has_range_by, leaving_times
 from jitney.sim.engine.vehicles.routes import adopt, near_ends, route_ends
 from jitney.sim.engine.vehicles.state import (
     DUTY,
-    LEG_COLUMNS,
+    LEG,
     NOWHERE,
     ROUTE_STOP,
     Snapshot,
@@ -45,12 +45,12 @@ class Fleet:
         self._duty_count = len(self.cars.duties)
         self.now_s = 0.0
         self.riders_may_leave = False  # after they are given a car
-        self.era = GrowthPeriod()
-        self.leg_parts = [np.empty((0, len(LEG_COLUMNS)))]
+        self.growth_period = GrowthPeriod()
+        self.leg_parts = [np.empty(0, LEG)]
 
     @property
-    def legs(self) -> Floats:
-        """The legs driven so far, as rows of `LEG_COLUMNS`."""
+    def legs(self) -> Records:
+        """The legs driven so far, each a LEG."""
         return np.concatenate(self.leg_parts)
 
     @property
@@ -62,18 +62,20 @@ class Fleet:
         """Let every car drive, pick up and drop off until `now_s`."""
         self.now_s = now_s
         if len(self.on_duty):
-            self.leg_parts += in_parts(len(self.on_duty), _DRIVE_US, partial(self._drive, now_s))
+            self.leg_parts += run_in_parts(
+                len(self.on_duty), _DRIVE_US, partial(self._drive, now_s)
+            )
 
     def drive_one(self, car: int, now_s: float) -> None:
         """The same for one car, between rounds."""
         if len(legs := self._drive(now_s, car, car + 1)):
             self.leg_parts.append(legs)
 
-    def _drive(self, now_s: float, first: int, end: int) -> Floats:
+    def _drive(self, now_s: float, first: int, end: int) -> Records:
         world, cars = self.world, self.cars
         # A leg ends at a stop, at a change of plan, or where a rebalancing ends.
         most = int(cars.route_end[end - 1] - cars.next_stop[first]) + 2 * (end - first)
-        legs = np.empty((most, len(LEG_COLUMNS)))
+        legs = np.empty(most, LEG)
         count = drive_until(
             now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
             self.stops, legs, first, end,
@@ -84,7 +86,7 @@ class Fleet:
         """These cars begin or end a shift. One may begin as another ends, in either order."""
         self._shifts_begun[cars] += 1 if on else -1
         self.on_duty = self._shifts_begun > 0
-        self.era = GrowthPeriod() if on else self.era
+        self.growth_period = GrowthPeriod() if on else self.growth_period
 
     def route(self, car: int) -> Records:
         """The stops that a car has left."""
@@ -121,11 +123,11 @@ class Fleet:
         until_s = self.now_s + foresight_s
         return near_ends(until_s, self.world.traffic, self.riders, self.cars, self.stops)
 
-    def adopt(self, view: Snapshot, plan: Plan, timing: Records) -> None:
+    def adopt(self, snapshot: Snapshot, plan: Plan, timing: Records) -> None:
         """Put a checked plan in force."""
-        round, traffic, now_s = view.round, self.world.traffic, self.now_s
+        round, traffic, now_s = snapshot.round, self.world.traffic, self.now_s
         if plan.choices:
-            chosen = view.choices[list(plan.choices.values())]
+            chosen = snapshot.choices[list(plan.choices.values())]
             chosen = chosen[np.isin(chosen["request"], round.requests.id[plan.stops])]
             self.riders.rides[chosen["request"]] = chosen
         plan_of = np.full(len(self.on_duty), -1)
@@ -139,11 +141,11 @@ class Fleet:
         merged = np.empty(len(self.stops) + len(planned), ROUTE_STOP)
         count, only_added = adopt(
             now_s, self.world.times.lookup, traffic, self.riders, self.cars, self.stops,
-            view.ends.copy(), plan_of, plan.first_stop, planned, merged,
+            snapshot.ends.copy(), plan_of, plan.first_stop, planned, merged,
         )  # fmt: skip
         self.stops = merged[:count]
-        self.era = self.era if only_added else GrowthPeriod()
-        self.era.last_plan = plan
+        self.growth_period = self.growth_period if only_added else GrowthPeriod()
+        self.growth_period.last_plan = plan
 
     def route_ends(self, cars: Ints, ends: Ints, with_moves: bool = True) -> tuple[Ints, Floats]:
         """Where these cars will be when they have nothing left to do, and in how many seconds."""

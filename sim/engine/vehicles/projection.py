@@ -110,7 +110,7 @@ def unplugging_s(traffic: Traffic, cars: Vehicles, stops: Records, car: int) -> 
 def duty_start_s(
     traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records, car: int, duty: int
 ) -> float:
-    """When a duty in the car's route would start, without hold-ups."""
+    """When a duty in the car's route would start, without random delays."""
     route, start_s, free_s = (
         stops[cars.next_stop[car] : cars.route_end[car]],
         0.0,

@@ -142,7 +142,7 @@ def shares_dwell(cars: Vehicles, before: np.void, stop: np.void) -> bool:
 def _time_route(
     now_s: float, traffic: Traffic, riders: Riders, cars: Vehicles, route: Records, car: int
 ) -> tuple[int, float]:
-    """Time a route without hold-ups, noting the plan for riders who are new to having one."""
+    """Time a route without random delays, noting the plan for riders who are new to having one."""
     node, start_s, free_s = cars.node[car], 0.0, cars.clock_s[car]
     for at, stop in enumerate(route):
         start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)

@@ -14,16 +14,18 @@ from jitney.sim.world.chargers import FAST_UP_TO
 NOWHERE = -1
 PURPOSES = ("pickup", "dropoff", "rebalance", "depot", "break", "charge")
 PICKUP, DROPOFF, REBALANCE, DEPOT, BREAK, CHARGE = range(len(PURPOSES))
-LEG_COLUMNS = (
-    "car",
-    "start_s",
-    "end_s",
-    "origin",
-    "destination",
-    "distance_m",
-    "on_board",
-    "purpose",
-    "range_m",
+LEG = np.dtype(
+    [
+        ("car", np.int64),
+        ("start_s", np.float64),
+        ("end_s", np.float64),
+        ("origin", np.int64),
+        ("destination", np.int64),
+        ("distance_m", np.float64),
+        ("on_board", np.int64),
+        ("purpose", np.int64),
+        ("range_m", np.float64),  # that is left at its end
+    ]
 )
 
 
@@ -117,7 +119,7 @@ def new_riders(world: World) -> Riders:
     """Nobody has asked yet."""
     count = len(world.requests)
     return Riders(
-        world.rides.copy() if world.terms.walks else world.rides,
+        world.rides.copy() if world.limits.walks else world.rides,
         frozen(world.requests["party_size"], np.int64),
         is_confirmed=np.zeros(count, np.bool_),
         car=np.full(count, NO_CAR),
