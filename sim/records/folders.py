@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.maps.files.atomic import atomic
+from jitney.maps.files.atomic import DRAFT_NAME_LENGTH, atomic
 from jitney.maps.files.errors import FULL_DISK, InputError
 
 FORMAT_VERSION = 2
