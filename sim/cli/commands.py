@@ -163,7 +163,7 @@ def study(
     workers: Workers = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Run every variant of a study, or resume one that was interrupted."""
+    """Run every variant of a study, or resume an interrupted one."""
     from jitney.sim.cli import display
     from jitney.sim.entry.comparing import read_study
 
@@ -230,7 +230,7 @@ def solve(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Solve one dispatch round, and say how close to optimal the plan is."""
+    """Solve one dispatch round, and show its gap to the optimum."""
     from jitney.sim.cli import display
     from jitney.sim.records.folders import check_absent, check_writable, csv_bytes, write_file
 
@@ -301,7 +301,7 @@ def breakdown(
     out: Annotated[Path | None, Option(help="Also write the table to this CSV file.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Show the share served and the waits by zone, hour or rider group."""
+    """Show the share served and waits by zone, hour or group."""
     from jitney.sim.cli import display
     from jitney.sim.records.folders import csv_bytes, write_file
 

@@ -219,9 +219,11 @@ def show_study(study: "Study") -> None:
                 "between runs with the same seed."
             )
         if cells["low"].notna().any():
-            print("± gives a 95% interval. ~ marks a difference that may be due to chance alone.")
+            print("A ± or a range in brackets gives the 95% interval.")
+        if (cells["verdict"] == "within noise").any():
+            print("A ~ marks a difference that may be due to chance alone.")
     for note in study.notes:
-        print(note)
+        print(with_noun(note, noun))
 
 
 def show_breakdown(table: pd.DataFrame, by: str) -> None:

@@ -62,10 +62,10 @@ def setting(key: str, value: str, noun: VehicleNoun) -> str:
     return f"{name}: {words.get(value.lower(), value)}"
 
 
-def with_noun(finding: str, noun: VehicleNoun) -> str:
-    """A study's warning with the fleet's noun. The variant's label before it is left as it is."""
-    label, phrase, rest = finding.rpartition("of the riders were turned away")
-    return label + phrase + noun.reword(rest) if phrase else finding
+def with_noun(sentence: str, noun: VehicleNoun) -> str:
+    """A study's stored warning or note with the fleet's noun. Users' labels are left alone."""
+    own_words = r"where cars start|of the riders were turned away .*"
+    return re.sub(own_words, lambda found: noun.reword(found[0]), sentence)
 
 
 class KeysInWords:

@@ -58,7 +58,7 @@ def study_page(study: Study) -> str:
         in_words=in_words,
         solving=list(solving_times(study).items())[:_MOST_VARIANTS],
         setup=study._setup,
-        notes=list(map(in_words, study.notes)),
+        notes=[in_words(with_noun(note, noun)) for note in study.notes],
         warnings=study.warnings,
         run_count=len(runs),
         seed_count=runs["seed"].nunique(),
