@@ -5,10 +5,13 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.policies.fields import CAR
 from jitney.policies.round import Round
+from jitney.policies.rule import STOP
 from jitney.sim.engine.causes.relaxation import (
     ATTEMPT,
     DUTY_KIND,
+    LAYOUT,
     NO_DUTY,
+    START,
     Situation,
     find_causes,
 )
@@ -58,15 +61,29 @@ class Causes:
             return np.empty(0, np.int64)
         cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
         round = snapshots.take(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
-        arrays, (inside, route) = round.arrays, round.working_memory()
+        arrays, busy_with = round.arrays, self._busy_with(cars)
         if arrays.is_plain and world.traffic.noise:  # any other round has done this
             round.relax_violated_limits(arrays, np.arange(len(cars)))
+        inside, trial = round.working_memory(int(round.cars.stop_count.max(initial=0)) + 2)
+        layouts = np.empty(len(cars), LAYOUT)
+        layouts["ignored"] = -1
         situation = Situation(
-            arrays, _without_ride_limits(round), self._duties(round), self._busy_with(cars),
-            self._attempts(round, None if leaves_s is None else leaves_s[requests]), world.shifts,
-            self._first_shift[cars], self._first_shift[cars + 1], self._kinds, inside,
-            np.empty(1, CAR), route, round.working_memory(len(route) + 2)[1],
-        )  # fmt: skip
+            round=arrays,
+            unlimited=_without_ride_limits(round),
+            duties=self._duties(round),
+            busy_with=busy_with,
+            starts=_starts(round, busy_with),
+            attempts=self._attempts(round, None if leaves_s is None else leaves_s[requests]),
+            shifts=world.shifts,
+            first_shift=self._first_shift[cars],
+            end_shift=self._first_shift[cars + 1],
+            kinds=self._kinds,
+            inside=inside,
+            car=np.empty(1, CAR),
+            layouts=layouts,
+            routes=np.empty(len(round.stops), STOP),
+            trial=trial,
+        )
         causes = np.empty(len(requests), np.int64)
         find_causes(world.times.one_to_many, situation, causes)
         self.found[requests] = causes
@@ -87,7 +104,10 @@ class Causes:
 
     def _duties(self, round: Round) -> Records:
         ids = round.requests.id
-        kinds = np.full(len(ids), np.array((NO_DUTY, -np.inf), DUTY_KIND))
+        kinds = np.empty(len(ids), DUTY_KIND)
+        kinds["cause"], kinds["passed_s"] = NO_DUTY, -np.inf
+        if not self._fleet.world.has_duties:
+            return kinds
         duties = self._fleet.cars.duties[~ids[ids < 0]]
         is_depot, is_break = (duties["purpose"] == purpose for purpose in (DEPOT, BREAK))
         kinds["cause"][ids < 0] = np.select([is_depot, is_break], [BY_SHIFT, BY_BREAK], BY_RANGE)
@@ -109,6 +129,13 @@ class Causes:
         is_charging = is_away & (kinds["cause"] == BY_RANGE)
         kinds["passed_s"] = np.select([is_off, is_charging], [until_s, np.inf], -np.inf)
         return kinds
+
+
+def _starts(round: Round, busy_with: Records) -> Records:
+    cars, starts = round.cars, np.empty(len(round.cars), START)
+    starts["node"], starts["pace"] = cars.node, 1 / cars.speed
+    starts["ready_s"] = np.where(busy_with["cause"] == NO_DUTY, cars.ready_s, 0)
+    return starts
 
 
 def _without_ride_limits(round: Round) -> Records:

@@ -34,6 +34,10 @@ DUTY_KIND = np.dtype([("cause", np.int64), ("passed_s", np.float64)])
 NO_DUTY = -1
 ATTEMPT = np.dtype([(name, np.float64) for name in ("from_s", "until_s", "assign_by_s")])
 """When a request could be picked up, and the last moment at which it could be given a car."""
+START = np.dtype([("node", np.int64), ("ready_s", np.float64), ("pace", np.float64)])
+"""Where and how soon a car could set off, if it had no duty. It is small, since all are read."""
+LAYOUT = np.dtype([("ignored", np.int64), ("count", np.int64)])
+"""For which ignored limits a car's route was last laid out, and how many stops that left."""
 _ANY_NUMBER = 2**30
 _NO_PLACE = 99  # more obstacles than there are kinds: not even ignoring them all makes room
 
@@ -45,6 +49,7 @@ class Situation(NamedTuple):
     unlimited: Records  # its riders, without their ride limits
     duties: Records  # a DUTY_KIND for each of its riders
     busy_with: Records  # a DUTY_KIND for each car: the one that is under way
+    starts: Records  # a START for each car
     attempts: Records  # an ATTEMPT for each waiting request, on the run's clock like the next three
     shifts: Records
     first_shift: Ints  # of each car, in `shifts`
@@ -53,7 +58,8 @@ class Situation(NamedTuple):
     # Working memory.
     inside: Bools
     car: Records
-    route: Records
+    layouts: Records
+    routes: Records  # of STOP, for all cars, in the places of `round.stops`
     trial: Records
 
 
@@ -63,22 +69,27 @@ def find_causes(lookup: Lookup, situation: Situation, causes: Ints) -> None:
     for request in range(len(causes)):
         rider, attempt = situation.unlimited[request], situation.attempts[request]
         set_sources(lookup, rider["origin"], rider["destination"])
-        fewest, cause, has_car = _NO_PLACE, BY_WINDOW, False
-        for number, car in enumerate(situation.round.cars):
-            if not _works_then(situation, number, attempt):
-                continue
-            has_car |= (
-                rider["seats"] <= car["seats"] and rider["wheelchairs"] <= car["wheelchair_places"]
-            )
-            ready_s = car["ready_s"] if situation.busy_with[number]["cause"] == NO_DUTY else 0.0
-            soonest_s = ready_s + time_to(lookup, car["node"], rider["origin"]) / car["speed"]
-            if soonest_s <= rider["latest_pickup_s"] + TOLERANCE_S:
+        fewest, cause, by_s = _NO_PLACE, BY_WINDOW, rider["latest_pickup_s"] + TOLERANCE_S
+        origin, starts = rider["origin"], situation.starts
+        for number in range(len(starts)):
+            start = starts[np.uint64(number)]
+            soonest_s = start["ready_s"] + time_to(lookup, start["node"], origin) * start["pace"]
+            if soonest_s <= by_s and _works_then(situation, number, attempt):
                 count, first = _obstacles(lookup, situation, number, request)
                 if (count, first) < (fewest, cause):
                     fewest, cause = count, first
                 if not fewest:
                     break
-        causes[request] = cause if has_car else BY_SHIFT
+        causes[request] = cause if _has_car_with_room(situation, rider, attempt) else BY_SHIFT
+
+
+@inlined
+def _has_car_with_room(situation: Situation, rider: np.void, attempt: np.void) -> bool:
+    for number, car in enumerate(situation.round.cars):
+        fits = rider["seats"] <= car["seats"] and rider["wheelchairs"] <= car["wheelchair_places"]
+        if fits and _works_then(situation, number, attempt):
+            return True
+    return False
 
 
 @inlined
@@ -94,12 +105,14 @@ def _works_then(situation: Situation, car: int, attempt: np.void) -> bool:
 def _obstacles(lookup: Lookup, situation: Situation, car: int, request: int) -> tuple[int, int]:
     """How many kinds of limit keep the request out of this car, and the first of them."""
     ignored, count, first = situation.kinds, 0, BY_POLICY
-    if not _fits(lookup, situation, car, request, ignored):
-        return _NO_PLACE, BY_WINDOW
-    for cause in range(BY_WINDOW):
-        if _has(ignored, cause):
-            if _fits(lookup, situation, car, request, ignored - (1 << cause)):
-                ignored -= 1 << cause
+    # First all kinds are ignored, and then each is restored if the request still fits.
+    for cause in range(-1, BY_WINDOW):
+        if cause < 0 or _has(ignored, cause):
+            others = ignored - (1 << cause if cause >= 0 else 0)
+            if _fits(lookup, situation, car, request, others):
+                ignored = others
+            elif cause < 0:
+                return _NO_PLACE, BY_WINDOW
             else:
                 count, first = count + 1, min(first, cause)
     return count, first
@@ -110,7 +123,7 @@ def _has(kinds: int, cause: int) -> bool:
     return cause >= 0 and bool(kinds >> cause & 1)
 
 
-@hot
+@inlined
 def _fits(lookup: Lookup, situation: Situation, number: int, request: int, ignored: int) -> bool:
     """Whether the rule allows the request anywhere in the car's route."""
     attempt, busy_with = situation.attempts[request], situation.busy_with[number]
@@ -118,8 +131,12 @@ def _fits(lookup: Lookup, situation: Situation, number: int, request: int, ignor
         return False
     riders = situation.unlimited if _has(ignored, BY_RIDE_LIMIT) else situation.round.riders
     car, rider = _relaxed_car(situation, number, ignored), riders[request]
-    count = _relax_route(lookup, situation, number, riders, ignored)
-    route, pace = situation.route[:count], 1 / car["speed"]
+    layout, in_route = situation.layouts[number], ignored & ~(1 << BY_SEATS)
+    if layout["ignored"] != in_route:
+        layout["ignored"] = in_route
+        layout["count"] = _relax_route(lookup, situation, number, riders, ignored)
+    count, pace = layout["count"], 1 / car["speed"]
+    route = situation.routes[car["first_stop"] : car["first_stop"] + count]
     direct_s = time_from(lookup, rider["origin"], rider["destination"]) * pace
     for p in range(count + 1):
         if p and situation.duties[route[p - 1]["request"]]["passed_s"] > attempt["assign_by_s"]:
@@ -193,7 +210,8 @@ def _relax_route(
 ) -> int:
     """Lay out and count the car's stops, but for the duties that are ignored. Time each as early
     and as late as can be."""
-    round, stops, car, kept = situation.round, situation.route, situation.car[0], 0
+    round, car, kept = situation.round, situation.car[0], 0
+    stops = situation.routes[car["first_stop"] :]
     count = expand_current_route(round, number, situation.inside, stops)
     for at in range(count):
         request = stops[at]["request"]
