@@ -93,7 +93,7 @@ def figures(source: Source) -> dict[str, "Figure"]:
     >>> from jitney import sim
     >>> town = {"map": {"grid": {"rows": 4, "columns": 4}}, "demand": {"rate_per_h": 6}}
     >>> charts = sim.figures(sim.run(town, {"fleet.count": 2}))
-    >>> charts["map"].savefig("map.svg")
+    >>> charts["map"].savefig("waits.svg")
     """
     from jitney.sim.reporting.map_figure import map_figure
     from jitney.sim.reporting.printing import to_matplotlib
