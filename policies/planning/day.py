@@ -42,6 +42,8 @@ def make_day(
     """
     rides, cars = rides.copy(), cars.copy()
     pickups, dropoffs = rides.T
+    if (dropoffs["due_s"] - pickups["earliest_s"] <= dropoffs["max_ride_s"]).all():
+        rides["max_ride_s"] = np.inf  # the windows imply them, and they would slow the search
     ready_s = pickups["earliest_s"].copy()
     direct_s = times.between(pickups["node"], dropoffs["node"]) / cars["speed"].max()
     _narrow_windows(pickups, dropoffs, pickups["dwell_s"] + direct_s)

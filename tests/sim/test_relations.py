@@ -8,6 +8,7 @@ from jitney.sim.plugins.registry import POLICIES
 from support.records import assert_same_records
 from support.replay import audit
 from support.services import random_service
+from support.towns import TOWN
 
 NAMES = [name for name in POLICIES.built_in if "-" not in name]
 OPTIONS = {"refined": {"effort": 0.05}, "hindsight": {"effort": 0.001}}
@@ -57,6 +58,14 @@ def test_promises_are_kept_and_neither_a_wrapper_nor_a_slack_limit_changes_a_rec
             assert_same_records(result, run(scenario, keys), but=repeated, figures=False)
         except AssertionError as error:
             raise AssertionError(f"with {keys}") from error
+
+
+def test_a_ride_limit_that_the_windows_imply_does_not_change_the_days_search():
+    scenario = load_scenario(
+        TOWN, {"dispatch.policy": "hindsight", "dispatch.options.effort": 0.002}
+    )
+    limited = run(scenario, {"service.max_ride_s": 20_000})
+    assert_same_records(run(scenario), limited, but=["max_ride_s"])
 
 
 LOOSER = {
