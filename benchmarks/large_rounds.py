@@ -10,7 +10,8 @@ import networkx as nx
 import numpy as np
 from measure import SCENARIOS, flags, jitney, row
 
-from jitney.policies.paper.ma import MatchAndAssign, pair_weights
+from jitney.policies.paper.ma import MatchAndAssign
+from jitney.policies.paper.weights import pair_weights
 from jitney.sim import check, load_scenario
 from jitney.sim.static.rounds import whole_scenario
 from jitney.sim.world.building import build_world

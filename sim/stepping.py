@@ -191,7 +191,7 @@ class Run:
             )
         self.result()
         kept = {name: value for name, value in vars(self).items() if name != "_simulation"}
-        return kept | {"_ending": (self.time_s, self.totals)}
+        return kept | {"_final_state": (self.time_s, self.totals)}
 
     def result(self, *, progress: bool = False) -> Result:
         """Finish the run with the scenario's own plug-ins, and return its records.

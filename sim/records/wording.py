@@ -261,7 +261,7 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         lines += [("Stops dropped", counted(stops["dropped"]))] if stops["dropped"] else []
     if shifts := inputs.get("shifts"):
         hours = f"{shifts['total_s'] / 3600:,.1f} driver-hours"
-        lines.append(("Shifts", f"{shifts['count']:,}, with {shifts['breaks']:,} breaks; {hours}"))
+        lines.append(("Shifts", f"{shifts['count']:,}; breaks: {shifts['breaks']:,}; {hours}"))
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""
     lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))
     if fit:

@@ -50,9 +50,13 @@ def test_an_upgrade_renews_compiled_code_and_cleaned_maps(install, tmp_path):
     for path in code.iterdir():
         path.write_bytes(path.read_bytes()[:-100])
     assert seconds() == 120, "damaged code is compiled again"
-    edit(home / "lookup.py", "return float(lookup.ticks_from", "return 2 * float(lookup.ticks_from")
+    edit(
+        home / "shortest_paths/lookup.py",
+        "return float(lookup.ticks_from",
+        "return 2 * float(lookup.ticks_from",
+    )
     assert seconds() == 240
-    edit(home / "speeds.py", '"residential": 30', '"residential": 15')
+    edit(home / "network/speeds.py", '"residential": 30', '"residential": 15')
     assert seconds() == 480
     assert not list(home.rglob("__pycache__"))
 

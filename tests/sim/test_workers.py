@@ -133,7 +133,7 @@ class Busy:
         program.add_limits(np.ones(50), np.arange(50), np.arange(50))
         pathlib.Path("busy").touch()
         try:
-            program.solve_whole(None, np.inf)
+            program.solve_mip(None, np.inf)
         finally:
             pathlib.Path("stopped").touch()
 """,
