@@ -10,10 +10,10 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies import Plan, Round
-from jitney.policies.en_route.batch import assign_waiting
-from jitney.policies.en_route.best_insertion import price
-from jitney.policies.en_route.candidates import group_cars_by_node
-from jitney.policies.en_route.schedules import (
+from jitney.policies.online.batch import assign_waiting
+from jitney.policies.online.best_insertion import price
+from jitney.policies.online.candidates import group_cars_by_node
+from jitney.policies.online.schedules import (
     Schedules,
     first_row,
     insert,
@@ -22,7 +22,7 @@ from jitney.policies.en_route.schedules import (
     retime,
     route_cost,
 )
-from jitney.policies.fields import NO_CAR
+from jitney.policies.routing.fields import NO_CAR
 from jitney.policies.solvers.program import Program
 
 RIDERS_PER_CAR, LARGEST_TRIP, SERVED_S = 8, 3, 10_000.0

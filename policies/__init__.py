@@ -10,28 +10,28 @@ if TYPE_CHECKING:
     from jitney.policies.charging.outlook import ChargingOutlook, ChargingStrategy
     from jitney.policies.charging.slack import Slack
     from jitney.policies.charging.threshold import Threshold
-    from jitney.policies.checking import check_plan
     from jitney.policies.empty_cars.groups import best_routes
     from jitney.policies.empty_cars.nearest import Nearest
-    from jitney.policies.en_route.anticipate import Anticipate
-    from jitney.policies.en_route.batch import Batch
-    from jitney.policies.en_route.insertion import Insertion
-    from jitney.policies.en_route.insertions import Insertions
-    from jitney.policies.en_route.reopt import Reopt
     from jitney.policies.exact.optimal import Optimal
+    from jitney.policies.interface.checking import check_plan
+    from jitney.policies.interface.places import Places
+    from jitney.policies.interface.plan import Plan, Policy, PolicyError
+    from jitney.policies.interface.round import Round
+    from jitney.policies.interface.tables import Cars, Requests
     from jitney.policies.offers.logit import Logit
     from jitney.policies.offers.offers import Choice, Offers, Pricing
+    from jitney.policies.online.anticipate import Anticipate
+    from jitney.policies.online.batch import Batch
+    from jitney.policies.online.insertion import Insertion
+    from jitney.policies.online.insertions import Insertions
+    from jitney.policies.online.reopt import Reopt
     from jitney.policies.paper.ca import Combined
     from jitney.policies.paper.ma import MatchAndAssign
     from jitney.policies.paper.ta import Transportation
-    from jitney.policies.places import Places
-    from jitney.policies.plan import Plan, Policy, PolicyError
     from jitney.policies.rebalancing.forecast import Forecast
     from jitney.policies.rebalancing.outlook import Outlook, Rebalancer
     from jitney.policies.rebalancing.reactive import Reactive
     from jitney.policies.refining.refined import Refined
-    from jitney.policies.round import Round
-    from jitney.policies.tables import Cars, Requests
 
 __all__ = [
     "Anticipate", "Batch", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice", "Combined",
@@ -45,28 +45,28 @@ _HOMES = {
     "charging.outlook": ("ChargingOutlook", "ChargingStrategy"),
     "charging.slack": ("Slack",),
     "charging.threshold": ("Threshold",),
-    "checking": ("check_plan",),
+    "interface.checking": ("check_plan",),
     "empty_cars.groups": ("best_routes",),
     "empty_cars.nearest": ("Nearest",),
-    "en_route.anticipate": ("Anticipate",),
-    "en_route.batch": ("Batch",),
-    "en_route.insertion": ("Insertion",),
-    "en_route.insertions": ("Insertions",),
-    "en_route.reopt": ("Reopt",),
+    "online.anticipate": ("Anticipate",),
+    "online.batch": ("Batch",),
+    "online.insertion": ("Insertion",),
+    "online.insertions": ("Insertions",),
+    "online.reopt": ("Reopt",),
     "exact.optimal": ("Optimal",),
     "offers.logit": ("Logit",),
     "offers.offers": ("Choice", "Offers", "Pricing"),
     "paper.ca": ("Combined",),
     "paper.ma": ("MatchAndAssign",),
     "paper.ta": ("Transportation",),
-    "places": ("Places",),
-    "plan": ("Plan", "Policy", "PolicyError"),
+    "interface.places": ("Places",),
+    "interface.plan": ("Plan", "Policy", "PolicyError"),
     "rebalancing.forecast": ("Forecast",),
     "rebalancing.outlook": ("Outlook", "Rebalancer"),
     "rebalancing.reactive": ("Reactive",),
     "refining.refined": ("Refined",),
-    "round": ("Round",),
-    "tables": ("Cars", "Requests"),
+    "interface.round": ("Round",),
+    "interface.tables": ("Cars", "Requests"),
 }
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from jitney.policies.charging.outlook import ChargingStrategy
+from jitney.policies.interface.plan import Policy
 from jitney.policies.offers.offers import Choice, Pricing
-from jitney.policies.plan import Policy
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.rounds import Plugins
 from jitney.sim.plugins.imports import own_imports

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from typing import Any, Self
 
 from jitney.maps.jit.kernel import small_job
-from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.interface.plan import Plan, PolicyError
+from jitney.policies.interface.round import Round
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import Round
 from jitney.sim.engine.rounds import Moves, Plugins
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports

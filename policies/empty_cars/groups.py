@@ -22,9 +22,9 @@ from jitney.policies.empty_cars.ordering import (
     group_size,
     make_scratch,
 )
-from jitney.policies.fields import RoundArrays
-from jitney.policies.plan import Notes, Plan, PolicyError
-from jitney.policies.round import Round
+from jitney.policies.interface.plan import Notes, Plan, PolicyError
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.fields import RoundArrays
 
 MAX_CELLS = 150_000_000
 _COST_US = 0.02

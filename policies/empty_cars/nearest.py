@@ -4,8 +4,8 @@ import numpy as np
 
 from jitney.policies.empty_cars.groups import no_groups, to_plan
 from jitney.policies.empty_cars.tables import solo_costs
-from jitney.policies.plan import Plan
-from jitney.policies.round import Round
+from jitney.policies.interface.plan import Plan
+from jitney.policies.interface.round import Round
 
 
 class Nearest:

@@ -7,8 +7,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import ordered_pair_cost, solo_cost
-from jitney.policies.fields import LEEWAY_S, RoundArrays
-from jitney.policies.rule import STOP, costs, describe, reconcile, schedule_route
+from jitney.policies.routing.feasibility import STOP, costs, reconcile, schedule_route, set_stop
+from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
 
 NOBODY = -1
 """Fills the unused slots at the end of a group."""
@@ -72,7 +72,7 @@ def group_cost(
             cost = min(
                 cost, ordered_pair_cost(lookup, round, car, group[first], group[1 - first], latency)
             )
-    if size == 0 or cost == np.inf or (size <= 2 and round.is_plain):
+    if size == 0 or cost == np.inf or (size <= 2 and round.windows_only):
         return cost
     return reconcile(cost, best_order(lookup, round, car, group, latency, scratch, False))
 
@@ -83,7 +83,7 @@ def exact_pair_cost(
 ) -> float:
     """The objective of a pair's best feasible stop order among those that pick up i first."""
     cost = ordered_pair_cost(lookup, round, car, i, j, latency)
-    if round.is_plain or cost == np.inf:
+    if round.windows_only or cost == np.inf:
         return cost
     scratch.pair[0], scratch.pair[1] = i, j
     return reconcile(cost, best_order(lookup, round, car, scratch.pair, latency, scratch, True))
@@ -106,7 +106,7 @@ def best_order(
         booked_s += rider["earliest_s"]
         due_s = min(rider["latest_pickup_s"], rider["latest_dropoff_s"])
         clock_matters |= booked_s > 0 or due_s < np.inf
-    for slot in range(digit[size] * size if round.is_plain else 0):
+    for slot in range(digit[size] * size if round.windows_only else 0):
         seen[slot]["cost"] = np.inf
     here = stack[0]
     here["member"], here["node"], here["seats"], here["state"] = -1, car["node"], 0, 0
@@ -127,7 +127,7 @@ def best_order(
         if made[member] == 2:
             continue
         stop = stops[depth]
-        describe(stop, round.riders[group[member]], group[member], made[member] == 1)
+        set_stop(stop, round.riders[group[member]], group[member], made[member] == 1)
         stop["drive_s"] = time_from(lookup, here["node"], stop["node"]) / car["speed"]
         clock_s = here["clock_s"] + (round.boarding_s if depth else 0.0) + stop["drive_s"]
         clock_s, seats = max(clock_s, stop["earliest_s"]), here["seats"] + stop["seats"]
@@ -137,13 +137,13 @@ def best_order(
         if seats > car["seats"] or clock_s > stop["due_s"] + LEEWAY_S or cost >= best:
             continue
         state = here["state"] + digit[member]
-        if round.is_plain:  # otherwise dominance fails: the path to a state matters
+        if round.windows_only:  # otherwise dominance fails: the path to a state matters
             known = seen[state * size + member]
             if known["cost"] <= cost and (known["clock_s"] <= clock_s or not clock_matters):
                 continue
             known["cost"], known["clock_s"] = cost, clock_s
         if depth + 1 == 2 * size:
-            if not round.is_plain:
+            if not round.windows_only:
                 route = stops[: 2 * size]
                 if schedule_route(lookup, car, route, round.board_together, LEEWAY_S)[0]:
                     continue
@@ -155,7 +155,7 @@ def best_order(
                     order[step] = stops[step]["request"]
             continue
         made[member] += 1
-        remaining -= int(stop["leaving"])
+        remaining -= int(stop["is_dropoff"])
         depth += 1
         here = stack[depth]
         here["member"], here["node"], here["seats"], here["state"] = -1, stop["node"], seats, state

@@ -1,13 +1,13 @@
 """What it costs an empty car to serve one request or two: the paper's cost, wait, u and μ.
 
-These closed forms are exact if the round `is_plain`. Otherwise they are lower bounds.
+These closed forms are exact if the round is `windows_only`. Otherwise they are lower bounds.
 """
 
 import numpy as np
 
 from jitney.maps.jit.compiled import inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
-from jitney.policies.fields import LEEWAY_S, RoundArrays
+from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
 
 
 @inlined

@@ -7,9 +7,15 @@ from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
-from jitney.policies.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
-from jitney.policies.round import Round
-from jitney.policies.rule import STOP, describe, look_up_drives, reconcile, schedule_route
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.feasibility import (
+    STOP,
+    look_up_drives,
+    reconcile,
+    schedule_route,
+    set_stop,
+)
+from jitney.policies.routing.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:
@@ -36,7 +42,7 @@ def has_side_constraints(round: Round, requests: Ints) -> bool:
     """Whether anything but seats could make these requests infeasible, such as a deadline."""
     riders = round.requests
     due_s = np.minimum(riders.latest_pickup_s[requests], riders.latest_dropoff_s[requests])
-    return bool(np.isfinite(due_s).any()) or not round.arrays.is_plain
+    return bool(np.isfinite(due_s).any()) or not round.arrays.windows_only
 
 
 def vehicle_types(round: Round, cars: Ints) -> Ints:
@@ -90,7 +96,7 @@ def _lower_pair_values(
         for column in range(len(requests) if pickup_s < np.inf else 0):
             if column != row:
                 u, mu, _ = onward(lookup, round, alike[0], i, requests[column], pickup_s)
-                if u < np.inf and not round.is_plain:
+                if u < np.inf and not round.windows_only:
                     exact = _exact_cost(lookup, round, car, i, requests[column], stops)
                     u, mu = reconcile(u, exact[0]), reconcile(mu, exact[1])
                 values[row, column] = min(values[row, column], mu if latency else u)
@@ -103,15 +109,15 @@ def _exact_cost(
     """u_ij and μ_ij according to `schedule_route`, for a car that is at the origin of i."""
     u = mu = np.inf
     for i_leaves_at in range(1, 4):
-        describe(stops[0], round.riders[i], i, False)
-        describe(stops[i_leaves_at], round.riders[i], i, True)
-        describe(stops[2 if i_leaves_at == 1 else 1], round.riders[j], j, False)
-        describe(stops[2 if i_leaves_at == 3 else 3], round.riders[j], j, True)
+        set_stop(stops[0], round.riders[i], i, False)
+        set_stop(stops[i_leaves_at], round.riders[i], i, True)
+        set_stop(stops[2 if i_leaves_at == 1 else 1], round.riders[j], j, False)
+        set_stop(stops[2 if i_leaves_at == 3 else 3], round.riders[j], j, True)
         look_up_drives(lookup, car, stops)
         if not schedule_route(lookup, car, stops, round.board_together, LEEWAY_S)[0]:
             driven_s = ridden_s = 0.0
             for stop in stops:
                 driven_s += stop["drive_s"] * car["speed"]
-                ridden_s += driven_s * stop["leaving"]
+                ridden_s += driven_s * stop["is_dropoff"]
             u, mu = min(u, driven_s), min(mu, ridden_s)
     return u, mu

@@ -12,7 +12,7 @@ from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import has_side_constraints, vehicle_types
 from jitney.policies.exact.columns import Columns, Pricer
 from jitney.policies.exact.packing import Selection
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 from jitney.policies.solvers.program import Program
 
 

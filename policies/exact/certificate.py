@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Ints
-from jitney.policies.checking import Outcome
 from jitney.policies.empty_cars.groups import no_groups
 from jitney.policies.empty_cars.tables import servable, solo_costs
 from jitney.policies.exact.bound import lower_bound
 from jitney.policies.exact.column_pricing import make_pricer
 from jitney.policies.exact.columns import columns_of
-from jitney.policies.fields import NO_CAR
-from jitney.policies.plan import Plan
-from jitney.policies.round import Round
+from jitney.policies.interface.checking import Outcome
+from jitney.policies.interface.plan import Plan
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.fields import NO_CAR
 
 _ROUNDING = 1e-9
 

@@ -10,7 +10,7 @@ from jitney.policies.empty_cars.groups import MAX_CELLS, cost_table
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.exact.columns import MAX_LISTED, Columns, Pricer
 from jitney.policies.exact.pair_pricing import PairPricer
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 
 
 def make_pricer(round: Round, cars: Ints, requests: Ints) -> Pricer | None:

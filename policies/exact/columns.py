@@ -10,7 +10,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import costs_of, to_plan
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 
 MAX_LISTED = 500_000
 """The most columns that are ever written out in full."""

@@ -23,12 +23,12 @@ from jitney.policies.exact.columns import (
     columns_of,
 )
 from jitney.policies.exact.packing import Packing, Selection
+from jitney.policies.interface.plan import Plan, PolicyError
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import case_notes
 from jitney.policies.paper.ta import slot_costs
-from jitney.policies.plan import Plan, PolicyError
 from jitney.policies.refining.refined import eligible, refine
-from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 
 _START_EFFORT = 0.5

@@ -10,8 +10,8 @@ from jitney.policies.empty_cars.ordering import NOBODY, Scratch, exact_pair_cost
 from jitney.policies.empty_cars.pairs import first_pickup
 from jitney.policies.empty_cars.tables import pair_values, solo_costs
 from jitney.policies.exact.columns import ALL, MAX_LISTED, Columns
-from jitney.policies.fields import RoundArrays
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.fields import RoundArrays
 
 _SPEED_CLASSES = 8
 

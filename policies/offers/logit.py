@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from jitney.maps.jit.compiled import Floats
+from jitney.policies.interface.plan import PolicyError
 from jitney.policies.offers.offers import Offers
-from jitney.policies.plan import PolicyError
 
 
 @dataclass(kw_only=True)

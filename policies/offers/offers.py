@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.jit.compiled import Floats, Ints
-from jitney.policies.places import Places
+from jitney.policies.interface.places import Places
 from jitney.policies.rebalancing.outlook import Outlook
 
 

@@ -2,11 +2,11 @@
 
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, to_plan
+from jitney.policies.interface.plan import Plan
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.ma import match_and_assign
 from jitney.policies.paper.queueing import allocate, case_notes
 from jitney.policies.paper.ta import transportation
-from jitney.policies.plan import Plan
-from jitney.policies.round import Round
 
 
 class Combined:

@@ -7,7 +7,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.groups import joined_costs, served, trimmed
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 from jitney.policies.solvers.assignment import assign
 
 SlotCosts = Callable[[Round, Ints, Ints], Floats]

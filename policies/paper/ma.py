@@ -2,11 +2,11 @@
 
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import cost_table, no_groups, to_plan
+from jitney.policies.interface.plan import Plan, PolicyError
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.queueing import allocate, case_notes
 from jitney.policies.paper.unbalanced import match_with_surplus, pairs_first, with_singles
 from jitney.policies.paper.weights import shortlist
-from jitney.policies.plan import Plan, PolicyError
-from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 from jitney.policies.solvers.matching import lightest_matching
 

@@ -8,7 +8,7 @@ from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups, served
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import servable
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 
 Algorithm = Callable[[Round, Ints, Ints], Ints]
 """Takes a round, some empty cars and some waiting requests, and returns an allocation."""

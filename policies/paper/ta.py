@@ -10,10 +10,10 @@ from jitney.policies.empty_cars.groups import (
     to_plan,
 )
 from jitney.policies.empty_cars.tables import direct_times, solo_costs
+from jitney.policies.interface.plan import Plan
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.clashes import without_clashes
 from jitney.policies.paper.queueing import allocate, case_notes
-from jitney.policies.plan import Plan
-from jitney.policies.round import Round
 from jitney.policies.solvers.assignment import assign
 
 

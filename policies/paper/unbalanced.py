@@ -5,8 +5,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.ordering import NOBODY
 from jitney.policies.empty_cars.tables import direct_times
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.weights import pair_weights
-from jitney.policies.round import Round
 from jitney.policies.solvers.matching import lightest_matching
 
 

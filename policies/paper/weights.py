@@ -4,7 +4,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.policies.empty_cars.tables import direct_times, pair_values
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 from jitney.policies.solvers.matching import greedy_matching
 
 

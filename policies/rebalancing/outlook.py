@@ -6,7 +6,7 @@ from typing import Protocol
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.places import Places
+from jitney.policies.interface.places import Places
 
 
 @dataclass(frozen=True, kw_only=True)

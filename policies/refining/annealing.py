@@ -15,10 +15,10 @@ from jitney.policies.empty_cars.ordering import (
     make_scratch,
 )
 from jitney.policies.empty_cars.tables import direct_times, pair_values
-from jitney.policies.fields import NO_CAR, RoundArrays
-from jitney.policies.random_numbers import Prng, make_prng, randint, uniform
+from jitney.policies.interface.round import Round
 from jitney.policies.refining.reassignment import reassign_groups
-from jitney.policies.round import Round
+from jitney.policies.routing.fields import NO_CAR, RoundArrays
+from jitney.policies.routing.random_numbers import Prng, make_prng, randint, uniform
 
 _PARTNERS = 12
 _NEAR_CARS = 12

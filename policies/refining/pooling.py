@@ -6,8 +6,8 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import no_groups
-from jitney.policies.en_route.reopt import Reopt
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
+from jitney.policies.online.reopt import Reopt
 
 
 def allocate_by_insertion(round: Round, requests: Ints, effort: float) -> Ints:

@@ -13,7 +13,7 @@ from jitney.policies.empty_cars.groups import (
     served,
 )
 from jitney.policies.empty_cars.ordering import NOBODY
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
 from jitney.policies.solvers.assignment import assign
 
 

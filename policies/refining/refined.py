@@ -8,13 +8,13 @@ from pydantic import NonNegativeFloat
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.empty_cars.groups import rank, served, to_plan
 from jitney.policies.empty_cars.tables import direct_times, servable
+from jitney.policies.interface.plan import Plan
+from jitney.policies.interface.round import Round
 from jitney.policies.paper.ca import combined
 from jitney.policies.paper.queueing import case_notes
-from jitney.policies.plan import Plan
 from jitney.policies.refining.annealing import anneal
 from jitney.policies.refining.pooling import allocate_by_insertion
 from jitney.policies.refining.reassignment import reassign
-from jitney.policies.round import Round
 
 _MOVES_PER_REQUEST = 10_000
 _INSERTION_EFFORT = 20

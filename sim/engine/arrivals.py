@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints
-from jitney.policies.fields import TOLERANCE_S
+from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.world.building import World
 from jitney.sim.world.refusals import FULLY_BOOKED, MAX_WAIT, NOT_YET, PATIENCE, first_rounds
 

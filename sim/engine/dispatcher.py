@@ -8,9 +8,9 @@ from typing import Any
 
 from jitney.maps.jit.compiled import Records
 from jitney.maps.jit.kernel import measure_compile_time
-from jitney.policies.checking import time_plan
-from jitney.policies.plan import Plan, Policy, PolicyError
-from jitney.policies.round import Round
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.plan import Plan, Policy, PolicyError
+from jitney.policies.interface.round import Round
 from jitney.sim.plugins.registry import explain
 
 ROUND_COLUMNS = {

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jitney.maps.jit.compiled import Floats, Ints, frozen
+from jitney.policies.interface.plan import PolicyError
 from jitney.policies.offers.offers import Captive, Choice, Offers, Pricing, Tariff
-from jitney.policies.plan import PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import blame

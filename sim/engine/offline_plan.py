@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Ints, Records
-from jitney.policies.checking import time_plan
-from jitney.policies.fields import NO_CAR
-from jitney.policies.plan import Plan, Policy
-from jitney.policies.tables import Requests
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.plan import Plan, Policy
+from jitney.policies.interface.tables import Requests
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.bookings.prebooking import Desk, Tentative
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging

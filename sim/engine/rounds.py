@@ -7,12 +7,12 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, Records
 from jitney.policies.charging.outlook import ChargingStrategy
-from jitney.policies.checking import time_plan
-from jitney.policies.fields import NO_CAR
-from jitney.policies.horizon import Horizon
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.horizon import Horizon
+from jitney.policies.interface.plan import Plan, Policy
 from jitney.policies.offers.offers import Choice, Pricing
-from jitney.policies.plan import Plan, Policy
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.arrivals import when_riders_leave
 from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes

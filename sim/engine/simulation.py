@@ -14,7 +14,7 @@ import pandas as pd
 import simpy
 
 from jitney.maps.jit.compiled import Ints
-from jitney.policies.plan import PolicyError
+from jitney.policies.interface.plan import PolicyError
 from jitney.sim.engine.arrivals import arrivals_of
 from jitney.sim.engine.bookings.early_release import EarlyBookings
 from jitney.sim.engine.charging.control import Charging

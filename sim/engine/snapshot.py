@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
-from jitney.policies.fields import NO_CAR, NO_NODE
-from jitney.policies.horizon import Horizon
-from jitney.policies.round import GrowthPeriod, Round
-from jitney.policies.tables import Cars, Requests
+from jitney.policies.interface.horizon import Horizon
+from jitney.policies.interface.round import GrowthPeriod, Round
+from jitney.policies.interface.tables import Cars, Requests
+from jitney.policies.routing.fields import NO_CAR, NO_NODE
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import needs_m
 from jitney.sim.engine.vehicles.routes import gather
@@ -96,7 +96,7 @@ class SnapshotMaker:
         fleet, requests = self._fleet, rides["request"]
         due_s = rides["due_pickup_s"], rides["due_dropoff_s"]
         extras: dict[str, Any] = {}
-        if not fleet.world.is_plain:
+        if not fleet.world.windows_only:
             due_s, extras = self._limits(rides, on_board)
         if "max_ride_s" in extras or self._has_endless_waits:
             extras["stated_pickup_s"] = self._from_now(window_end_s(rides))
@@ -227,7 +227,7 @@ class SnapshotMaker:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
-        if fleet.riders_may_leave or (not fleet.world.is_plain and (varies or is_freed)):
+        if fleet.riders_may_leave or (not fleet.world.windows_only and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))

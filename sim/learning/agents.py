@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.jit.compiled import Floats, Ints
+from jitney.policies.interface.places import Places
+from jitney.policies.interface.plan import PolicyError
 from jitney.policies.offers.offers import Offers
-from jitney.policies.places import Places
-from jitney.policies.plan import PolicyError
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.policies.solvers.transport import transport
 

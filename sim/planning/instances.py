@@ -7,8 +7,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.fields import CAR, NO_NODE
-from jitney.policies.planning.day import Day, blank_stops, make_day
+from jitney.policies.offline.day import Day, blank_stops, make_day
+from jitney.policies.routing.fields import CAR, NO_NODE
 
 TASK = np.dtype([(name, np.float64) for name in ("load", "earliest", "latest", "service")])
 
@@ -58,7 +58,7 @@ def as_day(instance: Instance, times: TravelTimes) -> Day:
 
 def _stops(instance: Instance, pairs: Ints, limit: float) -> Records:
     stops, tasks = blank_stops(pairs.size).reshape(pairs.shape), instance.tasks[pairs]
-    stops["node"], stops["leaving"], stops["dwell_s"] = pairs, [False, True], tasks["service"]
+    stops["node"], stops["is_dropoff"], stops["dwell_s"] = pairs, [False, True], tasks["service"]
     stops["earliest_s"], stops["due_s"] = tasks["earliest"], tasks["latest"]
     stops["max_ride_s"] = limit + tasks["service"][:, :1]
     return stops

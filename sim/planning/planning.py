@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
-from jitney.policies.planning.hindsight import Hindsight
-from jitney.policies.planning.search import solve_day
+from jitney.policies.offline.hindsight import Hindsight
+from jitney.policies.offline.search import solve_day
 from jitney.sim.planning.day_plan import PLAN_FILES, DayPlan
 from jitney.sim.planning.formats import read_instance
 from jitney.sim.planning.instances import as_day, travel_times
@@ -152,7 +152,7 @@ def _plan_benchmark(path: Path, seed: int, limits: dict[str, Any]) -> DayPlan:
         {
             "car": np.repeat(np.arange(len(routes)), list(map(len, routes))),
             "time": np.concatenate([np.empty(0), *solved.starts_s.values()]),
-            "action": np.where(stops["leaving"], "dropoff", "pickup"),
+            "action": np.where(stops["is_dropoff"], "dropoff", "pickup"),
             "node": stops["node"],
             "request": instance.pairs[stops["request"], 0],
             "on_board": stops["seats"].cumsum(),

@@ -116,11 +116,11 @@ POLICIES = Family(
         "refined": "jitney.policies.refining.refined:Refined",
         "optimal": "jitney.policies.exact.optimal:Optimal",
         "nearest": "jitney.policies.empty_cars.nearest:Nearest",
-        "insertion": "jitney.policies.en_route.insertion:Insertion",
-        "batch": "jitney.policies.en_route.batch:Batch",
-        "reopt": "jitney.policies.en_route.reopt:Reopt",
-        "anticipate": "jitney.policies.en_route.anticipate:Anticipate",
-        HINDSIGHT: "jitney.policies.planning.hindsight:Hindsight",
+        "insertion": "jitney.policies.online.insertion:Insertion",
+        "batch": "jitney.policies.online.batch:Batch",
+        "reopt": "jitney.policies.online.reopt:Reopt",
+        "anticipate": "jitney.policies.online.anticipate:Anticipate",
+        HINDSIGHT: "jitney.policies.offline.hindsight:Hindsight",
     },
 )
 REBALANCERS = Family(

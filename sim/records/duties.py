@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jitney.policies.fields import TOLERANCE_S
+from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.engine.charging.stations import SESSION_COLUMNS
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.engine.vehicles.state import BREAK, DEPOT

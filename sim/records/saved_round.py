@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.installation import cache_folder
 from jitney.maps.jit.compiled import frozen
 from jitney.maps.network.roads import Roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
-from jitney.policies.places import Places
-from jitney.policies.round import Round
-from jitney.policies.tables import Cars, Requests
+from jitney.policies.interface.places import Places
+from jitney.policies.interface.round import Round
+from jitney.policies.interface.tables import Cars, Requests
 from jitney.sim.records.folders import FORMAT_VERSION, write_file
 
 _SETTINGS = (

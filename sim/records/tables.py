@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jitney.maps.jit.compiled import Bools, Ints
-from jitney.policies.fields import NO_CAR, TOLERANCE_S
+from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.policies.fields import NO_CAR
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.records.money import driving_cost
 from jitney.sim.world.refusals import DECLINED

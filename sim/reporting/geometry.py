@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.jit.compiled import Ints
 from jitney.maps.jit.kernel import small_job
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.maps.shortest_paths.paths import path_edges
 from jitney.sim.records.result import Result
 from jitney.sim.records.zones import nodes_of

@@ -16,7 +16,7 @@ from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, StoredInputs, locate, read_toml
 from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s
-from jitney.sim.scenario.origin import (
+from jitney.sim.scenario.provenance import (
     moved_inputs,
     sources_by_role,
     stored_hashes,

@@ -13,8 +13,8 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.section import Section
 from jitney.maps.files.text import read_text
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.round import Round
-from jitney.policies.tables import UNLIMITED_SEATS, Cars, Requests
+from jitney.policies.interface.round import Round
+from jitney.policies.interface.tables import UNLIMITED_SEATS, Cars, Requests
 from jitney.sim.scenario.validation import validate
 from jitney.sim.world.building import World
 from jitney.sim.world.refusals import NO_STOP, OUTSIDE_AREA, SAME_STOP
@@ -127,7 +127,7 @@ def whole_scenario(world: World) -> Round:
             party_size=requests["party_size"],
             latest_pickup_s=np.where(is_unservable, -1, rides["due_pickup_s"] - requested_s),
             latest_dropoff_s=rides["due_dropoff_s"] - requested_s,
-            **({} if world.is_plain else columns),
+            **({} if world.windows_only else columns),
         ),
         cars=Cars.of(
             node=cars["start"],

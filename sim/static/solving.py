@@ -9,9 +9,9 @@ import pandas as pd
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.jit.kernel import small_job
-from jitney.policies.checking import time_plan
-from jitney.policies.plan import Plan, Policy
-from jitney.policies.round import Objective, Round
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.plan import Plan, Policy
+from jitney.policies.interface.round import Objective, Round
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, decide
 from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, policy_override

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.limits import Limit
-from jitney.policies.plan import Policy
+from jitney.policies.interface.plan import Policy
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.running import policy_override
 from jitney.sim.scenario.files import locate

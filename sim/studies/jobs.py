@@ -9,7 +9,7 @@ from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.installation import BUILD
 from jitney.maps.jit.threads import one_thread
-from jitney.policies.plan import Policy, PolicyError
+from jitney.policies.interface.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.groups import Sums, usual_sums
 from jitney.sim.records.result import Result, run_files

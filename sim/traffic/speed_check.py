@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.files.errors import InputError
 from jitney.maps.network.roads import Roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.sim.demand.loading import Demand
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, ObservedTrips, calibrate

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.files.cache import cached_arrays, digest
 from jitney.maps.installation import BUILD
 from jitney.maps.jit.compiled import Floats, Int32s, Ints, frozen
 from jitney.maps.network.roads import Roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.sim.traffic.calibration import Calibration, ObservedTrips, calibrate, hourly_speeds
 
 log = logging.getLogger("jitney")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.limits import Limit
 from jitney.maps.files.shapes import shape_files
@@ -16,15 +17,14 @@ from jitney.maps.jit.compiled import Bools, Ints, Records, frozen
 from jitney.maps.jit.kernel import small_job
 from jitney.maps.loading import load_roads, map_files
 from jitney.maps.network.roads import Roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.places import Places
+from jitney.policies.interface.places import Places
 from jitney.sim.demand.loading import Demand, demand_files, load_demand
 from jitney.sim.plugins.registry import FAMILIES
 from jitney.sim.scenario.files import fleet_files
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
-from jitney.sim.scenario.origin import changed_inputs
+from jitney.sim.scenario.provenance import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
 from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
 from jitney.sim.traffic.speed_check import check_speeds
@@ -67,7 +67,7 @@ class World:
     speeds: StoredSpeeds | None = None
 
     @cached_property
-    def is_plain(self) -> bool:
+    def windows_only(self) -> bool:
         """Whether only seats and windows matter, so that each stop is made as soon as can be."""
         return self.is_basic and not (self.chargers or np.isfinite(self.rides["max_ride_s"]).any())
 

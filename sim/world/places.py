@@ -8,7 +8,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Floats, Ints, frozen
 from jitney.maps.network.roads import METRES_PER_DEGREE, Roads
-from jitney.policies.places import Places
+from jitney.policies.interface.places import Places
 
 NO_ZONE = "(none)"
 _SQUARES_ACROSS = 6

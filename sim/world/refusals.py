@@ -7,7 +7,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.paths import path_lengths
-from jitney.policies.fields import TOLERANCE_S
+from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.rides import RideLimits
 

@@ -193,7 +193,7 @@ from numba.core.compiler import CompileResult
 from jitney.sim.cli import main
 
 def rebuild(context, library, function, *others, rebuild=CompileResult._rebuild):
-    if function.modname.startswith(("jitney.maps", "jitney.policies.checking")):
+    if function.modname.startswith(("jitney.maps", "jitney.policies.interface.checking")):
         raise TypeError("_rebuild() needs one more argument")
     return rebuild(context, library, function, *others)
 

@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.jit.compiled import frozen
 from jitney.maps.loading import load_roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.maps.shortest_paths.paths import path_edges, path_lengths
 from jitney.maps.spec import MapSpec
 from jitney.sim import InputError

@@ -14,9 +14,9 @@ import pandas as pd
 import pyrosm
 import pytest
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.loading import load_roads
 from jitney.maps.network import rules
-from jitney.maps.shortest_paths.backend_choice import travel_times
 from jitney.maps.spec import MapSpec
 from jitney.sim.scenario.given import resolve
 from support.servers import serve

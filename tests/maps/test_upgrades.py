@@ -16,7 +16,7 @@ from jitney.maps.files.cache import cached_arrays
 
 SCRIPT = """
 from jitney.maps.loading import load_roads
-from jitney.maps.shortest_paths.backend_choice import travel_times
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.spec import MapSpec
 roads = load_roads(MapSpec(grid={"rows": 1, "columns": 2, "block_m": 1000}))
 print(travel_times(roads).between(0, 1))

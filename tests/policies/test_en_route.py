@@ -9,17 +9,17 @@ from scipy.optimize import linear_sum_assignment
 
 from jitney.maps import TravelTimes
 from jitney.policies import Cars, Requests, Round, check_plan
-from jitney.policies.en_route.batch import Batch
-from jitney.policies.en_route.bidding import collect_bids
-from jitney.policies.en_route.candidates import (
+from jitney.policies.online.batch import Batch
+from jitney.policies.online.bidding import collect_bids
+from jitney.policies.online.candidates import (
     find_rings,
     group_cars_by_node,
     list_rings,
     make_nearby,
 )
-from jitney.policies.en_route.insertion import Insertion
-from jitney.policies.en_route.reopt import Reopt
-from jitney.policies.en_route.schedules import make_schedules
+from jitney.policies.online.insertion import Insertion
+from jitney.policies.online.reopt import Reopt
+from jitney.policies.online.schedules import make_schedules
 from support import brute
 
 UNLIMITED = {"max_riders": 99, "delay_limit_s": 1e9}

@@ -17,9 +17,9 @@ from jitney.policies import (
     best_routes,
     check_plan,
 )
-from jitney.policies.checking import time_plan
-from jitney.policies.en_route.insertion import Insertion
-from jitney.policies.en_route.reopt import Reopt
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.online.insertion import Insertion
+from jitney.policies.online.reopt import Reopt
 from support import brute, timing
 
 UNLIMITED = {"max_riders": 99, "delay_limit_s": 1e9}

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from jitney.policies.random_numbers import make_prng
-from jitney.policies.string_removal import is_removed, random_string
+from jitney.policies.routing.random_numbers import make_prng
+from jitney.policies.routing.string_removal import is_removed, random_string
 
 
 def cuts(around, stops, longest):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from jitney import sim
-from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.offline.hindsight import Hindsight
 from support.towns import TOWN
 
 SHORT = {

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from jitney.policies import Batch, Insertions, Nearest, Plan, PolicyError, check_plan
-from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.offline.hindsight import Hindsight
 from jitney.sim import compare, load_run, load_study, run, start
 from support.records import assert_same_records
 from support.towns import TOWN, street
@@ -17,7 +17,7 @@ BOOKINGS = {
     "service.confirm_bookings": True,
 }
 ORACLE = """
-from jitney.policies.planning.hindsight import Hindsight
+from jitney.policies.offline.hindsight import Hindsight
 
 class Innocent:
     def plan(self, round):

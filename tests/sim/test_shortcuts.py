@@ -11,9 +11,9 @@ import pytest
 
 from jitney.maps.backends import core
 from jitney.maps.jit import threads
-from jitney.policies.en_route.batch import Batch
-from jitney.policies.en_route.bidding import collect_bids
-from jitney.policies.en_route.insertion import Insertion
+from jitney.policies.online.batch import Batch
+from jitney.policies.online.bidding import collect_bids
+from jitney.policies.online.insertion import Insertion
 from jitney.sim import load_run, run
 from support.towns import TOWN, write_town
 

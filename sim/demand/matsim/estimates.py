@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from jitney.maps.backends.choice import travel_times
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.network.roads import Roads, on_sphere
-from jitney.maps.shortest_paths.backend_choice import travel_times
 
 _BEELINE_FACTOR = 1.3
 _TELEPORTED_KPH = {"walk": 3, "bike": 15}  # also for modes such as access_walk

@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Ints, Records, compiled, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.fields import NO_CAR
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import CHARGE, full_range_m
 from jitney.sim.world.building import World

@@ -7,10 +7,10 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Ints
 from jitney.maps.jit.kernel import measure_compile_time
-from jitney.policies.bookings.prebooking import AT_ONCE, answer, offer
-from jitney.policies.checking import time_plan
-from jitney.policies.fields import NO_CAR
-from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.plan import Plan, PolicyError
+from jitney.policies.online.prebooking import AT_ONCE, answer, offer
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet

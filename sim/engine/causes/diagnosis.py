@@ -3,9 +3,9 @@
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
-from jitney.policies.fields import CAR
-from jitney.policies.round import Round
-from jitney.policies.rule import STOP
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.feasibility import STOP
+from jitney.policies.routing.fields import CAR
 from jitney.sim.engine.causes.relaxation import (
     ATTEMPT,
     DUTY_KIND,
@@ -62,7 +62,7 @@ class Causes:
         cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
         round = snapshots.take(requests, cars, fleet.cars.route_end, self._rng, choose=False).round
         arrays, busy_with = round.arrays, self._busy_with(cars)
-        if arrays.is_plain and world.traffic.noise:  # any other round has done this
+        if arrays.windows_only and world.traffic.noise:  # any other round has done this
             round.relax_violated_limits(arrays, np.arange(len(cars)))
         inside, trial = round.working_memory(int(round.cars.stop_count.max(initial=0)) + 2)
         layouts = np.empty(len(cars), LAYOUT)
@@ -113,7 +113,7 @@ class Causes:
         kinds["cause"][ids < 0] = np.select([is_depot, is_break], [BY_SHIFT, BY_BREAK], BY_RANGE)
         # A charge without a reservation has no end that is known.
         kinds["passed_s"][ids < 0] = np.select(
-            [is_depot, duties["until_s"] > 0], [duties["until_s"], duties["held_s"]], np.inf
+            [is_depot, duties["until_s"] > 0], [duties["until_s"], duties["not_before_s"]], np.inf
         )
         return kinds
 

@@ -10,16 +10,16 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
-from jitney.policies.current_routes import expand_current_route
-from jitney.policies.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
-from jitney.policies.rule import (
+from jitney.policies.routing.current_routes import expand_current_route
+from jitney.policies.routing.feasibility import (
     count_loads,
-    describe,
     look_up_drives,
     schedule_route,
+    set_stop,
     time_backward,
     time_forward,
 )
+from jitney.policies.routing.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
 from jitney.sim.world.refusals import (
     BY_POLICY,
     BY_RANGE,
@@ -159,8 +159,8 @@ def _fits(lookup: Lookup, situation: Situation, number: int, request: int, ignor
                 trial = situation.trial[: count + 2]
                 for at in range(count):
                     trial[at + (at >= p) + (at >= d)] = route[at]
-                describe(trial[p], rider, request, False)
-                describe(trial[d + 1], rider, request, True)
+                set_stop(trial[p], rider, request, False)
+                set_stop(trial[d + 1], rider, request, True)
                 look_up_drives(lookup, car, trial)
                 if not schedule_route(lookup, car, trial, situation.round.board_together, LEEWAY_S)[
                     0
@@ -217,7 +217,7 @@ def _relax_route(
         request = stops[at]["request"]
         if not _has(ignored, situation.duties[request]["cause"]):
             stops[kept] = stops[at]
-            describe(stops[kept], riders[request], request, stops[at]["leaving"])
+            set_stop(stops[kept], riders[request], request, stops[at]["is_dropoff"])
             kept += 1
     route = stops[:kept]
     if kept < count:

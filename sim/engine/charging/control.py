@@ -7,7 +7,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, frozen
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook, ChargingStrategy
-from jitney.policies.plan import PolicyError
+from jitney.policies.interface.plan import PolicyError
 from jitney.sim.engine.charging.reservations import LEAST_STAY_S, Reservations, charge_duty
 from jitney.sim.engine.charging.stations import Stations
 from jitney.sim.engine.dispatcher import blame

@@ -8,7 +8,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Records
 from jitney.maps.shortest_paths.distances import metres_to
-from jitney.policies.rule import after_charge_m
+from jitney.policies.routing.feasibility import after_charge_m
 from jitney.sim.engine.charging.stations import Stations
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import find_gaps, plan_visit
@@ -105,7 +105,10 @@ class Reservations:
             if duty is not None and duty["purpose"] != CHARGE and not duty["gain_m"]:
                 for site in np.flatnonzero(self._chargers.node == duty["node"]).tolist():
                     self.plan_visit(car, gaps, at, site)
-                    gaps[at]["arrive_s"], gaps[at]["leave_s"] = duty["held_s"], duty["until_s"]
+                    gaps[at]["arrive_s"], gaps[at]["leave_s"] = (
+                        duty["not_before_s"],
+                        duty["until_s"],
+                    )
                     slots.append(self._slot(car, at, True, site, gaps[at]))
         return [slot for slot in slots if slot and slot.worth_m > 0]
 
@@ -160,11 +163,11 @@ class Reservations:
         return duty
 
 
-def charge_duty(node: int, due_s: float, held_s: float = 0, until_s: float = 0) -> Records:
+def charge_duty(node: int, due_s: float, not_before_s: float = 0, until_s: float = 0) -> Records:
     """One DUTY. Without times of its own, it starts on arrival and has no set length."""
     duty = np.zeros(1, DUTY)
     duty["purpose"], duty["node"], duty["began_s"] = CHARGE, node, np.nan
-    duty["held_s"], duty["due_s"], duty["until_s"] = held_s, due_s, until_s
+    duty["not_before_s"], duty["due_s"], duty["until_s"] = not_before_s, due_s, until_s
     return duty
 
 

@@ -125,7 +125,7 @@ class Stations:
     def _open_reservation(self, duty: int) -> Process:
         """Open a reserved visit when its duty begins."""
         car = self._reserved[duty].car
-        next_s: float | None = float(self._fleet.cars.duties[duty]["held_s"])
+        next_s: float | None = float(self._fleet.cars.duties[duty]["not_before_s"])
         while next_s is not None:
             yield self._timeout(next_s)
             while car in self._processes:  # an earlier visit, which ends in time but for traffic

@@ -9,8 +9,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.fields import NO_CAR
-from jitney.policies.rule import after_charge_m
+from jitney.policies.routing.feasibility import after_charge_m
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.state import NOWHERE, Riders, Vehicles
 
 

@@ -6,8 +6,8 @@ from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
-from jitney.policies.fields import NO_CAR
-from jitney.policies.rule import after_charge_m
+from jitney.policies.routing.feasibility import after_charge_m
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.cancellation import drop_stops
 from jitney.sim.engine.vehicles.routes import shares_dwell
 from jitney.sim.engine.vehicles.state import (
@@ -60,7 +60,7 @@ def drive_until(
             written = _end_leg(cars, car, legs, written)
             if purpose == REBALANCE:
                 cars.parking[car] = NOWHERE
-            elif stops[at]["held_s"] > now_s:
+            elif stops[at]["not_before_s"] > now_s:
                 break
             elif purpose >= DEPOT:
                 _begin_duty(cars, stops, car)
@@ -77,7 +77,7 @@ def _next_goal(cars: Vehicles, stops: Records, car: int) -> tuple[int, int]:
         return cars.parking[car], REBALANCE
     if stops[at]["request"] < 0:
         return stops[at]["node"], cars.duties[~stops[at]["request"]]["purpose"]
-    return stops[at]["node"], DROPOFF if stops[at]["leaving"] else PICKUP
+    return stops[at]["node"], DROPOFF if stops[at]["is_dropoff"] else PICKUP
 
 
 @inlined
@@ -93,7 +93,7 @@ def can_stay_plugged(cars: Vehicles, stops: Records, car: int, at: int) -> bool:
 def leaving_s(traffic: Traffic, cars: Vehicles, car: int, stop: np.void, drive_s: float) -> float:
     """When an empty car sets off for a stop. For a duty it allows for random delays twice over."""
     margin = 1 + traffic.noise * (stop["request"] < 0)
-    return departure_s(traffic, stop["held_s"], margin * drive_s / cars.speed[car])
+    return departure_s(traffic, stop["not_before_s"], margin * drive_s / cars.speed[car])
 
 
 @inlined
@@ -132,10 +132,10 @@ def _serve_stop(lookup: Lookup, riders: Riders, cars: Vehicles, stops: Records, 
         at = cars.next_stop[car]
         stop, request = stops[at], stops[at]["request"]
         is_apart = at > first and not shares_dwell(cars, stops[at - 1], stop)
-        if is_apart or (at > first and stop["held_s"] >= cars.clock_s[car]):
+        if is_apart or (at > first and stop["not_before_s"] >= cars.clock_s[car]):
             break
-        start_s = max(start_s, stop["held_s"])
-        if stop["leaving"]:
+        start_s = max(start_s, stop["not_before_s"])
+        if stop["is_dropoff"]:
             _drop_off(riders, cars, car, request, start_s)
         else:
             if riders.is_absent[request]:
@@ -172,7 +172,7 @@ def _drop_off(riders: Riders, cars: Vehicles, car: int, request: int, time_s: fl
 @inlined
 def _begin_duty(cars: Vehicles, stops: Records, car: int) -> None:
     duty = cars.duties[~stops[cars.next_stop[car]]["request"]]
-    duty["began_s"] = max(cars.clock_s[car], duty["held_s"])
+    duty["began_s"] = max(cars.clock_s[car], duty["not_before_s"])
     cars.clock_s[car] = max(duty["until_s"], duty["began_s"] + duty["least_s"])
     cars.next_stop[car] += 1
     if duty["purpose"] != CHARGE:

@@ -20,7 +20,7 @@ def with_shift_duties(world: World, cars: Vehicles) -> tuple[Vehicles, Records]:
     is_last = np.append(np.diff(shifts["car"]) > 0, True)[: len(rows)]
     returns["due_s"] = shifts["end_s"]
     returns["until_s"] = np.where(is_last, shifts["end_s"] + DAY_S, np.roll(shifts["start_s"], -1))
-    duties["held_s"] = duties["due_s"]
+    duties["not_before_s"] = duties["due_s"]
     is_real = (duties["purpose"] == DEPOT) | (duties["least_s"] > 0)
     counts = np.bincount(shifts["car"], is_real.sum(1), len(cars.node)).astype(np.int64)
     cars.route_end[:] = np.cumsum(counts)
@@ -31,7 +31,7 @@ def with_shift_duties(world: World, cars: Vehicles) -> tuple[Vehicles, Records]:
 def duty_stops(duties: Records, first_row: int) -> Records:
     """A ROUTE_STOP for each, without its drive."""
     stops = np.zeros(len(duties), ROUTE_STOP)
-    stops["request"], stops["leaving"] = ~(first_row + np.arange(len(duties))), True
+    stops["request"], stops["is_dropoff"] = ~(first_row + np.arange(len(duties))), True
     stops["node"], stops["need_m"] = duties["node"], np.nan
-    stops["held_s"], stops["latest_s"] = duties["held_s"], duties["due_s"]
+    stops["not_before_s"], stops["latest_s"] = duties["not_before_s"], duties["due_s"]
     return stops

@@ -7,9 +7,9 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.jit.threads import run_in_parts
-from jitney.policies.plan import Plan, PolicyError
+from jitney.policies.interface.plan import Plan, PolicyError
+from jitney.policies.interface.round import GrowthPeriod
 from jitney.policies.rebalancing.outlook import Outlook
-from jitney.policies.round import GrowthPeriod
 from jitney.sim.engine.vehicles.cancellation import withdraw
 from jitney.sim.engine.vehicles.driving import drive_until
 from jitney.sim.engine.vehicles.duties import duty_stops, with_shift_duties
@@ -108,7 +108,7 @@ class Fleet:
         nodes = np.append(cars.node[car], route["node"])[at : at + 3]
         route["drive_s"][at : at + 2] = self.world.times.between(nodes[:-1], nodes[1:])
         # The time that earlier stops had in hand may now be needed.
-        route["latest_s"][:at] = np.minimum(route["latest_s"], route["held_s"])[:at]
+        route["latest_s"][:at] = np.minimum(route["latest_s"], route["not_before_s"])[:at]
         route["need_m"][:at] = np.nan
         return row
 
@@ -135,8 +135,8 @@ class Fleet:
         planned = np.zeros(len(plan.stops), ROUTE_STOP)
         planned["request"] = round.requests.id[plan.stops]
         if self.cars.keep_timing:
-            held_s = timing["held_s" if self.world.is_basic else "start_s"]
-            planned["held_s"] = traffic.moments(now_s, held_s)
+            not_before_s = timing["not_before_s" if self.world.is_basic else "start_s"]
+            planned["not_before_s"] = traffic.moments(now_s, not_before_s)
             planned["latest_s"] = traffic.moments(now_s, timing["latest_s"])
         merged = np.empty(len(self.stops) + len(planned), ROUTE_STOP)
         count, only_added = adopt(
@@ -208,7 +208,7 @@ class Fleet:
         until_s, onward_s = self.shift_end_s[cars], np.zeros(len(cars))
         if (is_bound := state.next_stop[cars] < state.route_end[cars]).any():
             stops = self.stops[state.next_stop[cars[is_bound]]]
-            until_s[is_bound] = stops["held_s"]
+            until_s[is_bound] = stops["not_before_s"]
             onward_s[is_bound] = between(nodes[is_bound], stops["node"])
         if np.isinf(until_s).all():
             return np.ones(len(cars), np.bool_)

@@ -5,7 +5,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
 from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.rule import after_charge_m
+from jitney.policies.routing.feasibility import after_charge_m
 from jitney.sim.engine.vehicles.driving import can_stay_plugged, leaving_s
 from jitney.sim.engine.vehicles.routes import step
 from jitney.sim.engine.vehicles.state import Riders, Vehicles
@@ -144,7 +144,7 @@ def find_gaps(
             start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)
             left_m, node = left_m - metres_to(lookup, node, stop["node"]), stop["node"]
             if request >= 0:
-                people += riders.party_size[request] * (-1 if stop["leaving"] else 1)
+                people += riders.party_size[request] * (-1 if stop["is_dropoff"] else 1)
             elif left_m >= 0:
                 gain_m = cars.duties[~request]["gain_m"]
                 left_m = after_charge_m(left_m, gain_m, cars.sure_range_m[car])

@@ -7,7 +7,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, compiled, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.fields import NO_CAR
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.state import NOWHERE, Riders, Vehicles
 from jitney.sim.traffic.model import Traffic, arrival_s, departure_s
 
@@ -27,10 +27,10 @@ def near_ends(
                 break
             if not people and riders.is_confirmed[stop["request"]]:
                 drive_s = stop["drive_s"] / cars.speed[car]
-                if departure_s(traffic, stop["held_s"], drive_s) > until_s:
+                if departure_s(traffic, stop["not_before_s"], drive_s) > until_s:
                     ends[car] = at
                     break
-            people += riders.party_size[stop["request"]] * (-1 if stop["leaving"] else 1)
+            people += riders.party_size[stop["request"]] * (-1 if stop["is_dropoff"] else 1)
     return ends
 
 
@@ -77,15 +77,21 @@ def adopt(
             old += old < ends[car] and stops[old]["request"] == request
             if request < 0:
                 duty = cars.duties[~request]
-                stop["leaving"], stop["node"], stop["held_s"] = True, duty["node"], duty["held_s"]
+                stop["is_dropoff"], stop["node"], stop["not_before_s"] = (
+                    True,
+                    duty["node"],
+                    duty["not_before_s"],
+                )
             else:
                 ride, riders.car[request] = riders.rides[request], car
-                leaving = riders.on_board[request] or _is_listed(planned, first[k], at, request)
-                stop["leaving"], stop["node"] = (
-                    leaving,
-                    ride["dropoff"] if leaving else ride["pickup"],
+                is_dropoff = riders.on_board[request] or _is_listed(planned, first[k], at, request)
+                stop["is_dropoff"], stop["node"] = (
+                    is_dropoff,
+                    ride["dropoff"] if is_dropoff else ride["pickup"],
                 )
-                stop["held_s"] = max(0.0 if leaving else stop["held_s"], ride["ready_s"])
+                stop["not_before_s"] = max(
+                    0.0 if is_dropoff else stop["not_before_s"], ride["ready_s"]
+                )
             stop["drive_s"], node = time_to(lookup, node, stop["node"]), stop["node"]
             stop["need_m"], cars.parking[car] = np.nan, NOWHERE
             written += 1
@@ -134,7 +140,7 @@ def route_ends(
 @inlined
 def shares_dwell(cars: Vehicles, before: np.void, stop: np.void) -> bool:
     """As under the rule."""
-    alike = before["node"] == stop["node"] and before["leaving"] == stop["leaving"]
+    alike = before["node"] == stop["node"] and before["is_dropoff"] == stop["is_dropoff"]
     return bool(cars.board_together and alike and min(before["request"], stop["request"]) >= 0)
 
 
@@ -148,7 +154,7 @@ def _time_route(
         start_s, free_s = step(traffic, riders, cars, route, car, at, start_s, free_s)
         node, request = stop["node"], stop["request"]
         if request >= 0 and np.isnan(riders.assigned_s[request]) and not riders.has_left[request]:
-            if stop["leaving"]:
+            if stop["is_dropoff"]:
                 riders.assigned_s[request], riders.planned_dropoff_s[request] = now_s, start_s
             else:
                 riders.planned_pickup_s[request] = start_s
@@ -164,7 +170,7 @@ def step(
     stop, request = route[at], route[at]["request"]
     if not (at and shares_dwell(cars, route[at - 1], stop)):
         start_s = arrival_s(traffic, free_s, stop["drive_s"] / cars.speed[car])
-    start_s = max(start_s, stop["held_s"])
+    start_s = max(start_s, stop["not_before_s"])
     if request < 0:
         return start_s, max(
             cars.duties[~request]["until_s"], start_s + cars.duties[~request]["least_s"]

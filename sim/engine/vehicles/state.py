@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
-from jitney.policies.fields import NO_CAR
-from jitney.policies.round import Round
+from jitney.policies.interface.round import Round
+from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.world.building import World
 from jitney.sim.world.chargers import FAST_UP_TO
 
@@ -89,10 +89,10 @@ class Snapshot(NamedTuple):
 ROUTE_STOP = np.dtype(
     [
         ("request", np.int32),  # or, as ~row, a duty
-        ("leaving", np.bool_),
+        ("is_dropoff", np.bool_),
         ("node", np.int64),
         ("drive_s", np.float64),  # at speed 1, from the stop before or from where the car is
-        ("held_s", np.float64),  # it starts no earlier
+        ("not_before_s", np.float64),  # it starts no earlier
         ("latest_s", np.float64),  # as under the rule
         ("need_m", np.float64),  # range for all that follows; NaN until it is asked for
     ],
@@ -104,7 +104,7 @@ DUTY = np.dtype(
     [
         ("purpose", np.int64),
         ("node", np.int64),
-        ("held_s", np.float64),  # it starts no earlier
+        ("not_before_s", np.float64),  # it starts no earlier
         ("due_s", np.float64),  # the car is to be there by then, empty
         ("until_s", np.float64),  # it ends no earlier
         ("least_s", np.float64),  # and lasts this long, also when late
@@ -142,7 +142,7 @@ def new_vehicles(world: World) -> Vehicles:
     full_m = full_range_m(cars)
     return Vehicles(
         board_together=bool(stops and stops.board_together),
-        keep_timing=not world.is_plain,
+        keep_timing=not world.windows_only,
         wait_in_place=not world.is_basic,
         speed=frozen(cars["speed_factor"], np.float64),
         node=cars["start"].to_numpy(np.int64, copy=True),

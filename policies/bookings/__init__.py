@@ -1,1 +1,0 @@
-"""Answering bookings when they are made, whatever the policy."""

@@ -1,1 +1,0 @@
-"""Policies that add riders to cars already under way."""

@@ -1,0 +1,1 @@
+"""What a policy is given and what it returns: the round, the plan and the check of a plan."""

@@ -1,0 +1,1 @@
+"""Offline planning: routes for a whole day whose requests are all known."""

@@ -1,0 +1,1 @@
+"""Online dispatch: inserting requests, as they are made, into the routes of moving cars."""

@@ -1,1 +1,0 @@
-"""Planning a day whose requests are all known."""

@@ -1,0 +1,1 @@
+"""The route model that all policies share: feasibility, insertion and neighbourhood search."""
