@@ -131,7 +131,7 @@ def run(
     with open_plugins(scenario, given) as plugins:
         world = build_world(scenario)
         warn(world.warnings)
-        result = Run(world, plugins).result(progress=progress)
+        result = Run(world, plugins, progress=progress).result(progress=progress)
     warn(result.inputs["warnings"][len(world.warnings) :])
     if out is not None:
         result.save(out, overwrite=overwrite)

@@ -8,6 +8,8 @@ from jitney.maps.jit.kernel import small_job
 from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import Round
 from jitney.policies.rebalancing.outlook import Outlook
+from jitney.sim.compiling.ahead import compile_ahead
+from jitney.sim.compiling.job_size import is_small
 from jitney.sim.engine.rounds import Moves, Plugins
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports
@@ -44,9 +46,11 @@ class Run:
 
     def __init__(
         self, world: World, plugins: Plugins, *, even: bool = False, runs: int = 1,
-        own_code: list[str] | None = None,
+        own_code: list[str] | None = None, progress: bool = False,
     ) -> None:  # fmt: skip
-        self._world, self._is_small, self._own_code = world, world.is_small(runs), own_code or []
+        self._world, self._is_small, self._own_code = world, is_small(world, runs), own_code or []
+        if not self._is_small:
+            compile_ahead([world.scenario], progress)
         self._inputs = world.describe() | {"hashes": input_hashes(world.scenario)}
         self._result: Result | None = None
         self._has_failed = self._looked_ahead = False

@@ -18,14 +18,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from jitney.maps.installation import JIT_BUILD, cache_folder, is_own_file, user_tag
+from jitney.maps.installation import BUILD, JIT_BUILD, cache_folder, is_own_file, user_tag
 from jitney.maps.jit.fingerprint import describe_type, fingerprint, hashed
 
 _KEEP_UNUSED_S = 30 * 86_400
 _CHECKSUM_BYTES = 4
-_TIME_FILE_STEP_S = 0.1
 
 
 def code_folder() -> Path:
@@ -36,13 +35,34 @@ def code_folder() -> Path:
 
 
 @contextmanager
-def compile_lock(name: str) -> Iterator[None]:
-    """Wait while another process compiles this function, so that its result can be reused."""
+def compile_lock(name: str, wait: bool) -> Iterator[bool]:
+    """Keep other processes from compiling this function, so that they can reuse the result.
+
+    Yield False if one of them is compiling it and the caller will not wait.
+    """
     with ExitStack() as stack:
-        with suppress(OSError):
+        is_free = True
+        try:
             _make_folder(code_folder())
-            stack.enter_context(FileLock(code_folder() / f"{name}.lock"))
-        yield
+            stack.enter_context(FileLock(code_folder() / f"{name}.lock", -1 if wait else 0))
+        except OSError as error:
+            is_free = not isinstance(error, Timeout)
+        yield is_free
+
+
+def can_keep_code() -> bool:
+    """Whether machine code can be written to disk."""
+    with suppress(OSError):
+        _make_folder(code_folder())
+    return os.access(code_folder(), os.W_OK)
+
+
+def receipt(job: object) -> Path:
+    """The file that says that this job's kernels were compiled, for this processor and build."""
+    from llvmlite.binding import get_host_cpu_name
+
+    processor = os.environ.get("NUMBA_CPU_NAME") or get_host_cpu_name()
+    return code_folder() / f"{hashed(job, processor, BUILD)}.compiled"
 
 
 class CodeCache:
@@ -50,7 +70,6 @@ class CodeCache:
 
     def __init__(self, kernel: Any, suffix: str = "") -> None:
         self._kernel, self._suffix = kernel, suffix
-        self._unwritten_s = 0.0
 
     @cached_property
     def name(self) -> str:
@@ -58,35 +77,13 @@ class CodeCache:
         kernel = self._kernel
         return f"{kernel.__module__}.{kernel.__name__}.{fingerprint(kernel)}{self._suffix}"
 
-    @cached_property
-    def python_s(self) -> float:
-        """How long the function has run uncompiled, summed over all processes."""
-        try:
-            return self._time_file.stat().st_size * _TIME_FILE_STEP_S
-        except OSError:
-            return 0.0
-
-    def add_python_time(self, seconds: float) -> None:
-        """Add to `python_s`. The file grows by one byte for each step, so it needs no lock."""
-        self.python_s += seconds
-        steps, self._unwritten_s = divmod(self._unwritten_s + seconds, _TIME_FILE_STEP_S)
-        if steps:
-            with suppress(OSError):
-                _make_folder(code_folder())
-                with self._time_file.open("ab") as file:
-                    file.write(bytes(int(steps)))
-
-    @property
-    def _time_file(self) -> Path:
-        return code_folder() / f"{self.name}.plain"
-
     @property
     def cache_path(self) -> str:
         return str(code_folder())
 
     def has_code(self, signature: Any, context: Any) -> bool:
         """Whether the function was compiled for these types of argument."""
-        return os.access(self._path(signature, context.codegen()), os.R_OK)
+        return os.access(self.path(signature, context.codegen()), os.R_OK)
 
     def has_any_code(self) -> bool:
         """Whether the function was compiled for any types of argument."""
@@ -94,9 +91,10 @@ class CodeCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()
-        path = self._path(signature, context.codegen())
+        rtsys.initialize(context)  # the rest of `context.refresh()` is slow, and only for compiling
+        path = self.path(signature, context.codegen())
         try:
             # numba's format is a pickle, so nobody else's file is opened.
             content = path.read_bytes() if is_own_file(path) else b""
@@ -115,7 +113,7 @@ class CodeCache:
 
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
-        path, code = self._path(signature, result.codegen), dumps(result._reduce())
+        path, code = self.path(signature, result.codegen), dumps(result._reduce())
         draft = path.with_name(f".{uuid.uuid4().hex}")
         with suppress(OSError):
             _make_folder(path.parent)
@@ -126,7 +124,8 @@ class CodeCache:
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def path(self, signature: Any, codegen: Any) -> Path:
+        """The file of the code for these types of argument."""
         kinds = [describe_type(kind) for kind in signature]
         return code_folder() / f"{self.name}-{hashed(kinds, codegen.magic_tuple())}"
 

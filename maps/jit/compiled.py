@@ -38,7 +38,10 @@ def searching(function: _Function) -> _Function:
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a few lines, creating no arrays, into the body of each caller."""
+    """Compile a few lines, creating no arrays, into the body of each caller.
+
+    A longer function is copied into its callers only where the compiler expects that to pay.
+    """
     return cast(_Function, Kernel(function, False, _nrt=False, forceinline=True))
 
 

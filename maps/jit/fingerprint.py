@@ -26,12 +26,22 @@ def hashed(*parts: object) -> str:
 
 def fingerprint(function: object) -> str:
     """A hash that changes whenever the machine code of this function or kernel could."""
-    reached, hashes = [function], []
+    reached = reached_from(function)
+    described = map(_own_hash, reached)
+    return hashed([(own, [*map(reached.index, callees)]) for own, callees in described])
+
+
+def reached_from(function: object) -> list[Any]:
+    """The function, and all the functions and kernels that it can call."""
+    reached = [function]
     for member in reached:
-        own, callees = _own_hash(member)
-        reached += [callee for callee in callees if callee not in reached]
-        hashes.append((own, [reached.index(callee) for callee in callees]))
-    return hashed(hashes)
+        reached += dict.fromkeys(new for new in _own_hash(member)[1] if new not in reached)
+    return reached
+
+
+def bytecode_length(function: object) -> int:
+    """The length of all that code, which is a guide to the time that compiling takes."""
+    return sum(len(inspect.unwrap(member).__code__.co_code) for member in reached_from(function))
 
 
 def describe_type(kind: Any) -> object:

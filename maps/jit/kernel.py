@@ -5,11 +5,11 @@ Both forms give the same results. numba itself is imported only once something i
 
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -21,7 +21,9 @@ from jitney.maps.jit.prefetch import prefetch
 from jitney.maps.jit.timing import announce, collector_paused, counted
 from jitney.maps.jit.timing import measure_compile_time as measure_compile_time
 
-_PATIENCE_S = 10.0  # a function is compiled once it has run this long as Python, over all runs
+Watcher = Callable[["Kernel", tuple[Any, ...]], None]
+
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _is_small: ContextVar[bool] = ContextVar("is_small", default=False)
 _namespaces: dict[tuple[str, object], dict[str, Any]] = {}  # by module and conversion
 _preparing = threading.RLock()  # no thread may see a namespace that is half filled
@@ -29,7 +31,10 @@ _preparing = threading.RLock()  # no thread may see a namespace that is half fil
 
 @contextmanager
 def small_job(is_small: bool) -> Iterator[None]:
-    """Within a small job, a kernel that has no machine code yet runs as Python."""
+    """Within a small job, kernels run as Python.
+
+    A process that has loaded numba anyway uses the machine code that it finds on disk.
+    """
     token = _is_small.set(is_small)
     try:
         yield
@@ -37,9 +42,25 @@ def small_job(is_small: bool) -> Iterator[None]:
         _is_small.reset(token)
 
 
+@contextmanager
+def watching_calls(watcher: Watcher) -> Iterator[None]:
+    """Run every kernel as Python, and show the watcher each call that Python makes."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
 def in_small_job() -> bool:
-    """Whether the caller is within a `small_job`."""
-    return _is_small.get()
+    """Whether the caller is within a `small_job`, or its calls are being watched."""
+    return _is_small.get() or _watcher.get() is not None
+
+
+def compile_setting() -> str:
+    """The user's choice of "always" or "never"; otherwise the size of a job decides."""
+    is_disabled = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+    return "never" if is_disabled else os.environ.get("JITNEY_COMPILE", "")
 
 
 class Kernel:
@@ -53,6 +74,9 @@ class Kernel:
         self._fallback: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if watcher := _watcher.get():
+            watcher(self, arguments)
+            return self._run_uncompiled(arguments)
         entry = self._entry
         if entry is None and self._stays_uncompiled():
             return self._run_uncompiled(arguments)
@@ -66,7 +90,15 @@ class Kernel:
             cause = error
         return self._fall_back(arguments, cause)
 
-    def _load(self) -> Callable[..., Any]:
+    def compile(self, signature: tuple[Any, ...], *, wait: bool) -> None:
+        """Compile for these numba types. If another process is doing so, wait for it or return."""
+        self._load().compile(signature, wait)
+
+    def code_path(self, signature: tuple[Any, ...]) -> Path:
+        """Where the machine code for these numba types is kept."""
+        return self._cache.path(signature, self._load().targetctx.codegen())
+
+    def _load(self) -> Any:
         with _preparing:
             self._entry = self._entry or tuned.entry_point(self, self._cache)
             return self._entry
@@ -84,11 +116,8 @@ class Kernel:
                 ordinary.warn_once(cause)
 
     def _run_uncompiled(self, arguments: tuple[Any, ...]) -> Any:
-        started = time.perf_counter()
         with np.errstate(all="ignore"):  # machine code gives no overflow warnings either
-            result = self.plain(*arguments)
-        self._cache.add_python_time(time.perf_counter() - started)
-        return result
+            return self.plain(*arguments)
 
     @cached_property
     def plain(self) -> Callable[..., Any]:
@@ -105,12 +134,11 @@ class Kernel:
         return tuned.helper_type(self)
 
     def _stays_uncompiled(self) -> bool:
-        setting = os.environ.get("JITNEY_COMPILE", "")
-        if setting == "never" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0":
+        if (setting := compile_setting()) == "never":
             return True
         if setting == "always" or self._always_compile or not _is_small.get():
             return False
-        return self._cache.python_s < _PATIENCE_S and not self._was_compiled
+        return not (tuned.is_loaded() and self._was_compiled)
 
     @cached_property
     def _was_compiled(self) -> bool:

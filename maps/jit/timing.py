@@ -62,10 +62,13 @@ def collector_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():  # count the new objects as old, or all are searched now
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 
 def announce() -> None:
     """Tell the user that compiling has begun, once in each process."""
     if _has_announced.acquire(blocking=False):
-        log.info("Compiling (once for each policy; it can take a minute)")
+        log.info("Compiling (once; later runs reuse the code)")

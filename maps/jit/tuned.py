@@ -3,7 +3,6 @@
 It relies on numba's private internals. Whatever fails here is compiled again by `ordinary`.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from jitney.maps.jit.cache import CodeCache, compile_lock
@@ -13,23 +12,32 @@ from jitney.maps.jit.timing import announce, collector_paused, counted
 _dispatchers: list[Any] = []  # numba's types hold them weakly
 
 
-def entry_point(kernel: Any, cache: CodeCache) -> Callable[..., Any]:
+def entry_point(kernel: Any, cache: CodeCache) -> Any:
     """The numba dispatcher that Python calls."""
     with counted():
-        dispatcher = _dispatcher(kernel, cache)
+        from jitney.maps.jit.linking import EntryCompiler
+
+        dispatcher = _dispatcher(kernel, cache, pipeline_class=EntryCompiler)
     compile_signature = dispatcher.compile
 
-    def compile_once(signature: Any) -> Any:
+    def compile_once(signature: Any, wait: bool = True) -> Any:
         with counted():
             if cache.has_code(signature, dispatcher.targetctx):
                 return compile_signature(signature)
-            with compile_lock(cache.name), collector_paused():
+            with compile_lock(cache.name, wait) as is_free, collector_paused():
+                if not is_free:
+                    return None
                 if not cache.has_code(signature, dispatcher.targetctx):
                     announce()
                 return compile_signature(signature)
 
     dispatcher.compile = compile_once
-    return dispatcher  # type: ignore[no-any-return]
+    return dispatcher
+
+
+def is_loaded() -> bool:
+    """Whether this process has already spent the time to load numba for a kernel."""
+    return bool(_dispatchers)
 
 
 def helper_type(kernel: Any) -> Any:

@@ -24,7 +24,7 @@ def assign(cost: Floats) -> tuple[Ints, Ints]:
         lowest, highest = table.min(), table.max(where=allowed, initial=-np.inf)
         table[~allowed] = highest + (highest - lowest + 1) * min(table.shape)
     if min(table.shape) >= max(_WARM_START_FROM, _WARM_START_SQUARENESS * max(table.shape)):
-        table = _with_prices(table)
+        table = with_prices(table)
     row, column = linear_sum_assignment(table)
     real = (row < len(rows)) & (column < len(columns))
     row, column = row[real], column[real]
@@ -32,7 +32,7 @@ def assign(cost: Floats) -> tuple[Ints, Ints]:
     return rows[row[kept]], columns[column[kept]]
 
 
-def _with_prices(cost: Floats) -> Floats:
+def with_prices(cost: Floats) -> Floats:
     """A square table with the same optimum, which the exact solver finishes much sooner.
 
     Every column of a square table is used once, so adding a price to each changes all totals

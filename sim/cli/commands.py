@@ -343,6 +343,14 @@ def policies() -> None:
     display.show_policies(sim.policies())
 
 
+@app.command("compile", epilog=examples("jitney compile"))
+def compile_everything() -> None:
+    """Compile all of Jitney now, so that no later command has to."""
+    from jitney.sim.entry.compiling import compile_everything
+
+    print(f"The compiled code is in {compile_everything()}")
+
+
 def _overrides(settings: list[str] | None) -> dict[str, Any]:
     from jitney.sim.scenario.loading import parse_settings
 

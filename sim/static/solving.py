@@ -20,7 +20,7 @@ from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
 from jitney.sim.static.rounds import is_round_file, read_round_file, whole_scenario
 from jitney.sim.world.building import build_world, stream
 
-_SMALL_JOB_PAIRS = 50_000
+_SMALL_JOB_PAIRS = 5000
 _STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]
 _ROUND_FILE_KEYS = ("policy", "options", "objective", "requests_per_car", "shortage")
 

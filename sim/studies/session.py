@@ -11,6 +11,8 @@ import pandas as pd
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
+from jitney.sim.compiling.ahead import compile_ahead
+from jitney.sim.compiling.job_size import SMALL_JOB_S, plain_python_s
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.groups import breakdown
@@ -41,13 +43,14 @@ class VariantInputs(NamedTuple):
     warnings: list[str]
     random_starts: set[str]  # the labels of the variants in which the seed places some cars
     same_depots: bool
+    plain_s: float  # the longest that a run is expected to take without compiling
 
 
 def check_variants(design: Design) -> VariantInputs:
     """Read every variant's inputs, which also fills the caches, and log the warnings."""
     warnings: list[str] = []
     is_random: dict[str, bool] = {}  # by the settings that a world depends on
-    random_starts, depots = set(), set()
+    random_starts, depots, plain_s = set(), set(), 0.0
     for variant in design.variants:
         scenario = variant.scenario.model_copy(update={"seed": design.seeds[0]})
         key = scenario.model_dump_json(exclude={"dispatch"}) + str(scenario.dispatch.round_s)
@@ -56,6 +59,7 @@ def check_variants(design: Design) -> VariantInputs:
                 if key not in is_random:
                     world = build_world(scenario)
                     warnings += world.warnings
+                    plain_s = max(plain_s, plain_python_s(world))
                     is_random[key] = _has_random_starts(world)
                     depots.add(frozenset(world.cars["start"][world.cars["has_depot"]]))
         except InputError as error:
@@ -63,7 +67,7 @@ def check_variants(design: Design) -> VariantInputs:
         if is_random[key]:
             random_starts.add(variant.label)
     warn(warnings)
-    return VariantInputs(list(dict.fromkeys(warnings)), random_starts, len(depots) == 1)
+    return VariantInputs(list(dict.fromkeys(warnings)), random_starts, len(depots) == 1, plain_s)
 
 
 def _has_random_starts(world: World) -> bool:
@@ -123,7 +127,7 @@ class Session(ExitStack):
         if workers is not None and (workers < 1 or scheduler):
             raise InputError("workers must be at least 1, and does not go with a scheduler.")
         self._design, self._progress, self._render_report = design, progress, render_report
-        self._inputs = check_variants(design)
+        self._inputs, self._is_local = check_variants(design), scheduler is None
         self._overview_map = _overview_map(design) if self._inputs.same_depots else None
         self._rows: list[dict[str, Any]] = []
         self._baselines: dict[str, str] = {}
@@ -195,6 +199,8 @@ class Session(ExitStack):
                 self._outcomes[job.key] = stored
         if len(todo) < len(jobs):
             log.info("%d of %d runs were already finished", len(jobs) - len(todo), len(jobs))
+        if self._is_local and len(jobs) * self._inputs.plain_s > SMALL_JOB_S:
+            compile_ahead([job.scenario for job in todo], self._progress)
         with progress_bar(f"{len(todo):,} runs", len(todo), self._progress) as advance:
             for done, finished in enumerate(self._workers.run(todo, bool(self._store)), 1):
                 if self._store and finished.files:

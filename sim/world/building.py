@@ -42,7 +42,6 @@ from jitney.sim.world.stops import load_walks, stop_files
 ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
 _STREAMS = ("demand", "fleet", "traffic", "policy", "desk", "riders")
 _FEW_NODES, _FEW_REQUESTS = 5000, 5000
-_FEW_TRIALS = 200_000  # of a request in a car; about what Python does while numba compiles
 
 
 @dataclass(frozen=True)
@@ -100,11 +99,6 @@ class World:
         """As arrays, which are quicker to get at in every round."""
         names = "origin", "destination", "requested_s", "booked_s", "made_s", "direct_s", "direct_m"
         return {name: self.requests[name].to_numpy() for name in names}
-
-    def is_small(self, runs: int = 1) -> bool:
-        """Whether this many runs of it would be over before their code was compiled."""
-        trials = runs * len(self.requests) * len(self.cars)
-        return len(self.roads) <= _FEW_NODES and trials <= _FEW_TRIALS
 
     def describe(self) -> dict[str, Any]:
         """What was understood and what was dropped, as plain data."""
@@ -190,7 +184,7 @@ def _timed_world(
     )
     if "is_arrive_by_only" in requests:
         requests = RideLimits(scenario, requests, times, traffic, walks).timed()
-    requested_s, map_s = (frozen(requests[name], float) for name in ("requested_s", "direct_s"))
+    requested_s, map_s = frozen(requests["requested_s"], float), np.array(requests["direct_s"])
     made_s = np.fmin(requests["made_s"], requested_s - requests.pop("ahead_s"))
     requests = requests.assign(
         made_s=made_s, booked_s=np.maximum(made_s, 0), is_booked=made_s < requested_s,

@@ -101,14 +101,12 @@ def test_a_small_first_run_compiles_nothing_and_has_the_same_records(tmp_path, p
     keys |= {"dispatch.certify": policy == "ca", "demand.booked_share": 0.3}
     flags = [f"--set={key}={value}" for key, value in keys.items()]
     assert "Compiling" not in command(tmp_path, "run", write_town(tmp_path), "--out=run", *flags)
-    assert {path.suffix for path in tmp_path.glob("code/*/*/*")} <= {".plain"}
+    assert not (tmp_path / "code").exists()
     assert_same(load_run(tmp_path / "run"), run(TOWN, keys))
 
 
 SLOW = """
-import sys, time
-from jitney.maps.jit import cache
-from jitney.maps.jit import kernel
+import sys
 from jitney.maps.jit.kernel import Kernel, small_job
 
 def double(number):
@@ -117,9 +115,9 @@ def double(number):
 def main():
     import logging
     logging.basicConfig(level="INFO")
-    kernel._PATIENCE_S, cache._TIME_FILE_STEP_S = 1e-9, 1e-7
     with small_job(sys.argv[1] == "small"):
         assert Kernel(double, False)(21) == 42
+    print("Loaded numba" * ("numba" in sys.modules), file=sys.stderr)
 """
 
 
@@ -133,12 +131,13 @@ def compilers(folder, size, count):
     ]
     said = [process.communicate()[1] for process in processes]
     assert not any(process.returncode for process in processes), said
-    return sum("Compiling" in text for text in said)
+    return tuple(sum(word in text for text in said) for word in ("Compiling", "Loaded numba"))
 
 
 def test_processes_compile_once_between_them_and_say_so(tmp_path):
-    assert compilers(tmp_path, "large", 3) == 1
+    assert compilers(tmp_path, "large", 3) == (1, 3)
 
 
-def test_small_jobs_compile_once_they_have_added_up(tmp_path):
-    assert [compilers(tmp_path, "small", 1) for _ in range(3)] == [0, 1, 0]
+def test_a_small_job_does_the_same_whatever_ran_before(tmp_path):
+    sizes = "small", "small", "large", "small"
+    assert [compilers(tmp_path, size, 1) for size in sizes] == [(0, 0), (0, 0), (1, 1), (0, 0)]

@@ -1,0 +1,58 @@
+"""Compiling all the kernels of a run before it starts, with a progress bar."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from jitney.maps.jit.cache import can_keep_code, receipt
+from jitney.maps.jit.kernel import compile_setting
+from jitney.sim.compiling.rehearsal import Features, rehearse
+from jitney.sim.progress import log, progress_bar
+from jitney.sim.scenario.keys import Scenario
+
+_STEPS = 100
+_handled: set[Features] = set()
+
+
+def compile_ahead(scenarios: Iterable[Scenario], progress: bool) -> None:
+    """Compile for these scenarios, unless that has been done. It only saves time."""
+    wanted = [each for each in dict.fromkeys(map(Features.of, scenarios)) if each not in _handled]
+    if not wanted or compile_setting() in ("always", "never"):
+        return
+    _handled.update(wanted)
+    try:
+        missing = [features for features in wanted if not receipt(features).exists()]
+        if missing and can_keep_code():
+            compile_with_progress(lambda: [*map(rehearse, missing)], progress)
+        for features in wanted:
+            receipt(features).touch()
+    except Exception:  # the run compiles what it lacks, and reports any fault that matters
+        log.debug("Compiling ahead failed", exc_info=True)
+
+
+def compile_with_progress(rehearsal: Callable[[], object], progress: bool) -> None:
+    """Compile every kernel that the rehearsal calls."""
+    from jitney.maps.jit.ahead import compile_for
+
+    def quietly() -> None:
+        with _without_messages():
+            rehearsal()
+
+    with progress_bar("Compiling", _STEPS, progress) as advance:
+        compile_for(quietly, lambda share: advance(round(share * _STEPS)))
+
+
+@contextmanager
+def _without_messages() -> Iterator[None]:
+    """What this thread logs is about the rehearsal, and not about the user's scenario."""
+    own = threading.get_ident()
+
+    def is_from_another_thread(_: logging.LogRecord) -> bool:
+        return threading.get_ident() != own
+
+    log.addFilter(is_from_another_thread)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_from_another_thread)
