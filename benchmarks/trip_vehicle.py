@@ -10,19 +10,13 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies import Plan, Round
+from jitney.policies.interface.conversion import problem_of, routes_of
 from jitney.policies.online.batch import assign_waiting
-from jitney.policies.online.best_insertion import price
 from jitney.policies.online.candidates import group_cars_by_node
-from jitney.policies.online.schedules import (
-    Schedules,
-    first_row,
-    insert,
-    make_schedules,
-    remove,
-    retime,
-    route_cost,
-)
+from jitney.policies.routing.editing import apply_removals, insert
 from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.insertion import price
+from jitney.policies.routing.routes import Routes, span_of
 from jitney.policies.solvers.program import Program
 
 RIDERS_PER_CAR, LARGEST_TRIP, SERVED_S = 8, 3, 10_000.0
@@ -33,11 +27,11 @@ class TripVehicle:
         self.latency_weight, self.time_limit_s = latency_weight, time_limit_s
 
     def plan(self, round: Round) -> Plan:
-        schedules = make_schedules(round, None, 900, self.latency_weight)
-        assign_waiting(round, schedules, group_cars_by_node(round), np.array(round.waiting), 300)
+        current = routes_of(round, problem_of(round, 900, self.latency_weight), None)
+        assign_waiting(round, current, group_cars_by_node(round), np.array(round.waiting), 300)
         free, cars = np.flatnonzero(~round.requests.on_board), len(round.cars)
-        accepted = schedules.car_of != NO_CAR
-        owners, routes, costs = list_trips(round.times.lookup, schedules, free)
+        accepted = current.car_of != NO_CAR
+        owners, routes, costs = list_trips(round.times.lookup, current, free)
         trip, rider = np.unique(
             np.column_stack((np.nonzero(routes >= 0)[0], routes[routes >= 0])), axis=0
         ).T
@@ -56,39 +50,37 @@ class TripVehicle:
 
 
 @numba.njit
-def list_trips(lookup: Lookup, schedules: Schedules, free: Ints) -> tuple[Ints, Ints, Floats]:
-    cars = len(schedules.routes)
+def list_trips(lookup: Lookup, current: Routes, free: Ints) -> tuple[Ints, Ints, Floats]:
+    cars = len(current.summaries)
     most = cars * (2 + RIDERS_PER_CAR**LARGEST_TRIP // 4)
     owners, costs = np.empty(most, np.int64), np.empty(most)
-    routes, count = np.full((most, schedules.longest), -1), 0
+    routes, count = np.full((most, current.longest), -1), 0
 
     def note(car: int, count: int) -> int:
-        owners[count], costs[count] = car, route_cost(schedules, car)
-        for at in range(schedules.routes[car]["length"]):
-            routes[count, at] = schedules.stops[first_row(schedules, car) + 1 + at]["request"]
+        owners[count], costs[count] = car, current.summaries[car]["cost"]
+        for at, row in enumerate(current.rows[span_of(current, car)][1:-1]):
+            routes[count, at] = row["request"]
         return count + 1
 
     for car in range(cars):
         count = note(car, count)
-    for rider in free:
-        if schedules.car_of[rider] != NO_CAR:
-            remove(schedules, rider)
+    current.car_of[free] = NO_CAR
     for car in range(cars):
-        retime(lookup, schedules, car)
+        apply_removals(lookup, current, car)
         count = note(car, count)
-        added = np.array([price(lookup, schedules, car, r, np.inf).cost for r in free])
+        added = np.array([price(lookup, current, car, r).cost for r in free])
         near = free[np.argsort(added)[: min(RIDERS_PER_CAR, np.isfinite(added).sum())]]
         trail, k = [0][:0], 0  # a depth-first walk over the subsets of `near`
         while k < len(near) or trail:
             if k < len(near) and len(trail) < LARGEST_TRIP:
-                place = price(lookup, schedules, car, near[k], np.inf)
+                place = price(lookup, current, car, near[k])
                 if place.cost < np.inf:
-                    insert(lookup, schedules, car, near[k], place)
+                    insert(lookup, current, place)
                     count = note(car, count)
                     trail.append(k)
             else:
                 k = trail.pop()
-                remove(schedules, near[k])
-                retime(lookup, schedules, car)
+                current.car_of[near[k]] = NO_CAR
+                apply_removals(lookup, current, car)
             k += 1
     return owners[:count], routes[:count], costs[:count]

@@ -7,8 +7,9 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from
 from jitney.policies.empty_cars.pairs import ordered_pair_cost, solo_cost
-from jitney.policies.routing.feasibility import STOP, costs, reconcile, schedule_route, set_stop
+from jitney.policies.routing.feasibility import costs, reconcile, schedule_route
 from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
+from jitney.policies.routing.stop import STOP, set_stop
 
 NOBODY = -1
 """Fills the unused slots at the end of a group."""

@@ -8,14 +8,9 @@ from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.empty_cars.groups import check_size, cost_table
 from jitney.policies.empty_cars.pairs import first_pickup, onward
 from jitney.policies.interface.round import Round
-from jitney.policies.routing.feasibility import (
-    STOP,
-    look_up_drives,
-    reconcile,
-    schedule_route,
-    set_stop,
-)
+from jitney.policies.routing.feasibility import look_up_drives, reconcile, schedule_route
 from jitney.policies.routing.fields import CAR, LEEWAY_S, NO_NODE, RoundArrays
+from jitney.policies.routing.stop import STOP, set_stop
 
 
 def direct_times(round: Round, requests: Ints) -> Floats:

@@ -27,9 +27,9 @@ from jitney.policies.routing.feasibility import (
     look_up_drives,
     onward_s,
     schedule_route,
-    time_backward,
 )
 from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S, RoundArrays
+from jitney.policies.routing.stop import time_backward
 
 TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "not_before_s")])
 """The schedule of one stop. A pick-up before `not_before_s` would make the ride too long.

@@ -9,6 +9,7 @@ from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
 from jitney.policies.routing import feasibility
 from jitney.policies.routing.fields import RoundArrays
+from jitney.policies.routing.stop import arrival_s, time_forward
 
 (
     UNKNOWN_CAR, CAR_TWICE, UNKNOWN_REQUEST, TWO_CARS, STOP_COUNT, LEFT_ON_BOARD, ABANDONED,
@@ -37,6 +38,7 @@ _FAULTS = {
     feasibility.LONG_RIDE: "car {car} keeps request {request} on board for longer than its "
     "max_ride_s{by}",
     feasibility.LONG_HALT: "car {car} keeps riders on board waiting for request {request}{by}",
+    feasibility.LONG_ROUTE: "the route of car {car} lasts too long",
 }
 _MAX_STOPS_SHOWN = 24
 
@@ -87,7 +89,7 @@ def _excess(round: Round, car: np.void, stops: Records, fault: int, request: int
         which = int(fault == feasibility.NO_WHEELCHAIR_PLACE)
         taken = start[which] + stops[("seats", "wheelchairs")[which]][: own[0] + 1].sum()
         return str(taken - car[("seats", "wheelchair_places")[which]])
-    _uncompiled(feasibility.time_forward)(car, stops, round.board_together)
+    _uncompiled(time_forward)(car, stops, round.board_together)
     if fault == feasibility.LATE_FOR_NEXT:
         free_s = stops["depart_s"][-1] if len(stops) else car["ready_s"]
         return _seconds(
@@ -99,7 +101,7 @@ def _excess(round: Round, car: np.void, stops: Records, fault: int, request: int
         feasibility.LATE_DROPOFF: last["start_s"] - last["due_s"],
         feasibility.LONG_RIDE: last["start_s"] - first["start_s"] - last["max_ride_s"],
         feasibility.LONG_HALT: first["start_s"]
-        - _uncompiled(feasibility.arrival_s)(car, stops, own[0])
+        - _uncompiled(arrival_s)(car, stops, own[0])
         - car["longest_halt_s"],
     }
     return _seconds(excess_s.get(fault, 0.0))

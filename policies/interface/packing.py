@@ -21,6 +21,7 @@ def pack_riders(requests: Requests, boarding_s: float, riders: Records) -> None:
         riders["seats"] -= riders["wheelchairs"]
     if requests._has("extra_boarding_s"):
         riders["dwell_s"] += requests.extra_boarding_s
+        riders["dropoff_dwell_s"] = riders["dwell_s"]
     for name in filter(requests._has, ("max_ride_s", "walk_s")):
         riders[name] = getattr(requests, name)
 
@@ -44,11 +45,10 @@ def _pack_riders(
 ) -> None:  # fmt: skip
     for k, rider in enumerate(riders):
         rider["origin"], rider["destination"] = origin[k], destination[k]
-        rider["earliest_s"], rider["dwell_s"] = earliest_s[k], dwell_s
-        rider["latest_pickup_s"], rider["latest_dropoff_s"] = (
-            latest_pickup_s[k],
-            latest_dropoff_s[k],
-        )
+        rider["earliest_s"] = rider["earliest_dropoff_s"] = earliest_s[k]
+        rider["dwell_s"] = rider["dropoff_dwell_s"] = dwell_s
+        rider["latest_pickup_s"] = latest_pickup_s[k]
+        rider["latest_dropoff_s"], rider["request"] = latest_dropoff_s[k], k
         rider["seats"], rider["wheelchairs"] = min(party_size[k], _MAX_SEATS), 0
         rider["car"], rider["on_board"], rider["is_duty"] = car[k], on_board[k], False
         rider["max_ride_s"], rider["walk_s"], rider["gain_m"] = np.inf, 0.0, 0.0
@@ -65,4 +65,4 @@ def _pack_cars(
         car["first_stop"], car["stop_count"] = first_stop[k], stop_count[k]
         car["next_node"], car["longest_halt_s"] = NO_NODE, longest_halt_s
         car["next_by_s"] = car["range_m"] = car["sure_range_m"] = car["last_pickup_s"] = np.inf
-        car["beyond_m"], car["top_mps"] = 0.0, 1.0
+        car["beyond_m"], car["top_mps"], car["max_duration_s"] = 0.0, 1.0, np.inf

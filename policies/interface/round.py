@@ -18,8 +18,8 @@ from jitney.policies.interface.packing import pack_cars, pack_riders
 from jitney.policies.interface.places import Places
 from jitney.policies.interface.tables import Cars, Requests
 from jitney.policies.routing.current_routes import relax_violated_limits
-from jitney.policies.routing.feasibility import STOP
 from jitney.policies.routing.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
+from jitney.policies.routing.stop import STOP
 
 Objective = Literal["travel_time", "latency"]
 Shortage = Literal["cheapest", "oldest"]
@@ -115,7 +115,8 @@ class Round:
     # Fields of RIDER and CAR that only the engine's own rounds have.
     rider_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
-    horizon: Horizon | None = None  # likewise only in the engine's rounds
+    horizon: Horizon | None = None  # likewise only in the engine's rounds, like the next
+    confirms_bookings: bool = False  # so routes may reach far ahead
     # Cached by the engine. `dataclasses.replace` resets these, so a changed copy is never stale.
     drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
     growth_period: GrowthPeriod | None = field(default=None, init=False)

@@ -24,19 +24,19 @@ class Budget:
         effort: float | None,
         time_limit_s: float | None,
     ) -> None:
-        requests = len(solution.search.order)
-        size = requests * (1 + solution.search.minimises_cars)  # minimising the fleet doubles it
+        requests = len(solution.search.seeds)
+        size = requests * (1 + solution.search.best.minimises_cars)  # that doubles the work
         share = np.interp(size, list(_SHARE_BY_REQUESTS), list(_SHARE_BY_REQUESTS.values()))
         share *= max(requests / _REQUESTS_PER_SHARE, 1)
         if len(times.lookup.labels):
             share /= _LABELS_SLOWDOWN
-        elif min(times.node_count, len(solution.day.stops)) > _CACHED_NODES:
+        elif min(times.node_count, 2 * len(solution.routes.problem.round.riders)) > _CACHED_NODES:
             share /= _LARGE_MATRIX_SLOWDOWN
         if effort is None:
             effort = 1.0 if time_limit_s is None else np.inf
         self._solution, self._work = solution, float(effort * share * _WORK)
         self._limit_s = np.inf if time_limit_s is None else time_limit_s
-        self._began_s, self._began_work = time.perf_counter(), int(solution.counters["work"])
+        self._began_s, self._began_work = time.perf_counter(), int(solution.state["work"])
 
     @property
     def spent(self) -> float:
@@ -58,7 +58,7 @@ class Budget:
 
     @property
     def _work_done(self) -> int:
-        return int(self._solution.counters["work"]) - self._began_work
+        return int(self._solution.state["work"]) - self._began_work
 
     @property
     def _taken_s(self) -> float:

@@ -3,9 +3,8 @@
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints
-from jitney.policies.offline.day import NO_REQUEST, fixed_stops
 from jitney.policies.offline.solution import WorkingSolution
-from jitney.policies.offline.steps import IMPROVE, SearchParameters
+from jitney.policies.routing.lns import IMPROVE, Steps
 from jitney.policies.solvers.program import Program
 
 _MAX_LP_ROUTES = 4000
@@ -26,11 +25,11 @@ class RoutePool:
         solution, keys = self._solution, []
         summaries, plan_cost = solution.routes.summaries, float(solution.state["cost"])
         # Charge twice the mean cost for each extra unserved rider, who is hard to insert.
-        plan_cost *= 1 + 2 * (solution.state["unserved"] - solution.best["unserved"]) / len(
-            solution.search.order
-        )
+        extra = solution.state["unserved"] - solution.best["unserved"]
+        plan_cost *= 1 + 2 * extra / len(solution.search.seeds)
         for car in solution.used.tolist():
-            key = int(solution.types[car]), np.packbits(solution.routes.car_of == car).tobytes()
+            has_rider = (solution.routes.car_of == car) & solution.search.is_movable
+            key = int(solution.types[car]), np.packbits(has_rider).tobytes()
             if key not in self._routes or summaries["cost"][car] < self._routes[key][0]:
                 self._routes[key] = float(summaries["cost"][car]), solution.route(car)
             self._plan_costs[key] = min(self._plan_costs.get(key, np.inf), plan_cost)
@@ -63,27 +62,28 @@ class RoutePool:
     def _program(self, keys: list[tuple[int, bytes]]) -> tuple[Program, Floats, Ints, Ints]:
         """Build the program, with a row for each request, each vehicle type and the fleet size."""
         solution = self._solution
-        served, cars = (solution.routes.car_of >= 0).astype(float), np.bincount(solution.types)
-        upper = np.concatenate((served, cars, [solution.counters["max_cars"]]))
+        riders, cars = solution.routes.problem.round.riders, np.bincount(solution.types)
+        served = ((solution.routes.car_of >= 0) & solution.search.is_movable).astype(float)
+        upper = np.concatenate((served, cars, [solution.state["max_cars"]]))
         program = Program(np.append(served, np.zeros(len(cars) + 1)), upper)
         entries = []
         for key in keys:
-            requests = np.unique(solution.day.stops["request"][self._routes[key][1]])
+            requests = np.unique(riders["request"][self._routes[key][1]])
             fleet_rows = len(served) + key[0], len(upper) - 1
-            entries.append(np.append(requests[requests != NO_REQUEST], fleet_rows))
+            entries.append(np.append(requests[solution.search.is_movable[requests]], fleet_rows))
         costs = np.array([self._routes[key][0] for key in keys])
         columns = np.repeat(np.arange(len(keys)), list(map(len, entries)))
         program.add_columns(costs, columns, rows := np.concatenate(entries))
         return program, costs, columns, rows
 
     def _adopt(self, keys: list[tuple[int, bytes]]) -> None:
-        solution, day = self._solution, self._solution.day
-        routes = {car: fixed_stops(day, car) for car in solution.used.tolist()}
+        solution, is_duty = self._solution, self._solution.routes.problem.round.riders["is_duty"]
+        routes = {car: solution.duties[car] for car in solution.used.tolist()}
         free_types = solution.types.copy()
         for key in keys:
-            car, stops = int((free_types == key[0]).argmax()), self._routes[key][1].copy()
-            stops[day.stops["request"][stops] == NO_REQUEST] = fixed_stops(day, car)
-            routes[car], free_types[car] = stops, -1
+            car, rides = int((free_types == key[0]).argmax()), self._routes[key][1].copy()
+            rides[is_duty[rides]] = solution.duties[car]
+            routes[car], free_types[car] = rides, -1
         solution.change(routes)
-        solution.run_steps(SearchParameters(IMPROVE, 0))
+        solution.run_steps(Steps(IMPROVE, 0))
         solution.return_to_best()

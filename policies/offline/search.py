@@ -6,12 +6,12 @@ share of the budget is spent.
 
 import numpy as np
 
-from jitney.maps.shortest_paths.travel_times import TravelTimes
+from jitney.policies.interface.round import Round
 from jitney.policies.offline.budget import Budget
-from jitney.policies.offline.day import Day, fixed_stops
 from jitney.policies.offline.partition import RoutePool
-from jitney.policies.offline.solution import BestRoutes, WorkingSolution
-from jitney.policies.offline.steps import IMPROVE, SearchParameters
+from jitney.policies.offline.solution import Solved, WorkingSolution
+from jitney.policies.routing.lns import IMPROVE, Steps
+from jitney.policies.routing.routes import Problem
 
 _STEPS = 256  # between two checks of the budget
 _HOT, _WARM, _COLD = 0.7, 0.3, 0.04
@@ -27,22 +27,26 @@ _NEAR_BEST = 1.04
 
 
 def solve_day(
-    times: TravelTimes, day: Day, rng: np.random.Generator, *, fewest_cars: bool,
-    effort: float | None = None, time_limit_s: float | None = None,
-) -> BestRoutes:  # fmt: skip
-    """Serve as many requests as possible, and then minimise the cost.
+    round: Round,
+    problem: Problem,
+    *,
+    fewest_cars: bool,
+    effort: float | None = None,
+    time_limit_s: float | None = None,
+) -> Solved:
+    """Serve as many of the round's waiting requests as possible, and then minimise the cost.
 
     With `fewest_cars`, and if all are served, the number of cars is minimised before the cost.
     """
-    solution = WorkingSolution(times, day, fewest_cars, rng)
-    if len(solution.search.order):
-        _Stages(solution, Budget(times, solution, effort, time_limit_s)).run()
+    solution = WorkingSolution(round, problem, fewest_cars)
+    if len(solution.search.seeds):
+        _Stages(solution, Budget(round.times, solution, effort, time_limit_s)).run()
     return solution.finish()
 
 
 class _Stages:
     def __init__(self, solution: WorkingSolution, budget: Budget) -> None:
-        self._solution, self._budget, self._requests = solution, budget, len(solution.search.order)
+        self._solution, self._budget, self._requests = solution, budget, len(solution.search.seeds)
         self._pool: RoutePool | None = None
         self._stops_when_all_served = False
         self._unit = self._mean_cost()
@@ -58,7 +62,7 @@ class _Stages:
         if 0 < solution.best["unserved"] <= _FEW_UNSERVED:
             self._serve_by_ejection(0.4)
         if solution.best["unserved"]:
-            self._stops_when_all_served = solution.search.minimises_cars
+            self._stops_when_all_served = solution.search.best.minimises_cars
             self._minimise_cost()
             self._stops_when_all_served = False
         if self._may_minimise_fleet():
@@ -70,7 +74,7 @@ class _Stages:
         return max(float(best["cost"] / (self._requests - best["unserved"])), 1e-6)
 
     def _may_minimise_fleet(self) -> bool:
-        return self._solution.search.minimises_cars and not self._solution.best["unserved"]
+        return self._solution.search.best.minimises_cars and not self._solution.best["unserved"]
 
     def _is_over(self, until: float) -> bool:
         is_done = self._stops_when_all_served and not self._solution.best["unserved"]
@@ -83,7 +87,7 @@ class _Stages:
         while len(solution.used) > 1 and len(needed) < _MAX_FAILURES and not self._is_over(until):
             cars = np.setdiff1d(solution.used, needed)
             car = int(cars[solution.routes.summaries["riders"][cars].argmin()])
-            solution.change({car: fixed_stops(solution.day, car)})
+            solution.change({car: solution.duties[car]})
             solution.limit_cars(len(solution.used))
             needed = [] if self._serve_by_ejection(until) else [*needed, car]
             solution.return_to_best()
@@ -91,11 +95,8 @@ class _Stages:
 
     def _serve_by_ejection(self, until: float) -> bool:
         """Raise unserved requests' penalties until they eject others; say if all get served."""
-        solution, penalties, base = (
-            self._solution,
-            self._solution.search.penalties,
-            _HIGH_PENALTY * self._unit,
-        )
+        solution, base = self._solution, _HIGH_PENALTY * self._unit
+        penalties = solution.search.penalties
         penalties[:] = _PROHIBITIVE  # first insert all that fit, at any cost
         self._run_steps(_WARM, until_all_served=True)
         penalties[:], fewest, since = base, np.inf, 0.0
@@ -139,11 +140,8 @@ class _Stages:
 
     def _anneal_with_penalties(self, until: float) -> None:
         """Anneal with low penalties at first, so that tight routes can drop riders to change."""
-        solution, begin, penalties = (
-            self._solution,
-            self._budget.spent,
-            self._solution.search.penalties,
-        )
+        solution, begin = self._solution, self._budget.spent
+        penalties = solution.search.penalties
         penalties[:] = base = _LOW_PENALTY * self._unit
         temperature = _HOT
         while not self._is_over(until):
@@ -155,19 +153,14 @@ class _Stages:
                 break
             ramp, increases = min(2 * progress, 1) ** 2, penalties - base
             base = self._unit * _LOW_PENALTY * (_HIGH_PENALTY / _LOW_PENALTY) ** ramp
-            penalties[:], temperature = (
-                base + _PENALTY_DECAY * increases,
-                _HOT * (_COLD / _HOT) ** progress,
-            )
+            penalties[:] = base + _PENALTY_DECAY * increases
+            temperature = _HOT * (_COLD / _HOT) ** progress
             self._run_steps(temperature)
         self._anneal(until, temperature)
 
     def _run_steps(self, temperature: float, *, until_all_served: bool = False) -> None:
         solution, unit = self._solution, self._unit
-        solution.run_steps(
-            SearchParameters(
-                IMPROVE, _STEPS, temperature * unit, _PENALTY_STEP * unit, until_all_served
-            )
-        )
+        temperature, rise = temperature * unit, _PENALTY_STEP * unit
+        solution.run_steps(Steps(IMPROVE, _STEPS, temperature, False, rise, until_all_served))
         if self._pool and solution.state["cost"] < _NEAR_BEST * solution.best["cost"]:
             self._pool.add_current()

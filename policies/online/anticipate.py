@@ -6,13 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, hot, inlined
+from jitney.maps.jit.compiled import Bools, Floats, Ints, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from
+from jitney.policies.interface.conversion import plan_of
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
 from jitney.policies.online.reopt import Reopt
-from jitney.policies.online.schedules import Schedules, changed_routes, first_row, remove, retime
+from jitney.policies.routing.backup import (
+    Backup,
+    begin_step,
+    make_backup,
+    restore_routes,
+    save_route,
+)
+from jitney.policies.routing.editing import apply_removals
 from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.routes import Routes
 
 _REMEMBERED_ORIGINS = 256
 _MEMORY_S = 900.0
@@ -74,20 +83,20 @@ class Anticipate(Reopt):
         self._requested, self._unserved = float(_PRIOR_REQUESTS), _SCARCE_SHARE * _PRIOR_REQUESTS
         self._time_s = 0.0
 
-    def _finish(self, round: Round, schedules: Schedules) -> Plan:
+    def _finish(self, round: Round, routes: Routes) -> Plan:
         riders, waiting = round.requests, round.waiting
-        self._learn(round, schedules.car_of[waiting] == NO_CAR)
+        self._learn(round, routes.car_of[waiting] == NO_CAR)
         is_warmed_up = round.time_s > _MEMORY_S  # at first all cars are empty
         if round.static or (
             is_warmed_up and len(round.empty_cars) > _AMPLE_SHARE * len(round.cars)
         ):
-            return changed_routes(schedules)
+            return plan_of(routes)
         direct_s = round.times.between(riders.origin[waiting], riders.destination[waiting])
         worth_s = self.worth * direct_s + _WAIT_WEIGHT * np.maximum(riders.waited_s[waiting], 0)
         worth_s *= max(1.0, _SCARCE_SHARE * self._requested / max(self._unserved, 1e-9))
-        saved = np.empty(schedules.longest + 1, schedules.stops.dtype)
-        _postpone_rides(round.times.lookup, schedules, waiting, worth_s, self._origins, saved)
-        return changed_routes(schedules)
+        backup = make_backup(routes, 1)
+        _postpone_rides(round.times.lookup, routes, backup, waiting, worth_s, self._origins)
+        return plan_of(routes)
 
     def _learn(self, round: Round, has_no_car: Bools) -> None:
         """Update the decaying counts and the recent origins with this round's new requests."""
@@ -103,29 +112,21 @@ class Anticipate(Reopt):
 
 @hot
 def _postpone_rides(
-    lookup: Lookup, schedules: Schedules, requests: Ints, worth_s: Floats, origins: Ints,
-    saved: Records,
-) -> None:  # fmt: skip
+    lookup: Lookup, routes: Routes, backup: Backup, requests: Ints, worth_s: Floats, origins: Ints
+) -> None:
     """Remove each newly inserted request that adds more than its `worth_s` to its car's cost."""
     for k, request in enumerate(requests):
-        if schedules.car_of[request] == NO_CAR:
-            continue
-        car = schedules.car_of[request]
-        route, stops = schedules.routes[car], schedules.stops[first_row(schedules, car) :]
-        for at in range(route["length"] + 1):
-            saved[at] = stops[at]
-        with_s = _anticipated_cost_s(lookup, route, origins)
-        remove(schedules, request)
-        retime(lookup, schedules, car)
-        if (
-            route["extra_latency_s"] == np.inf
-            or with_s - _anticipated_cost_s(lookup, route, origins) <= worth_s[k]
-        ):
-            route["length"], route["quota"] = route["length"] + 2, route["quota"] - 1
-            for at in range(route["length"] + 1):
-                stops[at] = saved[at]
-            schedules.car_of[request] = car
-            retime(lookup, schedules, car)
+        car = routes.car_of[request]
+        if car != NO_CAR:
+            route = routes.summaries[car]
+            with_s = _anticipated_cost_s(lookup, route, origins)
+            begin_step(backup)
+            save_route(routes, backup, car)
+            routes.car_of[request] = NO_CAR
+            apply_removals(lookup, routes, car)
+            added_s = with_s - _anticipated_cost_s(lookup, route, origins)
+            if route["cost"] == np.inf or added_s <= worth_s[k]:
+                restore_routes(routes, backup)
 
 
 @inlined

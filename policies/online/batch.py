@@ -7,14 +7,16 @@ from pydantic import PositiveInt
 
 from jitney.maps.jit.compiled import Bools, Ints, hot
 from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.interface.conversion import plan_of
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
-from jitney.policies.online.best_insertion import price
 from jitney.policies.online.bidding import Bids, collect_bids
 from jitney.policies.online.candidates import CarsByNode
 from jitney.policies.online.options import EnRoute
-from jitney.policies.online.schedules import Schedules, changed_routes, insert
+from jitney.policies.routing.editing import insert
 from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.insertion import price
+from jitney.policies.routing.routes import Routes
 from jitney.policies.solvers.sparse_assignment import assign_edges
 
 _FIRST_BIDS = 8
@@ -62,42 +64,41 @@ class Batch(EnRoute):
     candidates: PositiveInt = 300
 
     def _plan(self, round: Round) -> Plan:
-        schedules, by_node = self._prepare(round)
+        routes, by_node = self._prepare(round)
         requests = self._refusals.worth_trying(round)
-        hopeless = assign_waiting(round, schedules, by_node, requests, self.candidates)
-        return self._refusals.note(round, hopeless, changed_routes(schedules))
+        hopeless = assign_waiting(round, routes, by_node, requests, self.candidates)
+        return self._refusals.note(round, hopeless, plan_of(routes))
 
 
 def assign_waiting(
-    round: Round, schedules: Schedules, by_node: CarsByNode, requests: Ints, candidates: int
+    round: Round, routes: Routes, by_node: CarsByNode, requests: Ints, candidates: int
 ) -> Ints:
     """Insert requests by repeated assignment until no more fit; return those that never will."""
     max_bids, hopeless = _FIRST_BIDS, requests[:0]
     while len(requests):
         max_bids = min(max_bids, 2 * candidates, len(round.cars))
-        bids = collect_bids(round, schedules, by_node, requests, candidates, max_bids)
+        bids = collect_bids(round, routes, by_node, requests, candidates, max_bids)
         # A car that cannot take a request now will not be able to with more stops.
         hopeless = np.append(hopeless, requests[bids.hopeless])
         requests = requests[bids.last > bids.first]
         left, taken = len(requests), np.empty(len(round.cars), np.bool_)
         while left:
             chosen = assign_edges(bids.first, bids.last, bids.cars, bids.costs, len(round.cars))
-            left = _accept(round.times.lookup, schedules, bids, chosen, taken)
-        requests = requests[schedules.car_of[requests] == NO_CAR]
+            left = _accept(round.times.lookup, routes, bids, chosen, taken)
+        requests = requests[routes.car_of[requests] == NO_CAR]
         max_bids *= 4  # those left all wanted the same cars
     return hopeless
 
 
 @hot
-def _accept(lookup: Lookup, schedules: Schedules, bids: Bids, chosen: Ints, taken: Bools) -> int:
+def _accept(lookup: Lookup, routes: Routes, bids: Bids, chosen: Ints, taken: Bools) -> int:
     """Insert the chosen requests, price those cars' other bids again, and count the bids left."""
     requests, first, last, cars, costs, _ = bids
     for car in range(len(taken)):
         taken[car] = False
     for row, edge in enumerate(chosen):
         if edge >= 0:
-            point = price(lookup, schedules, cars[edge], requests[row], np.inf)
-            insert(lookup, schedules, cars[edge], requests[row], point)
+            insert(lookup, routes, price(lookup, routes, cars[edge], requests[row]))
             last[row], taken[cars[edge]] = first[row], True
     left = 0
     for row, request in enumerate(requests):
@@ -105,7 +106,7 @@ def _accept(lookup: Lookup, schedules: Schedules, bids: Bids, chosen: Ints, take
         for edge in range(first[row], last[row]):
             cars[kept], costs[kept] = cars[edge], costs[edge]
             if taken[cars[kept]]:
-                costs[kept] = price(lookup, schedules, cars[kept], request, np.inf).cost
+                costs[kept] = price(lookup, routes, cars[kept], request).cost
             kept += costs[kept] < np.inf
         last[row], left = kept, left + kept - first[row]
     return left

@@ -9,15 +9,6 @@ from jitney.maps.jit.threads import run_in_parts
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.interface.round import Round
-from jitney.policies.online.best_insertion import (
-    TIE_S,
-    Ride,
-    best_insertion,
-    choices_of,
-    has_quota,
-    ride_of,
-    rider_record,
-)
 from jitney.policies.online.candidates import (
     CarsByNode,
     Nearby,
@@ -25,8 +16,11 @@ from jitney.policies.online.candidates import (
     list_rings,
     make_nearby,
 )
-from jitney.policies.online.schedules import Schedules, for_another_thread
 from jitney.policies.online.screening import NEVER, screen
+from jitney.policies.routing.fields import LEEWAY_S
+from jitney.policies.routing.insertion import TIE_S, best_insertion, has_quota, make_ride, rides_of
+from jitney.policies.routing.loading import for_another_thread
+from jitney.policies.routing.routes import Routes
 
 _CAR_US = 0.03
 
@@ -51,7 +45,7 @@ def no_bids(requests: Ints, max_bids: int) -> Bids:
 
 def collect_bids(
     round: Round,
-    schedules: Schedules,
+    routes: Routes,
     by_node: CarsByNode,
     requests: Ints,
     candidates: int,
@@ -67,42 +61,43 @@ def collect_bids(
 
     def collect(start: int, end: int) -> None:
         lookup, nearby, own = round.times.one_to_many, make_nearby(by_node), rows[start:end]
-        ask_cars(lookup, for_another_thread(schedules), nearby, candidates, max_bids, bids, own)
+        ask_cars(lookup, for_another_thread(routes), nearby, candidates, max_bids, bids, own)
 
-    tries = min(candidates, len(round.cars)) * max(1, len(schedules.choices) / len(round.requests))
+    rides_per_request = len(routes.problem.round.riders) / len(round.requests)
+    tries = min(candidates, len(round.cars)) * rides_per_request
     run_in_parts(len(rows), tries * _CAR_US, collect)
     return bids
 
 
 @hot
 def ask_cars(
-    lookup: Lookup, schedules: Schedules, nearby: Nearby, candidates: int, max_bids: int,
+    lookup: Lookup, routes: Routes, nearby: Nearby, candidates: int, max_bids: int,
     bids: Bids, rows: Ints,
 ) -> None:  # fmt: skip
     """Fill these rows of bids. A car bids with the pair of stops that suits it best."""
     cars, listed = nearby.by_node.cars, nearby.listed
     for step, row in enumerate(rows):
-        following = schedules.round.riders[bids.requests[rows[min(step + 1, len(rows) - 1)]]]
+        following = routes.problem.round.riders[bids.requests[rows[min(step + 1, len(rows) - 1)]]]
         request, limit, may_fit_later = bids.requests[row], NEVER, False
-        first, end = choices_of(schedules, request)
+        first, end = rides_of(routes, request)
         for choice in range(first, end):
-            rider, inner = rider_record(schedules, request, choice), 0
+            rider, inner = routes.problem.round.riders[choice], 0
             set_sources(lookup, rider["origin"], rider["destination"])
-            ride = ride_of(lookup, schedules, request, choice)
+            ride = make_ride(lookup, routes, choice, 0)
             for wanted in (candidates, len(cars)):
                 found, outer = find_rings(
-                    lookup, nearby, ride.origin, rider["latest_pickup_s"], wanted
+                    lookup, nearby, rider["origin"], rider["latest_pickup_s"], wanted
                 )
                 count = list_rings(nearby, found, inner, outer)
                 for tie_rank in listed.tie_rank[: count if ride.limit_s < np.inf else 0]:
                     may_fit_later = may_fit_later or _feasible_when_empty(
-                        lookup, schedules, cars[tie_rank], ride
+                        lookup, routes, cars[tie_rank], rider
                     )
-                for k in range(screen(lookup, schedules, cars, listed, count, ride, following)):
+                for k in range(screen(lookup, routes, cars, listed, count, ride, following)):
                     if listed.min_cost[k] < limit:
                         car = cars[np.uint64(listed.tie_rank[k])]
-                        cost = best_insertion(lookup, schedules, car, ride, limit + TIE_S).cost
-                        if cost < np.inf and has_quota(schedules, car):
+                        cost = best_insertion(lookup, routes, car, ride, limit + TIE_S)[0].cost
+                        if cost < np.inf and has_quota(routes, car):
                             limit = _add_bid(
                                 bids, row, max_bids, listed.tie_rank[k], cost, choice > first
                             )
@@ -116,11 +111,11 @@ def ask_cars(
 
 
 @inlined
-def _feasible_when_empty(lookup: Lookup, schedules: Schedules, car: int, ride: Ride) -> bool:
+def _feasible_when_empty(lookup: Lookup, routes: Routes, car: int, rider: np.void) -> bool:
     """Whether the car could make the pick-up after its route, when no delay limit binds it."""
-    route = schedules.routes[car]
-    fetch_s = time_to(lookup, route["end_node"], ride.origin) * route["pace"]
-    return bool(route["end_s"] + fetch_s <= ride.pickup_by_s)
+    route = routes.summaries[car]
+    fetch_s = time_to(lookup, route["end_node"], rider["origin"]) * route["pace"]
+    return bool(route["end_s"] + fetch_s <= rider["latest_pickup_s"] + LEEWAY_S)
 
 
 @inlined

@@ -6,13 +6,15 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, hot
 from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.interface.conversion import plan_of
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
-from jitney.policies.online.best_insertion import price
 from jitney.policies.online.bidding import Bids, ask_cars, no_bids
 from jitney.policies.online.candidates import Nearby, make_nearby
 from jitney.policies.online.options import EnRoute
-from jitney.policies.online.schedules import Schedules, changed_routes, insert
+from jitney.policies.routing.editing import insert
+from jitney.policies.routing.insertion import price
+from jitney.policies.routing.routes import Routes
 
 
 @dataclass(kw_only=True)
@@ -52,19 +54,16 @@ class Insertion(EnRoute):
     """
 
     def _plan(self, round: Round) -> Plan:
-        schedules, by_node = self._prepare(round)
+        routes, by_node = self._prepare(round)
         bids = no_bids(self._refusals.worth_trying(round), 1)
         rows = np.arange(len(bids.requests))
-        _insert_each(round.times.one_to_many, schedules, make_nearby(by_node), bids, rows)
-        return self._refusals.note(round, bids.requests[bids.hopeless], changed_routes(schedules))
+        _insert_each(round.times.one_to_many, routes, make_nearby(by_node), bids, rows)
+        return self._refusals.note(round, bids.requests[bids.hopeless], plan_of(routes))
 
 
 @hot
-def _insert_each(
-    lookup: Lookup, schedules: Schedules, nearby: Nearby, bids: Bids, rows: Ints
-) -> None:
+def _insert_each(lookup: Lookup, routes: Routes, nearby: Nearby, bids: Bids, rows: Ints) -> None:
     for row, request in enumerate(bids.requests):
-        ask_cars(lookup, schedules, nearby, len(schedules.routes), 1, bids, rows[row : row + 1])
+        ask_cars(lookup, routes, nearby, len(routes.summaries), 1, bids, rows[row : row + 1])
         if bids.last[row] > bids.first[row]:
-            car = bids.cars[row]
-            insert(lookup, schedules, car, request, price(lookup, schedules, car, request, np.inf))
+            insert(lookup, routes, price(lookup, routes, bids.cars[row], request))

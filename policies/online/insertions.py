@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen, hot
 from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.interface.conversion import plan_of, problem_of, routes_of
 from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import Round
-from jitney.policies.online.best_insertion import insertion_times, price
 from jitney.policies.online.bidding import collect_bids
 from jitney.policies.online.candidates import group_cars_by_node
 from jitney.policies.online.options import EnRoute
-from jitney.policies.online.schedules import Schedules, changed_routes, insert, make_schedules
+from jitney.policies.routing.editing import insert
 from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.insertion import insertion_times, price
+from jitney.policies.routing.routes import Routes
 from jitney.policies.solvers.sparse_assignment import assign_edges
 
 
@@ -93,10 +95,9 @@ class Insertions:
         self._candidates = operator.index(candidates or cars) if per_request else cars
         self._set(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
         if len(round.cars):
-            self._group_by_node = group_cars_by_node(round)
-            self._schedules = make_schedules(
-                round, max_riders, delay_limit_s, latency_weight, self._group_by_node.cars
-            )
+            self._by_node = group_cars_by_node(round)
+            problem = problem_of(round, delay_limit_s, latency_weight)
+            self._routes = routes_of(round, problem, max_riders, order=self._by_node.cars)
             self._collect(np.array(round.waiting))
 
     def __len__(self) -> int:
@@ -162,13 +163,13 @@ class Insertions:
             return
         is_changed, costs = np.zeros(len(self._round.cars), np.bool_), self.cost.copy()
         _apply(
-            self._round.times.lookup, self._schedules, requests, cars, self.request, self.car,
+            self._round.times.lookup, self._routes, requests, cars, self.request, self.car,
             costs, is_changed,
         )  # fmt: skip
         asked, kept = np.unique(self.request), costs < np.inf
         self._set(self.request[kept], self.car[kept], costs[kept])
         # Those whose listed cars have all filled up may fit in others.
-        lost = np.setdiff1d(asked[self._schedules.car_of[asked] == NO_CAR], self.request)
+        lost = np.setdiff1d(asked[self._routes.car_of[asked] == NO_CAR], self.request)
         if len(lost):
             self._collect(lost)
 
@@ -180,12 +181,12 @@ class Insertions:
         Plan
             The routes that have changed, and the stops chosen for riders who have a choice.
         """
-        return changed_routes(self._schedules) if len(self._round.cars) else Plan()
+        return plan_of(self._routes) if len(self._round.cars) else Plan()
 
     def _collect(self, requests: Ints) -> None:
         most = self._most
         bids = collect_bids(
-            self._round, self._schedules, self._group_by_node, requests, self._candidates, most
+            self._round, self._routes, self._by_node, requests, self._candidates, most
         )
         made = (np.arange(most) < (bids.last - bids.first)[:, None]).ravel()
         self._set(
@@ -204,34 +205,30 @@ class Insertions:
     def _times_s(self) -> tuple[Floats, Floats]:
         times_s = np.empty((2, len(self)))
         if len(self):
-            _time_all(self._round.times.lookup, self._schedules, self.request, self.car, times_s)
+            _time_all(self._round.times.lookup, self._routes, self.request, self.car, times_s)
         return frozen(times_s[0], None), frozen(times_s[1], None)
 
 
 @hot
 def _apply(
-    lookup: Lookup, schedules: Schedules, chosen: Ints, chosen_cars: Ints, requests: Ints,
+    lookup: Lookup, routes: Routes, chosen: Ints, chosen_cars: Ints, requests: Ints,
     cars: Ints, costs: Floats, is_changed: Bools,
 ) -> None:  # fmt: skip
     for k, request in enumerate(chosen):
-        if schedules.car_of[request] == NO_CAR:
-            point = price(lookup, schedules, chosen_cars[k], request, np.inf)
+        if routes.car_of[request] == NO_CAR:
+            point = price(lookup, routes, chosen_cars[k], request)
             if point.cost < np.inf:
-                insert(lookup, schedules, chosen_cars[k], request, point)
+                insert(lookup, routes, point)
             is_changed[chosen_cars[k]] = True
     for row, request in enumerate(requests):
-        if schedules.car_of[request] != NO_CAR:
+        if routes.car_of[request] != NO_CAR:
             costs[row] = np.inf
         elif is_changed[cars[row]]:
-            costs[row] = price(lookup, schedules, cars[row], request, np.inf).cost
+            costs[row] = price(lookup, routes, cars[row], request).cost
 
 
 @hot
-def _time_all(
-    lookup: Lookup, schedules: Schedules, requests: Ints, cars: Ints, times_s: Floats
-) -> None:
+def _time_all(lookup: Lookup, routes: Routes, requests: Ints, cars: Ints, times_s: Floats) -> None:
     for row, request in enumerate(requests):
-        point = price(lookup, schedules, cars[row], request, np.inf)
-        times_s[0, row], times_s[1, row] = insertion_times(
-            lookup, schedules, cars[row], request, point
-        )
+        point = price(lookup, routes, cars[row], request)
+        times_s[0, row], times_s[1, row] = insertion_times(lookup, routes, point)

@@ -7,11 +7,12 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveInt
 
 from jitney.maps.jit.compiled import Ints, Records
+from jitney.policies.interface.conversion import problem_of, routes_of
 from jitney.policies.interface.delay_limit import DELAY_LIMIT_S
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import GrowthPeriod, Round
 from jitney.policies.online.candidates import CarsByNode, group_cars_by_node
-from jitney.policies.online.schedules import Schedules, make_schedules
+from jitney.policies.routing.routes import Routes
 
 
 class Refusals:
@@ -89,15 +90,9 @@ class EnRoute:
     def _plan(self, round: Round) -> Plan:
         raise NotImplementedError
 
-    def _prepare(self, round: Round) -> tuple[Schedules, CarsByNode]:
+    def _prepare(self, round: Round) -> tuple[Routes, CarsByNode]:
         by_node = group_cars_by_node(round)
-        schedules = make_schedules(
-            round,
-            self.max_riders,
-            self.delay_limit_s,
-            self.latency_weight,
-            by_node.cars,
-            self._rows,
-        )
-        self._rows = schedules.stops
-        return schedules, by_node
+        problem = problem_of(round, self.delay_limit_s, self.latency_weight)
+        routes = routes_of(round, problem, self.max_riders, order=by_node.cars, rows=self._rows)
+        self._rows = routes.rows
+        return routes, by_node

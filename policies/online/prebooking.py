@@ -2,25 +2,22 @@
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, searching
-from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.maps.jit.compiled import Bools
+from jitney.policies.interface.conversion import plan_of, problem_of, routes_of
 from jitney.policies.interface.delay_limit import DELAY_LIMIT_S
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
-from jitney.policies.online.best_insertion import price
-from jitney.policies.online.ruin_recreate import (
-    Search,
-    insert_cheapest,
-    make_search,
-    search_around,
-)
-from jitney.policies.online.schedules import Schedules, changed_routes, make_schedules
 from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.lns import CONSTRUCT, IMPROVE, PROBE, Steps, take_steps
+from jitney.policies.routing.search_state import Neighbourhood, make_search, set_unserved
 
 AT_ONCE = 250
 """The most bookings that a round should have waiting."""
-_STEPS_TO_MAKE_ROOM = 100
-_STEPS_TO_IMPROVE = 30
+_NEIGHBOURHOOD = Neighbourhood(cars_per_request=16, scanned_cars=8)
+_TEMPERATURE_S = 5.0
+_INSERT = Steps(CONSTRUCT, 1)
+_MAKE_ROOM = Steps(IMPROVE, 100, _TEMPERATURE_S, cools=True, until_all_served=True)
+_SHORTEN_ROUTES = Steps(IMPROVE, 30, _TEMPERATURE_S, cools=True)
 
 
 def answer(round: Round, movable: Bools, wait_weight: float) -> tuple[Plan, int | None]:
@@ -30,49 +27,44 @@ def answer(round: Round, movable: Bools, wait_weight: float) -> tuple[Plan, int 
     left without a car. The search stops early at a request that fails only for lack of battery
     range, and then returns its position in `round.waiting` beside the plan.
     """
-    schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
-    lookup, waiting = round.times.one_to_many, round.waiting
-    search = make_search(round, schedules, np.concatenate((waiting, np.flatnonzero(movable))))
-    for row, request in enumerate(waiting.tolist()):
-        seeds = np.array([row])
-        _cheapest_car(lookup, schedules, search, request, True)
-        if schedules.car_of[request] == NO_CAR:
-            search_around(lookup, schedules, search, seeds, _STEPS_TO_MAKE_ROOM)
-        if schedules.car_of[request] != NO_CAR:
-            search_around(lookup, schedules, search, seeds, _STEPS_TO_IMPROVE)
-        elif _lacks_only_range(lookup, schedules, search, request):
-            return changed_routes(schedules), row
-    return changed_routes(schedules), None
+    search = _BookingSearch(round, movable, wait_weight)
+    for row, request in enumerate(round.waiting.tolist()):
+        if search.serves(request, _INSERT) or search.serves(request, _MAKE_ROOM):
+            search.serves(request, _SHORTEN_ROUTES)
+        elif search.lacks_only_range(request):
+            return plan_of(search.routes), row
+    return plan_of(search.routes), None
 
 
 def offer(round: Round, wait_weight: float) -> Plan:
     """Insert the first waiting request into the cheapest car, without moving any other."""
-    schedules = make_schedules(round, 2 * AT_ONCE, DELAY_LIMIT_S, wait_weight)
-    search = make_search(round, schedules, round.waiting[:1].copy())
-    _cheapest_car(round.times.one_to_many, schedules, search, int(round.waiting[0]), True)
-    return changed_routes(schedules)
+    search = _BookingSearch(round, np.zeros(len(round.requests), np.bool_), wait_weight)
+    search.serves(int(round.waiting[0]), _INSERT)
+    return plan_of(search.routes)
 
 
-def _lacks_only_range(lookup: Lookup, schedules: Schedules, search: Search, request: int) -> bool:
-    range_m = schedules.round.cars["range_m"]
-    if np.isinf(range_m).all():
-        return False
-    real_m, range_m[:] = range_m.copy(), np.inf
-    car = _cheapest_car(lookup, schedules, search, request, False)
-    range_m[:] = real_m
-    return car != NO_CAR
+class _BookingSearch:
+    def __init__(self, round: Round, movable: Bools, wait_weight: float) -> None:
+        self.routes = routes_of(round, problem_of(round, DELAY_LIMIT_S, wait_weight), 2 * AT_ONCE)
+        is_movable = movable | (self.routes.car_of == NO_CAR)
+        search = make_search(self.routes, is_movable, _NEIGHBOURHOOD, round.rng)
+        self._lookup = round.times.one_to_many
+        self._search = search._replace(seeds=np.empty(1, np.int64))
 
+    def serves(self, request: int, steps: Steps) -> bool:
+        """Take steps around one request, and say whether it then has a car."""
+        search, car_of = self._search, self.routes.car_of
+        search.seeds[0] = request
+        set_unserved(search, search.seeds[: int(car_of[request] == NO_CAR)])
+        take_steps(self._lookup, self.routes, search, steps)
+        return bool(car_of[request] != NO_CAR)
 
-@searching
-def _cheapest_car(
-    lookup: Lookup, schedules: Schedules, search: Search, request: int, inserts: bool
-) -> int:
-    """Find the car with the cheapest insertion of a request, and make it if `inserts`."""
-    best, chosen = np.inf, NO_CAR
-    for car in range(len(schedules.routes)):
-        cost = price(lookup, schedules, car, request, best).cost
-        if cost < best:
-            best, chosen = cost, car
-    if chosen != NO_CAR and inserts:
-        insert_cheapest(lookup, schedules, search, chosen, request)
-    return chosen
+    def lacks_only_range(self, request: int) -> bool:
+        """Whether the request would fit if no car had a battery."""
+        range_m = self.routes.problem.round.cars["range_m"]
+        if np.isinf(range_m).all():
+            return False
+        real_m, range_m[:], self._search.fits[request] = range_m.copy(), np.inf, False
+        self.serves(request, Steps(PROBE, 1))
+        range_m[:] = real_m
+        return bool(self._search.fits[request])

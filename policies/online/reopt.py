@@ -5,14 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import NonNegativeFloat
 
+from jitney.maps.jit.compiled import Ints, hot
+from jitney.maps.shortest_paths.lookup import Lookup
+from jitney.policies.interface.conversion import plan_of
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
 from jitney.policies.online.batch import assign_waiting
+from jitney.policies.online.candidates import (
+    CarsByNode,
+    Nearby,
+    find_rings,
+    list_rings,
+    make_nearby,
+)
 from jitney.policies.online.options import EnRoute
-from jitney.policies.online.ruin_recreate import improve
-from jitney.policies.online.schedules import Schedules, changed_routes, rank
+from jitney.policies.routing.fields import NO_CAR
+from jitney.policies.routing.lns import IMPROVE, Steps, take_steps
+from jitney.policies.routing.moves import relocate_dropoffs
+from jitney.policies.routing.neighbours import Neighbours, set_candidates
+from jitney.policies.routing.routes import Routes
+from jitney.policies.routing.search_state import Neighbourhood, make_search, set_unserved
 
 _FIRST_CANDIDATES = 100
+_NEAREST_CARS = 80
+_NEIGHBOURHOOD = Neighbourhood(cars_per_request=2 * _NEAREST_CARS, scanned_cars=8)
+_STEPS_PER_RIDER = 20
+_TEMPERATURE_S = 5.0
+_MAX_WAITING = 2  # waiting requests in the search for each rider who has a car
+_SOON_S = 600  # a booking that lies further ahead can be moved, but no step starts from it
 
 
 @dataclass(kw_only=True)
@@ -57,11 +77,48 @@ class Reopt(EnRoute):
     effort: NonNegativeFloat = 1.0
 
     def _plan(self, round: Round) -> Plan:
-        schedules, by_node = self._prepare(round)
-        assign_waiting(round, schedules, by_node, np.array(round.waiting), _FIRST_CANDIDATES)
-        first, to_beat = changed_routes(schedules), rank(schedules)
-        improve(round, schedules, by_node, self.effort)  # annealing may end worse than it began
-        return self._finish(round, schedules) if rank(schedules) <= to_beat else first
+        routes, by_node = self._prepare(round)
+        assign_waiting(round, routes, by_node, np.array(round.waiting), _FIRST_CANDIDATES)
+        first, to_beat = plan_of(routes), _rank(routes)
+        self._improve(round, routes, by_node)  # annealing may end worse than it began
+        return self._finish(round, routes) if _rank(routes) <= to_beat else first
 
-    def _finish(self, round: Round, schedules: Schedules) -> Plan:
-        return changed_routes(schedules)
+    def _improve(self, round: Round, routes: Routes, by_node: CarsByNode) -> None:
+        is_movable, has_car = ~round.requests.on_board, routes.car_of != NO_CAR
+        placed = np.flatnonzero(is_movable & has_car)
+        waiting = np.flatnonzero(~has_car)[: _MAX_WAITING * (len(placed) + 50)]
+        seeds = np.concatenate((placed, waiting))
+        if round.confirms_bookings:
+            seeds = seeds[round.requests.earliest_pickup_s[seeds] <= _SOON_S]
+        search = make_search(routes, is_movable, _NEIGHBOURHOOD, round.rng)
+        search = search._replace(seeds=round.rng.permutation(seeds))
+        lookup = round.times.one_to_many
+        set_unserved(search, waiting)
+        _prepare_search(lookup, routes, search.neighbours, make_nearby(by_node), seeds)
+        count = int(self.effort * _STEPS_PER_RIDER * len(seeds))
+        take_steps(lookup, routes, search, Steps(IMPROVE, count, _TEMPERATURE_S, cools=True))
+
+    def _finish(self, round: Round, routes: Routes) -> Plan:
+        return plan_of(routes)
+
+
+def _rank(routes: Routes) -> tuple[int, float]:
+    """A sort key for solutions, lowest best: more riders served, then lower cost."""
+    return -int(routes.summaries["riders"].sum()), float(routes.summaries["cost"].sum())
+
+
+@hot
+def _prepare_search(
+    lookup: Lookup, routes: Routes, neighbours: Neighbours, nearby: Nearby, seeds: Ints
+) -> None:
+    """Improve the order of the drop-offs, and list the cars that are nearest to each seed."""
+    for car in range(len(routes.summaries)):
+        relocate_dropoffs(lookup, routes, car)
+    for request in seeds:
+        rider = routes.problem.round.riders[request]
+        origin, by_s = rider["origin"], rider["latest_pickup_s"]
+        found, outer = find_rings(lookup, nearby, origin, by_s, _NEAREST_CARS)
+        count = min(list_rings(nearby, found, 0, outer), neighbours.candidates.shape[1])
+        for k in range(count):
+            neighbours.cars[k] = nearby.by_node.cars[nearby.listed.tie_rank[k]]
+        set_candidates(neighbours, request, neighbours.cars[:count])

@@ -10,8 +10,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints, inlined
 from jitney.maps.shortest_paths.lookup import IN, OUT, Lookup, prefetch_part
 from jitney.maps.shortest_paths.one_to_many import read_both_ways
-from jitney.policies.online.best_insertion import TIE_S, Ride
-from jitney.policies.online.schedules import Schedules
+from jitney.policies.routing.insertion import TIE_S, Ride
+from jitney.policies.routing.routes import Routes, row_at
 
 NEVER = 1e30
 """More than any cost."""
@@ -35,7 +35,7 @@ def make_shortlist(cars: int) -> Shortlist:
 
 @inlined
 def screen(
-    lookup: Lookup, schedules: Schedules, cars: Ints, listed: Shortlist,
+    lookup: Lookup, routes: Routes, cars: Ints, listed: Shortlist,
     count: int, ride: Ride, following: np.void,
 ) -> int:  # fmt: skip
     """Keep the listed cars that might take the ride, fill their `min_cost`, and count them.
@@ -44,17 +44,20 @@ def screen(
     `set_sources` with the ride's ends. The times for the `following` request are prefetched
     meanwhile.
     """
-    routes, boarding_s, kept = schedules.routes, schedules.round.boarding_s, 0
+    summaries, weights = routes.summaries, routes.problem.weights
+    rider = routes.problem.round.riders[ride.number]
+    boarding_s, promised_s, kept = routes.problem.round.boarding_s, rider["latest_dropoff_s"], 0
+    earliest_s = rider["earliest_s"]
     for k in range(count):
-        listed.end[k] = routes[np.uint64(cars[np.uint64(listed.tie_rank[k])])]["end_node"]
+        listed.end[k] = row_at(summaries, cars[np.uint64(listed.tie_rank[k])])["end_node"]
         listed.min_cost[k] = -np.inf
-    if not schedules.is_metric:
+    if not routes.problem.is_metric:
         return count
-    read_both_ways(lookup, 1, ride.destination, listed.end[:count], listed.end_s)
+    read_both_ways(lookup, 1, rider["destination"], listed.end[:count], listed.end_s)
     for k in range(count):
         prefetch_part(lookup, following["origin"], following["destination"], k)
         tie_rank = listed.tie_rank[k]
-        route = routes[np.uint64(cars[np.uint64(tie_rank)])]
+        route = row_at(summaries, cars[np.uint64(tie_rank)])
         through_s = (listed.fetch_s[k] + ride.direct_s) * route["pace"]
         dropoff_s, added_s = (
             route["ready_s"] + through_s + boarding_s,
@@ -62,14 +65,14 @@ def screen(
         )
         # The rider leaves either after everybody else,
         outward_s = listed.end_s[IN, k] * route["pace"]
-        too_late = max(dropoff_s, route["end_s"] + outward_s) > ride.promised_s + TIE_S
+        too_late = max(dropoff_s, route["end_s"] + outward_s) > promised_s + TIE_S
         as_last = max(outward_s, added_s) + too_late * NEVER
         # or on the way to the route's end.
         onward_s = listed.end_s[OUT, k] * route["pace"]
         too_late = dropoff_s + boarding_s + onward_s > route["end_by_s"] + TIE_S
         driving_s = min(as_last, max(added_s + onward_s, 0.0) + too_late * NEVER)
-        cost = schedules.driving * driving_s + ride.walk_cost
-        cost += schedules.latency * (dropoff_s - ride.earliest_s - route["extra_latency_s"])
+        cost = weights.driving * driving_s + ride.walk_cost
+        cost += weights.latency * (dropoff_s - earliest_s - route["postponed_s"])
         listed.tie_rank[np.uint64(kept)], listed.min_cost[np.uint64(kept)] = tie_rank, cost - TIE_S
         kept += driving_s < NEVER
     return kept

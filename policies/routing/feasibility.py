@@ -11,49 +11,12 @@ from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.routing.fields import LEEWAY_S, NO_NODE
-
-STOP = np.dtype(
-    [
-        # Input: a node, a time window, a dwell time and a change of load.
-        ("node", np.int64),
-        ("earliest_s", np.float64),
-        ("due_s", np.float64),
-        ("dwell_s", np.float64),
-        ("seats", np.int32),
-        ("wheelchairs", np.int32),
-        ("gain_m", np.float64),
-        ("request", np.int32),
-        ("is_dropoff", np.bool_),
-        ("is_duty", np.bool_),
-        ("max_ride_s", np.float64),
-        # What depends on the rest of the route.
-        ("drive_s", np.float64),  # from the stop before
-        ("aboard", np.int32),  # parties, on arrival
-        ("pickup", np.int32),  # for a drop-off with a ride limit, its pick-up's position
-        ("not_before_s", np.float64),  # the earliest start, postponed if a later stop needs that
-        ("start_s", np.float64),
-        ("depart_s", np.float64),
-        ("latest_s", np.float64),  # the latest arrival that keeps the rest feasible
-    ],
-    align=True,
-)
+from jitney.policies.routing.stop import arrival_s, delivers, shares_dwell, time_forward
 
 (
     ALLOWED, TOO_FEW_SEATS, NO_WHEELCHAIR_PLACE, NOT_EMPTY, OUT_OF_RANGE, LATE_PICKUP, LATE_DROPOFF,
-    LATE_FOR_NEXT, LONG_RIDE, LONG_HALT,
-) = range(10)  # fmt: skip
-
-
-@inlined
-def set_stop(stop: np.void, rider: np.void, request: int, is_dropoff: bool) -> None:
-    """Fill a STOP as a rider's pick-up or drop-off, or as a duty."""
-    sign = -1 if is_dropoff else 1
-    stop["node"] = rider["destination"] if is_dropoff else rider["origin"]
-    stop["due_s"] = rider["latest_dropoff_s"] if is_dropoff else rider["latest_pickup_s"]
-    stop["earliest_s"], stop["dwell_s"] = rider["earliest_s"], rider["dwell_s"]
-    stop["seats"], stop["wheelchairs"] = sign * rider["seats"], sign * rider["wheelchairs"]
-    stop["request"], stop["is_dropoff"], stop["is_duty"] = request, is_dropoff, rider["is_duty"]
-    stop["max_ride_s"], stop["gain_m"] = rider["max_ride_s"], rider["gain_m"]
+    LATE_FOR_NEXT, LONG_RIDE, LONG_HALT, LONG_ROUTE,
+) = range(11)  # fmt: skip
 
 
 @inlined
@@ -84,12 +47,14 @@ def schedule_route(
     to_next_s = onward_s(lookup, car, stops)
     cause, cause_at = ALLOWED, 0
     # Postponing one stop can force an earlier one to be postponed. Each pass settles one more.
-    for _ in range(len(stops) + 2):
+    for _ in range(len(stops) + 3):
         time_forward(car, stops, together)
         fault, at = _first_late(car, stops, to_next_s, leeway_s)
         if fault:
             return (cause, cause_at) if cause else (fault, at)
         cause, cause_at, is_infeasible = _postpone_stops(car, stops, together, leeway_s)
+        if _postpone_departure(car, stops, to_next_s, leeway_s) and not cause:
+            cause = LONG_ROUTE
         if is_infeasible or not cause:
             break
     # Distances are slow to look up, and most routes are in range even on the fastest roads.
@@ -132,7 +97,7 @@ def costs(stops: Records) -> tuple[float, float]:
     driving_s = latency_s = 0.0
     for stop in stops:
         driving_s += stop["drive_s"]
-        if stop["is_dropoff"] and not stop["is_duty"]:
+        if delivers(stop):
             latency_s += stop["start_s"] - stop["earliest_s"]
     return driving_s, latency_s
 
@@ -144,46 +109,6 @@ def reconcile(estimate: float, exact: float) -> float:
     Otherwise adding a limit that does not bind would change how ties are broken.
     """
     return estimate if abs(exact - estimate) < LEEWAY_S else exact
-
-
-@inlined
-def shares_dwell(before: np.void, stop: np.void, together: bool) -> bool:
-    """Whether two consecutive stops are pick-ups, or drop-offs, that share one dwell time."""
-    alike = before["node"] == stop["node"] and before["is_dropoff"] == stop["is_dropoff"]
-    return bool(together and alike and not before["is_duty"] and not stop["is_duty"])
-
-
-@inlined
-def time_forward(car: np.void, stops: Records, together: bool) -> None:
-    """Start each stop as soon as the car is there, but not before the stop's `not_before_s`."""
-    free_s = car["ready_s"]
-    for at, stop in enumerate(stops):
-        arrive_s = free_s + stop["drive_s"]
-        if at and shares_dwell(stops[at - 1], stop, together):
-            arrive_s = stops[at - 1]["start_s"]
-        stop["start_s"] = max(arrive_s, stop["not_before_s"])
-        free_s = stop["depart_s"] = max(free_s, stop["start_s"] + stop["dwell_s"])
-
-
-@inlined
-def time_backward(car: np.void, stops: Records, to_next_s: float, together: bool) -> None:
-    """Work out the latest feasible arrival at each stop, from the last stop to the first.
-
-    Arriving later only shifts stops later, which breaks no ride limit that could be kept before.
-    """
-    leave_by_s, shared_by_s = car["next_by_s"] - to_next_s, np.inf
-    for at in range(len(stops) - 1, -1, -1):
-        stop = stops[at]
-        due_s = stop["due_s"] if stop["is_dropoff"] else min(stop["due_s"], car["last_pickup_s"])
-        stop["latest_s"] = shared_by_s = min(due_s, leave_by_s - stop["dwell_s"], shared_by_s)
-        if not (at and shares_dwell(stops[at - 1], stop, together)):
-            leave_by_s, shared_by_s = stop["latest_s"] - stop["drive_s"], np.inf
-
-
-@inlined
-def arrival_s(car: np.void, stops: Records, at: int) -> float:
-    """When the car could be at a stop of a timed route, having finished the one before."""
-    return float((stops[at - 1]["depart_s"] if at else car["ready_s"]) + stops[at]["drive_s"])
 
 
 @inlined
@@ -266,3 +191,16 @@ def _postpone_stops(
             if not cause:
                 cause, cause_at = LONG_HALT, at
     return cause, cause_at, False
+
+
+@inlined
+def _postpone_departure(car: np.void, stops: Records, to_next_s: float, leeway_s: float) -> bool:
+    """Postpone the first stop if the route lasts too long, and say whether it did."""
+    if car["max_duration_s"] == np.inf or not len(stops):
+        return False
+    first, end_s = stops[0], stops[len(stops) - 1]["depart_s"] + to_next_s
+    needed_s = end_s - car["max_duration_s"] + first["drive_s"]
+    is_too_long = needed_s > first["start_s"] + leeway_s
+    if is_too_long:
+        first["not_before_s"] = max(first["not_before_s"], needed_s)
+    return bool(is_too_long)

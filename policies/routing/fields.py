@@ -21,10 +21,13 @@ RIDER = np.dtype(
         ("latest_dropoff_s", np.float64),
         ("seats", np.int32),
         ("wheelchairs", np.int32),
+        ("request", np.int32),
         ("car", np.int32),
         ("on_board", np.bool_),
         ("is_duty", np.bool_),
-        ("dwell_s", np.float64),
+        ("dwell_s", np.float64),  # at the pick-up
+        ("dropoff_dwell_s", np.float64),
+        ("earliest_dropoff_s", np.float64),
         ("max_ride_s", np.float64),
         ("walk_s", np.float64),
         ("gain_m", np.float64),  # the range that a charging duty is certain to add
@@ -50,6 +53,7 @@ CAR = np.dtype(
         ("top_mps", np.float64),  # the speed of the fastest road, at speed factor 1
         ("last_pickup_s", np.float64),
         ("longest_halt_s", np.float64),  # the longest wait with riders on board
+        ("max_duration_s", np.float64),  # from setting off until it is at `next_node`
     ],
     align=True,
 )

@@ -78,6 +78,7 @@ class SnapshotMaker:
             places=fleet.world.places,
             car_extras=car_extras,
             horizon=horizon,
+            confirms_bookings=scenario.service.confirm_bookings,
             **options,
         )
         vars(round).update(drives_s=drives_s, growth_period=self._growth_period(round))
@@ -226,7 +227,7 @@ class SnapshotMaker:
     def _growth_period(self, round: Round) -> GrowthPeriod | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
-        is_freed = fleet.world.has_duties or round.longest_halt_s < np.inf  # as time goes by
+        is_freed = fleet.world.has_duties or round.confirms_bookings  # as time goes by
         if fleet.riders_may_leave or (not fleet.world.windows_only and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.

@@ -1,4 +1,4 @@
-"""A pick-up and delivery benchmark instance, and its conversion to the planner's `Day`."""
+"""A pick-up and delivery benchmark instance, and its conversion to a round."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
 from jitney.maps.shortest_paths.travel_times import TravelTimes
-from jitney.policies.offline.day import Day, blank_stops, make_day
-from jitney.policies.routing.fields import CAR, NO_NODE
+from jitney.policies.interface.round import Round
+from jitney.policies.interface.tables import Cars, Requests
 
 TASK = np.dtype([(name, np.float64) for name in ("load", "earliest", "latest", "service")])
 
@@ -28,7 +28,7 @@ class Instance:
     longest_ride: float = np.inf  # from the end of the pick-up's service
 
 
-def travel_times(instance: Instance) -> TravelTimes:
+def _travel_times(instance: Instance) -> TravelTimes:
     """In whole ticks where that is exact, since those are quicker to look up."""
     ticks = instance.matrix * TICKS_PER_S
     if ticks.max() > LONGEST_TICKS or (ticks % 1).any():
@@ -36,29 +36,39 @@ def travel_times(instance: Instance) -> TravelTimes:
     return TravelTimes(len(ticks), Lookup(frozen(ticks, np.int32), frozen(ticks.T, np.int32)))
 
 
-def as_day(instance: Instance, times: TravelTimes) -> Day:
-    """The planner measures a ride from the start of its pick-up, and the benchmarks from its end,
-    so the ride limit grows by the pick-up's service time."""
-    tasks, pairs = instance.tasks, instance.pairs
-    rides = _stops(instance, pairs, instance.longest_ride)
-    rides["request"] = np.arange(len(pairs))[:, None]
-    rides["seats"] = tasks["load"][pairs]
-    count = min(instance.cars, len(pairs))
-    open_for = tasks["latest"][instance.end] - tasks["earliest"][0]
-    longest = instance.longest_route if instance.longest_route < open_for else np.inf
-    ends = _stops(instance, np.tile([0, instance.end], (count, 1)), longest)
-    ends["dwell_s"][:, 1] = 0
-    cars = np.zeros(count, CAR)
-    cars["speed"], cars["seats"], cars["ready_s"] = 1, instance.capacity, tasks["earliest"][0]
-    cars["first_stop"], cars["stop_count"], cars["next_node"] = 2 * np.arange(count), 2, NO_NODE
-    for name in ("next_by_s", "range_m", "sure_range_m", "last_pickup_s", "longest_halt_s"):
-        cars[name] = np.inf
-    return make_day(times, rides, cars, ends.ravel())
-
-
-def _stops(instance: Instance, pairs: Ints, limit: float) -> Records:
-    stops, tasks = blank_stops(pairs.size).reshape(pairs.shape), instance.tasks[pairs]
-    stops["node"], stops["is_dropoff"], stops["dwell_s"] = pairs, [False, True], tasks["service"]
-    stops["earliest_s"], stops["due_s"] = tasks["earliest"], tasks["latest"]
-    stops["max_ride_s"] = limit + tasks["service"][:, :1]
-    return stops
+def as_round(instance: Instance, rng: np.random.Generator) -> Round:
+    """The instance as one round, in which request k is the k-th of its pairs."""
+    pickups, dropoffs = instance.tasks[instance.pairs].T
+    start, end, longest = instance.tasks[0], instance.tasks[instance.end], instance.longest_route
+    requests = Requests.of(
+        origin=instance.pairs[:, 0],
+        destination=instance.pairs[:, 1],
+        party_size=pickups["load"],
+        earliest_pickup_s=pickups["earliest"],
+        latest_pickup_s=pickups["latest"],
+        latest_dropoff_s=dropoffs["latest"],
+        extra_boarding_s=pickups["service"],
+        # Jitney measures a ride from the start of its pick-up, and the benchmarks from its end.
+        max_ride_s=instance.longest_ride + pickups["service"],
+    )
+    # Under a limit on the route's duration, each depot's window also bounds the other's.
+    ready_s = max(start["earliest"] + start["service"], end["earliest"] - longest)
+    back_by_s = min(end["latest"], start["latest"] + start["service"] + longest)
+    cars = Cars.of(
+        node=np.zeros(min(instance.cars, len(requests))),
+        ready_s=ready_s,
+        seats=instance.capacity,
+        next_node=instance.end,
+        next_by_s=back_by_s,
+    )
+    return Round(
+        times=_travel_times(instance),
+        requests=requests,
+        cars=cars,
+        rng=rng,
+        rider_extras={
+            "earliest_dropoff_s": dropoffs["earliest"],
+            "dropoff_dwell_s": dropoffs["service"],
+        },
+        car_extras={"max_duration_s": longest if longest < back_by_s - ready_s else np.inf},
+    )

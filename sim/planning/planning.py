@@ -1,6 +1,7 @@
 """Planning a scenario or a benchmark file."""
 
 import math
+from itertools import pairwise
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
+from jitney.policies.interface.checking import time_plan
 from jitney.policies.offline.hindsight import Hindsight
+from jitney.policies.offline.problem import offline_problem
 from jitney.policies.offline.search import solve_day
 from jitney.sim.planning.day_plan import PLAN_FILES, DayPlan
 from jitney.sim.planning.formats import read_instance
-from jitney.sim.planning.instances import as_day, travel_times
+from jitney.sim.planning.instances import as_round
 from jitney.sim.planning.timetable import times_of_day, timetable
 from jitney.sim.plugins.registry import HINDSIGHT
 from jitney.sim.progress import warn
@@ -142,23 +145,23 @@ def _seed(overrides: Overrides) -> int:
 
 def _plan_benchmark(path: Path, seed: int, limits: dict[str, Any]) -> DayPlan:
     instance = read_instance(path)
-    day = as_day(instance, times := travel_times(instance))
-    solved = solve_day(
-        times, day, stream(seed, "policy"), fewest_cars=instance.fewest_cars, **limits
-    )
-    routes = list(solved.stops.values())
-    stops = day.stops[np.concatenate([np.empty(0, np.int64), *routes])]
+    round = as_round(instance, stream(seed, "policy"))
+    solved = solve_day(round, offline_problem(round), fewest_cars=instance.fewest_cars, **limits)
+    requests, first = solved.plan.stops, solved.plan.first_stop
+    is_dropoff = np.ones(len(requests), np.int64)
+    is_dropoff[np.unique(requests, return_index=True)[1]] = 0
+    nodes = instance.pairs[requests, is_dropoff]
     table = pd.DataFrame(
         {
-            "car": np.repeat(np.arange(len(routes)), list(map(len, routes))),
-            "time": np.concatenate([np.empty(0), *solved.starts_s.values()]),
-            "action": np.where(stops["is_dropoff"], "dropoff", "pickup"),
-            "node": stops["node"],
-            "request": instance.pairs[stops["request"], 0],
-            "on_board": stops["seats"].cumsum(),
+            "car": np.repeat(np.arange(len(first) - 1), np.diff(first)),
+            "time": time_plan(round, solved.plan)[1]["start_s"],
+            "action": np.where(is_dropoff, "dropoff", "pickup"),
+            "node": nodes,
+            "request": instance.pairs[requests, 0],
+            "on_board": instance.tasks["load"][nodes].cumsum().astype(np.int64),
         }
     )
-    left_out = np.setdiff1d(np.arange(len(instance.pairs)), stops["request"])
+    left_out = np.setdiff1d(np.arange(len(instance.pairs)), requests)
     reasons = np.where(solved.fits[left_out], "fully_booked", "out_of_reach").astype(object)
     reasons[instance.tasks["load"][instance.pairs[left_out, 0]] > instance.capacity] = (
         "party_too_large"
@@ -166,9 +169,9 @@ def _plan_benchmark(path: Path, seed: int, limits: dict[str, Any]) -> DayPlan:
     return DayPlan(
         name=path.name.partition(".")[0],
         requests=len(instance.pairs),
-        served=len(stops) // 2,
+        served=len(requests) // 2,
         cost=solved.cost,
-        routes=[day.stops["node"][route].tolist() for route in routes],
+        routes=[nodes[begin:end].tolist() for begin, end in pairwise(first)],
         timetable=table,
         unserved=pd.DataFrame({"request": instance.pairs[left_out, 0], "reason": reasons}),
     )

@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from jitney.maps import TravelTimes
 from jitney.policies import Cars, Requests, Round, check_plan
+from jitney.policies.interface.conversion import problem_of, routes_of
 from jitney.policies.online.batch import Batch
 from jitney.policies.online.bidding import collect_bids
 from jitney.policies.online.candidates import (
@@ -19,7 +20,6 @@ from jitney.policies.online.candidates import (
 )
 from jitney.policies.online.insertion import Insertion
 from jitney.policies.online.reopt import Reopt
-from jitney.policies.online.schedules import make_schedules
 from support import brute
 
 UNLIMITED = {"max_riders": 99, "delay_limit_s": 1e9}
@@ -101,10 +101,8 @@ def test_batch_gives_each_car_one_request_by_optimal_assignment(objective):
 def test_the_bids_kept_are_the_cheapest(objective):
     for seed in range(40):
         round = under_way(seed, objective, waiting=3)
-        schedules = make_schedules(round, latency_weight=0, **UNLIMITED)
-        bids = collect_bids(
-            round, schedules, group_cars_by_node(round), np.arange(3), 300, max_bids=2
-        )
+        routes = routes_of(round, problem_of(round, 1e9, 0), 99)
+        bids = collect_bids(round, routes, group_cars_by_node(round), np.arange(3), 300, max_bids=2)
         for request, first, last in zip(*bids[:3], strict=True):
             costs = [best_insertion(round, car, round.route(car), request)[0] for car in range(3)]
             cheapest = [cost for cost in sorted(costs)[:2] if cost < math.inf]
@@ -114,12 +112,12 @@ def test_the_bids_kept_are_the_cheapest(objective):
 def test_the_screen_rules_out_no_bid(objective):
     for seed in range(150):
         round = under_way(seed, objective, waiting=3)
-        schedules = make_schedules(round, latency_weight=0.3, **UNLIMITED)
+        routes = routes_of(round, problem_of(round, 1e9, 0.3), 99)
         for most in (1, 3):
             plain, screened = (
                 collect_bids(
                     round,
-                    schedules._replace(is_metric=on),
+                    routes._replace(problem=routes.problem._replace(is_metric=on)),
                     group_cars_by_node(round),
                     np.arange(3),
                     9,

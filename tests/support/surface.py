@@ -34,7 +34,7 @@ INTERNAL |= {
     "Round.relax_violated_limits",
     "Round.working_memory",
 }
-INTERNAL |= {"Round.rider_extras", "Round.car_extras", "Round.horizon"}
+INTERNAL |= {"Round.rider_extras", "Round.car_extras", "Round.horizon", "Round.confirms_bookings"}
 INTERNAL |= {"Requests.stated_pickup_s", "Requests.stated_dropoff_s"}
 INTERNAL |= {"Plan.cars", "Plan.first_stop", "Plan.stops"}
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.policies.interface.round import Round
-from jitney.policies.routing.feasibility import STOP
 from jitney.policies.routing.fields import CAR
+from jitney.policies.routing.stop import STOP
 from jitney.sim.engine.causes.relaxation import (
     ATTEMPT,
     DUTY_KIND,

@@ -11,15 +11,9 @@ from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.routing.current_routes import expand_current_route
-from jitney.policies.routing.feasibility import (
-    count_loads,
-    look_up_drives,
-    schedule_route,
-    set_stop,
-    time_backward,
-    time_forward,
-)
+from jitney.policies.routing.feasibility import count_loads, look_up_drives, schedule_route
 from jitney.policies.routing.fields import LEEWAY_S, TOLERANCE_S, RoundArrays
+from jitney.policies.routing.stop import set_stop, time_backward, time_forward
 from jitney.sim.world.refusals import (
     BY_POLICY,
     BY_RANGE,
