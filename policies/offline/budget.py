@@ -7,7 +7,7 @@ import numpy as np
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.offline.solution import WorkingSolution
 
-_WORK = 4e9  # about 40 s
+_WORK = 3.4e9  # about 40 s
 _SHARE_BY_REQUESTS = {0: 0.0, 10: 0.01, 50: 0.2, 100: 0.55, 200: 0.85}
 _REQUESTS_PER_SHARE = 4000  # beyond these, the work grows with them
 # The same work takes longer where times are not in the processor's cache, or not in a matrix.

@@ -28,7 +28,9 @@ from jitney.policies.routing.search_state import Neighbourhood, make_search, set
 
 _FIRST_CANDIDATES = 100
 _NEAREST_CARS = 80
-_NEIGHBOURHOOD = Neighbourhood(cars_per_request=2 * _NEAREST_CARS, scanned_cars=8)
+_NEIGHBOURHOOD = Neighbourhood(
+    cars_per_request=2 * _NEAREST_CARS, scanned_cars=8, max_window_s=200.0
+)
 _STEPS_PER_RIDER = 20
 _TEMPERATURE_S = 5.0
 _MAX_WAITING = 2  # waiting requests in the search for each rider who has a car
