@@ -59,4 +59,4 @@ def _narrow_windows(rides: Records, least_s: Floats) -> None:
         ("latest_pickup_s", np.minimum, "latest_dropoff_s", -least_s),
         ("latest_dropoff_s", np.minimum, "latest_pickup_s", longest_s),
     ):
-        tighten(rides[name], rides[other] + shift_s, rides[name], where=is_ride)
+        tighten(rides[name], rides[other] + shift_s, out=rides[name], where=is_ride)
