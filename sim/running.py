@@ -18,6 +18,7 @@ from jitney.sim.plugins.registry import FAMILIES
 from jitney.sim.progress import warn
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import RUN_FILES, Result
+from jitney.sim.records.vehicle_noun import fleet_noun
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike
@@ -132,7 +133,7 @@ def run(
         world = build_world(scenario)
         warn(world.warnings)
         result = Run(world, plugins, progress=progress).result(progress=progress)
-    warn(result.inputs["warnings"][len(world.warnings) :])
+    warn(map(fleet_noun(scenario).reword, result.inputs["warnings"][len(world.warnings) :]))
     if out is not None:
         result.save(out, overwrite=overwrite)
     return result

@@ -1,8 +1,10 @@
 """The commands and their flags. Each imports what it needs only when it is called."""
 
+import logging
 import re
 import sys
-from contextlib import AbstractContextManager, redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from enum import StrEnum
 from itertools import count
 from pathlib import Path
@@ -107,7 +109,7 @@ def run(
     if out is None:
         out = _unused_folder(f"{loaded.name}-{short_name(loaded.dispatch.policy)}", overwrite)
     check_free(out, RUN_FILES, overwrite)
-    with _protect_json_output(as_json):
+    with _before_output(as_json):
         result = sim.run(loaded, progress=True)
     result.save(out, csv=format is Format.CSV, overwrite=overwrite)
     display.show_json(result.summary) if as_json else display.show_run(result)
@@ -136,10 +138,11 @@ def compare(
 ) -> None:
     """Compare policies on the same demand, fleet and traffic."""
     out = out or _default_folder(f"{sim.load_scenario(scenario).name}-compare")
-    found = sim.compare(
-        scenario, policies, _overrides(settings), seeds=seeds, baseline=baseline, out=out,
-        workers=workers, scheduler=scheduler, progress=True,
-    )  # fmt: skip
+    with _before_output():
+        found = sim.compare(
+            scenario, policies, _overrides(settings), seeds=seeds, baseline=baseline, out=out,
+            workers=workers, scheduler=scheduler, progress=True,
+        )  # fmt: skip
     _show_study(found, out)
 
 
@@ -168,10 +171,11 @@ def study(
     from jitney.sim.entry.comparing import read_study
 
     out = out or _default_folder(read_study(file)[0].name)
-    found = sim.study(
-        file, _overrides(settings), seeds=seeds, dry_run=dry_run, out=out, workers=workers,
-        scheduler=scheduler, progress=True,
-    )  # fmt: skip
+    with _before_output():
+        found = sim.study(
+            file, _overrides(settings), seeds=seeds, dry_run=dry_run, out=out, workers=workers,
+            scheduler=scheduler, progress=True,
+        )  # fmt: skip
     display.show_plan(found) if dry_run else _show_study(found, out)
 
 
@@ -201,11 +205,12 @@ def size(
 ) -> None:
     """Find the smallest fleet that meets your service targets."""
     out = out or _default_folder(f"{sim.load_scenario(scenario).name}-size")
-    found = sim.size(
-        scenario, _overrides(settings), served=served, wait_mean_s=wait_mean_s,
-        wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone, policies=policies,
-        seeds=seeds, out=out, workers=workers, scheduler=scheduler, progress=True,
-    )  # fmt: skip
+    with _before_output():
+        found = sim.size(
+            scenario, _overrides(settings), served=served, wait_mean_s=wait_mean_s,
+            wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone, policies=policies,
+            seeds=seeds, out=out, workers=workers, scheduler=scheduler, progress=True,
+        )  # fmt: skip
     _show_study(found, out)
 
 
@@ -241,7 +246,7 @@ def solve(
     if out and not overwrite:
         check_absent(out)
     chosen = {"dispatch.objective": objective.value} if objective else {}
-    with _protect_json_output(as_json):
+    with _before_output(as_json):
         solution = sim.solve(source, _overrides(settings) | chosen, policy=policy)
     if out:
         routes = solution.routes
@@ -274,7 +279,7 @@ def plan(
     scenario = scenario_of(source, changes)
     if out is None and scenario:  # a benchmark's plan is saved only where it is asked to be
         out = _unused_folder(f"{scenario.name}-plan", overwrite)
-    with _protect_json_output(as_json):
+    with _before_output(as_json):
         found = sim.plan(
             source, changes, effort=effort, time_limit_s=time_limit_s, out=out, overwrite=overwrite
         )
@@ -287,7 +292,7 @@ def check(scenario: Scenario, settings: Settings = None, as_json: AsJson = False
     from jitney.sim.cli import display
     from jitney.sim.cli.checking import show_check
 
-    with _protect_json_output(as_json):
+    with _before_output(as_json):
         checked = sim.check(scenario, _overrides(settings))
     display.show_json(checked.inputs) if as_json else show_check(checked)
 
@@ -357,9 +362,22 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     return parse_settings(settings or [])
 
 
-def _protect_json_output(as_json: bool) -> AbstractContextManager[Any]:
-    """What a user's policy prints must not get into the JSON."""
-    return redirect_stdout(sys.stderr if as_json else sys.stdout)
+@contextmanager
+def _before_output(as_json: bool = False) -> Iterator[None]:
+    """Keep what a user's policy prints out of the JSON. A summary in text ends with the warning
+    about refusals, so that is then not logged as well."""
+    from jitney.sim.records.result_warnings import is_refusal_warning
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return as_json or not is_refusal_warning(record.getMessage())
+
+    log = logging.getLogger("jitney")
+    log.addFilter(is_shown)
+    try:
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):
+            yield
+    finally:
+        log.removeFilter(is_shown)
 
 
 def _default_folder(name: str) -> Path:

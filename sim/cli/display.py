@@ -14,7 +14,13 @@ from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
 from jitney.sim.records.rejections import rejection_breakdowns, turned_away
 from jitney.sim.records.result_warnings import refusal_warning
-from jitney.sim.records.vehicle_noun import VehicleNoun, fleet_noun, fleet_text, study_noun
+from jitney.sim.records.vehicle_noun import (
+    VehicleNoun,
+    fleet_noun,
+    fleet_text,
+    study_noun,
+    with_noun,
+)
 from jitney.sim.records.wording import (
     GROUPS,
     HEADLINES,
@@ -180,17 +186,17 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
 
 
 def show_study(study: "Study") -> None:
-    from jitney.sim.reporting.plain_words import KeysInWords, with_noun
+    from jitney.sim.reporting.plain_words import KeysInWords
     from jitney.sim.studies.answer import marked_labels
     from jitney.sim.studies.for_papers import SOLVING, solving_times
-    from jitney.sim.studies.outcome import baseline_name
+    from jitney.sim.studies.outcome import baseline_name, in_shown_order
 
     noun = study_noun(study._setup)
     print(*(with_noun(finding, noun) for finding in study._findings), sep="\n")
     if not study.comparison.empty:
         cells = study.comparison.set_index(["variant", "figure"])
         figures = [name for name in HEADLINES if name in study.runs]
-        labels = list(shown := marked_labels(study.runs))
+        labels = list(shown := marked_labels(in_shown_order(study, study.runs)))
         if len(labels) <= _MOST_COLUMNS and study.sizes is None:
             rows = [
                 (wording(f, study._currency).title, *(_cell(f, cells.loc[v, f]) for v in labels))
@@ -205,7 +211,6 @@ def show_study(study: "Study") -> None:
             if study.sizes is not None:
                 costs = [name for name in ("cost", "cost_per_ride") if name in study.runs]
                 figures = ["served_share", "wait_mean_s", *(costs or figures[1:])]
-                labels = list(study.runs.sort_values(study.axes, kind="stable")["variant"].unique())
                 in_words = KeysInWords(["fleet.count"], noun)
                 shown = {label: in_words(text) for label, text in shown.items()}
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]

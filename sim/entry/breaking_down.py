@@ -7,7 +7,7 @@ import pandas as pd
 from jitney.maps.files.errors import InputError
 from jitney.sim.records import groups
 from jitney.sim.records.result import Result, load_run
-from jitney.sim.studies.outcome import Study, load_study
+from jitney.sim.studies.outcome import Study, in_shown_order, load_study
 from jitney.sim.studies.store import INDEX
 
 
@@ -54,7 +54,7 @@ def breakdown(source: Result | Study | str | Path, by: str = "zone") -> pd.DataF
     rows = source._groups[source._groups["by"] == by]
     if rows.empty:
         rows = _from_runs(source, by)
-    return rows.drop(columns="by").reset_index(drop=True)
+    return in_shown_order(source, rows).drop(columns="by").reset_index(drop=True)
 
 
 def _from_runs(study: Study, by: str) -> pd.DataFrame:

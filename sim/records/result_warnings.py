@@ -90,6 +90,11 @@ def study_warnings(runs: pd.DataFrame, rebalancing: Mapping[str, str]) -> list[s
     return [f"With {label}{more}, {warning}"]
 
 
+def is_refusal_warning(text: str) -> bool:
+    """Whether the text comes from `refusal_warning` or `study_warnings`."""
+    return "% of the riders were turned away " in text
+
+
 def without_remedy(text: str) -> str:
     """The warning without its advice on keys, for readers who do not write the scenario."""
     return re.sub(r"(of the riders were turned away .*?\.) .*", r"\1", text)

@@ -100,6 +100,12 @@ def study_noun(setup: Mapping[str, Any]) -> VehicleNoun:
     )
 
 
+def with_noun(sentence: str, noun: VehicleNoun) -> str:
+    """A study's stored warning or note with the fleet's noun. Users' labels are left alone."""
+    own_words = r"where cars start|of the riders were turned away .*"
+    return re.sub(own_words, lambda found: noun.reword(found[0]), sentence)
+
+
 def _common_noun(names: Iterable[str | None]) -> VehicleNoun:
     nouns = set(map(noun_from_name, names)) or {CAR}
     return nouns.pop() if len(nouns) == 1 else VEHICLE

@@ -215,14 +215,13 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         return "; ".join(f"{reason}: {count:,}" for reason, count in counts.items()) or "none"
 
     nodes, edges = (f"{roads[k]:,} of {roads[f'{k}_read']:,} {k}" for k in ("nodes", "edges"))
+    segments = sum(roads["times_from"].values())  # of raw OSM, before they are joined into edges
+    sources = (f"{s} for {n / segments:.1%}" for s, n in roads["times_from"].items())
     lines = [
         ("Map", f"{nodes} and {edges} kept"),
         ("Nodes dropped", counted(roads["nodes_dropped"])),
         ("Edges dropped", counted(roads["edges_dropped"])),
-        (
-            "Travel times from",
-            "; ".join(f"{s} for {n:,} edges" for s, n in roads["times_from"].items()),
-        ),
+        ("Travel times from", f"{', '.join(sources)} of the road segments"),
     ]
     if demand["layout"] == "generated":
         lines.append(("Demand", f"{demand['used']:,} requests generated"))

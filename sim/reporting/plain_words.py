@@ -62,12 +62,6 @@ def setting(key: str, value: str, noun: VehicleNoun) -> str:
     return f"{name}: {words.get(value.lower(), value)}"
 
 
-def with_noun(sentence: str, noun: VehicleNoun) -> str:
-    """A study's stored warning or note with the fleet's noun. Users' labels are left alone."""
-    own_words = r"where cars start|of the riders were turned away .*"
-    return re.sub(own_words, lambda found: noun.reword(found[0]), sentence)
-
-
 class KeysInWords:
     """Puts words in place of these keys in a text: `fleet.count=6` becomes "6 vans".
 

@@ -12,7 +12,7 @@ from jitney.sim.records.overview_map import make_overview_map, street_credit
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS, rejection_breakdowns
 from jitney.sim.records.result import Result
 from jitney.sim.records.result_warnings import refusal_warning, without_remedy
-from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text
+from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text, with_noun
 from jitney.sim.records.wording import (
     HEADLINES,
     MORE_DRIVING_NOTE,
@@ -85,7 +85,7 @@ def run_page(result: Result) -> str:
         simplifications=simplifications,
         credit=street_credit(scenario),
         inputs=input_lines(result.inputs),
-        warnings=list(map(shorten, result.inputs["warnings"])),
+        warnings=[with_noun(shorten(text), noun) for text in result.inputs["warnings"]],
         scenario=scenario,
         warmup=WARMUP_NOTE.format(minutes=scenario.warmup_s / 60),
         toml=tomli_w.dumps(shorten(keys)),

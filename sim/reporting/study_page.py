@@ -6,18 +6,18 @@ from itertools import chain
 import numpy as np
 
 from jitney.sim.records.groups import weakest
-from jitney.sim.records.result_warnings import without_remedy
-from jitney.sim.records.vehicle_noun import study_noun
+from jitney.sim.records.result_warnings import is_refusal_warning, without_remedy
+from jitney.sim.records.vehicle_noun import study_noun, with_noun
 from jitney.sim.records.wording import HEADLINES, estimate_text, wording
 from jitney.sim.reporting.group_view import group_section
 from jitney.sim.reporting.page import render
-from jitney.sim.reporting.plain_words import KeysInWords, with_noun
+from jitney.sim.reporting.plain_words import KeysInWords
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.study_charts import study_charts
 from jitney.sim.studies.answer import marked_labels, sees_the_future
 from jitney.sim.studies.design import label_of
 from jitney.sim.studies.for_papers import solving_times
-from jitney.sim.studies.outcome import Study, baseline_name
+from jitney.sim.studies.outcome import Study, baseline_name, in_shown_order
 
 _MOST_VARIANTS = 200
 _MOST_COLUMNS = 6
@@ -30,8 +30,7 @@ def study_page(study: Study) -> str:
     sizes_one_policy = study.sizes is not None and len(study.sizes) == 1
     noun, keys = study_noun(study._setup), [*study.axes, *study._setup["shared"]]
     in_words = KeysInWords(keys, noun, runs["label"][0] if sizes_one_policy else None)
-    ordered = runs if study.sizes is None else runs.sort_values(study.axes, kind="stable")
-    labels = list(shown := marked_labels(ordered))
+    labels = list(shown := marked_labels(in_shown_order(study, runs)))
     figures = [name for name in HEADLINES if name in runs]
     cells = study.comparison.set_index(["variant", "figure"])
     focus = _in_focus(study)
@@ -59,7 +58,7 @@ def study_page(study: Study) -> str:
         solving=list(solving_times(study).items())[:_MOST_VARIANTS],
         setup=study._setup,
         notes=[in_words(with_noun(note, noun)) for note in study.notes],
-        warnings=study.warnings,
+        warnings=[_label_in_words(with_noun(text, noun), in_words) for text in study.warnings],
         run_count=len(runs),
         seed_count=runs["seed"].nunique(),
         tables=[part.tolist() for part in np.array_split(figures, parts) if len(part)],
@@ -76,6 +75,12 @@ def study_page(study: Study) -> str:
         sections=sections,
         failures=runs[runs["status"] == "failed"].head(_MOST_VARIANTS).to_dict("records"),
     )
+
+
+def _label_in_words(warning: str, in_words: KeysInWords) -> str:
+    """The remedy keeps its keys, since the modeller has to type them."""
+    finding = without_remedy(warning) if is_refusal_warning(warning) else ""
+    return in_words(finding) + warning.removeprefix(finding)
 
 
 def _chosen(study: Study) -> list[str]:

@@ -176,6 +176,15 @@ def _read_groups(lines: list[str]) -> pd.DataFrame:
     return table.astype(types | {"small": "bool"})
 
 
+def in_shown_order(study: Study, table: pd.DataFrame) -> pd.DataFrame:
+    """A table with the column `variant`, in which a sizing's fleets are put in order of size."""
+    if study.sizes is None:
+        return table
+    labels = study.runs.sort_values(study.axes, kind="stable")["variant"].unique()
+    place = {label: number for number, label in enumerate(labels)}
+    return table.sort_values("variant", key=lambda column: column.map(place), kind="stable")
+
+
 def baseline_name(study: Study) -> str:
     """What the study's differences are taken from."""
     baselines = study.comparison["baseline"].unique()
@@ -188,7 +197,7 @@ def baseline_name(study: Study) -> str:
 def table_files(study: Study) -> dict[str, bytes]:
     """The study's tables as files."""
     tables = {"runs.csv": study.runs, "comparison.csv": study.comparison, "sizes.csv": study.sizes}
-    tables |= {"breakdown.csv": study._groups, "timing.csv": study.timing}
+    tables |= {"breakdown.csv": in_shown_order(study, study._groups), "timing.csv": study.timing}
     files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
     return files | {
         "table.tex": study.to_latex().encode(),

@@ -18,6 +18,7 @@ from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.groups import breakdown
 from jitney.sim.records.overview_map import make_overview_map
 from jitney.sim.records.result_warnings import study_warnings
+from jitney.sim.records.vehicle_noun import study_noun, with_noun
 from jitney.sim.records.zones import zone_features
 from jitney.sim.running import open_plugins
 from jitney.sim.studies.design import Design, Variant
@@ -171,9 +172,9 @@ class Session(ExitStack):
         """
         design = self._design
         result_warnings = self._result_warnings(self._baselines if decisive is None else decisive)
-        warn(result_warnings)
         warnings = self._inputs.warnings + result_warnings
         index = make_index(design, self._rows, warnings, self._inputs.random_starts)
+        warn(with_noun(warning, study_noun(index["setup"])) for warning in result_warnings)
         index["cautions"] = result_warnings
         index |= {"baselines": self._baselines, "axes": axes or design.axes, **extra}
         index |= {"groups": stored_groups(self.groups), "atlas": self._overview_map}

@@ -11,12 +11,7 @@ from jitney.maps.files.errors import InputError
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.scenario.keys import CARS, Scenario
 from jitney.sim.scenario.loading import override
-from jitney.sim.studies.design import (
-    LABEL_AXIS,
-    Design,
-    Variant,
-    label_of,
-)
+from jitney.sim.studies.design import LABEL_AXIS, Design, Variant, label_of
 from jitney.sim.studies.outcome import Study
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.size_answer import KIND
@@ -126,15 +121,16 @@ class _Search:
         return max(too_few, default=None), min(surely_enough, default=None)
 
     def _next_for_confidence(self, enough: int) -> int | None:
-        """The next size to try, until one below the answer surely misses and one above surely meets
-        the targets."""
+        """The next size to try, outwards from the answer, until one below it surely misses and one
+        above it surely meets the targets."""
         if self.tried[enough].served.size < 2:
             return None
         too_few, surely_enough = self._confidence_bounds()
-        counts = [math.floor(enough / step) for step in _CONFIDENCE_STEPS if too_few is None]
-        counts += [math.ceil(enough * step) for step in _CONFIDENCE_STEPS if surely_enough is None]
+        counts = [math.floor(enough / step) for step in _CONFIDENCE_STEPS]
+        counts += [math.ceil(enough * step) for step in _CONFIDENCE_STEPS]
+        undecided = range((too_few or 0) + 1, surely_enough or CARS.most + 1)
         done = self.failed.union(self.tried)
-        return next((n for n in counts if n not in done and 0 < n <= CARS.most), None)
+        return next((n for n in counts if n in undecided and n not in done), None)
 
     def _bracket(self) -> tuple[int, int | None]:
         """The most cars that missed the target, below the fewest that met it, if any did."""

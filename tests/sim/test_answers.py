@@ -88,6 +88,18 @@ def test_idle_cars_are_named_in_every_answer(tmp_path):
     assert moving.summary["served"] > 30 and "longer wait" in moving.inputs["warnings"][0]
 
 
+@pytest.mark.parametrize("command", [["run"], ["run", "--json"], ["compare", "--workers=1"]])
+def test_idle_vehicles_are_named_once_and_by_their_name(cli, capsys, tmp_path, command):
+    scenario, trips = one_way_traffic()
+    scenario["fleet"]["name"], scenario["dispatch"] = "van", {"policy": "nearest"}
+    run(scenario, trips=trips, out=tmp_path / "first")
+    capsys.readouterr()
+    code, out, err = cli(*command, "first")
+    assert code == 0 and "cars stood idle" not in out + err
+    counts = [text.count("of the vans stood idle") for text in (out, err)]
+    assert counts == ([0, 1] if "--json" in command else [1, 0])
+
+
 def test_too_few_cars_are_not_called_idle():
     scenario, trips = street([(30 * k, k % 2, 1 - k % 2) for k in range(200)])
     result = run(scenario, policy="nearest", trips=trips)

@@ -211,8 +211,9 @@ def test_a_council_can_read_a_sizing(show):
     page = show(size(TOWN, PRICED, served=0.7, seeds=2, workers=1), 1366)
     text = page.inner_text("main")
     assert text.count("(chosen)") == 3 and "Subsidy per ride (<i>kr)" in text
-    for_the_council = text.partition("For the modeller")[0]
-    assert not re.search(r"\w\.\w+=|\d s\b|[\d(] ?currency|batch,", for_the_council)
+    assert not re.search(r"\w\.\w+=|([6-9]\d|\d{3}) s\b|[\d(] ?currency|batch,", text)
+    # Only a warning for the modeller may give seconds, and only for less than a minute.
+    assert not re.search(r"\d s\b", text.partition("For the modeller")[0])
     assert page.evaluate(
         "[...document.querySelectorAll('.scroll')].every((e) => e.scrollWidth <= e.clientWidth)"
     )
@@ -244,8 +245,7 @@ def test_a_page_calls_the_vehicles_by_their_name(show, name):
         f"No {name} has enough seats for the party\t1",
         "Too few seats or wheelchair places were free\t1",
     ]
-    for_planners = page.inner_text("main").partition("For the modeller")[0]
-    assert not re.search(r"\bcars?\b", for_planners, re.IGNORECASE)
+    assert not re.search(r"\bcars?\b", page.inner_text("main"), re.IGNORECASE)
     assert page.locator("main b:text-is('e')").count() == 0
 
 
@@ -255,9 +255,7 @@ def test_a_sizing_calls_the_vehicles_by_their_name(show):
     assert page.inner_text(".chosen th") == f"{fleet} (chosen)"
     assert page.text_content("[data-plot=fleet_choice] .xtitle") == "Minibuses"
     assert f"needs {fleet} to serve 80%" in found.answer
-    assert not re.search(
-        r"\b(car|vehicle)s?\b", page.inner_text("main").split("For the modeller")[0]
-    )
+    assert not re.search(r"\b(car|vehicle)s?\b", page.inner_text("main"))
 
 
 def test_the_replay_tells_the_time_of_day_and_shows_duties(show):

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,21 @@ import pytest
 from scipy import stats
 
 from jitney.policies import Plan
-from jitney.sim import InputError, compare, figures, load_run, load_study, run, size, study
+from jitney.sim import (
+    InputError,
+    breakdown,
+    compare,
+    figures,
+    load_run,
+    load_study,
+    run,
+    size,
+    study,
+)
 from jitney.sim.scenario.files import built_in
-from jitney.sim.studies import jobs, session
+from jitney.sim.studies import jobs, session, targets
 from jitney.sim.studies.answer import answer
-from jitney.sim.studies.statistics import compare_variants, estimate
+from jitney.sim.studies.statistics import Estimate, compare_variants, estimate
 from support.towns import TOWN, street, write_town
 
 
@@ -184,7 +195,11 @@ def test_every_variant_is_checked_before_any_runs(tmp_path, keys, message):
 def test_the_built_in_studies_run(name):
     short = {"demand.duration_s": 120, "warmup_s": 0}
     runs = study(name, short, seeds=1, workers=1).runs
-    assert len(runs) >= 8 and set(runs.status) == {"ok"} and runs.served.median() > 0
+    assert len(runs) >= 8 and set(runs.status) == {"ok"}
+    if name == "fares":  # at a high fare, all of these few riders may decline
+        assert (runs.served + runs.declined).min() > 0
+        runs = runs[runs["prices.fare_per_ride"] <= 4]
+    assert runs.served.min() > 0
 
 
 def test_only_what_changed_is_run_again(tmp_path, monkeypatch):
@@ -275,6 +290,23 @@ def test_size_finds_the_smallest_fleet_with_evidence_on_both_sides(cli, tmp_path
     assert row.served_share_below < 0.9 <= row.served_share and row.cars_below == row.cars - 1
     assert row.surely_too_few < row.cars <= row.surely_enough
     assert json.loads(Path("z/study.json").read_text())["complete"]
+
+
+def test_size_narrows_its_bounds_and_lists_the_fleets_in_order(tmp_path):
+    """Each car serves one of 20 parties, so intervals of ± 7.5% leave 16 to 18 cars undecided."""
+    scenario, trips = street([(0, 0, 9, 4)] * 20, service={"max_wait_s": 0})
+
+    def with_chance(shares):
+        mean = shares.mean()
+        return Estimate(2, mean, mean - 0.075, mean + 0.075)
+
+    with mock.patch.object(targets, "estimate", with_chance):
+        found = size(scenario, served=0.85, trips=trips, workers=1, out=tmp_path / "out")
+    row, tried = found.sizes.iloc[0], found.runs["fleet.count"].tolist()
+    assert (row.surely_too_few, row.cars, row.surely_enough) == (15, 17, 19)
+    assert tried != sorted(tried)
+    for table in (breakdown(found, "hour"), pd.read_csv(tmp_path / "out/breakdown.csv")):
+        assert list(table.variant.unique()) == [f"batch, fleet.count={n}" for n in sorted(tried)]
 
 
 def test_size_keeps_the_mix_and_knows_when_to_give_up():

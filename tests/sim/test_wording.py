@@ -8,8 +8,14 @@ import pytest
 from jitney.sim import load_run, load_scenario, run
 from jitney.sim.cli.display import show_run
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS, rejection_breakdowns
-from jitney.sim.records.vehicle_noun import CAR, fleet_noun, fleet_text, noun_from_name, study_noun
-from jitney.sim.reporting.plain_words import with_noun
+from jitney.sim.records.vehicle_noun import (
+    CAR,
+    fleet_noun,
+    fleet_text,
+    noun_from_name,
+    study_noun,
+    with_noun,
+)
 from jitney.sim.world.refusals import CAUSES, DECLINED, REASONS
 from support.towns import TOWN, write_town
 
