@@ -1,6 +1,6 @@
 """What bookings and stops do to a service, and FleetPy's regression case.
 
-Usage: python service.py [town] [bookings] [walks] [fleetpy]; by default all four.
+Usage: python service.py [town] [levers] [bookings] [walks] [fleetpy]; by default all.
 """
 
 import logging
@@ -10,6 +10,7 @@ import pandas as pd
 from measure import SCENARIOS, SHARED, row, run
 
 from jitney import sim
+from jitney.sim.studies.statistics import estimate
 
 PEAK = SCENARIOS / "peak.toml"
 SMALL = {"demand.scale": 0.15, "fleet.count": 200, "dispatch.rebalancing": "reactive"}
@@ -42,6 +43,24 @@ def town() -> None:
             settings = {"dispatch.policy": policy, "service.confirm_bookings": confirm}
             groups = "booked_served_share", "unbooked_served_share"
             show(f"{policy}, confirmed: {confirm}", SCENARIOS / "town.toml", settings, *groups)
+
+
+def levers() -> None:
+    """The capacity reserve and negotiated pick-up times, in a town with too few vans."""
+    shares = ["booked_served_share", "unbooked_served_share", "served_share", "negotiated_share"]
+    row("reserve", "window", "booked", "others", "all", "moved", "by")
+    for share, window_s in ((0, 0), (0.3, 0), (0.5, 0), (0, 1800), (0.3, 1800), (0.5, 1800)):
+        service = {"reserve_share": share, "negotiation_window_s": window_s}
+        settings = {"fleet.count": 5, "service": service}
+        figures = pd.DataFrame(
+            sim.run(SCENARIOS / "town.toml", settings | {"seed": seed}).summary
+            for seed in range(1, 5)
+        ).astype(float)
+        found = [estimate(100 * figures[name].to_numpy()) for name in shares if name in figures]
+        cells = [f"{own.mean:.1f} ± {own.high - own.mean:.1f}%" for own in found]
+        if window_s:
+            cells.append(f"{figures['negotiated_offset_mean_s'].mean() / 60:.0f} min")
+        row(share, f"{window_s} s", *cells)
 
 
 def bookings() -> None:
@@ -82,6 +101,6 @@ def fleetpy() -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (town, bookings, walks, fleetpy)}
+    parts = {part.__name__: part for part in (town, levers, bookings, walks, fleetpy)}
     for name in sys.argv[1:] or parts:
         parts[name]()

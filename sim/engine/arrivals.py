@@ -7,7 +7,14 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.world.building import World
-from jitney.sim.world.refusals import FULLY_BOOKED, MAX_WAIT, NOT_YET, PATIENCE, first_rounds
+from jitney.sim.world.refusals import (
+    FULLY_BOOKED,
+    MAX_WAIT,
+    NOT_YET,
+    PATIENCE,
+    first_rounds,
+    may_get_another_time,
+)
 
 
 class Arrivals(NamedTuple):
@@ -22,7 +29,8 @@ class Arrivals(NamedTuple):
 def arrivals_of(world: World) -> Arrivals:
     """In order of id."""
     requests, dispatch = world.requests, world.scenario.dispatch
-    ids = np.flatnonzero(world.refusal == NOT_YET)
+    is_negotiable = may_get_another_time(world.scenario, requests, world.refusal)
+    ids = np.flatnonzero((world.refusal == NOT_YET) | is_negotiable)
     booked = first_rounds(requests["booked_s"].to_numpy()[ids], dispatch.round_s)
     due = first_rounds(
         requests["requested_s"].to_numpy()[ids] - dispatch.lookahead_s, dispatch.round_s

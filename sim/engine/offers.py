@@ -75,13 +75,12 @@ class OfferLedger:
     def _offers(self, ids: Ints, outlook: Callable[[], Outlook]) -> Offers:
         world, riders = self._fleet.world, self._fleet.riders
         rides, asked = riders.rides[ids], world.request_columns
-        requested_s = asked["requested_s"][ids]
+        requested_s = self._fleet.agreed.time_s[ids]
         columns = {
             "id": ids,
             "party_size": riders.party_size[ids],
-            **{
-                name: asked[name][ids] for name in ("origin", "destination", "direct_s", "direct_m")
-            },
+            **{name: asked[name][ids] for name in ("origin", "destination", "direct_m")},
+            "direct_s": self._fleet.agreed.direct_s[ids],
             "wait_s": riders.planned_pickup_s[ids] - requested_s - rides["walk_to_s"],
             "walk_s": rides["walk_to_s"] + rides["walk_from_s"],
             "latency_s": riders.planned_dropoff_s[ids] + rides["walk_from_s"] - requested_s,

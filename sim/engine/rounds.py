@@ -13,6 +13,7 @@ from jitney.policies.interface.plan import Plan, Policy
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
 from jitney.policies.routing.fields import NO_CAR
+from jitney.sim.engine.admission.control import Admission
 from jitney.sim.engine.arrivals import when_riders_leave
 from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes
@@ -54,6 +55,7 @@ class Rounds:
         self.snapshot: Snapshot | None = None
         self._snapshots = SnapshotMaker(fleet)
         self._desk = Desk(fleet, self._snapshots, charging)
+        self._admission = Admission(fleet, self._desk, self.causes)
         stated_s = getattr(plugins.policy, "foresight_s", None)
         self.horizon = Horizon(
             max(stated_s or 0, self._dispatch.round_s),
@@ -158,11 +160,16 @@ class Rounds:
         self.rows.append(row)
 
     def _answer_bookings(self) -> None:
-        riders, made_s = self._fleet.riders, self._fleet.world.request_columns["made_s"]
+        made_s = self._fleet.world.request_columns["made_s"]
         bookings = self.unanswered[np.argsort(made_s[self.unanswered], kind="stable")]
         self.unanswered = self.unanswered[:0]
+        for batch in self._admission.batches(bookings):
+            self._answer_batch(batch)
+
+    def _answer_batch(self, bookings: Ints) -> None:
+        riders = self._fleet.riders
         while len(bookings):
-            self._at_the_desk["solve_s"] += self._desk.answer(bookings)
+            self._at_the_desk["solve_s"] += self._admission.answer(bookings)
             is_accepted = riders.is_confirmed[bookings]
             declined = self._offer(bookings[is_accepted])
             if not len(declined):

@@ -25,7 +25,7 @@ class SnapshotMaker:
         world = fleet.world
         self._fleet, self._traffic, self._scenario = fleet, world.traffic, world.scenario
         self._position = np.zeros(len(fleet.riders.rides), np.int64)
-        self._requested_s = world.requests["requested_s"].to_numpy(np.float64)
+        self._requested_s = fleet.agreed.time_s
         self._wheelchairs = np.asarray(world.requests.get("wheelchairs", ()), np.int64)
         self._seats = world.cars["seats"].to_numpy(np.int64)
         self._places = world.cars["wheelchair_places"].to_numpy(np.int64)
@@ -37,12 +37,12 @@ class SnapshotMaker:
         choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
     ) -> Snapshot:  # fmt: skip
         """These waiting requests, and these cars with their routes up to `ends`."""
-        fleet, scenario, limits = self._fleet, self._scenario, self._fleet.world.limits
+        fleet, scenario = self._fleet, self._scenario
         riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
         if scenario.stops:
             riders.rides[queue] = self._told_now(riders.rides[queue])
             options = {k: getattr(scenario.stops, k) for k in ("board_together", "walk_weight")}
-            choices = self._told_now(limits.choices(queue)) if choose else choices
+            choices = self._told_now(fleet.agreed.choices(queue)) if choose else choices
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )

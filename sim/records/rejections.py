@@ -30,6 +30,7 @@ CAUSE_WORDS = {
     "policy": "a car was able, but the policy did not use it",
     "area": "the service area does not cover the trip",
     "stops": "the trip has no suitable stops",
+    "reserve": "the remaining capacity was kept for riders who do not book",
 }
 """Which limit stood in its way."""
 # These causes have no figures of their own, since they follow from the reasons.

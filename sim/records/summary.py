@@ -8,6 +8,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.demand.spec import DAY_S
+from jitney.sim.records.agreed_times import negotiation_metrics
 from jitney.sim.records.hindsight_label import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.tables import Tables
@@ -37,6 +38,8 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     for reason in _possible_reasons(tables, scenario):
         metrics[f"rejected_{reason}"] = int((requests["reason"] == reason).sum())
     metrics |= {f"cause_{c}": int((requests["cause"] == c).sum()) for c in CAUSES[:BY_AREA]}
+    if scenario.service.reserve_share:
+        metrics["cause_reserve"] = int((requests["cause"] == "reserve").sum())
     if scenario.riders.may_leave:
         names = zip(("declined", "cancelled", "no_shows"), REASONS[DECLINED:], strict=True)
         metrics |= {name: int((requests["status"] == status).sum()) for name, status in names}
@@ -67,7 +70,7 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     if SEES_FUTURE in tables.rounds and tables.rounds[SEES_FUTURE].dropna().astype(bool).any():
         # One round for the whole run does not show who is idle later.
         metrics |= {SEES_FUTURE: 1, "idle_at_rejection_share": None}
-    metrics |= _rider_group_metrics(requests, scenario)
+    metrics |= _rider_group_metrics(requests, scenario) | negotiation_metrics(requests)
     if "gap" in rounds:
         metrics |= _gap_metrics(rounds["gap"][rounds["assigned"] > 0])
     count = len(tables.cars)

@@ -42,7 +42,8 @@ def _labels(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
 def _requests(simulation: Simulation) -> pd.DataFrame:
     requests, riders = simulation.world.requests, simulation.fleet.riders
     ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
-    requested_s, offers = requests["requested_s"].to_numpy(), simulation.rounds.offers
+    agreed, offers = simulation.fleet.agreed, simulation.rounds.offers
+    requested_s = requests["requested_s"].to_numpy()
     reason, left_s = simulation.rounds.reason.copy(), simulation.rounds.leaves_s.copy()
     missed = np.flatnonzero(~np.isnan(riders.missed_s))
     reason[missed], left_s[missed] = (
@@ -53,7 +54,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     walk_to_s, walk_from_s = (
         np.where(served, rides[k], np.nan) for k in ("walk_to_s", "walk_from_s")
     )
-    latency_s = riders.dropoff_s + walk_from_s - requested_s
+    latency_s = riders.dropoff_s + walk_from_s - agreed.time_s
     due_s = np.minimum(rides["due_dropoff_s"], riders.pickup_s + rides["max_ride_s"])
     late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
     # Whoever left before the next round was never tried in any car.
@@ -74,19 +75,19 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "pickup_s": riders.pickup_s,
             "dropoff_s": riders.dropoff_s,
             "rejected_s": np.where(served, np.nan, left_s),
-            "direct_s": requests["direct_s"],
+            "direct_s": agreed.direct_s,
             "direct_m": requests["direct_m"],
-            "wait_s": riders.pickup_s - requested_s - walk_to_s,
+            "wait_s": riders.pickup_s - agreed.time_s - walk_to_s,
             "travel_time_s": riders.dropoff_s - riders.pickup_s,
             "latency_s": latency_s,
-            "planned_latency_s": riders.planned_dropoff_s + walk_from_s - requested_s,
-            "delay_s": latency_s - requests["direct_s"],
+            "planned_latency_s": riders.planned_dropoff_s + walk_from_s - agreed.time_s,
+            "delay_s": latency_s - agreed.direct_s,
             "late_s": np.where(late_s < 100 * TOLERANCE_S, 0, late_s),
             "shared": riders.shared,
             "source_row": requests["source_row"].astype("Int64").mask(requests["source_row"] == 0),
             "booked": requests["is_booked"],
             "answered_s": np.where(np.isnan(riders.assigned_s), left_s, riders.assigned_s),
-            "arrive_by_s": requests.get("arrive_by_s", np.nan),
+            "arrive_by_s": requests.get("arrive_by_s", np.nan) + (agreed.time_s - requested_s),
             "latest_pickup_s": np.where(
                 np.isinf(rides["due_pickup_s"]), np.nan, rides["due_pickup_s"]
             ),
@@ -103,6 +104,9 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             "cause": _labels(np.where(status == 1, causes, -1), CAUSES),
         }
     )
+    if simulation.world.scenario.service.negotiates:
+        is_agreed = requests["is_booked"] & (table["status"] != "rejected")
+        table["agreed_s"] = np.where(is_agreed, agreed.time_s, np.nan)
     for name in simulation.world.scenario.demand.keep:
         table[f"kept_{name}" if name in table else name] = requests.get(KEPT + name)
     return table

@@ -10,12 +10,12 @@ from jitney.sim.world.refusals import DECLINED
 
 def totals_so_far(simulation: Simulation) -> dict[str, float]:
     """A rider is counted on being assigned a car, with the fare and the wait planned then."""
-    fleet, rounds, requests = simulation.fleet, simulation.rounds, simulation.world.request_columns
+    fleet, rounds = simulation.fleet, simulation.rounds
     riders, offers = fleet.riders, rounds.offers
     has_car, had_car = (riders.car != NO_CAR) & ~riders.has_left, ~np.isnan(riders.assigned_s)
     has_left = ~had_car & ((rounds.leaves_s < fleet.now_s) | (rounds.reason == DECLINED))
     declined = int((rounds.reason == DECLINED).sum())
-    waits_s = riders.planned_pickup_s - requests["requested_s"] - riders.rides["walk_to_s"]
+    waits_s = riders.planned_pickup_s - fleet.agreed.time_s - riders.rides["walk_to_s"]
     driven_m = fleet.cars.driven_m
     return {
         "accepted": int(has_car.sum()),

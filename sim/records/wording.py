@@ -86,6 +86,8 @@ WORDING = {
     **{f"{key}_requests": Wording(f"Requests, {who}") for key, who in GROUPS.items()},
     **{f"{key}_served_share": _share(f"Served, {who}") for key, who in GROUPS.items()},
     **{f"{key}_wait_mean_s": _minutes(f"Mean wait, {who}") for key, who in GROUPS.items()},
+    "negotiated_share": _share("Bookings served at a negotiated time"),
+    "negotiated_offset_mean_s": _minutes("Negotiated change of time, mean"),
     "sees_future": Wording("Knows requests in advance"),
     "declined": Wording("Declined the offer"),
     "cancelled": Wording("Cancelled by the rider"),
@@ -131,7 +133,7 @@ WORDING = {
 }
 HEADLINES = [
     "served_share", "served_share_q4", "booked_served_share", "unbooked_served_share",
-    "declined",
+    "negotiated_share", "declined",
     "wheelchair_served_share", "wait_mean_s", "walk_mean_s", "latency_mean_s",
     "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost", "cost_per_ride",
     "revenue", "subsidy_per_ride", "profit", "co2_per_ride_kg",

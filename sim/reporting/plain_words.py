@@ -22,6 +22,7 @@ _NAMES = {
     "service.max_delay_s": "longest delay",
     "service.max_ride_s": "longest ride",
     "service.confirm_bookings": "bookings confirmed",
+    "service.reserve_share": "share kept for riders who do not book",
     "stops.max_walk_m": "longest walk",
     "stops.spacing_m": "distance between stops",
     "traffic.noise": "random delays",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jitney.maps.network.roads import Roads
 from jitney.sim.engine.vehicles.state import PURPOSES
+from jitney.sim.records.agreed_times import wanted_s
 from jitney.sim.records.local_clock import wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.vehicle_noun import fleet_noun
@@ -138,7 +139,8 @@ def _duties(cars: pd.DataFrame, duties: pd.DataFrame) -> dict[str, ArrayLike]:
 
 
 def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
-    asked_s = requests["requested_s"].round()
+    requests = requests.iloc[wanted_s(requests).argsort(kind="stable")]  # the page searches by time
+    asked_s = wanted_s(requests).round()
     walks_s = requests.reindex(columns=["walk_to_s", "walk_from_s"]).fillna(0)
     # A rider is drawn where the car meets them.
     ends = {

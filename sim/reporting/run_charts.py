@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
+from jitney.sim.records.agreed_times import wanted_s
 from jitney.sim.records.local_clock import DAY_S, HOUR_S, clock_text, wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.vehicle_noun import VehicleNoun, fleet_noun
@@ -150,7 +151,7 @@ def _duties(duties: pd.DataFrame, axis: _Axis, noun: VehicleNoun) -> Chart:
 
 def _queue(requests: pd.DataFrame, axis: _Axis, steps: TimeSteps, noun: VehicleNoun) -> Chart:
     """From the requests, since `rounds` has no rows for the times at which nobody waited."""
-    requested_s = requests["requested_s"]
+    requested_s = wanted_s(requests)
     left_s = requests["pickup_s"].fillna(requests["rejected_s"])
     assigned_s = requests["assigned_s"].fillna(left_s).clip(lower=requested_s)
     unassigned = steps.mean_under_way(requested_s, assigned_s)

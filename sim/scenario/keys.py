@@ -116,9 +116,20 @@ class ServiceSpec(Section):
     confirm_bookings: bool = False
     """If true, each advance booking is accepted or refused in the first round after it is made,
     rather than shortly before the ride."""
+    reserve_share: Share = 0
+    """The share of each hour's vehicle time, from 0 to 1, that bookings may not take, so that it is
+    kept for riders who do not book. It needs `confirm_bookings`."""
+    negotiation_window_s: float = Field(default=0, ge=0, le=DAY_S / 2)
+    """A booking that would be refused is offered the nearest time that works, up to this many
+    seconds earlier or later. It needs `confirm_bookings`."""
     area: Source | tuple[float, float, float, float] | None = None
     """The service area, in which trips must both start and end. Give a file of polygons, or [west,
     south, east, north] in degrees."""
+
+    @property
+    def negotiates(self) -> bool:
+        """Whether a booking may be accepted for another time than it asked for."""
+        return self.confirm_bookings and self.negotiation_window_s > 0
 
     @model_validator(mode="after")
     def _default_patience(self) -> Self:

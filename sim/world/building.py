@@ -222,7 +222,8 @@ def _last_pickup_s(limits: RideLimits, rides: Records) -> float:
     due_s = np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"])
     is_confirmed = limits.requests["is_booked"].to_numpy() & service.confirm_bookings
     has_window = is_confirmed & (due_s - rides["ready_s"] < UNLIMITED_FROM_S)
-    return float(np.where(has_window, due_s, np.minimum(due_s, until_s)).max(initial=0))
+    last_s = np.where(has_window, due_s, np.minimum(due_s, until_s))
+    return float((last_s + is_confirmed * service.negotiation_window_s).max(initial=0))
 
 
 def _check_round_count(scenario: Scenario, demand: Demand) -> None:

@@ -38,6 +38,14 @@ def key_warnings(scenario: Scenario, demand: Demand) -> list[str]:
             "service.ride_allowance_s has no effect without service.max_ride_factor. "
             "For a fixed limit, use service.max_ride_s."
         )
+    for key in ("reserve_share", "negotiation_window_s"):
+        if getattr(service, key) and scenario.dispatch.policy == "hindsight":
+            warnings.append(
+                f"service.{key} has no effect on a plan or under hindsight, which know all "
+                "requests at once. To apply it, use jitney run with another policy."
+            )
+        elif getattr(service, key) and not service.confirm_bookings:
+            warnings.append(f"service.{key} has no effect without service.confirm_bookings = true.")
     if late := [k for k in scenario.fleet if k.count and k.shift_start_s > demand.duration_s]:
         warnings.append(
             f"A shift starts at {late[0].shift_start_s:,g} s, after the demand has ended. "
@@ -81,11 +89,11 @@ def refusal_warnings(
         ((unservable.broken == promise).sum(), *words)
         for promise, words in _impossible_promises(scenario, requests).items()
     ]
+    is_final = ~refusals.may_get_another_time(scenario, requests, unservable.reason)
     for reason, words in by_reason.items():
         is_by_design = reason in (refusals.NO_STOP, refusals.OUT_OF_HOURS)
-        if (count := (unservable.reason == reason).sum()) > is_by_design * _NOTEWORTHY_SHARE * len(
-            requests
-        ):
+        count = (unservable.reason[is_final] == reason).sum()
+        if count > is_by_design * _NOTEWORTHY_SHARE * len(requests):
             found.append((count, *words))
     return [
         f"For {count:,} of {len(requests):,} requests {why}; they are rejected. {remedy}."

@@ -8,6 +8,7 @@ import pandas as pd
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.routing.fields import TOLERANCE_S
+from jitney.sim.scenario.keys import Scenario
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.rides import RideLimits
 
@@ -22,9 +23,13 @@ REASONS = (
     NO_SHOW,
 ) = range(len(REASONS))  # fmt: skip
 """From `DECLINED` on, it is the rider who chose."""
-CAUSES = ("shift", "break", "range", "ride_limit", "seats", "window", "policy", "area", "stops")
+CAUSES = (
+    "shift", "break", "range", "ride_limit", "seats", "window", "policy", "area", "stops",
+    "reserve",
+)  # fmt: skip
 (
     BY_SHIFT, BY_BREAK, BY_RANGE, BY_RIDE_LIMIT, BY_SEATS, BY_WINDOW, BY_POLICY, BY_AREA, BY_STOPS,
+    BY_RESERVE,
 ) = range(len(CAUSES))  # fmt: skip
 """A reason says how a request ended, and its cause which limit stood in the way."""
 _CAUSE_OF = {
@@ -82,6 +87,12 @@ def unservable(
         np.select(conditions, [_CAUSE_OF.get(own, of_promise) for own in reasons], NOT_YET),
         np.where(reason == IMPOSSIBLE_PROMISE, broken, NOT_YET),
     )
+
+
+def may_get_another_time(scenario: Scenario, requests: pd.DataFrame, reason: Ints) -> Bools:
+    """The bookings that are out of hours at the time asked for, but will be offered others."""
+    is_booked = requests["is_booked"].to_numpy()
+    return np.asarray(is_booked & (reason == OUT_OF_HOURS) & scenario.service.negotiates)
 
 
 def first_rounds(times_s: Floats, round_s: float) -> Ints:

@@ -15,7 +15,7 @@ def audit(scenario, summary, requests, legs, cars, duties, roads):
     served, open_until_s = requests[requests.status == "served"], 0
     if "file" in scenario["demand"] and "end" not in scenario["demand"]:
         waits_s = np.fmax(patient_until_s(requests, scenario["service"]), requests.latest_pickup_s)
-        open_until_s = waits_s.max()
+        open_until_s = waits_s.max() + scenario["service"].get("negotiation_window_s", 0)
     kinds = scenario["fleet"] if isinstance(scenario["fleet"], list) else [scenario["fleet"]]
     kind_of = [kind for kind in kinds for _ in range(kind["count"])]
     sites = dict(zip(summary["inputs"].get("chargers", []), scenario["charger"], strict=False))

@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from support import fleet_replay, service_replay
+from support import admission_replay, fleet_replay, service_replay
 from support.service_replay import EPS, dwell_s
 
 LEFT = {"declined": "declined", "cancelled": "cancelled", "no_show": "no_shows"}
@@ -30,6 +30,7 @@ def audit(folder):
     scenario["sees_future"] = (
         "sees_future" in summary or scenario["dispatch"]["policy"] == "hindsight"
     )
+    as_asked, requests = requests, admission_replay.as_agreed(requests, scenario, summary)
     roads, progress = Roads(folder / "roads.npz"), road_clock(scenario, summary["inputs"])
     served = requests[requests.status == "served"]
     every_request_once(requests, rounds, summary)
@@ -48,7 +49,8 @@ def audit(folder):
     if summary["format_version"] > 1:
         duties = pd.read_parquet(folder / "duties.parquet")
         fleet_replay.audit(scenario, summary, requests, legs, cars, duties, roads)
-    totals(requests, legs, summary, scenario["warmup_s"])
+        admission_replay.reserve(requests, scenario, duties)
+    totals(as_asked, legs, summary, scenario["warmup_s"])
 
 
 class Roads:

@@ -33,7 +33,7 @@ class Tentative:
         cars.next_stop[:], cars.route_end[:], cars.parking[:] = self._before
         fleet.stops, riders.car[requests] = self._stops, NO_CAR
         riders.assigned_s[requests] = riders.planned_dropoff_s[requests] = np.nan
-        riders.rides[requests] = fleet.world.rides[requests]
+        riders.rides[requests] = fleet.agreed.rides[requests]
 
 
 class Desk:

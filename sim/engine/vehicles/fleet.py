@@ -10,6 +10,7 @@ from jitney.maps.jit.threads import run_in_parts
 from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import GrowthPeriod
 from jitney.policies.rebalancing.outlook import Outlook
+from jitney.sim.engine.vehicles.agreed_times import AgreedTimes
 from jitney.sim.engine.vehicles.cancellation import withdraw
 from jitney.sim.engine.vehicles.driving import drive_until
 from jitney.sim.engine.vehicles.duties import duty_stops, with_shift_duties
@@ -36,7 +37,7 @@ class Fleet:
 
     def __init__(self, world: World) -> None:
         self.world = world
-        self.riders = new_riders(world)
+        self.riders, self.agreed = new_riders(world), AgreedTimes(world)
         self.cars, self.stops = with_shift_duties(world, new_vehicles(world))
         self.on_duty = np.zeros(len(world.cars), np.bool_)
         self.is_away = self.on_duty.copy()  # sent to charge, and so given no riders

@@ -117,9 +117,9 @@ DUTY = np.dtype(
 
 def new_riders(world: World) -> Riders:
     """Nobody has asked yet."""
-    count = len(world.requests)
+    count, may_change = len(world.requests), world.limits.walks or world.scenario.service.negotiates
     return Riders(
-        world.rides.copy() if world.limits.walks else world.rides,
+        world.rides.copy() if may_change else world.rides,
         frozen(world.requests["party_size"], np.int64),
         is_confirmed=np.zeros(count, np.bool_),
         car=np.full(count, NO_CAR),

@@ -1,0 +1,21 @@
+"""Negotiated pick-up times: the other times that a booking is offered before it is refused."""
+
+import math
+
+import numpy as np
+
+from jitney.sim.world.building import World
+
+_STEP_S = 300.0
+
+
+def offsets_s(world: World, booking: int, now_s: float) -> list[float]:
+    """How much later than asked each offer is: the nearest first, and of two the earlier."""
+    service, requests = world.scenario.service, world.requests
+    window_s = service.negotiation_window_s
+    gaps_s = np.minimum(_STEP_S * np.arange(1, math.ceil(window_s / _STEP_S) + 1), window_s)
+    offsets = np.column_stack((-gaps_s, gaps_s)).ravel()
+    if "arrive_by_s" in requests and not np.isnan(requests["arrive_by_s"].to_numpy()[booking]):
+        offsets = -gaps_s  # an appointment cannot be put off
+    is_ahead = world.request_columns["requested_s"][booking] + offsets >= now_s
+    return list(offsets[is_ahead].tolist())
