@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from jitney.sim import Result, Solution, Study
 
 OBJECTIVES = {"travel_time": "the fleet's travel time", "latency": "the riders' journey times"}
+_NEGOTIATED = ("negotiated_share", "negotiated_offset_mean_s")
 _RUN_FIGURES = [
     "shared_share", "fleet_travel_time_s", "fleet_distance_m", "empty_share",
     "distance_saved_share", "occupancy",
@@ -123,6 +124,7 @@ def _figure_rows(
             for key, who in GROUPS.items()
             if (count := figures.get(f"{key}_requests"))
         ),
+        *(row(name) for name in _NEGOTIATED if figures.get(name) is not None),
         ("Turned away", f"{turned_away(figures):,}"),
         *map(row, (*unserved, *_RUN_FIGURES, *extras)),
     ]
