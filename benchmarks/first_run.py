@@ -1,27 +1,68 @@
-"""A newcomer's first command, against the second and against one with its code compiled."""
+"""First and later runs of a scenario as multiples of the demo, and the small runs in a minute."""
 
-import os
+import re
 import tempfile
+from pathlib import Path
+from statistics import median
 
-from measure import SHARED, jitney, row
+from measure import SCENARIOS, flags, jitney, row, run
 
-COMMANDS = [
-    ("run", "helsinki"),
-    ("run", "helsinki", "--report"),
-    ("compare", "helsinki"),
-    ("compare", "helsinki", "--policies", "nearest,ca,batch", "--seeds", 3),
-    ("solve", SHARED / "rounds/manhattan_25.json"),
-    ("solve", "helsinki"),
-    ("run", "grid"),
-]
+MANUAL = Path(__file__).resolve().parents[1] / "docs/planning-a-service.md"
+BATCH = {"dispatch.policy": "batch"}
+FIVE_MINUTES = {"demand.duration_s": 300, "fleet.count": 5}
+LATER_RUNS = 3
+
+
+def write_council(folder: Path) -> Path:
+    """The scenario of the manual's page on planning a service, with its files."""
+    for name, text in re.findall(
+        r"<!-- file: (\S+) -->\n```\w+\n(.*?)```", MANUAL.read_text(), re.S
+    ):
+        (folder / name).write_text(text)
+    return folder / "council.toml"
+
+
+def first_and_later(scenario: object, demo_caches: Path) -> None:
+    """The demo runs before each run, because the machine's speed drifts."""
+    demos, runs = [], []
+    with tempfile.TemporaryDirectory() as caches:
+        for _ in range(1 + LATER_RUNS):
+            demos.append(run("helsinki", {}, demo_caches).wall_s)
+            runs.append(run(scenario, BATCH, caches))
+    first, second, later = runs[0], runs[1], median(each.wall_s for each in runs[2:])
+    demo_s = median(demos)
+    times = (f"{s:.1f} s ({s / demo_s:.1f})" for s in (first.wall_s, second.wall_s, later))
+    compiled = sum("Compiling" in each.messages for each in runs)
+    row(Path(str(scenario)).name, f"{demo_s:.1f} s", *times, f"{first.cpu_s:.0f} s", compiled)
+
+
+def runs_a_minute(scenario: object, settings: dict[str, object], seeds: int, caches: Path) -> None:
+    """A whole study on all cores, with its start, its stored runs and its report."""
+    study = jitney(
+        "compare", scenario, "--policies=batch", f"--seeds={seeds}", *flags(settings), caches=caches
+    )
+    row(
+        Path(str(scenario)).name,
+        seeds,
+        f"{study.wall_s:.1f} s",
+        f"{60 * seeds / study.wall_s:,.0f}",
+    )
+
 
 if __name__ == "__main__":
-    row("command", "first", "second", "compiled")
-    with tempfile.TemporaryDirectory() as shared_caches:
-        for command in COMMANDS:
-            os.environ["JITNEY_COMPILE"] = ""
-            with tempfile.TemporaryDirectory() as caches:
-                times = [jitney(*command, caches=caches).wall_s for _ in range(2)]
-            os.environ["JITNEY_COMPILE"] = "always"
-            times.append([jitney(*command, caches=shared_caches).wall_s for _ in range(2)][1])
-            row(" ".join(map(str, command)), *(f"{seconds:.1f} s" for seconds in times))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        council = write_council(folder)
+        run("helsinki", {}, folder)
+        row(
+            "scenario", "demo", "first", "second", "later", "CPU of the first", "runs that compiled"
+        )
+        electric, peak = SCENARIOS / "town_electric.toml", SCENARIOS / "peak.toml"
+        for scenario in ("helsinki", "town", electric, council, peak):
+            first_and_later(scenario, folder)
+        everything = jitney("compile", caches=folder)
+        print(f"jitney compile: {everything.wall_s:.0f} s, and {everything.cpu_s:.0f} s of CPU")
+        row("study of", "runs", "time", "runs a minute")
+        runs_a_minute("helsinki", FIVE_MINUTES, 1000, folder)
+        runs_a_minute("helsinki", {}, 200, folder)
+        runs_a_minute(council, {}, 50, folder)

@@ -17,6 +17,8 @@ class Measured(NamedTuple):
     wall_s: float
     peak_mb: float
     output: str
+    messages: str
+    cpu_s: float  # with that of the processes that it started
 
     def __str__(self) -> str:
         return f"{self.wall_s:.1f} s, {self.peak_mb:,.0f} MB"
@@ -44,9 +46,11 @@ def jitney(*arguments: object, caches: str | Path | None = None) -> Measured:
         wall_s = time.perf_counter() - started
         with errors:
             errors.seek(0)
-            if status:
-                raise SystemExit(f"jitney {arguments} failed: {errors.read()}")
-    return Measured(wall_s, usage.ru_maxrss / 1024, output)
+            messages = errors.read()
+    if status:
+        raise SystemExit(f"jitney {arguments} failed: {messages}")
+    cpu_s = usage.ru_utime + usage.ru_stime
+    return Measured(wall_s, usage.ru_maxrss / 1024, output, messages, cpu_s)
 
 
 def run(

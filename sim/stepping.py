@@ -9,8 +9,7 @@ from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import Round
 from jitney.policies.rebalancing.outlook import Outlook
 from jitney.sim.compiling.ahead import compile_ahead
-from jitney.sim.compiling.job_size import is_small
-from jitney.sim.engine.rounds import Moves, Plugins
+from jitney.sim.engine.rounds import Moves, Plugins, Rounds
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.imports import own_imports
 from jitney.sim.progress import progress_bar
@@ -23,6 +22,7 @@ from jitney.sim.records.tables import make_tables
 from jitney.sim.records.totals import totals_so_far
 from jitney.sim.records.zones import zone_features
 from jitney.sim.world.building import World, input_hashes
+from jitney.sim.world.job_size import is_small
 
 
 class Run:
@@ -48,7 +48,8 @@ class Run:
         self, world: World, plugins: Plugins, *, even: bool = False, runs: int = 1,
         own_code: list[str] | None = None, progress: bool = False,
     ) -> None:  # fmt: skip
-        self._world, self._is_small, self._own_code = world, is_small(world, runs), own_code or []
+        self._world, self._own_code = world, own_code or []
+        self._is_small = is_small(world.plain_python_s, runs)
         if not self._is_small:
             compile_ahead([world.scenario], progress)
         self._inputs = world.describe() | {"hashes": input_hashes(world.scenario)}
@@ -67,7 +68,7 @@ class Run:
     def done(self) -> bool:
         """Whether the run has ended, so that no round is left to decide."""
         return bool(self._final_state) or (
-            self._simulation.rounds.snapshot is None and not self._has_failed
+            not self._simulation.rounds.is_open and not self._has_failed
         )
 
     @property
@@ -84,14 +85,9 @@ class Run:
         RuntimeError
             If the run is done, or has stopped with an error.
         """
-        snapshot = None if self.done else self._simulation.rounds.snapshot
-        if self._has_failed or snapshot is None:
-            raise RuntimeError(
-                "this run stopped with an error. Go on from an earlier copy()."
-                if self._has_failed
-                else "this run is done. Call result()."
-            )
-        return snapshot.round
+        rounds = self._open_rounds()
+        with self._running():
+            return rounds.snapshot.round
 
     @property
     def outlook(self) -> Outlook:
@@ -104,9 +100,9 @@ class Run:
         RuntimeError
             If the run is done, or has stopped with an error.
         """
-        _ = self.round
+        rounds = self._open_rounds()
         with self._running():
-            return self._simulation.rounds.outlook()
+            return rounds.outlook()
 
     @property
     def totals(self) -> dict[str, float]:
@@ -181,7 +177,7 @@ class Run:
         clone = memo[id(self)] = object.__new__(type(self))
         vars(clone).update(vars(self))
         if not self.done:
-            _ = self.round
+            self._open_rounds()
             with self._running():
                 clone._simulation = self._simulation.copy(memo)
         return clone
@@ -243,20 +239,28 @@ class Run:
             self._result = Result(scenario, *tables, summary, inputs, world.roads, zones)
         return self._result
 
+    def _open_rounds(self) -> Rounds:
+        if self._has_failed:
+            raise RuntimeError("this run stopped with an error. Go on from an earlier copy().")
+        if self.done:
+            raise RuntimeError("this run is done. Call result().")
+        return self._simulation.rounds
+
     def _step(self, plan: Plan | None, moves: Moves | None) -> None:
-        round, rounds = self.round, self._simulation.rounds
+        rounds = self._open_rounds()
         rng_state = rounds.rng.bit_generator.state
         self._has_failed = True  # until the next round is reached
         try:
             rounds.close(plan, moves)
         except PolicyError as error:
-            if rounds.snapshot is None:
+            if not rounds.is_open:
                 raise
             self._has_failed, rounds.rng.bit_generator.state = False, rng_state
-            raise PolicyError(f"{error}{keep_round(round, self._world.roads)}") from error.__cause__
+            kept = keep_round(rounds.snapshot.round, self._world.roads)
+            raise PolicyError(f"{error}{kept}") from error.__cause__
         if plan is not None or moves is not None:
             self._simulation.was_steered = True
-            self._looked_ahead |= self._furthest_s[0] > round.time_s
+            self._looked_ahead |= self._furthest_s[0] > self.time_s
         self._simulation.advance()
         self._furthest_s[0] = max(self._furthest_s[0], self._simulation.now_s)
         self._has_failed = False

@@ -48,7 +48,7 @@ def inlined(function: _Function) -> _Function:
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
     """A read-only contiguous view. Passing only such arrays means that numba compiles once."""
     array = np.ascontiguousarray(values, dtype).view(np.ndarray)
-    array.setflags(write=False)
+    array.setflags(False)  # by position, which is quicker
     return array
 
 

@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from functools import cached_property, update_wrapper
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,25 +21,32 @@ from jitney.maps.jit.prefetch import prefetch
 from jitney.maps.jit.timing import announce, collector_paused, counted
 from jitney.maps.jit.timing import measure_compile_time as measure_compile_time
 
+
+class _Job(NamedTuple):
+    is_small: bool
+    load_code: bool
+
+
 Watcher = Callable[["Kernel", tuple[Any, ...]], None]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
-_is_small: ContextVar[bool] = ContextVar("is_small", default=False)
+_LARGE_JOB = _Job(is_small=False, load_code=True)
+_job: ContextVar[_Job] = ContextVar("job", default=_LARGE_JOB)
 _namespaces: dict[tuple[str, object], dict[str, Any]] = {}  # by module and conversion
 _preparing = threading.RLock()  # no thread may see a namespace that is half filled
 
 
 @contextmanager
-def small_job(is_small: bool) -> Iterator[None]:
-    """Within a small job, kernels run as Python.
+def small_job(is_small: bool, *, load_code: bool = False) -> Iterator[None]:
+    """Within a small job, kernels are not compiled, and run as Python.
 
-    A process that has loaded numba anyway uses the machine code that it finds on disk.
+    Machine code that is already on disk is used if `load_code`, or if numba is loaded anyway.
     """
-    token = _is_small.set(is_small)
+    token = _job.set(_Job(is_small, load_code))
     try:
         yield
     finally:
-        _is_small.reset(token)
+        _job.reset(token)
 
 
 @contextmanager
@@ -54,7 +61,7 @@ def watching_calls(watcher: Watcher) -> Iterator[None]:
 
 def in_small_job() -> bool:
     """Whether the caller is within a `small_job`, or its calls are being watched."""
-    return _is_small.get() or _watcher.get() is not None
+    return _job.get().is_small or _watcher.get() is not None
 
 
 def compile_setting() -> str:
@@ -136,9 +143,9 @@ class Kernel:
     def _stays_uncompiled(self) -> bool:
         if (setting := compile_setting()) == "never":
             return True
-        if setting == "always" or self._always_compile or not _is_small.get():
+        if setting == "always" or self._always_compile or not _job.get().is_small:
             return False
-        return not (tuned.is_loaded() and self._was_compiled)
+        return not ((_job.get().load_code or tuned.is_loaded()) and self._was_compiled)
 
     @cached_property
     def _was_compiled(self) -> bool:

@@ -13,6 +13,7 @@ from llvmlite.binding import Linkage, parse_assembly
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from jitney.maps.jit.operators import remembered_operators
 from jitney.maps.jit.references import by_reference
 
 _LONGEST_INLINED = 150  # instructions, before they are optimised
@@ -45,7 +46,8 @@ class EntryCompiler(Compiler):  # type: ignore[misc]
 
     def compile_extra(self, function: Any) -> Any:
         """Compile, and list the code under the types that the arguments have in Python."""
-        result = super().compile_extra(function)
+        with remembered_operators(self.state.typingctx):
+            result = super().compile_extra(function)
         return result._replace(signature=result.signature.replace(args=self._python_types))
 
 

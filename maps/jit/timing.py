@@ -6,7 +6,8 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 log = logging.getLogger("jitney")
@@ -14,6 +15,8 @@ log = logging.getLogger("jitney")
 
 class _Spent(threading.local):
     seconds = 0.0
+    in_numba_s = 0.0
+    depth = 0  # numba takes its lock again for each function within another
 
 
 _spent = _Spent()
@@ -36,21 +39,27 @@ def measure_compile_time() -> Iterator[list[float]]:
 
     The list has Jitney's own measurement and numba's, which also covers a user's code.
     """
-    before, seconds, timer = _spent.seconds, [0.0], None
-    with ExitStack() as stack:
-        if events := sys.modules.get("numba.core.event"):
-            with suppress(Exception):  # should numba change this, our own count remains
-                timer = _this_threads_timer(events)
-                stack.enter_context(events.install_listener("numba:compiler_lock", timer))
-        yield seconds
-    seconds += [_spent.seconds - before, getattr(timer, "duration", 0.0)]
+    if events := sys.modules.get("numba.core.event"):
+        _listen_to_numba(events)
+    before_s, in_numba_before_s, seconds = _spent.seconds, _spent.in_numba_s, [0.0]
+    yield seconds
+    seconds += [_spent.seconds - before_s, _spent.in_numba_s - in_numba_before_s]
 
 
-def _this_threads_timer(events: Any) -> Any:
-    timer, own = events.TimingListener(), threading.get_ident()
-    notify = timer.notify
-    timer.notify = lambda event: notify(event) if threading.get_ident() == own else None
-    return timer
+@cache
+def _listen_to_numba(events: Any) -> None:
+    with suppress(Exception):  # should numba change this, our own count remains
+
+        class Timer(events.Listener):  # type: ignore[misc]
+            def on_start(self, _event: Any) -> None:
+                _spent.in_numba_s -= 0 if _spent.depth else time.perf_counter()
+                _spent.depth += 1
+
+            def on_end(self, _event: Any) -> None:
+                _spent.depth -= 1
+                _spent.in_numba_s += 0 if _spent.depth else time.perf_counter()
+
+        events.register("numba:compiler_lock", Timer())
 
 
 @contextmanager

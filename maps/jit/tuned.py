@@ -3,6 +3,8 @@
 It relies on numba's private internals. Whatever fails here is compiled again by `ordinary`.
 """
 
+import atexit
+import gc
 from typing import Any
 
 from jitney.maps.jit.cache import CodeCache, compile_lock
@@ -14,7 +16,7 @@ _dispatchers: list[Any] = []  # numba's types hold them weakly
 
 def entry_point(kernel: Any, cache: CodeCache) -> Any:
     """The numba dispatcher that Python calls."""
-    with counted():
+    with counted(), collector_paused():
         from jitney.maps.jit.linking import EntryCompiler
 
         dispatcher = _dispatcher(kernel, cache, pipeline_class=EntryCompiler)
@@ -23,7 +25,8 @@ def entry_point(kernel: Any, cache: CodeCache) -> Any:
     def compile_once(signature: Any, wait: bool = True) -> Any:
         with counted():
             if cache.has_code(signature, dispatcher.targetctx):
-                return compile_signature(signature)
+                with collector_paused():
+                    return compile_signature(signature)
             with compile_lock(cache.name, wait) as is_free, collector_paused():
                 if not is_free:
                     return None
@@ -71,6 +74,8 @@ def _dispatcher(kernel: Any, cache: CodeCache, **options: Any) -> Any:
     from jitney.maps.jit.prefetch import teach_numba
 
     teach_numba()
+    if not _dispatchers:
+        atexit.register(gc.freeze)  # or Python searches all of numba for garbage as it exits
     options = kernel.options | options
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(
         kernel.__wrapped__

@@ -147,7 +147,9 @@ class TravelTimes:
         >>> times.between([0, 1], 2).tolist()
         [90.0, 30.0]
         """
-        starts, ends = np.broadcast_arrays(origins, destinations)
+        starts, ends = np.asarray(origins), np.asarray(destinations)
+        if starts.shape != ends.shape:
+            starts, ends = np.broadcast_arrays(starts, ends)
         seconds, starts, ends = np.empty(starts.shape), self._nodes(starts), self._nodes(ends)
         _between(self.lookup, starts, ends, seconds.reshape(-1))
         return seconds
@@ -183,7 +185,7 @@ class TravelTimes:
 
     def _nodes(self, nodes: ArrayLike) -> Ints:
         array = frozen(np.ravel(nodes), np.int64)
-        if len(array) and not 0 <= array.min() <= array.max() < self.node_count:
+        if len(array) and array.view(np.uint64).max() >= self.node_count:  # also if negative
             raise IndexError(f"nodes run from 0 to {self.node_count - 1}; got {array}")
         return array
 

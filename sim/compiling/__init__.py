@@ -1,1 +1,1 @@
-"""Deciding whether a run is worth compiling for, and compiling its kernels before it starts."""
+"""Compiling the kernels of a run before it starts."""

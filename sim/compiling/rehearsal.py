@@ -77,7 +77,7 @@ def rehearse(features: Features) -> None:
     )
     simulation = Simulation(build_world(scenario), plugins, is_even=False)
     simulation.advance()
-    while simulation.rounds.snapshot:
+    while simulation.rounds.is_open:
         simulation.rounds.close(None, None)
         simulation.advance()
     make_tables(simulation)

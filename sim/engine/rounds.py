@@ -18,7 +18,7 @@ from jitney.sim.engine.arrivals import when_riders_leave
 from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
-from jitney.sim.engine.dispatcher import blame, decide
+from jitney.sim.engine.dispatcher import ROUND_COLUMNS, blame, decide
 from jitney.sim.engine.offers import OfferLedger
 from jitney.sim.engine.offline_plan import plan_the_day
 from jitney.sim.engine.snapshot import SnapshotMaker
@@ -52,7 +52,8 @@ class Rounds:
         self.leaves_s, self.reason = when_riders_leave(world)
         self.causes = Causes(fleet)
         self.offers = OfferLedger(fleet, plugins.pricing, plugins.choice)
-        self.snapshot: Snapshot | None = None
+        self.is_open = False
+        self._snapshot: Snapshot | None = None
         self._snapshots = SnapshotMaker(fleet)
         self._desk = Desk(fleet, self._snapshots, charging)
         self._admission = Admission(fleet, self._desk, self.causes)
@@ -62,6 +63,10 @@ class Rounds:
             is_fixed=stated_s is not None or not world.scenario.service.confirm_bookings,
         )
         self._at_the_desk = {"waiting": 0, "assigned": 0, "solve_s": 0.0}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own snapshot."""
+        return vars(self) | {"_snapshot": None}
 
     @property
     def has_riders(self) -> bool:
@@ -75,7 +80,7 @@ class Rounds:
         self._newcomers = np.append(self._newcomers, riders)
 
     def open(self, also_if_empty: bool) -> None:
-        """Let riders leave and answer the bookings. If there is a round to hold, set `snapshot`."""
+        """Let riders leave and answer the bookings. Open a round if there is one to hold."""
         fleet = self._fleet
         if self._charging:
             self._charging.plugs.settle()
@@ -85,18 +90,21 @@ class Rounds:
         self._at_the_desk = {"waiting": len(self.unanswered), "assigned": 0, "solve_s": 0.0}
         if len(self.queue) or len(self.unanswered) or also_if_empty:
             self._answer_bookings()
-            self.show()
+            self.is_open = True
         else:
             self._newcomers = self._newcomers[:0]
 
-    def show(self) -> None:
-        """Make the open round's snapshot."""
-        fleet, horizon, cars = self._fleet, self.horizon, self._fleet.in_service
-        # A policy that is not called cannot ask to see further, so it makes no difference then.
-        ahead_s = horizon.shown_s if len(self.queue) else self._dispatch.round_s
-        self.snapshot = self._snapshots.take(
-            self.queue, cars, fleet.ends(ahead_s), self.rng, horizon=horizon
-        )
+    @property
+    def snapshot(self) -> Snapshot:
+        """The open round. It is made when first needed, which in a quiet round may be never."""
+        if self._snapshot is None:
+            fleet, horizon, cars = self._fleet, self.horizon, self._fleet.in_service
+            # A policy that is not called cannot ask to see further, so it makes no difference then.
+            ahead_s = horizon.shown_s if len(self.queue) else self._dispatch.round_s
+            self._snapshot = self._snapshots.take(
+                self.queue, cars, fleet.ends(ahead_s), self.rng, horizon=horizon
+            )
+        return self._snapshot
 
     def outlook(self) -> Outlook:
         """Those who have declined an offer are not counted as unserved."""
@@ -112,18 +120,10 @@ class Rounds:
                 fleet.check_moves(moves)
         is_held = len(self.queue) or self._at_the_desk["waiting"] or plan is not None
         if is_held:
-            plan, timing, row = self._decide(plan)
-            assert self.snapshot
-            fleet.adopt(self.snapshot, plan, timing)
-            is_assigned = fleet.riders.car[self.queue] != NO_CAR
-            assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
-            self.snapshot = None
-            blocked = self.causes.note(self.queue, self._snapshots, self.leaves_s)
-            row["assigned"] -= len(self._offer(assigned))
-            if len(blocked) and fleet.world.scenario.service.confirm_bookings:
-                row["solve_s"] += self._desk.make_room(blocked)
+            is_quiet = not len(self.queue) and plan is None and not dispatch.certify
+            row = self._quiet_row() if is_quiet else self._carry_out(plan)
             self.rows.append(row | {name: row[name] + n for name, n in self._at_the_desk.items()})
-        self.snapshot, rebalancer = None, self._plugins.rebalancing
+        self.is_open, self._snapshot, rebalancer = False, None, self._plugins.rebalancing
         if moves is not None:
             with blame("the caller", moves, fleet.now_s):
                 fleet.send(moves(self.outlook()) if callable(moves) else fleet.still_idle(moves))
@@ -132,6 +132,27 @@ class Rounds:
                 fleet.send(rebalancer.move(self.outlook()))
         self._newcomers = self._newcomers[:0]
 
+    def _quiet_row(self) -> dict[str, Any]:
+        """The row of a round that had only bookings to answer, and so nothing for the policy."""
+        fleet, cars = self._fleet, self._fleet.in_service
+        is_empty = fleet.ends(self._dispatch.round_s)[cars] == fleet.cars.next_stop[cars]
+        row = {name: kind() for name, kind in ROUND_COLUMNS.items()}
+        return row | {"time_s": fleet.now_s, "cars": len(cars), "empty_cars": int(is_empty.sum())}
+
+    def _carry_out(self, given: Plan | None) -> dict[str, Any]:
+        """Put the round's plan in force, and return the round's row."""
+        fleet = self._fleet
+        plan, timing, row = self._decide(given)
+        fleet.adopt(self.snapshot, plan, timing)
+        is_assigned = fleet.riders.car[self.queue] != NO_CAR
+        assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
+        self.is_open, self._snapshot = False, None
+        blocked = self.causes.note(self.queue, self._snapshots, self.leaves_s)
+        row["assigned"] -= len(self._offer(assigned))
+        if len(blocked) and fleet.world.scenario.service.confirm_bookings:
+            row["solve_s"] += self._desk.make_room(blocked)
+        return row
+
     def _decide(self, given: Plan | None) -> tuple[Plan, Records, dict[str, Any]]:
         """A policy that asks to see further gets the round again; a caller's, from the next on."""
         horizon, dispatch, policy = self.horizon, self._dispatch, self._plugins.policy
@@ -139,7 +160,6 @@ class Rounds:
             horizon.asked_s = 0.0  # whatever the caller has tried on this round does not count
         chance = None if horizon.is_fixed else self.rng.bit_generator.state
         while True:
-            assert self.snapshot
             horizon.can_repeat = True
             try:
                 decided = decide(
@@ -151,7 +171,7 @@ class Rounds:
             if chance is None or given is not None or horizon.shown_s == shown_s:
                 return decided
             self.rng.bit_generator.state = chance
-            self.show()
+            self._snapshot = None
 
     def hold_in_advance(self) -> None:
         """One round for everybody, at the start. The room of those who decline stays empty."""

@@ -67,23 +67,22 @@ class Simulation:
                 )
             self._begin(sees_future=True)
         # A process that has failed is no longer alive, but its error is raised only once processed.
-        while self.rounds.snapshot is None and not self._last.processed:
+        while not self.rounds.is_open and not self._last.processed:
             self._env.step()
-        if self.rounds.snapshot is None:
+        if not self.rounds.is_open:
             self.fleet.drive_until(math.inf)
 
     def copy(self, memo: dict[int, Any] | None = None) -> Self:
         """At an open round. What never changes is shared. `memo` is that of `deepcopy`."""
-        world, fleet, snapshot = self.world, self.fleet, self.rounds.snapshot
+        world, fleet = self.world, self.fleet
         fixed = [world, *vars(world).values(), self._arrivals, *fleet.leg_parts, *self.rounds.rows]
         memo = {} if memo is None else memo
-        memo |= {id(thing): thing for thing in fixed} | {id(snapshot): None}
+        memo |= {id(thing): thing for thing in fixed}
         # A copy would be writable, which is another type to compiled code.
         arrays = (part for part in (*fleet.riders, *fleet.cars) if isinstance(part, np.ndarray))
         memo |= {id(array): array for array in arrays if not array.flags.writeable}
         twin = deepcopy(self, memo)
         twin._start(round(self._env.now))
-        twin.rounds.show()
         return twin
 
     def _start(self, past: int) -> None:

@@ -12,7 +12,6 @@ import pandas as pd
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.compiling.ahead import compile_ahead
-from jitney.sim.compiling.job_size import SMALL_JOB_S, plain_python_s
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.groups import breakdown
@@ -28,6 +27,7 @@ from jitney.sim.studies.local import LocalWorkers
 from jitney.sim.studies.outcome import Study, assemble, stored_groups, table_files
 from jitney.sim.studies.store import Store
 from jitney.sim.world.building import World, build_world
+from jitney.sim.world.job_size import SMALL_JOB_S
 
 
 class Workers(Protocol):
@@ -60,7 +60,7 @@ def check_variants(design: Design) -> VariantInputs:
                 if key not in is_random:
                     world = build_world(scenario)
                     warnings += world.warnings
-                    plain_s = max(plain_s, plain_python_s(world))
+                    plain_s = max(plain_s, world.plain_python_s)
                     is_random[key] = _has_random_starts(world)
                     depots.add(frozenset(world.cars["start"][world.cars["has_depot"]]))
         except InputError as error:

@@ -33,6 +33,7 @@ from jitney.sim.world.area import served_nodes
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
+from jitney.sim.world.job_size import FEW_NODES, SMALL_JOB_S, plain_python_s
 from jitney.sim.world.places import make_places
 from jitney.sim.world.refusals import unservable
 from jitney.sim.world.rides import RideLimits
@@ -41,7 +42,7 @@ from jitney.sim.world.stops import load_walks, stop_files
 
 ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
 _STREAMS = ("demand", "fleet", "traffic", "policy", "desk", "riders")
-_FEW_NODES, _FEW_REQUESTS = 5000, 5000
+_FEW_REQUESTS = 5000
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,13 @@ class World:
         names = "origin", "destination", "requested_s", "booked_s", "made_s", "direct_s", "direct_m"
         return {name: self.requests[name].to_numpy() for name in names}
 
+    @property
+    def plain_python_s(self) -> float:
+        """Roughly how long a run's kernels take when they are not compiled."""
+        return plain_python_s(
+            self.scenario, nodes=len(self.roads), requests=len(self.requests), cars=len(self.cars)
+        )
+
     def describe(self) -> dict[str, Any]:
         """What was understood and what was dropped, as plain data."""
         tally, depots = self.demand.tally, sorted(set(self.cars["start"][self.cars["has_depot"]]))
@@ -154,7 +162,10 @@ def build_world(scenario: Scenario) -> World:
     cars = place_cars(
         scenario, roads, origin[in_area[origin]], stream(scenario.seed, "fleet"), warnings
     )
-    with small_job(len(roads) <= _FEW_NODES and len(origin) <= _FEW_REQUESTS):
+    plain_s = plain_python_s(scenario, nodes=len(roads), requests=len(origin), cars=len(cars))
+    # What is not compiled yet is better left until the run compiles all its kernels at once.
+    is_quick = len(roads) <= FEW_NODES and len(origin) <= _FEW_REQUESTS
+    with small_job(is_quick, load_code=plain_s > SMALL_JOB_S):
         return _timed_world(scenario, roads, demand, cars, in_area, warnings)
 
 

@@ -31,6 +31,7 @@ RIDE = np.dtype(
         ("fits_until_s", np.float64),  # the last pick-up for which those two hold
     ]
 )
+_MOST_LISTED_CHOICES = 100_000
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,22 @@ class RideLimits:
 
     def choices(self, ids: Ints) -> Records:
         """The rides between each pair of these requests' stops, request by request."""
+        if (listed := self._all_choices) is None:
+            return self._make_choices(ids)
+        rides, first = listed
+        rows = [row for at in ids.tolist() for row in range(first[at], first[at + 1])]
+        return rides.take(np.array(rows, np.int64))
+
+    @cached_property
+    def _all_choices(self) -> tuple[Records, list[int]] | None:
+        """Every request's choices and the row at which they begin, unless they are too many."""
+        count = len(self.requests)
+        if not self.walks or count * self.walks.stops.shape[1] ** 2 > _MOST_LISTED_CHOICES:
+            return None
+        rides = self._make_choices(np.arange(count))
+        return rides, np.searchsorted(rides["request"], np.arange(count + 1)).tolist()
+
+    def _make_choices(self, ids: Ints) -> Records:
         ids = ids[self._walkers[ids] & (self._origin[ids] != self._destination[ids])]
         if not self.walks:
             return self._new(ids[:0])

@@ -12,8 +12,8 @@ import jitney.sim
 from jitney.maps.jit.fingerprint import reached_from
 from jitney.maps.jit.kernel import Kernel, watching_calls
 from jitney.sim import load_scenario, run
-from jitney.sim.compiling import job_size
 from jitney.sim.compiling.rehearsal import Features, rehearse
+from jitney.sim.world import job_size
 from jitney.sim.world.building import build_world
 
 KERNELS = """
@@ -106,7 +106,7 @@ def test_the_compile_command_says_why_it_cannot(cli, tmp_path, monkeypatch):
 
 def test_the_demo_is_small_but_not_a_town_a_study_or_a_long_loop(monkeypatch):
     monkeypatch.setattr(job_size, "_spent_s", 0.0)
-    demo, town = (build_world(load_scenario(name)) for name in ("helsinki", "town"))
+    demo, town = (build_world(load_scenario(name)).plain_python_s for name in ("helsinki", "town"))
     assert not job_size.is_small(town, 1) and not job_size.is_small(demo, 30)
     loop = [job_size.is_small(demo, 3) for _ in range(40)]
     assert all(loop[:5]) and not any(loop[-5:])

@@ -57,7 +57,7 @@ class Fleet:
     @property
     def in_service(self) -> Ints:
         """The cars that policies and rebalancers see."""
-        return np.flatnonzero(self.on_duty & ~self.is_away)
+        return (self.on_duty & ~self.is_away).nonzero()[0]
 
     def drive_until(self, now_s: float) -> None:
         """Let every car drive, pick up and drop off until `now_s`."""
@@ -129,7 +129,9 @@ class Fleet:
         round, traffic, now_s = snapshot.round, self.world.traffic, self.now_s
         if plan.choices:
             chosen = snapshot.choices[list(plan.choices.values())]
-            chosen = chosen[np.isin(chosen["request"], round.requests.id[plan.stops])]
+            is_planned = np.zeros(len(round.requests), np.bool_)
+            is_planned[plan.stops] = True
+            chosen = chosen[is_planned[list(plan.choices)]]
             self.riders.rides[chosen["request"]] = chosen
         plan_of = np.full(len(self.on_duty), -1)
         plan_of[round.cars.id[plan.cars]] = np.arange(len(plan.cars))
@@ -157,14 +159,14 @@ class Fleet:
 
     def outlook(self, new_requests: Ints, is_unserved: Bools) -> Outlook:
         """The present, as a rebalancer sees it."""
-        world, on_duty = self.world, self.in_service
-        node, free_in_s = self.route_ends(on_duty, self.ends(IDLE_FOR_S))
+        world, on_duty, ends = self.world, self.in_service, self.ends(IDLE_FOR_S)
+        node, free_in_s = self.route_ends(on_duty, ends)
         return Outlook(
             time_s=self.now_s,
             times=world.times,
             node=frozen(node, np.int64),
             free_in_s=frozen(free_in_s, np.float64),
-            idle=frozen(self._idle()[on_duty], np.bool_),
+            idle=frozen(self._idle(ends)[on_duty], np.bool_),
             new_origins=frozen(self.riders.rides["pickup"][new_requests], np.int64),
             new_unserved=frozen(is_unserved, np.bool_),
             places=world.places,
@@ -176,7 +178,7 @@ class Fleet:
 
     def still_idle(self, moves: Mapping[int, int]) -> dict[int, int]:
         """Those of these moves whose cars have not been given riders meanwhile."""
-        idle = self._idle()[self.in_service]
+        idle = self._idle(self.ends(IDLE_FOR_S))[self.in_service]
         return {car: node for car, node in moves.items() if idle[car]}
 
     def check_moves(self, moves: Mapping[int, int]) -> None:
@@ -185,7 +187,9 @@ class Fleet:
             raise PolicyError(
                 f"move() must return a dict of car to node, not {type(moves).__name__}"
             )
-        on_duty, idle = self.in_service, self._idle()
+        if not moves:
+            return
+        on_duty, idle = self.in_service, self._idle(self.ends(IDLE_FOR_S))
         for car, node in moves.items():
             if not isinstance(car, int | np.integer) or not isinstance(node, int | np.integer):
                 raise PolicyError(f"cars and nodes are whole numbers, not {car!r} and {node!r}")
@@ -228,8 +232,7 @@ class Fleet:
             world.times.lookup, self.cars, self.stops, cars, nodes, nearest, world.chargers.top_mps
         )
 
-    def _idle(self) -> Bools:
-        ends = self.ends(IDLE_FOR_S)
+    def _idle(self, ends: Ints) -> Bools:
         is_free = (self.cars.next_stop == ends) & (self.cars.parking == NOWHERE)
         if self.world.has_duties:
             leaves_s = leaving_times(self.world.traffic, self.cars, self.stops, ends)
