@@ -45,6 +45,12 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, Kernel(function, False, _nrt=False, forceinline=True))
 
 
+def lightly_optimised(kernel: _Function) -> _Function:
+    """Mark a long kernel that gains nothing from more optimising, which halves LLVM's time."""
+    vars(kernel)["is_light"] = True
+    return kernel
+
+
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
     """A read-only contiguous view. Passing only such arrays means that numba compiles once."""
     array = np.ascontiguousarray(values, dtype).view(np.ndarray)

@@ -67,7 +67,7 @@ def _own_hash(member: Any) -> tuple[str, list[object]]:
     scope = function.__globals__ | dict(zip(code.co_freevars, cells, strict=True))
     used = (code, function.__defaults__, *_named_values(code, scope))
     widened = integer_parameters(function)
-    options = getattr(member, "options", None)
+    options = getattr(member, "options", None), getattr(member, "is_light", None)
     return hashed(_name(function), options, widened, _describe(used, callees)), callees
 
 

@@ -73,6 +73,8 @@ def compile_setting() -> str:
 class Kernel:
     """A function that is compiled on demand. Both Python and other kernels can call it."""
 
+    is_light = False  # see `lightly_optimised`
+
     def __init__(self, function: Callable[..., Any], always_compile: bool, **options: bool) -> None:
         update_wrapper(self, function)
         self._function, self._always_compile, self.options = function, always_compile, options

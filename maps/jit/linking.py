@@ -5,6 +5,8 @@ runs. Here a helper is only tidied and linked into its callers. The outermost ke
 optimised once, as a whole, except for the wrapper that unpacks its arguments.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import binding as llvm
@@ -38,25 +40,45 @@ class HelperCompiler(Compiler):  # type: ignore[misc]
 class EntryCompiler(Compiler):  # type: ignore[misc]
     """A `pipeline_class` for functions that only Python calls."""
 
+    is_light = False
+
     def __init__(
         self, typing: Any, target: Any, _library: Any, arguments: Any, *others: Any
     ) -> None:
         self._python_types, passed = tuple(arguments), tuple(map(by_reference, arguments))
-        super().__init__(typing, target, _Whole(target.codegen()), passed, *others)
+        super().__init__(typing, target, _Whole(target.codegen(), self.is_light), passed, *others)
 
     def compile_extra(self, function: Any) -> Any:
         """Compile, and list the code under the types that the arguments have in Python."""
-        with remembered_operators(self.state.typingctx):
+        typing, codegen = self.state.typingctx, self.state.targetctx.codegen()
+        with remembered_operators(typing), _numbas_own_as_helpers(codegen):
             result = super().compile_extra(function)
         return result._replace(signature=result.signature.replace(args=self._python_types))
+
+
+class LightEntryCompiler(EntryCompiler):
+    """The same, with less optimising."""
+
+    is_light = True
+
+
+@contextmanager
+def _numbas_own_as_helpers(codegen: Any) -> Iterator[None]:
+    """numba compiles functions for `np.zeros`, `min` and the like, which are also only linked."""
+    codegen.create_library = lambda _name: _LinkedOnly(codegen)
+    try:
+        yield
+    finally:
+        del codegen.create_library
 
 
 class _Library(JITCodeLibrary):  # type: ignore[misc]
     """If numba renames a method that is replaced here, compiling is only slower."""
 
-    def __init__(self, codegen: Any) -> None:
+    def __init__(self, codegen: Any, is_light: bool = True) -> None:
         super().__init__(codegen, "kernel")
         self.enable_object_caching()
+        self._is_light = is_light
         self._exported: list[str] = []
 
     def add_ir_module(self, module: Any) -> None:
@@ -86,8 +108,8 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
         passes.run(module, self._pass_builder())
 
     def _pass_builder(self) -> Any:
-        options = llvm.create_pipeline_tuning_options(2)
-        options.loop_vectorization = options.loop_interleaving = True
+        options = llvm.create_pipeline_tuning_options(1 if self._is_light else 2)
+        options.loop_vectorization = options.loop_interleaving = not self._is_light
         options.loop_unrolling = False
         return llvm.create_pass_builder(self._codegen._tm, options)
 

@@ -17,9 +17,10 @@ _dispatchers: list[Any] = []  # numba's types hold them weakly
 def entry_point(kernel: Any, cache: CodeCache) -> Any:
     """The numba dispatcher that Python calls."""
     with counted(), collector_paused():
-        from jitney.maps.jit.linking import EntryCompiler
+        from jitney.maps.jit.linking import EntryCompiler, LightEntryCompiler
 
-        dispatcher = _dispatcher(kernel, cache, pipeline_class=EntryCompiler)
+        compiler = LightEntryCompiler if kernel.is_light else EntryCompiler
+        dispatcher = _dispatcher(kernel, cache, pipeline_class=compiler)
     compile_signature = dispatcher.compile
 
     def compile_once(signature: Any, wait: bool = True) -> Any:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.interface.faults import (
     ABANDONED,
@@ -181,6 +181,7 @@ def _find_assignment_fault(
     return ALLOWED, 0, 0, assigned
 
 
+@lightly_optimised
 @hot
 def _schedule_plan(
     lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, picked_up: Bools,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import PositiveInt
 
-from jitney.maps.jit.compiled import Bools, Ints, hot
+from jitney.maps.jit.compiled import Bools, Ints, hot, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.interface.conversion import plan_of
 from jitney.policies.interface.plan import Plan
@@ -90,6 +90,7 @@ def assign_waiting(
     return hopeless
 
 
+@lightly_optimised
 @hot
 def _accept(lookup: Lookup, routes: Routes, bids: Bids, chosen: Ints, taken: Bools) -> int:
     """Insert the chosen requests, price those cars' other bids again, and count the bids left."""

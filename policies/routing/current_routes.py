@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
+from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.routing.feasibility import count_loads, onward_s, schedule_route, shortfall_m
 from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
@@ -30,6 +30,7 @@ def expand_current_route(round: RoundArrays, number: int, picked_up: Bools, stop
     return int(count)
 
 
+@lightly_optimised
 @hot
 def relax_violated_limits(
     lookup: Lookup, round: RoundArrays, cars: Ints, picked_up: Bools, buffer: Records

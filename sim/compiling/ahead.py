@@ -11,6 +11,8 @@ from jitney.sim.compiling.rehearsal import Features, rehearse
 from jitney.sim.progress import log, progress_bar
 from jitney.sim.scenario.keys import Scenario
 
+EVERYTHING = "everything"
+"""The job whose receipt stands for all others."""
 _STEPS = 100
 _handled: set[Features] = set()
 
@@ -22,6 +24,8 @@ def compile_ahead(scenarios: Iterable[Scenario], progress: bool) -> None:
         return
     _handled.update(wanted)
     try:
+        if receipt(EVERYTHING).exists():
+            return
         missing = [features for features in wanted if not receipt(features).exists()]
         if missing and can_keep_code():
             compile_with_progress(lambda: [*map(rehearse, missing)], progress)

@@ -6,13 +6,13 @@ import numpy as np
 
 from jitney.maps.backends.labels import build_labels
 from jitney.maps.files.errors import InputError
-from jitney.maps.jit.cache import can_keep_code, code_folder
+from jitney.maps.jit.cache import can_keep_code, code_folder, receipt
 from jitney.maps.jit.compiled import frozen
 from jitney.maps.jit.kernel import compile_setting
 from jitney.maps.shortest_paths.paths import path_edges
 from jitney.policies import Cars, Insertions, Requests, Round
 from jitney.policies.solvers.assignment import with_prices
-from jitney.sim.compiling.ahead import compile_with_progress
+from jitney.sim.compiling.ahead import EVERYTHING, compile_with_progress
 from jitney.sim.compiling.rehearsal import Features, rehearse, tiny_scenario
 from jitney.sim.plugins.registry import POLICIES
 from jitney.sim.static.solving import solve
@@ -28,6 +28,7 @@ def compile_everything() -> Path:
             f"cannot write to {code_folder()}. Set NUMBA_CACHE_DIR to a folder of your own."
         )
     compile_with_progress(rehearse_everything, progress=True)
+    receipt(EVERYTHING).touch()
     return code_folder()
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined
+from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.maps.shortest_paths.one_to_many import set_sources
 from jitney.policies.routing.current_routes import expand_current_route
@@ -57,6 +57,7 @@ class Situation(NamedTuple):
     trial: Records
 
 
+@lightly_optimised
 @hot
 def find_causes(lookup: Lookup, situation: Situation, causes: Ints) -> None:
     """Give each waiting request the first obstacle of the car that has the fewest."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Records, hot, inlined
+from jitney.maps.jit.compiled import Records, hot, inlined, lightly_optimised
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
@@ -25,6 +25,7 @@ from jitney.sim.traffic.model import Traffic, arrival_s, departure_s, random_del
 _LOOK_AHEAD_CARS = 8
 
 
+@lightly_optimised
 @hot
 def drive_until(
     now_s: float, edges: Edges, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles,

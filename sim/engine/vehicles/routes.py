@@ -5,7 +5,15 @@ A round may show only the start of a car's route, up to its entry in `ends`. The
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Floats, Ints, Records, compiled, hot, inlined
+from jitney.maps.jit.compiled import (
+    Floats,
+    Ints,
+    Records,
+    compiled,
+    hot,
+    inlined,
+    lightly_optimised,
+)
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.state import NOWHERE, Riders, Vehicles
@@ -59,6 +67,7 @@ def gather(
     return ids[:count], car_of[:count], local[:written], drives_s[:written]
 
 
+@lightly_optimised
 @hot
 def adopt(
     now_s: float, lookup: Lookup, traffic: Traffic, riders: Riders, cars: Vehicles, stops: Records,
