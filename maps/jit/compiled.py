@@ -54,7 +54,7 @@ def lightly_optimised(kernel: _Function) -> _Function:
 def frozen(values: ArrayLike, dtype: DTypeLike | None) -> NDArray[Any]:
     """A read-only contiguous view. Passing only such arrays means that numba compiles once."""
     array = np.ascontiguousarray(values, dtype).view(np.ndarray)
-    array.setflags(False)  # by position, which is quicker
+    array.setflags(write=False)
     return array
 
 
