@@ -57,7 +57,7 @@ def test_an_upgrade_renews_compiled_code_and_cleaned_maps(install, tmp_path):
     )
     assert seconds() == 240
     edit(home / "network/speeds.py", '"residential": 30', '"residential": 15')
-    assert seconds() == 480
+    assert seconds(JITNEY_COMPILE="never") == 480, "the cleaned map is made again"
     assert not list(home.rglob("__pycache__"))
 
 

@@ -44,6 +44,14 @@ class Fatal:
 """
 
 
+@pytest.fixture(scope="module", autouse=True)
+def uncompiled(private_environment):
+    """These tiny runs take less time than each of the many processes would need to load numba."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JITNEY_COMPILE", "never")
+        yield
+
+
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
@@ -104,20 +112,17 @@ def finished(out):
 def test_two_workers_also_when_one_is_killed(inputs, expected, tmp_path, monkeypatch):
     (tmp_path / "fuse").touch()
     monkeypatch.setenv("RUN_FUSE", str(tmp_path / "fuse"))
+    monkeypatch.setenv("JITNEY_COMPILE", "always")
     compare(*arguments(inputs), seeds=SEEDS, workers=2, out=tmp_path / "out")
     assert not (tmp_path / "fuse").exists() and tables(tmp_path / "out") == expected
 
 
-def test_a_run_that_always_kills_its_worker_fails_alone(inputs):
-    runs = compare(inputs / "city.toml", f"{inputs}/mine.py:Fatal,nearest", workers=2).runs
-    assert runs.status.tolist() == ["failed", "ok"] and "worker died" in runs.error[0]
-
-
-def test_a_lone_run_that_is_resumed_cannot_take_the_study_down(inputs, tmp_path):
+def test_a_run_that_always_kills_its_worker_fails_alone_also_when_resumed(inputs, tmp_path):
+    """The second time it is the only run left, and must still not be made in this process."""
+    policies = f"{inputs}/mine.py:Fatal,nearest"
     for _ in range(2):
-        policies = f"nearest,{inputs}/mine.py:Fatal"
-        found = compare(inputs / "city.toml", policies, workers=2, out=tmp_path / "out")
-        assert found.runs.status.tolist() == ["ok", "failed"]
+        runs = compare(inputs / "city.toml", policies, workers=2, out=tmp_path / "out").runs
+        assert runs.status.tolist() == ["failed", "ok"] and "worker died" in runs.error[0]
 
 
 BUSY = {
