@@ -238,6 +238,7 @@ def solve(
     """Solve one dispatch round, and show its gap to the optimum."""
     from jitney.sim.cli import display
     from jitney.sim.records.folders import check_absent, check_writable, csv_bytes, write_file
+    from jitney.sim.static.rounds import is_round_file
 
     if out and out.suffix not in (".csv", ".parquet"):
         out /= "routes.csv"
@@ -254,7 +255,7 @@ def solve(
             out, csv_bytes(routes) if out.suffix == ".csv" else routes.to_parquet(index=False)
         )
         display.say(f"Routes: {out}")
-    display.show_solution(solution, as_json)
+    display.show_solution(solution, as_json, "" if is_round_file(source) else " s")
 
 
 @app.command(epilog=examples("jitney plan town --effort 0.1", "jitney plan a4-40.txt --json"))

@@ -50,6 +50,13 @@ _IF_PRESENT = (
     "charge", "fleet_charging", "fleet_queuing", "battery",
 )  # fmt: skip
 _FOR_CHECK = ("Travel times from", "not used")  # the ends of headings that only `check` prints
+_NOTES = {
+    "case": "Supply of cars",
+    "unequal_speeds": "Cars differ in speed",
+    "side": "Better of MA and TA",
+    "optimal": "Proven optimal",
+    "proven_gap": "Gap left by the search",
+}
 _MOST_COLUMNS = 4
 _MOST_ROUTES = 25
 
@@ -137,7 +144,8 @@ def _time_rows(figures: Mapping[str, Any], noun: VehicleNoun) -> Iterator[tuple[
         yield label, *(wording(name).text(figures[name]) for name in names)
 
 
-def show_solution(solution: "Solution", as_json: bool) -> None:
+def show_solution(solution: "Solution", as_json: bool, unit: str) -> None:
+    """`unit` follows each cost. A round file's travel times have none."""
     routes: list[list[dict[Any, Any]]] = [[] for _ in solution.allocation]
     for stop in solution.routes.drop(columns="stop").to_dict("records"):
         routes[stop.pop("car")].append(stop)
@@ -145,25 +153,20 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
         show_json(vars(solution) | {"routes": routes})
         return
     served = sum(map(len, solution.allocation))
-    gap = (
-        ""
-        if solution.gap is None
-        else f"; this plan is at most {solution.gap:.2%} above the optimum"
-    )
+    bound = f"{solution.lower_bound:,.3f}{unit} on {solution.objective}"
+    if solution.gap is not None:
+        above = f"at most {solution.gap:.2%} above the optimum"
+        bound += f"; this plan is {'optimal' if abs(solution.gap) < 1e-9 else above}"
     print(
         f"Policy {solution.policy}, objective {solution.objective}, "
         f"solved in {solution.solve_s:.2f} s"
     )
     rows = [
         ("Served", f"{served:,} of {served + len(solution.unserved):,} requests"),
-        ("Travel time", f"{solution.travel_time:,.3f}"),
-        ("Latency", f"{solution.latency:,.3f}"),
-        ("Lower bound", f"{solution.lower_bound:,.3f} on {solution.objective}{gap}"),
-        *(
-            (name, f"{note:.4g}" if isinstance(note, float) else str(note))
-            for name, note in solution.notes.items()
-            if name != "weak_bound"
-        ),
+        ("Travel time", f"{solution.travel_time:,.3f}{unit}"),
+        ("Latency", f"{solution.latency:,.3f}{unit}"),
+        ("Lower bound", bound),
+        *(_note_row(name, note) for name, note in solution.notes.items() if name != "weak_bound"),
     ]
     print_table([], rows, left=2)
     if solution.notes["weak_bound"]:
@@ -185,6 +188,14 @@ def show_solution(solution: "Solution", as_json: bool) -> None:
     )
     if len(driven) > _MOST_ROUTES:
         print(f"{len(driven) - _MOST_ROUTES:,} more cars drive; --out or --json gives them all.")
+
+
+def _note_row(name: str, note: object) -> tuple[str, str]:
+    """A policy's note on its round. Those of a user's policy are shown under their own names."""
+    if isinstance(note, bool):
+        note = "yes" if note else "no"
+    label = f"{_NOTES[name]} ({name})" if name in _NOTES else name
+    return label, f"{note:.4g}" if isinstance(note, float) else str(note)
 
 
 def show_study(study: "Study") -> None:

@@ -164,7 +164,9 @@ def test_solve(cli):
     ]
     assert pd.read_csv("r.csv").action.tolist() == ["pickup", "pickup", "dropoff", "dropoff"]
     assert cli("solve", "round.json", "--out", "r.csv")[0] == 2
-    assert "+0 +1 -0 -1" in cli("solve", "round.json")[1]
+    shown = " ".join(cli("solve", "round.json")[1].split())
+    assert "+0 +1 -0 -1" in shown and "this plan is optimal" in shown
+    assert "Supply of cars (case) shortage Cars differ in speed (unequal_speeds) no" in shown
 
 
 @pytest.mark.parametrize(
