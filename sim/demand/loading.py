@@ -22,7 +22,7 @@ from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.flows.sampling import draw_flows
 from jitney.sim.demand.generator import generate
 from jitney.sim.demand.matsim.plans import (
-    SPOTS,
+    LOCATIONS,
     add_estimated_times,
     are_plans,
     locate_legs,
@@ -89,7 +89,7 @@ def load_demand(
         zone, tally = trips.zone, trips.tally
         trips = replace(trips, rows=_expand_counts(trips.rows, count_rng, tally))
         rows = _drop_date_outliers(_jitter_times(trips, spec, time_rng), spec, tally)
-        if trips.places == SPOTS:
+        if trips.places == LOCATIONS:
             rows = locate_legs(rows, spec, source or MapSpec(), roads, tally)
         rows = snap_trips(replace(trips, rows=rows), spec, roads, place_rng)
         rows = with_drawn_constraints(rows, spec, constraint_rng.random((2, len(rows))))

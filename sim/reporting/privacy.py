@@ -49,7 +49,7 @@ class Shortener:
 def without_folders(study: Study) -> Study:
     """A copy to draw from."""
     shorten = Shortener(study._setup)
-    names = (field.name for field in fields(study) if field.name != "_atlas")
+    names = (field.name for field in fields(study) if field.name != "_overview_map")
     return replace(study, **{name: shorten(getattr(study, name)) for name in names})
 
 

@@ -35,7 +35,7 @@ def study_page(study: Study) -> str:
     cells = study.comparison.set_index(["variant", "figure"])
     focus = _in_focus(study)
     groups = study._groups[study._groups["variant"] == focus]
-    where = group_section(study._atlas, groups)
+    where = group_section(study._overview_map, groups)
     parts = max(1, -(-len(figures) // _MOST_COLUMNS))
     answer, *findings = (
         in_words(with_noun(without_remedy(finding), noun)) for finding in study._findings

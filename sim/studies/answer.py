@@ -10,10 +10,10 @@ from jitney.sim.plugins.registry import HINDSIGHT, short_name
 from jitney.sim.records.hindsight_label import MARK, SEES_FUTURE
 from jitney.sim.records.wording import wording
 from jitney.sim.studies.design import LABEL_AXIS, POLICY_AXIS, label_of
-from jitney.sim.studies.ranking import OBJECTIVE_METRICS, Ranking, Standing, rank
+from jitney.sim.studies.ranking import OBJECTIVE_METRICS, MetricRanking, Ranking, rank
 from jitney.sim.studies.statistics import Estimate, estimate, verdict
 
-_MERITS = {
+_BEST_AT = {
     "fleet_travel_time_s": "the least fleet travel time",
     "latency_mean_s": "the lowest mean journey time",
 }
@@ -43,13 +43,17 @@ def answer(
         settings.setdefault(baselines[label], []).append(label)
     groups = list(settings.values())
     if compared and len(groups) > 1 and max(map(len, groups)) > 1:
-        found = [_tally([rank(runs, labels, objectives) for labels in groups], runs, compared)]
+        found = [
+            _leaders_by_setting(
+                [rank(runs, labels, objectives) for labels in groups], runs, compared
+            )
+        ]
     else:
         labels = [label for group in groups for label in group]
-        found = list(_contest(rank(runs, labels, objectives)))
+        found = list(_ranking_sentences(rank(runs, labels, objectives)))
     found += hindsight_marks(runs)
     if is_mixed and (has_share & sees).any():
-        found += _losses(runs[has_share], sees[has_share], objectives, axes)
+        found += _losses_to_hindsight(runs[has_share], sees[has_share], objectives, axes)
     swept = [axis for axis in axes if is_quantity(runs[axis]) and runs[axis].nunique() > 1]
     for axis in sorted(swept, key=lambda axis: axis != compared)[:_MOST_AXES]:
         effects = list(_effects(ranked, axis, [other for other in axes if other != axis]))
@@ -83,7 +87,7 @@ def sees_the_future(runs: pd.DataFrame) -> "pd.Series[bool]":
     return sees
 
 
-def _losses(
+def _losses_to_hindsight(
     runs: pd.DataFrame, sees: "pd.Series[bool]", objectives: Mapping[str, str], axes: Sequence[str]
 ) -> Iterator[str]:
     """Each policy against the best that sees the future, with the same seed and setting."""
@@ -101,7 +105,7 @@ def _losses(
         if not lost.size:
             continue
         change, interval = _change("served_share", lost)
-        said = f"loses {change.lstrip('+')} of the share served ({_doubt(interval)})"
+        said = f"loses {change.lstrip('+')} of the share served ({_interval_text(interval)})"
         if lost.mean <= 0:
             said = "serves as many" if not lost.mean else f"serves {change[1:]} more"
         cost = f", at {_change(figure, extra)[0]} of {_EFFECTS[figure]}" if extra.size else ""
@@ -113,7 +117,7 @@ def is_quantity(values: "pd.Series[Any]") -> bool:
     return pd.api.types.is_numeric_dtype(values) and values.dtype != bool
 
 
-def _contest(ranking: Ranking) -> Iterator[str]:
+def _ranking_sentences(ranking: Ranking) -> Iterator[str]:
     service = ranking.service
     best, share = service.order[0], wording("served_share").text(service.best)
     level = [label for label, gap in service.behind.items() if _is_zero(gap)]
@@ -127,28 +131,28 @@ def _contest(ranking: Ranking) -> Iterator[str]:
         yield f"{listed(level)} serve the largest share of requests, {share}."
     else:
         yield f"{best} serves the largest share of requests, {share} {_margin(service)}."
-    for standing in ranking.objectives:
+    for by_metric in ranking.objectives:
         among = (
-            "" if set(standing.order) == set(level) else "Among those that serve about as many, "
+            "" if set(by_metric.order) == set(level) else "Among those that serve about as many, "
         )
-        best, value = standing.order[0], wording(standing.figure).text(standing.best)
-        if _is_zero(standing.lead):
-            both = f"{best} and {standing.order[1]}"
-            yield f"{among}{both} are exactly level at {_MERITS[standing.figure]}, {value}."
+        best, value = by_metric.order[0], wording(by_metric.figure).text(by_metric.best)
+        if _is_zero(by_metric.lead):
+            both = f"{best} and {by_metric.order[1]}"
+            yield f"{among}{both} are exactly level at {_BEST_AT[by_metric.figure]}, {value}."
         else:
-            yield f"{among}{best} has {_MERITS[standing.figure]}, {value} {_margin(standing)}."
+            yield f"{among}{best} has {_BEST_AT[by_metric.figure]}, {value} {_margin(by_metric)}."
 
 
-def _margin(standing: Standing) -> str:
-    change, interval = _change(standing.figure, standing.lead)
-    margin = f"{change} against {standing.order[1]}"
+def _margin(by_metric: MetricRanking) -> str:
+    change, interval = _change(by_metric.figure, by_metric.lead)
+    margin = f"{change} against {by_metric.order[1]}"
     if not interval:
         return f"({margin}), but one seed cannot tell that from noise"
-    noise = ", but that is within noise" if verdict(standing.lead) == "within noise" else ""
+    noise = ", but that is within noise" if verdict(by_metric.lead) == "within noise" else ""
     return f"({margin}; 95% interval {interval}){noise}"
 
 
-def _tally(rankings: list[Ranking], runs: pd.DataFrame, compared: str) -> str:
+def _leaders_by_setting(rankings: list[Ranking], runs: pd.DataFrame, compared: str) -> str:
     """Who leads in each setting, named by their value on the compared axis."""
     values = dict(zip(runs["variant"], runs[compared], strict=True))
     outcomes: Counter[str] = Counter()
@@ -164,8 +168,8 @@ def _tally(rankings: list[Ranking], runs: pd.DataFrame, compared: str) -> str:
             outcomes[f"{leaders[0]} leads"] += 1
         else:
             outcomes[f"{listed(leaders)} lead together, ahead of {listed(behind)}"] += 1
-    doubt = "; one seed cannot tell that from noise" * (runs["seed"].nunique() == 1)
-    rule = f"(by share served, then by the objective{doubt})"
+    caveat = "; one seed cannot tell that from noise" * (runs["seed"].nunique() == 1)
+    rule = f"(by share served, then by the objective{caveat})"
     if len(outcomes) == 1:
         return f"In all {len(rankings)} settings, {next(iter(outcomes))} {rule}."
     counts = "; ".join(f"in {count}, {outcome}" for outcome, count in outcomes.most_common())
@@ -201,7 +205,8 @@ def _peak_of_profit(runs: pd.DataFrame, axis: str) -> Iterator[str]:
     if len(order) > 2 and order.min() < order[0] < order.max():
         lead = estimate(profits[order[0]] - profits[order[1]])
         change, interval = _change("profit", lead)
-        yield f"Profit peaks at {order[0]:g} ({change} against {order[1]:g}; {_doubt(interval)})."
+        margin = f"{change} against {order[1]:g}; {_interval_text(interval)}"
+        yield f"Profit peaks at {order[0]:g} ({margin})."
 
 
 def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
@@ -212,7 +217,7 @@ def _effect(low: pd.DataFrame, high: pd.DataFrame) -> str:
         if found.size and not _is_zero(found):
             change, interval = _change(figure, found)
             if not changes:  # the first says what the brackets hold
-                interval = _doubt(interval)
+                interval = _interval_text(interval)
             changes.append(f"{_EFFECTS[figure]} by {change}" + f" ({interval})" * bool(interval))
     return f"changes {listed(changes)}" if changes else "shows no change in service or driving"
 
@@ -225,7 +230,7 @@ def _change(figure: str, change: Estimate) -> tuple[str, str]:
     return mean + unit, f"{low} to {high}" if change.size > 1 else ""
 
 
-def _doubt(interval: str) -> str:
+def _interval_text(interval: str) -> str:
     return f"95% interval {interval}" if interval else "one seed"
 
 

@@ -71,7 +71,7 @@ class Study:
     _findings: list[str]
     _setup: dict[str, Any]  # the keys that all variants share, and each one's others
     _groups: pd.DataFrame  # each variant's breakdown
-    _atlas: dict[str, Any] | None
+    _overview_map: dict[str, Any] | None
     _folder: Path | None
 
     @property
@@ -156,7 +156,7 @@ def assemble(index: dict[str, Any], folder: Path | None = None) -> Study:
         _findings=findings + index.get("cautions", []),
         _setup=index["setup"],
         _groups=_read_groups(index.get("groups", [])),
-        _atlas=index.get("atlas"),
+        _overview_map=index.get("atlas"),
         _folder=folder,
     )
 

@@ -12,7 +12,7 @@ OBJECTIVE_METRICS = {"travel_time": "fleet_travel_time_s", "latency": "latency_m
 _NEAR_SHARE = 0.02
 
 
-class Standing(NamedTuple):
+class MetricRanking(NamedTuple):
     """Variants ranked by one metric."""
 
     figure: str
@@ -38,8 +38,8 @@ class Standing(NamedTuple):
 class Ranking(NamedTuple):
     """All variants by share served, and those that are nearly tied on it by their objectives."""
 
-    service: Standing
-    objectives: list[Standing]
+    service: MetricRanking
+    objectives: list[MetricRanking]
 
     @property
     def leaders(self) -> list[str]:
@@ -57,13 +57,13 @@ class Ranking(NamedTuple):
 def rank(runs: pd.DataFrame, labels: list[str], objectives: Mapping[str, str]) -> Ranking:
     """Rank on the seeds that every variant finished, so that failing a hard seed gains nothing."""
     shares = _by_seed(runs, "served_share")[labels].dropna()
-    service = _standing("served_share", shares, ascending=False)
+    service = _rank_by("served_share", shares, ascending=False)
     near = [label for label in service.leaders if service.behind[label].mean <= _NEAR_SHARE]
     metrics = dict.fromkeys(OBJECTIVE_METRICS[objectives[label]] for label in near)
     return Ranking(
         service,
         [
-            _standing(figure, _by_seed(runs, figure).loc[shares.index, near], ascending=True)
+            _rank_by(figure, _by_seed(runs, figure).loc[shares.index, near], ascending=True)
             for figure in (metrics if len(near) > 1 and service.best else ())
         ],
     )
@@ -74,7 +74,7 @@ def _by_seed(runs: pd.DataFrame, figure: str) -> pd.DataFrame:
     return runs.pivot(index="seed", columns="variant", values=figure)
 
 
-def _standing(figure: str, table: pd.DataFrame, *, ascending: bool) -> Standing:
+def _rank_by(figure: str, table: pd.DataFrame, *, ascending: bool) -> MetricRanking:
     order = list(table.mean().sort_values(ascending=ascending, kind="stable").index)
     behind = {label: estimate(table[order[0]] - table[label]) for label in order}
-    return Standing(figure, order, table[order[0]].mean(), behind)
+    return MetricRanking(figure, order, table[order[0]].mean(), behind)

@@ -9,7 +9,7 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.jit.compiled import Ints
 from jitney.maps.network.roads import Roads
 from jitney.maps.spec import MapSpec
-from jitney.sim.demand.matsim.places import UNKNOWN_LINK, Spot, location_nodes
+from jitney.sim.demand.matsim.places import UNKNOWN_LINK, Location, location_nodes
 from jitney.sim.demand.places.coordinates import find_nodes
 from jitney.sim.scenario.fleet import FleetSpec, Place
 from jitney.sim.scenario.keys import Scenario
@@ -84,8 +84,8 @@ def _seats(kind: FleetSpec) -> list[int]:
 
 def _listed_starts(file: str, source: MapSpec, roads: Roads) -> Ints:
     vehicles = read_vehicles(file)
-    spots = pd.DataFrame([Spot(vehicle.link) for vehicle in vehicles])
-    nodes = location_nodes(spots, source, roads, "fleet.file")
+    locations = pd.DataFrame([Location(vehicle.link) for vehicle in vehicles])
+    nodes = location_nodes(locations, source, roads, "fleet.file")
     if nodes.min() < 0:
         vehicle = vehicles[int(nodes.argmin())]
         where = "network" if nodes.min() == UNKNOWN_LINK else "connected part of the map"

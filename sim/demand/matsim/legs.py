@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from jitney.maps.files.xml_reader import Element
-from jitney.sim.demand.matsim.places import Spot, location_of
+from jitney.sim.demand.matsim.places import Location, location_of
 from jitney.sim.demand.matsim.times import LONGEST_S, parse_seconds, seconds
 
 _STEPS = ("leg", "act", "activity")
@@ -32,11 +32,11 @@ class Leg(NamedTuple):
     has_travel_time: bool
     has_stale_dep_time: bool
 
-    def ends(self, system: str) -> tuple[Spot, Spot]:
+    def ends(self, system: str) -> tuple[Location, Location]:
         """Where it starts and ends. `system` is the file's coordinate system."""
         route = _route(self.element)
         start, end = (route.get("start_link"), route.get("end_link")) if route else ("", "")
-        return _spot(self.before, start, system), _spot(self.after, end, system)
+        return _location(self.before, start, system), _location(self.after, end, system)
 
 
 @dataclass(slots=True)
@@ -149,7 +149,7 @@ def _route(leg: Element) -> Element | None:
     return next((child for child in leg.children if child.tag == "route"), None)
 
 
-def _spot(activity: Element | None, routed: str, system: str) -> Spot:
+def _location(activity: Element | None, routed: str, system: str) -> Location:
     if activity is None:
-        return Spot(routed)
+        return Location(routed)
     return location_of(activity, routed or activity.get("link"), system)

@@ -23,7 +23,7 @@ OFF_MAP, UNKNOWN_LINK = -1, -2
 NOT_IN_NETWORK = "on a link that the network lacks"
 
 
-class Spot(NamedTuple):
+class Location(NamedTuple):
     """A MATSim location: a link, a point or both. `system` is the point's CRS, if it is stated."""
 
     link: str = ""
@@ -37,15 +37,15 @@ class Spot(NamedTuple):
         return bool(self.link) or not math.isnan(self.x)
 
 
-def location_of(element: Element, link: str, system: str) -> Spot:
+def location_of(element: Element, link: str, system: str) -> Location:
     """An element's x and y, if it has any, with this link."""
     if element.get("x") or element.get("y"):
-        return Spot(link, element.number("x"), element.number("y"), system)
-    return Spot(link)
+        return Location(link, element.number("x"), element.number("y"), system)
+    return Location(link)
 
 
 def location_nodes(
-    spots: pd.DataFrame,
+    locations: pd.DataFrame,
     source: MapSpec,
     roads: Roads,
     key: str,
@@ -53,38 +53,38 @@ def location_nodes(
     crs: str | None = None,
     within_m: float = DEFAULT_SNAP_M,
 ) -> Ints:
-    """For rows of `Spot`: the end of the link, where MATSim's cars stop, or else the junction near
-    the point, or else `OFF_MAP` or `UNKNOWN_LINK`. `crs` replaces the points' own system."""
-    nodes, has_link = np.full(len(spots), OFF_MAP), (spots["link"] != "").to_numpy(bool)
-    has_point, network = spots["x"].notna().to_numpy(), _network(source)
+    """For rows of `Location`: the end of the link, where MATSim's cars stop, or else the junction
+    near the point, or else `OFF_MAP` or `UNKNOWN_LINK`. `crs` replaces the points' own system."""
+    nodes, has_link = np.full(len(locations), OFF_MAP), (locations["link"] != "").to_numpy(bool)
+    has_point, network = locations["x"].notna().to_numpy(), _network(source)
     if network and has_link.any():
-        heads = spots["link"].map(_heads(network, file_digest(network)))
+        heads = locations["link"].map(_heads(network, file_digest(network)))
         known = heads.notna().to_numpy()
         if not known.any():
             raise InputError(
-                f"{key}: none of its links, such as {spots['link'][has_link].iloc[0]!r}, is in "
+                f"{key}: none of its links, such as {locations['link'][has_link].iloc[0]!r}, is in "
                 f"{network}. Set map.file to the network that it was made for."
             )
         nodes[known], nodes[has_link & ~known] = roads.find(heads[known]), UNKNOWN_LINK
     elif not has_point.all():
         raise InputError(
-            f"{key} names links, such as {spots['link'][~has_point].iloc[0]!r}, and the map has "
-            "none. Set map.file to the MATSim network that it was made for."
+            f"{key} names links, such as {locations['link'][~has_point].iloc[0]!r}, and the map "
+            "has none. Set map.file to the MATSim network that it was made for."
         )
     unplaced = has_point & (nodes == OFF_MAP)
-    points = spot_coordinates(spots[unplaced], source, roads, key, crs)
+    points = location_coordinates(locations[unplaced], source, roads, key, crs)
     nodes[unplaced] = nearby_nodes(roads, points, within_m)
     return nodes
 
 
-def spot_coordinates(
-    spots: pd.DataFrame, source: MapSpec, roads: Roads, key: str, crs: str | None
+def location_coordinates(
+    locations: pd.DataFrame, source: MapSpec, roads: Roads, key: str, crs: str | None
 ) -> Floats:
-    """Longitude and latitude for rows of `Spot`, or NaN where one has no usable x and y."""
-    points, network = spots[["x", "y"]].to_numpy(np.float64, copy=True), _network(source)
+    """Longitude and latitude for rows of `Location`, or NaN where one has no usable x and y."""
+    points, network = locations[["x", "y"]].to_numpy(np.float64, copy=True), _network(source)
     has_point = ~np.isnan(points[:, 0])
-    for system in spots["system"][has_point].unique():
-        own = has_point & (spots["system"] == system).to_numpy(bool)
+    for system in locations["system"][has_point].unique():
+        own = has_point & (locations["system"] == system).to_numpy(bool)
         own_crs = crs or _system(system, network, source)
         points[own] = _degrees(points[own], own_crs, roads, network, key)
     points[~(np.abs(points) <= (180, 90)).all(axis=1)] = np.nan

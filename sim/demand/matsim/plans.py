@@ -24,21 +24,21 @@ from jitney.sim.demand.matsim.places import (
     NOT_IN_NETWORK,
     OFF_MAP,
     UNKNOWN_LINK,
-    Spot,
+    Location,
     is_whole_network,
+    location_coordinates,
     location_nodes,
-    spot_coordinates,
 )
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, window_s
 
-SPOTS = "spots"
+LOCATIONS = "locations"
 """The kind of place that legs have, until `locate_legs` has found their nodes."""
 _DEFAULT_MODES = ("drt", "taxi")
 _KEY = "demand.file"
-_ENDS = {end: [f"{end}_{name}" for name in Spot._fields] for end in ("origin", "destination")}
+_ENDS = {end: [f"{end}_{name}" for name in Location._fields] for end in ("origin", "destination")}
 _END_COLUMNS = [*_ENDS["origin"], *_ENDS["destination"]]
 _UNTIMED_COLUMNS = ["first_untimed", "end_untimed"]
 _KEEPABLE = ("person", "mode")
@@ -91,7 +91,7 @@ def read_plans(paths: list[Path], spec: DemandSpec) -> Plans:
     rows = rows.assign(observed_s=np.nan, party_size=1.0)
     rows = rows.assign(**{KEPT + name: rows[name] for name in spec.keep})
     untimed = pd.DataFrame(reader.untimed, columns=["mode", *_END_COLUMNS])
-    return Plans(rows, SPOTS, None, tally, times_of_day=True, untimed=untimed)
+    return Plans(rows, LOCATIONS, None, tally, times_of_day=True, untimed=untimed)
 
 
 def add_estimated_times(trips: Trips, spec: DemandSpec, source: MapSpec, roads: Roads) -> Trips:
@@ -121,31 +121,31 @@ def add_estimated_times(trips: Trips, spec: DemandSpec, source: MapSpec, roads: 
 
 def _untimed_s(plans: Plans, spec: DemandSpec, source: MapSpec, roads: Roads) -> Floats:
     # With the requests' own ends, since only they can show that the network is the wrong one.
-    spots = _spots(pd.concat([plans.untimed, plans.rows[_END_COLUMNS]]))
-    is_stated = ((spots["link"] != "") | spots["x"].notna()).to_numpy(bool)
-    nodes = np.full(len(spots), OFF_MAP)
-    nodes[is_stated] = _nodes(spots[is_stated], spec, source, roads, warnings=[])
-    points = spot_coordinates(spots, source, roads, _KEY, spec.crs)
+    locations = _locations(pd.concat([plans.untimed, plans.rows[_END_COLUMNS]]))
+    is_stated = ((locations["link"] != "") | locations["x"].notna()).to_numpy(bool)
+    nodes = np.full(len(locations), OFF_MAP)
+    nodes[is_stated] = _nodes(locations[is_stated], spec, source, roads, warnings=[])
+    points = location_coordinates(locations, source, roads, _KEY, spec.crs)
     at_node = np.isnan(points[:, 0]) & (nodes >= 0)
     points[at_node] = np.column_stack((roads.lon, roads.lat))[nodes[at_node]]
-    ends = np.arange(len(spots)).reshape(2, -1).T[: len(plans.untimed)]
+    ends = np.arange(len(locations)).reshape(2, -1).T[: len(plans.untimed)]
     modes = plans.untimed["mode"]
     return estimate_travel_s(modes, nodes[ends], points[ends], roads, source.backend)
 
 
-def _spots(legs: pd.DataFrame) -> pd.DataFrame:
-    """Rows of `Spot`: all origins, and then all destinations."""
-    ends = [legs[names].set_axis(list(Spot._fields), axis=1) for names in _ENDS.values()]
+def _locations(legs: pd.DataFrame) -> pd.DataFrame:
+    """Rows of `Location`: all origins, and then all destinations."""
+    ends = [legs[names].set_axis(list(Location._fields), axis=1) for names in _ENDS.values()]
     return pd.concat(ends, ignore_index=True)
 
 
 def _nodes(
-    spots: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, warnings: list[str]
+    locations: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, warnings: list[str]
 ) -> Ints:
     """On its own network, MATSim takes a point to the nearest road however far that is."""
-    nodes = location_nodes(spots, source, roads, _KEY, crs=spec.crs, within_m=spec.max_snap_m)
+    nodes = location_nodes(locations, source, roads, _KEY, crs=spec.crs, within_m=spec.max_snap_m)
     far = np.flatnonzero(nodes == OFF_MAP)
-    points = spot_coordinates(spots.iloc[far], source, roads, _KEY, spec.crs)
+    points = location_coordinates(locations.iloc[far], source, roads, _KEY, spec.crs)
     far, points = far[~np.isnan(points[:, 0])], points[~np.isnan(points[:, 0])]
     if not len(far):
         return nodes
@@ -172,8 +172,8 @@ def locate_legs(
     rows: pd.DataFrame, spec: DemandSpec, source: MapSpec, roads: Roads, tally: Tally
 ) -> pd.DataFrame:
     """The legs with their `origin` and `destination` nodes, which are -1 off the map."""
-    spots = _spots(rows)
-    nodes = _nodes(spots, spec, source, roads, tally.warnings)
+    locations = _locations(rows)
+    nodes = _nodes(locations, spec, source, roads, tally.warnings)
     if len(nodes) and nodes.max() < 0:
         raise InputError(
             "demand.file: no leg starts or ends on the map. Use the network that the plans were "
@@ -182,8 +182,8 @@ def locate_legs(
     if (unknown := nodes == UNKNOWN_LINK).any():
         tally.warnings.append(
             f"The plans name links that the network lacks, such as "
-            f"{spots['link'][unknown].iloc[0]!r}, and those legs are dropped. If they were made "
-            "for another network, the other links may be wrong too: set map.file to that one."
+            f"{locations['link'][unknown].iloc[0]!r}, and those legs are dropped. If they were "
+            "made for another network, the other links may be wrong too: set map.file to that one."
         )
     rows = rows.assign(origin=nodes[: len(rows)], destination=nodes[len(rows) :])
     return tally.keep(rows, ~(unknown[: len(rows)] | unknown[len(rows) :]), NOT_IN_NETWORK)
@@ -255,7 +255,7 @@ class _Reader:
             self.rows.append((number, *times, *span, person, leg.mode, *origin, *destination))
             self.stale[leg.mode] += leg.has_stale_dep_time
 
-    def _reason_to_drop(self, leg: Leg, origin: Spot, destination: Spot) -> str | None:
+    def _reason_to_drop(self, leg: Leg, origin: Location, destination: Location) -> str | None:
         if math.isnan(leg.time_s):
             return _NO_TIME
         if leg.time_s >= self._end_s or (leg.time_s < self._start_s and not leg.untimed):
