@@ -20,9 +20,18 @@ def next_edge(edges: Edges, lookup: Lookup, node: int, goal: int, left_s: float,
     return int(final)
 
 
-@hot
+@inlined
 def metres_to(lookup: Lookup, origin: int, goal: int) -> float:
     """The length of the quickest path. A lookup without edges counts one metre per second."""
+    if not len(lookup.known_m):
+        return _path_m(lookup, origin, goal)
+    if not lookup.known_m[origin, goal] and origin != goal:
+        lookup.known_m[origin, goal] = _path_m(lookup, origin, goal)
+    return float(lookup.known_m[origin, goal])
+
+
+@hot
+def _path_m(lookup: Lookup, origin: int, goal: int) -> float:
     edges, left_s = lookup.edges, time_to(lookup, origin, goal)
     if not len(edges.first):
         return left_s

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Floats, Int32s, UInt32s, frozen, hot, inlined
+from jitney.maps.jit.compiled import Floats, Int32s, Ints, UInt32s, frozen, hot, inlined
 from jitney.maps.jit.prefetch import CELLS_PER_LINE, prefetch
 from jitney.maps.network.edges import LONGEST_TICKS as LONGEST_TICKS
 from jitney.maps.network.edges import NO_EDGES, Edges
@@ -27,7 +27,7 @@ _NO_TICKS = frozen(np.empty((0, 0)), np.int32)
 
 
 class Lookup(NamedTuple):
-    """The arrays of one back end; those of the others are empty. Only `sources` is ever written."""
+    """The arrays of one back end; the others' are empty. Only `sources` and `known_m` change."""
 
     ticks_from: Int32s = _NO_TICKS  # [origin, destination]
     ticks_to: Int32s = _NO_TICKS  # [destination, origin]
@@ -40,6 +40,8 @@ class Lookup(NamedTuple):
     # Only where cars have a range. See `distances`.
     edges: Edges = NO_EDGES
     to_charger_m: Floats = frozen([], np.float64)
+    nearest_charger: Ints = frozen([], np.int64)
+    known_m: Floats = np.empty((0, 0))  # [origin, goal], on a small map; 0 until it is worked out
 
 
 @inlined

@@ -12,6 +12,7 @@ from jitney.policies.charging.threshold import MIN_CHARGE_SHARE, Level, Threshol
 
 _MIN_STAY_S = 900
 _MAX_DRIVE_S = 900
+_MIN_REST_S = 1800  # off shift, for a drive to a charger
 _MIN_TOP_UP = 0.2  # the smallest share of a battery that is worth a drive
 _RELEASE_MARGIN = 0.15  # the share above `below` that a car needs to go back to work
 
@@ -65,7 +66,7 @@ class Slack(Threshold):
         free, may_go = free_plugs(outlook), outlook.site == NO_SITE
         is_parked = outlook.parked_s > 0
         in_service = (may_go & ~is_parked).sum()
-        surplus = int((outlook.idle.sum() - self.idle_share * in_service) // 1) - outlook.waiting
+        surplus = int(outlook.idle.sum()) - int(self.idle_share * in_service) - outlook.waiting
         orders = self._release(outlook, free, surplus)
         orders |= self._send_low(outlook, may_go & ~is_parked, free)
         may_go[list(orders)] = False
@@ -75,6 +76,14 @@ class Slack(Threshold):
             )
             parked = parked[np.isin(outlook.node[parked], outlook.site_node)]
             for car, site in quickest_sites(outlook, parked, free, may_queue=False, within_s=0):
+                orders[car] = site, 1.0
+        if free.max() > 0:
+            is_low = (outlook.level < self.to - _MIN_TOP_UP) | (outlook.spare < self.below)
+            is_resting = (outlook.parked_s > _MIN_REST_S) & ~np.isin(
+                outlook.node, outlook.site_node
+            )
+            resting = lowest_first(outlook, may_go & is_resting & is_low)
+            for car, site in quickest_sites(outlook, resting, free, may_queue=False):
                 orders[car] = site, 1.0
         if free.max() > 0 and surplus > 0:
             has_time = outlook.idle & (outlook.leaves_in_s > _MIN_STAY_S)

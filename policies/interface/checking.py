@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot, lightly_optimised
+from jitney.maps.jit.compiled import (
+    Bools,
+    Floats,
+    Ints,
+    Records,
+    compiled,
+    hot,
+    inlined,
+    lightly_optimised,
+)
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.interface.faults import (
     ABANDONED,
@@ -28,13 +37,14 @@ from jitney.policies.routing.feasibility import (
     onward_s,
     schedule_route,
 )
-from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S, RoundArrays
+from jitney.policies.routing.fields import FIXED_PLACE, NO_CAR, TOLERANCE_S, RoundArrays
 from jitney.policies.routing.stop import time_backward
 
 TIMING = np.dtype([(name, np.float64) for name in ("start_s", "latest_s", "not_before_s")])
 """The schedule of one stop. A pick-up before `not_before_s` would make the ride too long.
 
-If the round is `windows_only`, only `start_s` is filled.
+For a duty, `not_before_s` is the latest start that delays no rider. If the round is
+`windows_only`, only `start_s` is filled.
 """
 
 
@@ -123,6 +133,13 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
 
 
 def _with_choices(round: Round, arrays: RoundArrays, plan: Plan) -> RoundArrays:
+    if plan.places:
+        arrays = arrays._replace(riders=arrays.riders.copy())
+        for duty, node in plan.places.items():
+            rule = arrays.riders[duty]["place_rule"]
+            if not round.duties or rule == FIXED_PLACE or node not in round.duties.places[rule]:
+                raise PolicyError(f"stop {duty} is not a break that can be taken at node {node}")
+            arrays.riders[duty]["destination"] = node
     if not plan.choices:
         return arrays
     requests, rows = np.array(list(plan.choices.items()), np.int64).T
@@ -221,8 +238,20 @@ def _schedule_plan(
             row["start_s"] = stop["start_s"]
             if not round.windows_only:
                 row["latest_s"], row["not_before_s"] = stop["latest_s"], -np.inf
+                if stop["is_duty"]:
+                    row["not_before_s"] = _start_without_delay_s(stops, at)
                 if stop["pickup"] >= 0:
                     timing[first[k] + stop["pickup"]]["not_before_s"] = (
                         stop["start_s"] - stop["max_ride_s"]
                     )
     return ALLOWED, 0, 0
+
+
+@inlined
+def _start_without_delay_s(stops: Records, at: int) -> float:
+    duty, start_s = stops[at], stops[at]["latest_s"]
+    if at + 1 < len(stops) and not stops[at + 1]["is_duty"]:
+        start_s = min(
+            start_s, stops[at + 1]["start_s"] - stops[at + 1]["drive_s"] - duty["dwell_s"]
+        )
+    return float(start_s)

@@ -6,24 +6,23 @@ from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.policies.interface.delay_limit import latest_dropoffs_s
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
-from jitney.policies.routing.fields import NO_NODE, RoundArrays
+from jitney.policies.routing.fields import FIXED_PLACE, NO_NODE, RoundArrays, joined
 from jitney.policies.routing.loading import Quotas, list_rides, make_routes
 from jitney.policies.routing.routes import Problem, Routes, Weights
 
 _RIDERS_PER_SEAT = 2
 _MIN_QUOTA = 8
 _FAR_OFF_S = 600.0  # a confirmed booking this far off does not count against `max_riders`
+_NO_PLACES = frozen(np.empty((0, 0)), np.int64)
 
 
 def problem_of(round: Round, delay_limit_s: float, latency_weight: float) -> Problem:
     """The round as a routing problem, with a policy's own limit and weight."""
-    arrays, first_choice, count = round.arrays, np.empty(0, np.int64), len(round.requests)
+    arrays, first_choice, count = round.arrays, np.empty(0, np.int64), len(round.ids)
     if round.choices is not None and len(round.choices):
         choices = round.rider_records(round.choices)
         choices["request"] = round.choices.id
-        whole = f"V{choices.itemsize}"  # or NumPy copies field by field
-        rides = np.concatenate((arrays.riders.view(whole), choices.view(whole)))
-        arrays = arrays._replace(riders=rides.view(choices.dtype))
+        arrays = arrays._replace(riders=joined(arrays.riders, choices))
         first_choice = count + np.searchsorted(round.choices.id, np.arange(count + 1))
     for_latency = round.objective == "latency"
     latency = 1.0 if for_latency else 0.0 if round.static else float(latency_weight)
@@ -32,6 +31,7 @@ def problem_of(round: Round, delay_limit_s: float, latency_weight: float) -> Pro
         arrays,
         first_choice,
         *_delay_limits(round, delay_limit_s),
+        break_places=round.duties.places if round.duties else _NO_PLACES,
         weights=Weights(float(not for_latency), latency, float(walking)),
         is_metric=round.times.are_shortest,
         needs_full_check=needs_full_check(arrays, is_offline=False),
@@ -71,19 +71,26 @@ def plan_of(routes: Routes, cars: Ints | None = None) -> Plan:
     """Make a plan of these cars' routes, by default of those that have changed."""
     cars = np.flatnonzero(routes.summaries["changed"]) if cars is None else cars
     first, rides = list_rides(routes, cars)
-    if not len(routes.problem.first_choice):
-        return Plan.from_arrays(cars, first, rides)
-    requests, count = routes.problem.round.riders["request"], len(routes.car_of)
-    plan, chosen = Plan.from_arrays(cars, first, requests[rides]), np.unique(rides[rides >= count])
-    plan.choices = dict(zip(requests[chosen].tolist(), (chosen - count).tolist(), strict=True))
+    riders, count = routes.problem.round.riders, len(routes.car_of)
+    has_choices = len(routes.problem.first_choice) > 0
+    plan = Plan.from_arrays(cars, first, riders["request"][rides] if has_choices else rides)
+    if has_choices:
+        chosen = np.unique(rides[rides >= count])
+        requests, rows = riders["request"][chosen].tolist(), (chosen - count).tolist()
+        plan.choices = dict(zip(requests, rows, strict=True))
+    if len(routes.problem.break_places):
+        at = np.flatnonzero(riders["place_rule"][rides] != FIXED_PLACE)
+        owner = np.searchsorted(first, at, "right") - 1
+        nodes = routes.rows["node"][routes.summaries["first"][cars[owner]] + 1 + at - first[owner]]
+        plan.places = dict(zip(rides[at].tolist(), nodes.tolist(), strict=True))
     return plan
 
 
 def _delay_limits(round: Round, delay_limit_s: float) -> tuple[Floats, Floats]:
-    riders, count = round.requests, len(round.requests)
+    riders, count = round.requests, len(round.ids)
     limit_s, ride_s = np.full(count, np.inf), np.zeros(count)
     if not round.static:
-        limit_s = latest_dropoffs_s(riders, delay_limit_s, round.boarding_s)
+        limit_s[: len(riders)] = latest_dropoffs_s(riders, delay_limit_s, round.boarding_s)
     if len(limited := np.flatnonzero(limit_s < np.inf)):
         ride_s[limited] = round.times.between(riders.origin[limited], riders.destination[limited])
     return frozen(limit_s, np.float64), frozen(ride_s, np.float64)

@@ -8,6 +8,7 @@ from jitney.maps.jit.compiled import Records
 from jitney.policies.interface.plan import Plan
 from jitney.policies.interface.round import Round
 from jitney.policies.routing import feasibility
+from jitney.policies.routing.battery import shortfall_m
 from jitney.policies.routing.fields import RoundArrays
 from jitney.policies.routing.stop import arrival_s, time_forward
 
@@ -55,7 +56,7 @@ def describe_fault(
     """Word a fault, naming cars and requests by id. `buffer` holds the route as last scheduled."""
     if fault == UNKNOWN_CAR:
         return _FAULTS[fault].format(position=car)
-    route, ids = plan.routes.get(car, []), round.requests.id
+    route, ids = plan.routes.get(car, []), round.ids
     by = (
         _excess(round, arrays.cars[car], buffer[: len(route)], fault, request)
         if fault < UNKNOWN_CAR
@@ -80,7 +81,7 @@ def _excess(round: Round, car: np.void, stops: Records, fault: int, request: int
     lookup = round.times.lookup
     if fault == feasibility.OUT_OF_RANGE:
         unit = "m" if len(lookup.edges.first) else "s"
-        return f"{_uncompiled(feasibility.shortfall_m)(lookup, car, stops, True):,.4g} {unit}"
+        return f"{_uncompiled(shortfall_m)(lookup, car, stops, True):,.4g} {unit}"
     own, start = (
         np.flatnonzero(stops["request"] == request),
         _uncompiled(feasibility.count_loads)(stops),

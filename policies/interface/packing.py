@@ -4,7 +4,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, hot
 from jitney.policies.interface.tables import Cars, Requests
-from jitney.policies.routing.fields import NO_NODE
+from jitney.policies.routing.fields import FIXED_PLACE, NO_NODE
 
 _MAX_SEATS = 2**30
 
@@ -51,7 +51,8 @@ def _pack_riders(
         rider["latest_dropoff_s"], rider["request"] = latest_dropoff_s[k], k
         rider["seats"], rider["wheelchairs"] = min(party_size[k], _MAX_SEATS), 0
         rider["car"], rider["on_board"], rider["is_duty"] = car[k], on_board[k], False
-        rider["max_ride_s"], rider["walk_s"], rider["gain_m"] = np.inf, 0.0, 0.0
+        rider["max_ride_s"], rider["place_rule"] = np.inf, FIXED_PLACE
+        rider["walk_s"] = rider["gain_m"] = rider["up_to_m"] = 0.0
 
 
 @hot
@@ -64,5 +65,6 @@ def _pack_cars(
         car["seats"], car["wheelchair_places"] = min(seats[k], _MAX_SEATS), 0
         car["first_stop"], car["stop_count"] = first_stop[k], stop_count[k]
         car["next_node"], car["longest_halt_s"] = NO_NODE, longest_halt_s
-        car["next_by_s"] = car["range_m"] = car["sure_range_m"] = car["last_pickup_s"] = np.inf
-        car["beyond_m"], car["top_mps"], car["max_duration_s"] = 0.0, 1.0, np.inf
+        car["next_by_s"] = car["range_m"] = car["full_m"] = car["last_pickup_s"] = np.inf
+        car["beyond_m"] = car["charge_mps"] = 0.0
+        car["top_mps"], car["max_duration_s"] = 1.0, np.inf

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping, Sequence
 from itertools import chain
+from types import MappingProxyType
 from typing import Protocol, Self
 
 import numpy as np
@@ -74,6 +75,7 @@ class Plan:
     stops: Ints
     notes: Notes
     choices: Mapping[int, int]
+    places: Mapping[int, int] = MappingProxyType({})  # the node of each break that moves
 
     def __init__(
         self,

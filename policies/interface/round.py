@@ -4,21 +4,22 @@ Times are seconds from the round, as in the paper, where every car starts at tim
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.travel_times import TravelTimes
+from jitney.policies.interface.duties import Duties
 from jitney.policies.interface.horizon import Horizon
 from jitney.policies.interface.packing import pack_cars, pack_riders
 from jitney.policies.interface.places import Places
 from jitney.policies.interface.tables import Cars, Requests
 from jitney.policies.routing.current_routes import relax_violated_limits
-from jitney.policies.routing.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays
+from jitney.policies.routing.fields import CAR, NO_CAR, NO_NODE, RIDER, RoundArrays, joined
 from jitney.policies.routing.stop import STOP
 
 Objective = Literal["travel_time", "latency"]
@@ -33,6 +34,13 @@ class GrowthPeriod:
     """
 
     last_plan: object = None
+
+
+class EngineHints(NamedTuple):
+    """What the engine knows of its own round, and what spares the policies some work."""
+
+    drives_s: Floats  # to each stop, at speed 1
+    growth_period: GrowthPeriod | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,12 +125,16 @@ class Round:
     car_extras: Mapping[str, ArrayLike] = field(default_factory=dict)
     horizon: Horizon | None = None  # likewise only in the engine's rounds, like the next
     confirms_bookings: bool = False  # so routes may reach far ahead
-    # Cached by the engine. `dataclasses.replace` resets these, so a changed copy is never stale.
-    drives_s: Floats | None = field(default=None, init=False)  # to each stop, at speed 1
+    duties: Duties | None = None  # only where whole routes are shown
+    # `dataclasses.replace` does not pass these on, so a changed copy is never stale.
+    hints: InitVar[EngineHints | None] = None
+    drives_s: Floats | None = field(default=None, init=False)
     growth_period: GrowthPeriod | None = field(default=None, init=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, hints: EngineHints | None) -> None:
         object.__setattr__(self, "stops", frozen(self.stops, np.int64))
+        for name, value in hints._asdict().items() if hints else ():
+            object.__setattr__(self, name, value)
         requests, cars, nodes = self.requests, self.cars, self.times.node_count
         ranges = [
             ("requests.origin", requests.origin, 0, nodes),
@@ -130,7 +142,7 @@ class Round:
             ("requests.car", requests.car, NO_CAR, len(cars)),
             ("cars.node", cars.node, 0, nodes),
             ("cars.stop_count", cars.stop_count, 0, len(self.stops) + 1),
-            ("stops", self.stops, 0, len(requests)),
+            ("stops", self.stops, 0, len(self.ids)),
         ]
         if cars._has("next_node"):
             ranges.append(("cars.next_node", cars.next_node, NO_NODE, nodes))
@@ -145,6 +157,11 @@ class Round:
                 raise ValueError(f"{name} must be from {low} to {end - 1} here, not {values}")
         if cars.stop_count.sum() != len(self.stops):
             raise ValueError("cars.stop_count must add up to the number of stops")
+
+    @property
+    def ids(self) -> Ints:
+        """The id of each number that a route can list: the requests, and then the duties."""
+        return np.append(self.requests.id, self.duties.id) if self.duties else self.requests.id
 
     @cached_property
     def waiting(self) -> Ints:
@@ -189,6 +206,8 @@ class Round:
         for records, extras in ((riders, self.rider_extras), (fleet, self.car_extras)):
             for name, values in extras.items():
                 records[name] = values
+        if self.duties:
+            riders = joined(riders, self.duties.records(len(riders)))
         tables = [requests] if self.choices is None else [requests, self.choices]
         windows_only = not (
             any(
@@ -196,13 +215,13 @@ class Round:
             )
             or any(cars._has(name) for name in ("next_node", "next_by_s", "range_s"))
             or (self.board_together or self.longest_halt_s < np.inf)
-            or (self.rider_extras or self.car_extras)
+            or (self.rider_extras or self.car_extras or self.duties)
         )
         least_s = self.boarding_s
         if not windows_only:
             least_s += min(table.extra_boarding_s.min(initial=0) for table in tables)
-            least_s = 0.0 if self.board_together or "is_duty" in self.rider_extras else least_s
-        drives_s = self._look_up_drives() if self.drives_s is None else self.drives_s
+            least_s = 0.0 if self.board_together or self.duties else least_s
+        drives_s = self._look_up_drives(riders) if self.drives_s is None else self.drives_s
         return RoundArrays(
             riders, fleet, self.stops, frozen(drives_s, np.float64), float(least_s),
             bool(self.board_together), windows_only,
@@ -223,18 +242,18 @@ class Round:
     def working_memory(self, stops: int = 0) -> tuple[np.ndarray, Records]:
         """Allocate a flag for each request, and STOPs for any current route or this many stops."""
         longest = max(stops, int(self.cars.stop_count.max(initial=0)))
-        return np.empty(len(self.requests), np.bool_), np.empty(longest, STOP)
+        return np.empty(len(self.ids), np.bool_), np.empty(longest, STOP)
 
     @cached_property
     def _first_stop(self) -> Ints:
         return np.cumsum(self.cars.stop_count) - self.cars.stop_count
 
-    def _look_up_drives(self) -> Floats:
-        requests, stops, counts = self.requests, self.stops, self.cars.stop_count
+    def _look_up_drives(self, riders: Records) -> Floats:
+        stops, counts = self.stops, self.cars.stop_count
         is_pickup = np.zeros(len(stops), np.bool_)
         is_pickup[np.unique(stops, return_index=True)[1]] = True
-        is_pickup &= ~requests.on_board[stops]
-        nodes = np.where(is_pickup, requests.origin[stops], requests.destination[stops])
+        is_pickup &= ~riders["on_board"][stops]
+        nodes = np.where(is_pickup, riders["origin"][stops], riders["destination"][stops])
         before = np.roll(nodes, 1)
         before[self._first_stop[counts > 0]] = self.cars.node[counts > 0]
         return self.times.between(before, nodes)

@@ -66,4 +66,5 @@ class Hindsight:
         """The round, with the policy's own limit on delay as a deadline."""
         tables = [round.requests] if round.choices is None else [round.requests, round.choices]
         limits_s = [latest_dropoffs_s(t, self.delay_limit_s, round.boarding_s) for t in tables]
+        limits_s.insert(1, np.full(len(round.ids) - len(round.requests), np.inf))  # the duties
         return offline_problem(round, np.concatenate(limits_s))

@@ -26,7 +26,7 @@ def offline_problem(round: Round, limit_s: Floats | None = None) -> Problem:
     arrays = problem.round._replace(riders=rides)
     return problem._replace(
         round=arrays,
-        limit_s=frozen(np.full(len(round.requests), np.inf), np.float64),
+        limit_s=frozen(np.full(len(round.ids), np.inf), np.float64),
         is_metric=True,  # the search may overlook a detour that is quicker than the direct way
         needs_full_check=needs_full_check(arrays, is_offline=True),
         is_offline=True,
@@ -42,7 +42,8 @@ def vehicle_types(round: RoundArrays, *, ignore_starts: bool = False) -> Ints:
     """Number the cars by type, so that cars with the same number could swap routes."""
     ignored = {"first_stop", *(("node", "ready_s") if ignore_starts else ())}
     cars = round.cars[[name for name in round.cars.dtype.names or () if name not in ignored]]
-    windows = round.riders[["destination", "earliest_dropoff_s", "latest_dropoff_s", "dwell_s"]]
+    fields = ["destination", "earliest_dropoff_s", "latest_dropoff_s", "dwell_s", "place_rule"]
+    windows = round.riders[fields]
     keys = (
         (properties, *windows[duties].tolist())
         for properties, duties in zip(cars.tolist(), duties_of(round), strict=True)

@@ -34,7 +34,7 @@ class Solved(NamedTuple):
 
     plan: Plan
     cost: float
-    fits: Bools  # for each request, whether some car could serve it alone
+    fits: Bools  # for each request, whether some car could serve it alone, range aside
 
 
 class WorkingSolution:
@@ -65,6 +65,7 @@ class WorkingSolution:
             tail_types=np.where(can_swap, vehicle_types(arrays, ignore_starts=True), ~search.cars),
             best=Best(score, minimises_cars, rides, np.zeros(cars, np.int64), search.best.differs),
         )
+        self.routes.problem.round.cars["range_m"] = np.inf  # on a copy, and only for the probes
         self.run_steps(Steps(PROBE, len(seeds)))
         seeds = seeds[self.search.fits[seeds]]
         self.search, self.state["next_seed"] = self.search._replace(seeds=seeds), 0

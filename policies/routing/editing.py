@@ -4,8 +4,15 @@ import numpy as np
 
 from jitney.maps.jit.compiled import inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.routing.fields import NO_NODE
-from jitney.policies.routing.routes import InsertionPoint, Routes, retime, row_at, span_of
+from jitney.policies.routing.fields import FIXED_PLACE, NO_NODE
+from jitney.policies.routing.routes import (
+    InsertionPoint,
+    Routes,
+    place_rule,
+    retime,
+    row_at,
+    span_of,
+)
 from jitney.policies.routing.segments import confirm, costs_postponement
 from jitney.policies.routing.stop import set_visit
 
@@ -30,6 +37,18 @@ def link(lookup: Lookup, routes: Routes, car: int, before: np.void, row: np.void
     """Look up the drive to a row from the one before it."""
     drive_s = 0.0 if row["node"] == NO_NODE else time_to(lookup, before["node"], row["node"])
     row["drive_s"] = drive_s / row_at(routes.problem.round.cars, car)["speed"]
+
+
+@inlined
+def place_breaks(lookup: Lookup, routes: Routes, car: int, first: int, last: int) -> None:
+    """Put each break between these positions at the place nearest to the stop before it."""
+    rows = routes.rows[span_of(routes, car)]
+    for at in range(first, last + 1 if len(routes.problem.break_places) else 0):
+        rule = place_rule(routes, rows[at])
+        if rule != FIXED_PLACE:
+            rows[at]["node"] = routes.problem.break_places[rule, rows[at - 1]["node"]]
+            for moved in (at, at + 1):
+                link(lookup, routes, car, rows[moved - 1], rows[moved])
 
 
 @inlined
@@ -59,6 +78,7 @@ def insert(lookup: Lookup, routes: Routes, point: InsertionPoint) -> None:
     set_row(routes, car, rows[dropoff], point.ride, True)
     for at in (pickup, pickup + 1, dropoff, dropoff + 1):
         link(lookup, routes, car, rows[at - 1], rows[at])
+    place_breaks(lookup, routes, car, dropoff + 1, dropoff + 1)
     routes.car_of[rows[pickup]["request"]] = car
     retime(routes, car, True)  # the policy's own limit does not bind a rider in an empty car
     if costs_postponement(routes):
@@ -86,6 +106,7 @@ def apply_removals(lookup: Lookup, routes: Routes, car: int) -> int:
     if kept == end:
         return 0
     resize(routes, car, kept - 1)
+    place_breaks(lookup, routes, car, first + 1, last + 1)
     retime(routes, car, False)
     # Without them, others might have to wait on board, or no longer get on together.
     return confirm(lookup, routes, car, first, last) if routes.problem.needs_full_check else 0

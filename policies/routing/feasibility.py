@@ -8,8 +8,8 @@ reject only routes that it would reject, and call it wherever they are not exact
 import numpy as np
 
 from jitney.maps.jit.compiled import Records, hot, inlined
-from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
+from jitney.policies.routing.battery import shortfall_m
 from jitney.policies.routing.fields import LEEWAY_S, NO_NODE
 from jitney.policies.routing.stop import arrival_s, delivers, shares_dwell, time_forward
 
@@ -62,33 +62,6 @@ def schedule_route(
     if not cause and may_lack_range and shortfall_m(lookup, car, stops, True) > leeway_s:
         return OUT_OF_RANGE, len(stops) - 1
     return cause, cause_at
-
-
-@hot
-def shortfall_m(lookup: Lookup, car: np.void, stops: Records, is_exact: bool) -> float:
-    """The metres of range that the car lacks for its route and the drive on to a charger.
-
-    Unless `is_exact`, this is a quick upper bound from the driving times.
-    """
-    node, left_m, least_m = car["node"], car["range_m"], np.inf
-    top_mps = car["top_mps"] * car["speed"]
-    for stop in stops:
-        left_m -= metres_to(lookup, node, stop["node"]) if is_exact else stop["drive_s"] * top_mps
-        node, least_m = stop["node"], min(least_m, left_m)
-        left_m = after_charge_m(left_m, stop["gain_m"], car["sure_range_m"])
-    if car["next_node"] == NO_NODE:
-        left_m -= metres_to_charger(lookup, node)
-    elif is_exact:
-        left_m -= metres_to(lookup, node, car["next_node"]) + car["beyond_m"]
-    else:
-        left_m -= onward_s(lookup, car, stops) * top_mps + car["beyond_m"]
-    return float(-min(least_m, left_m))
-
-
-@inlined
-def after_charge_m(left_m: float, gain_m: float, sure_range_m: float) -> float:
-    """The range that a car can count on after a stop."""
-    return max(left_m, min(left_m + gain_m, sure_range_m))
 
 
 @inlined

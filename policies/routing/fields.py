@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records
 
-NO_CAR = NO_NODE = -1
+NO_CAR = NO_NODE = FIXED_PLACE = -1
 TOLERANCE_S = 1e-6
 """The rounding error that `check_plan` allows in a time limit."""
 LEEWAY_S = TOLERANCE_S / 10
@@ -25,16 +25,18 @@ RIDER = np.dtype(
         ("car", np.int32),
         ("on_board", np.bool_),
         ("is_duty", np.bool_),
+        ("place_rule", np.int32),  # like `gain_m` and `up_to_m`, as in `Duties`
         ("dwell_s", np.float64),  # at the pick-up
         ("dropoff_dwell_s", np.float64),
         ("earliest_dropoff_s", np.float64),
         ("max_ride_s", np.float64),
         ("walk_s", np.float64),
-        ("gain_m", np.float64),  # the range that a charging duty is certain to add
+        ("gain_m", np.float64),
+        ("up_to_m", np.float64),
     ],
     align=True,
 )
-"""A duty, such as a break, is listed like a rider on board: one stop, at its destination."""
+"""A ride, or a duty. Like a rider on board, a duty has one stop, at its destination."""
 
 CAR = np.dtype(
     [
@@ -49,7 +51,8 @@ CAR = np.dtype(
         ("next_by_s", np.float64),
         ("range_m", np.float64),
         ("beyond_m", np.float64),  # the range that it needs after `next_node`
-        ("sure_range_m", np.float64),  # the most range that charging is certain to give
+        ("charge_mps", np.float64),  # if it may count on a free plug whenever it has the time,
+        ("full_m", np.float64),  # the range that this adds in a second, and that of a full battery
         ("top_mps", np.float64),  # the speed of the fastest road, at speed factor 1
         ("last_pickup_s", np.float64),
         ("longest_halt_s", np.float64),  # the longest wait with riders on board
@@ -57,6 +60,12 @@ CAR = np.dtype(
     ],
     align=True,
 )
+
+
+def joined(*parts: Records) -> Records:
+    """Concatenate records of one type. NumPy would copy them field by field."""
+    whole = f"V{parts[0].itemsize}"
+    return np.concatenate([part.view(whole) for part in parts]).view(parts[0].dtype)
 
 
 class RoundArrays(NamedTuple):

@@ -7,13 +7,14 @@ import numpy as np
 from jitney.maps.jit.compiled import Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_from, time_to
 from jitney.policies.routing.feasibility import reconcile
-from jitney.policies.routing.fields import LEEWAY_S, NO_NODE
+from jitney.policies.routing.fields import FIXED_PLACE, LEEWAY_S, NO_NODE
 from jitney.policies.routing.routes import (
     NO_RIDE,
     InsertionPoint,
     Routes,
     last_row_before,
     least_hop_s,
+    place_rule,
     row_at,
 )
 from jitney.policies.routing.segments import costs_postponement, schedule_segment, segment_around
@@ -104,7 +105,8 @@ def best_insertion(
         depart_s, last_s = start_s + rider["dwell_s"], direct_s
         leg_s = _drive_from_s(lookup, rider["origin"], after) * pace
         detour_s = fetch_s + (leg_s - after["drive_s"])
-        if problem.is_metric and (
+        may_prune = problem.is_metric and place_rule(routes, after) == FIXED_PLACE
+        if may_prune and (
             _reaches_s(start_s, depart_s, leg_s, together) > after["latest_s"] + LEEWAY_S
             or weights.driving * detour_s >= best + saving + TIE_S
             or detour_s + (0.0 if together else rider["dwell_s"]) > after["ride_slack_s"] + TIE_S
@@ -136,20 +138,25 @@ def best_insertion(
             ride_s = ridden_s + least_hop_s(dwell_s, last_s, together)
             if dropoff_s > due_s or ride_s > rider["max_ride_s"] + TIE_S:
                 break
-            free_s = dropoff_s + rider["dropoff_dwell_s"]
-            if (dropoff_s if together else free_s) > after["latest_s"] + LEEWAY_S:
+            free_s, following, rest = dropoff_s + rider["dropoff_dwell_s"], after, d + 1
+            if place_rule(routes, after) != FIXED_PLACE:
+                following, rest = row_at(rows, d + 2), d + 2
+                onward_s, arrive_s = _by_break(lookup, routes, d + 1, rider, free_s, pace)
+            elif (dropoff_s if together else free_s) > after["latest_s"] + LEEWAY_S:
                 continue  # even before driving on
-            onward_s = _drive_from_s(lookup, rider["destination"], after) * pace
-            arrive_s = _reaches_s(dropoff_s, free_s, onward_s, together)
+            else:
+                onward_s = _drive_from_s(lookup, rider["destination"], after) * pace
+                arrive_s = _reaches_s(dropoff_s, free_s, onward_s, together)
             driving_s = driven_s + last_s + (onward_s - after["drive_s"])
             added_s = driving_s - detour_s * (d > p)  # between the stops d and d + 1
             added_s += 0.0 if together else rider["dropoff_dwell_s"]
-            if arrive_s > after["latest_s"] + LEEWAY_S or added_s > after["ride_slack_s"] + TIE_S:
+            is_late = arrive_s > following["latest_s"] + LEEWAY_S
+            if is_late or added_s > after["ride_slack_s"] + TIE_S:
                 continue
             cost = weights.driving * driving_s
             if weights.latency:
                 latency_s = others_s + dropoff_s - rider["earliest_s"]
-                later = rows[d + 1 : last + 1]
+                later = rows[rest : last + 1]
                 cost += weights.latency * _with_delays_s(latency_s, later, arrive_s)
             if cost >= best + saving or ride.blinks >> (p - first + 3 * (d - p) + 7 * car) % 32 & 1:
                 continue
@@ -172,6 +179,23 @@ def _reaches_s(start_s: float, depart_s: float, drive_s: float, together: bool) 
 @inlined
 def _drive_from_s(lookup: Lookup, node: int, row: np.void) -> float:
     return 0.0 if row["node"] == NO_NODE else time_from(lookup, node, row["node"])
+
+
+@inlined
+def _by_break(
+    lookup: Lookup, routes: Routes, at: int, rider: np.void, free_s: float, pace: float
+) -> tuple[float, float]:
+    """Move the break in this row to the place nearest to a drop-off before it.
+
+    Return the drive there plus the change in the next drive, and the arrival at the next stop.
+    """
+    rest, following = routes.rows[at], routes.rows[at + 1]
+    place = routes.problem.break_places[place_rule(routes, rest), rider["destination"]]
+    there_s = time_from(lookup, rider["destination"], place) * pace
+    onward_s = _drive_from_s(lookup, place, following) * pace
+    start_s = free_s + there_s if free_s + there_s <= rest["due_s"] + LEEWAY_S else np.inf
+    arrive_s = max(start_s, rest["not_before_s"]) + rest["dwell_s"] + onward_s
+    return there_s + onward_s - following["drive_s"], arrive_s
 
 
 @inlined

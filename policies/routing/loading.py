@@ -6,7 +6,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup
-from jitney.policies.routing.editing import link, set_row
+from jitney.policies.routing.editing import link, place_breaks, set_row
 from jitney.policies.routing.fields import CAR, NO_CAR, NO_NODE
 from jitney.policies.routing.routes import (
     NO_REQUEST,
@@ -119,6 +119,8 @@ def _load(lookup: Lookup, routes: Routes, order: Ints, quotas: Quotas) -> None:
                     start["wheelchairs_taken"] += ride["wheelchairs"]
                     start["parties"] += 1
         link(lookup, routes, number, rows[len(rows) - 2], end)
+        if not len(round.drives_s):
+            place_breaks(lookup, routes, number, 1, len(rows) - 2)
         retime(routes, number, True)
         if costs_postponement(routes) and len(rows) > 2:
             confirm(lookup, routes, number, 0, len(rows) - 2)

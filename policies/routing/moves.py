@@ -75,6 +75,8 @@ def _attach(lookup: Lookup, routes: Routes, car: int, cut: int, tail: Records) -
             routes.car_of[row["request"]] = car
     link(lookup, routes, car, rows[cut], rows[cut + 1])
     retime(routes, car, False)
+    if routes.problem.round.cars[car]["range_m"] < np.inf:
+        confirm(lookup, routes, car, cut, cut)
 
 
 @hot

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats, Ints, Records, hot, inlined
-from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
+from jitney.policies.routing.fields import FIXED_PLACE, LEEWAY_S, RoundArrays
 from jitney.policies.routing.stop import delivers, time_backward, time_forward
 
 ROW = np.dtype(
@@ -79,6 +79,7 @@ class Problem(NamedTuple):
     first_choice: Ints  # request r chooses among the rides first_choice[r]:first_choice[r + 1]
     limit_s: Floats  # for each request: the policy's own limit on its drop-off
     direct_s: Floats  # the direct ride at speed 1, which is added to that limit
+    break_places: Ints  # [rule, node], as in `Duties`
     weights: Weights
     is_metric: bool  # no detour is quicker than the direct way
     needs_full_check: bool  # more than loads and time windows can bind
@@ -133,6 +134,14 @@ def last_row_before(routes: Routes, car: int, time_s: float) -> int:
         at += 1
     summary["last_found"] = at
     return at
+
+
+@inlined
+def place_rule(routes: Routes, row: np.void) -> int:
+    """For a break whose place depends on the stop before it, its rule; or else FIXED_PLACE."""
+    if not (len(routes.problem.break_places) and row["is_duty"]) or row["ride"] == NO_RIDE:
+        return FIXED_PLACE
+    return int(routes.problem.round.riders[row["ride"]]["place_rule"])
 
 
 @inlined

@@ -91,7 +91,7 @@ def make_search(
     return Search(
         neighbourhood=neighbourhood,
         seeds=none,
-        is_movable=is_movable,
+        is_movable=np.append(is_movable, np.zeros(requests - len(is_movable), np.bool_)),  # duties
         cars=np.arange(cars),
         tail_types=none,
         neighbours=make_neighbours(requests, width, cars),

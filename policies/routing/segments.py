@@ -9,8 +9,15 @@ import numpy as np
 from jitney.maps.jit.compiled import hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.routing.feasibility import costs, reconcile, schedule_route
-from jitney.policies.routing.fields import LEEWAY_S, NO_NODE
-from jitney.policies.routing.routes import NO_RIDE, InsertionPoint, Routes, row_at, span_of
+from jitney.policies.routing.fields import FIXED_PLACE, LEEWAY_S, NO_NODE
+from jitney.policies.routing.routes import (
+    NO_RIDE,
+    InsertionPoint,
+    Routes,
+    place_rule,
+    row_at,
+    span_of,
+)
 from jitney.policies.routing.stop import set_stop
 
 
@@ -34,6 +41,7 @@ def segment_around(routes: Routes, car: int, first: int, last: int) -> tuple[int
         first -= 1
     while last < len(rows) - 2 and row_at(rows, last)["parties"]:
         last += 1
+    last += int(place_rule(routes, row_at(rows, last + 1)) != FIXED_PLACE)
     return first, last
 
 
@@ -56,10 +64,14 @@ def schedule_segment(
         if at > begin:
             row, stop = row_at(rows, at), row_at(trial, count)
             set_stop(stop, row_at(round.riders, row["ride"]), row["request"], row["is_dropoff"])
-            stop["drive_s"] = row["drive_s"]
+            stop["node"], stop["drive_s"] = row["node"], row["drive_s"]
             if follows_new:
-                stop["drive_s"] = time_to(lookup, node, row["node"]) / car["speed"]
-            count, node, follows_new = count + 1, int(row["node"]), False
+                rule = place_rule(routes, row)
+                follows_new = rule != FIXED_PLACE
+                if follows_new:
+                    stop["node"] = routes.problem.break_places[rule, node]
+                stop["drive_s"] = time_to(lookup, node, stop["node"]) / car["speed"]
+            count, node = count + 1, int(stop["node"])
         for is_dropoff in (False, True):
             after = point.dropoff_after if is_dropoff else point.pickup_after
             if at == after and point.ride != NO_RIDE:

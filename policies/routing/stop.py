@@ -17,6 +17,7 @@ STOP = np.dtype(
         ("seats", np.int32),
         ("wheelchairs", np.int32),
         ("gain_m", np.float64),
+        ("up_to_m", np.float64),
         ("request", np.int32),
         ("is_dropoff", np.bool_),  # also true of a duty
         ("is_duty", np.bool_),
@@ -40,7 +41,8 @@ def set_stop(stop: np.void, rider: np.void, request: int, is_dropoff: bool) -> N
     """Fill a STOP as a rider's pick-up or drop-off, or as a duty."""
     set_visit(stop, rider, is_dropoff)
     stop["request"], stop["earliest_s"] = request, stop["not_before_s"]
-    stop["max_ride_s"], stop["gain_m"] = rider["max_ride_s"], rider["gain_m"]
+    stop["max_ride_s"] = rider["max_ride_s"]
+    stop["gain_m"], stop["up_to_m"] = rider["gain_m"], rider["up_to_m"]
 
 
 @inlined

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Ints, Records
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
 from jitney.policies.interface.checking import time_plan
 from jitney.policies.interface.plan import Plan, Policy
 from jitney.policies.interface.tables import Requests
 from jitney.policies.routing.fields import NO_CAR
-from jitney.sim.engine.bookings.prebooking import Desk, Tentative
+from jitney.sim.engine.bookings.prebooking import Desk
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import decide
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
-from jitney.sim.engine.vehicles.state import Snapshot
+from jitney.sim.engine.vehicles.state import Snapshot, full_range_m
+from jitney.sim.engine.vehicles.tentative import Tentative
 from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 
@@ -28,12 +29,7 @@ class _WholeDayMaker(SnapshotMaker):
     """Other policies must find a rider a car within patience and the car's shift. A plan gives
     everybody a car at once, so it must fetch them by then, unless a promise says when."""
 
-    def take(self, queue: Ints, shown: Ints, *arguments: Any, **options: Any) -> Snapshot:
-        snapshot = super().take(queue, shown, *arguments, **options)
-        extras = {"last_pickup_s": self._from_now(self._fleet.shift_end_s[shown])}
-        round = replace(snapshot.round, car_extras={**snapshot.round.car_extras, **extras})
-        vars(round)["drives_s"] = snapshot.round.drives_s
-        return snapshot._replace(round=round)
+    plans_whole_day = True
 
     def _requests(self, ids: Ints, rides: Records, car: Ints, on_board: Bools) -> Requests:
         return super()._requests(ids, self._within_patience(rides), car, on_board)
@@ -46,6 +42,18 @@ class _WholeDayMaker(SnapshotMaker):
         return rides
 
 
+class _SearchMaker(_WholeDayMaker):
+    def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
+        """The search may count on a free plug in every pause. Plugs are reserved afterwards."""
+        range_s, extras = super()._ranges(shown, ends, rides)
+        world = self._fleet.world
+        assert world.chargers
+        mps = world.chargers.kw.min() / 3.6 / world.cars["kwh_per_km"].to_numpy(np.float64)
+        full_m = full_range_m(world.cars)
+        mps = np.where(full_m < np.inf, mps, 0.0)
+        return range_s, extras | {"charge_mps": mps[shown], "full_m": full_m[shown]}
+
+
 def plan_the_day(
     policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
 ) -> dict[str, Any]:
@@ -55,7 +63,7 @@ def plan_the_day(
     asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
     cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
     rng = stream(scenario.seed, "policy")
-    snapshot = snapshots.take(asked, cars, fleet.cars.route_end, rng, heed_range=False)
+    snapshot = _SearchMaker(fleet).take(asked, cars, fleet.cars.route_end, rng)
     plan, timing, row = decide(policy, scenario.dispatch.policy, snapshot.round, certify=False)
     if charging:
         row |= _adopt_with_charges(fleet, snapshots, charging, snapshot, plan, row["solve_s"])
@@ -76,16 +84,19 @@ def _adopt_with_charges(
     plan: Plan,
     solve_s: float,
 ) -> dict[str, float]:
-    """The plan knows no range. Plugs are reserved in its pauses; where those do not suffice, riders
-    make way, and go to the booking desk. Give the figures of the round that this changes."""
+    """Reserve plugs in the plan's pauses. Where too few are free, riders make way, and go to the
+    booking desk. Give the figures of the round that this changes."""
     started, before_s, riders = time.perf_counter(), _driving_s(fleet), fleet.riders
+    extras = {**snapshot.round.car_extras, "range_m": np.inf}
+    snapshot = snapshot._replace(round=replace(snapshot.round, car_extras=extras))
     for car, route in plan.routes.items():
-        number, ids = int(snapshot.round.cars.id[car]), snapshot.round.requests.id
+        number, ids = int(snapshot.round.cars.id[car]), snapshot.round.ids
         while (ids[route] >= 0).any():
             choices = {
                 request: plan.choices[request] for request in route if request in plan.choices
             }
             own, tentative = Plan({car: route}, choices=choices), Tentative(fleet)
+            own.places = {duty: plan.places[duty] for duty in route if duty in plan.places}
             fleet.adopt(snapshot, own, time_plan(snapshot.round, own)[1])
             in_range = charging.reservations.stops_in_range(number, len(route) // _STOPS_PER_CHARGE)
             if in_range is None:
@@ -93,7 +104,7 @@ def _adopt_with_charges(
             tentative.take_back(ids[route][ids[route] >= 0])
             route = _without_a_run(route, ids, in_range)
     riders.is_confirmed[:] = riders.car != NO_CAR
-    planned = np.unique(snapshot.round.requests.id[plan.stops])
+    planned = np.unique(snapshot.round.ids[plan.stops])
     planned = planned[planned >= 0]
     left_out = planned[riders.car[planned] == NO_CAR]
     Desk(fleet, snapshots, charging).answer(left_out)

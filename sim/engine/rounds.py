@@ -16,6 +16,7 @@ from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.admission.control import Admission
 from jitney.sim.engine.arrivals import when_riders_leave
 from jitney.sim.engine.bookings.prebooking import Desk
+from jitney.sim.engine.breaks import place_breaks
 from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, blame, decide
@@ -25,7 +26,7 @@ from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.world.building import stream
-from jitney.sim.world.refusals import CANCELLED, DECLINED, ROUNDING
+from jitney.sim.world.refusals import BY_RANGE, CANCELLED, DECLINED, ROUNDING
 
 Moves = Mapping[int, int] | Callable[[Outlook], Mapping[int, int]]
 
@@ -144,11 +145,14 @@ class Rounds:
         fleet = self._fleet
         plan, timing, row = self._decide(given)
         fleet.adopt(self.snapshot, plan, timing)
+        place_breaks(fleet, self._snapshots)
         is_assigned = fleet.riders.car[self.queue] != NO_CAR
         assigned, self.queue = self.queue[is_assigned], self.queue[~is_assigned]
         self.is_open, self._snapshot = False, None
         blocked = self.causes.note(self.queue, self._snapshots, self.leaves_s)
         row["assigned"] -= len(self._offer(assigned))
+        if len(blocked) and self._charging:
+            self._desk.free_range(blocked[self.causes.found[blocked] == BY_RANGE])
         if len(blocked) and fleet.world.scenario.service.confirm_bookings:
             row["solve_s"] += self._desk.make_room(blocked)
         return row

@@ -1,15 +1,16 @@
 """The present as a round, on the clock and in the numbering that policies know."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
+from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.interface.horizon import Horizon
-from jitney.policies.interface.round import GrowthPeriod, Round
+from jitney.policies.interface.round import EngineHints, GrowthPeriod, Round
 from jitney.policies.interface.tables import Cars, Requests
-from jitney.policies.routing.fields import NO_CAR, NO_NODE
+from jitney.policies.routing.fields import FIXED_PLACE, NO_CAR, NO_NODE
+from jitney.sim.engine.vehicles.duties import as_seen_now, is_overdue
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import needs_m
 from jitney.sim.engine.vehicles.routes import gather
@@ -21,6 +22,8 @@ from jitney.sim.world.rides import window_end_s
 class SnapshotMaker:
     """Makes the rounds of one fleet. Their arrays are copies."""
 
+    plans_whole_day = False
+
     def __init__(self, fleet: Fleet) -> None:
         world = fleet.world
         self._fleet, self._traffic, self._scenario = fleet, world.traffic, world.scenario
@@ -30,7 +33,7 @@ class SnapshotMaker:
         self._seats = world.cars["seats"].to_numpy(np.int64)
         self._places = world.cars["wheelchair_places"].to_numpy(np.int64)
         self._has_endless_waits = (window_end_s(world.rides) != world.rides["due_pickup_s"]).any()
-        self._speed = 0.0
+        self._speed, self._no_rng = 0.0, np.random.default_rng(0)
 
     def take(
         self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
@@ -46,24 +49,28 @@ class SnapshotMaker:
         ids, car, stops, drives_s = gather(
             fleet.cars, fleet.stops, ends, shown, queue, self._position
         )
-        is_duty = ids < 0  # only in whole routes, which the desk alone sees
-        rides = riders.rides.take(ids, mode="clip")
-        requests = self._requests(ids, rides, car, riders.on_board[rides["request"]])
-        if is_duty.any():
-            requests, options["rider_extras"] = self._with_duties(requests, is_duty)
+        if (is_duty := ids < 0).any():  # only in whole routes
+            order = np.argsort(is_duty, kind="stable")
+            stops, duties = np.argsort(order)[stops], fleet.cars.duties[~ids[is_duty]]
+            seen = as_seen_now(fleet.world, fleet.now_s, duties, ids[is_duty], car[is_duty])
+            options["duties"], ids, car = seen, ids[~is_duty], car[~is_duty]
+        rides = riders.rides.take(ids)
+        requests = self._requests(ids, rides, car, riders.on_board[ids])
         if len(choices):
             self._position[queue] = np.arange(len(queue))
             waiting = np.full(len(choices), NO_CAR), np.zeros(len(choices), np.bool_)
             options["choices"] = self._requests(
                 self._position[choices["request"]], choices, *waiting
             )
-        columns = self._next_stops(shown, ends)
+        columns = self._starts(shown, ends, drives_s) | self._next_stops(shown, ends)
         car_extras: dict[str, Any] = {}
         if fleet.world.chargers and heed_range:
             columns["range_s"], car_extras = self._ranges(shown, ends, rides)
         if scenario.service.confirm_bookings:
             options["longest_halt_s"] = 0.0
+        if scenario.service.confirm_bookings or self.plans_whole_day:
             car_extras["last_pickup_s"] = self._from_now(fleet.shift_end_s[shown])
+        boarding_s = self._boarding_s(rides)
         round = Round(
             times=fleet.world.times,
             requests=requests,
@@ -72,17 +79,21 @@ class SnapshotMaker:
             objective=scenario.dispatch.objective,
             requests_per_car=scenario.dispatch.requests_per_car,
             shortage=scenario.dispatch.shortage,
-            boarding_s=self._boarding_s(rides),
+            boarding_s=boarding_s,
             time_s=fleet.now_s,
             rng=rng,
             places=fleet.world.places,
             car_extras=car_extras,
             horizon=horizon,
             confirms_bookings=scenario.service.confirm_bookings,
+            hints=EngineHints(drives_s, self._growth_period(boarding_s)),
             **options,
         )
-        vars(round).update(drives_s=drives_s, growth_period=self._growth_period(round))
         return Snapshot(round, ends, choices)
+
+    def whole_routes(self, queue: Ints, shown: Ints) -> Snapshot:
+        """A round for the engine's own use, from which nothing random is drawn."""
+        return self.take(queue, shown, self._fleet.cars.route_end, self._no_rng)
 
     def _from_now(self, times_s: Floats) -> Floats:
         return self._traffic.from_now(self._fleet.now_s, times_s)
@@ -148,36 +159,45 @@ class SnapshotMaker:
             columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
         return (pickup_s, np.fmin(rides["due_dropoff_s"], ends_s)), columns
 
-    def _with_duties(self, requests: Requests, is_duty: Bools) -> tuple[Requests, dict[str, Any]]:
-        """List each duty like a rider on board who takes no seat."""
-        duties = self._fleet.cars.duties[np.where(is_duty, ~requests.id, 0)]
-        own = {
-            "origin": duties["node"],
-            "destination": duties["node"],
-            "party_size": 0,
-            "on_board": True,
-            "earliest_pickup_s": np.maximum(self._from_now(duties["until_s"]), 0),
-            "latest_dropoff_s": self._from_now(duties["due_s"]),
-            "wheelchairs": 0,
-            "max_ride_s": np.inf,
-            "walk_s": 0,
-            "extra_boarding_s": -self._scenario.service.boarding_s,
-        }
-        columns = {name: np.where(is_duty, own[name], getattr(requests, name)) for name in own}  # type: ignore[call-overload]
-        return replace(requests, **columns), {
-            "is_duty": is_duty,
-            "gain_m": duties["gain_m"] * is_duty,
-        }
+    def _starts(self, shown: Ints, ends: Ints, drives_s: Floats) -> dict[str, Any]:
+        """A car that has gone to charge off shift counts as at its depot, where it will start."""
+        fleet, cars = self._fleet, self._fleet.cars
+        node, ready_s = cars.node[shown], cars.clock_s[shown]
+        if fleet.world.chargers and len(away := np.flatnonzero(fleet.must_return(shown))):
+            counts = (ends - cars.next_stop)[shown]
+            node[away] = fleet.stops["node"][cars.next_stop[shown[away]]]
+            ready_s[away] = cars.parked_until_s[shown[away]]
+            drives_s[(np.cumsum(counts) - counts)[away[counts[away] > 0]]] = 0.0
+        return {"node": node, "ready_s": self._from_now(ready_s)}
 
     def _next_stops(self, shown: Ints, ends: Ints) -> dict[str, Any]:
         fleet, cars = self._fleet, self._fleet.cars
         if ends is cars.route_end or not (has_more := (ends < cars.route_end)[shown]).any():
             return {}
         following = fleet.stops.take(np.where(has_more, ends[shown], 0))
+        node, by_s = following["node"], following["latest_s"]
+        if len(at := np.flatnonzero(has_more & (following["request"] < 0))):
+            duties = cars.duties[~following["request"][at]]
+            if len(fleet.world.break_places.nodes):
+                free_by_s = self._free_by_s(shown[at], ends[shown[at]], duties)
+                is_free = free_by_s >= by_s[at]
+                node[at[is_free]], by_s[at[is_free]] = NO_NODE, free_by_s[is_free]
+            at = at[is_overdue(fleet.world, fleet.now_s, duties)]
+            by_s[at] = np.minimum(by_s[at], fleet.now_s)
         return {
-            "next_node": np.where(has_more, following["node"], NO_NODE),
-            "next_by_s": np.where(has_more, self._from_now(following["latest_s"]), np.inf),
+            "next_node": np.where(has_more, node, NO_NODE),
+            "next_by_s": np.where(has_more, self._from_now(by_s), np.inf),
         }
+
+    def _free_by_s(self, shown: Ints, at: Ints, duties: Records) -> Floats:
+        """Until when each car could start this duty wherever it is, if it is such a break."""
+        fleet, world = self._fleet, self._fleet.world
+        can_stay = world.break_places.is_anywhere[shown] & np.isinf(fleet.cars.range_m[shown])
+        after_s = fleet.stops["latest_s"].take(at + 1, mode="clip")
+        by_s = np.minimum(
+            duties["due_s"], after_s - world.limits.longest_drive_s - duties["least_s"]
+        )
+        return np.where(can_stay & (duties["place_rule"] != FIXED_PLACE), by_s, -np.inf)
 
     def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
         """Driving that is in range whatever the roads, and the metres that the rule goes by."""
@@ -185,13 +205,17 @@ class SnapshotMaker:
         lookup, chargers = fleet.world.times.lookup, fleet.world.chargers
         assert chargers
         range_m = np.maximum(cars.range_m, cars.promised_m)[shown]
+        if len(away := np.flatnonzero(fleet.must_return(shown))):
+            depots = fleet.stops["node"][cars.next_stop[shown[away]]]
+            range_m[away] -= path_lengths(
+                lookup.edges, fleet.world.times, cars.node[shown[away]], depots
+            )
         beyond_m = needs_m(lookup, cars, fleet.stops, ends)[shown]
         farthest_m = lookup.to_charger_m[rides["dropoff"]].max(initial=0)
         kept_m = np.where((ends < cars.route_end)[shown], beyond_m, farthest_m)
         return np.maximum(range_m - kept_m, 0) / chargers.top_mps, {
             "range_m": range_m,
             "beyond_m": beyond_m,
-            "sure_range_m": cars.sure_range_m[shown],
             "top_mps": chargers.top_mps,
         }
 
@@ -200,8 +224,6 @@ class SnapshotMaker:
         extras |= {"wheelchair_places": self._places[shown]} if self._places.any() else {}
         return Cars(
             id=shown,
-            node=cars.node[shown],
-            ready_s=self._from_now(cars.clock_s[shown]),
             speed=cars.speed[shown] * self._traffic.speed_at(fleet.now_s),
             seats=self._seats[shown],
             stop_count=(ends - cars.next_stop)[shown],
@@ -224,17 +246,18 @@ class SnapshotMaker:
         horizon_s = due_s.max(where=due_s < now_s + UNLIMITED_FROM_S, initial=now_s)
         return boarding_s * traffic.top_speed(now_s, horizon_s) / traffic.speed_at(now_s)
 
-    def _growth_period(self, round: Round) -> GrowthPeriod | None:
+    def _growth_period(self, allowed_s: float) -> GrowthPeriod | None:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
-        is_freed = fleet.world.has_duties or round.confirms_bookings  # as time goes by
+        # As time goes by, these give the cars more room.
+        is_freed = fleet.world.has_duties or self._scenario.service.confirm_bookings
         if fleet.riders_may_leave or (not fleet.world.windows_only and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.
         speeds = tuple(self._traffic.speed_at(fleet.now_s + ahead_s) for ahead_s in (0, boarding_s))
-        if speeds != (self._speed, self._speed) or round.boarding_s != boarding_s:
+        if speeds != (self._speed, self._speed) or allowed_s != boarding_s:
             fleet.growth_period, self._speed = (
                 GrowthPeriod(),
-                speeds[0] if round.boarding_s == boarding_s else 0.0,
+                speeds[0] if allowed_s == boarding_s else 0.0,
             )
         return fleet.growth_period

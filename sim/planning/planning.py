@@ -214,8 +214,9 @@ def _unserved(result: Result, world: World, policy: Hindsight) -> pd.DataFrame:
         table["request"].isin(policy.out_of_reach),
     )
     is_infeasible = np.where(refusal == IMPOSSIBLE_PROMISE, is_out_of_reach, refusal != NOT_YET)
+    lacks_charge = table["request"].isin(policy.planned) | table["cause"].isin(["range"])
     reasons = np.select(
-        [is_infeasible, is_out_of_reach, table["request"].isin(policy.planned)],
+        [is_infeasible, is_out_of_reach, lacks_charge],
         [table["reason"].to_numpy(object), "out_of_reach", "no_charge"],
         "fully_booked",
     )

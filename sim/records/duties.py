@@ -8,7 +8,7 @@ import pandas as pd
 from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.engine.charging.stations import SESSION_COLUMNS
 from jitney.sim.engine.simulation import Simulation
-from jitney.sim.engine.vehicles.state import BREAK, DEPOT
+from jitney.sim.engine.vehicles.state import BREAK, DEPOT, NO_SHIFT
 
 _TYPES: dict[str, Any] = {
     "car": np.int64,
@@ -34,6 +34,7 @@ def make_duties(simulation: Simulation, cars: pd.DataFrame) -> pd.DataFrame:
             drop=True
         )
     duties, ids = simulation.fleet.cars.duties, world.roads.ids
+    duties = duties[duties["shift"] != NO_SHIFT]
     returns, breaks = (duties[duties["purpose"] == purpose] for purpose in (DEPOT, BREAK))
     shifts, break_shifts = world.shifts[returns["shift"]], world.shifts[breaks["shift"]]
     # A driver who is back late hands over late.

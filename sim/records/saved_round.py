@@ -41,6 +41,7 @@ def keep_round(round: Round, roads: Roads) -> str:
     if len(lookup.to_charger_m):
         arrays |= {"to_charger_m": lookup.to_charger_m, "planned_m": lookup.edges.length_m}
     settings = {name: getattr(round, name) for name in _SETTINGS}
+    settings["confirms_bookings"] = round.confirms_bookings
     settings |= {"format_version": FORMAT_VERSION, "rng": round.rng.bit_generator.state}
     if places:
         arrays["zone"], settings["zone_names"] = places.zone, places.zone_names
@@ -128,9 +129,10 @@ def _round(arrays: dict[str, Any]) -> Round:
         car_extras={k: x for k, x in part("car_extras").items() if k in _CAR_EXTRAS},
         places=places,
         rng=rng,
+        confirms_bookings=settings.get("confirms_bookings", settings["longest_halt_s"] < np.inf),
         **{name: settings[name] for name in _SETTINGS},
     )
 
 
 # Compiled code does not check bounds, so a file may set only fields that are not indices.
-_CAR_EXTRAS = ("range_m", "beyond_m", "sure_range_m", "top_mps", "last_pickup_s")
+_CAR_EXTRAS = ("range_m", "beyond_m", "top_mps", "last_pickup_s")

@@ -32,7 +32,7 @@ class ShiftSpec(Section):
     """The days of the week on which the shift starts, such as ["mon", "tue"]. The default is every
     day."""
     break_s: float = Field(default=0, ge=0, le=DAY_S)
-    """The length of the driver's break, in seconds. The break is taken at the depot."""
+    """The length of the driver's break, in seconds."""
     break_from: Moment | None = None
     """The earliest time at which the break may start. By default the break lies in the middle half
     of the shift."""
@@ -82,6 +82,9 @@ class FleetSpec(Section):
     depot: Place | None = None
     """Where the cars start, take their breaks and end their shifts, as [longitude, latitude] or a
     node id."""
+    break_places: list[Place] | Literal["anywhere"] = Field(default_factory=list)
+    """Where drivers may take their breaks besides the depot: a list of [longitude, latitude] pairs
+    or node ids, or "anywhere" for wherever the car is empty."""
     shifts: list[ShiftSpec] | Source = Field(default_factory=list)
     """A list of shifts that every car of this type works, or the path of a roster. A roster is a
     table of shifts, which may also give each vehicle its own seats, wheelchair places and depot."""
@@ -139,6 +142,8 @@ class FleetSpec(Section):
             raise ValueError(f"{start_keys[0]} and {start_keys[1]} both place the cars; keep one")
         if self.shifts and (self.shift_start_s or self.shift_end_s is not None):
             raise ValueError("shifts takes the place of shift_start_s and shift_end_s; keep one")
+        if self.break_places and not self.shifts:
+            raise ValueError("break_places needs shifts with a break; add them or remove it")
         if self.battery_kwh and not self.kwh_per_km:
             raise ValueError("battery_kwh needs kwh_per_km, such as 0.2; add it")
         return self

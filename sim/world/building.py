@@ -30,6 +30,7 @@ from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
 from jitney.sim.traffic.speed_check import check_speeds
 from jitney.sim.traffic.speed_table import StoredSpeeds, read_speeds, speeds_path
 from jitney.sim.world.area import served_nodes
+from jitney.sim.world.break_places import BreakPlaces, make_break_places
 from jitney.sim.world.cars import place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
@@ -60,6 +61,7 @@ class World:
     refusal_cause: Ints
     cars: pd.DataFrame
     shifts: Records  # of SHIFT
+    break_places: BreakPlaces
     chargers: Chargers | None  # None unless a car has a battery
     traffic: Traffic
     calibration: Calibration | None
@@ -219,6 +221,7 @@ def _timed_world(
         refusal_cause=refusal.cause,
         cars=cars,
         shifts=shifts,
+        break_places=make_break_places(scenario, roads, times, cars),
         chargers=chargers,
         traffic=traffic,
         calibration=calibration,

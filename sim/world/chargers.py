@@ -17,9 +17,7 @@ from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.cars import nodes_at
 
 DISTANCES = Limit(200_000_000, "pairs of a charger and a node", "Join chargers that lie together.")
-FAST_UP_TO = 0.8
-"""Above this level the power falls in a straight line, to a fifth at a full battery."""
-_FALL = 0.8 / (1 - FAST_UP_TO)
+_MOST_NODES_REMEMBERED = 3000
 _NEAR_DEPOT_M = 300
 
 
@@ -37,10 +35,14 @@ class Chargers:
 
     def with_distances(self, times: TravelTimes) -> TravelTimes:
         """The same times, with all that the rule needs to judge a car's range."""
-        nearest_m = frozen(self.metres.min(0), np.float64)
-        return replace(
-            times, lookup=times.lookup._replace(edges=self.edges, to_charger_m=nearest_m)
+        size = times.node_count * (times.node_count <= _MOST_NODES_REMEMBERED)
+        lookup = times.lookup._replace(
+            edges=self.edges,
+            to_charger_m=frozen(self.metres.min(0), np.float64),
+            nearest_charger=frozen(self.node[self.metres.argmin(0)], np.int64),
+            known_m=np.zeros((size, size)),
         )
+        return replace(times, lookup=lookup)
 
 
 def load_chargers(
@@ -95,15 +97,3 @@ def _check_starts(
                 f"A charger is {near_m[0]:.0f} m from a depot, at another junction, so cars cannot "
                 "use it during breaks or off shift. If it is at the depot, give both one place."
             )
-
-
-def fillings(level: Floats | float) -> Floats:
-    """The time from empty to this level, where 1 would fill the battery at full power."""
-    above = np.maximum(level - FAST_UP_TO, 0)
-    return np.asarray(level - above - np.log1p(-_FALL * above) / _FALL)
-
-
-def level_after(spent: Floats | float) -> Floats:
-    """The reverse of `fillings`, up to a full battery."""
-    beyond = np.maximum(spent - FAST_UP_TO, 0)
-    return np.asarray(np.minimum(spent - beyond - np.expm1(-_FALL * beyond) / _FALL, 1))

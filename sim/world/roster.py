@@ -28,7 +28,8 @@ SHIFT = np.dtype(
         ("end_s", np.float64),
         ("returns", np.bool_),  # to its depot, by then
         ("break_s", np.float64),
-        ("break_start_s", np.float64),
+        ("break_from_s", np.float64),
+        ("break_start_s", np.float64),  # staggered, for as long as no ride needs another time
         ("break_until_s", np.float64),
     ]
 )
@@ -227,6 +228,7 @@ def _staffed(shift: _Shift, returns: bool, cars: np.ndarray) -> Records:
     rows = np.zeros(len(cars), SHIFT)
     rows["car"], rows["returns"], rows["break_until_s"] = cars, returns, shift.break_until_s
     rows["start_s"], rows["end_s"], rows["break_s"] = shift.start_s, shift.end_s, shift.break_s
+    rows["break_from_s"] = shift.break_from_s
     if shift.break_s:
         window_s = shift.break_until_s - shift.break_from_s
         rows["break_start_s"] = shift.break_from_s + _staggered(len(cars), shift.break_s, window_s)

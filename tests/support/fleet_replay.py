@@ -32,6 +32,7 @@ def audit(scenario, summary, requests, legs, cars, duties, roads):
         standing(own[own.kind != "shift"], own_legs, riders, car, scenario["service"])
         if kind["shifts"]:
             shifts(own, own_legs, riders, car)
+            break_places(own[own.kind == "break"], kind.get("break_places", []), car, roads)
         if isinstance(kind["shifts"], list) and kind["shifts"]:
             as_rostered(own, kind["shifts"], summary["inputs"], open_until_s)
         if "battery_kwh" in kind:
@@ -57,11 +58,22 @@ def standing(duties, legs, riders, car, service):
 
 def shifts(duties, legs, riders, car):
     own, depot = duties[duties.kind == "shift"], car.start
-    assert (duties.node[duties.kind.isin(["shift", "break"])] == depot).all()
+    assert (own.node == depot).all()
     assert all(place_at(time_s, legs, car) == depot for time_s in (*own.start_s, *own.end_s))
-    for starts_s, ends_s in ((legs.start_s, legs.end_s), (riders.pickup_s, riders.dropoff_s)):
+
+    def on_shift(starts_s, ends_s):
         within = np.searchsorted(own.start_s, starts_s + EPS) - 1
-        assert (within >= 0).all() and (ends_s <= own.end_s.to_numpy()[within] + EPS).all()
+        return (within >= 0) & (ends_s <= own.end_s.to_numpy()[within] + EPS)
+
+    assert on_shift(riders.pickup_s, riders.dropoff_s).all()
+    off = legs[~on_shift(legs.start_s, legs.end_s)]  # only to a charger, and straight back
+    assert off.purpose.tolist() == ["charge", "depot"] * (len(off) // 2)
+    assert not off.on_board.any()
+
+
+def break_places(breaks, stated, car, roads):
+    if stated != "anywhere" and all(isinstance(place, str) for place in stated):
+        assert breaks.node.astype(str).isin([str(car.start), *stated]).all()
 
 
 def as_rostered(duties, specs, inputs, open_until_s):

@@ -36,7 +36,8 @@ INTERNAL |= {
 }
 INTERNAL |= {"Round.rider_extras", "Round.car_extras", "Round.horizon", "Round.confirms_bookings"}
 INTERNAL |= {"Requests.stated_pickup_s", "Requests.stated_dropoff_s"}
-INTERNAL |= {"Plan.cars", "Plan.first_stop", "Plan.stops"}
+INTERNAL |= {"Round.duties", "Round.hints", "Round.ids"}
+INTERNAL |= {"Plan.places", "Plan.cars", "Plan.first_stop", "Plan.stops"}
 
 
 def keys(model, prefix=""):

@@ -8,7 +8,7 @@ from jitney.maps.jit.compiled import Bools, Ints, Records, compiled, inlined
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.fleet import Fleet
-from jitney.sim.engine.vehicles.state import CHARGE, full_range_m
+from jitney.sim.engine.vehicles.state import NO_SHIFT, full_range_m
 from jitney.sim.world.building import World
 
 _CAN_WAIT, _MUST_LEAVE, _TOO_LATE = range(3)
@@ -78,9 +78,8 @@ class EarlyBookings:
         cars["leaves_s"] = traffic.from_now(now_s, np.maximum(free_s, next_round_s))
         cars["off_duty_s"] = traffic.from_now(now_s, self._shift_s[1])
         cars["speed"] = state.speed * traffic.speed_at(now_s)
-        to_come = state.duties[
-            (state.duties["purpose"] != CHARGE) & np.isnan(state.duties["began_s"])
-        ]
+        to_come = state.duties[np.isnan(state.duties["began_s"])]
+        to_come = to_come[to_come["shift"] != NO_SHIFT]
         duties, owners = np.zeros(len(to_come), _DUTY), self._world.shifts["car"][to_come["shift"]]
         duties["node"] = to_come["node"]
         for name in ("due_s", "until_s"):

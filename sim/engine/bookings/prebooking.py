@@ -1,6 +1,7 @@
 """Answering bookings in the round after they are made, ahead of the policy."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -15,25 +16,11 @@ from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import Snapshot
+from jitney.sim.engine.vehicles.tentative import Tentative
 from jitney.sim.world.building import stream
 
 _CARS_TO_TRY = 4
-
-
-class Tentative:
-    """The routes as they are before a plan that may have to be taken back."""
-
-    def __init__(self, fleet: Fleet) -> None:
-        cars, self._fleet, self._stops = fleet.cars, fleet, fleet.stops
-        self._before = [values.copy() for values in (cars.next_stop, cars.route_end, cars.parking)]
-
-    def take_back(self, requests: Ints) -> None:
-        """These are the ones to whom the plan gave their first car."""
-        fleet, cars, riders = self._fleet, self._fleet.cars, self._fleet.riders
-        cars.next_stop[:], cars.route_end[:], cars.parking[:] = self._before
-        fleet.stops, riders.car[requests] = self._stops, NO_CAR
-        riders.assigned_s[requests] = riders.planned_dropoff_s[requests] = np.nan
-        riders.rides[requests] = fleet.agreed.rides[requests]
+_RIDERS_TO_TRY = 8  # in a round
 
 
 class Desk:
@@ -78,27 +65,47 @@ class Desk:
             if placed := set(snapshot.round.waiting.tolist()).intersection(plan.stops.tolist()):
                 routes = plan.routes.items()
                 without = Plan({car: [r for r in own if r not in placed] for car, own in routes})
+                without.places = plan.places
                 with suppress(PolicyError):  # the gap may leave others waiting on board
                     self._adopt(snapshot, without)
         return time.perf_counter() - started - max(compiling_s)
 
+    def free_range(self, waiting: Ints) -> None:
+        """Reserve plugs for cars' later rides, so that they have the range for these riders now."""
+        fleet, cars = self._fleet, self._fleet.in_service
+        assert self._charging
+        reservations = self._charging.reservations
+        has_later_stops = fleet.ends(0.0)[cars] < fleet.cars.route_end[cars]
+        cars = cars[has_later_stops & np.isfinite(fleet.cars.range_m[cars])]
+        for rider in waiting[:_RIDERS_TO_TRY, None]:
+            for car, tentative in self._offers_without_range(rider, cars):
+                longer_m = reservations.route_m(car)
+                after_s = float(fleet.riders.planned_dropoff_s[rider[0]])
+                tentative.take_back(rider)
+                if reservations.keep_in_hand(car, longer_m - reservations.route_m(car), after_s):
+                    break
+
     def _movable(self, snapshot: Snapshot) -> Bools:
         requests = snapshot.round.requests
-        return np.asarray(self._fleet.riders.is_confirmed[requests.id.clip(0)] & ~requests.on_board)
+        return np.asarray(self._fleet.riders.is_confirmed[requests.id] & ~requests.on_board)
 
     def _try_with_a_charge(self, charging: Charging, booking: Ints, cars: Ints) -> None:
         """Give it to a car that lacks only the range, if plugs can be reserved on its way."""
-        fleet = self._fleet
-        cars = cars[np.isfinite(fleet.cars.range_m[cars])]
-        for _ in range(min(_CARS_TO_TRY, len(cars))):
-            snapshot = self._snapshot(booking, cars, heed_range=False)
-            if not len((plan := offer(snapshot.round, self._wait_weight)).cars):
-                return
-            car, tentative = int(cars[plan.cars[0]]), Tentative(fleet)
-            self._adopt(snapshot, plan)
+        cars = cars[np.isfinite(self._fleet.cars.range_m[cars])]
+        for car, tentative in self._offers_without_range(booking, cars):
             if charging.reservations.cover(car):
                 return
             tentative.take_back(booking)
+
+    def _offers_without_range(self, rider: Ints, cars: Ints) -> Iterator[tuple[int, Tentative]]:
+        """Give the rider to the cheapest few of these cars in turn, whatever their range."""
+        for _ in range(min(_CARS_TO_TRY, len(cars))):
+            snapshot = self._snapshot(rider, cars, heed_range=False)
+            if not len((plan := offer(snapshot.round, self._wait_weight)).cars):
+                return
+            car, tentative = int(cars[plan.cars[0]]), Tentative(self._fleet)
+            self._adopt(snapshot, plan)
+            yield car, tentative
             cars = cars[cars != car]
 
     def _snapshot(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> Snapshot:

@@ -103,7 +103,7 @@ class Causes:
         return attempts
 
     def _duties(self, round: Round) -> Records:
-        ids = round.requests.id
+        ids = round.ids
         kinds = np.empty(len(ids), DUTY_KIND)
         kinds["cause"], kinds["passed_s"] = NO_DUTY, -np.inf
         if not self._fleet.world.has_duties:
@@ -142,10 +142,10 @@ def _without_ride_limits(round: Round) -> Records:
     riders = round.arrays.riders
     if not round.requests._has("stated_pickup_s"):
         return riders
-    riders, is_rider = riders.copy(), ~riders["is_duty"]
+    riders, count = riders.copy(), len(round.requests)
     riders["max_ride_s"] = np.inf
     for name, stated_s in zip(
         ("latest_pickup_s", "latest_dropoff_s"), round.requests._stated(), strict=True
     ):
-        riders[name][is_rider] = np.maximum(riders[name], stated_s)[is_rider]
+        riders[name][:count] = np.maximum(riders[name][:count], stated_s)
     return riders

@@ -8,11 +8,14 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints, frozen
 from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook, ChargingStrategy
 from jitney.policies.interface.plan import PolicyError
-from jitney.sim.engine.charging.reservations import LEAST_STAY_S, Reservations, charge_duty
+from jitney.policies.routing.battery import LEAST_STAY_S
+from jitney.sim.engine.charging.reservations import Reservations
 from jitney.sim.engine.charging.stations import Stations
 from jitney.sim.engine.dispatcher import blame
+from jitney.sim.engine.vehicles.duties import fixed_duty
 from jitney.sim.engine.vehicles.fleet import IDLE_FOR_S, Fleet
 from jitney.sim.engine.vehicles.projection import estimated_ranges, leaving_times
+from jitney.sim.engine.vehicles.state import CHARGE
 
 
 class Charging:
@@ -101,8 +104,12 @@ class Charging:
         if plugs.site[car] != NO_SITE or fleet.cars.is_held[car]:
             plugs.retarget(car, target)
         elif fleet.cars.parked_until_s[car] > fleet.now_s:
+            if fleet.must_return(np.array([car]))[0]:
+                return
             if fleet.cars.node[car] == node:
                 plugs.plug_parked(car, site, target)
+            elif not fleet.on_duty[car]:
+                self.reservations.visit_off_shift(car, site, target)
         else:
             gaps = self.reservations.gaps(car, at)
             self.reservations.plan_visit(car, gaps, at, site)
@@ -111,7 +118,7 @@ class Charging:
             if not has_time or not 0 <= gap["arrive_m"] < target * plugs.full_m[car]:
                 return
             if gap["arrive_m"] >= gap["leave_m"]:
-                duty = fleet.add_charge(car, at, charge_duty(node, gap["arrive_s"]))
+                duty = fleet.add_duty(car, at, fixed_duty(CHARGE, node, gap["arrive_s"]))
                 plugs.send(car, site, target, duty)
             else:  # it would be stranded if it got no plug
                 self.reservations.visit(car, gaps, site)

@@ -2,22 +2,28 @@
 
 import bisect
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jitney.maps.jit.compiled import Records
 from jitney.maps.shortest_paths.distances import metres_to
-from jitney.policies.routing.feasibility import after_charge_m
+from jitney.maps.shortest_paths.paths import path_lengths
+from jitney.policies.routing.battery import FAST_UP_TO, LEAST_STAY_S, fillings, level_after
 from jitney.sim.engine.charging.stations import Stations
+from jitney.sim.engine.vehicles.duties import fixed_duty
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import find_gaps, plan_visit
-from jitney.sim.engine.vehicles.state import CHARGE, DUTY
+from jitney.sim.engine.vehicles.state import CHARGE, DEPOT
+from jitney.sim.engine.vehicles.tentative import Tentative
 from jitney.sim.world.chargers import Chargers
 
-LEAST_STAY_S = 120
 _MOST_CHARGES = 4  # for one more booking
 _NEAREST_SITES = 2
+_MARGIN_S = 600  # before a shift, or after a ride that a policy has yet to plan
+_LEAST_TOP_UP = 0.05
+_INSTANT_S = 1e-6
 _LOW = 0.25  # riders who come later may leave the car this low, so the plug is kept long enough
 
 
@@ -32,6 +38,7 @@ class _Slot(NamedTuple):
     start_s: float
     length_s: float
     gain_m: float
+    up_to_m: float
 
 
 class Reservations:
@@ -46,15 +53,25 @@ class Reservations:
         the caller must take the route back."""
         return self.stops_in_range(car, _MOST_CHARGES) is None
 
-    def stops_in_range(self, car: int, most_charges: int) -> int | None:
-        """The same, giving None for success, or else how many riders' stops it could have made."""
+    def keep_in_hand(self, car: int, extra_m: float, after_s: float) -> bool:
+        """The same for a car that may drive this much further by then; say whether it worked."""
+        cars, tentative = self._fleet.cars, Tentative(self._fleet)
+        ranges_m = cars.range_m[car], cars.promised_m[car]
+        cars.range_m[car], cars.promised_m[car] = (metres - extra_m for metres in ranges_m)
+        is_covered = self.stops_in_range(car, _MOST_CHARGES, after_s + _MARGIN_S) is None
+        cars.range_m[car], cars.promised_m[car] = ranges_m
+        if not is_covered:
+            tentative.take_back()
+        return is_covered
+
+    def stops_in_range(self, car: int, most_charges: int, from_s: float = 0) -> int | None:
+        """As `cover`, giving None for success, or else how many riders' stops it could make."""
         made: list[tuple[_Slot, int]] = []
         while (gaps := self._gaps_before_empty(car)) is not None:
-            slots = self._slots(car, gaps) if len(made) < most_charges else []
+            slots = self._slots(car, gaps, from_s) if len(made) < most_charges else []
             if not slots:
-                for slot, duty in made:
+                for slot, _ in made:
                     self._calendars[slot.site][slot.plug].remove(_period(slot))
-                    self._fleet.cars.duties[duty]["gain_m"] = 0
                 return int((self._fleet.route(car)["request"][: max(len(gaps) - 1, 0)] >= 0).sum())
             slot = max(slots)
             made.append((slot, self._enter(car, slot)))
@@ -62,12 +79,38 @@ class Reservations:
             self._plugs.reserve(car, slot.site, duty, slot.start_s, slot.length_s)
         return None
 
-    def visit(self, car: int, gaps: Records, site: int) -> None:
+    def visit(self, car: int, gaps: Records, site: int, level: float = 0.0) -> _Slot | None:
         """Reserve for the visit in the last of these gaps, if that gives it the range to go on."""
-        gap, sure_m = gaps[-1], self._fleet.cars.sure_range_m[car]
-        slot = self._slot(car, len(gaps) - 1, False, site, gap)
-        if slot and after_charge_m(gap["arrive_m"], slot.gain_m, sure_m) >= gap["leave_m"]:
-            self._plugs.reserve(car, site, self._enter(car, slot), slot.start_s, slot.length_s)
+        gap = gaps[-1]
+        slot = self._slot(car, len(gaps) - 1, site, gap, level=level)
+        if not slot or _range_after_m(gap, slot.gain_m, slot.up_to_m) < gap["leave_m"]:
+            return None
+        self._plugs.reserve(car, site, self._enter(car, slot), slot.start_s, slot.length_s)
+        return slot
+
+    def visit_off_shift(self, car: int, site: int, level: float) -> None:
+        """Send a car from its depot to a plug, if it can be back well before its next shift."""
+        fleet, tentative, now_s = self._fleet, Tentative(self._fleet), self._fleet.now_s
+        start_s, depot = float(fleet.cars.parked_until_s[car]), int(fleet.cars.node[car])
+        back_s, fleet.cars.clock_s[car] = start_s - _MARGIN_S, now_s
+        row = fleet.add_duty(car, 0, fixed_duty(DEPOT, depot, start_s, back_s, start_s))
+        self.plan_visit(car, gaps := self.gaps(car, 0), 0, site)
+        is_worth_it = gaps[0]["arrive_m"] < (level - _LEAST_TOP_UP) * self._plugs.full_m[car]
+        if is_worth_it and (slot := self.visit(car, gaps, site, level)):
+            # It drives back as soon as it is done.
+            fleet.cars.duties[row]["not_before_s"] = fleet.route(car)["not_before_s"][1] = 0.0
+            # It counts as there from now on, so that no ride is planned on its way.
+            while fleet.route(car)["request"][0] != ~row:
+                fleet.drive_one(car, max(slot.start_s, float(fleet.cars.clock_s[car]) + _INSTANT_S))
+        else:
+            tentative.take_back()
+            fleet.cars.clock_s[car] = start_s
+
+    def route_m(self, car: int) -> float:
+        """The length of a car's route."""
+        fleet, times = self._fleet, self._fleet.world.times
+        nodes = np.append(fleet.cars.node[car], fleet.route(car)["node"])
+        return float(path_lengths(times.lookup.edges, times, nodes[:-1], nodes[1:]).sum())
 
     def gaps(self, car: int, count: int) -> Records:
         """Up to the one before this stop of the car's route."""
@@ -87,57 +130,76 @@ class Reservations:
         is_out = np.append(gaps["left_m"], at_charger_m) < 0
         return gaps[: is_out.argmax()] if is_out.any() else None
 
-    def _slots(self, car: int, gaps: Records) -> list[_Slot]:
+    def _slots(self, car: int, gaps: Records, from_s: float) -> list[_Slot]:
         route, duties, slots = self._fleet.route(car), self._fleet.cars.duties, []
-        # A car that has been sent to charge goes there before it does anything new.
-        is_unreserved = [r < 0 and not duties[~r]["until_s"] for r in route["request"].tolist()]
+        # A car that has been sent to charge, or back to its depot, goes there first.
+        is_unreserved = [
+            r < 0 and not duties[~r]["not_before_s"] for r in route["request"].tolist()
+        ]
         first = is_unreserved.index(True) + 1 if any(is_unreserved) else 0
         for at in (first + np.flatnonzero(gaps["is_empty"][first:])).tolist():
-            sites = np.argsort(self._chargers.metres[:, gaps["node"][at]], kind="stable")
-            for site in sites[:_NEAREST_SITES].tolist():
+            gap, is_last = gaps[at], at == len(route)
+            if (
+                not is_last
+                and route["not_before_s"][at] < max(gap["free_s"], from_s) + LEAST_STAY_S
+            ):
+                sites = []
+            else:
+                sites = np.argsort(self._chargers.metres[:, gap["node"]], kind="stable").tolist()
+            for site in sites[:_NEAREST_SITES]:
                 self.plan_visit(car, gaps, at, site)
-                slots.append(self._slot(car, at, False, site, gaps[at]))
-            duty = (
-                duties[~route["request"][at]]
-                if at < len(route) and route["request"][at] < 0
-                else None
-            )
-            if duty is not None and duty["purpose"] != CHARGE and not duty["gain_m"]:
-                for site in np.flatnonzero(self._chargers.node == duty["node"]).tolist():
-                    self.plan_visit(car, gaps, at, site)
-                    gaps[at]["arrive_s"], gaps[at]["leave_s"] = (
-                        duty["not_before_s"],
-                        duty["until_s"],
-                    )
-                    slots.append(self._slot(car, at, True, site, gaps[at]))
-        return [slot for slot in slots if slot and slot.worth_m > 0]
+                gap["arrive_s"] = max(gap["arrive_s"], from_s)
+                if slot := self._slot(car, at, site, gap, late=True):
+                    slots.append(slot._replace(worth_m=slot.worth_m - self._detour_m(car, at, gap)))
+            if not is_last and route["request"][at] < 0:
+                slots += self._stays(car, gaps, at, from_s)
+        return [slot for slot in slots if slot.worth_m > 0]
 
-    def _slot(self, car: int, at: int, is_stay: bool, site: int, gap: np.void) -> _Slot | None:
-        """The longest free time within the visit, up to what the battery can take."""
-        full_m, sure_m = self._plugs.full_m[car], self._fleet.cars.sure_range_m[car]
-        mps = self._chargers.kw[site] / 3600 / self._plugs.battery_kwh[car] * full_m
-        wanted_s = max((sure_m - min(gap["arrive_m"], _LOW * full_m)) / mps, LEAST_STAY_S)
-        calendars = self._calendars[site]
+    def _stays(self, car: int, gaps: Records, at: int, from_s: float) -> Iterator[_Slot]:
+        """The plugs that are free where the car is parked during this duty."""
+        fleet, gap = self._fleet, gaps[at]
+        duty = fleet.cars.duties[~fleet.route(car)["request"][at]]
+        if duty["purpose"] == CHARGE or duty["gain_m"] or duty["not_before_s"] < from_s:
+            return
+        for site in np.flatnonzero(self._chargers.node == duty["node"]).tolist():
+            self.plan_visit(car, gaps, at, site)
+            if gap["arrive_s"] <= duty["not_before_s"] + _INSTANT_S or fleet.world.traffic.noise:
+                gap["arrive_s"], gap["leave_s"] = duty["not_before_s"], duty["until_s"]
+                gap["left_m"] = gap["arrive_m"]
+                if slot := self._slot(car, at, site, gap):  # it costs no time, so it counts double
+                    yield slot._replace(worth_m=2 * slot.worth_m, is_stay=True)
+
+    def _slot(
+        self, car: int, at: int, site: int, gap: np.void, *, level: float = 0.0, late: bool = False
+    ) -> _Slot | None:
+        """The longest free time within the visit, up to what the battery can take.
+
+        It charges above `FAST_UP_TO` only if asked to, or if the route needs that.
+        """
+        full_m, calendars = self._plugs.full_m[car], self._calendars[site]
+        per_s = self._chargers.kw[site] / 3600 / self._plugs.battery_kwh[car]
+        arrives = max(gap["arrive_m"] / full_m, 0.0)
+        wanted = min(max(FAST_UP_TO, level, gap["leave_m"] / full_m + _LEAST_TOP_UP), 1.0)
+        wanted_s = max((fillings(wanted) - min(arrives, _LOW)) / per_s, LEAST_STAY_S)
         unused: list[list[tuple[float, float]]] = [[]] * int(
             len(calendars) < self._chargers.plugs[site]
         )
-        from_s = max(float(gap["arrive_s"]), self._plugs.now_s)
-        length_s, early_s, first_plug = max(
-            (*_longest_free(calendar, from_s, gap["leave_s"], wanted_s), -plug)
+        from_s, until_s = max(float(gap["arrive_s"]), self._plugs.now_s), float(gap["leave_s"])
+        sign = 1 if late and until_s < math.inf else -1
+        length_s, start_s, first_plug = max(
+            (*_longest_free(calendar, from_s, until_s, wanted_s, sign), -plug)
             for plug, calendar in enumerate(calendars + unused)
         )
         if length_s < LEAST_STAY_S or gap["arrive_m"] < 0:
             return None
-        gain_m = length_s * mps * (1 - 1e-9)
-        # What it adds to the range for the rest of the route, less the detour; a stay has none.
-        after_m = after_charge_m(gap["arrive_m"], gain_m, sure_m)
-        worth_m = (
-            after_m - gap["arrive_m"]
-            if is_stay
-            else after_m - gap["left_m"] - self._detour_m(car, at, gap)
-        )
+        # From a lower level it gains more, and from a higher one it gets at least as far.
+        reached = level_after(fillings(arrives) + length_s * per_s)
+        up_to = max(FAST_UP_TO, min(wanted, reached))
+        gain = up_to - level_after(fillings(up_to) - length_s * per_s)
+        gain_m, up_to_m = gain * full_m * (1 - 1e-9), up_to * full_m * (1 - 1e-9)
+        worth_m = _range_after_m(gap, gain_m, up_to_m) - gap["left_m"]
         return _Slot(
-            worth_m * (1 + is_stay), at, is_stay, site, -first_plug, -early_s, length_s, gain_m
+            worth_m, at, False, site, -first_plug, sign * start_s, length_s, gain_m, up_to_m
         )
 
     def _detour_m(self, car: int, at: int, gap: np.void) -> float:
@@ -155,20 +217,17 @@ class Reservations:
         bisect.insort(calendars[slot.plug], _period(slot))
         if slot.is_stay:
             duty = ~int(fleet.route(car)["request"][slot.at])
-            fleet.route(car)["need_m"][: slot.at + 1] = np.nan
+            fleet.fix_break(car, slot.at)
         else:
             node = int(self._chargers.node[slot.site])
-            duty = fleet.add_charge(car, slot.at, charge_duty(node, slot.start_s, *_period(slot)))
-        fleet.cars.duties[duty]["gain_m"] = slot.gain_m
+            charge = fixed_duty(CHARGE, node, slot.start_s, *_period(slot))
+            duty = fleet.add_duty(car, slot.at, charge)
+        fleet.cars.duties[["gain_m", "up_to_m"]][duty] = slot.gain_m, slot.up_to_m
         return duty
 
 
-def charge_duty(node: int, due_s: float, not_before_s: float = 0, until_s: float = 0) -> Records:
-    """One DUTY. Without times of its own, it starts on arrival and has no set length."""
-    duty = np.zeros(1, DUTY)
-    duty["purpose"], duty["node"], duty["began_s"] = CHARGE, node, np.nan
-    duty["not_before_s"], duty["due_s"], duty["until_s"] = not_before_s, due_s, until_s
-    return duty
+def _range_after_m(gap: np.void, gain_m: float, up_to_m: float) -> float:
+    return float(max(gap["arrive_m"], min(gap["arrive_m"] + gain_m, up_to_m)))
 
 
 def _period(slot: _Slot) -> tuple[float, float]:
@@ -176,12 +235,14 @@ def _period(slot: _Slot) -> tuple[float, float]:
 
 
 def _longest_free(
-    calendar: list[tuple[float, float]], from_s: float, until_s: float, wanted_s: float
+    calendar: list[tuple[float, float]], from_s: float, until_s: float, wanted_s: float, sign: int
 ) -> tuple[float, float]:
-    """Its length, up to what is wanted, and its start negated, so that the best is the largest."""
-    best = 0.0, -from_s
+    """Its length, up to what is wanted, and its start times `sign`; the best is the largest."""
+    best = 0.0, sign * from_s
     for start_s, end_s in [*calendar, (math.inf, math.inf)]:
-        best = max(best, (min(min(start_s, until_s) - from_s, wanted_s), -from_s))
+        free_until_s = min(start_s, until_s)
+        length_s = min(free_until_s - from_s, wanted_s)
+        best = max(best, (length_s, max(free_until_s - length_s, from_s) if sign > 0 else -from_s))
         if start_s >= until_s:
             break
         from_s = max(from_s, end_s)

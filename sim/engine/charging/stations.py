@@ -9,10 +9,11 @@ import numpy as np
 import simpy
 
 from jitney.policies.charging.outlook import NO_SITE
+from jitney.policies.routing.battery import fillings, level_after
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.projection import duty_start_s, unplugging_s
 from jitney.sim.engine.vehicles.state import full_range_m
-from jitney.sim.world.chargers import Chargers, fillings, level_after
+from jitney.sim.world.chargers import Chargers
 from jitney.sim.world.refusals import ROUNDING
 
 Process = Generator[simpy.Event, Any, None]
@@ -124,8 +125,8 @@ class Stations:
 
     def _open_reservation(self, duty: int) -> Process:
         """Open a reserved visit when its duty begins."""
-        car = self._reserved[duty].car
-        next_s: float | None = float(self._fleet.cars.duties[duty]["not_before_s"])
+        car, times = self._reserved[duty].car, self._fleet.cars.duties[duty]
+        next_s: float | None = float(np.fmax(times["not_before_s"], times["began_s"]))
         while next_s is not None:
             yield self._timeout(next_s)
             while car in self._processes:  # an earlier visit, which ends in time but for traffic

@@ -9,7 +9,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.routing.feasibility import after_charge_m
+from jitney.policies.routing.battery import after_charge_m
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.state import NOWHERE, Riders, Vehicles
 
@@ -60,6 +60,5 @@ def _has_range_without(
             if left_m < 0:
                 return False
             if stop["request"] < 0:
-                gain_m = cars.duties[~stop["request"]]["gain_m"]
-                left_m = after_charge_m(left_m, gain_m, cars.sure_range_m[car])
+                left_m = after_charge_m(left_m, cars.duties[~stop["request"]])
     return bool(left_m >= metres_to_charger(lookup, node))

@@ -6,7 +6,7 @@ from jitney.maps.jit.compiled import Records, hot, inlined, lightly_optimised
 from jitney.maps.network.edges import Edges
 from jitney.maps.shortest_paths.distances import next_edge
 from jitney.maps.shortest_paths.lookup import TICKS_PER_S, Lookup, prefetch_time_to, time_to
-from jitney.policies.routing.feasibility import after_charge_m
+from jitney.policies.routing.battery import after_charge_m
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.vehicles.cancellation import drop_stops
 from jitney.sim.engine.vehicles.routes import shares_dwell
@@ -180,9 +180,7 @@ def _begin_duty(cars: Vehicles, stops: Records, car: int) -> None:
         cars.parked_until_s[car] = cars.clock_s[car]
     if duty["purpose"] == CHARGE or duty["gain_m"]:
         cars.is_held[car] = True
-        cars.promised_m[car] = after_charge_m(
-            cars.range_m[car], duty["gain_m"], cars.sure_range_m[car]
-        )
+        cars.promised_m[car] = after_charge_m(cars.range_m[car], duty)
 
 
 @inlined

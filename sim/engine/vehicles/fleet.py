@@ -10,15 +10,18 @@ from jitney.maps.jit.threads import run_in_parts
 from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import GrowthPeriod
 from jitney.policies.rebalancing.outlook import Outlook
+from jitney.policies.routing.fields import FIXED_PLACE
 from jitney.sim.engine.vehicles.agreed_times import AgreedTimes
 from jitney.sim.engine.vehicles.cancellation import withdraw
 from jitney.sim.engine.vehicles.driving import drive_until
-from jitney.sim.engine.vehicles.duties import duty_stops, with_shift_duties
+from jitney.sim.engine.vehicles.duties import duty_stops, is_movable, move_breaks, with_shift_duties
 from jitney.sim.engine.vehicles.projection import has_range_by, leaving_times
 from jitney.sim.engine.vehicles.routes import adopt, near_ends, route_ends
 from jitney.sim.engine.vehicles.state import (
+    DEPOT,
     DUTY,
     LEG,
+    NO_SHIFT,
     NOWHERE,
     ROUTE_STOP,
     Snapshot,
@@ -93,7 +96,7 @@ class Fleet:
         """The stops that a car has left."""
         return self.stops[self.cars.next_stop[car] : self.cars.route_end[car]]
 
-    def add_charge(self, car: int, at: int, duty: Records) -> int:
+    def add_duty(self, car: int, at: int, duty: Records) -> int:
         """Put one DUTY before this stop of the car's route, and give its row."""
         if self._duty_count == len(self.cars.duties):
             room = np.zeros(self._duty_count + len(self.on_duty), DUTY)
@@ -108,10 +111,34 @@ class Fleet:
         cars.parking[car], route = NOWHERE, self.route(car)
         nodes = np.append(cars.node[car], route["node"])[at : at + 3]
         route["drive_s"][at : at + 2] = self.world.times.between(nodes[:-1], nodes[1:])
-        # The time that earlier stops had in hand may now be needed.
-        route["latest_s"][:at] = np.minimum(route["latest_s"], route["not_before_s"])[:at]
-        route["need_m"][:at] = np.nan
+        self._keep_times(route[:at])
         return row
+
+    def fix_break(self, car: int, at: int) -> None:
+        """Keep the duty at this stop of the car's route to its present time and place."""
+        route = self.route(car)
+        duty = self.cars.duties[~route["request"][at]]
+        if is_movable(duty):
+            duty["from_s"] = duty["due_s"] = duty["not_before_s"]
+            duty["place_rule"] = FIXED_PLACE
+            self._keep_times(route[: at + 1])
+        route["need_m"][: at + 1] = np.nan
+
+    def _keep_times(self, stops: Records) -> None:
+        """The time that these stops had in hand may now be needed."""
+        stops["latest_s"] = np.minimum(stops["latest_s"], stops["not_before_s"])
+        stops["need_m"] = np.nan
+
+    def must_return(self, cars: Ints) -> Bools:
+        """Whether each car has left its depot to charge off shift, and is not yet back."""
+        state = self.cars
+        if not len(self.stops):
+            return np.zeros(len(cars), np.bool_)
+        ids = self.stops["request"].take(state.next_stop[cars], mode="clip")
+        returns = (state.next_stop < state.route_end)[cars] & (ids < 0)
+        duties = state.duties[~ids[returns]]
+        returns[returns] = (duties["purpose"] == DEPOT) & (duties["shift"] == NO_SHIFT)
+        return np.asarray(returns)
 
     def stop_rebalancing(self, cars: Ints | slice) -> None:
         """These cars halt at their next junction unless they have riders."""
@@ -129,14 +156,19 @@ class Fleet:
         round, traffic, now_s = snapshot.round, self.world.traffic, self.now_s
         if plan.choices:
             chosen = snapshot.choices[list(plan.choices.values())]
-            is_planned = np.zeros(len(round.requests), np.bool_)
+            is_planned = np.zeros(len(round.ids), np.bool_)
             is_planned[plan.stops] = True
             chosen = chosen[is_planned[list(plan.choices)]]
             self.riders.rides[chosen["request"]] = chosen
         plan_of = np.full(len(self.on_duty), -1)
         plan_of[round.cars.id[plan.cars]] = np.arange(len(plan.cars))
         planned = np.zeros(len(plan.stops), ROUTE_STOP)
-        planned["request"] = round.requests.id[plan.stops]
+        ids = planned["request"] = round.ids[plan.stops]
+        if round.duties:
+            duties, at = self.cars.duties, np.flatnonzero(ids < 0)
+            at = at[is_movable(duties[~ids[at]])]
+            move_breaks(self.world, now_s, duties, ~ids[at], timing[at])
+            duties["node"][~round.ids[list(plan.places)]] = list(plan.places.values())
         if self.cars.keep_timing:
             not_before_s = timing["not_before_s" if self.world.is_basic else "start_s"]
             planned["not_before_s"] = traffic.moments(now_s, not_before_s)

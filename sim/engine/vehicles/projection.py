@@ -5,7 +5,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, compiled, hot
 from jitney.maps.shortest_paths.distances import metres_to, metres_to_charger
 from jitney.maps.shortest_paths.lookup import Lookup, time_to
-from jitney.policies.routing.feasibility import after_charge_m
+from jitney.policies.routing.battery import after_charge_m
 from jitney.sim.engine.vehicles.driving import can_stay_plugged, leaving_s
 from jitney.sim.engine.vehicles.routes import step
 from jitney.sim.engine.vehicles.state import Riders, Vehicles
@@ -36,7 +36,7 @@ def need_m(lookup: Lookup, cars: Vehicles, stops: Records, car: int, at: int) ->
         stop, after_m = stops[k], metres_to_charger(lookup, stops[k]["node"])
         if k + 1 < end:
             after_m = metres_to(lookup, stop["node"], stops[k + 1]["node"]) + stops[k + 1]["need_m"]
-        if stop["request"] < 0 and after_m <= cars.sure_range_m[car]:
+        if stop["request"] < 0 and after_m <= cars.duties[~stop["request"]]["up_to_m"]:
             after_m = max(after_m - cars.duties[~stop["request"]]["gain_m"], 0.0)
         stop["need_m"] = after_m
     return float(stops[at]["need_m"]) if at < end else 0.0
@@ -146,8 +146,7 @@ def find_gaps(
             if request >= 0:
                 people += riders.party_size[request] * (-1 if stop["is_dropoff"] else 1)
             elif left_m >= 0:
-                gain_m = cars.duties[~request]["gain_m"]
-                left_m = after_charge_m(left_m, gain_m, cars.sure_range_m[car])
+                left_m = after_charge_m(left_m, cars.duties[~request])
     return gaps
 
 

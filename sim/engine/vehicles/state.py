@@ -9,9 +9,8 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.policies.interface.round import Round
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.world.building import World
-from jitney.sim.world.chargers import FAST_UP_TO
 
-NOWHERE = -1
+NOWHERE = NO_SHIFT = -1
 PURPOSES = ("pickup", "dropoff", "rebalance", "depot", "break", "charge")
 PICKUP, DROPOFF, REBALANCE, DEPOT, BREAK, CHARGE = range(len(PURPOSES))
 LEG = np.dtype(
@@ -71,7 +70,6 @@ class Vehicles(NamedTuple):
     leg_behind: Ints  # the node before this one, or NOWHERE
     driven_m: Floats
     range_m: Floats  # at that node
-    sure_range_m: Floats  # the most that a charge can be counted on to bring it to
     promised_m: Floats  # what the reserved charge that it is at will bring it to
     is_held: Bools  # at a charger, until the process there lets it go
     parked_until_s: Floats  # by a break, or until its next shift
@@ -105,11 +103,14 @@ DUTY = np.dtype(
         ("purpose", np.int64),
         ("node", np.int64),
         ("not_before_s", np.float64),  # it starts no earlier
+        ("from_s", np.float64),  # a break may be moved to start from then until it is due
         ("due_s", np.float64),  # the car is to be there by then, empty
         ("until_s", np.float64),  # it ends no earlier
         ("least_s", np.float64),  # and lasts this long, also when late
         ("gain_m", np.float64),  # from a plug that is reserved meanwhile
-        ("shift", np.int64),  # the row of the roster that it belongs to
+        ("up_to_m", np.float64),  # the most range that this gives
+        ("place_rule", np.int64),  # as in `BreakPlaces`
+        ("shift", np.int64),  # the row of the roster that it belongs to, or NO_SHIFT
         ("began_s", np.float64),  # NaN until then
     ]
 )
@@ -161,7 +162,6 @@ def new_vehicles(world: World) -> Vehicles:
         leg_behind=np.full(count, NOWHERE),
         driven_m=np.zeros(count),
         range_m=full_m * cars["start_charge"].to_numpy(np.float64),
-        sure_range_m=full_m * FAST_UP_TO,
         promised_m=np.zeros(count),
         is_held=np.zeros(count, np.bool_),
         parked_until_s=np.array(cars["shift_start_s"], np.float64),
