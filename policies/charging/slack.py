@@ -32,7 +32,7 @@ class Slack(Threshold):
     to : float
         The share of its battery that a car charges to.
     idle_share : float
-        The share of the cars in service that is kept idle for riders.
+        The share of the cars in service that is kept idle for riders, rounded down to whole cars.
 
     Raises
     ------

@@ -5,7 +5,7 @@ import numpy as np
 from jitney.maps.jit.compiled import Bools, Ints, Records, hot, inlined, lightly_optimised
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.routing.battery import shortfall_m
-from jitney.policies.routing.feasibility import count_loads, onward_s, schedule_route, shortfall_m
+from jitney.policies.routing.feasibility import count_loads, onward_s, schedule_route
 from jitney.policies.routing.fields import LEEWAY_S, RoundArrays
 from jitney.policies.routing.stop import arrival_s, set_stop, time_forward
 

@@ -80,8 +80,8 @@ class FleetSpec(Section):
     """When the cars stop taking new riders, in seconds from the start of the run. They still finish
     the rides that they have."""
     depot: Place | None = None
-    """Where the cars start, take their breaks and end their shifts, as [longitude, latitude] or a
-    node id."""
+    """Where the cars start and end their shifts and, by default, take their breaks, as
+    [longitude, latitude] or a node id."""
     break_places: list[Place] | Literal["anywhere"] = Field(default_factory=list)
     """Where drivers may take their breaks besides the depot: a list of [longitude, latitude] pairs
     or node ids, or "anywhere" for wherever the car is empty."""

@@ -157,7 +157,8 @@ def one_car(legs, riders, car, service):
     assert (start[1:] >= end[:-1] - EPS).all(), "a car was in two places"
     places = np.array([car.start, *legs.destination])
     assert (legs.origin.to_numpy() == places[:-1]).all(), "a car jumped"
-    assert car.on_duty_s <= start[0] and end[-1] <= car.off_duty_s
+    before = legs.purpose[start < car.on_duty_s].tolist()  # a car may charge before its first shift
+    assert before == ["charge", "depot"] * (len(before) // 2) and end[-1] <= car.off_duty_s
     times = np.concatenate((riders.pickup_s, riders.dropoff_s))
     standing = np.searchsorted(end, times + EPS)  # the legs driven before each stop
     assert (places[standing] == np.concatenate((riders.pickup_node, riders.dropoff_node))).all()
