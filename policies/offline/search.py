@@ -71,7 +71,7 @@ class _Stages:
 
     def _mean_cost(self) -> float:
         best = self._solution.best
-        return max(float(best["cost"] / (self._requests - best["unserved"])), 1e-6)
+        return max(float(best["cost"] / max(self._requests - best["unserved"], 1)), 1e-6)
 
     def _may_minimise_fleet(self) -> bool:
         return self._solution.search.best.minimises_cars and not self._solution.best["unserved"]

@@ -1,10 +1,12 @@
 """Breaks and charges that move to suit the riders, worked by hand on a straight road."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from jitney import sim
 from support.replay import audit
+from support.services import random_service
 
 POLICIES = ["ca", "nearest", "insertion", "batch", "reopt", "hindsight"]
 SHIFT = {"start": "08:00", "end": "16:00", "break_s": 1800}
@@ -148,3 +150,32 @@ def test_a_plan_shares_out_rides_that_one_battery_cannot_cover(road):
     result = road(trips, "hindsight", fleet=fleet | {"battery_kwh": 5.9}, charger=chargers)
     assert result.requests.car.tolist() == [0, 1]
     assert road(trips, "hindsight", fleet=fleet, charger=chargers).requests.car.tolist() == [0, 0]
+
+
+def with_duties(seed):
+    """A random service in which every van has breaks, and most have small batteries."""
+    scenario, rng = random_service(seed), np.random.default_rng([seed, 1])
+    window = {"break_from": 5000, "break_until": 7600} if rng.random() < 0.5 else {}
+    shifts = [
+        {"start": 4200, "end": 8000, "break_s": 600} | window,
+        {"start": 10_400, "end": 12_600},
+    ]
+    scenario["demand"] |= {"duration_s": 10_800, "rate_per_h": 15}
+    scenario["charger"] = []
+    for kind in scenario["fleet"]:
+        kind.pop("shift_start_s", None), kind.pop("shift_end_s", None)
+        kind |= {"depot": str(rng.choice([0, 12])), "shifts": shifts}
+        kind["break_places"] = [[], ["4", "20"], "anywhere"][rng.integers(3)]
+        if "battery_kwh" in kind or rng.random() < 0.5:
+            kind |= {"battery_kwh": 3, "kwh_per_km": 0.25, "start_charge": rng.choice([0.5, 1])}
+            scenario["charger"] = [{"at": "12", "kw": 20}, {"at": "3", "kw": 10}]
+    return scenario
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_random_services_with_duties_keep_every_rule(tmp_path, seed):
+    policy, scenario = POLICIES[seed % len(POLICIES)], with_duties(seed)
+    if policy == "hindsight":
+        scenario["dispatch"]["options"] = {"effort": 0.01}
+    sim.run(scenario, policy=policy, out=tmp_path / "run")
+    audit(tmp_path / "run")

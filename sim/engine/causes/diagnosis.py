@@ -16,7 +16,9 @@ from jitney.sim.engine.causes.relaxation import (
     find_causes,
 )
 from jitney.sim.engine.snapshot import SnapshotMaker
+from jitney.sim.engine.vehicles.duties import is_movable
 from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.engine.vehicles.projection import duty_start_s
 from jitney.sim.engine.vehicles.state import BREAK, DEPOT
 from jitney.sim.world.refusals import (
     BY_BREAK,
@@ -108,7 +110,14 @@ class Causes:
         kinds["cause"], kinds["passed_s"] = NO_DUTY, -np.inf
         if not self._fleet.world.has_duties:
             return kinds
-        duties = self._fleet.cars.duties[~ids[ids < 0]]
+        fleet, rows = self._fleet, ~ids[ids < 0]
+        duties, traffic = fleet.cars.duties[rows], fleet.world.traffic
+        is_soon = duties["not_before_s"] <= fleet.now_s + fleet.world.scenario.service.patience_s
+        for k in np.flatnonzero(is_soon & is_movable(duties)).tolist():  # rides may put it off
+            car = int(fleet.world.shifts["car"][duties["shift"][k]])
+            duties["not_before_s"][k] = duty_start_s(
+                traffic, fleet.riders, fleet.cars, fleet.stops, car, int(rows[k])
+            )
         is_depot, is_break = (duties["purpose"] == purpose for purpose in (DEPOT, BREAK))
         kinds["cause"][ids < 0] = np.select([is_depot, is_break], [BY_SHIFT, BY_BREAK], BY_RANGE)
         # A charge without a reservation has no end that is known.
