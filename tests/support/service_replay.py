@@ -119,7 +119,7 @@ def standing(legs, riders, car, scenario):
         or riding.get("choice", "none") != "none"
     )
     free_s, before, aboard, places = -np.inf, None, 0, 0
-    for k in np.lexsort((boards, times)):
+    for k in np.lexsort((boards, stands_s > 0, times)):  # of two at one time, one takes none
         if times[k] < free_s - EPS:
             assert together and boards[k] == boards[before], "two stops overlap"
         arrived_s = legs_end_s[legs_end_s <= times[k] + EPS].max(initial=-np.inf)
