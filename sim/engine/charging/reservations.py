@@ -215,9 +215,13 @@ class Reservations:
         fleet, calendars = self._fleet, self._calendars[slot.site]
         calendars += [[]] * (slot.plug == len(calendars))
         bisect.insort(calendars[slot.plug], _period(slot))
+        if len(fleet.world.traffic.speed) > 1:
+            # A round allows for a movable break with time to spare, which the slot has not left.
+            fleet.fix_breaks(car, 0, slot.at)
         if slot.is_stay:
             duty = ~int(fleet.route(car)["request"][slot.at])
-            fleet.fix_break(car, slot.at)
+            fleet.fix_breaks(car, slot.at, slot.at + 1)
+            fleet.route(car)["need_m"][: slot.at + 1] = np.nan
         else:
             node = int(self._chargers.node[slot.site])
             charge = fixed_duty(CHARGE, node, slot.start_s, *_period(slot))

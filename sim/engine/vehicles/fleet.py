@@ -15,7 +15,7 @@ from jitney.sim.engine.vehicles.agreed_times import AgreedTimes
 from jitney.sim.engine.vehicles.cancellation import withdraw
 from jitney.sim.engine.vehicles.driving import drive_until
 from jitney.sim.engine.vehicles.duties import duty_stops, is_movable, move_breaks, with_shift_duties
-from jitney.sim.engine.vehicles.projection import has_range_by, leaving_times
+from jitney.sim.engine.vehicles.projection import duty_start_s, has_range_by, leaving_times
 from jitney.sim.engine.vehicles.routes import adopt, near_ends, route_ends
 from jitney.sim.engine.vehicles.state import (
     DEPOT,
@@ -114,15 +114,17 @@ class Fleet:
         self._keep_times(route[:at])
         return row
 
-    def fix_break(self, car: int, at: int) -> None:
-        """Keep the duty at this stop of the car's route to its present time and place."""
-        route = self.route(car)
-        duty = self.cars.duties[~route["request"][at]]
-        if is_movable(duty):
-            duty["from_s"] = duty["due_s"] = duty["not_before_s"]
-            duty["place_rule"] = FIXED_PLACE
-            self._keep_times(route[: at + 1])
-        route["need_m"][: at + 1] = np.nan
+    def fix_breaks(self, car: int, first: int, end: int) -> None:
+        """Keep the breaks among these stops of the car's route to their present time and place."""
+        route, duties = self.route(car), self.cars.duties
+        for at in (first + np.flatnonzero(route["request"][first:end] < 0)).tolist():
+            if is_movable(duty := duties[row := ~int(route["request"][at])]):
+                traffic = self.world.traffic
+                start_s = duty_start_s(traffic, self.riders, self.cars, self.stops, car, row)
+                duty["from_s"] = duty["due_s"] = duty["not_before_s"] = start_s
+                duty["until_s"], duty["place_rule"] = start_s + duty["least_s"], FIXED_PLACE
+                route["not_before_s"][at] = start_s
+                self._keep_times(route[: at + 1])
 
     def _keep_times(self, stops: Records) -> None:
         """The time that these stops had in hand may now be needed."""
