@@ -27,6 +27,7 @@ def problem_of(round: Round, delay_limit_s: float, latency_weight: float) -> Pro
     for_latency = round.objective == "latency"
     latency = 1.0 if for_latency else 0.0 if round.static else float(latency_weight)
     walking = latency + round.walk_weight if len(first_choice) else 0.0
+    has_limits = needs_full_check(arrays, is_offline=False)
     return Problem(
         arrays,
         first_choice,
@@ -34,7 +35,8 @@ def problem_of(round: Round, delay_limit_s: float, latency_weight: float) -> Pro
         break_places=round.duties.places if round.duties else _NO_PLACES,
         weights=Weights(float(not for_latency), latency, float(walking)),
         is_metric=round.times.are_shortest,
-        needs_full_check=needs_full_check(arrays, is_offline=False),
+        needs_full_check=has_limits,
+        costs_postponement=has_limits and latency > 0,
         is_offline=False,
     )
 

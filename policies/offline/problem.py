@@ -29,6 +29,7 @@ def offline_problem(round: Round, limit_s: Floats | None = None) -> Problem:
         limit_s=frozen(np.full(len(round.ids), np.inf), np.float64),
         is_metric=True,  # the search may overlook a detour that is quicker than the direct way
         needs_full_check=needs_full_check(arrays, is_offline=True),
+        costs_postponement=False,
         is_offline=True,
     )
 

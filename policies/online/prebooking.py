@@ -45,7 +45,9 @@ def offer(round: Round, wait_weight: float) -> Plan:
 
 class _BookingSearch:
     def __init__(self, round: Round, movable: Bools, wait_weight: float) -> None:
-        self.routes = routes_of(round, problem_of(round, DELAY_LIMIT_S, wait_weight), 2 * AT_ONCE)
+        # Postponed stops are few, and to cost them would mean scheduling the whole day each time.
+        problem = problem_of(round, DELAY_LIMIT_S, wait_weight)._replace(costs_postponement=False)
+        self.routes = routes_of(round, problem, 2 * AT_ONCE)
         is_movable = movable | (round.requests.car == NO_CAR)
         search = make_search(self.routes, is_movable, _NEIGHBOURHOOD, round.rng)
         self._lookup = round.times.one_to_many

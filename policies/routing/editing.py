@@ -13,7 +13,7 @@ from jitney.policies.routing.routes import (
     row_at,
     span_of,
 )
-from jitney.policies.routing.segments import confirm, costs_postponement
+from jitney.policies.routing.segments import confirm
 from jitney.policies.routing.stop import set_visit
 
 
@@ -81,7 +81,7 @@ def insert(lookup: Lookup, routes: Routes, point: InsertionPoint) -> None:
     place_breaks(lookup, routes, car, dropoff + 1, dropoff + 1)
     routes.car_of[rows[pickup]["request"]] = car
     retime(routes, car, True)  # the policy's own limit does not bind a rider in an empty car
-    if costs_postponement(routes):
+    if routes.problem.costs_postponement:
         confirm(lookup, routes, car, pickup, dropoff)
 
 

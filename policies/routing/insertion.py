@@ -17,7 +17,7 @@ from jitney.policies.routing.routes import (
     place_rule,
     row_at,
 )
-from jitney.policies.routing.segments import costs_postponement, schedule_segment, segment_around
+from jitney.policies.routing.segments import schedule_segment, segment_around
 from jitney.policies.routing.stop import delivers
 
 TIE_S = 1e-6
@@ -219,7 +219,7 @@ def _exact_cost(
     begin, end = segment_around(routes, point.car, point.pickup_after, point.dropoff_after)
     latency_s = schedule_segment(lookup, routes, point, begin, end)
     cost = point.cost if latency_s < np.inf else np.inf
-    if costs_postponement(routes) and latency_s < np.inf:
+    if routes.problem.costs_postponement and latency_s < np.inf:
         latency_s -= summary["latency_s"] + summary["postponed_s"]
         cost = reconcile(cost, weights.driving * driving_s + weights.latency * latency_s)
     return cost, end - begin

@@ -15,7 +15,7 @@ from jitney.policies.routing.fields import NO_CAR
 from jitney.policies.routing.moves import swap_tails
 from jitney.policies.routing.random_numbers import uniform
 from jitney.policies.routing.recreate import recreate, sort_removed
-from jitney.policies.routing.routes import Routes
+from jitney.policies.routing.routes import NO_RIDE, Routes
 from jitney.policies.routing.ruin import ruin, unserved_near
 from jitney.policies.routing.search_state import Search, accept, mark_removed, save_if_best, undo
 
@@ -56,7 +56,7 @@ def take_steps(lookup: Lookup, routes: Routes, search: Search, steps: Steps) -> 
         begin_step(search.backup)
         state["removed"], allowance = 0, np.inf
         if routes.car_of[seed] == NO_CAR:
-            mark_removed(routes, search, seed)
+            mark_removed(routes, search, seed, NO_RIDE)
         if improves:
             temperature = steps.temperature * (1 - steps.cools * step / steps.number)
             allowance = -temperature * np.log(1 - uniform(prng))

@@ -18,7 +18,7 @@ from jitney.policies.routing.routes import (
     retime,
     span_of,
 )
-from jitney.policies.routing.segments import confirm, costs_postponement
+from jitney.policies.routing.segments import confirm
 from jitney.policies.routing.stop import STOP, delivers
 
 _SPARE_STOPS = 2
@@ -122,7 +122,7 @@ def _load(lookup: Lookup, routes: Routes, order: Ints, quotas: Quotas) -> None:
         if not len(round.drives_s):
             place_breaks(lookup, routes, number, 1, len(rows) - 2)
         retime(routes, number, True)
-        if costs_postponement(routes) and len(rows) > 2:
+        if routes.problem.costs_postponement and len(rows) > 2:
             confirm(lookup, routes, number, 0, len(rows) - 2)
 
 

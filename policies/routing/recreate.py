@@ -22,6 +22,7 @@ from jitney.policies.routing.search_state import COST_TOLERANCE, MAX_REMOVED, Se
 
 _BLINK_CHANCE = 0.04  # that an insertion skips half of the positions, to diversify the search
 _MARGIN = 0.5
+_MAX_TRIALS = 200  # of a ride in a listed car; beyond these, a request keeps to one of its rides
 _LOOKUPS_PER_CAR = 4
 _WORK_OF_A_RIDER = 40
 
@@ -98,7 +99,7 @@ def recreate(lookup: Lookup, routes: Routes, search: Search, seed: int, allowanc
         if not is_exhaustive and (had_car or request == seed or is_small):
             count = candidates(lookup, routes, search, request)
         listed = neighbours.candidates[request, :count]
-        point = _cheapest(lookup, routes, search, request, listed, limit)
+        point = _cheapest(lookup, routes, search, entry, listed, limit)
         state["work"] += _WORK_OF_A_RIDER + count // 2
         if point.cost == np.inf:
             allowance -= 0.0 if is_exhaustive else penalty
@@ -114,7 +115,7 @@ def recreate(lookup: Lookup, routes: Routes, search: Search, seed: int, allowanc
 
 @inlined
 def _cheapest(
-    lookup: Lookup, routes: Routes, search: Search, request: int, listed: Records, limit: float
+    lookup: Lookup, routes: Routes, search: Search, entry: np.void, listed: Records, limit: float
 ) -> InsertionPoint:
     """Find the cheapest insertion below `limit` into the touched cars and those listed.
 
@@ -128,16 +129,20 @@ def _cheapest(
     unlisted = backup.cars[: saved_count(backup)] if limit < np.inf else search.cars
     may_add_car = state["max_cars"] >= len(routes.summaries)
     may_add_car = may_add_car or cars_used(routes, search) < state["max_cars"]
-    first, end = rides_of(routes, request)
+    first, end = rides_of(routes, entry["request"])
+    low, high = first, end  # the rides that are tried in the listed cars
+    if (end - first) * len(listed) > _MAX_TRIALS and end > first + 1:
+        low = entry["ride"] if entry["ride"] >= first else first + randint(search.prng, end - first)
+        high = low + 1
     # Looking beyond the limit gives bounds that stay useful when the limit is a little higher.
-    margin = _MARGIN if end == first + 1 and not routes.problem.needs_full_check else 0.0
+    margin = _MARGIN if high == low + 1 else 0.0
     for number in range(first, end):
         ride, tried = make_ride(lookup, routes, number, blinks), 0
-        for k in range(-len(unlisted), len(listed)):
+        for k in range(-len(unlisted), len(listed) if low <= number < high else 0):
             car = unlisted[k + len(unlisted)] if k < 0 else int(row_at(listed, k)["car"])
             reach = limit
             if k >= 0:
-                known, version = row_at(listed, k), backup.versions[np.uint64(car)]
+                known, version = row_at(listed, k), _version(search, car, low)
                 if (known["version"] == version) & (float(known["least_cost"]) >= limit):
                     continue
                 if is_touched(backup, car):
@@ -152,8 +157,14 @@ def _cheapest(
                 state["work"] += work
                 if point.cost < limit:
                     best, limit = point, point.cost
-                if k >= 0 and number == end - 1 and not blinks:
+                if k >= 0 and number == high - 1 and not blinks:
                     known = row_at(listed, k)
-                    known["version"] = backup.versions[car]
+                    known["version"] = _version(search, car, low)
                     known["least_cost"] = min(point.cost, reach)
     return best
+
+
+@inlined
+def _version(search: Search, car: int, ride: int) -> int:
+    """A number for the present route of a car, together with the first ride that is tried in it."""
+    return int(search.backup.versions[np.uint64(car)] << 24) + ride % 2**24

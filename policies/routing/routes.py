@@ -83,7 +83,8 @@ class Problem(NamedTuple):
     weights: Weights
     is_metric: bool  # no detour is quicker than the direct way
     needs_full_check: bool  # more than loads and time windows can bind
-    is_offline: bool  # the drive to `next_node` costs, and postponed stops do not
+    costs_postponement: bool  # the riders' time counts that is lost when the rule postpones stops
+    is_offline: bool  # the drive to `next_node` counts
 
 
 class Routes(NamedTuple):

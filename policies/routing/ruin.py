@@ -13,7 +13,14 @@ from jitney.policies.routing.insertion import WORK_OF_FULL_CHECK
 from jitney.policies.routing.neighbours import Window, dropoff_window, pickup_window
 from jitney.policies.routing.random_numbers import randint, uniform
 from jitney.policies.routing.recreate import candidates
-from jitney.policies.routing.routes import NO_REQUEST, Routes, last_row_before, row_at, span_of
+from jitney.policies.routing.routes import (
+    NO_REQUEST,
+    NO_RIDE,
+    Routes,
+    last_row_before,
+    row_at,
+    span_of,
+)
 from jitney.policies.routing.search_state import COST_TOLERANCE, Search, mark_removed
 from jitney.policies.routing.string_removal import MAX_STRING_LENGTH, is_removed, random_string
 
@@ -126,7 +133,7 @@ def _mark_unserved(
             if distance_s < least_s and request != seed:
                 chosen, least_s = request, distance_s
         if chosen != NO_REQUEST:
-            mark_removed(routes, search, chosen)
+            mark_removed(routes, search, chosen, NO_RIDE)
 
 
 @inlined
@@ -137,7 +144,7 @@ def _mark_string(routes: Routes, search: Search, car: int, at: int, longest: int
     for k in range(string.first, string.end):
         request = row_at(rows, k)["request"]
         if is_removed(string, k) and search.is_movable[request] and routes.car_of[request] == car:
-            mark_removed(routes, search, request)
+            mark_removed(routes, search, request, row_at(rows, k)["ride"])
 
 
 @inlined
@@ -153,4 +160,4 @@ def _mark_aboard(routes: Routes, search: Search, car: int, at: int) -> None:
             while later <= at and rows[later]["request"] != request:
                 later += 1
             if later > at:
-                mark_removed(routes, search, request)
+                mark_removed(routes, search, request, rows[pickup]["ride"])

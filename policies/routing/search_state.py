@@ -30,7 +30,7 @@ STATE = np.dtype(
         ("work", np.int64),  # roughly, the rows examined so far
     ]
 )
-_REMOVED = np.dtype([("request", np.int64), ("car", np.int64), ("key", np.float64)])
+_REMOVED = np.dtype([("request", np.int64), ("ride", np.int64), ("car", np.int64), ("key", float)])
 _NEAR = np.dtype([("car", np.int64), ("row", np.int64), ("distance_s", np.float64)])
 MAX_REMOVED = 100
 COST_TOLERANCE = 1e-7
@@ -114,10 +114,10 @@ def set_unserved(search: Search, requests: Ints) -> None:
 
 
 @inlined
-def mark_removed(routes: Routes, search: Search, request: int) -> None:
-    """Mark a request for reinsertion. Its stops stay in its route until `apply_removals`."""
+def mark_removed(routes: Routes, search: Search, request: int, ride: int) -> None:
+    """Mark a request for reinsertion. Its ride stays in its route until `apply_removals`."""
     entry = search.removed[search.state[0]["removed"]]
-    entry["request"], entry["car"] = request, routes.car_of[request]
+    entry["request"], entry["ride"], entry["car"] = request, ride, routes.car_of[request]
     routes.car_of[request] = NO_CAR
     search.state[0]["removed"] += 1
 

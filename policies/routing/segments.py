@@ -22,20 +22,13 @@ from jitney.policies.routing.stop import set_stop
 
 
 @inlined
-def costs_postponement(routes: Routes) -> bool:
-    """Whether the cost includes the riders' time that is lost when the rule postpones stops."""
-    problem = routes.problem
-    return problem.needs_full_check and problem.weights.latency > 0 and not problem.is_offline
-
-
-@inlined
 def segment_around(routes: Routes, car: int, first: int, last: int) -> tuple[int, int]:
     """The positions of the stop before the segment that holds these two, and of its last stop."""
     rows, vehicle = routes.rows[span_of(routes, car)], routes.problem.round.cars[car]
     # Online, the rows leave out the drive to `next_node`.
     drives_on = vehicle["next_node"] != NO_NODE and not routes.problem.is_offline
     has_total_limit = min(vehicle["range_m"], vehicle["max_duration_s"]) < np.inf
-    if drives_on or has_total_limit or costs_postponement(routes):
+    if drives_on or has_total_limit or routes.problem.costs_postponement:
         return 0, len(rows) - 2
     while first and row_at(rows, first)["parties"]:
         first -= 1
@@ -96,7 +89,7 @@ def confirm(lookup: Lookup, routes: Routes, car: int, first: int, last: int) -> 
     latency_s = schedule_segment(lookup, routes, unchanged, begin, end)
     if latency_s == np.inf:
         summary["cost"] = np.inf
-    elif costs_postponement(routes):
+    elif routes.problem.costs_postponement:
         summary["postponed_s"] = reconcile(0.0, latency_s - summary["latency_s"])
         summary["cost"] += routes.problem.weights.latency * summary["postponed_s"]
     return end - begin

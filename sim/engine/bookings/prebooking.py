@@ -83,6 +83,7 @@ class Desk:
                 after_s = float(fleet.riders.planned_dropoff_s[rider[0]])
                 tentative.take_back(rider)
                 if reservations.keep_in_hand(car, longer_m - reservations.route_m(car), after_s):
+                    self._retime(car)
                     break
 
     def _movable(self, snapshot: Snapshot) -> Bools:
@@ -94,6 +95,7 @@ class Desk:
         cars = cars[np.isfinite(self._fleet.cars.range_m[cars])]
         for car, tentative in self._offers_without_range(booking, cars):
             if charging.reservations.cover(car):
+                self._retime(car)
                 return
             tentative.take_back(booking)
 
@@ -107,6 +109,11 @@ class Desk:
             self._adopt(snapshot, plan)
             yield car, tentative
             cars = cars[cars != car]
+
+    def _retime(self, car: int) -> None:
+        """Work out again how much time each stop has in hand, now that a plug is reserved."""
+        snapshot = self._snapshots.whole_routes(np.empty(0, np.int64), np.array([car]))
+        self._adopt(snapshot, Plan({0: snapshot.round.route(0)}))
 
     def _snapshot(self, bookings: Ints, cars: Ints, heed_range: bool = True) -> Snapshot:
         ends = self._fleet.cars.route_end
