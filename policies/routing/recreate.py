@@ -22,7 +22,9 @@ from jitney.policies.routing.search_state import COST_TOLERANCE, MAX_REMOVED, Se
 
 _BLINK_CHANCE = 0.04  # that an insertion skips half of the positions, to diversify the search
 _MARGIN = 0.5
-_MAX_TRIALS = 200  # of a ride in a listed car; beyond these, a request keeps to one of its rides
+# With more trials than these, a request tries one of its rides in the listed cars, and a sample of
+# the others in the touched cars.
+_MAX_TRIALS, _SAMPLED_RIDES = 200, 7
 _LOOKUPS_PER_CAR = 4
 _WORK_OF_A_RIDER = 40
 
@@ -130,13 +132,16 @@ def _cheapest(
     may_add_car = state["max_cars"] >= len(routes.summaries)
     may_add_car = may_add_car or cars_used(routes, search) < state["max_cars"]
     first, end = rides_of(routes, entry["request"])
-    low, high = first, end  # the rides that are tried in the listed cars
+    low, high, stride, offset = first, end, 1, 0  # the listed cars try the rides `low` to `high`
     if (end - first) * len(listed) > _MAX_TRIALS and end > first + 1:
         low = entry["ride"] if entry["ride"] >= first else first + randint(search.prng, end - first)
-        high = low + 1
+        high, stride = low + 1, -(-(end - first) // _SAMPLED_RIDES)
+        offset = randint(search.prng, stride)
     # Looking beyond the limit gives bounds that stay useful when the limit is a little higher.
     margin = _MARGIN if high == low + 1 else 0.0
     for number in range(first, end):
+        if number != low and (number + offset) % stride:
+            continue
         ride, tried = make_ride(lookup, routes, number, blinks), 0
         for k in range(-len(unlisted), len(listed) if low <= number < high else 0):
             car = unlisted[k + len(unlisted)] if k < 0 else int(row_at(listed, k)["car"])

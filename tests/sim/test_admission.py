@@ -166,7 +166,7 @@ def busy_service(seed):
 
 def test_both_rules_hold_with_every_policy_and_feature(tmp_path):
     tables = []
-    for seed in range(2 * len(NAMES)):
+    for seed in range(3 * len(NAMES)):
         keys = {"reserve_share": (0, 0.3, 0.6)[seed % 3], "negotiation_window_s": 1000 * (seed % 5)}
         result = run(busy_service(seed), {"service": keys}, out=tmp_path / str(seed))
         audit(tmp_path / str(seed))
