@@ -1,6 +1,6 @@
 """Shifts and batteries: a town's vans, and a city's day with too few plugs.
 
-Usage: python electric.py [town] [day] [strategies]; by default all three.
+Usage: python electric.py [town] [small] [scale] [day] [strategies]; by default all.
 """
 
 import logging
@@ -13,6 +13,7 @@ from jitney import sim
 from jitney.sim.records.wording import estimate_text, wording
 
 DAY, PLAIN = SCENARIOS / "day.toml", {"dispatch.rebalancing": "forecast"}
+TOWN = SCENARIOS / "town_electric.toml"
 SITES = [
     (-74.005, 40.720), (-73.985, 40.730), (-73.997, 40.750), (-73.975, 40.752),
     (-73.985, 40.770), (-73.955, 40.775),
@@ -36,12 +37,32 @@ def town() -> None:
     for policy in ("ca", "batch", "reopt"):
         for strategy in STRATEGIES:
             settings = {"dispatch.policy": policy, "dispatch.charging": strategy}
-            figures = sim.run(SCENARIOS / "town_electric.toml", settings).summary
+            figures = sim.run(TOWN, settings).summary
             names = (
                 "served_share", "booked_served_share", "unbooked_served_share", "fleet_distance_m",
                 "charged_kwh", "cost_per_ride",
             )  # fmt: skip
             row(policy, strategy, *(wording(name).text(figures[name]) for name in names))
+
+
+def small() -> None:
+    """The town with batteries of 20 kWh in place of 50."""
+    row("policy", "refused who have a stop", "of those, for range")
+    for policy in ("batch", "reopt", "hindsight"):
+        result = sim.run(TOWN, {"fleet.battery_kwh": 20}, policy=policy)
+        causes = result.requests["cause"].dropna()
+        row(policy, (causes != "stops").sum(), (causes == "range").sum())
+
+
+def scale() -> None:
+    """The town's bookings, vans and plugs several times over, under `batch`."""
+    row("size", "CPU time", "ratio")
+    times_s = {}
+    for size in (1, 1, 3, 10):  # the first run loads the map and the code
+        keys = {"demand.scale": size, "fleet.count": 12 * size, "charger.0.plugs": 3 * size}
+        times_s[size] = cpu_s(TOWN, keys | {"dispatch.policy": "batch"})[0]
+    for size, own_s in times_s.items():
+        row(size, f"{own_s:.1f} s", f"{own_s / times_s[1]:.1f}")
 
 
 def day() -> None:
@@ -66,6 +87,6 @@ def strategies() -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (town, day, strategies)}
+    parts = {part.__name__: part for part in (town, small, scale, day, strategies)}
     for name in sys.argv[1:] or parts:
         parts[name]()

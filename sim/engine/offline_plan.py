@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
+from jitney.maps.jit.compiled import Bools, Ints, Records
 from jitney.policies.interface.checking import time_plan
 from jitney.policies.interface.plan import Plan, Policy
 from jitney.policies.interface.tables import Requests
@@ -17,7 +17,7 @@ from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import decide
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
-from jitney.sim.engine.vehicles.state import Snapshot, full_range_m
+from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.engine.vehicles.tentative import Tentative
 from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
@@ -42,18 +42,6 @@ class _WholeDayMaker(SnapshotMaker):
         return rides
 
 
-class _SearchMaker(_WholeDayMaker):
-    def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
-        """The search may count on a free plug in every pause. Plugs are reserved afterwards."""
-        range_s, extras = super()._ranges(shown, ends, rides)
-        world = self._fleet.world
-        assert world.chargers
-        mps = world.chargers.kw.min() / 3.6 / world.cars["kwh_per_km"].to_numpy(np.float64)
-        full_m = full_range_m(world.cars)
-        mps = np.where(full_m < np.inf, mps, 0.0)
-        return range_s, extras | {"charge_mps": mps[shown], "full_m": full_m[shown]}
-
-
 def plan_the_day(
     policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
 ) -> dict[str, Any]:
@@ -63,7 +51,7 @@ def plan_the_day(
     asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
     cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
     rng = stream(scenario.seed, "policy")
-    snapshot = _SearchMaker(fleet).take(asked, cars, fleet.cars.route_end, rng)
+    snapshot = snapshots.take(asked, cars, fleet.cars.route_end, rng, assume_plugs=True)
     plan, timing, row = decide(policy, scenario.dispatch.policy, snapshot.round, certify=False)
     if charging:
         row |= _adopt_with_charges(fleet, snapshots, charging, snapshot, plan, row["solve_s"])

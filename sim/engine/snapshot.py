@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
-from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.interface.horizon import Horizon
 from jitney.policies.interface.round import EngineHints, GrowthPeriod, Round
 from jitney.policies.interface.tables import Cars, Requests
-from jitney.policies.routing.fields import FIXED_PLACE, NO_CAR, NO_NODE
-from jitney.sim.engine.vehicles.duties import as_seen_now, is_overdue
+from jitney.policies.routing.fields import NO_CAR
+from jitney.sim.engine.car_columns import charging_rates, next_stops, ranges, starts
+from jitney.sim.engine.vehicles.duties import as_seen_now
 from jitney.sim.engine.vehicles.fleet import Fleet
-from jitney.sim.engine.vehicles.projection import needs_m
 from jitney.sim.engine.vehicles.routes import gather
 from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S
@@ -36,9 +35,17 @@ class SnapshotMaker:
         self._speed, self._no_rng = 0.0, np.random.default_rng(0)
 
     def take(
-        self, queue: Ints, shown: Ints, ends: Ints, rng: np.random.Generator, *,
-        choose: bool = True, heed_range: bool = True, horizon: Horizon | None = None,
-    ) -> Snapshot:  # fmt: skip
+        self,
+        queue: Ints,
+        shown: Ints,
+        ends: Ints,
+        rng: np.random.Generator,
+        *,
+        choose: bool = True,
+        heed_range: bool = True,
+        assume_plugs: bool = False,
+        horizon: Horizon | None = None,
+    ) -> Snapshot:
         """These waiting requests, and these cars with their routes up to `ends`."""
         fleet, scenario = self._fleet, self._scenario
         riders, choices, options = fleet.riders, fleet.riders.rides[:0], {}
@@ -62,10 +69,11 @@ class SnapshotMaker:
             options["choices"] = self._requests(
                 self._position[choices["request"]], choices, *waiting
             )
-        columns = self._starts(shown, ends, drives_s) | self._next_stops(shown, ends)
+        columns = starts(fleet, shown, ends, drives_s) | next_stops(fleet, shown, ends)
         car_extras: dict[str, Any] = {}
         if fleet.world.chargers and heed_range:
-            columns["range_s"], car_extras = self._ranges(shown, ends, rides)
+            columns["range_s"], car_extras = ranges(fleet, shown, ends, rides)
+            car_extras |= charging_rates(fleet, shown) if assume_plugs else {}
         if scenario.service.confirm_bookings:
             options["longest_halt_s"] = 0.0
         if scenario.service.confirm_bookings or self.plans_whole_day:
@@ -158,66 +166,6 @@ class SnapshotMaker:
         if self._scenario.stops:
             columns["walk_s"] = rides["walk_to_s"] + rides["walk_from_s"]
         return (pickup_s, np.fmin(rides["due_dropoff_s"], ends_s)), columns
-
-    def _starts(self, shown: Ints, ends: Ints, drives_s: Floats) -> dict[str, Any]:
-        """A car that has gone to charge off shift counts as at its depot, where it will start."""
-        fleet, cars = self._fleet, self._fleet.cars
-        node, ready_s = cars.node[shown], cars.clock_s[shown]
-        if fleet.world.chargers and len(away := np.flatnonzero(fleet.must_return(shown))):
-            counts = (ends - cars.next_stop)[shown]
-            node[away] = fleet.stops["node"][cars.next_stop[shown[away]]]
-            ready_s[away] = cars.parked_until_s[shown[away]]
-            drives_s[(np.cumsum(counts) - counts)[away[counts[away] > 0]]] = 0.0
-        return {"node": node, "ready_s": self._from_now(ready_s)}
-
-    def _next_stops(self, shown: Ints, ends: Ints) -> dict[str, Any]:
-        fleet, cars = self._fleet, self._fleet.cars
-        if ends is cars.route_end or not (has_more := (ends < cars.route_end)[shown]).any():
-            return {}
-        following = fleet.stops.take(np.where(has_more, ends[shown], 0))
-        node, by_s = following["node"], following["latest_s"]
-        if len(at := np.flatnonzero(has_more & (following["request"] < 0))):
-            duties = cars.duties[~following["request"][at]]
-            if len(fleet.world.break_places.nodes):
-                free_by_s = self._free_by_s(shown[at], ends[shown[at]], duties)
-                is_free = free_by_s >= by_s[at]
-                node[at[is_free]], by_s[at[is_free]] = NO_NODE, free_by_s[is_free]
-            at = at[is_overdue(fleet.world, fleet.now_s, duties)]
-            by_s[at] = np.minimum(by_s[at], fleet.now_s)
-        return {
-            "next_node": np.where(has_more, node, NO_NODE),
-            "next_by_s": np.where(has_more, self._from_now(by_s), np.inf),
-        }
-
-    def _free_by_s(self, shown: Ints, at: Ints, duties: Records) -> Floats:
-        """Until when each car could start this duty wherever it is, if it is such a break."""
-        fleet, world = self._fleet, self._fleet.world
-        can_stay = world.break_places.is_anywhere[shown] & np.isinf(fleet.cars.range_m[shown])
-        after_s = fleet.stops["latest_s"].take(at + 1, mode="clip")
-        by_s = np.minimum(
-            duties["due_s"], after_s - world.limits.longest_drive_s - duties["least_s"]
-        )
-        return np.where(can_stay & (duties["place_rule"] != FIXED_PLACE), by_s, -np.inf)
-
-    def _ranges(self, shown: Ints, ends: Ints, rides: Records) -> tuple[Floats, dict[str, Any]]:
-        """Driving that is in range whatever the roads, and the metres that the rule goes by."""
-        fleet, cars = self._fleet, self._fleet.cars
-        lookup, chargers = fleet.world.times.lookup, fleet.world.chargers
-        assert chargers
-        range_m = np.maximum(cars.range_m, cars.promised_m)[shown]
-        if len(away := np.flatnonzero(fleet.must_return(shown))):
-            depots = fleet.stops["node"][cars.next_stop[shown[away]]]
-            range_m[away] -= path_lengths(
-                lookup.edges, fleet.world.times, cars.node[shown[away]], depots
-            )
-        beyond_m = needs_m(lookup, cars, fleet.stops, ends)[shown]
-        farthest_m = lookup.to_charger_m[rides["dropoff"]].max(initial=0)
-        kept_m = np.where((ends < cars.route_end)[shown], beyond_m, farthest_m)
-        return np.maximum(range_m - kept_m, 0) / chargers.top_mps, {
-            "range_m": range_m,
-            "beyond_m": beyond_m,
-            "top_mps": chargers.top_mps,
-        }
 
     def _cars(self, shown: Ints, ends: Ints, extras: dict[str, Any]) -> Cars:
         fleet, cars = self._fleet, self._fleet.cars

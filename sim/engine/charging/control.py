@@ -111,8 +111,8 @@ class Charging:
             elif not fleet.on_duty[car]:
                 self.reservations.visit_off_shift(car, site, target)
         else:
-            gaps = self.reservations.gaps(car, at)
-            self.reservations.plan_visit(car, gaps, at, site)
+            gaps = self.reservations.slots.gaps(car, at)
+            self.reservations.slots.plan_visit(car, gaps, at, site)
             gap = gaps[at]
             has_time = gap["arrive_s"] + LEAST_STAY_S <= gap["leave_s"]
             if not has_time or not 0 <= gap["arrive_m"] < target * plugs.full_m[car]:
