@@ -24,8 +24,10 @@ from jitney.policies.routing.fields import NO_CAR
 from jitney.policies.routing.routes import Routes
 
 _REMEMBERED_ORIGINS = 256
-_MEMORY_S = 900.0
-_SCARCE_SHARE = 0.04  # cars are scarce when this share of new requests finds none
+_MEMORY_S = 400.0
+_WARM_UP_S = 900.0
+_SCARCE_SHARE = 0.09  # cars are scarce when this share of new requests finds none
+_STEEPNESS = 6  # below that share postponing loses more riders than it wins, so it must end quickly
 _PRIOR_REQUESTS = 100
 _AMPLE_SHARE = 0.5  # with more than this share of cars empty, no ride is postponed
 _NEAR_S = 240.0
@@ -86,14 +88,15 @@ class Anticipate(Reopt):
     def _finish(self, round: Round, routes: Routes) -> Plan:
         riders, waiting = round.requests, round.waiting
         self._learn(round, routes.car_of[waiting] == NO_CAR)
-        is_warmed_up = round.time_s > _MEMORY_S  # at first all cars are empty
+        is_warmed_up = round.time_s > _WARM_UP_S  # at first all cars are empty
         if round.static or (
             is_warmed_up and len(round.empty_cars) > _AMPLE_SHARE * len(round.cars)
         ):
             return plan_of(routes)
         direct_s = round.times.between(riders.origin[waiting], riders.destination[waiting])
         worth_s = self.worth * direct_s + _WAIT_WEIGHT * np.maximum(riders.waited_s[waiting], 0)
-        worth_s *= max(1.0, _SCARCE_SHARE * self._requested / max(self._unserved, 1e-9))
+        abundance = _SCARCE_SHARE * self._requested / max(self._unserved, 1e-9)
+        worth_s *= max(1.0, abundance) ** _STEEPNESS
         backup = make_backup(routes, 1)
         _postpone_rides(round.times.lookup, routes, backup, waiting, worth_s, self._origins)
         return plan_of(routes)

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from jitney import sim
+from jitney.maps import TravelTimes
+from jitney.policies import Anticipate, Cars, Requests, Round
 from jitney.policies.offline.hindsight import Hindsight
 from support.towns import TOWN
 
@@ -65,3 +67,21 @@ def test_a_short_ride_far_away_does_not_cost_the_car_the_long_ones_nearby(ride):
 def test_with_cars_to_spare_it_refuses_nobody(ride):
     fleet = {"count": 3, "start_nodes": [0, 0, 0]}
     assert ride([(0, 0, 1), (1000, 4, 5)], "anticipate", fleet=fleet).summary["served"] == 2
+
+
+@pytest.mark.parametrize(("out_of_reach", "is_served"), [(2, True), (8, False)])
+def test_a_costly_ride_is_postponed_only_if_many_riders_find_no_car(out_of_reach, is_served):
+    # Request 0 is 400 s from the cars, for a ride of 100 s. Forty others start where the cars are.
+    places = np.array([0, 100, 400, 500])
+    count = 41 + out_of_reach
+    round = Round(
+        times=TravelTimes.from_matrix(abs(places[:, None] - places)),
+        requests=Requests.of(
+            origin=[2] + [0] * 40 + [3] * out_of_reach,
+            destination=[3] + [1] * (count - 1),
+            latest_pickup_s=[450] * count,
+        ),
+        cars=Cars.of(node=[0] * 41, seats=1),
+        time_s=890,
+    )
+    assert (0 in Anticipate().plan(round).stops) == is_served
