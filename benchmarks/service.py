@@ -16,6 +16,8 @@ PEAK = SCENARIOS / "peak.toml"
 SMALL = {"demand.scale": 0.15, "fleet.count": 200, "dispatch.rebalancing": "reactive"}
 CONFIRMED = {"service.confirm_bookings": "true"}
 SHORT = {"fleet.count": 1000, "dispatch.rebalancing": "reactive"}
+LEVERS = [(5, share, window_s) for window_s in (0, 1800) for share in (0, 0.3, 0.5)]
+LEVERS += [(3, 0, 0), (3, 0, 1800)]
 FLEETPY = {
     "map": {"file": str(SHARED / "data/fleetpy")},
     "fleet": {"count": 12, "seats": 4},
@@ -48,19 +50,19 @@ def town() -> None:
 def levers() -> None:
     """The capacity reserve and negotiated pick-up times, in a town with too few vans."""
     shares = ["booked_served_share", "unbooked_served_share", "served_share", "negotiated_share"]
-    row("reserve", "window", "booked", "others", "all", "moved", "by")
-    for share, window_s in ((0, 0), (0.3, 0), (0.5, 0), (0, 1800), (0.3, 1800), (0.5, 1800)):
+    row("vans", "reserve", "window", "booked", "others", "all", "moved", "by")
+    for vans, share, window_s in LEVERS:
         service = {"reserve_share": share, "negotiation_window_s": window_s}
-        settings = {"fleet.count": 5, "service": service}
+        settings = {"fleet.count": vans, "service": service}
         figures = pd.DataFrame(
             sim.run(SCENARIOS / "town.toml", settings | {"seed": seed}).summary
-            for seed in range(1, 5)
+            for seed in range(1, 4)
         ).astype(float)
         found = [estimate(100 * figures[name].to_numpy()) for name in shares if name in figures]
         cells = [f"{own.mean:.1f} ± {own.high - own.mean:.1f}%" for own in found]
         if window_s:
             cells.append(f"{figures['negotiated_offset_mean_s'].mean() / 60:.0f} min")
-        row(share, f"{window_s} s", *cells)
+        row(vans, share, f"{window_s} s", *cells)
 
 
 def bookings() -> None:

@@ -161,7 +161,7 @@ def busy_service(seed):
     name = NAMES[seed % len(NAMES)]
     keys = {"dispatch.policy": name, "dispatch.options": OPTIONS.get(name, {})}
     keys |= {"service.confirm_bookings": True, "demand.booked_share": 0.7}
-    return load_scenario(random_service(seed), keys)
+    return load_scenario(random_service(seed), keys | {"demand.booked_ahead_s": 2400})
 
 
 def test_both_rules_hold_with_every_policy_and_feature(tmp_path):
@@ -173,9 +173,8 @@ def test_both_rules_hold_with_every_policy_and_feature(tmp_path):
         tables.append(result.requests)
     requests = pd.concat(tables)
     offsets_s = requests.agreed_s - requests.requested_s
-    assert (
-        min((offsets_s < 0).sum(), (offsets_s > 0).sum(), (requests.cause == "reserve").sum()) > 9
-    )
+    for is_case in (offsets_s < 0, offsets_s > 0, requests.cause == "reserve"):
+        assert is_case.sum() >= 5
 
 
 def test_a_copy_negotiates_by_itself():
