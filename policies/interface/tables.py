@@ -192,7 +192,7 @@ class Cars(_Table):
         The node that it must reach after its route, for a booking, a break or the end of its shift.
         It is -1 if there is none.
     next_by_s : array of float
-        When it must be at `next_node`, or infinity.
+        When it must be at `next_node` or, without one, have ended its route; or infinity.
     range_s : array of float
         The seconds of driving at speed 1 that its battery allows on any road, or infinity. The
         drive to `next_node` counts against it.

@@ -18,7 +18,8 @@ _CAUSES = {
     ),
     "break": (
         "a driver was due for a break",
-        "Move the breaks with break_from and break_until in fleet.shifts, or raise fleet.count.",
+        "Widen the window from break_from to break_until in fleet.shifts, allow more "
+        "fleet.break_places, or raise fleet.count.",
         [],
     ),
     "range": (
