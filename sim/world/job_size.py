@@ -7,7 +7,8 @@ SMALL_JOB_S = 3.0
 FEW_NODES = 5000
 _SMALL_JOBS_S = 15.0  # and all the small jobs of one process; compiling takes about as long
 _REQUEST_S, _TRIAL_S = 0.0008, 0.000025  # for each request, and for trying it in one car
-_WITH_LIMITS, _WITH_CONFIRMATION = 5, 30  # how many times longer such a run takes
+# How many times longer a run takes with more limits, and with stops or bookings to choose among.
+_WITH_LIMITS, _WITH_CHOICES = 3, 30
 _spent_s = 0.0
 
 
@@ -17,9 +18,9 @@ def plain_python_s(scenario: Scenario, *, nodes: int, requests: int, cars: int) 
         return float("inf")
     service, factor = scenario.service, 1
     has_duties = any(kind.battery_kwh or kind.shifts for kind in scenario.fleet)
-    if service.confirm_bookings:
-        factor = _WITH_CONFIRMATION
-    elif scenario.stops or has_duties or service.max_ride_s or service.max_ride_factor:
+    if service.confirm_bookings or scenario.stops:
+        factor = _WITH_CHOICES
+    elif has_duties or service.max_ride_s or service.max_ride_factor:
         factor = _WITH_LIMITS
     return factor * requests * (_REQUEST_S + cars * _TRIAL_S)
 
