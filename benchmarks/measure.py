@@ -19,6 +19,7 @@ class Measured(NamedTuple):
     output: str
     messages: str
     cpu_s: float  # with that of the processes that it started
+    own_cpu_s: float  # without it; about the wall time, if every process has a core
 
     def __str__(self) -> str:
         return f"{self.wall_s:.1f} s, {self.peak_mb:,.0f} MB"
@@ -42,6 +43,7 @@ def jitney(*arguments: object, caches: str | Path | None = None) -> Measured:
             text=True,
         ) as process:
             output = process.stdout.read()
+            own_cpu_s = _own_cpu_s(process.pid)
             _, status, usage = os.wait4(process.pid, 0)
         wall_s = time.perf_counter() - started
         with errors:
@@ -50,7 +52,16 @@ def jitney(*arguments: object, caches: str | Path | None = None) -> Measured:
     if status:
         raise SystemExit(f"jitney {arguments} failed: {messages}")
     cpu_s = usage.ru_utime + usage.ru_stime
-    return Measured(wall_s, usage.ru_maxrss / 1024, output, messages, cpu_s)
+    return Measured(wall_s, usage.ru_maxrss / 1024, output, messages, cpu_s, own_cpu_s)
+
+
+def _own_cpu_s(pid: int) -> float:
+    """Wait until a process ends, and read its CPU time. Only Linux gives that without children."""
+    if sys.platform != "linux":
+        return float("nan")
+    os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def run(
