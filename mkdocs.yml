@@ -16,6 +16,7 @@ nav:
           - flows.md
           - matsim.md
           - calibration.md
+          - logs.md
       - Design a service:
           - service.md
           - fleet.md
@@ -29,6 +30,7 @@ nav:
           - stepping.md
   - Concepts:
       - model.md
+      - validation.md
       - algorithms.md
       - architecture.md
   - Reference:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jitney.maps.files.errors import InputError
+    from jitney.sim.calibration.outcome import Calibration
     from jitney.sim.entry.breaking_down import breakdown
+    from jitney.sim.entry.calibrating import calibrate
     from jitney.sim.entry.catalogue import init, policies
     from jitney.sim.entry.comparing import compare, size, study
     from jitney.sim.planning.day_plan import DayPlan
@@ -24,14 +26,17 @@ if TYPE_CHECKING:
     from jitney.sim.studies.outcome import Study, load_study
 
 __all__ = [
-    "Check", "DayPlan", "InputError", "Result", "Run", "Scenario", "Solution", "Study", "breakdown",
-    "check", "compare", "figures", "init", "load_round", "load_run", "load_scenario", "load_study",
-    "plan", "policies", "report", "routes_geojson", "run", "size", "solve", "start", "study",
+    "Calibration", "Check", "DayPlan", "InputError", "Result", "Run", "Scenario", "Solution",
+    "Study", "breakdown", "calibrate", "check", "compare", "figures", "init", "load_round",
+    "load_run", "load_scenario", "load_study", "plan", "policies", "report", "routes_geojson",
+    "run", "size", "solve", "start", "study",
 ]  # fmt: skip
 
 _HOMES = {
     "maps.files.errors": ("InputError",),
+    "sim.calibration.outcome": ("Calibration",),
     "sim.entry.breaking_down": ("breakdown",),
+    "sim.entry.calibrating": ("calibrate",),
     "sim.entry.catalogue": ("init", "policies"),
     "sim.planning.day_plan": ("DayPlan",),
     "sim.planning.planning": ("plan",),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from jitney.sim.cli.display import OBJECTIVES, print_table
 from jitney.sim.records.vehicle_noun import count_of_type, fleet_noun
-from jitney.sim.records.wording import duration_text, input_lines
+from jitney.sim.records.wording import duration_text, input_lines, wording
 
 if TYPE_CHECKING:
     from jitney.sim import Check, Scenario
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _SERVICE_RULES = {
     "patience_s": "a rider gives up after {} without a car",
+    "answer_at_once": "a request for an immediate ride is accepted or refused at once",
     "max_wait_s": "the longest wait is {}",
     "max_delay_s": "the longest delay is {}",
     "max_delay_factor": "the delay is at most {} times the direct drive",
@@ -33,8 +34,9 @@ def show_check(checked: "Check") -> None:
     dispatch, lines = scenario.dispatch, input_lines(checked.inputs)
     if len(requests):
         count = f"{len(requests):,}, for {requests['party_size'].sum():,} people"
-        km, minutes = requests["direct_m"].mean() / 1000, requests["direct_s"].mean() / 60
-        trip = f"the mean direct drive is {km:,.2f} km and takes {minutes:,.1f} min"
+        length = wording("fleet_distance_m", miles=scenario.reporting.miles)._replace(digits=2)
+        far, minutes = length.text(requests["direct_m"].mean()), requests["direct_s"].mean() / 60
+        trip = f"the mean direct drive is {far} and takes {minutes:,.1f} min"
         lines.append(("Requests", f"{count}; {trip}"))
     rounds = (
         f"the policy {dispatch.policy} runs every {duration_text(dispatch.round_s)}, "

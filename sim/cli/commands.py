@@ -216,6 +216,40 @@ def size(
 
 @app.command(
     epilog=examples(
+        "jitney calibrate vans.toml --out fitted",
+        "jitney calibrate vans.toml --set fleet.count=3 --hold-out 2024-03-18..2024-03-31",
+    )
+)
+def calibrate(
+    scenario: Annotated[str, Argument(help="A scenario whose demand.file is an operator's log.")],
+    hold_out: Annotated[
+        list[str] | None,
+        Option(
+            metavar="DAY",
+            help="A day, or a span as FIRST..LAST, that only judges the fit. May be repeated. "
+            "By default every third day.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    out: Folder = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Fit a scenario to a real service's log, and test the fit."""
+    from jitney.sim.cli import display
+    from jitney.sim.cli.calibrating import show_calibration
+
+    out = out or _default_folder(f"{sim.load_scenario(scenario).name}-calibrate")
+    found = sim.calibrate(
+        scenario, _overrides(settings), hold_out=hold_out, out=out, workers=workers,
+        scheduler=scheduler, progress=True,
+    )  # fmt: skip
+    show_calibration(found)
+    display.say(f"The fitted scenario is {out / 'scenario.toml'}; open {out / 'report.html'}")
+
+
+@app.command(
+    epilog=examples(
         "jitney solve round.json --policy optimal", "jitney solve helsinki --objective latency"
     )
 )

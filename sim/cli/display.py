@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,9 +11,12 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from jitney.sim.records.agreement import total_rows, verdicts
 from jitney.sim.records.groups import SMALL, breakdown, sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
+from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.rejections import rejection_breakdowns, turned_away
+from jitney.sim.records.result import grouped_requests
 from jitney.sim.records.result_warnings import refusal_warning
 from jitney.sim.records.vehicle_noun import (
     VehicleNoun,
@@ -22,11 +26,13 @@ from jitney.sim.records.vehicle_noun import (
     with_noun,
 )
 from jitney.sim.records.wording import (
+    AGENCY,
     GROUPS,
     HEADLINES,
     MORE_DRIVING_NOTE,
     ROUND_GAP_CAVEAT,
     WARMUP_NOTE,
+    Wording,
     estimate_text,
     group_rows,
     input_lines,
@@ -80,11 +86,20 @@ def show_run(result: "Result") -> None:
     print_table(
         [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2
     )
-    print_table([], _figure_rows(figures, scenario.prices.currency, noun), left=2)
+    reporting = scenario.reporting
+    words = partial(wording, currency=scenario.prices.currency, noun=noun, miles=reporting.miles)
+    print_table([], _figure_rows(figures, words), left=2)
     for heading, rows in rejection_breakdowns(figures, noun):
         print_table([heading, "Requests"], [(words, f"{count:,}") for words, count in rows])
     header = ["Times of the riders served", "mean", "median", "95th percentile"]
     print_table(header, _time_rows(figures, noun))
+    if reporting.miles or reporting.on_time_window_s:
+        agency = [(words(x).label, words(x).text(figures[x])) for x in AGENCY if x in figures]
+        print_table(["As agencies report them", ""], agency)
+    if figures.get("observed_requests"):
+        table = side_by_side(grouped := grouped_requests(result))
+        print_table(["The log beside the model", "log", "model", "error"], total_rows(table))
+        print("", *verdicts(table, grouped), sep="\n")
     if notes := list(_run_notes(result)):
         print("", *notes, sep="\n")
 
@@ -104,7 +119,7 @@ def _run_notes(result: "Result") -> Iterator[str]:
 
 
 def _figure_rows(
-    figures: Mapping[str, Any], currency: str | None, noun: VehicleNoun
+    figures: Mapping[str, Any], wording: Callable[[str], Wording]
 ) -> list[tuple[str, str]]:
     share = wording("served_share")
     quarters = ", ".join(share.text(figures[f"served_share_q{k}"]) for k in (1, 2, 3, 4))
@@ -120,7 +135,7 @@ def _figure_rows(
     unserved = [name for name in _RIDERS_CHOICES if name in figures]
 
     def row(name: str) -> tuple[str, str]:
-        words = wording(name, currency, noun)
+        words = wording(name)
         return words.label, words.text(figures[name])
 
     return [

@@ -33,7 +33,8 @@ def show_day_plan(
     if as_json and len(plan.unserved):
         say(f"{len(plan.unserved):,} of the requests are not served; see `unserved`.")
     if out:
-        say(f"Saved in {out}; timetable.csv has each driver's day")
+        sheets = ", and sheets.html prints it" * bool(scenario)
+        say(f"Saved in {out}; timetable.csv has each driver's day{sheets}")
 
 
 def scenario_of(source: str, overrides: dict[str, Any]) -> sim.Scenario | None:

@@ -21,6 +21,8 @@ from jitney.maps.spec import MapSpec
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
 from jitney.sim.demand.flows.sampling import draw_flows
 from jitney.sim.demand.generator import generate
+from jitney.sim.demand.logs.columns import OBSERVED
+from jitney.sim.demand.logs.retries import merge_retries
 from jitney.sim.demand.matsim.plans import (
     LOCATIONS,
     add_estimated_times,
@@ -32,7 +34,7 @@ from jitney.sim.demand.places.snapping import snap_trips
 from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally, warn_of_losses
-from jitney.sim.demand.trips.columns import PLACE_COLUMNS
+from jitney.sim.demand.trips.columns import NAME_COLUMNS, PLACE_COLUMNS
 from jitney.sim.demand.trips.constraints import constraint_columns, with_drawn_constraints
 from jitney.sim.demand.trips.parts import Part, trip_parts
 from jitney.sim.demand.trips.reading import OUTSIDE_WINDOW, Trips, read_trips, window_s
@@ -92,6 +94,7 @@ def load_demand(
         if trips.places == LOCATIONS:
             rows = locate_legs(rows, spec, source or MapSpec(), roads, tally)
         rows = snap_trips(replace(trips, rows=rows), spec, roads, place_rng)
+        rows = merge_retries(rows, spec, roads, tally)
         rows = with_drawn_constraints(rows, spec, constraint_rng.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
         if spec.start is None and len(rows):
@@ -265,6 +268,7 @@ def _scale_demand(
         return kept
     # Exact copies would pool perfectly, so each moves a little in time and place.
     copies = rows.iloc[np.repeat(np.arange(len(rows)), times - 1)].assign(observed_s=np.nan)
+    copies = copies.drop(columns=[*OBSERVED, *NAME_COLUMNS], errors="ignore")
     near = roads.neighbours(_COPY_NEIGHBOURS)
     ends = copies[["origin", "destination"]].to_numpy(np.int64)
     moved = near[ends, rng.integers(near.shape[1], size=ends.shape)]
@@ -289,8 +293,10 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
     whole = dict.fromkeys(("source_row", "origin", "destination", "party_size"), np.int64)
     if spec.party_size:
         rows["party_size"] = spec.party_size
+    carried = [name for name in NAME_COLUMNS if name in rows]
+    carried += OBSERVED if "observed_status" in rows else []
     return (
-        rows[[*whole, "observed_s"]]
+        rows[[*whole, "observed_s", *carried]]
         .astype(whole)
         .assign(requested_s=requested_s, made_s=rows["booked_s"].astype(float), ahead_s=ahead_s)
         .assign(**constraint_columns(rows))

@@ -25,8 +25,11 @@ TripColumn = Literal[
     "origin_zone", "destination_zone", "origin_node", "destination_node", "party_size",
     "booked_time", "pickup_time", "dropoff_time", "duration_s", "count", "arrive_by",
     "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs", "origin_point",
-    "destination_point",
+    "destination_point", "origin_name", "destination_name", "status", "offered_wait",
+    "planned_pickup_time", "vehicle_arrival_time", "cancel_time", "no_show_time", "vehicle",
+    "rider",
 ]  # fmt: skip
+Status = Literal["served", "rejected", "declined", "cancelled", "no_show", "ignore"]
 DEFAULT_SNAP_M = 250
 GENERATOR_KEYS = (
     "duration_s", "profile", "hotspots", "hotspot_share", "hotspot_radius_m", "party_size_weights",
@@ -90,6 +93,13 @@ class DemandSpec(Section):
     ignore_columns: list[str] = Field(default_factory=list)
     """Columns that should not be read from the files of trips, flows, zones and weights. In a
     matrix, rows with these labels are ignored too."""
+    statuses: dict[str, Status] = Field(default_factory=dict)
+    """What the statuses in an operator's log mean, such as `"No van free" = "rejected"`. Each is
+    "served", "rejected", "declined", "cancelled" or "no_show", or "ignore" to leave such rows out.
+    Common English words need no entry."""
+    merge_retries: bool = False
+    """If true, a rider in a log who was refused and tried again within 15 minutes counts once, by
+    the last attempt."""
     transpose: bool | None = None
     """If true, the origins and destinations of `od` are swapped, as for a matrix whose rows are
     destinations. By default a matrix is swapped only if its title says so."""

@@ -12,8 +12,10 @@ from jitney.maps.tabular.losses import loss_warnings
 from jitney.maps.tabular.reader import LONG_ROW
 
 OUTSIDE_WINDOW = "outside the window"
+NOT_A_REQUEST, RETRIED = "a status that is ignored", "refused, and merged with a retry"
 _INTENDED_DROPS = (
     "another mode", "no trips", "a total", "a count that came to no trip", OUTSIDE_WINDOW,
+    NOT_A_REQUEST, RETRIED,
 )  # fmt: skip
 _DROPS_WITHOUT_TIME = ("no usable time", "no departure time", LONG_ROW)
 _LARGER_MAP = "Use a map that covers them, or raise demand.max_snap_m."
@@ -47,6 +49,7 @@ class Tally:
     trips_dropped: Counter[str] = field(default_factory=Counter)  # where rows have a count
     flows: dict[str, Any] | None = None  # for flows: the same counts, in trips
     weights: dict[str, Any] | None = None  # the same counts for `demand.weights`
+    log: dict[str, Any] | None = None  # each status with its meaning and rows, and the retries
 
     def note(self, warnings: list[str], unused_columns: list[str]) -> None:
         """Add one table's warnings and unused columns, without duplicates."""

@@ -49,8 +49,11 @@ def when_riders_leave(world: World) -> tuple[Floats, Ints]:
     usual_s = requests["requested_s"].to_numpy() + scenario.service.patience_s
     is_promise = (promised_s < patient_s + TOLERANCE_S) & (abs(promised_s - usual_s) > TOLERANCE_S)
     reason = np.where(is_promise, MAX_WAIT, PATIENCE)
+    is_booked = requests["is_booked"].to_numpy()
+    if scenario.service.answer_at_once:
+        leaves_s[~is_booked] = first_rounds(booked_s[~is_booked], round_s) * round_s
+        reason[~is_booked & np.isfinite(promised_s)] = MAX_WAIT
     if scenario.service.confirm_bookings:
-        is_booked = requests["is_booked"].to_numpy()
         leaves_s[is_booked] = first_rounds(booked_s[is_booked], round_s) * round_s
         reason[is_booked] = FULLY_BOOKED
     is_hopeless = world.refusal != NOT_YET

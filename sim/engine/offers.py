@@ -25,11 +25,17 @@ class OfferLedger:
         world, spec = fleet.world, fleet.world.scenario.riders
         self._fleet, self._pricing, self._choice = fleet, pricing, choice
         has_offers = spec.choice != "none" or type(pricing) is not Tariff
+        has_offers |= world.scenario.reporting.on_time_window_s is not None
         count = len(world.requests) * (has_offers or spec.may_leave)
-        self._draw, fate, self._moment = stream(world.scenario.seed, "riders").random((count, 3)).T
-        self.cancels = fate < spec.cancel_share
-        fleet.riders.is_absent[:count] = self.cancels | (fate >= 1 - spec.no_show_share)
-        fleet.riders_may_leave = spec.choice != "none" or bool(fleet.riders.is_absent.any())
+        rng = stream(world.scenario.seed, "riders")
+        self._draw, self._fate, moment = rng.random((count, 3)).T
+        self._moment, self._reluctance = moment ** (1 / spec.cancel_after - 1), rng.random(count)
+        self.cancels = np.zeros(count, np.bool_)
+        self._decide_fates(np.arange(count), np.zeros(count))
+        depends_on_offer = spec.choice != "none" or spec.decline_share or spec.offered_wait_s
+        fleet.riders_may_leave = spec.may_leave and bool(
+            depends_on_offer or fleet.riders.is_absent.any()
+        )
         self.is_open = has_offers or fleet.riders_may_leave
         self.tariff = _tariff(world)
         self.fare, self.wait_s, self.latency_s = np.full((3, len(world.requests)), np.nan)
@@ -58,6 +64,10 @@ class OfferLedger:
             with blame(f"choice {scenario.riders.choice}", self._choice, now_s):
                 answer = self._choice.accepts(replace(offers, fare=frozen(fares, None)))
                 accepts = _one_each(answer, offers, "accepts", "b")
+        if scenario.riders.decline_share:
+            accepts &= self._reluctance[ids] >= self._share("decline_share", offers.wait_s)
+        if scenario.riders.offered_wait_s:
+            self._decide_fates(ids, offers.wait_s)
         leaving = ids[accepts & self.cancels[ids]]
         since_s = np.maximum(now_s, self._fleet.world.request_columns["booked_s"][leaving])
         ahead_s = self._fleet.riders.planned_pickup_s[leaving] - since_s
@@ -71,6 +81,17 @@ class OfferLedger:
         is_due = self._cancel_s[waiting] <= self._fleet.now_s
         self.cancelling = waiting[~is_due]
         return np.asarray(waiting[is_due])
+
+    def _decide_fates(self, ids: Ints, wait_s: Floats) -> None:
+        """Who among these riders would cancel or not show up, if offered these waits."""
+        self.cancels[ids] = self._fate[ids] < self._share("cancel_share", wait_s)
+        is_no_show = self._fate[ids] >= 1 - self._share("no_show_share", wait_s)
+        self._fleet.riders.is_absent[ids] = self.cancels[ids] | is_no_show
+
+    def _share(self, key: str, wait_s: Floats) -> Floats | float:
+        spec = self._fleet.world.scenario.riders
+        share: list[float] | float = getattr(spec, key)
+        return np.interp(wait_s, spec.offered_wait_s, share) if isinstance(share, list) else share
 
     def _offers(self, ids: Ints, outlook: Callable[[], Outlook]) -> Offers:
         world, riders = self._fleet.world, self._fleet.riders

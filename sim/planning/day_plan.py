@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from jitney.sim.planning.sheets import drivers_sheets
 from jitney.sim.records.folders import csv_bytes, json_bytes, new_folder, stamp
 
-PLAN_FILES = {"summary.json", "timetable.csv", "unserved.csv"}
+PLAN_FILES = {"summary.json", "timetable.csv", "unserved.csv", "sheets.html"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +63,8 @@ class DayPlan:
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Save the plan as `summary.json`, `timetable.csv` and `unserved.csv` in a folder.
 
+        A scenario's plan also gets `sheets.html`, which prints as a sheet for each driver.
+
         Parameters
         ----------
         folder : str or Path
@@ -93,6 +96,9 @@ class DayPlan:
             (draft / "summary.json").write_bytes(json_bytes(stamp() | plain_data(self)))
             (draft / "timetable.csv").write_bytes(csv_bytes(self.timetable))
             (draft / "unserved.csv").write_bytes(csv_bytes(self.unserved))
+            if "place" in self.timetable:
+                sheets = drivers_sheets(self.name, self.timetable)
+                (draft / "sheets.html").write_bytes(sheets.encode())
         return folder
 
 

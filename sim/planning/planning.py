@@ -33,6 +33,7 @@ from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
 _DETERMINISTIC = {
     "traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False,
     "riders.choice": "none", "riders.cancel_share": 0, "riders.no_show_share": 0,
+    "riders.decline_share": 0,
 }  # fmt: skip
 
 

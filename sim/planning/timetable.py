@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jitney.maps.jit.compiled import Ints
 from jitney.sim.records.local_clock import DAY_S, wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.world.building import World
@@ -12,7 +13,7 @@ _ACTIONS = ("dropoff", "shift_end", "shift_start", "break", "queue", "charge", "
 _COUNTS = ["request", "source_row", "party_size", "wheelchairs"]
 _COLUMNS = [
     "car", "day", "set_off", "time", "until", "action", "node", "lon", "lat", *_COUNTS, "on_board",
-    "kwh", "time_s",
+    "kwh", "time_s", "place",
 ]  # fmt: skip
 _ROUNDING_S = 1e-4
 
@@ -32,6 +33,7 @@ def timetable(result: Result, world: World) -> pd.DataFrame:
         until=times_of_day(result, table["until_s"]),
         lon=world.roads.lon[at].round(6),
         lat=world.roads.lat[at].round(6),
+        place=_places(table, at, world),
         on_board=(signs * table["party_size"]).fillna(0).cumsum().astype(np.int64),
     )
     return table[_COLUMNS].astype(dict.fromkeys(_COUNTS, "Int64") | {"action": "string"})
@@ -70,6 +72,26 @@ def _events(result: Result, world: World) -> pd.DataFrame:
     ended = returns[["car", "node"]].assign(action="shift_end", time_s=returns["end_s"])
     events = pd.concat([*stops, begun, ended], ignore_index=True)
     return events.astype({"car": np.int64, "action": object})
+
+
+def _places(table: pd.DataFrame, nodes: Ints, world: World) -> "pd.Series[str]":
+    """Each place by the name that the stops or the trips give it, or else by its junction."""
+    stops = world.limits.walks.names if world.limits.walks else {}
+    places = pd.Series([stops.get(node, "") for node in nodes.tolist()], table.index, "string")
+    for action, end in (("pickup", "origin"), ("dropoff", "destination")):
+        if f"{end}_name" in world.requests:
+            rows = table.index[table["action"] == action]
+            asked = world.requests.iloc[table["request"][rows].to_numpy(np.int64)].set_axis(rows)
+            at_door = asked[f"{end}_name"][asked[end] == nodes[rows]].dropna()
+            places.update(at_door[at_door != ""])
+    is_at_depot = table["action"].isin(("shift_start", "shift_end", "break"))
+    is_at_depot &= world.cars["has_depot"].to_numpy()[table["car"]]
+    kinds = np.select(
+        [is_at_depot, table["action"].isin(("queue", "charge"))],
+        ["Depot at junction ", "Charger at junction "],
+        "Junction ",
+    )
+    return places.mask(places == "", kinds + table["node"].astype("string"))
 
 
 def _setting_off_s(table: pd.DataFrame, legs: pd.DataFrame) -> "pd.Series[float]":

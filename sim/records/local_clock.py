@@ -1,7 +1,7 @@
 """Converting a run's seconds to local clock time."""
 
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -32,6 +32,11 @@ def clock_text(seconds: float, with_day: bool = False) -> str:
     """Hours and minutes of a time from `wall_s`."""
     day, rest = divmod(round(seconds / 60), 24 * 60)
     return f"day {day + 1}\n" * with_day + f"{rest // 60:02}:{rest % 60:02}"
+
+
+def start_date(inputs: dict[str, Any]) -> date | None:
+    """The local date on which the run starts, if its demand has dates."""
+    return _start(inputs["demand"]).date() if "-" in inputs["demand"]["start"] else None
 
 
 def _start(demand: dict[str, Any]) -> datetime:

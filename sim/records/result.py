@@ -21,8 +21,10 @@ from jitney.sim.records.folders import (
     stamp,
 )
 from jitney.sim.records.hindsight_label import LOOKED_AHEAD, saw_future
+from jitney.sim.records.observed import has_outcomes, side_by_side, with_groups
 from jitney.sim.records.summary import Figures
 from jitney.sim.records.tables import Tables
+from jitney.sim.records.zones import zone_names
 from jitney.sim.scenario.given import is_given
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import load_scenario, to_toml
@@ -30,7 +32,7 @@ from jitney.sim.traffic.speed_table import SPEEDS_FILE, speed_table
 
 RUN_FILES = {
     "scenario.toml", "summary.json", "roads.npz", "zones.geojson", "inputs",
-    "report.html", SPEEDS_FILE,
+    "report.html", "observed.csv", SPEEDS_FILE,
     *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
 }  # fmt: skip
 
@@ -87,6 +89,16 @@ class Result:
         """Whether decisions used requests that had not yet been made, as `hindsight` does."""
         return saw_future(self.scenario, self.summary) or LOOKED_AHEAD in self.inputs
 
+    @property
+    def observed(self) -> pd.DataFrame | None:
+        """The log beside the simulation, or None unless the trips carry outcomes.
+
+        It has a row for all requests together, and one for each day, hour and zone, as `by` and
+        `group` say. Each figure has two columns, such as `observed_wait_mean_s` and
+        `simulated_wait_mean_s`.
+        """
+        return side_by_side(grouped_requests(self)) if has_outcomes(self.requests) else None
+
     def __repr__(self) -> str:
         policy = self.scenario.dispatch.policy + " (sees the future)" * self.sees_future
         return (
@@ -130,7 +142,15 @@ class Result:
             if (folder / "inputs").is_dir():  # the run being replaced may be this one's source
                 shutil.copytree(folder / "inputs", draft / "inputs")
             write_run(draft, run_files(self, csv), keep_given(self.scenario, draft))
+            if (observed := self.observed) is not None:
+                (draft / "observed.csv").write_bytes(csv_bytes(observed))
         return folder
+
+
+def grouped_requests(result: Result) -> pd.DataFrame:
+    """The requests after the warm-up, with their days, hours and zones."""
+    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    return with_groups(requests, result.inputs, zone_names(requests, result._roads, result._zones))
 
 
 def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.demand.spec import DAY_S
+from jitney.sim.records.agency import agency_metrics
 from jitney.sim.records.agreed_times import negotiation_metrics
 from jitney.sim.records.hindsight_label import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
+from jitney.sim.records.observed import observed_metrics
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.refusals import BY_AREA, CAUSES, DECLINED, REASONS
@@ -81,7 +83,8 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
         rides=float(ridden.sum()),
         fares=float((rides["fare"] * ridden).sum()),
     )
-    return metrics | _duty_metrics(tables, scenario, usage) | priced(scenario, usage)
+    metrics |= _duty_metrics(tables, scenario, usage) | priced(scenario, usage)
+    return metrics | agency_metrics(tables, scenario, driven) | observed_metrics(requests)
 
 
 def _duty_metrics(tables: Tables, scenario: Scenario, usage: Usage) -> Figures:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jitney.maps.jit.compiled import Bools, Ints
 from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S
+from jitney.sim.demand.logs.columns import OBSERVED
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
 from jitney.sim.engine.simulation import Simulation
@@ -107,6 +108,7 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     if simulation.world.scenario.service.negotiates:
         is_agreed = requests["is_booked"] & (table["status"] != "rejected")
         table["agreed_s"] = np.where(is_agreed, agreed.time_s, np.nan)
+    table = table.assign(**{name: requests[name] for name in OBSERVED if name in requests})
     for name in simulation.world.scenario.demand.keep:
         table[f"kept_{name}" if name in table else name] = requests.get(KEPT + name)
     return table

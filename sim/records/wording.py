@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from jitney.maps.units import METRES
+from jitney.sim.demand.tally import RETRIED
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS
 from jitney.sim.records.vehicle_noun import CAR, VehicleNoun
 
@@ -66,6 +68,20 @@ GROUPS = {
     "wheelchair": "with a wheelchair",
 }
 _QUARTERS = ("shortest", "second", "third", "longest")
+AGENCY = {
+    "vehicle_revenue_s": Wording("Vehicle revenue hours", "h", 1 / 3600, 1),
+    "vehicle_revenue_m": Wording("Vehicle revenue distance", "km", 1 / 1000),
+    "deadhead_s": Wording("Deadhead hours", "h", 1 / 3600, 1),
+    "deadhead_m": Wording("Deadhead distance", "km", 1 / 1000),
+    "passenger_trips": Wording("Unlinked passenger trips"),
+    "passenger_distance_m": Wording("Passenger distance travelled", "km", 1 / 1000),
+    "passengers_per_revenue_hour": Wording("Passengers per revenue hour", "", 1, 2),
+    "peak_vehicles": Wording("Vehicles in service at the peak"),
+    "denial_share": _share("Requests denied"),
+    "on_time_share": _share("Pick-ups on time"),
+    "observed_on_time_share": _share("In the log: pick-ups on time"),
+}
+"""The figures that agencies report."""
 
 WORDING = {
     "requests": Wording("Requests"),
@@ -130,6 +146,16 @@ WORDING = {
     "profit": Wording("Profit", MONEY),
     "co2_kg": Wording("CO2", "kg", 1, 1),
     "co2_per_ride_kg": Wording("CO2 per ride", "kg", 1, 3),
+    **AGENCY,
+    "observed_requests": Wording("In the log: requests with an outcome"),
+    "observed_served_share": _share("In the log: served"),
+    "observed_rejected_share": _share("In the log: turned away"),
+    "observed_declined_share": _share("In the log: declined the offer"),
+    "observed_cancelled_share": _share("In the log: cancelled"),
+    "observed_no_show_share": _share("In the log: did not show up"),
+    "observed_wait_mean_s": _minutes("In the log: mean wait"),
+    "observed_travel_time_mean_s": _minutes("In the log: mean time in the car"),
+    "observed_offered_wait_mean_s": _minutes("In the log: mean accepted offer"),
 }
 HEADLINES = [
     "served_share", "served_share_q4", "booked_served_share", "unbooked_served_share",
@@ -151,11 +177,15 @@ MORE_DRIVING_NOTE = (
 )
 
 
-def wording(figure: str, currency: str | None = None, noun: VehicleNoun = CAR) -> Wording:
+def wording(
+    figure: str, currency: str | None = None, noun: VehicleNoun = CAR, *, miles: bool = False
+) -> Wording:
     """How to show a figure. One that this release does not know is shown under its own name."""
     if figure not in WORDING:
         return Wording(figure, digits=2)
     words = WORDING[figure]
+    if miles and words.unit == "km":
+        words = words._replace(unit="mi", scale=1 / METRES["mi"])
     unit = (currency or "") if words.unit == MONEY else words.unit
     return words._replace(label=noun.reword(words.label), unit=unit)
 
@@ -245,6 +275,7 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         read = f"{demand['rows_read']:,} rows read in the {demand['layout']} layout"
         lines.append(("Demand", f"{read}, {demand['used']:,} used"))
         lines.append(("Rows dropped", counted(demand["dropped"])))
+        lines += _log_lines(demand)
     if weights := demand.get("weights"):
         by = f", by {weights['column']}" if weights["column"] else ""
         lines.append(("Weights", f"{weights['used']:,} of {weights['read']:,} places used{by}"))
@@ -283,6 +314,17 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         rest += f"; rows not used: {stored['rows_unused']:,}"
         lines.append(("Speeds", f"{timed}; {rest}"))
     return lines
+
+
+def _log_lines(demand: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    log = demand.get("log") or {}
+    if statuses := log.get("statuses"):
+        said = (f"{word!r} is {means or 'unknown'}: {rows:,}" for word, means, rows in statuses)
+        yield "Statuses", "; ".join(said).replace(" is ignore:", " is left out:")
+    if retries := log.get("retries"):
+        remedy = "demand.merge_retries = true counts each such rider once"
+        remedy = "they were merged" if RETRIED in demand["dropped"] else remedy
+        yield "Retries", f"{retries:,} requests look like a refused rider trying again; {remedy}"
 
 
 def _street_fit(choice: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 from jitney.maps.files.errors import InputError
 from jitney.maps.jit.compiled import Ints, frozen
 from jitney.maps.network.roads import Roads
+from jitney.sim.world.places import NO_ZONE, grid_of
 
 _DETAIL = 1500  # steps across the map that an outline keeps
 
@@ -19,6 +20,14 @@ def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:
     if (nodes < 0).any():
         raise InputError("the run's tables name nodes that its roads.npz lacks. Run it again.")
     return frozen(nodes[codes], np.int64)
+
+
+def zone_names(requests: pd.DataFrame, roads: Roads, zones: dict[str, Any] | None) -> list[str]:
+    """Where each request starts: its zone's name or, without zones, its square of the map."""
+    if not zones:
+        return list(grid_of(roads).names(nodes_of(roads, requests["origin"])))
+    names = {one["properties"]["zone"]: one["properties"]["name"] for one in zones["features"]}
+    return [names.get(zone, zone) for zone in requests["origin_zone"].fillna(NO_ZONE)]
 
 
 def zone_features(zones: Any, roads: Roads) -> dict[str, Any] | None:

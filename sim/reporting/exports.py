@@ -11,10 +11,12 @@ from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.sim.records.folders import check_absent, check_writable, write_file
 from jitney.sim.records.groups import breakdown, sums
+from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.overview_map import street_credit
-from jitney.sim.records.result import Result, load_run
+from jitney.sim.records.result import Result, grouped_requests, load_run
 from jitney.sim.reporting.geometry import leg_paths
 from jitney.sim.reporting.group_view import hour_charts
+from jitney.sim.reporting.observed_view import observed_charts
 from jitney.sim.reporting.privacy import without_folders
 from jitney.sim.reporting.run_charts import run_charts
 from jitney.sim.reporting.run_page import run_page
@@ -103,6 +105,8 @@ def figures(source: Source) -> dict[str, "Figure"]:
         charts = chain.from_iterable(study_charts(without_folders(found)).values())
         return {chart.name: to_matplotlib(chart) for chart in charts}
     own = run_charts(found) + hour_charts(breakdown([sums(found, "hour")]))
+    if found.summary.get("observed_requests"):
+        own += observed_charts(side_by_side(grouped := grouped_requests(found)), grouped)
     return {chart.name: to_matplotlib(chart) for chart in own} | {"map": map_figure(found)}
 
 

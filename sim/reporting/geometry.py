@@ -9,6 +9,7 @@ from jitney.maps.jit.kernel import small_job
 from jitney.maps.shortest_paths.paths import path_edges
 from jitney.sim.records.result import Result
 from jitney.sim.records.zones import nodes_of
+from jitney.sim.reporting.privacy import shows_riders
 from jitney.sim.world.places import in_metres
 
 _FEW_LEGS = 5000
@@ -34,6 +35,8 @@ def demand_cells(result: Result) -> pd.DataFrame:
     across = np.clip(np.sqrt(len(x)) / 1.5, 12, 45)  # a mean needs more than a rider or two
     side_m = max(np.ptp(x), np.ptp(y), 1000) / across if len(x) else 1
     rows = pd.DataFrame({"x": x, "y": y, "wait_s": requests["wait_s"].to_numpy()})
+    if not shows_riders(result):  # the mean of a few origins would give them away
+        rows = rows.assign(x=(x // side_m + 0.5) * side_m, y=(y // side_m + 0.5) * side_m)
     return (
         rows.assign(rejected=(requests["status"] == "rejected").to_numpy(bool))
         .groupby([x // side_m, y // side_m])

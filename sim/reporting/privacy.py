@@ -1,4 +1,4 @@
-"""A report is made to be mailed, so it names files without the author's folders."""
+"""A report is made to be mailed, so it shows neither the author's folders nor real riders."""
 
 import re
 from collections import Counter
@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 
 from jitney.maps.installation import cache_folder
+from jitney.sim.records.observed import has_outcomes
+from jitney.sim.records.result import Result
 from jitney.sim.studies.outcome import Study
 
 _ABSOLUTE = re.compile(r"(/|[A-Za-z]:[/\\]|\\\\)[^\n]*[^/\\]")
@@ -44,6 +46,12 @@ class Shortener:
             texts = value.select_dtypes(exclude=["number", "bool", "boolean"])
             return value.assign(**{str(name): value[name].map(self) for name in texts})
         return value
+
+
+def shows_riders(result: Result) -> bool:
+    """Whether a map may show where single riders were. Those of a log are real people."""
+    stated = result.scenario.reporting.replay
+    return not has_outcomes(result.requests) if stated is None else stated
 
 
 def without_folders(study: Study) -> Study:

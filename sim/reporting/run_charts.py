@@ -11,7 +11,7 @@ from jitney.sim.records.agreed_times import wanted_s
 from jitney.sim.records.local_clock import DAY_S, HOUR_S, clock_text, wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.vehicle_noun import VehicleNoun, fleet_noun
-from jitney.sim.records.wording import ROUND_GAP_CAVEAT, duration_text
+from jitney.sim.records.wording import ROUND_GAP_CAVEAT, duration_text, wording
 from jitney.sim.reporting.charts import COLOURS, IDLE_COLOUR, LOAD_COLOURS, Chart, Kind, Series
 from jitney.sim.reporting.time_steps import TimeSteps, steps_for_demand, time_steps
 
@@ -177,13 +177,15 @@ def _gaps(rounds: pd.DataFrame, axis: _Axis) -> Chart:
 
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:
-    quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) / 1000, 4)
+    length = wording("fleet_distance_m", miles=result.scenario.reporting.miles)
+    quarters = np.array_split(np.sort(requests["direct_m"].to_numpy()) * length.scale, 4)
     names = [
         f"{word}\n{km[0]:.1f}–{km[-1]:.1f}" for word, km in zip(_QUARTERS, quarters, strict=True)
     ]
     shares = [100 * (result.summary[f"served_share_q{k}"] or 0) for k in (1, 2, 3, 4)]
     return Chart(
-        "served_by_length", "Served, by trip length", "Quarters by direct distance (km)",
-        "Requests served (%)", [Series("served", names, shares, "bar")],
+        "served_by_length", "Served, by trip length",
+        f"Quarters by direct distance ({length.unit})", "Requests served (%)",
+        [Series("served", names, shares, "bar")],
         "A policy can look efficient by turning long trips away; the last bar would then be low.",
     )  # fmt: skip

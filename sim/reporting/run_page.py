@@ -2,18 +2,22 @@
 
 import tomllib
 from functools import partial
+from typing import Any
 
 import tomli_w
 
 from jitney.sim.plugins.registry import short_name
+from jitney.sim.records.agreement import verdicts
 from jitney.sim.records.groups import breakdown, usual_sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
+from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.overview_map import make_overview_map, street_credit
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS, rejection_breakdowns
-from jitney.sim.records.result import Result
+from jitney.sim.records.result import Result, grouped_requests
 from jitney.sim.records.result_warnings import refusal_warning, without_remedy
 from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text, with_noun
 from jitney.sim.records.wording import (
+    AGENCY,
     HEADLINES,
     MORE_DRIVING_NOTE,
     WARMUP_NOTE,
@@ -22,11 +26,21 @@ from jitney.sim.records.wording import (
 )
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
 from jitney.sim.reporting.group_view import group_section
+from jitney.sim.reporting.observed_view import observed_section
 from jitney.sim.reporting.page import render
-from jitney.sim.reporting.privacy import Shortener
+from jitney.sim.reporting.privacy import Shortener, shows_riders
 from jitney.sim.reporting.replay import replay_data
 from jitney.sim.reporting.run_charts import DUTIES, LOAD_NAMES, run_charts
 from jitney.sim.scenario.loading import to_toml
+
+_REPLAY_SCRIPTS = [
+    "unpack.js",
+    "streets.js",
+    "demand_map.js",
+    "fleet.js",
+    "stories.js",
+    "replay.js",
+]
 
 
 def run_page(result: Result) -> str:
@@ -46,12 +60,19 @@ def run_page(result: Result) -> str:
     )
     hindsight = hindsight_note(scenario, figures)
     warning = "" if hindsight else refusal_warning(figures, scenario.dispatch.rebalancing)
-    data, simplifications = replay_data(result)
+    has_replay = shows_riders(result)
+    data, simplifications = replay_data(result) if has_replay else ({}, [])
+    observed = _observed(result) if figures.get("observed_requests") else {"charts": []}
     return render(
         "run.html",
-        [*charts, *where["hours"]],
-        ["unpack.js", "streets.js", "demand_map.js", "fleet.js", "stories.js", "replay.js"],
-        partial(wording, currency=scenario.prices.currency, noun=noun),
+        [*charts, *where["hours"], *observed["charts"]],
+        _REPLAY_SCRIPTS if has_replay else [],
+        partial(
+            wording, currency=scenario.prices.currency, noun=noun, miles=scenario.reporting.miles
+        ),
+        has_replay=has_replay,
+        observed=observed,
+        agency=[name for name in AGENCY if name in figures],
         title=scenario.name,
         answer=f"{answer} {hindsight}".strip(),
         finding=noun.reword(without_remedy(warning or "")),
@@ -90,3 +111,8 @@ def run_page(result: Result) -> str:
         warmup=WARMUP_NOTE.format(minutes=scenario.warmup_s / 60),
         toml=tomli_w.dumps(shorten(keys)),
     )
+
+
+def _observed(result: Result) -> dict[str, Any]:
+    table = side_by_side(grouped := grouped_requests(result))
+    return observed_section(table, grouped) | {"verdicts": verdicts(table, grouped)}

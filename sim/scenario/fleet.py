@@ -31,6 +31,10 @@ class ShiftSpec(Section):
     days: list[Weekday] = Field(default_factory=list)
     """The days of the week on which the shift starts, such as ["mon", "tue"]. The default is every
     day."""
+    share: float | None = Field(default=None, gt=0, le=1)
+    """The share of this type's cars, from 0 to 1, that work this shift; by default all. It is
+    rounded to whole cars, and is at least one. A car that works two such shifts in a row stays out
+    between them."""
     break_s: float = Field(default=0, ge=0, le=DAY_S)
     """The length of the driver's break, in seconds."""
     break_from: Moment | None = None

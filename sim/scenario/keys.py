@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
@@ -23,6 +24,7 @@ CARS = Limit(200_000, "cars", "Lower fleet.count.")
 UNLIMITED_FROM_S = DAY_S
 """A `max_wait_s` of a day or more means "no limit", and does not raise the default patience."""
 _PATIENCE_S = 300
+_StopColumn = Literal["lon", "lat", "node", "location_type", "name"]
 
 
 def _with_absolute_path(name: object, info: ValidationInfo) -> object:
@@ -41,7 +43,7 @@ class StopsSpec(Section):
     file: Source | None = None
     """A file of stops: a table, a GTFS feed, MATSim's transit schedule, or points in GeoJSON, a
     GeoPackage or a shapefile."""
-    columns: dict[Literal["lon", "lat", "node", "location_type"], str] = Field(default_factory=dict)
+    columns: dict[_StopColumn, str] = Field(default_factory=dict)
     """The names of the columns in your table of stops, such as `lon = "X"`. An empty name ("")
     ignores that column."""
     ignore_columns: list[str] = Field(default_factory=list)
@@ -89,6 +91,9 @@ class ServiceSpec(Section):
     patience_covers_window: bool | None = None
     """If true, a rider with a `latest_pickup` or `arrive_by` time waits for a car until that time,
     even beyond `patience_s`. The default is true unless you set `patience_s`."""
+    answer_at_once: bool = False
+    """If true, a request for an immediate ride gets a yes or a no in its first round, as in an app,
+    and does not wait for `patience_s`. For bookings, see `confirm_bookings`."""
     max_wait_s: NonNegativeFloat | None = None
     """The longest wait allowed from the requested time to the pick-up, in seconds."""
     max_delay_s: NonNegativeFloat | None = None
@@ -157,21 +162,41 @@ class RidersSpec(Section):
     "logit", or your own as "my_file.py:MyChoice"."""
     choice_options: dict[str, Any] = Field(default_factory=dict)
     """Options for the model named in `choice`."""
-    cancel_share: Share = 0
+    offered_wait_s: list[NonNegativeFloat] = Field(default_factory=list)
+    """Offered waits in rising order, such as [300, 1800]. Each of the three shares below may then
+    be a list with a value for each of these waits. Between them a share changes evenly, and beyond
+    them it stays the same."""
+    decline_share: Share | list[Share] = 0
+    """The share of riders, from 0 to 1, who decline their offer, in addition to any who do so under
+    `choice`."""
+    cancel_share: Share | list[Share] = 0
     """The share of riders, from 0 to 1, who accept a ride and then cancel at a random time before
     their planned pick-up."""
-    no_show_share: Share = 0
+    no_show_share: Share | list[Share] = 0
     """The share of riders, from 0 to 1, who accept a ride and do not show up. The car still drives
     there and waits for the dwell time."""
+    cancel_after: float = Field(default=0.5, gt=0, le=1)
+    """How much of the time until the planned pick-up has passed, on average, when a rider cancels.
+    With 0.5 every moment is equally likely, and with 0.2 most cancel early."""
 
     @property
     def may_leave(self) -> bool:
         """Whether a rider who is offered a car may decline, cancel or not show up."""
-        return bool(self.choice != "none" or self.cancel_share or self.no_show_share)
+        shares = (self.decline_share, self.cancel_share, self.no_show_share)
+        return self.choice != "none" or any(map(np.any, shares))
 
     @model_validator(mode="after")
     def _shares_fit(self) -> Self:
-        if self.cancel_share + self.no_show_share > 1:
+        if (np.diff(self.offered_wait_s) <= 0).any():
+            raise ValueError("offered_wait_s must rise, like [300, 900, 1800]")
+        for key in ("decline_share", "cancel_share", "no_show_share"):
+            shares, waits = getattr(self, key), len(self.offered_wait_s)
+            if isinstance(shares, list) and not 0 < len(shares) == waits:
+                raise ValueError(
+                    f"{key} has {len(shares)} values and offered_wait_s has {waits}; give one "
+                    "share for each wait, or a single number"
+                )
+        if np.max(np.add(self.cancel_share, self.no_show_share)) > 1:
             raise ValueError("cancel_share and no_show_share add up to more than 1; lower one")
         return self
 
@@ -282,6 +307,20 @@ class PricesSpec(Section):
     """The CO2 emitted for each kilometre driven, in grams."""
 
 
+class ReportingSpec(Section):
+    """How results are measured and shown. No key here changes what the cars do."""
+
+    miles: bool = False
+    """If true, a run's printed summary and its report give distances in miles. The files keep
+    metres."""
+    on_time_window_s: tuple[NonNegativeFloat, NonNegativeFloat] | None = None
+    """How early and how late a pick-up may be and still count as on time, in seconds, such as [300,
+    900]. It counts from the requested time for a booking, and otherwise from the time offered."""
+    replay: bool | None = None
+    """Whether a run's report has the replay and the map of origins, which show where single riders
+    start and end. The default is true, except for an operator's log."""
+
+
 class Scenario(Section):
     """All the settings of a run, as read-only attributes.
 
@@ -316,6 +355,8 @@ class Scenario(Section):
         Speeds by hour, calibration and random delays.
     prices : table of keys
         Cost rates, fares and emission factors.
+    reporting : table of keys
+        Miles, the window for on-time performance, and the report's replay.
 
     Examples
     --------
@@ -341,6 +382,7 @@ class Scenario(Section):
     dispatch: DispatchSpec = Field(default_factory=DispatchSpec)
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
+    reporting: ReportingSpec = Field(default_factory=ReportingSpec)
     _origin: StoredInputs = PrivateAttr(default_factory=StoredInputs)
 
     @field_validator("fleet", "charger", mode="before")

@@ -39,6 +39,7 @@ class Job:
     code: str
     policy: Policy | None
     runs: int = 1  # in all of the study
+    source_rows: tuple[int, ...] | None = None  # if only some of the trips are to be simulated
 
 
 class Finished(NamedTuple):
@@ -98,7 +99,8 @@ def execute(job: Job, keep_files: bool) -> Finished:
             )
         given = {"policy": deepcopy(job.policy)}
         with one_thread(), open_plugins(job.scenario, given, fresh=True) as plugins:
-            result = Run(build_world(job.scenario), plugins, runs=job.runs).result()
+            world = build_world(job.scenario, job.source_rows)
+            result = Run(world, plugins, runs=job.runs).result()
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")
         files = run_files(result) if keep_files else None

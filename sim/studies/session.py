@@ -139,7 +139,7 @@ class Session(ExitStack):
             design.name, planned_runs(design), [v.baseline for v in design.variants], purpose
         )
         with ExitStack() as stack:
-            self._workers = stack.enter_context(closing(_connect(workers, scheduler)))
+            self._workers = stack.enter_context(closing(connect(workers, scheduler)))
             self._store = (
                 None if out is None else stack.enter_context(closing(Store(Path(out), identity)))
             )
@@ -236,7 +236,8 @@ def _row(variant: Variant, job: Job) -> dict[str, Any]:
     }
 
 
-def _connect(workers: int | None, scheduler: str | None) -> Workers:
+def connect(workers: int | None, scheduler: str | None) -> Workers:
+    """This machine's cores, or a cluster."""
     if scheduler is None:
         return LocalWorkers(workers)
     try:

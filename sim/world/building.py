@@ -1,6 +1,6 @@
 """All that a run meets, prepared from its scenario. No policy has any part in it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -152,10 +152,16 @@ def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
     return {role: list(map(file_digest, paths)) for role, paths in input_files(scenario).items()}
 
 
-def build_world(scenario: Scenario) -> World:
-    """Read every input and draw the demand, the cars' places and the traffic."""
+def build_world(scenario: Scenario, source_rows: tuple[int, ...] | None = None) -> World:
+    """Read every input and draw the demand, the cars' places and the traffic.
+
+    With `source_rows`, only those rows of the trip files become requests.
+    """
     roads = load_roads(scenario.map)
     demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"), scenario.map)
+    if source_rows is not None:
+        chosen = demand.requests[demand.requests["source_row"].isin(source_rows)]
+        demand = replace(demand, requests=chosen.reset_index(drop=True))
     warnings = [*demand.tally.warnings, *key_warnings(scenario, demand)]
     warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
     _check_round_count(scenario, demand)

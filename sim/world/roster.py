@@ -116,6 +116,8 @@ def _rosters(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[
         roster = read_roster(kind)
         named = roster.shifts
         warnings += roster.warnings
+    elif any(spec.share for spec in kind.shifts):
+        return _shared_out(kind.shifts, kind.count, demand)
     else:
         named = {"": kind.shifts}
     if "" not in named and len(named) != kind.count:
@@ -127,6 +129,29 @@ def _rosters(kind: FleetSpec, demand: Demand, warnings: list[str]) -> list[list[
     if any(shift.end_s - shift.start_s < _SHORT_SHIFT_S for rota in rosters for shift in rota):
         warnings.append("A shift lasts under two minutes. A number is seconds: write 06:00:00.")
     return rosters
+
+
+def cars_in_share(share: float | None, count: int) -> int:
+    """How many of a type's cars work a shift with this `share`."""
+    return max(1, int((share or 1) * count + 0.5))
+
+
+def _shared_out(specs: list[ShiftSpec], count: int, demand: Demand) -> list[list[_Shift]]:
+    """Each car's shifts. The first cars work the most, and those shifts that touch are joined."""
+    staff = [cars_in_share(spec.share, count) for spec in specs]
+    rosters: list[list[_Shift]] = []
+    for cars in sorted(set(staff)):
+        joined: list[_Shift] = []
+        worked = [spec for spec, n in zip(specs, staff, strict=True) if n >= cars]
+        for shift in _roster(worked, "", demand):
+            last = joined[-1] if joined else None
+            if last and last.end_s == shift.start_s and not (last.break_s and shift.break_s):
+                with_break = shift if shift.break_s else last
+                joined[-1] = with_break._replace(start_s=last.start_s, end_s=shift.end_s)
+            else:
+                joined.append(shift)
+        rosters += [joined] * (cars - len(rosters))
+    return rosters + [[]] * (count - len(rosters))
 
 
 def _listed_hours(file: str, count: int, demand: Demand, warnings: list[str]) -> list[list[_Shift]]:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.files.cache import cached_files, file_digest
-from jitney.maps.files.cells import identifier_text
+from jitney.maps.files.cells import cell_text, identifier_text
 from jitney.maps.files.compression import zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.formats import MATSIM_STOPS, is_format
 from jitney.maps.files.limits import MAP_BYTES
 from jitney.maps.files.shapes import is_gis_file, read_shapes, shape_files
 from jitney.maps.files.sources import local_path
+from jitney.maps.files.tables import match_columns
 from jitney.maps.files.xml_reader import elements
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.maps.network.roads import Roads
@@ -38,6 +39,7 @@ from jitney.sim.scenario.keys import StopsSpec
 _KEY, _GTFS_STOPS = "stops.file", "stops.txt"
 _USUAL_WALK_M = 400
 _DROPPED = "Those stops are dropped."
+_NAMES = ["stop_name", "name", "label"]
 _STOPS = Schema(
     {
         "lon": Column(
@@ -56,6 +58,7 @@ _STOPS = Schema(
         ),
         "node": Column(["node", "node_id", "stop_node", "node_index"]),
         "location_type": Column(["location_type"]),
+        "name": Column(_NAMES),
     },
     needs=[("lon", "lat"), ("node",)],
     remedy="It needs stop_lon and stop_lat, or node; give other names under [stops.columns].",
@@ -78,6 +81,7 @@ class Walks:
     walk_s: Floats
     report: dict[str, Any]
     warnings: list[str]
+    names: dict[int, str]  # by junction, where the file gives them
 
 
 def stop_files(source: str) -> list[Path]:
@@ -92,8 +96,9 @@ def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> W
     """For these junctions."""
     dropped: Counter[str] = Counter()
     warnings: list[str] = []
+    names: dict[int, str] = {}
     if spec.file:
-        is_stop = _read(stop_files(spec.file)[0], spec, source, roads, dropped, warnings)
+        is_stop, names = _read(stop_files(spec.file)[0], spec, source, roads, dropped, warnings)
     else:
         is_stop = (
             spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
@@ -111,24 +116,27 @@ def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> W
         "dropped": dict(+dropped),
         "nodes": roads.ids[is_stop].tolist() if used <= min(_LISTED_STOPS, len(roads) - 1) else [],
     }
-    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report, warnings)
+    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report, warnings, names)
 
 
 def _read(
     path: Path, spec: StopsSpec, source: MapSpec, roads: Roads, dropped: Counter[str],
     warnings: list[str],
-) -> Bools:  # fmt: skip
+) -> tuple[Bools, dict[int, str]]:  # fmt: skip
     path = _out_of_feed(path)
     if is_format(path, MATSIM_STOPS):
-        nodes = _facilities(path, source, roads, dropped)
+        places = _facilities(path, source, roads, dropped)
     elif is_gis_file(path):
-        nodes = _snap(path, _points(path, dropped), roads, dropped)
+        places = _snap(path, _points(path, dropped), roads, dropped)
     else:
         reader = TableReader.open(path, _KEY, _STOPS, Options.of("stops", spec))
         places = _rows(reader, roads.report.on_earth, dropped)
         warnings += reader.warnings()
-        by_id = "node" in places
-        nodes = find_nodes(roads, places["node"]) if by_id else _snap(path, places, roads, dropped)
+        if "node" in places:
+            places = places.assign(node=find_nodes(roads, places["node"]))
+        else:
+            places = _snap(path, places, roads, dropped)
+    nodes = places["node"].to_numpy(np.int64)
     dropped["off the map"] += int((nodes < 0).sum())
     is_stop = np.zeros(len(roads), np.bool_)
     is_stop[nodes[nodes >= 0]] = True
@@ -142,7 +150,8 @@ def _read(
     lost = {reason: n for reason, n in dropped.items() if reason not in (_STATION, _SHARED)}
     count = len(nodes) + sum(lost.values()) - lost["off the map"]
     warnings += loss_warnings({r: n / count for r, n in lost.items()}, "the stops", _REMEDIES)
-    return is_stop
+    named = places[(nodes >= 0) & (places["name"] != "")].drop_duplicates("node")
+    return is_stop, dict(zip(named["node"].tolist(), named["name"].tolist(), strict=True))
 
 
 def _out_of_feed(path: Path) -> Path:
@@ -160,15 +169,16 @@ def _out_of_feed(path: Path) -> Path:
     return cached_files("stops", file_digest(path)[:32], files) / _GTFS_STOPS
 
 
-def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> Ints:
+def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]) -> pd.DataFrame:
     from jitney.maps.readers.simulators.matsim import stated_system
 
-    spots, system = [], ""
+    spots, names, system = [], [], ""
     for element in elements(path, ("attributes", "stopFacility"), MAP_BYTES):
         if element.tag == "attributes":
             system = stated_system(element) or system
         elif element.get("linkRefId") or element.get("x"):
             spots.append(location_of(element, element.get("linkRefId"), system))
+            names.append(element.get("name") or element.get("id") or "")
             NODES.check(len(spots), path)
         else:
             raise element.fault("has no place. Give it a linkRefId, or x and y.")
@@ -176,14 +186,16 @@ def _facilities(path: Path, source: MapSpec, roads: Roads, dropped: Counter[str]
         raise InputError(f"{_KEY}: {path} has no stopFacility. Name the drt module's stops.")
     nodes = location_nodes(pd.DataFrame(spots), source, roads, _KEY)
     dropped[NOT_IN_NETWORK] += int((nodes == UNKNOWN_LINK).sum())
-    return np.asarray(nodes[nodes != UNKNOWN_LINK])
+    return pd.DataFrame({"node": nodes, "name": names}).query(f"node != {UNKNOWN_LINK}")
 
 
 def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
-    shapes = read_shapes(path, _KEY).geometry.explode()
+    shapes = read_shapes(path, _KEY).explode()
     points = shapes[(shapes.geom_type == "Point") & ~shapes.is_empty]
     dropped["not a point"] += len(shapes) - len(points)
-    return pd.DataFrame({"lon": points.x, "lat": points.y})
+    name = match_columns(list(points.columns), {"name": _NAMES}).get("name")
+    names = cell_text(points[name]) if name else ""
+    return pd.DataFrame({"lon": points.geometry.x, "lat": points.geometry.y, "name": names})
 
 
 def _rows(reader: TableReader, on_earth: bool, dropped: Counter[str]) -> pd.DataFrame:
@@ -193,13 +205,14 @@ def _rows(reader: TableReader, on_earth: bool, dropped: Counter[str]) -> pd.Data
         is_platform = identifier_text(rows["location_type"]).isin(("", "0"))
         dropped[_STATION] += int((~is_platform).sum())
         rows = rows[is_platform]
+    names = {"name": cell_text(rows["name"]) if "name" in rows else ""}
     prefers_node = "node" in rows and (reader.options.columns.get("node") or not on_earth)
     if "lon" in rows and "lat" in rows and not prefers_node:
-        return pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")})
-    return pd.DataFrame({"node": reader.cells.identifiers(rows["node"])})
+        return pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")} | names)
+    return pd.DataFrame({"node": reader.cells.identifiers(rows["node"])} | names)
 
 
-def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> Ints:
+def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> pd.DataFrame:
     if not roads.report.on_earth:
         raise InputError(
             f"{_KEY}: {path} has places on Earth but the map has none. "
@@ -212,4 +225,4 @@ def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str])
     nodes, _ = roads.snap(lon, lat, DEFAULT_SNAP_M)
     if (missed := nodes < 0).any():
         nodes[missed] = roads.snap_to_edge(lon[missed], lat[missed], DEFAULT_SNAP_M)
-    return nodes
+    return pd.DataFrame({"node": nodes, "name": places["name"].to_numpy()[located]})

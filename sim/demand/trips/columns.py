@@ -4,6 +4,7 @@ from math import inf
 
 from jitney.maps.tabular.schema import Column, Kind, Schema
 from jitney.maps.tabular.times import DAY_S
+from jitney.sim.demand.logs.columns import LOG_COLUMNS
 
 PLACE_COLUMNS = {
     "coordinates": ("origin_lon", "origin_lat", "destination_lon", "destination_lat"),
@@ -11,6 +12,7 @@ PLACE_COLUMNS = {
     "nodes": ("origin_node", "destination_node"),
     "points": ("origin_point", "destination_point"),
 }
+NAME_COLUMNS = ("origin_name", "destination_name")
 END_WORDS = {
     "origin": ("origin", "pickup", "from", "start", "o"),
     "destination": ("destination", "dropoff", "to", "end", "d"),
@@ -44,6 +46,7 @@ def _end_columns(end: str, stop: str) -> dict[str, Column]:
         f"{end}_zone": Column([f"{end}_zone"]),
         f"{end}_node": Column([f"{end}_node", end]),
         f"{end}_point": Column([f"{word}_{shape}" for word in END_WORDS[end] for shape in shapes]),
+        f"{end}_name": Column([f"{end}_name", f"{end}_address", f"{stop}_address"]),
     }
 
 
@@ -99,9 +102,17 @@ _COLUMNS = {
         like="(book(ed|ing)|reserv(ed|ation))(at|on|time|date|datetime|timestamp)",
         meaning="a booking time; no ride was taken as booked",
     ),
-    "pickup_time": Column(["pickup_time"], Kind.MOMENT, offset_s=_AFTER, if_unusable=_UNTIMED),
+    "pickup_time": Column(
+        ["pickup_time", "actual_pickup_time", "pickup_s"],
+        Kind.MOMENT,
+        offset_s=_AFTER,
+        if_unusable=_UNTIMED,
+    ),
     "dropoff_time": Column(
-        ["dropoff_time", "dropoff_datetime"], Kind.MOMENT, offset_s=_AFTER, if_unusable=_UNTIMED
+        ["dropoff_time", "dropoff_datetime", "actual_dropoff_time", "dropoff_s"],
+        Kind.MOMENT,
+        offset_s=_AFTER,
+        if_unusable=_UNTIMED,
     ),
     "duration_s": Column(["duration_s"], Kind.DURATION, stems=["duration"], if_unusable=_UNTIMED),
     "arrive_by": Column(
@@ -152,7 +163,7 @@ _COLUMNS = {
     ),
 }
 TRIPS = Schema(
-    _COLUMNS,
+    _COLUMNS | LOG_COLUMNS,
     unsupported={
         _HOW_MANY.format("companions?|escorts?|guests?|attendants?|pcas?|(additional|extra)"
         "(passengers|riders)"): "further riders, who take no seats unless party_size counts them",

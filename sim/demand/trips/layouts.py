@@ -7,13 +7,16 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns
 from jitney.maps.tabular.reader import listed_columns, require_named
 from jitney.maps.tabular.schema import Options
+from jitney.sim.demand.logs.columns import LOG_COLUMNS, OUTCOME_ROLES, SHOW_OUTCOMES
 from jitney.sim.demand.spec import DemandSpec
-from jitney.sim.demand.trips.columns import END_WORDS, PLACE_COLUMNS, TRIPS
+from jitney.sim.demand.trips.columns import END_WORDS, NAME_COLUMNS, PLACE_COLUMNS, TRIPS
 
 CONSTRAINT_COLUMNS = ("arrive_by", "latest_pickup", "max_ride_s", "max_ride_factor", "wheelchairs")
 KEPT = "kept:"
 """The prefix of the internal name of each column in `demand.keep`."""
-_IN_ANY_LAYOUT = ("party_size", "booked_time", "count", *CONSTRAINT_COLUMNS)
+_IN_ANY_LAYOUT = (
+    "party_size", "booked_time", "count", *CONSTRAINT_COLUMNS, *NAME_COLUMNS, *LOG_COLUMNS,
+)  # fmt: skip
 _PLACES = {role for roles in PLACE_COLUMNS.values() for role in roles}
 
 
@@ -23,6 +26,7 @@ class _KnownLayout(NamedTuple):
     signature: list[str]  # any of these columns identifies the layout
     aliases: Mapping[str, list[str]]
     whole_durations: bool = False  # durations are integers, so 1.457 and 1,457 are both 1457
+    on_demand_s: float = 0  # a request for a time this soon after it was made is for at once
 
 
 _TLC_PICKUP = [
@@ -76,6 +80,39 @@ _KNOWN = (
             "party_size": ["number_passenger"],
         },
     ),
+    _KnownLayout(
+        "Via",
+        None,
+        ["Request Creation Time"],
+        {
+            "time": ["Requested Pickup Time", "Request Creation Time"],
+            "booked_time": ["Request Creation Time"],
+            "date": ["Request Creation Date"],
+            "arrive_by": ["Requested Dropoff Time"],
+            "origin_lon": ["Origin Lng"],
+            "origin_lat": ["Origin Lat"],
+            "destination_lon": ["Destination Lng"],
+            "destination_lat": ["Destination Lat"],
+            "party_size": ["Number of Passengers"],
+            "offered_wait": ["On-demand ETA"],
+            "planned_pickup_time": ["Original Planned Pickup Time"],
+            "pickup_time": ["Actual Pickup Time"],
+            "dropoff_time": ["Actual Dropoff Time"],
+        },
+        on_demand_s=600,
+    ),
+    _KnownLayout(
+        "Jitney",  # a run's own requests
+        None,
+        ["planned_latency_s"],
+        {
+            "time": ["requested_s"],
+            "origin_node": ["origin"],
+            "destination_node": ["destination"],
+            "pickup_time": ["pickup_s"],
+            "dropoff_time": ["dropoff_s"],
+        },
+    ),
 )
 _PLAIN = _KnownLayout("plain", None, [], {})
 _PROJECTED = {  # where demand.crs is set
@@ -93,10 +130,27 @@ class Layout(NamedTuple):
     places: str  # a key of PLACE_COLUMNS
     columns: dict[str, str]  # role -> the file's column
     whole_durations: bool
+    on_demand_s: float = 0
+    absent: tuple[str, ...] = ()  # columns that the user named for a log, and this file lacks
 
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
-    """The layout that these column names make, with `spec.columns` taking precedence."""
+    """The layout that these column names make, with `spec.columns` taking precedence.
+
+    A scenario that names a log's columns also takes a file without outcomes, or in another layout.
+    """
+    wanted = {role: [name] for role, name in spec.columns.items() if name}
+    absent = wanted.keys() - match_columns(names, {str(r): x for r, x in wanted.items()}).keys()
+    outcomes = wanted.keys() & set(OUTCOME_ROLES)
+    is_log = outcomes & set(SHOW_OUTCOMES)
+    if not (is_log and (outcomes <= absent or "time" in absent)):
+        return _recognise(names, spec)
+    present = {role: name for role, name in spec.columns.items() if role not in absent}
+    layout = _recognise(names, spec.model_copy(update={"columns": present}))
+    return layout and layout._replace(absent=tuple(x[0] for r, x in wanted.items() if r in absent))
+
+
+def _recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     names = Options.of("demand", spec).not_ignored_columns(names)
     wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
     named = match_columns(names, wanted)
@@ -129,13 +183,20 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
             if found.keys() >= {"time", *PLACE_COLUMNS[place_type]}:
                 others = _PLACES.difference(PLACE_COLUMNS[place_type])
                 columns = {r: found[r] for r in TRIPS.columns if r in found and r not in others}
-                for role in ("pickup_time", "booked_time"):
-                    if columns.get(role) == columns["time"]:
-                        del columns[role]
-                return Layout(
-                    known.name, known.timezone, place_type, columns, known.whole_durations
-                )
+                return _layout(known, place_type, columns, is_time_named="time" in named)
     return None
+
+
+def _layout(
+    known: _KnownLayout, places: str, columns: dict[str, str], *, is_time_named: bool
+) -> Layout:
+    for role in ("pickup_time", "booked_time"):
+        if columns.get(role) == columns["time"]:
+            del columns[role]
+    if columns.keys().isdisjoint(SHOW_OUTCOMES):
+        columns = {role: name for role, name in columns.items() if role not in LOG_COLUMNS}
+    on_demand_s = 0 if is_time_named else known.on_demand_s
+    return Layout(known.name, known.timezone, places, columns, known.whole_durations, on_demand_s)
 
 
 def layout_of(table: Table, spec: DemandSpec) -> Layout:

@@ -1,5 +1,6 @@
 """Reading trip files into one table of the rows in the time window. Nothing here is random."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo
@@ -11,6 +12,7 @@ from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, open_table
 from jitney.maps.tabular.reader import LONG_ROW
 from jitney.sim.demand.clock import DATED_FROM_S, moment_s, spell
+from jitney.sim.demand.logs.statuses import meaning
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import OUTSIDE_WINDOW, Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
@@ -19,12 +21,14 @@ from jitney.sim.demand.trips.parts import Part
 from jitney.sim.demand.trips.table import TripTable
 
 __all__ = ["OUTSIDE_WINDOW", "Trips", "read_trips", "window_s"]
+_MOST_STATUSES = 50
 
 
 @dataclass
 class Trips:
     """The columns of `rows` are `source_row`, `time_s`, `booked_s`, `observed_s`, `party_size` and
-    the places, and optionally `count`, the request constraints and the columns to keep."""
+    the places, and optionally `count`, the request constraints, the columns to keep and a log's
+    outcomes."""
 
     rows: pd.DataFrame
     places: str
@@ -77,6 +81,7 @@ class _Reader:
         self.parts: list[pd.DataFrame] = []
         self.first_s, self.last_s = np.inf, -np.inf
         self.rows_without_size = 0
+        self.statuses: Counter[str] = Counter()
         self.times_of_day = self.any_in_window = False
 
     def read(self, trips: TripTable) -> None:
@@ -94,10 +99,14 @@ class _Reader:
         tally.dropped.update([LONG_ROW] * len(table.long_rows))
         tally.blank_lines += table.blank_rows
         tally.note(trips.conclude(), trips.unused())
+        self.statuses.update(trips.outcomes.words if trips.outcomes else {})
         self.times_of_day |= trips.has_times_of_day
         self.rows_without_size += trips.rows_without_size
 
     def conclude(self) -> None:
+        if words := self.statuses.most_common(_MOST_STATUSES):
+            listed = [[word, meaning(word, self.spec.statuses), n] for word, n in words]
+            self.tally.log = {"statuses": listed}
         if self.first_s <= self.last_s and not self.any_in_window:
             span = f"{spell(self.first_s, self.zone)} to {spell(self.last_s, self.zone)}"
             self.tally.warnings.append(f"No trip is in the window. The trips run from {span}.")

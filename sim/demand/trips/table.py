@@ -5,15 +5,19 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from jitney.maps.files.cells import cell_text
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table
 from jitney.maps.jit.compiled import Floats
 from jitney.maps.tabular.dates import DATED_FROM_S
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Options
+from jitney.sim.demand.logs.columns import SHOW_OUTCOMES
+from jitney.sim.demand.logs.outcomes import TIMED_ROLES, Outcomes
+from jitney.sim.demand.logs.statuses import IGNORE
 from jitney.sim.demand.spec import DemandSpec
-from jitney.sim.demand.tally import Tally
-from jitney.sim.demand.trips.columns import PLACE_COLUMNS, TRIPS
+from jitney.sim.demand.tally import NOT_A_REQUEST, Tally
+from jitney.sim.demand.trips.columns import NAME_COLUMNS, PLACE_COLUMNS, TRIPS
 from jitney.sim.demand.trips.constraints import WINDOWS
 from jitney.sim.demand.trips.layouts import CONSTRAINT_COLUMNS, KEPT, Layout
 
@@ -32,12 +36,19 @@ class TripTable(TableReader):
         self.has_times_of_day = False
         self.rows_without_size = 0
         self._row_numbers = self.columns.pop("count") if self._count_is_row_number() else None
+        is_log = not self.columns.keys().isdisjoint(SHOW_OUTCOMES)
+        self.outcomes = Outcomes(self, spec.statuses) if is_log else None
 
     def requested_s(self, chunk: pd.DataFrame) -> Floats:
         """Each row's requested time, or else its time to arrive by, or else its pick-up time."""
         if self._layout.places == "coordinates" and not self.is_projected:
             self.cells.learn_decimal(chunk["origin_lon"].head(_SAMPLE_ROWS))
         time_s = self._absolute_s(chunk, "time")
+        if self._layout.on_demand_s:
+            made_s = self._absolute_s(chunk, "booked_time")
+            has_no_time = np.isnan(time_s) & np.isnan(self._absolute_s(chunk, "arrive_by"))
+            is_on_demand = has_no_time | (time_s - made_s <= self._layout.on_demand_s)
+            time_s = np.where(is_on_demand, made_s, time_s)
         for role in ("arrive_by", "pickup_time") if np.isnan(time_s).any() else ():
             time_s = np.where(np.isnan(time_s), self._absolute_s(chunk, role), time_s)
         if len(unread := chunk[np.isnan(time_s)]):
@@ -50,8 +61,13 @@ class TripTable(TableReader):
         """The rows that are usable, of a chunk that has its `time_s`."""
         part = chunk[["time_s", *(role for role in self.columns if role.startswith(KEPT))]]
         part = part.assign(
-            booked_s=self._checked_s(chunk, "booked_time"), observed_s=self._observed_s(chunk)
+            booked_s=self._checked_s(chunk, "booked_time"),
+            **{role: cell_text(chunk[role]) for role in NAME_COLUMNS if role in chunk},
         )
+        part = part.join(self._recorded(chunk, part["booked_s"] < part["time_s"]))
+        if self.outcomes:
+            is_request = (part["observed_status"] != IGNORE).to_numpy(bool, na_value=True)
+            part, chunk = tally.keep(part, is_request, NOT_A_REQUEST), chunk[is_request]
         for role in PLACE_COLUMNS[self._layout.places]:
             if self._layout.places == "coordinates":
                 part[role] = self.read(chunk, role)
@@ -108,8 +124,12 @@ class TripTable(TableReader):
             f"Some times fall in the hour that clocks skip in {self.clock.zone}, and are unusable. "
             "If they are not local times, set demand.timezone.":
                 met["skipped"],
+            f"{table} lacks columns that [demand.columns] names for a log, so it was read without "
+            f"them: {', '.join(self._layout.absent)}.":
+                self._layout.absent,
         }  # fmt: skip
         warnings = self.warnings(settled | {role for role, known in stated.items() if known})
+        warnings += self.outcomes.warnings() if self.outcomes else []
         return warnings + [message for message, applies in conditions.items() if applies]
 
     def _absolute_s(self, chunk: pd.DataFrame, role: str) -> Floats:
@@ -128,14 +148,26 @@ class TripTable(TableReader):
         self.check(chunk, role, np.isfinite(seconds))
         return seconds
 
-    def _observed_s(self, chunk: pd.DataFrame) -> Floats:
-        """How long each ride really took."""
+    def _recorded(self, chunk: pd.DataFrame, is_booked: "pd.Series[bool]") -> pd.DataFrame:
+        """How long each ride really took, as `observed_s`, and a log's other outcomes."""
+        time_s = chunk["time_s"].to_numpy(np.float64)
+        roles = TIMED_ROLES if self.outcomes else ()
+        after_s = {role: self._checked_s(chunk, role) - time_s for role in roles}
         if "duration_s" in chunk:
-            return self.read(chunk, "duration_s")
-        began_s = (
-            self._checked_s(chunk, "pickup_time") if "pickup_time" in chunk else chunk["time_s"]
-        )
-        return np.asarray(self._checked_s(chunk, "dropoff_time") - began_s)
+            ride_s = self.read(chunk, "duration_s")
+        else:
+            began = [role for role in ("pickup_time", "vehicle_arrival_time") if role in chunk]
+            ride_s = self._checked_s(chunk, "dropoff_time") - time_s
+            ride_s -= after_s[began[0]] if began else 0
+        if not self.outcomes:
+            return pd.DataFrame({"observed_s": ride_s}, chunk.index)
+        after_s["duration_s"] = ride_s
+        outcomes = self.outcomes.read(chunk.assign(is_booked=is_booked), after_s)
+        # A row without a time of its own took another, from which no wait can be counted.
+        if len(unsure := chunk[(outcomes["observed_wait_s"] == 0).to_numpy()]):
+            untimed = unsure.index[np.isnan(self._absolute_s(unsure, "time"))]
+            outcomes.loc[untimed, "observed_wait_s"] = np.nan
+        return outcomes.assign(observed_s=ride_s)
 
     def _constraint(self, chunk: pd.DataFrame, role: str, part: pd.DataFrame) -> Floats:
         """The values of one constraint column. What they imply for others is written to `part`."""

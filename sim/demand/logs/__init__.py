@@ -1,0 +1,1 @@
+"""Operators' logs: trip files that also say what became of each request."""

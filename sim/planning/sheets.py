@@ -1,0 +1,55 @@
+"""A timetable as a page to print, with a sheet for each driver."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+_ACTIONS = {
+    "pickup": "Pick up",
+    "dropoff": "Drop off",
+    "shift_start": "Start of shift",
+    "shift_end": "End of shift",
+    "break": "Break",
+    "queue": "Wait for a plug",
+    "charge": "Charge",
+}
+
+
+def drivers_sheets(name: str, timetable: pd.DataFrame) -> str:
+    """One HTML file, in which each shift of each vehicle starts a new page."""
+    source = (files("jitney.sim.planning") / "sheets.html").read_text("utf-8")
+    template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
+    shift = (timetable["action"] == "shift_start").astype(bool).cumsum()
+    sheets = [
+        {
+            "car": rows["car"].iloc[0],
+            "day": rows["day"].iloc[0],
+            "rides": int((rows["action"] == "pickup").sum()),
+            "rows": list(_rows(rows)),
+        }
+        for _, rows in timetable.groupby([timetable["car"], shift])
+    ]
+    return str(template.render(name=name, sheets=sheets))
+
+
+def _rows(events: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for event in events.astype(object).where(events.notna(), None).to_dict("records"):
+        action = _ACTIONS[event["action"]]
+        if event["until"] and event["action"] != "shift_start":
+            action += f" until {event['until'][:5]}"
+        party = ""
+        if event["request"] is not None:
+            party = f"{event['party_size']}"
+            party += f", {event['wheelchairs']} with a wheelchair" if event["wheelchairs"] else ""
+        yield {
+            "set_off": (event["set_off"] or "")[:5],
+            "time": event["time"][:5],
+            "action": action,
+            "place": event["place"],
+            "request": "" if event["request"] is None else event["request"],
+            "party": party,
+            "on_board": event["on_board"],
+        }
