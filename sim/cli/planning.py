@@ -8,7 +8,7 @@ import pandas as pd
 
 from jitney import sim
 from jitney.sim.cli.display import say, show_json
-from jitney.sim.planning.day_plan import DayPlan, plain_data
+from jitney.sim.planning.day_plan import DayPlan, summary_of
 from jitney.sim.planning.planning import is_benchmark
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS
 from jitney.sim.records.vehicle_noun import CAR, VehicleNoun, fleet_noun
@@ -27,7 +27,7 @@ def show_day_plan(
     scenario: sim.Scenario | None, plan: DayPlan, out: Path | None, as_json: bool
 ) -> None:
     if as_json:
-        show_json(plain_data(plan))
+        show_json(summary_of(plan))
     else:
         print(*_lines(plan, scenario), sep="\n")
     if as_json and len(plan.unserved):

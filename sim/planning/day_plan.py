@@ -93,7 +93,7 @@ class DayPlan:
         """
         folder = Path(folder)
         with new_folder(folder, PLAN_FILES, overwrite) as draft:
-            (draft / "summary.json").write_bytes(json_bytes(stamp() | plain_data(self)))
+            (draft / "summary.json").write_bytes(json_bytes(stamp() | summary_of(self)))
             (draft / "timetable.csv").write_bytes(csv_bytes(self.timetable))
             (draft / "unserved.csv").write_bytes(csv_bytes(self.unserved))
             if "place" in self.timetable:
@@ -102,7 +102,7 @@ class DayPlan:
         return folder
 
 
-def plain_data(plan: DayPlan) -> dict[str, Any]:
+def summary_of(plan: DayPlan) -> dict[str, Any]:
     """The plan without its timetable, as data that JSON can hold."""
     return {
         **{name: getattr(plan, name) for name in ("name", "requests", "served")},

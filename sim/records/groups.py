@@ -13,7 +13,7 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.local_clock import HOUR_S, wall_s
 from jitney.sim.records.result import Result
-from jitney.sim.records.zones import nodes_of
+from jitney.sim.records.zones import node_numbers
 from jitney.sim.world.places import grid_of
 
 GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")
@@ -33,7 +33,7 @@ Sums = list[tuple[Any, ...]]
 """A row for each group of one run: `by`, the group, its name, and then the values of `_SUMS`."""
 
 
-def usual_sums(result: Result) -> Sums:
+def default_sums(result: Result) -> Sums:
     """The sums that a study keeps of every run: by hour, zone and kept columns of few values."""
     requests = result.requests
     kept = [f"kept_{n}" if f"kept_{n}" in requests else n for n in result.scenario.demand.keep]
@@ -70,7 +70,7 @@ def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list
             z["properties"]["zone"]: z["properties"]["name"] for z in result._zones["features"]
         }
     elif by in _ZONE_ENDS:
-        column = grid_of(result._roads).names(nodes_of(result._roads, requests[_ZONE_ENDS[by]]))
+        column = grid_of(result._roads).names(node_numbers(result._roads, requests[_ZONE_ENDS[by]]))
     elif by in requests:
         column = requests[by]
     else:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
 from jitney.maps.network.roads import Roads
-from jitney.sim.records.zones import nodes_of
+from jitney.sim.records.zones import node_numbers
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.places import grid_of, in_metres
 
@@ -33,7 +33,7 @@ def make_overview_map(
         return np.asarray(np.rint((points_m * (1, -1) + (0, height_m)) * scale))
 
     def markers(ids: list[Any]) -> list[list[float]]:
-        return list(to_drawing(metres[nodes_of(roads, pd.Series(ids))]).tolist())
+        return list(to_drawing(metres[node_numbers(roads, pd.Series(ids))]).tolist())
 
     areas = _own_zones(zones, roads) if zones else _squares(roads)
     return {

@@ -22,7 +22,7 @@ from jitney.sim.records.folders import (
 )
 from jitney.sim.records.hindsight_label import LOOKED_AHEAD, saw_future
 from jitney.sim.records.observed import has_outcomes, side_by_side, with_groups
-from jitney.sim.records.summary import Figures
+from jitney.sim.records.summary import Metrics
 from jitney.sim.records.tables import Tables
 from jitney.sim.records.zones import zone_names
 from jitney.sim.scenario.given import is_given
@@ -79,7 +79,7 @@ class Result:
     rounds: pd.DataFrame
     cars: pd.DataFrame
     duties: pd.DataFrame
-    summary: Figures
+    summary: Metrics
     inputs: dict[str, Any]
     _roads: Roads
     _zones: dict[str, Any] | None  # as GeoJSON
@@ -221,7 +221,7 @@ def load_run(folder: str | Path) -> Result:
     return Result(scenario, *Tables(**tables), metrics, inputs, roads, zones)
 
 
-def read_summary(folder: Path) -> tuple[Figures, dict[str, Any]]:
+def read_summary(folder: Path) -> tuple[Metrics, dict[str, Any]]:
     """A stored run's metrics and the description of its inputs."""
     data = read_stamped(folder / "summary.json")
     metrics = {name: x for name, x in data.items() if name not in stamp() and name != "inputs"}

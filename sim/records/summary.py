@@ -17,11 +17,11 @@ from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.world.refusals import BY_AREA, CAUSES, DECLINED, REASONS
 
-Figures = dict[str, float | None]
+Metrics = dict[str, float | None]
 """Metrics by name. An undefined one, such as a mean over no riders, is None."""
 
 
-def summarise(tables: Tables, scenario: Scenario) -> Figures:
+def summarise(tables: Tables, scenario: Scenario) -> Metrics:
     """The metrics of the run after its warm-up."""
     warmup_s = scenario.warmup_s
     requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
@@ -29,7 +29,7 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     is_served = (requests["status"] == "served").to_numpy(bool)
     served = requests[is_served]
 
-    metrics: Figures = {
+    metrics: Metrics = {
         "requests": len(requests),
         "served": len(served),
         "served_share": _ratio(len(served), len(requests)),
@@ -87,9 +87,9 @@ def summarise(tables: Tables, scenario: Scenario) -> Figures:
     return metrics | agency_metrics(tables, scenario, driven) | observed_metrics(requests)
 
 
-def _duty_metrics(tables: Tables, scenario: Scenario, usage: Usage) -> Figures:
+def _duty_metrics(tables: Tables, scenario: Scenario, usage: Usage) -> Metrics:
     """Shifts and breaks, energy and charging, where the fleet has them."""
-    metrics: Figures = {}
+    metrics: Metrics = {}
     duties = tables.duties.assign(
         share=_share_after(scenario.warmup_s, tables.duties["start_s"], tables.duties["end_s"])
     ).query("share > 0")
@@ -134,9 +134,9 @@ def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
     return [reason for reason in REASONS[:DECLINED] if features.get(reason, True)]
 
 
-def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Figures:
+def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Metrics:
     """Metrics for booked and unbooked riders and for wheelchair users, and walking times."""
-    metrics: Figures = {}
+    metrics: Metrics = {}
     groups = {}
     if (
         scenario.service.confirm_bookings
@@ -177,9 +177,9 @@ def _share_after(time_s: float, starts_s: "pd.Series[Any]", ends_s: "pd.Series[A
     return share
 
 
-def _gap_metrics(gaps: "pd.Series[Any]") -> Figures:
+def _gap_metrics(gaps: "pd.Series[Any]") -> Metrics:
     known = gaps.dropna()
-    metrics: Figures = {
+    metrics: Metrics = {
         "certified_rounds": len(known),
         "uncertified_rounds": len(gaps) - len(known),
     }
@@ -188,7 +188,7 @@ def _gap_metrics(gaps: "pd.Series[Any]") -> Figures:
     return metrics | _distribution(known, "gap_{}") | {"gap_max": max(known, default=None)}
 
 
-def _distribution(values: "pd.Series[Any]", name: str) -> Figures:
+def _distribution(values: "pd.Series[Any]", name: str) -> Metrics:
     statistics = {"mean": values.mean(), "median": values.median(), "p95": values.quantile(0.95)}
     return {name.format(key): float(x) if len(values) else None for key, x in statistics.items()}
 

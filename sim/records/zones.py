@@ -13,7 +13,7 @@ from jitney.sim.world.places import NO_ZONE, grid_of
 _DETAIL = 1500  # steps across the map that an outline keeps
 
 
-def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:
+def node_numbers(roads: Roads, ids: "pd.Series[Any]") -> Ints:
     """The nodes that a column of the records names."""
     codes, distinct = pd.factorize(ids)
     nodes = roads.find(distinct)
@@ -25,7 +25,7 @@ def nodes_of(roads: Roads, ids: "pd.Series[Any]") -> Ints:
 def zone_names(requests: pd.DataFrame, roads: Roads, zones: dict[str, Any] | None) -> list[str]:
     """Where each request starts: its zone's name or, without zones, its square of the map."""
     if not zones:
-        return list(grid_of(roads).names(nodes_of(roads, requests["origin"])))
+        return list(grid_of(roads).names(node_numbers(roads, requests["origin"])))
     names = {one["properties"]["zone"]: one["properties"]["name"] for one in zones["features"]}
     return [names.get(zone, zone) for zone in requests["origin_zone"].fillna(NO_ZONE)]
 

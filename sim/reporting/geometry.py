@@ -8,7 +8,7 @@ from jitney.maps.jit.compiled import Ints
 from jitney.maps.jit.kernel import small_job
 from jitney.maps.shortest_paths.paths import path_edges
 from jitney.sim.records.result import Result
-from jitney.sim.records.zones import nodes_of
+from jitney.sim.records.zones import node_numbers
 from jitney.sim.reporting.privacy import shows_riders
 from jitney.sim.world.places import in_metres
 
@@ -19,7 +19,7 @@ def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
     """The edges of each leg, as `path_edges` gives them. They are the ones that were driven,
     since the engine picks among equally quick paths by the same rule."""
     roads = result._roads
-    ends = (nodes_of(roads, legs[end]) for end in ("origin", "destination"))
+    ends = (node_numbers(roads, legs[end]) for end in ("origin", "destination"))
     with small_job(len(legs) <= _FEW_LEGS):
         return path_edges(
             roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends
@@ -30,7 +30,7 @@ def demand_cells(result: Result) -> pd.DataFrame:
     """The requests after the warm-up, summed up by the square that they start in."""
     roads = result._roads
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
-    nodes = nodes_of(roads, requests["origin"])
+    nodes = node_numbers(roads, requests["origin"])
     x, y = in_metres(roads, np.column_stack((roads.lon, roads.lat)))[nodes].T
     across = np.clip(np.sqrt(len(x)) / 1.5, 12, 45)  # a mean needs more than a rider or two
     side_m = max(np.ptp(x), np.ptp(y), 1000) / across if len(x) else 1

@@ -14,7 +14,7 @@ from jitney.sim.records.agreed_times import wanted_s
 from jitney.sim.records.local_clock import wall_s
 from jitney.sim.records.result import Result
 from jitney.sim.records.vehicle_noun import fleet_noun
-from jitney.sim.records.zones import nodes_of
+from jitney.sim.records.zones import node_numbers
 from jitney.sim.reporting.geometry import demand_cells, leg_paths
 from jitney.sim.reporting.run_charts import run_end_s
 from jitney.sim.world.places import in_metres
@@ -46,7 +46,7 @@ def replay_data(result: Result) -> tuple[dict[str, Any], list[str]]:
         _streets(roads, simplifications) | _drives(result, cars, legs) | _riders(roads, requests)
     )
     columns |= _duties(cars, result.duties[result.duties["car"] % every == 0])
-    columns["charger"] = nodes_of(roads, pd.Series(result.inputs.get("chargers", [])))
+    columns["charger"] = node_numbers(roads, pd.Series(result.inputs.get("chargers", [])))
     cells = demand_cells(result).round(1)
     data = {
         "arrays": {name: _pack(values) for name, values in columns.items()},
@@ -108,7 +108,7 @@ def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str,
     roads = result._roads
     first, edges = leg_paths(result, legs)
     return {
-        "carStart": nodes_of(roads, cars["start"]),
+        "carStart": node_numbers(roads, cars["start"]),
         "firstLegSteps": _deltas(np.append(np.searchsorted(legs["car"], cars["car"]), len(legs))),
         "legTimesSteps": _deltas(legs[["start_s", "end_s"]].to_numpy().ravel()),
         "legLoad": legs["on_board"],
@@ -151,8 +151,8 @@ def _riders(roads: Roads, requests: pd.DataFrame) -> dict[str, ArrayLike]:
     return {
         "riderIdSteps": _deltas(requests["id"]),
         "askedSteps": _deltas(asked_s),
-        "origin": nodes_of(roads, ends["origin"]),
-        "destination": nodes_of(roads, ends["destination"]),
+        "origin": node_numbers(roads, ends["origin"]),
+        "destination": node_numbers(roads, ends["destination"]),
         "walkTo": walks_s["walk_to_s"],
         "walkFrom": walks_s["walk_from_s"],
         "party": requests["party_size"],

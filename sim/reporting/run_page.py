@@ -8,7 +8,7 @@ import tomli_w
 
 from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.agreement import verdicts
-from jitney.sim.records.groups import breakdown, usual_sums, weakest
+from jitney.sim.records.groups import breakdown, default_sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
 from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.overview_map import make_overview_map, street_credit
@@ -54,7 +54,7 @@ def run_page(result: Result) -> str:
     keys = tomllib.loads(to_toml(scenario))
     shorten = Shortener(keys)
     answer += f" ({share}), with a mean wait of {wait}." if figures["served"] else "."
-    groups = breakdown([usual_sums(result)])
+    groups = breakdown([default_sums(result)])
     where = group_section(
         make_overview_map(scenario, result._roads, result._zones, result.inputs), groups
     )

@@ -383,7 +383,7 @@ class Scenario(Section):
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
     reporting: ReportingSpec = Field(default_factory=ReportingSpec)
-    _origin: StoredInputs = PrivateAttr(default_factory=StoredInputs)
+    _stored_inputs: StoredInputs = PrivateAttr(default_factory=StoredInputs)
 
     @field_validator("fleet", "charger", mode="before")
     @classmethod

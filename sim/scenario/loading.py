@@ -91,7 +91,7 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
         if hashes := stored_hashes(path):
             if moves := moved_inputs(scenario, path.parent, hashes):
                 scenario = validate(Scenario, with_sources(keys, moves), str(path), path.parent)
-            scenario._origin = StoredInputs(
+            scenario._stored_inputs = StoredInputs(
                 hashes, sources_by_role(scenario), path.resolve().parent
             )
     return override(scenario, overrides) if overrides else scenario
@@ -126,7 +126,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
-    changed._origin = scenario._origin
+    changed._stored_inputs = scenario._stored_inputs
     return changed
 
 

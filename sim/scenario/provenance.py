@@ -82,7 +82,7 @@ def with_sources(keys: Any, moves: Mapping[str, str]) -> Any:
 
 def changed_inputs(scenario: Scenario, files: Mapping[str, list[Path]]) -> list[str]:
     """A warning for each input that is not what the stored run read."""
-    stored_inputs, sources, warnings = scenario._origin, sources_by_role(scenario), []
+    stored_inputs, sources, warnings = scenario._stored_inputs, sources_by_role(scenario), []
     for role, stored in stored_inputs.hashes.items():
         now = {path: file_digest(path) for path in files.get(role, [])}
         if (

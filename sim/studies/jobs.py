@@ -11,9 +11,9 @@ from jitney.maps.installation import BUILD
 from jitney.maps.jit.threads import one_thread
 from jitney.policies.interface.plan import Policy, PolicyError
 from jitney.sim.records.folders import VERSION
-from jitney.sim.records.groups import Sums, usual_sums
+from jitney.sim.records.groups import Sums, default_sums
 from jitney.sim.records.result import Result, run_files
-from jitney.sim.records.summary import Figures
+from jitney.sim.records.summary import Metrics
 from jitney.sim.running import open_plugins
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
@@ -46,7 +46,7 @@ class Finished(NamedTuple):
     """A run's metrics and, if it is to be stored, its files; or else why it failed."""
 
     key: str
-    metrics: Figures | None = None
+    metrics: Metrics | None = None
     files: dict[str, bytes] | None = None
     error: str | None = None
     groups: Sums | None = None
@@ -87,7 +87,7 @@ def code_digest() -> str:
 def finished(job: Job, result: Result) -> Finished:
     """What a study keeps of a run."""
     solve_s = float(result.rounds["solve_s"].sum())
-    return Finished(job.key, result.summary, groups=usual_sums(result), solve_s=solve_s)
+    return Finished(job.key, result.summary, groups=default_sums(result), solve_s=solve_s)
 
 
 def execute(job: Job, keep_files: bool) -> Finished:

@@ -163,7 +163,7 @@ def build_world(scenario: Scenario, source_rows: tuple[int, ...] | None = None) 
         chosen = demand.requests[demand.requests["source_row"].isin(source_rows)]
         demand = replace(demand, requests=chosen.reset_index(drop=True))
     warnings = [*demand.tally.warnings, *key_warnings(scenario, demand)]
-    warnings += changed_inputs(scenario, input_files(scenario)) if scenario._origin else []
+    warnings += changed_inputs(scenario, input_files(scenario)) if scenario._stored_inputs else []
     _check_round_count(scenario, demand)
     in_area = served_nodes(scenario.service.area, roads)
     origin = frozen(demand.requests["origin"], np.int64)
