@@ -22,7 +22,7 @@ from jitney.policies.routing.stop import delivers
 
 TIE_S = 1e-6
 """Added to the cost to beat, so that an insertion of equal cost is still found."""
-WORK_OF_FULL_CHECK = 8
+WORK_OF_FULL_CHECK = 6
 """For each stop. A unit of work is roughly the time that it takes to examine a row."""
 
 

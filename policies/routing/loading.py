@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jitney.maps.jit.compiled import Ints, Records, hot, inlined, lightly_optimised
+from jitney.maps.jit.compiled import Ints, Records, hot, inlined
 from jitney.maps.shortest_paths.lookup import Lookup
 from jitney.policies.routing.editing import link, place_breaks, set_row
 from jitney.policies.routing.fields import CAR, NO_CAR, NO_NODE
@@ -81,7 +81,6 @@ def _list_rides(summaries: Records, rows: Records, cars: Ints, first: Ints, ride
         first[k + 1] = first[k] + length
 
 
-@lightly_optimised
 @hot
 def _load(lookup: Lookup, routes: Routes, order: Ints, quotas: Quotas) -> None:
     round = routes.problem.round
