@@ -22,7 +22,11 @@ def show_calibration(found: Calibration) -> None:
     print_table(error_header(details.unit), error_rows(found.errors))
     print(f"The last two columns give the mean error of a single {details.unit}.")
     fitted = [
-        (row["key"], _number(row["value"]), f"{row['low']:g} to {row['high']:g}")
+        (
+            row["key"],
+            _number(row["value"]),
+            "a mean of " * isinstance(row["value"], list) + f"{row['low']:g} to {row['high']:g}",
+        )
         for row in found.settings.dropna(subset="low").to_dict("records")
         if row["low"] < row["high"] or row["key"] == "fleet.count"
     ]
