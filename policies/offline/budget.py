@@ -11,7 +11,7 @@ _WORK = 3.4e9  # about 40 s
 _SHARE_BY_REQUESTS = {0: 0.0, 10: 0.01, 50: 0.2, 100: 0.55, 200: 0.85}
 _REQUESTS_PER_SHARE = 4000  # beyond these, the work grows with them
 # The same work takes longer where times are not in the processor's cache, or not in a matrix.
-_CACHED_NODES, _LARGE_MATRIX_SLOWDOWN, _LABELS_SLOWDOWN = 1500, 3.5, 8.0
+_CACHED_NODES, _LARGE_MATRIX_SLOWDOWN, _LABELS_SLOWDOWN = 1500, 2.9, 6.8
 
 
 class Budget:
