@@ -40,7 +40,8 @@ class RoutePool:
         """Solve set partitioning for the best solution's riders, and adopt the result."""
         solution = self._solution
         solution.return_to_best()
-        current = self.add_current()
+        if not (current := self.add_current()):
+            return
         promising = sorted(self._routes, key=self._plan_costs.__getitem__)[:_MAX_LP_ROUTES]
         keys = list(dict.fromkeys(current + promising))
         program, costs, columns, rows = self._program(keys)

@@ -73,7 +73,7 @@ class Anticipate(Reopt):
     ...     cars=Cars.of(node=[0], seats=4),
     ... )
     >>> Anticipate(worth=2.0).plan(round).routes
-    {0: [0, 1, 1, 0]}
+    {0: [0, 1, 0, 1]}
     """
 
     latency_weight: NonNegativeFloat = 0.8

@@ -72,7 +72,7 @@ class Reopt(EnRoute):
     ...     cars=Cars.of(node=[0], seats=4),
     ... )
     >>> Reopt(effort=0.5).plan(round).routes
-    {0: [0, 1, 1, 0]}
+    {0: [0, 1, 0, 1]}
     """
 
     latency_weight: NonNegativeFloat = 0.4
@@ -120,7 +120,13 @@ def _prepare_search(
         rider = routes.problem.round.riders[request]
         origin, by_s = rider["origin"], rider["latest_pickup_s"]
         found, outer = find_rings(lookup, nearby, origin, by_s, _NEAREST_CARS)
-        count = min(list_rings(nearby, found, 0, outer), neighbours.candidates.shape[1])
+        cars, count = neighbours.cars, list_rings(nearby, found, 0, outer)
+        for k in range(count):  # sorted, since the back ends list a ring's cars in different orders
+            at, tie_rank = k, nearby.listed.tie_rank[k]
+            while at and cars[at - 1] > tie_rank:
+                cars[at], at = cars[at - 1], at - 1
+            cars[at] = tie_rank
+        count = min(count, neighbours.candidates.shape[1])
         for k in range(count):
-            neighbours.cars[k] = nearby.by_node.cars[nearby.listed.tie_rank[k]]
-        set_candidates(neighbours, request, neighbours.cars[:count])
+            cars[k] = nearby.by_node.cars[cars[k]]
+        set_candidates(neighbours, request, cars[:count])
