@@ -118,8 +118,8 @@ def time_plan(round: Round, plan: Plan) -> tuple[Outcome, Records]:
 
     def drive(arrays: RoundArrays) -> tuple[int, int, int]:
         return _schedule_plan(
-            round.times.lookup, _with_choices(round, arrays, plan), plan.cars, first, plan.stops,
-            picked_up, buffer, timing, totals_s,
+            round.times.lookup, arrays, _with_choices(round, arrays, plan).riders, plan.cars,
+            first, plan.stops, picked_up, buffer, timing, totals_s,
         )  # fmt: skip
 
     if not fault:
@@ -201,11 +201,12 @@ def _find_assignment_fault(
 @lightly_optimised
 @hot
 def _schedule_plan(
-    lookup: Lookup, round: RoundArrays, cars: Ints, first: Ints, requests: Ints, picked_up: Bools,
-    buffer: Records, timing: Records, totals_s: Floats,
+    lookup: Lookup, round: RoundArrays, riders: Records, cars: Ints, first: Ints, requests: Ints,
+    picked_up: Bools, buffer: Records, timing: Records, totals_s: Floats,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Find the first infeasible route, as (fault, car, request). The old routes are checked first.
 
+    The new routes take their stops from `riders`, which has the plan's choices and places.
     It also fills `timing`, and `totals_s` with the change in driving and in latency.
     """
     totals_s[0] = totals_s[1] = 0.0
@@ -219,7 +220,7 @@ def _schedule_plan(
         )
         stops = buffer[:count]
         if not is_old:
-            lay_out(round.riders, requests[first[k] : first[k + 1]], picked_up, stops)
+            lay_out(riders, requests[first[k] : first[k + 1]], picked_up, stops)
             look_up_drives(lookup, car, stops)
         fault, at = schedule_route(lookup, car, stops, round.board_together, TOLERANCE_S)
         if fault:

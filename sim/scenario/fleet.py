@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, ValidationInfo, model_validator
+from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator, model_validator
 
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.sim.demand.spec import DAY_S, Moment
@@ -133,6 +133,13 @@ class FleetSpec(Section):
             return keys
         vehicles = read_vehicles(source)
         return {"count": len(vehicles), "seats": max(one.seats for one in vehicles)} | keys
+
+    @field_validator("break_places", mode="before")
+    @classmethod
+    def _list_or_anywhere(cls, places: object) -> object:
+        if isinstance(places, str) and places != "anywhere":
+            raise ValueError(f'write "anywhere" or a list of places, not {places!r}')
+        return places
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

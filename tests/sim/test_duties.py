@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from jitney import sim
+from jitney.maps import TravelTimes
+from jitney.policies import Cars, Plan, Requests, Round, check_plan
+from jitney.policies.interface.duties import Duties
 from support.replay import audit
 from support.services import random_service
 
@@ -150,6 +153,27 @@ def test_a_plan_shares_out_rides_that_one_battery_cannot_cover(road):
     result = road(trips, "hindsight", fleet=fleet | {"battery_kwh": 5.9}, charger=chargers)
     assert result.requests.car.tolist() == [0, 1]
     assert road(trips, "hindsight", fleet=fleet, charger=chargers).requests.car.tolist() == [0, 0]
+
+
+def test_the_route_that_a_plan_replaces_keeps_its_own_break_place():
+    # Car 0 has the range for its ride and a break at the end of it, but not to come back as well.
+    columns = {"id": -1, "car": 0, "node": 1, "due_s": 900.0, "from_s": 0.0, "length_s": 60.0}
+    columns |= {"gain_m": 0.0, "up_to_m": 0.0, "place_rule": 0}
+    round = Round(
+        times=TravelTimes.from_matrix([[0, 90], [90, 0]]),
+        requests=Requests.of(origin=[0], destination=1, car=0),
+        cars=Cars.of(node=[0, 0], stop_count=[3, 0], range_s=100),
+        stops=[0, 0, 1],
+        duties=Duties(**{k: np.array([v]) for k, v in columns.items()}, places=np.array([[0, 1]])),
+    )
+    plan = Plan({0: [1], 1: [0, 0]})
+    plan.places = {1: 0}
+    assert check_plan(round, plan) == (0, 0, 0)
+
+
+def test_a_misspelt_break_place_names_what_is_allowed():
+    with pytest.raises(ValueError, match='"anywhere" or a list'):
+        sim.load_scenario({"fleet": {"shifts": [SHIFT], "break_places": "everywhere"}})
 
 
 def with_duties(seed):
