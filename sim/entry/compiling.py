@@ -50,6 +50,9 @@ def rehearse_everything() -> None:
 
 def _rehearse_outside_runs() -> None:
     """The kernels that only a user's own policy, a large input or another command calls."""
+    from jitney.maps.transit.rehearsal import rehearse_router  # only runs with transit load it
+
+    rehearse_router()
     scenario = tiny_scenario(Features())
     solve(scenario, policy="optimal")
     world = build_world(scenario)

@@ -1,0 +1,1 @@
+"""Public transport: reading GTFS timetables, and finding journeys in them."""
