@@ -41,7 +41,7 @@ def split_stops(timetable: Timetable) -> tuple[pd.DataFrame, Ints]:
     visits.loc[~by_trip, "trip_id"] = ""
     visits.loc[~by_trip & ~by_route, "route_id"] = ""
     both = pd.concat([plain, visits], ignore_index=True)
-    number = both.groupby(columns).ngroup().to_numpy(np.int64)
+    number = np.asarray(both.groupby(columns).ngroup(), np.int64)
     node = number[times.stop]
     node[rows] = number[len(plain) :]
     return both.iloc[np.unique(number, return_index=True)[1]].reset_index(drop=True), node
