@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.files.cache import cached_folder, file_digest
-from jitney.maps.files.cells import Cells
+from jitney.maps.files.cells import Cells, matches
 from jitney.maps.files.compression import DECOMPRESSION_ERRORS, zip_members
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.limits import UNPACKED_BYTES
@@ -81,6 +81,7 @@ class Rows:
         if blank is not None:
             values = np.where(self.has(column), values, blank)
         is_valid = (values >= allowed.start) & (values < allowed.stop) & (values == values.round())
+        is_valid &= ~matches(self[column], r".*[.,]\d{3}")  # 1,000 must not be read as 1
         upper = f"to {allowed.stop - 1}" if allowed.stop < 10**6 else "upwards"
         self.check(column, is_valid, f"Write a whole number from {allowed.start} {upper}.")
         return values.astype(np.int64)

@@ -20,7 +20,7 @@ from jitney.maps.transit.access import offsets
 from jitney.maps.transit.calendar import day_start, describe_dates
 from jitney.maps.transit.feed import Feed, source_files
 from jitney.maps.transit.schedule import Schedule, read_schedule
-from jitney.maps.transit.stop_times import StopTimes
+from jitney.maps.transit.stop_times import STOP_TIMES, StopTimes
 from jitney.maps.transit.timetable import Timetable, find_rows
 
 _FEEDS, _DATE, _WITHOUT = "transit.feeds", "transit.date", "transit.without_routes"
@@ -98,6 +98,7 @@ def _timetable(
         is_kept = ~is_removed[own["route"].to_numpy()]
         trips.append(own[is_kept])
         runs = runs[is_kept]
+        STOP_TIMES.check(np.diff(schedule.stop_times.first)[runs["trip"]].sum(), schedule.source)
         times = schedule.stop_times.take(runs["trip"].to_numpy(), runs["later_s"].to_numpy())
         parts.append(times._replace(stop=times.stop + first_stop[feed]))
         transfers.append(schedule.transfers.copy())
@@ -156,7 +157,7 @@ def _removed_routes(
         if not len(rows):
             known = {*routes["route_id"], *routes["short_name"]} - {""}
             spelled = [name for name in sorted(known) if name.lower() == word.lower()]
-            advice = suggest(word, spelled or known)
+            advice = f"Did you mean {spelled[0]!r}?" if spelled else suggest(word, known)
             raise InputError(
                 f"{_WITHOUT}: no feed has a route with the id or short name {word!r}. "
                 + (advice if len(advice) < 300 else "Look it up in routes.txt.")
@@ -192,12 +193,15 @@ def _check_service(
     """Refuse a day without service, and warn of a period that has little."""
     subject = f"{_DATE}: {schedule.source}"
     today = datetime.fromtimestamp(start, schedule.zone).date()
-    if not schedule.calendar.runs_on(today)[schedule.services].any():
+    is_running = schedule.calendar.runs_on(today)[schedule.services]
+    if not is_running.any():
         if (runs["day"] < 0).any():
             return [f"{subject} has no service on {today}, but for the previous day's late trips."]
         raise InputError(f"{subject} has no service on {today}. {_date_advice(every, today)}")
     if runs.empty:
-        return [f"{subject} has service on {today}, but no trip in the hours of this run."]
+        made = schedule.runs[is_running]
+        hours = f"from {_clock(made['start_s'].min())} to {_clock(made['end_s'].max())}"
+        return [f"{subject} has no trip in the hours of this run. On {today} it runs {hours}."]
     # A run's last hours often reach into the next night, which is no reason to warn.
     last = datetime.fromtimestamp(start + duration_s - DAY_S / 2, schedule.zone).date()
     if last > today and last > schedule.dates[-1]:
@@ -205,11 +209,15 @@ def _check_service(
     return []
 
 
+def _clock(seconds: float) -> str:
+    return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}"
+
+
 def _date_advice(schedules: list[Schedule], day: date) -> str:
     if common := _common_dates(schedules):
         who = "It has" if len(schedules) == 1 else "All the feeds have"
         return f"{who} service on {describe_dates(common, day)}. Set {_DATE} to such a day."
-    each = (
-        f"{s.source} has service on {describe_dates(s.dates, day) or 'no day'}" for s in schedules
-    )
+    if idle := [schedule.source for schedule in schedules if not schedule.dates]:
+        return f"No trip of {idle[0]} runs on any day. Check its calendar's service_id and dates."
+    each = (f"{s.source} has service on {describe_dates(s.dates, day)}" for s in schedules)
     return f"No date will do: {'; '.join(each)}. Use feeds that cover the same days."

@@ -14,7 +14,13 @@ from jitney.maps.jit.compiled import Ints
 from jitney.maps.transit.access import offsets
 from jitney.maps.transit.calendar import Calendar
 from jitney.maps.transit.feed import Feed
-from jitney.maps.transit.stop_times import FLEXIBLE, ONLY_STOP, StopTimes, read_stop_times
+from jitney.maps.transit.stop_times import (
+    FLEXIBLE,
+    ONLY_STOP,
+    STOP_TIMES,
+    StopTimes,
+    read_stop_times,
+)
 from jitney.maps.transit.transfers import IN_SEAT, read_transfers
 
 _STATION, _NO_STOP_TIMES = "a station or a part of one", "no usable stop times"
@@ -177,6 +183,7 @@ def _frequencies(feed: Feed, trip_ids: "pd.Series[str]") -> pd.DataFrame:
     headway_s = rows.codes("headway_secs", range(1, 2**31))
     # No trip leaves at the end time, unless that is also the start.
     counts = np.maximum(1, np.ceil((end_s - start_s) / headway_s)).astype(np.int64)
+    STOP_TIMES.check(2 * counts.sum(), rows.subject)  # a trip has at least two stops
     row = np.repeat(np.arange(len(rows)), counts)
     turn = np.arange(len(row)) - offsets(counts)[row]
     runs = pd.DataFrame({"trip": trip[row], "start_s": start_s[row] + turn * headway_s[row]})

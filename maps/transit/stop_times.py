@@ -5,12 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from jitney.maps.files.limits import Limit
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.maps.tabular.times import DAY_S
 from jitney.maps.transit.access import distance_m, gather, offsets
 from jitney.maps.transit.feed import Feed
 
 FLEXIBLE, ONLY_STOP = "flexible service", "the only stop of its trip"
+STOP_TIMES = Limit(
+    10**8, "stop times", "Cut the feed to your region, shorten the run, or check frequencies.txt."
+)
 _FILE = "stop_times.txt"
 _AREAS = ["location_id", "location_group_id"]
 _WINDOWS = ["start_pickup_drop_off_window", "start_pickup_dropoff_window"]  # adopted, and draft
@@ -88,6 +92,9 @@ def _known_rows(feed: Feed, trip_ids: "pd.Series[str]", stops: pd.DataFrame) -> 
             "along": rows.numbers("shape_dist_traveled"),
         }
     )
+    if not is_timed[~is_flexible].all():  # only blank times need the distances
+        is_read = table["along"].notna().to_numpy() | ~rows.has("shape_dist_traveled")
+        rows.check("shape_dist_traveled", is_read, "Write a plain number, or leave it empty.")
     table = _without(feed, table, table["trip"] < 0, "unknown trip")
     table = _without(feed, table, table["stop"] < 0, "unknown stop")
     return table.iloc[np.lexsort((table["sequence"], table["trip"]))]

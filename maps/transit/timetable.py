@@ -40,7 +40,9 @@ class Timetable:
             return rows
         names = self.stops["name"].str.lower()
         advice = "Use a stop_id from stops.txt."
-        if near := get_close_matches(stop_id.lower(), names.unique().tolist(), n=1):
+        if spelled := [name for name in self.stops["stop_id"] if name.lower() == stop_id.lower()]:
+            advice = f"Did you mean {spelled[0]!r}?"
+        elif near := get_close_matches(stop_id.lower(), names.unique().tolist(), n=1):
             stop = self.stops[names == near[0]].iloc[0]
             advice += f" That of {stop['name']} is {stop['station'] or stop['stop_id']!r}."
         raise InputError(f"{key}: no feed has a stop or station with the id {stop_id!r}. {advice}")

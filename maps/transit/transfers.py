@@ -22,8 +22,7 @@ def read_transfers(feed: Feed, stops: pd.DataFrame) -> pd.DataFrame:
     kind = rows.codes("transfer_type", range(6), 0)
     feed.drop(_FILE, IN_SEAT, (kind > _FORBIDDEN).sum())
     rows, kind = rows.only(kind <= _FORBIDDEN), kind[kind <= _FORBIDDEN]
-    least_s = np.where(rows.has("min_transfer_time"), rows.numbers("min_transfer_time"), 0)
-    rows.check("min_transfer_time", least_s >= 0, "Write a number of seconds.")
+    least_s = rows.codes("min_transfer_time", range(2**31), 0)
     # GTFS ranks rules by the trips that they name, and then by the routes.
     rank = sum(
         np.where(rows.has(f"{end}_trip_id"), 9, 3 * rows.has(f"{end}_route_id")) for end in _ENDS

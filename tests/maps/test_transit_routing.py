@@ -301,7 +301,7 @@ def test_leaving_at_a_listed_moment_catches_the_departure(tmp_path):
 def test_a_period_without_trips_has_no_journeys(tmp_path):
     router = line_router(tmp_path, [trip("t", "1", [("a", "12:00:00"), ("b", "12:10:00")])])
     a, b, now = Access.of([(0, 0)]), Access.of([(1, 0)]), np.zeros(1)
-    assert "no trip in the hours" in router.timetable.warnings[0]
+    assert "On 2024-03-12 it runs from 12:00 to 12:10" in router.timetable.warnings[0]
     assert router.earliest_arrivals(a, now, b)[0] == np.inf
     assert router.latest_departures(b, now, a)[0] == -np.inf
     assert not len(router.itineraries(a, now, b)) and not len(router.departure_times(a))
