@@ -37,6 +37,7 @@ nav:
       - configuration.md
       - records.md
       - maps.md
+      - timetables.md
       - benchmarks.md
       - upgrading.md
       - api.md

@@ -289,6 +289,25 @@ def test_one_walk_never_follows_another(tmp_path, max_walk_m, arrival_s):
     assert router.arrivals_at_stops(Access.of([(0, 0)]), np.zeros(1))[0, 5] == arrival_s
 
 
+@pytest.mark.parametrize(
+    ("count", "arrival_s"), [(0, 300), (1, np.inf), (2, 900), (3, 600), (4, 300)]
+)
+def test_the_most_specific_transfer_rule_holds(tmp_path, count, arrival_s):
+    stops = {"a": (1, 0), "b": (2, 0, {"parent_station": "hall"}), "c": (3, 0)}
+    trips = [trip("in", "1", [("a", 0), ("b", 100)])]
+    trips += [trip(f"at{s}", "2", [("b", s), ("c", s + 100)]) for s in (200, 500, 800)]
+    station = {"from_stop_id": "hall", "to_stop_id": "hall", "transfer_type": 2}
+    rules = [
+        station | {"transfer_type": 3},
+        station | {"from_stop_id": "b", "min_transfer_time": 700},
+        station | {"from_route_id": "1", "to_route_id": "2", "min_transfer_time": 400},
+        station | {"to_trip_id": "at200", "transfer_type": 1},
+    ]
+    feed = write_feed(tmp_path, feed_tables(stops, trips, transfers=rules[:count][::-1]))
+    router = Router(load_timetable([feed], datetime(2024, 3, 12), PERIOD_S), **RULES)
+    assert router.arrivals_at_stops(Access.of([(0, 0)]), np.zeros(1))[0, 2] == arrival_s
+
+
 def test_leaving_at_a_listed_moment_catches_the_departure(tmp_path):
     router = line_router(tmp_path, [trip("t", "1", [("a", 7), ("b", 100)])])
     walks = np.random.default_rng(1).uniform(100, 5000, 300) / 7 - 10
