@@ -37,6 +37,7 @@ log = logging.getLogger("jitney")
 _TABLE_NAMES = (
     ("nodes.csv", "edges.csv"), ("nodes.parquet", "edges.parquet"), ("node.csv", "link.csv"),
 )  # fmt: skip
+_GMNS_SIDE_FILES = ("config.csv", "movement.csv", "movement_tod.csv")
 _MATSIM_NAMES = [
     f"{stem}.xml{packing}"
     for stem in ("network", "output_network")
@@ -49,7 +50,7 @@ def map_files(spec: MapSpec) -> dict[str, list[Path]]:
     """The local files of the map and of its clipping polygon, downloaded if need be."""
     files = {}
     if spec.nodes and spec.edges:
-        files["map"] = _with_crs(
+        files["map"] = _with_side_files(
             local_path(spec.nodes, "map.nodes"), local_path(spec.edges, "map.edges")
         )
     elif spec.file:
@@ -96,7 +97,7 @@ def _folder_files(folder: Path) -> list[Path]:
         for names in _TABLE_NAMES:
             nodes, edges = (place / name for name in names)
             if nodes.is_file() and edges.is_file():
-                return _with_crs(nodes, edges)
+                return _with_side_files(nodes, edges)
     for name in _MATSIM_NAMES:
         if (folder / name).is_file():
             return [folder / name]
@@ -112,9 +113,9 @@ def _with_parts(path: Path) -> list[Path]:
     return shape_files(path) if path.suffix.lower() == ".shp" else [path]
 
 
-def _with_crs(nodes: Path, edges: Path) -> list[Path]:
-    crs = nodes.with_name("config.csv" if edges.name == "link.csv" else "crs.info")
-    return [nodes, edges, crs] if crs.exists() else [nodes, edges]
+def _with_side_files(nodes: Path, edges: Path) -> list[Path]:
+    names = _GMNS_SIDE_FILES if edges.name == "link.csv" else ("crs.info",)
+    return [nodes, edges, *filter(Path.exists, map(nodes.with_name, names))]
 
 
 def _read(paths: list[Path], spec: MapSpec) -> RawMap:

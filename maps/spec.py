@@ -65,6 +65,8 @@ class MapSpec(Section):
     """Use the travel times and speeds in the file, where it has them, before speed limits."""
     symmetric: bool = False
     """Make every road two-way, as the paper's ratios need."""
+    turn_restrictions: bool = True
+    """Obey the turns that the map bans. A `symmetric` map has no banned turns."""
     drivable_only: bool = False
     """Hold a ready-made graph or table to the rules of raw OSM: drop footways, service roads and
     whatever is closed to taxis."""

@@ -25,9 +25,14 @@ from jitney.maps.network.projection import (
 from jitney.maps.network.raw_map import RawMap, reversed_edges
 from jitney.maps.network.roads import LONG_ROAD_M, MapReport, Roads, sample_edges
 from jitney.maps.spec import MapSpec
+from jitney.maps.turns.restrictions import Restrictions
+from jitney.maps.turns.splitting import split_junctions
+from jitney.maps.turns.states import legally_connected
 
 _NOTABLE_SHARE = 0.03
 _OUTSIDE_CUT = "outside the cut"
+_LOOP = "a loop"
+_CUT_OFF = "cut off by banned turns"
 _UNLESS_DRIVABLE_ONLY = {
     rules.NOT_FOR_CARS: "footways, steps or otherwise not drivable",
     rules.NO_ACCESS: "closed to taxis",
@@ -45,7 +50,7 @@ class _CountedRows:
 
     def keep(self, kept: "Bools | pd.Series[bool]", reason: str) -> None:
         if count := int((~kept).sum()):
-            self.rows, self.dropped[reason] = self.rows[kept], count
+            self.rows, self.dropped[reason] = self.rows[kept], self.dropped.get(reason, 0) + count
 
 
 def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
@@ -58,12 +63,20 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
     edges = _joined_edges(raw, nodes.rows, projection, spec)
     streets = edges.rows[edges.rows["closed"].isin(("", rules.BARRIER))]
     closed = edges.rows.loc[edges.rows["closed"] != "", ["from", "to", "closed"]]
+    _drop_loops(edges, raw.restrictions)
     _drop_closed(edges, spec.drivable_only or raw.times_from is not None, warnings)
     closed = closed.drop(edges.rows.index, errors="ignore")
     connected = connected_nodes(len(nodes.rows), edges.rows, closed, name, warnings)
     outside = "outside the largest strongly connected part"
     edges.keep(connected[edges.rows["from"]] & connected[edges.rows["to"]], outside)
     nodes.keep(connected, outside)
+    if raw.restrictions.bans:
+        connected = _drop_cut_off(nodes, edges, connected, raw.restrictions, warnings)
+        if connected.sum() < 2:
+            raise InputError(
+                f"{name}: with its banned turns, no two nodes can reach each other. Check them, "
+                "or set map.turn_restrictions = false."
+            )
 
     order = _spatial_order(nodes.rows)
     number = np.full(len(connected), -1)
@@ -79,14 +92,19 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
     edges.rows, times_from = add_lengths_and_times(
         edges.rows, raw, projection, spec, name=name, warnings=warnings
     )
+    timed, restrictions = edges.rows, raw.restrictions.among(edges.rows.index.tolist())
+    edges.keep(timed["from"] != timed["to"], _LOOP)
     edges.keep(~edges.rows.duplicated(["from", "to"]), "parallel to a faster edge")
-    rows = edges.rows
+    rows, bans = edges.rows, restrictions.all_bans()
+    turns = split_junctions(len(kept), timed, ~timed.index.isin(rows.index), bans) if bans else None
+    warnings += restrictions.warnings()
     warnings += speed_warnings(rows, spec, times_from)
     report = MapReport(
         nodes_read=nodes.read, nodes=len(kept), nodes_dropped=nodes.dropped,
         edges_read=edges.read, edges=len(rows), edges_dropped=edges.dropped,
         times_from=times_from, on_earth=projection.on_earth, warnings=warnings,
-        unused_columns=raw.unused_columns,
+        unused_columns=raw.unused_columns, turn_restrictions=len(restrictions.bans),
+        turn_restrictions_dropped=dict(restrictions.dropped.most_common()),
     )  # fmt: skip
     arrays = Edges(
         first=frozen(np.searchsorted(rows["from"], np.arange(len(kept) + 1)), np.int32),
@@ -105,6 +123,7 @@ def clean(raw: RawMap, spec: MapSpec, polygon: Path | None, name: str) -> Roads:
         report=report,
         edge_samples=_sample_long_roads(streets.drop(rows.index, errors="ignore")),
         corner=np.array(projection.corner, np.float64),
+        turns=turns,
     )
 
 
@@ -181,8 +200,35 @@ def _joined_edges(
     return edges
 
 
+def _drop_loops(edges: _CountedRows, restrictions: Restrictions) -> None:
+    """A loop stays for now if it may lead round a ban."""
+    rows = edges.rows
+    turning = rows["to"][rows.index.isin([e for ban in restrictions.all_bans() for e in ban[:-1]])]
+    may_help = rows["to"].isin(turning) & (rows["closed"] == "")
+    edges.keep((rows["from"] != rows["to"]) | may_help, _LOOP)
+
+
+def _drop_cut_off(
+    nodes: _CountedRows, edges: _CountedRows, connected: Bools, restrictions: Restrictions,
+    warnings: list[str],
+) -> Bools:  # fmt: skip
+    """Drop the junctions that a car cannot reach, or cannot leave, without a banned turn."""
+    tails, heads = (edges.rows[end].to_numpy(np.int64) for end in ("from", "to"))
+    bans = restrictions.among(edges.rows.index.tolist()).all_bans()
+    legal = legally_connected(connected, tails, heads, bans)
+    lost = nodes.rows["id"][~legal[connected]]
+    if len(lost) > _NOTABLE_SHARE * len(nodes.rows):
+        warnings.append(
+            f"Banned turns cut off {len(lost):,} of {len(nodes.rows):,} nodes, such as "
+            f"{lost.iloc[0]!r}, so those were left out. Check the restrictions there, or set "
+            "map.turn_restrictions = false."
+        )
+    nodes.keep(legal[connected], _CUT_OFF)
+    edges.keep(legal[tails] & legal[heads], _CUT_OFF)
+    return legal
+
+
 def _drop_closed(edges: _CountedRows, strict: bool, warnings: list[str]) -> None:
-    edges.keep(edges.rows["from"] != edges.rows["to"], "a loop")
     for reason in (
         rules.NO_ROAD,
         rules.MARKED_CLOSED,

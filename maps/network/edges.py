@@ -17,14 +17,15 @@ class Edges(NamedTuple):
 
     first: Int32s
     head: Int32s
-    ticks: Int32s  # the travel time; at least 1, so that each step of a path gets nearer its goal
+    ticks: Int32s  # the travel time; at least 1 along a road, so that a path gets nearer its goal
     length_m: Floats
 
     def as_sparse(self) -> Any:
         """The edges' ticks as a SciPy graph."""
         from scipy.sparse import csr_array
 
-        return csr_array((self.ticks.astype(float), self.head.copy(), self.first.copy()))
+        content = self.ticks.astype(float), self.head.copy(), self.first.copy()
+        return csr_array(content, shape=(len(self.first) - 1,) * 2)
 
 
 NO_EDGES = Edges(*(frozen([], kind) for kind in (np.int32, np.int32, np.int32, np.float64)))

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+
+from jitney.maps.turns.restrictions import Restrictions
 
 EDGE_COLUMNS = [
     "from", "to", "length_m", "travel_time_s", "speed_kph", "maxspeed", "highway", "geometry",
@@ -33,8 +36,11 @@ class RawMap:
     # What the file lists and the tables above do not hold, counted by reason.
     skipped_nodes: dict[str, int] = field(default_factory=dict)
     skipped_edges: dict[str, int] = field(default_factory=dict)
+    restrictions: Restrictions = field(default_factory=Restrictions)
 
     def __post_init__(self) -> None:
+        # For each edge, the position in the file of the link that it is a direction of.
+        self.source_rows = np.asarray(self.edges.get("source_row", ()), np.int64)
         self.edges = self.edges.reindex(columns=EDGE_COLUMNS).reset_index(drop=True)
         self.edges["closed"] = self.edges["closed"].astype(object).fillna("")
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from jitney.maps.jit.compiled import Floats, Ints, frozen
 from jitney.maps.network.edges import Edges
+from jitney.maps.turns.split_graph import SplitGraph
 
 EARTH_RADIUS_M = 6_371_009
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
@@ -35,11 +36,16 @@ class MapReport:
     on_earth: bool  # otherwise the map is laid out from 0°N 0°E, only so that it can be drawn
     warnings: list[str]
     unused_columns: list[str] = field(default_factory=list)
+    turn_restrictions: int = 0  # those that are obeyed
+    turn_restrictions_dropped: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """The road network. Nodes are numbered from 0, and `ids` holds the map's own ids for them."""
+    """The road network. Nodes are numbered from 0, and `ids` holds the map's own ids for them.
+
+    Trips, stops and walks use these nodes and edges. Cars drive on those of `split`.
+    """
 
     ids: NDArray[Any]
     lon: Floats
@@ -52,9 +58,24 @@ class Roads:
     edge_samples: Floats = field(default_factory=lambda: np.empty((0, 3)))
     # For a map that is not on Earth, the x and y that were placed at 0°N 0°E.
     corner: Floats = field(default_factory=lambda: np.empty(0))
+    turns: SplitGraph | None = None  # if any turn is banned
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def split(self) -> "Roads":
+        """The roads that travel times and paths refer to. Without banned turns they are these.
+
+        Otherwise further nodes follow the junctions, each with the id and place of its junction.
+        """
+        return self if self.turns is None else self._split
+
+    @cached_property
+    def junction_of(self) -> Ints:
+        """The junction of each node of `split`."""
+        junctions = np.arange(len(self))
+        return np.append(junctions, self.turns.approach_junction) if self.turns else junctions
 
     @cached_property
     def tails(self) -> Ints:
@@ -94,6 +115,8 @@ class Roads:
     def archive(self) -> bytes:
         """The roads as a compressed NumPy archive that holds no pickle."""
         arrays = {key: getattr(self, name) for key, name in _ARRAYS.items()} | self.edges._asdict()
+        if self.turns:
+            arrays |= {_TURNS + name: array for name, array in self.turns._asdict().items()}
         buffer = io.BytesIO()
         np.savez_compressed(buffer, report=json.dumps(asdict(self.report)), **arrays)
         return buffer.getvalue()
@@ -107,7 +130,9 @@ class Roads:
     def of(cls, content: bytes) -> "Roads":
         """Read an `archive`."""
         with np.load(io.BytesIO(content), allow_pickle=False) as saved:
+            turns = (frozen(saved[_TURNS + name], None) for name in SplitGraph._fields)
             roads = cls(
+                turns=SplitGraph._make(turns) if f"{_TURNS}stops" in saved else None,
                 edges=Edges(*(frozen(saved[name], None) for name in Edges._fields)),
                 report=MapReport(**json.loads(str(saved["report"]))),
                 **{name: frozen(saved[key], None) for key, name in _ARRAYS.items() if key in saved},
@@ -123,6 +148,16 @@ class Roads:
         valid = valid and first[-1] == len(head) == len(ticks) == len(length_m) and ticks.min() > 0
         if not (valid and 0 <= head.min() <= head.max() < len(self)):
             raise ValueError("the roads' edges do not fit their nodes")
+        if self.turns and not self.turns.fits(len(self), len(head)):
+            raise ValueError("the roads' banned turns do not fit their edges")
+
+    @cached_property
+    def _split(self) -> "Roads":
+        assert self.turns
+        ids, lon, lat = (frozen(x[self.junction_of], None) for x in (self.ids, self.lon, self.lat))
+        heads, degrees = self.edges.head.astype(np.int64), np.column_stack((lon, lat))
+        first_bend, bends = self.turns.bends(heads, self.first_bend, self.bends, degrees)
+        return Roads(ids, lon, lat, self.turns.edges(self.edges), first_bend, bends, self.report)
 
     @cached_property
     def _index(self) -> Any:
@@ -152,6 +187,7 @@ class Roads:
 # The field that each array of a stored archive holds.
 _ARRAYS = {name: name for name in ("ids", "lon", "lat", "first_bend", "bends")}
 _ARRAYS |= {"waysides": "edge_samples", "corner": "corner"}
+_TURNS = "turns_"
 
 
 def on_sphere(lon: ArrayLike, lat: ArrayLike) -> Floats:

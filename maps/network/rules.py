@@ -30,13 +30,14 @@ TWO_WAY = ("no", "false", "0", "n", "b", "both", "alternating", "reversible")
 ONE_WAY = ("yes", "true", "1", "y")
 ONE_WAY_REVERSE = ("-1", "reverse")
 
-_MODES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # the first one decides
+TAXI_CLASSES = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle")
+_MODES = (*TAXI_CLASSES, "access")  # the first one decides
 DIRECTIONS = ("forward", "backward")
 _ACCESS_KEYS = {"": _MODES} | {
     direction: tuple(key for mode in _MODES for key in (f"{mode}:{direction}", mode))
     for direction in DIRECTIONS
 }
-_ONEWAY_KEYS = (*(f"oneway:{mode}" for mode in _MODES[:-1]), "oneway")
+_ONEWAY_KEYS = (*(f"oneway:{mode}" for mode in TAXI_CLASSES), "oneway")
 NON_ROAD_KEYS = ("railway", "building", "waterway", "aerialway", "landuse", "power", "boundary")
 LIMIT_KEYS = ("maxspeed:advisory", "maxspeed", "source:maxspeed", "maxspeed:type")
 """The tags that can give a speed limit, in order of precedence."""

@@ -27,19 +27,31 @@ from jitney.maps.readers.attributes.roles import (
     not_ignored,
 )
 from jitney.maps.spec import NODES, ROLES, MapSpec
+from jitney.maps.turns.readers import gmns
+from jitney.maps.turns.restrictions import obeys_turns
 
 
 def read_tables(paths: list[Path], spec: MapSpec) -> RawMap:
-    """Read the node table, the edge table and, if there is a third path, their metadata."""
-    metadata = _metadata(paths[2]) if len(paths) > 2 else {}
+    """Read the node table, the edge table, and any metadata and movements that follow them."""
+    others = {path.name: path for path in paths[2:]}
+    described = others.get("config.csv") or others.get("crs.info")
+    metadata = _metadata(described) if described else {}
+    movements = others.get("movement.csv") if obeys_turns(spec) else None
+    aliases = edge_aliases(spec) | ({"link": ["link_id"]} if movements else {})
     points = _read(paths[0], NODE_ALIASES, ["id", "x", "y"], spec)
-    links = _read(paths[1], edge_aliases(spec), ["from", "to"], spec)
+    links = _read(paths[1], aliases, ["from", "to"], spec)
     nodes = with_nested_tags(points.rows, not_ignored(rules.NODE_TAGS, spec))
     rows = with_nested_tags(links.rows, not_ignored(EDGE_TAGS, spec))
     names = [name for table in (points, links) for name in (*table.columns.values(), *table.unused)]
     raw = map_of_links(nodes, links._replace(rows=rows), metadata, spec, str(paths[1]))
     raw.warnings[:0] = _stop_only_warnings(nodes) + ignored_column_warnings(names, spec, paths[1])
     raw.unused_columns = list(dict.fromkeys(points.unused + links.unused))
+    if movements:
+        if "link" not in rows:
+            raise InputError(f"{paths[1]} has no link_id, which {movements} needs. {gmns.REMEDY}")
+        gmns.restrict(raw, rows["link"].tolist(), movements, spec)
+        if by_time := others.get("movement_tod.csv"):
+            gmns.count_conditional(raw, by_time, spec)
     return raw
 
 
@@ -82,7 +94,7 @@ def _read(path: Path, aliases: Aliases, required: list[str], spec: MapSpec) -> M
         )
     if not chunks:
         raise InputError(f"{path} has a header and no rows. Give the whole table.")
-    rows = parse_columns(pd.concat(chunks), table, columns, [*required, "way"], spec)
+    rows = parse_columns(pd.concat(chunks), table, columns, [*required, "way", "link"], spec)
     return MatchedTable(rows, columns, table.unused(columns))
 
 

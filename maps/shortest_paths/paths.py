@@ -15,6 +15,8 @@ _PATH_US = 0.5  # microseconds to follow one path
 
 def path_lengths(edges: Edges, times: TravelTimes, origins: Ints, destinations: Ints) -> Floats:
     """Metres along the quickest path from each origin to its destination."""
+    if len(edges.first) != times.node_count + 1:
+        raise ValueError("these are not the edges of these times; pass roads.split.edges")
     order = np.argsort(destinations, kind="stable")  # reuse each source and its memory
     starts, goals, metres = origins[order], destinations[order], np.zeros(len(order))
     run_in_parts(

@@ -106,7 +106,7 @@ def _round(arrays: dict[str, Any]) -> Round:
         return {key.partition(".")[2]: x for key, x in arrays.items() if key.startswith(f"{name}.")}
 
     settings, roads = json.loads(str(arrays["settings"])), Roads.of(arrays["roads"].tobytes())
-    times, rng = travel_times(roads), np.random.default_rng(0)
+    times, rng, roads = travel_times(roads), np.random.default_rng(0), roads.split
     rng.bit_generator.state = settings["rng"]
     if "to_charger_m" in arrays:
         length_m, to_charger_m = (

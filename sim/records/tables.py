@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jitney.maps.jit.compiled import Bools, Ints
+from jitney.maps.turns.legs import end_columns, is_drive
 from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S
 from jitney.sim.demand.logs.columns import OBSERVED
 from jitney.sim.demand.trips.layouts import KEPT
@@ -120,17 +121,18 @@ def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
 
 
 def _legs(simulation: Simulation) -> pd.DataFrame:
-    rows, ids = simulation.fleet.legs, simulation.world.roads.ids
+    rows, roads = simulation.fleet.legs, simulation.world.roads
     order = np.argsort(rows["car"], kind="stable")
+    order = order[is_drive(roads, rows["origin"], rows["destination"])[order]]
     columns = {name: rows[name][order] for name in rows.dtype.names or ()}
     kwh_per_m = simulation.world.cars["kwh_per_km"].to_numpy(np.float64) / 1000
     range_m = columns.pop("range_m")
     left_kwh = np.where(np.isinf(range_m), np.nan, range_m) * kwh_per_m[columns["car"]]
     return pd.DataFrame(
         columns
-        | {name: ids[columns[name]] for name in ("origin", "destination")}
         | {"purpose": _labels(columns["purpose"], PURPOSES)}
         | {"battery_kwh": left_kwh.round(9) + 0.0}
+        | end_columns(roads, columns["origin"], columns["destination"])
     )
 
 

@@ -255,6 +255,10 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
         ("Edges dropped", counted(roads["edges_dropped"])),
         ("Travel times from", f"{', '.join(sources)} of the road segments"),
     ]
+    obeyed, ignored = roads.get("turn_restrictions", 0), roads.get("turn_restrictions_dropped", {})
+    if read_count := obeyed + sum(ignored.values()):
+        lines.append(("Turn restrictions", f"{obeyed:,} of {read_count:,} obeyed"))
+        lines += [("Restrictions dropped", counted(ignored))] if ignored else []
     if demand["layout"] == "generated":
         lines.append(("Demand", f"{demand['used']:,} requests generated"))
     elif flows := demand.get("flows"):

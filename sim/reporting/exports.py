@@ -150,18 +150,19 @@ def routes_geojson(
     if not overwrite:
         check_absent(Path(out))
     check_writable(Path(out))
-    first_point, points = result._roads.edge_lines()
+    first_point, points = result._roads.split.edge_lines()
     corners = [f"[{lon:.6f},{lat:.6f}]" for lon, lat in points.tolist()]
     onward = [
         ",".join(corners[start + 1 : end])
         for start, end in np.column_stack((first_point[:-1], first_point[1:])).tolist()
     ]
     first, edges = leg_paths(result, result.legs)
-    credit = street_credit(result.scenario)
+    credit, is_road = street_credit(result.scenario), result._roads.split.edges.ticks > 0
     with atomic(Path(out)) as draft, draft.open("w", encoding="utf-8") as file:
         file.write(f'{{"type":"FeatureCollection","attribution":{json.dumps(credit)},"features":[')
         for k, row in enumerate(result.legs.itertuples(index=False, name=None)):
-            path = edges[first[k] : first[k + 1]].tolist()
+            steps = edges[first[k] : first[k + 1]]
+            path = steps[is_road[steps]].tolist()
             line = ",".join([corners[first_point[path[0]]], *(onward[edge] for edge in path)])
             cells = zip(result.legs.columns, row, strict=True)
             properties = json.dumps({name: cell for name, cell in cells if cell == cell})  # no NaN

@@ -7,6 +7,7 @@ from jitney.maps.backends.choice import travel_times
 from jitney.maps.jit.compiled import Ints
 from jitney.maps.jit.kernel import small_job
 from jitney.maps.shortest_paths.paths import path_edges
+from jitney.maps.turns.legs import ENDS, end_nodes
 from jitney.sim.records.result import Result
 from jitney.sim.records.zones import node_numbers
 from jitney.sim.reporting.privacy import shows_riders
@@ -16,14 +17,17 @@ _FEW_LEGS = 5000
 
 
 def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
-    """The edges of each leg, as `path_edges` gives them. They are the ones that were driven,
-    since the engine picks among equally quick paths by the same rule."""
+    """Each leg's edges of the split roads, as `path_edges` gives them. They are the ones that were
+    driven, since the engine picks among equally quick paths by the same rule."""
     roads = result._roads
-    ends = (node_numbers(roads, legs[end]) for end in ("origin", "destination"))
+    edges, lookup = roads.split.edges, travel_times(roads, result.scenario.map.backend).lookup
+    starts, ends = (end_nodes(roads, legs, end, node_numbers(roads, legs[end])) for end in ENDS)
     with small_job(len(legs) <= _FEW_LEGS):
-        return path_edges(
-            roads.edges, travel_times(roads, result.scenario.map.backend).lookup, *ends
-        )
+        first, steps = path_edges(edges, lookup, starts, ends)
+    # Between two legs a car may go from an approach to its stop, which is by the last edge.
+    stopped = np.flatnonzero((ends[:-1] != starts[1:]) & (np.diff(legs["car"]) == 0))
+    steps = np.insert(steps, first[stopped + 1], edges.first[ends[stopped] + 1] - 1)
+    return first + np.searchsorted(stopped, np.arange(len(first))), steps
 
 
 def demand_cells(result: Result) -> pd.DataFrame:

@@ -85,18 +85,19 @@ def _deltas(values: ArrayLike) -> ArrayLike:
 
 
 def _streets(roads: Roads, simplifications: list[str]) -> dict[str, ArrayLike]:
-    bends = in_metres(roads, roads.bends)
-    bend_counts = np.diff(roads.first_bend)
+    split = roads.split
+    bends = in_metres(roads, split.bends)
+    bend_counts = np.diff(split.first_bend)
     if len(bends) > _MOST_POINTS:
         bends, bend_counts = bends[:0], bend_counts * 0
         simplifications.append("Streets are drawn straight between junctions.")
-    nodes = in_metres(roads, np.column_stack((roads.lon, roads.lat)))
+    nodes = in_metres(roads, np.column_stack((split.lon, split.lat)))
     return {
         "nodeXSteps": _deltas(nodes[:, 0]),
         "nodeYSteps": _deltas(nodes[:, 1]),
-        "firstEdgeSteps": _deltas(roads.edges.first),
-        "edgeHeadSteps": _deltas(roads.edges.head),
-        "edgeTime": roads.edges.ticks // 512 + 1,
+        "firstEdgeSteps": _deltas(split.edges.first),
+        "edgeHeadSteps": _deltas(split.edges.head),
+        "edgeTime": split.edges.ticks // 512 + 1,
         "firstBendSteps": np.append(0, bend_counts),
         "bendXSteps": _deltas(bends[:, 0]),
         "bendYSteps": _deltas(bends[:, 1]),
@@ -105,7 +106,7 @@ def _streets(roads: Roads, simplifications: list[str]) -> dict[str, ArrayLike]:
 
 def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str, ArrayLike]:
     """A path is the exit taken at each junction, and each leg starts where the last one ended."""
-    roads = result._roads
+    roads, split = result._roads, result._roads.split
     first, edges = leg_paths(result, legs)
     return {
         "carStart": node_numbers(roads, cars["start"]),
@@ -115,7 +116,7 @@ def _drives(result: Result, cars: pd.DataFrame, legs: pd.DataFrame) -> dict[str,
         "legBattery": _percent_left(result, legs),
         "legPurpose": pd.Index(PURPOSES).get_indexer(pd.Index(legs["purpose"])),
         "firstTurnSteps": _deltas(first),
-        "turn": (np.arange(len(roads.tails)) - roads.edges.first[roads.tails])[edges],
+        "turn": (np.arange(len(split.tails)) - split.edges.first[split.tails])[edges],
     }
 
 

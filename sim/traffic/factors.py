@@ -1,18 +1,18 @@
 """Fitting edge times: the map's time, times a factor for the edge and for each of its grid
 cells."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from jitney.maps.backends.labels import build_labels
-from jitney.maps.backends.matrix import build_matrix
 from jitney.maps.jit.compiled import Floats, Int32s, Ints, frozen
 from jitney.maps.jit.kernel import in_small_job, small_job
 from jitney.maps.network.roads import METRES_PER_DEGREE, Roads
 from jitney.maps.shortest_paths.lookup import LONGEST_TICKS, TICKS_PER_S, Lookup
 from jitney.maps.shortest_paths.paths import path_edges
+from jitney.maps.turns.times import build_times
 from jitney.sim.traffic.lbfgs import minimise
 
 _CELL_SIZES_M = (500, 2000)
@@ -27,6 +27,7 @@ class Factors:
     """The model. Its parameters, `log_factors`, have one entry for each edge and each cell."""
 
     def __init__(self, roads: Roads) -> None:
+        self._roads = roads
         self._edges = edges = roads.edges
         places = np.column_stack((roads.lon * np.cos(np.radians(roads.lat.mean())), roads.lat))
         middles_m = (places[roads.tails] + places[edges.head]) / 2 * METRES_PER_DEGREE
@@ -46,12 +47,13 @@ class Factors:
 
     def route(self, log_factors: Floats, origins: Ints, destinations: Ints) -> tuple[Any, Floats]:
         """The quickest routes, as a sparse matrix of trips by edges, and their seconds."""
-        edges = self._edges._replace(ticks=self.ticks(log_factors))
+        roads = replace(self._roads, edges=self._edges._replace(ticks=self.ticks(log_factors)))
+        edges = roads.split.edges
         is_tiny = len(edges.first) <= _LARGEST_MATRIX
         parts = []
         with small_job(is_tiny and in_small_job()):
             # Not through the cache, which would keep every passing set of times.
-            arrays = (build_matrix if is_tiny else build_labels)(edges)
+            arrays = build_times(roads, "matrix" if is_tiny else "labels")
             fields: dict[str, Any] = {name: frozen(array, None) for name, array in arrays.items()}
             for start in range(0, len(origins), _BATCH_TRIPS):
                 ends = (
@@ -62,7 +64,9 @@ class Factors:
                 content = np.ones(len(steps)), steps.astype(np.int32), first.astype(np.int32)
                 parts.append(csr_array(content, shape=(len(first) - 1, len(edges.head))))
         routes: Any = vstack(parts, format="csr")
-        return routes, routes @ (edges.ticks / TICKS_PER_S)
+        if roads.turns:
+            routes = routes @ roads.turns.shares(len(roads.edges.head))
+        return routes, routes @ (roads.edges.ticks / TICKS_PER_S)
 
     def improve(
         self, log_factors: Floats, routes: Any, hour: Ints, observed_s: Floats, shrinkage: float

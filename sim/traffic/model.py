@@ -95,7 +95,7 @@ def make_traffic(
     progress_s = (np.cumsum(speed) - speed) * HOUR_S
     return Traffic(
         float(first_s), frozen(speed, float), frozen(progress_s, float), float(noise),
-        frozen(area, np.int64),
+        frozen(area[roads.junction_of], np.int64),
     )  # fmt: skip
 
 

@@ -59,7 +59,7 @@ def calibrate_streets(
 ) -> tuple[Roads, StreetCalibration]:
     """Fit on the half that `calibrate` fits on, and test on the same other half."""
     half = _Trips(origin, destination, trips.hour, trips.observed_s).take(slice(0, None, 2))
-    key = digest(BUILD, *roads.edges, roads.lon, roads.lat, *half)
+    key = digest(BUILD, *roads.edges, *(roads.turns or ()), roads.lon, roads.lat, *half)
     fit = cached_arrays("streets", key, lambda: _fit(roads, half))
     hourly, shrinkage = calibrate(trips), float(fit["shrinkage"][0]) or None
     if shrinkage:

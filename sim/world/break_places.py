@@ -26,12 +26,17 @@ def make_break_places(
 ) -> BreakPlaces:
     """Work out the rules of all cars."""
     rule, is_anywhere = np.full(len(cars), FIXED_PLACE), np.zeros(len(cars), np.bool_)
-    depots, every, tables, first = cars["start"].to_numpy(), np.arange(len(roads)), list[Ints](), 0
+    depots, every, tables, first = (
+        cars["start"].to_numpy(),
+        np.arange(times.node_count),
+        list[Ints](),
+        0,
+    )
     for kind in scenario.fleet:
         own, first = np.arange(first, first + kind.count), first + kind.count
         if isinstance(kind.break_places, str):
             rule[own], is_anywhere[own] = len(tables), True
-            tables.append(every)
+            tables.append(roads.junction_of)
         elif kind.break_places:
             listed = nodes_at(kind.break_places, roads, "fleet.break_places")
             drives_s = times.table(every, listed)
@@ -39,4 +44,4 @@ def make_break_places(
             for depot in np.unique(depots[own]).tolist():
                 rule[own[depots[own] == depot]] = len(tables)
                 tables.append(np.where(times.between(every, depot) <= nearest_s, depot, nearest))
-    return BreakPlaces(rule, frozen(np.reshape(tables, (-1, len(roads))), np.int64), is_anywhere)
+    return BreakPlaces(rule, frozen(np.reshape(tables, (-1, len(every))), np.int64), is_anywhere)

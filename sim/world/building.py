@@ -199,7 +199,7 @@ def _timed_world(
     walks = load_walks(scenario.stops, scenario.map, roads, doors) if scenario.stops else None
     warnings += walks.warnings if walks else []
     requests = demand.requests.assign(
-        direct_s=map_s, direct_m=path_lengths(roads.edges, times, origin, destination)
+        direct_s=map_s, direct_m=path_lengths(roads.split.edges, times, origin, destination)
     )
     if "is_arrive_by_only" in requests:
         requests = RideLimits(scenario, requests, times, traffic, walks).timed()

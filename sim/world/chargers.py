@@ -60,12 +60,12 @@ def load_chargers(
             "the cars have batteries, and there is no charger. Add a [[charger]] with at, plugs "
             "and kw; or, to count energy without a limit on range, remove fleet.battery_kwh."
         )
-    DISTANCES.check(len(sites) * len(roads), "the scenario")
-    edges = roads.edges
-    top_mps = float((edges.length_m / edges.ticks).max(initial=1e-9) * TICKS_PER_S)
+    DISTANCES.check(len(sites) * times.node_count, "the scenario")
+    edges = roads.split.edges
+    top_mps = float((edges.length_m / edges.ticks.clip(1)).max(initial=1e-9) * TICKS_PER_S)
     metres = np.array([lengths_from_all(edges, times.one_to_many, node) for node in nodes.tolist()])
     _check_starts(scenario, electric, metres.min(0)[electric["start"]], warnings)
-    total_s = times.between(np.arange(len(roads)), nodes[0]).sum()
+    total_s = times.between(np.arange(times.node_count), nodes[0]).sum()
     return Chargers(
         frozen(nodes, np.int64),
         frozen([site.plugs for site in sites], np.int64),

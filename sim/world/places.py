@@ -50,7 +50,8 @@ def make_places(roads: Roads, zone_of_node: "pd.Series[str] | None") -> Places:
     if zone_of_node is None:
         zone_of_node = grid_of(roads).names(np.arange(len(roads)))
     zone, names = pd.factorize(zone_of_node.fillna(NO_ZONE), sort=True)
+    nodes, zone = roads.split, zone[roads.junction_of]
     return Places(
-        node_id=roads.ids, lon=roads.lon, lat=roads.lat, zone=frozen(zone, np.int64),
+        node_id=nodes.ids, lon=nodes.lon, lat=nodes.lat, zone=frozen(zone, np.int64),
         zone_names=tuple(names),
     )  # fmt: skip

@@ -2,7 +2,6 @@
 
 import gzip
 import json
-import math
 import warnings
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -19,6 +18,7 @@ from jitney.maps.loading import load_roads
 from jitney.maps.network import rules
 from jitney.maps.spec import MapSpec
 from jitney.sim.scenario.given import resolve
+from support.plain_osm import piece_by_piece
 from support.servers import serve
 
 KM = 0.0089932  # in degrees, at the equator
@@ -209,52 +209,11 @@ def test_a_one_way_street_whose_drawing_is_lost_stays_two_way(tmp_path, monkeypa
     assert "which way" in roads.report.warnings[0]
 
 
-def piece_by_piece(content):
-    """A plain reading of an extract, with a graph edge for every pair of nodes."""
-    root, graph = ElementTree.fromstring(content), nx.DiGraph()
-    kph = {"motorway": 100, "motorway_link": 60, "trunk": 80, "trunk_link": 50, "primary": 50}
-    kph |= {"primary_link": 40, "secondary": 50, "secondary_link": 40, "tertiary": 40}
-    kph |= dict.fromkeys(["tertiary_link", "unclassified", "residential", "road"], 30)
-    kph["living_street"] = 10
-
-    def tags_of(element):
-        tags = {tag.get("k"): tag.get("v") for tag in element.iter("tag")}
-        keys = ("psv", "motorcar", "motor_vehicle", "vehicle", "access")
-        return tags, next((tags[key] for key in keys if key in tags), None)
-
-    places = {}
-    for node in root.iter("node"):
-        tags, access = tags_of(node)
-        stops = tags.get("barrier") in ("bollard", "block", "cycle_barrier") and not access
-        if not stops and access not in ("no", "private"):
-            places[int(node.get("id"))] = np.radians([float(node.get(k)) for k in ("lon", "lat")])
-    for way in root.iter("way"):
-        tags, access = tags_of(way)
-        if tags.get("highway") not in kph or tags.get("area") == "yes":
-            continue
-        if access not in (None, "yes", "destination", "permissive", "designated"):
-            continue
-        circles = tags.get("junction") == "roundabout" or tags["highway"] == "motorway"
-        oneway = tags.get("oneway", "yes" if circles else "no")
-        for a, b in pairwise(int(node.get("ref")) for node in way.iter("nd")):
-            for side, ends, barred in (("forward", (a, b), "-1"), ("backward", (b, a), "yes")):
-                if oneway != barred and a in places and b in places:
-                    east, north = places[a] - places[b]
-                    km = 6371.009 * math.hypot(east * math.cos(places[a][1]), north)
-                    limit = tags.get(f"maxspeed:{side}", tags.get("maxspeed", ""))
-                    named = {"none": 130, "AT:urban": 50, "AT:rural": 100, "DE:urban": 50}
-                    speed = (
-                        int(limit) if limit.isdigit() else named.get(limit, kph[tags["highway"]])
-                    )
-                    graph.add_edge(*ends, weight=3600 * km / speed)
-    return graph
-
-
 @pytest.mark.parametrize("name", ["bautzen.osm", "krems.osm.gz"])
 def test_real_extracts_against_a_plain_dijkstra(shared, name):
     path = shared / "data/formats" / name
     graph = piece_by_piece((gzip.open if name.endswith(".gz") else open)(path, "rb").read())
-    roads = load_roads(MapSpec(file=path))
+    roads = load_roads(MapSpec(file=path, turn_restrictions=False))
     nodes = np.flatnonzero(np.isin(roads.ids, list(graph)))
     assert len(nodes) > 0.98 * len(roads)
     for origin, ours in zip(nodes, travel_times(roads).table(nodes, nodes), strict=True):

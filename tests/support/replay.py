@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from support import admission_replay, fleet_replay, service_replay
+from support import admission_replay, fleet_replay, service_replay, turn_replay
 from support.service_replay import EPS, dwell_s
 
 LEFT = {"declined": "declined", "cancelled": "cancelled", "no_show": "no_shows"}
@@ -35,7 +35,7 @@ def audit(folder):
     served = requests[requests.status == "served"]
     every_request_once(requests, rounds, summary)
     timings(served, requests, scenario, roads, progress)
-    driving(legs, cars, scenario, roads, progress)
+    driving(legs, cars, scenario, roads, progress, requests)
     for car, own in legs.groupby("car"):
         one_car(own, served[served.car == car], cars.iloc[car], scenario["service"])
         service_replay.standing(own, served[served.car == car], cars.iloc[car], scenario)
@@ -60,8 +60,11 @@ class Roads:
             self.graph = csr_array((saved["ticks"] / 8192, saved["head"], saved["first"]))
             lengths_m = np.maximum(saved["length_m"].astype(float), 1e-9)
             self.lengths = csr_array((lengths_m, saved["head"], saved["first"]))
+            self.turns = turn_replay.Turns(saved) if "turns_ban_step" in saved else None
 
     def seconds(self, origins, destinations):
+        if self.turns:
+            return self.turns.seconds(*map(self.index.get_indexer, (origins, destinations)))
         starts, row = np.unique(self.index.get_indexer(origins), return_inverse=True)
         if not len(starts):
             return np.empty(0)
@@ -139,14 +142,17 @@ def in_advance(served, scenario):
         assert (unpromised.wait_s <= scenario["service"]["patience_s"] + EPS).all()
 
 
-def driving(legs, cars, scenario, roads, progress):
+def driving(legs, cars, scenario, roads, progress, requests):
     could = (progress(legs.end_s) - progress(legs.start_s)) * cars.speed_factor.to_numpy()[legs.car]
     needed = roads.seconds(legs.origin, legs.destination)
     assert (could >= needed - EPS).all(), "a car was faster than the roads"
+    if roads.turns:
+        needed = turn_replay.driving(legs, np.asarray(could), requests, scenario, roads)
     if not scenario["traffic"]["noise"]:
         assert np.allclose(could, needed, atol=EPS)
     by_street = scenario["traffic"]["calibrate"] == "streets" or "speeds" in scenario["traffic"]
-    if (speed_kph := scenario["map"].get("speed_kph")) and not by_street:
+    is_known = not (by_street or np.isnan(needed).any())
+    if (speed_kph := scenario["map"].get("speed_kph")) and is_known:
         assert np.allclose(legs.distance_m, needed * speed_kph / 3.6, atol=0.5)
     assert (legs.on_board[~legs.purpose.isin(["pickup", "dropoff"])] == 0).all()
     assert (legs.on_board[legs.purpose == "dropoff"] > 0).all()

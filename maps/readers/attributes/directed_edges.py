@@ -37,7 +37,7 @@ def directed_edges(
 ) -> pd.DataFrame:
     """An edge for each direction in which a row may be driven, with its limit and closure.
 
-    `directed` is the key map.directed.
+    `directed` is the key map.directed. The column `source_row` gives the position of that row.
     """
     rows = rows.reset_index(drop=True)
     tags = _DistinctTags(rows, (*EDGE_TAGS, "reversed", "in_graph"))
@@ -73,6 +73,7 @@ def directed_edges(
             return np.where(backward, *sides)
 
         return rows.reindex(columns=EDGE_COLUMNS).assign(
+            source_row=rows.index,
             highway=rows.get("type_class", rows.get("highway", np.nan)),
             maxspeed=by_direction(speed_limit),
             closed=np.where(closed == "", by_direction(rules.closure), closed),

@@ -4,10 +4,11 @@ import logging
 import socket
 import tempfile
 import time
+from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlparse
 from xml.etree import ElementTree
 
@@ -15,6 +16,7 @@ from jitney.maps.files.cache import cached_folder, digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.network import rules
 from jitney.maps.spec import MapSpec
+from jitney.maps.turns.readers.osm import Relation
 
 log = logging.getLogger("jitney")
 
@@ -23,8 +25,15 @@ _PAUSES_S = (5, 15)
 _LONGEST_PAUSE_S = 60
 _MAX_STATUS_POLLS = 12  # osmnx asks every 5 s while our own earlier queries still run
 _MARGIN_M = 500  # of streets around the area, so that junctions at its rim are known as such
-_FIELDS = {"node": {"id", "lon", "lat"}, "way": {"id", "nodes"}}
+_FIELDS = {"node": {"id", "lon", "lat"}, "way": {"id", "nodes"}, "relation": {"id"}}
 _FILTER = f'["highway"~"^({"|".join(rules.STREETS)})$"]'
+_RESTRICTIONS = 'relation["type"~"^restriction"]'
+
+
+class _Download(NamedTuple):
+    graph: Any  # of the unsimplified streets in and around an area
+    outline: Any
+    restrictions: dict[int, Relation]
 
 
 class _BusyError(Exception):
@@ -43,24 +52,25 @@ def download_osm(spec: MapSpec) -> Path:
         log.info("Downloading the roads of %s from OpenStreetMap", area)
         try:
             with _osmnx_settings(spec):
-                graph, outline = _fetch_with_retries(area)
+                download = _fetch_with_retries(area)
         except _BusyError as error:
             raise InputError(
                 f"could not download the roads of {area!r}: the server is busy ({error}). Try "
                 "later, name another with map.overpass_url, or give an OSM extract as map.file."
             ) from error
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, TypeError, AttributeError) as error:
             raise InputError(
                 f"could not download the roads of {area!r} ({error}). Check the name or box and "
                 "the connection, or give an OSM extract as map.file."
             ) from error
-        _write_osm(graph, outline, folder / "map.osm")
+        _write_osm(download, folder / "map.osm")
 
-    key = digest(area, spec.overpass_url, spec.nominatim_url, rules.WAY_TAGS, rules.NODE_TAGS)
+    wanted = rules.WAY_TAGS, rules.NODE_TAGS, _RESTRICTIONS
+    key = digest(area, spec.overpass_url, spec.nominatim_url, *wanted)
     return cached_folder("downloads", key, fill) / "map.osm"
 
 
-def _fetch_with_retries(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
+def _fetch_with_retries(area: str | tuple[float, float, float, float]) -> _Download:
     for pause_s in _PAUSES_S:
         try:
             return _fetch(area)
@@ -71,8 +81,7 @@ def _fetch_with_retries(area: str | tuple[float, float, float, float]) -> tuple[
     return _fetch(area)
 
 
-def _fetch(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
-    """The unsimplified streets in and around an area, and its outline."""
+def _fetch(area: str | tuple[float, float, float, float]) -> _Download:
     import osmnx as ox
     import shapely
 
@@ -83,7 +92,21 @@ def _fetch(area: str | tuple[float, float, float, float]) -> tuple[Any, Any]:
     )
     if not graph.number_of_edges():
         raise ValueError("the reply has no roads")
-    return graph, outline
+    return _Download(graph, outline, _fetch_restrictions(*around.bounds))
+
+
+def _fetch_restrictions(
+    west: float, south: float, east: float, north: float
+) -> dict[int, Relation]:
+    # osmnx's public functions drop these relations. Its own request also waits for a free slot.
+    from osmnx import _overpass
+
+    from jitney.maps.readers.openstreetmap.osm import json_relation
+
+    box = f"({south:.6f},{west:.6f},{north:.6f},{east:.6f})"
+    query = f"{_overpass._make_overpass_settings()};{_RESTRICTIONS}{box};out;"
+    elements = _overpass._overpass_request(OrderedDict(data=query))["elements"]
+    return {each["id"]: json_relation(each) for each in elements if each["type"] == "relation"}
 
 
 class _ResponseCheck:
@@ -158,7 +181,7 @@ def _osmnx_settings(spec: MapSpec) -> Iterator[None]:
             socket.getaddrinfo = resolver
 
 
-def _write_osm(graph: Any, outline: Any, path: Path) -> None:
+def _write_osm(download: _Download, path: Path) -> None:
     import shapely
 
     from jitney.maps.readers.openstreetmap.osm import OUTSIDE_TAG
@@ -170,6 +193,7 @@ def _write_osm(graph: Any, outline: Any, path: Path) -> None:
                 ElementTree.SubElement(made, "tag", k=key, v=str(tags.pop(key)))
         return made
 
+    graph, outline, restrictions = download
     shapely.prepare(outline)
     with path.open("wb") as file:
         file.write(b'<osm version="0.6">\n')
@@ -185,4 +209,10 @@ def _write_osm(graph: Any, outline: Any, path: Path) -> None:
             way = element("way", data, id=data["osmid"])
             way.extend(ElementTree.Element("nd", ref=str(end)) for end in ends)
             file.write(ElementTree.tostring(way) + b"\n")
+        for number, (members, tags) in restrictions.items():
+            relation = ElementTree.Element("relation", id=str(number))
+            for kind, ref, role in members:
+                ElementTree.SubElement(relation, "member", type=kind, ref=ref, role=role)
+            relation.extend(ElementTree.Element("tag", k=k, v=v) for k, v in tags.items())
+            file.write(ElementTree.tostring(relation) + b"\n")
         file.write(b"</osm>\n")

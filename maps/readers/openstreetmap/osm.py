@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -30,11 +30,14 @@ from jitney.maps.readers.openstreetmap.overpass import (
 )
 from jitney.maps.readers.openstreetmap.simplification import merge_pieces
 from jitney.maps.spec import MapSpec
+from jitney.maps.turns.readers.osm import Member, Relation, is_restriction, read_relations
+from jitney.maps.turns.restrictions import obeys_turns
 
 OUTSIDE_TAG = "jitney:outside"
 """Marks the nodes of a download that lie around its place, and are cut once junctions are known."""
 _NODE_TAGS = {*rules.NODE_TAGS, OUTSIDE_TAG}
 _WAY_TAGS = set(rules.WAY_TAGS)
+_MEMBER_KEYS = ("type", "ref", "role")
 
 
 def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
@@ -42,16 +45,35 @@ def read_osm_xml(path: Path, spec: MapSpec) -> RawMap:
     extract = Extract(path)
     read = partial(tree_events, path, UNPACKED_BYTES, "OSM XML", "Fetch it again.")
     with read() as events:
-        for way in _elements(events, "way", path):
+        for way in _elements(events, ("way", "relation"), path):
+            if way.tag == "relation":
+                extract.add_relation(way.get("id"), _xml_relation(way))
+                continue
             tags = _tags(way, _WAY_TAGS)
             if extract.wants_way(tags, has_tags=way.find("tag") is not None):
                 points = [(nd.get("ref"), nd.get("lon"), nd.get("lat")) for nd in way.iter("nd")]
                 extract.add_way(way.get("id"), points, tags)
     with read() as events:
-        for node in _elements(events, "node", path):
+        for node in _elements(events, ("node",), path):
             if (name := node_id(node.attrib["id"])) in extract.needed:
                 extract.add_node(name, node.get("lon"), node.get("lat"), _tags(node, _NODE_TAGS))
-    return _street_map(*extract.streets(), path, spec)
+    return _street_map(*extract.streets(), extract.relations.values(), path, spec)
+
+
+def _xml_relation(element: ElementTree.Element) -> Relation:
+    return Relation(
+        [Member(*(m.get(key, "") for key in _MEMBER_KEYS)) for m in element.iter("member")],
+        {tag.get("k", ""): tag.get("v", "") for tag in element.iter("tag")},
+    )
+
+
+def json_relation(element: dict[str, Any]) -> Relation:
+    """A relation as Overpass gives it."""
+    members = element.get("members") or ()
+    return Relation(
+        [Member(*(str(member.get(key, "")) for key in _MEMBER_KEYS)) for member in members],
+        {key: str(value) for key, value in (element.get("tags") or {}).items()},
+    )
 
 
 def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap:
@@ -74,6 +96,8 @@ def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap
             if (name := node_id(node["id"])) in extract.needed:
                 tags = _json_tags(node, _NODE_TAGS)
                 extract.add_node(name, node.get("lon"), node.get("lat"), tags)
+        for relation in (each for each in elements if each["type"] == "relation"):
+            extract.add_relation(relation.get("id"), json_relation(relation))
     except (AttributeError, TypeError) as error:
         raise InputError(
             f"{path} is not valid OSM JSON: an element, or its nodes, geometry or tags, has the "
@@ -82,7 +106,7 @@ def read_osm_json(document: dict[str, Any], spec: MapSpec, path: Path) -> RawMap
     except (KeyError, ValueError) as error:
         reason = f"an element has no {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is not valid OSM JSON ({reason}). Fetch it again.") from error
-    return _street_map(*extract.streets(), path, spec)
+    return _street_map(*extract.streets(), extract.relations.values(), path, spec)
 
 
 def _json_tags(element: dict[str, Any], wanted: set[str]) -> dict[str, str]:
@@ -94,12 +118,12 @@ def _tags(element: ElementTree.Element, wanted: set[str]) -> dict[str, str]:
     return {t.attrib["k"]: t.attrib["v"] for t in element.iter("tag") if t.attrib["k"] in wanted}
 
 
-def _elements(events: Events, name: str, path: Path) -> Iterator[ElementTree.Element]:
+def _elements(events: Events, names: tuple[str, ...], path: Path) -> Iterator[ElementTree.Element]:
     _, root = next(events)
     for event, element in events:
         if event == "end" and element.tag in ("node", "way", "relation"):
             deleted = element.get("action") == "delete" or element.get("visible") == "false"
-            if element.tag == name and not deleted:
+            if element.tag in names and not deleted:
                 yield element
             root.clear()
         elif event == "end" and element.tag == "remark":
@@ -117,11 +141,12 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
         unpacked_path = Path(folder) / "map.osm.pbf"  # pyrosm requires this file ending
         with unpacked(path, MAP_BYTES) as stream, unpacked_path.open("wb") as copy:
             shutil.copyfileobj(stream, copy)
-        points, segments = _parse_pbf(unpacked_path, path)
+        points, segments, relations = _parse_pbf(unpacked_path, path)
     if segments is None:
-        return _street_map([], {}, path, spec)
+        return _street_map([], {}, [], path, spec)
     names = [name for name in rules.WAY_TAGS if name in segments]
-    way_of = pd.factorize(segments["id"])[0]
+    way_of, way_ids = pd.factorize(segments["id"])
+    ids = way_ids.astype(str).tolist()
     firsts = np.unique(way_of, return_index=True)[1]
     tags = [
         {key: tag for key, tag in zip(names, values, strict=True) if isinstance(tag, str)}
@@ -129,7 +154,7 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
     ]
     is_street = list(map(rules.is_street, tags))
     ways = [
-        Way((start, end), tags[way])
+        Way(ids[way], (start, end), tags[way])
         for way, (start, end) in zip(
             way_of, segments[["u", "v"]].to_numpy(np.int64).tolist(), strict=True
         )
@@ -139,10 +164,20 @@ def read_osm_pbf(path: Path, spec: MapSpec) -> RawMap:
         int(node): Node(lon, lat, found if isinstance(found, dict) else {})
         for node, lon, lat, found in points.reindex(columns=["id", "lon", "lat", "tags"]).to_numpy()
     }
-    return _street_map(ways, nodes, path, spec)
+    return _street_map(ways, nodes, _pbf_relations(relations), path, spec)
 
 
-def _parse_pbf(unpacked_path: Path, path: Path) -> tuple[Any, Any]:
+def _pbf_relations(columns: dict[str, Any]) -> Iterator[Relation]:
+    for members, tags in zip(columns.get("members", ()), columns.get("tags", ()), strict=True):
+        if tags and is_restriction(tags):
+            cells = (members[f"member_{key}"].tolist() for key in ("type", "id", "role"))
+            rows = zip(*cells, strict=True)
+            yield Relation(
+                [Member(kind.decode(), str(ref), role) for kind, ref, role in rows], tags
+            )
+
+
+def _parse_pbf(unpacked_path: Path, path: Path) -> tuple[Any, Any, dict[str, Any]]:
     import pyrosm
 
     try:
@@ -156,10 +191,17 @@ def _parse_pbf(unpacked_path: Path, path: Path) -> tuple[Any, Any]:
         raise
     except Exception as error:  # protobuf, zlib and pyrosm each raise their own kind
         raise InputError(f"{path} is not a valid OSM PBF ({error}). Fetch it again.") from error
-    return nodes, segments
+    # pyrosm's public methods give only the relations that have a shape.
+    return nodes, segments, reader._relations or {}
 
 
-def _street_map(ways: list[Way], nodes: dict[int, Node], path: Path, spec: MapSpec) -> RawMap:
+def _street_map(
+    ways: list[Way],
+    nodes: dict[int, Node],
+    relations: Iterable[Relation],
+    path: Path,
+    spec: MapSpec,
+) -> RawMap:
     pieces, clipped = [], 0
     for number, way in enumerate(ways):
         for start, end in pairwise(way.nodes):
@@ -181,7 +223,10 @@ def _street_map(ways: list[Way], nodes: dict[int, Node], path: Path, spec: MapSp
     points = pd.DataFrame(
         [{key: node.tags[key] for key in _NODE_TAGS & node.tags.keys()} for node in nodes.values()]
     ).assign(id=list(nodes), x=[n.lon for n in nodes.values()], y=[n.lat for n in nodes.values()])
-    raw = merge_pieces(points, directed_edges(points, rows, False, []), spec)
+    directed = directed_edges(points, rows, False, [])
+    directed["way"] = np.array([way.id for way in ways], object)[way_of[directed["source_row"]]]
+    restrictions = read_relations(relations if obeys_turns(spec) else (), directed)
+    raw = merge_pieces(points, directed, restrictions, spec)
     if OUTSIDE_TAG in raw.nodes:
         raw.nodes["outside"] = raw.nodes[OUTSIDE_TAG].notna()
     if clipped:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from jitney.maps.files.compression import unpacked
 from jitney.maps.files.errors import InputError
 from jitney.maps.network import rules
+from jitney.maps.turns.readers.osm import Relation, is_restriction
 
 QUERY_END = 'end the query with "(._;>;); out;", which gives the ways with their nodes and tags.'
 _LARGEST_ID = 2**63 - 1
@@ -20,6 +21,7 @@ _LARGEST_ID = 2**63 - 1
 class Way(NamedTuple):
     """A street, by the ids of its nodes."""
 
+    id: str
     nodes: tuple[int, ...]
     tags: rules.Tags
 
@@ -38,6 +40,7 @@ class Extract:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.needed: set[int] = set()
+        self.relations: dict[str | int, Relation] = {}
         self._ways: dict[tuple[str, tuple[int, ...]], Way] = {}
         self._nodes: dict[int, Node] = {}
         self._synthetic_ids: dict[str, int] = {}
@@ -57,7 +60,12 @@ class Extract:
             if lon is not None:
                 self.add_node(node, lon, lat, {})
         self.needed.update(nodes)
-        self._ways[str(name), tuple(nodes)] = Way(tuple(nodes), tags)
+        self._ways[str(name), tuple(nodes)] = Way(str(name), tuple(nodes), tags)
+
+    def add_relation(self, name: Any, relation: Relation) -> None:
+        """Keep a relation if it is a turn restriction."""
+        if is_restriction(relation.tags):
+            self.relations[len(self.relations) if name is None else str(name)] = relation
 
     def add_node(self, name: int, lon: Any, lat: Any, tags: rules.Tags) -> None:
         """Add a node, or merge it with a known one, whose position is kept if `lon` is None."""

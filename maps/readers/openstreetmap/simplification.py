@@ -1,5 +1,7 @@
 """Simplifying raw OSM: its pieces are timed, then joined into edges between junctions."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -9,16 +11,23 @@ from jitney.maps.network.raw_map import RawMap
 from jitney.maps.network.roads import on_sphere
 from jitney.maps.network.speeds import drive_times
 from jitney.maps.spec import MapSpec
+from jitney.maps.turns.restrictions import Ban, Restrictions
 
 
-def merge_pieces(nodes: pd.DataFrame, pieces: pd.DataFrame, spec: MapSpec) -> RawMap:
-    """The map of these nodes, in degrees, and the directed pieces between them."""
+def merge_pieces(
+    nodes: pd.DataFrame, pieces: pd.DataFrame, restrictions: Restrictions, spec: MapSpec
+) -> RawMap:
+    """The map of these nodes, in degrees, the directed pieces between them, and their bans."""
     index, degrees = pd.Index(nodes["id"]), nodes[["x", "y"]].to_numpy(np.float64)
     tail, head = (index.get_indexer(pd.Index(pieces[end])) for end in ("from", "to"))
     points = on_sphere(*degrees.T)
     metres = np.linalg.norm(points[tail] - points[head], axis=1)
     seconds, times_from = drive_times(pieces.assign(length_m=metres), spec)
-    order, first = _chains(_successors(tail, head, pd.factorize(pieces["closed"])[0]))
+    successor = _successors(tail, head, pd.factorize(pieces["closed"])[0])
+    # A ban on driving straight through a bend makes a junction of it.
+    blocked = [ban[-2] for ban in restrictions.all_bans() if _ends_at_bend(ban, successor)]
+    successor[np.isin(head, head[blocked])] = -1
+    order, first = _chains(successor)
     starts, ends = order[first[:-1]], order[first[1:] - 1]
     edges = pd.DataFrame(
         {
@@ -32,7 +41,29 @@ def merge_pieces(nodes: pd.DataFrame, pieces: pd.DataFrame, spec: MapSpec) -> Ra
         }
     )
     junctions = nodes.iloc[np.union1d(tail[starts], head[ends])].astype({"id": str})
-    return RawMap(junctions, edges, "epsg:4326", times_from=times_from, length_unit="m")
+    raw = RawMap(junctions, edges, "epsg:4326", times_from=times_from, length_unit="m")
+    raw.restrictions = _on_chains(restrictions, order, first)
+    return raw
+
+
+def _ends_at_bend(ban: Ban, successor: Ints) -> bool:
+    return bool(successor[ban[-2]] == ban[-1])
+
+
+def _on_chains(restrictions: Restrictions, order: Ints, first: Ints) -> Restrictions:
+    """The same bans on whole edges, without the U-turns at bends, which no car makes."""
+    position = np.argsort(order)
+    chain = np.searchsorted(first, position, "right") - 1
+    is_last = position + 1 == first[chain + 1]
+    merged = Restrictions(dropped=restrictions.dropped)
+    for bans in restrictions.bans:
+        found = []
+        for ban in bans:
+            if all(is_last[a] or position[a] + 1 == position[b] for a, b in pairwise(ban)):
+                ends = [piece for piece in ban[:-1] if is_last[piece]]
+                found.append(tuple(chain[[*ends, ban[-1]]].tolist()))
+        merged.add(found)
+    return merged
 
 
 def _successors(tail: Ints, head: Ints, closure: Ints) -> Ints:

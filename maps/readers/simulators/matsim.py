@@ -17,6 +17,8 @@ from jitney.maps.readers.simulators.simulator_links import (
     map_of_simulator,
 )
 from jitney.maps.spec import NODES, MapSpec
+from jitney.maps.turns.readers.matsim import ATTRIBUTE, restrict
+from jitney.maps.turns.restrictions import obeys_turns
 
 _NOWHERE = "Atlantis"  # MATSim's name for a plane that is not on Earth
 _SYSTEMS = {
@@ -31,6 +33,8 @@ def read_matsim(path: Path, spec: MapSpec) -> RawMap:
     """Read a network. Every node keeps its id, and every link becomes one edge."""
     nodes: list[Node] = []
     links: list[SimulatorLink] = []
+    names: list[str] = []
+    disallowed: dict[str, str] = {}
     unknown: Counter[str] = Counter()
     system = ""
     for element in elements(path, ("node", "link", "attributes"), MAP_BYTES):
@@ -39,7 +43,11 @@ def read_matsim(path: Path, spec: MapSpec) -> RawMap:
             NODES.check(len(nodes), path)
         elif element.tag == "link":
             modes = set(re.findall(r"[^,\s]+", element.get("modes", "car").lower()))
-            links.append(_link(element, not modes.isdisjoint(CAR_MODES)))
+            values = {k: v for each in element.children for k, v in _values_by_name(each).items()}
+            links.append(_link(element, values, not modes.isdisjoint(CAR_MODES)))
+            names.append(element.get("id"))
+            if values.get(ATTRIBUTE):
+                disallowed[names[-1]] = values[ATTRIBUTE]
             LINKS.check(len(links), path)
             if modes and modes.isdisjoint(CAR_MODES) and modes.isdisjoint(OTHER_MODES):
                 unknown[element.get("modes")] += 1
@@ -47,6 +55,8 @@ def read_matsim(path: Path, spec: MapSpec) -> RawMap:
             system = stated_system(element) or system
     raw = map_of_simulator(nodes, links, crs_of(system), spec, path)
     raw.in_metres = system == _NOWHERE and not spec.crs
+    if disallowed and obeys_turns(spec):
+        restrict(raw, names, disallowed)
     if unknown:
         raw.warnings.append(
             f"{path}: {unknown.total():,} links have only modes such as {min(unknown)!r}, and were "
@@ -79,10 +89,7 @@ def stated_system(attributes: Element) -> str:
     return _values_by_name(attributes).get("coordinateReferenceSystem", "")
 
 
-def _link(link: Element, for_cars: bool) -> SimulatorLink:
-    values = {
-        name: text for child in link.children for name, text in _values_by_name(child).items()
-    }
+def _link(link: Element, values: dict[str, str], for_cars: bool) -> SimulatorLink:
     link_type = values.get("osm:way:highway") or values.get("type") or link.get("type")
     return SimulatorLink(
         tail=link.required("from"),

@@ -19,9 +19,10 @@ from jitney.maps.readers.simulators.simulator_links import (
 )
 from jitney.maps.readers.simulators.sumo_crossings import Crossings
 from jitney.maps.spec import NODES, MapSpec
+from jitney.maps.turns.readers.sumo import Connections, admits_taxis
+from jitney.maps.turns.restrictions import obeys_turns
 
 _INSIDE = "inside a junction"
-_TAXI_CLASSES = {"all", "passenger", "taxi"}
 _NO_PROJECTION, _SIMPLE = "!", "-"
 _SIMPLE_METRES_PER_DEGREE = (111_320, 111_136)
 _NOTABLE_SHARE = 0.05
@@ -33,18 +34,21 @@ def read_sumo(path: Path, spec: MapSpec) -> RawMap:
     links: list[SimulatorLink] = []
     names: list[str] = []
     inside: Counter[str] = Counter()
-    crossings = Crossings()
+    crossings, connections = Crossings(), Connections()
     offset, system = np.zeros(2), _NO_PROJECTION
     for element in elements(path, ("location", "edge", "junction", "connection"), MAP_BYTES):
+        if element.tag == "edge":
+            connections.add_edge(element, is_internal=_is_internal(element))
         if element.tag == "location":
             offset = _points(element, "netOffset")[0] if element.get("netOffset") else offset
             system = element.get("projParameter") or system
         elif element.tag == "connection":
             crossings.add_connection(element)
+            connections.add_connection(element)
         elif _is_internal(element):
             inside[element.tag] += 1
             for lane in element.children if element.get("function") == "internal" else ():
-                if lane.tag == "lane" and _admits_taxis(lane):
+                if lane.tag == "lane" and admits_taxis(lane):
                     crossings.add_lane(lane)
         elif element.tag == "junction":
             nodes.append((element.required("id"), element.number("x"), element.number("y")))
@@ -56,6 +60,8 @@ def read_sumo(path: Path, spec: MapSpec) -> RawMap:
     links = list(map(crossings.extended, names, links))
     crs = {_NO_PROJECTION: "", _SIMPLE: "EPSG:4326"}.get(system, system)
     raw = map_of_simulator(nodes, links, crs, spec, path)
+    if obeys_turns(spec):
+        connections.restrict(raw, names)
 
     def without_offset(points: Floats) -> Floats:
         return _simple_degrees(points - offset) if system == _SIMPLE else points - offset
@@ -79,7 +85,7 @@ def _link(edge: Element) -> SimulatorLink:
     lanes = [child for child in edge.children if child.tag == "lane"]
     if not lanes:
         raise edge.fault("has no lanes. Build the network with netconvert.")
-    lane = max(lanes, key=lambda lane: (_admits_taxis(lane), lane.number("speed", 0)))
+    lane = max(lanes, key=lambda lane: (admits_taxis(lane), lane.number("speed", 0)))
     drawn = edge if edge.get("shape") else lane
     points = _points(drawn, "shape") if drawn.get("shape") else ()
     highway = re.search(r"highway\.(\w+)", edge.get("type"))
@@ -88,16 +94,10 @@ def _link(edge: Element) -> SimulatorLink:
         head=edge.required("to"),
         length_m=lane.number("length", 0),
         speed_mps=lane.number("speed", 0),
-        for_cars=_admits_taxis(lane) and edge.get("function") != "connector",
+        for_cars=admits_taxis(lane) and edge.get("function") != "connector",
         highway=highway[1] if highway else "",
         line=shapely.LineString(points) if len(points) > 1 else None,
     )
-
-
-def _admits_taxis(lane: Element) -> bool:
-    if allowed := lane.get("allow").split():
-        return not _TAXI_CLASSES.isdisjoint(allowed)
-    return _TAXI_CLASSES.isdisjoint(lane.get("disallow").split())
 
 
 def _points(element: Element, name: str) -> Floats:

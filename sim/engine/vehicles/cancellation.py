@@ -1,7 +1,8 @@
 """Taking riders who decline, cancel or do not show out of the routes.
 
 The quickest way without their stops can be the longer one. A car that lacks the range for it keeps
-to the way that it had, and calls at those stops for nobody.
+to the way that it had, and calls at those stops for nobody. So does a car that a banned turn would
+delay without such a stop.
 """
 
 import numpy as np
@@ -33,7 +34,10 @@ def drop_stops(
     """From the stop `first` on, which the car drives to from this node."""
     car, kept, has_gap = riders.car[request], first, False
     riders.is_absent[request] = riders.has_left[request] = True
-    if not _has_range_without(lookup, cars, stops[first : cars.route_end[car]], car, request, node):
+    route = stops[first : cars.route_end[car]]
+    if _is_slower_without(lookup, route, request, node):
+        return
+    if not _has_range_without(lookup, cars, route, car, request, node):
         return
     for at in range(first, cars.route_end[car]):
         if stops[at]["request"] == request:
@@ -45,6 +49,20 @@ def drop_stops(
             stops[kept]["drive_s"] = time_to(lookup, node, stops[kept]["node"])
         node, kept, has_gap = stops[kept]["node"], kept + 1, False
     cars.route_end[car], riders.car[request], riders.is_confirmed[request] = kept, NO_CAR, False
+
+
+@hot
+def _is_slower_without(lookup: Lookup, route: Records, request: int, node: int) -> bool:
+    kept, by_stops_s, has_gap = node, 0.0, False
+    for stop in route:
+        if has_gap or stop["request"] == request:
+            by_stops_s, has_gap = by_stops_s + time_to(lookup, node, stop["node"]), True
+        node = stop["node"]
+        if stop["request"] != request:
+            if has_gap and time_to(lookup, kept, node) > by_stops_s:
+                return True
+            kept, by_stops_s, has_gap = node, 0.0, False
+    return False
 
 
 @hot

@@ -48,7 +48,7 @@ def drive_until(
             may_wait = purpose >= DEPOT or (cars.wait_in_place and purpose != REBALANCE)
             if may_wait and cars.leg_goal[car] == NOWHERE:
                 _wait_in_place(now_s, traffic, cars, car, stops[at])
-            if cars.node[car] != goal and cars.clock_s[car] < now_s:
+            if _drives_on(now_s, lookup, cars.clock_s[car], cars.node[car], goal):
                 if cars.leg_goal[car] == NOWHERE:
                     _begin_leg(lookup, riders, cars, stops, car, goal, purpose)
                 _advance(now_s, edges, lookup, traffic, cars, car, goal)
@@ -69,6 +69,14 @@ def drive_until(
                 _serve_stop(lookup, riders, cars, stops, car)
         cars.clock_s[car] = max(cars.clock_s[car], now_s)
     return written
+
+
+@inlined
+def _drives_on(now_s: float, lookup: Lookup, clock_s: float, node: int, goal: int) -> bool:
+    """At a junction with banned turns, the step from the approach to the stop takes no time."""
+    if node == goal or clock_s > now_s:
+        return False
+    return clock_s < now_s or time_to(lookup, node, goal) == 0
 
 
 @inlined
@@ -112,7 +120,7 @@ def _advance(
 ) -> None:  # fmt: skip
     node, behind = cars.node[car], cars.leg_behind[car]
     clock_s, left_s = cars.clock_s[car], cars.leg_left_s[car]
-    while node != goal and clock_s < now_s:
+    while _drives_on(now_s, lookup, clock_s, node, goal):
         edge = next_edge(edges, lookup, node, goal, left_s, behind)
         edge_s = edges.ticks[edge] / TICKS_PER_S
         drive_s = edge_s / cars.speed[car] * random_delay(traffic, node, clock_s)

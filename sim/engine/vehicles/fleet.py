@@ -81,7 +81,7 @@ class Fleet:
         most = int(cars.route_end[end - 1] - cars.next_stop[first]) + 2 * (end - first)
         legs = np.empty(most, LEG)
         count = drive_until(
-            now_s, world.roads.edges, world.times.lookup, world.traffic, self.riders, cars,
+            now_s, world.roads.split.edges, world.times.lookup, world.traffic, self.riders, cars,
             self.stops, legs, first, end,
         )  # fmt: skip
         return legs[:count].copy()

@@ -1,0 +1,1 @@
+"""Banned turns: reading them, and splitting the junctions that have them."""

@@ -1,0 +1,1 @@
+"""The turn restrictions of each map format, as banned sequences of edges."""
