@@ -22,8 +22,16 @@ class Turns:
             )
         )
         bans = np.split(saved["turns_ban_step"], saved["turns_first_ban_step"][1:-1])
-        self._step = avoiding({tuple(ban.tolist()) for ban in bans})
+        bans = {tuple(ban.tolist()) for ban in bans}
+        self._avoid, self._begun = avoiding(bans), {b[:k] for b in bans for k in range(len(b))}
         self.search = cache(self._search)
+
+    def _step(self, history, street):
+        """For speed, forget the streets that begin no ban."""
+        driven = self._avoid(history, street)
+        while driven and driven not in self._begun:
+            driven = driven[1:]
+        return driven
 
     def _search(self, node, driven=()):
         return legal_dijkstra(self.streets, self._step, node, driven)
