@@ -227,7 +227,7 @@ def test_pyrosms_own_tables_give_the_times_of_the_file(tmp_path):
         tables = reader.get_network("all", nodes=True)
     for name, table in zip(("nodes", "edges"), tables, strict=True):
         table.to_csv(tmp_path / f"{name}.csv")
-    raw = load_roads(MapSpec(file="builtin:helsinki"))
+    raw = load_roads(MapSpec(file="builtin:helsinki", turn_restrictions=False))  # tables have none
     made = load_roads(MapSpec(file=tmp_path, drivable_only=True))
     nodes, same = np.arange(len(raw)), made.find(raw.ids)
     assert same.min() >= 0
