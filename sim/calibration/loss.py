@@ -12,6 +12,7 @@ _TOLERANCES = {name: check.tolerance for name, check in CHECKS.items()} | {
 }
 _USED = [FIGURES.index(name) for name in _TOLERANCES]
 _TOTAL_WEIGHT = 2
+_HALF_LIFE_DAYS, _MOST_HALVINGS = 7, 4
 _RESAMPLES = 400
 _RARELY = 0.1
 _NEGLIGIBLE = 0.25  # a loss that one figure makes by being a quarter of its tolerance off
@@ -22,12 +23,16 @@ class Loss:
     """A sum of squared errors, each in units of its figure's tolerance.
 
     A trial is given as its `sums`: the `terms` of its requests by day (or hour) and period.
+    Later days weigh more, because a service changes and the scenario is for the days to come.
+    `request_count` is the number of equally weighted requests that would say as much.
     """
 
     def __init__(self, requests: pd.DataFrame, period: Ints, period_count: int) -> None:
         """`requests` are those of the log that are simulated and may be seen."""
-        unit = np.unique(requests["unit"], return_inverse=True)[1]
-        self.request_count, self._shape = len(requests), (int(unit.max()) + 1, period_count)
+        _, first, unit = np.unique(requests["unit"], return_index=True, return_inverse=True)
+        self._shape = (len(first), period_count)
+        self._weights = _recency(requests["day_number"].to_numpy(np.int64)[first])
+        self.request_count = self._weights[unit].sum() ** 2 / (self._weights[unit] ** 2).sum()
         cells = pd.Series(unit * period_count + period, requests["source_row"].to_numpy())
         self._cell_of_row = cells[~cells.index.duplicated()]
         self._observed = self.sums(requests, "observed")
@@ -79,7 +84,7 @@ class Loss:
 
     def _blocks(self, sums: Floats, repeats: np.ndarray) -> list[Floats]:
         """The weighted errors in all, by unit and by period, for each row of `repeats` of units."""
-        both = np.stack((sums, self._observed))
+        both, repeats = np.stack((sums, self._observed)), repeats * self._weights
         by_period = np.einsum("ru,supft->srpft", repeats, both)
         by_unit = np.einsum("ru,suft->sruft", repeats, both.sum(2))
         blocks = []
@@ -89,3 +94,9 @@ class Loss:
             errors = np.nan_to_num((ratios(simulated) - ratios(observed)) / self._scale)
             blocks.append(weight * errors)
         return [np.sqrt(_TOTAL_WEIGHT) * blocks[0], *blocks[1:]]
+
+
+def _recency(days: Ints) -> Floats:
+    """Each day's weight. In a long log it fades more slowly, so that the first days still count."""
+    age = days.max() - days
+    return np.asarray(0.5 ** (age / max(_HALF_LIFE_DAYS, age.max() / _MOST_HALVINGS)))
