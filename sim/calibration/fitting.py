@@ -16,7 +16,13 @@ from jitney.sim.calibration.search import Search
 from jitney.sim.calibration.service_log import ServiceLog
 from jitney.sim.calibration.settings import Setting, stated_tables
 from jitney.sim.calibration.trials import Trials, trial_parts
-from jitney.sim.calibration.undecided import Ranges, fleets_tried, open_questions, ranges_of
+from jitney.sim.calibration.undecided import (
+    Ranges,
+    fleets_tried,
+    open_questions,
+    ranges_of,
+    unusual_days,
+)
 from jitney.sim.demand.logs.columns import OBSERVED
 from jitney.sim.records.agreement import verdicts
 from jitney.sim.records.observed import side_by_side
@@ -47,15 +53,17 @@ def fit(model: Model, trials: Trials, folder: Path | None) -> Calibration:
     tested = grouped[grouped["is_held_out"]]
     observed, everything = side_by_side(tested, TEST_RUNS), side_by_side(grouped, TEST_RUNS)
     errors = forecast_errors(log, observed)
+    units = everything[everything["by"] == log.unit]
+    unusual = unusual_days(units, TEST_RUNS) if log.unit == "day" else ()
     details = Details(
         text=text,
         unit=log.unit,
         split=_split(log),
         verdicts=[*verdicts(observed, tested), what_simulating_adds(errors, log.unit)],
-        questions=list(open_questions(model, search, ranges)),
+        questions=[*open_questions(model, search, ranges), *unusual],
         fleets=fleets,
         requests=tested,
-        all_units=everything[everything["by"] == log.unit],
+        all_units=units,
         inputs=log.inputs,
     )
     findings = [details.split, *details.verdicts, *details.questions]

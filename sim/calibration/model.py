@@ -89,6 +89,9 @@ class Model:
         self._measures_speeds = stated.isdisjoint(("traffic.speed_by_hour", "traffic.speeds"))
         self._measured = measure_waiting(log, stated)
         self._measured += measure_riders(log.fitted, scenario.riders, stated)
+        if scenario.demand.log and "demand.log" not in stated:
+            note = "Errors and tests in the log are left out, and reports show no rider's position."
+            self._measured.append(Setting("demand.log", True, MEASURED, note))
         self._prepare_fleet()
         self.start = Candidate(self._first_guess())
         self.free: list[Parameter] = []

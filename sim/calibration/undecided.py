@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from jitney.sim.calibration.model import BOARDING, DETOUR, SPEED, WEIGHT, Candidate, Model
 from jitney.sim.calibration.search import Search
+from jitney.sim.records.agreement import CHECKS, listed
+from jitney.sim.records.observed import SIDES
 from jitney.sim.records.vehicle_noun import fleet_noun
 
 Ranges = dict[str, tuple[float, float]]
+_CLEARLY = 3  # standard errors
+_MOST_NAMED = 4
 
 
 def ranges_of(model: Model, search: Search) -> Ranges:
@@ -87,6 +92,28 @@ def open_questions(model: Model, search: Search, ranges: Ranges) -> Iterator[str
             f"speeds of {span[0]:.2f} to {span[1]:.2f} times the map's fit. A car "
             "id on each ride would settle it. If rides are never shared, state "
             "dispatch.options.max_riders = 1."
+        )
+
+
+def unusual_days(days: pd.DataFrame, runs: int) -> Iterator[str]:
+    """A paragraph on the days whose completed rides differ from the model's by more than chance.
+
+    `days` are rows of `side_by_side` for the mean of this many `runs`.
+    """
+    observed, simulated = (days[f"{side}_served_share"] for side in SIDES)
+    share = (observed + simulated) / 2
+    chance = np.sqrt(share * (1 - share) * (1 + 1 / runs) / days["requests"])
+    beyond = np.maximum(_CLEARLY * chance, CHECKS["served_share"].tolerance * observed)
+    is_unusual = ((observed - simulated).abs() > beyond) & (simulated > 0)
+    more = (observed / simulated - 1).set_axis(days["group"])[is_unusual.to_numpy()]
+    if len(more):
+        worst = more.sort_values(key=abs, ascending=False).head(_MOST_NAMED)
+        named = listed([f"{day} ({change:+.0%})" for day, change in worst.items()])
+        yield (
+            f"On {len(more)} of the {len(days)} days, the real service completed clearly more or "
+            f"fewer rides than the model, {'most of all' if len(more) > len(worst) else 'namely'} "
+            f"on {named}. It may have had another fleet then, which a weekly roster cannot follow. "
+            "The roster of those days would settle it."
         )
 
 

@@ -93,6 +93,10 @@ class DemandSpec(Section):
     ignore_columns: list[str] = Field(default_factory=list)
     """Columns that should not be read from the files of trips, flows, zones and weights. In a
     matrix, rows with these labels are ignored too."""
+    log: bool = False
+    """If true, the trips are an operator's log: rows whose status marks an error or a test are left
+    out, and reports show no rider's position. Via's export is a log without this key, and so is a
+    file whose statuses the scenario describes."""
     statuses: dict[str, Status] = Field(default_factory=dict)
     """What the statuses in an operator's log mean, such as `"No van free" = "rejected"`. Each is
     "served", "rejected", "declined", "cancelled" or "no_show", or "ignore" to leave such rows out.

@@ -22,7 +22,8 @@ from jitney.sim.running import open_plugins
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
-from jitney.sim.studies.session import connect
+from jitney.sim.studies.session import check_workers, connect
+from jitney.sim.traffic.speed_check import SPEED_ADVICE
 from jitney.sim.world.building import build_world
 from jitney.sim.world.job_size import SMALL_JOB_S
 
@@ -92,15 +93,14 @@ def calibrate(
     >>> bool(dwell["low"] <= 40 <= dwell["high"])
     True
     """
-    if workers is not None and (workers < 1 or scheduler):
-        raise InputError("workers must be at least 1, and does not go with a scheduler.")
+    check_workers(workers, scheduler)
     base = resolve(scenario, overrides, graph, trips)
     stated = stated_keys(scenario, overrides or {}, base) | {"demand.file", "map.file"}
-    base = _without_own_fit(base)
+    base = override(_without_own_fit(base), {} if "demand.log" in stated else {"demand.log": True})
     with open_plugins(base, fresh=True):
         world = build_world(base)
         # The speeds are about to be measured, so the advice to do that is out of place.
-        world.warnings[:] = [text for text in world.warnings if "traffic.calibrate" not in text]
+        world.warnings[:] = [text for text in world.warnings if SPEED_ADVICE not in text]
         warn(world.warnings)
         days = [hold_out] if isinstance(hold_out, str | date) else hold_out
         model = Model(world, read_log(world, days), stated - {"traffic.calibrate"})

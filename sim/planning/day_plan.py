@@ -53,6 +53,7 @@ class DayPlan:
     routes: list[list[int]]
     timetable: pd.DataFrame
     unserved: pd.DataFrame
+    _vehicle_titles: list[str] | None = None
 
     def __repr__(self) -> str:
         return (
@@ -96,8 +97,8 @@ class DayPlan:
             (draft / "summary.json").write_bytes(json_bytes(stamp() | summary_of(self)))
             (draft / "timetable.csv").write_bytes(csv_bytes(self.timetable))
             (draft / "unserved.csv").write_bytes(csv_bytes(self.unserved))
-            if "place" in self.timetable:
-                sheets = drivers_sheets(self.name, self.timetable)
+            if self._vehicle_titles is not None:
+                sheets = drivers_sheets(self.name, self.timetable, self._vehicle_titles)
                 (draft / "sheets.html").write_bytes(sheets.encode())
         return folder
 

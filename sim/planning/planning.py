@@ -17,6 +17,7 @@ from jitney.policies.offline.search import solve_day
 from jitney.sim.planning.day_plan import PLAN_FILES, DayPlan
 from jitney.sim.planning.formats import read_instance
 from jitney.sim.planning.instances import as_round
+from jitney.sim.planning.sheets import vehicle_titles
 from jitney.sim.planning.timetable import times_of_day, timetable
 from jitney.sim.plugins.registry import HINDSIGHT
 from jitney.sim.progress import warn
@@ -204,6 +205,7 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
         routes=[list(map(int, route)) for _, route in by_car],
         timetable=table,
         unserved=_unserved(result, world, policy),
+        _vehicle_titles=vehicle_titles(scenario),
     )
 
 

@@ -1,11 +1,15 @@
 """A timetable as a page to print, with a sheet for each driver."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from typing import Any
 
 import jinja2
 import pandas as pd
+
+from jitney.sim.records.vehicle_noun import VEHICLE, capitalised, noun_from_name
+from jitney.sim.scenario.keys import Scenario
+from jitney.sim.world.shift_table import read_roster
 
 _ACTIONS = {
     "pickup": "Pick up",
@@ -18,14 +22,27 @@ _ACTIONS = {
 }
 
 
-def drivers_sheets(name: str, timetable: pd.DataFrame) -> str:
+def vehicle_titles(scenario: Scenario) -> list[str]:
+    """By car, such as "Van 0", or "Van 0 (B12)" with the name that a roster gives it."""
+    titles: list[str] = []
+    for kind in scenario.fleet:
+        noun = noun_from_name(kind.name)
+        rostered = list(read_roster(kind).shifts) if isinstance(kind.shifts, str) else [""]
+        for number in range(kind.count):
+            names = (kind.name if noun is VEHICLE else "", rostered[number % len(rostered)])
+            own = ", ".join(filter(None, names))
+            titles.append(f"{capitalised(noun.singular)} {len(titles)}" + f" ({own})" * bool(own))
+    return titles
+
+
+def drivers_sheets(name: str, timetable: pd.DataFrame, titles: Sequence[str]) -> str:
     """One HTML file, in which each shift of each vehicle starts a new page."""
     source = (files("jitney.sim.planning") / "sheets.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     shift = (timetable["action"] == "shift_start").astype(bool).cumsum()
     sheets = [
         {
-            "car": rows["car"].iloc[0],
+            "vehicle": titles[rows["car"].iloc[0]],
             "day": rows["day"].iloc[0],
             "rides": int((rows["action"] == "pickup").sum()),
             "rows": list(_rows(rows)),

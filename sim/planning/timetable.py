@@ -84,8 +84,9 @@ def _places(table: pd.DataFrame, nodes: Ints, world: World) -> "pd.Series[str]":
             asked = world.requests.iloc[table["request"][rows].to_numpy(np.int64)].set_axis(rows)
             at_door = asked[f"{end}_name"][asked[end] == nodes[rows]].dropna()
             places.update(at_door[at_door != ""])
+    cars = world.cars.iloc[table["car"]]
     is_at_depot = table["action"].isin(("shift_start", "shift_end", "break"))
-    is_at_depot &= world.cars["has_depot"].to_numpy()[table["car"]]
+    is_at_depot &= cars["has_depot"].to_numpy() & (cars["start"].to_numpy() == nodes)
     kinds = np.select(
         [is_at_depot, table["action"].isin(("queue", "charge"))],
         ["Depot at junction ", "Charger at junction "],

@@ -324,7 +324,8 @@ def _log_lines(demand: dict[str, Any]) -> Iterator[tuple[str, str]]:
     log = demand.get("log") or {}
     if statuses := log.get("statuses"):
         said = (f"{word!r} is {means or 'unknown'}: {rows:,}" for word, means, rows in statuses)
-        yield "Statuses", "; ".join(said).replace(" is ignore:", " is left out:")
+        ignored = "left out" if log.get("is_log") else "not compared"
+        yield "Statuses", "; ".join(said).replace(" is ignore:", f" is {ignored}:")
     if retries := log.get("retries"):
         remedy = "demand.merge_retries = true counts each such rider once"
         remedy = "they were merged" if RETRIED in demand["dropped"] else remedy

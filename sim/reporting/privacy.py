@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from jitney.maps.installation import cache_folder
-from jitney.sim.records.observed import has_outcomes
 from jitney.sim.records.result import Result
 from jitney.sim.studies.outcome import Study
 
@@ -51,7 +50,8 @@ class Shortener:
 def shows_riders(result: Result) -> bool:
     """Whether a map may show where single riders were. Those of a log are real people."""
     stated = result.scenario.reporting.replay
-    return not has_outcomes(result.requests) if stated is None else stated
+    is_log = (result.inputs["demand"].get("log") or {}).get("is_log")
+    return not is_log if stated is None else stated
 
 
 def without_folders(study: Study) -> Study:

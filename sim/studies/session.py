@@ -125,8 +125,7 @@ class Session(ExitStack):
         """`purpose`, such as the sizing targets, is part of the study's identity."""
         super().__init__()
         out, workers, scheduler, progress = execution
-        if workers is not None and (workers < 1 or scheduler):
-            raise InputError("workers must be at least 1, and does not go with a scheduler.")
+        check_workers(workers, scheduler)
         self._design, self._progress, self._render_report = design, progress, render_report
         self._inputs, self._is_local = check_variants(design), scheduler is None
         self._overview_map = _overview_map(design) if self._inputs.same_depots else None
@@ -234,6 +233,12 @@ def _row(variant: Variant, job: Job) -> dict[str, Any]:
         "seed": job.scenario.seed,
         "run": job.key,
     }
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
+    """Refuse what `connect` could not honour, before any input is read."""
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("workers must be at least 1, and does not go with a scheduler.")
 
 
 def connect(workers: int | None, scheduler: str | None) -> Workers:

@@ -11,6 +11,7 @@ from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, ObservedTr
 from jitney.sim.traffic.model import HOUR_S, local_hours
 from jitney.sim.traffic.streets import calibrate_streets
 
+SPEED_ADVICE = "Set traffic.calibrate = true"
 _TOLERATED_SPEED_RATIO = 1.5
 
 
@@ -54,6 +55,6 @@ def check_speeds(
         instead = " in place of traffic.speeds" if scenario.traffic.speeds else ""
         warnings.append(
             f"Cars here drive {how} as the trips in the file did. "
-            f"Set traffic.calibrate = true{instead} to use the trips' speeds.",
+            f"{SPEED_ADVICE}{instead} to use the trips' speeds.",
         )
     return roads, None

@@ -39,7 +39,7 @@ from jitney.sim.scenario.keys import StopsSpec
 _KEY, _GTFS_STOPS = "stops.file", "stops.txt"
 _USUAL_WALK_M = 400
 _DROPPED = "Those stops are dropped."
-_NAMES = ["stop_name", "name", "label"]
+_LABELS = {"name": ["stop_name", "name", "label"], "id": ["stop_code", "stop_id", "id"]}
 _STOPS = Schema(
     {
         "lon": Column(
@@ -58,7 +58,7 @@ _STOPS = Schema(
         ),
         "node": Column(["node", "node_id", "stop_node", "node_index"]),
         "location_type": Column(["location_type"]),
-        "name": Column(_NAMES),
+        **{role: Column(names) for role, names in _LABELS.items()},
     },
     needs=[("lon", "lat"), ("node",)],
     remedy="It needs stop_lon and stop_lat, or node; give other names under [stops.columns].",
@@ -193,8 +193,8 @@ def _points(path: Path, dropped: Counter[str]) -> pd.DataFrame:
     shapes = read_shapes(path, _KEY).explode()
     points = shapes[(shapes.geom_type == "Point") & ~shapes.is_empty]
     dropped["not a point"] += len(shapes) - len(points)
-    name = match_columns(list(points.columns), {"name": _NAMES}).get("name")
-    names = cell_text(points[name]) if name else ""
+    labels = match_columns(list(points.columns), _LABELS)
+    names = _names(pd.DataFrame({role: points[x] for role, x in labels.items()}, points.index))
     return pd.DataFrame({"lon": points.geometry.x, "lat": points.geometry.y, "name": names})
 
 
@@ -205,11 +205,18 @@ def _rows(reader: TableReader, on_earth: bool, dropped: Counter[str]) -> pd.Data
         is_platform = identifier_text(rows["location_type"]).isin(("", "0"))
         dropped[_STATION] += int((~is_platform).sum())
         rows = rows[is_platform]
-    names = {"name": cell_text(rows["name"]) if "name" in rows else ""}
+    names = {"name": _names(rows)}
     prefers_node = "node" in rows and (reader.options.columns.get("node") or not on_earth)
     if "lon" in rows and "lat" in rows and not prefers_node:
         return pd.DataFrame({role: reader.read(rows, role) for role in ("lon", "lat")} | names)
     return pd.DataFrame({"node": reader.cells.identifiers(rows["node"])} | names)
+
+
+def _names(rows: pd.DataFrame) -> "pd.Series[str]":
+    """A stop without a name goes by its id."""
+    blank = pd.Series("", rows.index, "string")
+    names, ids = cell_text(rows.get("name", blank)), identifier_text(rows.get("id", blank))
+    return names.mask((names == "") & (ids != ""), "Stop " + ids)
 
 
 def _snap(path: Path, places: pd.DataFrame, roads: Roads, dropped: Counter[str]) -> pd.DataFrame:

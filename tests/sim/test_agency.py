@@ -45,6 +45,21 @@ def test_a_break_ends_revenue_service_and_a_warm_up_cuts_it(ride):
     assert figures["denial_share"] == 0  # the service was closed for the last request
 
 
+@pytest.mark.parametrize(
+    ("places", "place", "deadhead_m"),
+    [([], "Depot at junction 0", 3000 + 2000), (["4"], "Junction 4", 1000 + 2000)],
+)
+def test_a_break_is_at_the_depot_only_if_it_is_taken_there(places, place, deadhead_m):
+    shift = {"start": 0, "end": 6000, "break_s": 600, "break_from": 1500, "break_until": 2100}
+    fleet = DEPOT | {"shifts": [shift], "break_places": places}
+    scenario, trips = street([(0, 1, 3), (3000, 2, 4)], fleet=fleet)
+    timetable = plan(scenario, trips=trips, effort=0).timetable
+    assert timetable["place"][timetable["action"] == "break"].tolist() == [place]
+    figures = agency(run(scenario, trips=trips))
+    assert (figures["vehicle_revenue_s"], figures["vehicle_revenue_m"]) == (400, 4000)
+    assert figures["deadhead_m"] == 1000 + deadhead_m + 4000
+
+
 def test_a_call_for_a_no_show_is_revenue_service(ride):
     riders = {"offered_wait_s": [150, 250], "no_show_share": [0, 1]}
     figures = agency(ride([(0, 1, 2), (600, 5, 6)], riders=riders))
@@ -121,3 +136,13 @@ def test_a_timetable_names_its_places_and_prints_for_each_driver(tmp_path):
     _, first, second = (tmp_path / "day/sheets.html").read_text().split("<section>")
     assert "<b>00:01</b></td><td>Pick up</td><td>Mill &lt;Lane&gt;" in first
     assert "2 High St" in second and "1 with a wheelchair" in second and "Mill" not in second
+
+
+def test_sheets_call_vehicles_and_stops_what_the_operator_does(tmp_path):
+    (tmp_path / "stops.csv").write_text("stop_id,node\n007,1\nB2,3\n")
+    (tmp_path / "roster.csv").write_text("vehicle,start,end\nB12,00:00,01:00\n")
+    fleet = DEPOT | {"name": "van", "shifts": str(tmp_path / "roster.csv")}
+    scenario, trips = street([(0, 1, 3)], stops={"file": tmp_path / "stops.csv"}, fleet=fleet)
+    day = plan(scenario, trips=trips, effort=0, out=tmp_path / "day")
+    assert day.timetable["place"].tolist()[1:3] == ["Stop 007", "Stop B2"]
+    assert "<h1>Van 0 (B12), day 1</h1>" in (tmp_path / "day/sheets.html").read_text()

@@ -17,6 +17,7 @@ from jitney.sim.calibration.scenario_text import scenario_text
 from jitney.sim.calibration.search import Search
 from jitney.sim.calibration.service_log import read_log
 from jitney.sim.calibration.settings import stated_keys, stated_tables
+from jitney.sim.calibration.undecided import unusual_days
 from jitney.sim.scenario.given import resolve
 from jitney.sim.scenario.keys import RidersSpec
 from jitney.sim.studies import local
@@ -88,6 +89,7 @@ def test_a_known_service_is_found_again_and_the_result_is_an_ordinary_scenario(
     assert float(settings["value"]["service.boarding_s"]) == pytest.approx(120, abs=30)
     fitted = load_scenario("fit")
     assert (fitted.service.max_wait_s, fitted.service.answer_at_once) == (900, True)
+    assert fitted.demand.log
     assert (fitted.dispatch.options, fitted.fleet[0].seats) == ({"latency_weight": 1}, 6)
 
     # The errors are those of the second night alone, and the naive forecast knows only the others.
@@ -167,6 +169,26 @@ def test_rebalancing_is_tried_where_more_vehicles_do_not_help(log, stated, moves
 
     best = Search(model, loss, simulate).run()
     assert (model.scenario(best).dispatch.rebalancing == "forecast") == moves
+
+
+def test_an_error_counts_half_as_much_a_week_earlier():
+    days = np.repeat([0, 7], 50)
+    seen = pd.DataFrame({"unit": days, "day_number": days, "source_row": range(100)})
+    seen = seen.assign(observed_status="served", observed_wait_s=600.0)
+    seen = seen.assign(observed_travel_time_s=300.0, observed_offered_wait_s=np.nan)
+    loss = Loss(seen, np.zeros(100, np.int64), 1)
+    for day, share in ((0, 1 / 3), (7, 2 / 3)):
+        late = seen.assign(observed_wait_s=600.0 + 60 * (days == day))  # by one tolerance
+        in_all, by_day, by_period = 2 * share**2, share, share**2
+        assert loss.value(loss.sums(late, "observed")) == pytest.approx(in_all + by_day + by_period)
+
+
+def test_days_that_a_weekly_roster_cannot_explain_are_named():
+    days = pd.DataFrame({"group": ["Mon", "Tue", "Wed"], "requests": [300, 20, 300]})
+    days = days.assign(observed_served_share=[0.7, 0.7, 0.55], simulated_served_share=0.5)
+    (said,) = unusual_days(days, runs=3)
+    assert "On 1 of the 3 days" in said and "namely on Mon (+40%)." in said
+    assert not list(unusual_days(days[1:], runs=3))
 
 
 def test_a_share_follows_the_offer_only_where_the_log_shows_it():

@@ -146,11 +146,42 @@ def test_a_run_never_looks_at_the_outcomes():
     np.testing.assert_allclose(*sides)
 
 
+@pytest.mark.parametrize(
+    ("outcomes", "served_share", "warning"),
+    [
+        ({"status": ["done", "error", "test", "denied"]}, 0.5, "set demand.log = true"),
+        ({"status": ["gold", "test", "student", ""]}, None, None),
+        ({"pickup_s": [100, 1100, 2100, 3100, 4100]}, 1, None),
+        ({"actual_pickup_time": ["0005", "0020", "0035", "0055"]}, None, "were not read"),
+    ],
+)
+def test_outcomes_change_nothing_unless_the_file_is_a_log(cli, outcomes, served_share, warning):
+    scenario, trips = street_log(**outcomes)
+    trips.loc[4:, "time_s"] = np.nan
+    plain = run(scenario, trips=trips.drop(columns=list(outcomes)))
+    result = run(scenario, trips=trips, out="run")
+    pd.testing.assert_frame_equal(result.requests[list(plain.requests)], plain.requests)
+    assert result.summary.get("observed_served_share") == served_share
+    added = [text for text in result.inputs["warnings"] if "usable" not in text]
+    assert [warning in text for text in added] == [True] * bool(warning)
+    assert 'id="replay"' in report("run").read_text("utf-8")
+
+
+def test_a_via_export_with_its_columns_named_is_an_ordinary_trip_file():
+    named = {"time": "Requested Pickup Time", "origin_lon": "Origin Lng"}
+    keys = {"demand.columns": named | {"destination_lon": "Destination Lng"}}
+    plain, log = (
+        check(FEW, keys | {"demand.log": is_log}, graph=village(), trips=via_log()).inputs["demand"]
+        for is_log in (False, True)
+    )
+    assert [(x["layout"], x["used"]) for x in (plain, log)] == [("plain", 7), ("Via", 6)]
+
+
 def test_the_log_stands_beside_the_run_in_its_files_and_report(cli):
     pickups_s = np.arange(6) * 1000 + [100, 200, 300, np.nan, 400, 500]
     statuses = ["done"] * 3 + ["denied", "done", "<b>odd</b>"]
     scenario, trips = street_log(status=statuses, pickup_s=pickups_s, dropoff_s=pickups_s + 400)
-    run(scenario, trips=trips, out="run")
+    run(scenario, {"demand.log": True}, trips=trips, out="run")
     # The car is at the first rider's door, and 200 s from the others, who wait for a round too.
     table = load_run("run").observed.set_index("group")
     assert table.loc["all", "requests"] == 5

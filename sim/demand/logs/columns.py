@@ -34,7 +34,12 @@ LOG_COLUMNS = {
 }
 OUTCOME_ROLES = ("pickup_time", "dropoff_time", "duration_s", *LOG_COLUMNS)
 SHOW_OUTCOMES = ("status", "pickup_time", "vehicle_arrival_time")
-"""A file with any of these roles is a log."""
+"""A file with any of these roles has outcomes."""
+ACTUAL_TIMES = {
+    "pickup_time": ["actual_pickup_time", "pickup_s"],
+    "dropoff_time": ["actual_dropoff_time", "dropoff_s"],
+}
+"""The names that logs have for two columns of any trip file."""
 
 OBSERVED = [
     "observed_status", "observed_wait_s", "observed_travel_time_s", "observed_boarding_s",

@@ -10,7 +10,7 @@ from jitney.maps.files.cells import cell_text, identifier_text
 from jitney.maps.jit.compiled import Floats
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.times import unit_s
-from jitney.sim.demand.logs.statuses import meaning
+from jitney.sim.demand.logs.statuses import IGNORE, meaning
 
 TIMED_ROLES = (
     "pickup_time", "vehicle_arrival_time", "planned_pickup_time", "cancel_time", "no_show_time",
@@ -21,10 +21,13 @@ _MOST_NAMED = 5
 
 
 class Outcomes:
-    """Reads the outcomes of one table, chunk by chunk, and counts its statuses."""
+    """Reads the outcomes of one table, chunk by chunk, and counts its statuses.
 
-    def __init__(self, reader: TableReader, statuses: Mapping[str, str]) -> None:
-        self._reader, self._stated = reader, statuses
+    Only a log has rows to ignore. In another file, such a row's outcome is unknown.
+    """
+
+    def __init__(self, reader: TableReader, statuses: Mapping[str, str], *, is_log: bool) -> None:
+        self._reader, self._stated, self._is_log = reader, statuses, is_log
         self.words: Counter[str] = Counter()
         self._out_of_order = 0
         self._offer_unit_s: float | None = None
@@ -65,8 +68,17 @@ class Outcomes:
     def warnings(self) -> list[str]:
         """Of statuses that were not understood, and of times that cannot be right."""
         table, warnings = self._reader.table, []
-        unknown = [(w, n) for w, n in self.words.most_common() if not meaning(w, self._stated)]
-        if unknown and any(self.words):  # a column of blanks means that there are no outcomes
+        means = {word: meaning(word, self._stated) for word in self.words}
+        # A column of blanks holds no outcomes. Nor, outside a log, does one of other words.
+        has_statuses = any(self.words) if self._is_log else any(set(means.values()) - {IGNORE})
+        ignored = sum(n for word, n in self.words.items() if means[word] == IGNORE)
+        if has_statuses and ignored and not self._is_log:
+            warnings.append(
+                f"{table}: {ignored:,} rows have a status that marks an error, a duplicate or a "
+                "test, and are simulated like the others. To leave them out, set demand.log = true."
+            )
+        unknown = [(word, n) for word, n in self.words.most_common() if not means[word]]
+        if has_statuses and unknown:
             listed = ", ".join(f"{word[:40]!r} ({n:,})" for word, n in unknown[:_MOST_NAMED])
             warnings.append(
                 f"{table}, column {self._reader.columns['status']!r}: "
@@ -87,7 +99,9 @@ class Outcomes:
             words = cell_text(chunk["status"])
             counts = {str(word): n for word, n in words.value_counts().items()}
             self.words.update(counts)
-            return words.map({w: meaning(w, self._stated) for w in counts}).astype("string")
+            means = {word: meaning(word, self._stated) for word in counts}
+            means = {word: x for word, x in means.items() if self._is_log or x != IGNORE}
+            return words.map(means).astype("string")
         shown = {
             "served": np.isfinite(after_s["pickup_time"]),
             "no_show": np.isfinite(after_s["no_show_time"]),

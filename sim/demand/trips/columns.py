@@ -4,7 +4,7 @@ from math import inf
 
 from jitney.maps.tabular.schema import Column, Kind, Schema
 from jitney.maps.tabular.times import DAY_S
-from jitney.sim.demand.logs.columns import LOG_COLUMNS
+from jitney.sim.demand.logs.columns import ACTUAL_TIMES, LOG_COLUMNS
 
 PLACE_COLUMNS = {
     "coordinates": ("origin_lon", "origin_lat", "destination_lon", "destination_lat"),
@@ -103,13 +103,13 @@ _COLUMNS = {
         meaning="a booking time; no ride was taken as booked",
     ),
     "pickup_time": Column(
-        ["pickup_time", "actual_pickup_time", "pickup_s"],
+        ["pickup_time", *ACTUAL_TIMES["pickup_time"]],
         Kind.MOMENT,
         offset_s=_AFTER,
         if_unusable=_UNTIMED,
     ),
     "dropoff_time": Column(
-        ["dropoff_time", "dropoff_datetime", "actual_dropoff_time", "dropoff_s"],
+        ["dropoff_time", "dropoff_datetime", *ACTUAL_TIMES["dropoff_time"]],
         Kind.MOMENT,
         offset_s=_AFTER,
         if_unusable=_UNTIMED,

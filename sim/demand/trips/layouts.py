@@ -1,13 +1,13 @@
 """The column names of the trip files that Jitney knows."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple, Self
 
 from jitney.maps.files.errors import InputError
 from jitney.maps.files.tables import Table, match_columns
 from jitney.maps.tabular.reader import listed_columns, require_named
 from jitney.maps.tabular.schema import Options
-from jitney.sim.demand.logs.columns import LOG_COLUMNS, OUTCOME_ROLES, SHOW_OUTCOMES
+from jitney.sim.demand.logs.columns import ACTUAL_TIMES, LOG_COLUMNS, OUTCOME_ROLES, SHOW_OUTCOMES
 from jitney.sim.demand.spec import DemandSpec
 from jitney.sim.demand.trips.columns import END_WORDS, NAME_COLUMNS, PLACE_COLUMNS, TRIPS
 
@@ -27,6 +27,7 @@ class _KnownLayout(NamedTuple):
     aliases: Mapping[str, list[str]]
     whole_durations: bool = False  # durations are integers, so 1.457 and 1,457 are both 1457
     on_demand_s: float = 0  # a request for a time this soon after it was made is for at once
+    is_log: bool = False
 
 
 _TLC_PICKUP = [
@@ -80,6 +81,8 @@ _KNOWN = (
             "party_size": ["number_passenger"],
         },
     ),
+)
+_WITH_OUTCOMES = (
     _KnownLayout(
         "Via",
         None,
@@ -100,6 +103,7 @@ _KNOWN = (
             "dropoff_time": ["Actual Dropoff Time"],
         },
         on_demand_s=600,
+        is_log=True,
     ),
     _KnownLayout(
         "Jitney",  # a run's own requests
@@ -123,7 +127,11 @@ _PROJECTED = {  # where demand.crs is set
 
 
 class Layout(NamedTuple):
-    """How to read one file."""
+    """How to read one file.
+
+    Any file may have outcomes, but only those of a log decide anything. In another file they are
+    only set beside the run's, so that its requests are the same with and without them.
+    """
 
     name: str
     timezone: str | None
@@ -132,6 +140,14 @@ class Layout(NamedTuple):
     whole_durations: bool
     on_demand_s: float = 0
     absent: tuple[str, ...] = ()  # columns that the user named for a log, and this file lacks
+    has_outcomes: bool = False
+    is_log: bool = False
+    only_compared: frozenset[str] = frozenset()  # the roles that are read for nothing else
+
+    def without_outcomes(self) -> Self:
+        """Of a file that is no log."""
+        columns = {r: name for r, name in self.columns.items() if r not in self.only_compared}
+        return self._replace(columns=columns, has_outcomes=False, only_compared=frozenset())
 
 
 def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
@@ -142,8 +158,8 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
     wanted = {role: [name] for role, name in spec.columns.items() if name}
     absent = wanted.keys() - match_columns(names, {str(r): x for r, x in wanted.items()}).keys()
     outcomes = wanted.keys() & set(OUTCOME_ROLES)
-    is_log = outcomes & set(SHOW_OUTCOMES)
-    if not (is_log and (outcomes <= absent or "time" in absent)):
+    shows_outcomes = outcomes & set(SHOW_OUTCOMES)
+    if not (shows_outcomes and (outcomes <= absent or "time" in absent)):
         return _recognise(names, spec)
     present = {role: name for role, name in spec.columns.items() if role not in absent}
     layout = _recognise(names, spec.model_copy(update={"columns": present}))
@@ -151,12 +167,30 @@ def recognise(names: list[str], spec: DemandSpec) -> Layout | None:
 
 
 def _recognise(names: list[str], spec: DemandSpec) -> Layout | None:
+    """Unless the scenario says that the file is a log, a log's layout is the last resort."""
     names = Options.of("demand", spec).not_ignored_columns(names)
+    if _describes_log(spec):
+        return next(_layouts(names, spec, (*_KNOWN, *_WITH_OUTCOMES, _PLAIN)), None)
+    layout = next(_layouts(names, spec, (*_KNOWN, _PLAIN)), None)
+    if layout and (layout.places != "zones" or spec.zones):
+        return layout
+    return next(_layouts(names, spec, _WITH_OUTCOMES), layout)
+
+
+def _describes_log(spec: DemandSpec) -> bool:
+    names_outcomes = any(name and role in LOG_COLUMNS for role, name in spec.columns.items())
+    return bool(spec.log or spec.statuses or spec.merge_retries or names_outcomes)
+
+
+def _layouts(
+    names: list[str], spec: DemandSpec, candidates: tuple[_KnownLayout, ...]
+) -> Iterator[Layout]:
+    """Each way to read these columns, with the best first."""
     wanted: dict[str, list[str]] = {role: [name] for role, name in spec.columns.items() if name}
     named = match_columns(names, wanted)
     if len(named) < len(wanted):
-        return None
-    matching = [known for known in _KNOWN if match_columns(names, {"": known.signature})]
+        return
+    matching = [x for x in candidates if x is _PLAIN or match_columns(names, {"": x.signature})]
     # Prefer the place columns that the user named, and then zones if demand.zones is set.
     place_types = sorted(
         PLACE_COLUMNS,
@@ -166,7 +200,7 @@ def _recognise(names: list[str], spec: DemandSpec) -> Layout | None:
         ),
     )
     usual = TRIPS.usual(names)
-    for known in (*matching, _PLAIN):
+    for known in matching:
         found = {r: name for r, name in usual.items() if known is _PLAIN or r in _IN_ANY_LAYOUT}
         found |= match_columns(names, known.aliases)
         found |= match_columns(names, {role: [role] for role in _IN_ANY_LAYOUT})
@@ -183,20 +217,30 @@ def _recognise(names: list[str], spec: DemandSpec) -> Layout | None:
             if found.keys() >= {"time", *PLACE_COLUMNS[place_type]}:
                 others = _PLACES.difference(PLACE_COLUMNS[place_type])
                 columns = {r: found[r] for r in TRIPS.columns if r in found and r not in others}
-                return _layout(known, place_type, columns, is_time_named="time" in named)
-    return None
+                yield _layout(known, place_type, columns, spec)
 
 
-def _layout(
-    known: _KnownLayout, places: str, columns: dict[str, str], *, is_time_named: bool
-) -> Layout:
+def _layout(known: _KnownLayout, places: str, columns: dict[str, str], spec: DemandSpec) -> Layout:
     for role in ("pickup_time", "booked_time"):
         if columns.get(role) == columns["time"]:
             del columns[role]
-    if columns.keys().isdisjoint(SHOW_OUTCOMES):
+    has_outcomes = not columns.keys().isdisjoint(SHOW_OUTCOMES)
+    if not has_outcomes:
         columns = {role: name for role, name in columns.items() if role not in LOG_COLUMNS}
-    on_demand_s = 0 if is_time_named else known.on_demand_s
-    return Layout(known.name, known.timezone, places, columns, known.whole_durations, on_demand_s)
+    is_log = known.is_log or _describes_log(spec)
+    found = [name for role, name in columns.items() if role not in spec.columns]
+    compared = columns.keys() & {*LOG_COLUMNS, *match_columns(found, ACTUAL_TIMES)}
+    return Layout(
+        known.name,
+        known.timezone,
+        places,
+        columns,
+        known.whole_durations,
+        on_demand_s=0 if spec.columns.get("time") else known.on_demand_s,
+        has_outcomes=has_outcomes,
+        is_log=is_log,
+        only_compared=frozenset(() if is_log else compared),
+    )
 
 
 def layout_of(table: Table, spec: DemandSpec) -> Layout:

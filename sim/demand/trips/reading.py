@@ -16,7 +16,7 @@ from jitney.sim.demand.logs.statuses import meaning
 from jitney.sim.demand.spec import TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import OUTSIDE_WINDOW, Tally
 from jitney.sim.demand.trips.columns import PLACE_COLUMNS
-from jitney.sim.demand.trips.layouts import layout_of, recognise
+from jitney.sim.demand.trips.layouts import Layout, layout_of, recognise
 from jitney.sim.demand.trips.parts import Part
 from jitney.sim.demand.trips.table import TripTable
 
@@ -46,6 +46,20 @@ def read_trips(parts: list[Part], spec: DemandSpec) -> Trips:
             f"{part.path.name} has {k.places}" for part, k in zip(parts, layouts, strict=True)
         )
         raise InputError(f"demand.file: {kinds}. Use files of one kind together.")
+    try:
+        return _read(tables, layouts, spec)
+    except InputError as error:
+        bare = [layout if layout.is_log else layout.without_outcomes() for layout in layouts]
+        if bare == layouts:
+            raise
+        fault = error
+    # Outcomes that nobody asked for must not stop a run.
+    trips = _read([_open(part, spec) for part in parts], bare, spec)
+    trips.tally.warnings.append(f"The trips' outcomes were not read. {fault}")
+    return trips
+
+
+def _read(tables: list[Table], layouts: list[Layout], spec: DemandSpec) -> Trips:
     zone_name = spec.timezone or layouts[0].timezone
     reader = _Reader(spec, ZoneInfo(zone_name) if zone_name else None, Tally(layouts[0].name))
     for table, layout in zip(tables, layouts, strict=True):
@@ -54,6 +68,8 @@ def read_trips(parts: list[Part], spec: DemandSpec) -> Trips:
     names = ["source_row", "time_s", "booked_s", "observed_s", "party_size", *PLACE_COLUMNS[places]]
     rows = pd.concat(reader.parts or [pd.DataFrame(columns=names, dtype=float)], ignore_index=True)
     reader.conclude()
+    if any(layout.is_log and layout.has_outcomes for layout in layouts):
+        reader.tally.log = (reader.tally.log or {}) | {"is_log": True}
     return Trips(rows, places, reader.zone, reader.tally, reader.times_of_day)
 
 

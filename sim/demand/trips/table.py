@@ -12,7 +12,6 @@ from jitney.maps.jit.compiled import Floats
 from jitney.maps.tabular.dates import DATED_FROM_S
 from jitney.maps.tabular.reader import TableReader
 from jitney.maps.tabular.schema import Options
-from jitney.sim.demand.logs.columns import SHOW_OUTCOMES
 from jitney.sim.demand.logs.outcomes import TIMED_ROLES, Outcomes
 from jitney.sim.demand.logs.statuses import IGNORE
 from jitney.sim.demand.spec import DemandSpec
@@ -36,8 +35,9 @@ class TripTable(TableReader):
         self.has_times_of_day = False
         self.rows_without_size = 0
         self._row_numbers = self.columns.pop("count") if self._count_is_row_number() else None
-        is_log = not self.columns.keys().isdisjoint(SHOW_OUTCOMES)
-        self.outcomes = Outcomes(self, spec.statuses) if is_log else None
+        self.outcomes = (
+            Outcomes(self, spec.statuses, is_log=layout.is_log) if layout.has_outcomes else None
+        )
 
     def requested_s(self, chunk: pd.DataFrame) -> Floats:
         """Each row's requested time, or else its time to arrive by, or else its pick-up time."""
@@ -50,7 +50,8 @@ class TripTable(TableReader):
             is_on_demand = has_no_time | (time_s - made_s <= self._layout.on_demand_s)
             time_s = np.where(is_on_demand, made_s, time_s)
         for role in ("arrive_by", "pickup_time") if np.isnan(time_s).any() else ():
-            time_s = np.where(np.isnan(time_s), self._absolute_s(chunk, role), time_s)
+            if role not in self._layout.only_compared:
+                time_s = np.where(np.isnan(time_s), self._absolute_s(chunk, role), time_s)
         if len(unread := chunk[np.isnan(time_s)]):
             has_day = np.isfinite(self.values(unread, "date"))
             has_day = self.check(unread, "date", has_day, required=True)
@@ -151,14 +152,21 @@ class TripTable(TableReader):
     def _recorded(self, chunk: pd.DataFrame, is_booked: "pd.Series[bool]") -> pd.DataFrame:
         """How long each ride really took, as `observed_s`, and a log's other outcomes."""
         time_s = chunk["time_s"].to_numpy(np.float64)
-        roles = TIMED_ROLES if self.outcomes else ()
+        roles, zone = TIMED_ROLES if self.outcomes else (), self.clock.zone
         after_s = {role: self._checked_s(chunk, role) - time_s for role in roles}
         if "duration_s" in chunk:
             ride_s = self.read(chunk, "duration_s")
         else:
             began = [role for role in ("pickup_time", "vehicle_arrival_time") if role in chunk]
             ride_s = self._checked_s(chunk, "dropoff_time") - time_s
+            if began and not self.outcomes:
+                after_s[began[0]] = self._checked_s(chunk, began[0]) - time_s
             ride_s -= after_s[began[0]] if began else 0
+        if (self.outcomes or self._layout.only_compared) and self.clock.zone is not zone:
+            raise InputError(
+                f"{self.table}: the times of the outcomes have a UTC offset, and the requested "
+                "times have none. Set demand.timezone to the zone of those without."
+            )
         if not self.outcomes:
             return pd.DataFrame({"observed_s": ride_s}, chunk.index)
         after_s["duration_s"] = ride_s
