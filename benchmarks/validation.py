@@ -1,7 +1,7 @@
 """Calibrations to real logs and to one with known settings, as in docs/validation.md.
 
-Usage: python validation.py FOLDER [vans] [harder] [fourth] [known] [austin] [austin_day];
-by default all six. The results are kept in FOLDER, so a second call resumes. `fourth` needs `vans`.
+Usage: python validation.py FOLDER [vans] [harder] [fourth] [known] [austin_day];
+by default all five. The results are kept in FOLDER, so a second call resumes. `fourth` needs `vans`.
 """
 
 import re
@@ -63,18 +63,13 @@ def known(folder: Path) -> None:
     calibrated(folder / "vans.toml", folder / "known")
 
 
-def austin(folder: Path) -> None:
-    """The first six hours."""
-    calibrated(sim.load_scenario(AUSTIN, {"demand.end": "2017-03-15 15:00"}), folder / "austin")
-
-
 def austin_day(folder: Path) -> None:
     calibrated(AUSTIN, folder / "austin-day")
 
 
 if __name__ == "__main__":
     pd.set_option("display.width", 120, "display.max_columns", None)
-    parts = {part.__name__: part for part in (vans, harder, fourth, known, austin, austin_day)}
+    parts = {part.__name__: part for part in (vans, harder, fourth, known, austin_day)}
     (home := Path(sys.argv[1])).mkdir(parents=True, exist_ok=True)
     for chosen in sys.argv[2:] or parts:
         parts[chosen](home)

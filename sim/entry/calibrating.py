@@ -23,7 +23,6 @@ from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, override
 from jitney.sim.studies.session import check_workers, connect
-from jitney.sim.traffic.speed_check import SPEED_ADVICE
 from jitney.sim.world.building import build_world
 from jitney.sim.world.job_size import SMALL_JOB_S
 
@@ -99,8 +98,6 @@ def calibrate(
     base = override(_without_own_fit(base), {} if "demand.log" in stated else {"demand.log": True})
     with open_plugins(base, fresh=True):
         world = build_world(base)
-        # The speeds are about to be measured, so the advice to do that is out of place.
-        world.warnings[:] = [text for text in world.warnings if SPEED_ADVICE not in text]
         warn(world.warnings)
         days = [hold_out] if isinstance(hold_out, str | date) else hold_out
         model = Model(world, read_log(world, days), stated - {"traffic.calibrate"})

@@ -11,7 +11,6 @@ from jitney.sim.traffic.calibration import FEWEST_TRIPS, Calibration, ObservedTr
 from jitney.sim.traffic.model import HOUR_S, local_hours
 from jitney.sim.traffic.streets import calibrate_streets
 
-SPEED_ADVICE = "Set traffic.calibrate = true"
 _TOLERATED_SPEED_RATIO = 1.5
 
 
@@ -48,6 +47,8 @@ def check_speeds(
         return calibrate_streets(roads, scenario.map.backend, trips, *ends)
     if scenario.traffic.calibrate:
         return roads, calibrate(trips)
+    if scenario.demand.log:  # its rides include stops and detours, and are compared in full
+        return roads, None
     speed_factor = max(scenario.fleet, key=lambda vehicle_type: vehicle_type.count).speed_factor
     ratio = trips.speed_ratio(speed_by_hour) * speed_factor
     if max(ratio, 1 / ratio) > _TOLERATED_SPEED_RATIO:
@@ -55,6 +56,6 @@ def check_speeds(
         instead = " in place of traffic.speeds" if scenario.traffic.speeds else ""
         warnings.append(
             f"Cars here drive {how} as the trips in the file did. "
-            f"{SPEED_ADVICE}{instead} to use the trips' speeds.",
+            f"Set traffic.calibrate = true{instead} to use the trips' speeds.",
         )
     return roads, None

@@ -133,6 +133,13 @@ def test_retries_are_counted_and_can_be_merged(with_ids):
     assert merged.inputs["demand"]["dropped"] == {"refused, and merged with a retry": sum(retried)}
 
 
+def test_retries_are_found_after_rows_that_were_dropped():
+    scenario, trips = street([(0, 3, 3), (10, 0, 5), (20, 0, 5), (30, 4, 4), (40, 0, 5)])
+    trips["status"] = ["done", "refused", "done", "done", "refused"]
+    merged = check(scenario, {"demand.merge_retries": True}, trips=trips)
+    assert merged.requests["source_row"].tolist() == [3, 5]
+
+
 def test_a_run_never_looks_at_the_outcomes():
     keys = {"riders": {"decline_share": 0.2, "cancel_share": 0.2}, "service.answer_at_once": True}
     log = run(TOWN, keys).requests

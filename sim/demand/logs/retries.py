@@ -38,7 +38,8 @@ def _was_retried(rows: pd.DataFrame, roads: Roads) -> Bools:
     time_s = rows["time_s"].to_numpy(np.float64)
     # In these units, a match lies within 1 on every axis.
     points = np.column_stack((places, 2 * rider, time_s / RETRY_WITHIN_S))
-    order = np.argsort(np.argsort(np.fmin(time_s, rows["booked_s"]), kind="stable"))
+    made_s = np.fmin(time_s, rows["booked_s"].to_numpy(np.float64))
+    order = np.argsort(np.argsort(made_s, kind="stable"))
     source, refused = rows["source_row"].to_numpy(), np.flatnonzero(is_refused)
     matches = KDTree(points).query_ball_point(points[refused], 1, p=np.inf)
     for row, near in zip(refused, matches, strict=True):
