@@ -1,7 +1,7 @@
 """Calibrations to real logs and to one with known settings, as in docs/validation.md.
 
 Usage: python validation.py FOLDER [vans] [harder] [fourth] [known] [austin_day];
-by default all five. The results are kept in FOLDER, so a second call resumes. `fourth` needs `vans`.
+by default all five. The results stay in FOLDER, so a second call resumes. `fourth` needs `vans`.
 """
 
 import re

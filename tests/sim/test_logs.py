@@ -137,7 +137,7 @@ def test_retries_are_found_after_rows_that_were_dropped():
     scenario, trips = street([(0, 3, 3), (10, 0, 5), (20, 0, 5), (30, 4, 4), (40, 0, 5)])
     trips["status"] = ["done", "refused", "done", "done", "refused"]
     merged = check(scenario, {"demand.merge_retries": True}, trips=trips)
-    assert merged.requests["source_row"].tolist() == [3, 5]
+    assert merged.requests["requested_s"].tolist() == [20, 40]
 
 
 def test_a_run_never_looks_at_the_outcomes():
