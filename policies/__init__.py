@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from jitney.policies.brokers.quotes import Broker, Quotes
     from jitney.policies.charging.outlook import ChargingOutlook, ChargingStrategy
     from jitney.policies.charging.slack import Slack
     from jitney.policies.charging.threshold import Threshold
@@ -34,14 +35,15 @@ if TYPE_CHECKING:
     from jitney.policies.refining.refined import Refined
 
 __all__ = [
-    "Anticipate", "Batch", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice", "Combined",
-    "Forecast", "Insertion", "Insertions", "Logit", "MatchAndAssign", "Nearest", "Offers",
-    "Optimal", "Outlook", "Places", "Plan", "Policy", "PolicyError", "Pricing", "Reactive",
-    "Rebalancer", "Refined", "Reopt", "Requests", "Round", "Slack", "Threshold", "Transportation",
-    "best_routes", "check_plan",
+    "Anticipate", "Batch", "Broker", "Cars", "ChargingOutlook", "ChargingStrategy", "Choice",
+    "Combined", "Forecast", "Insertion", "Insertions", "Logit", "MatchAndAssign", "Nearest",
+    "Offers", "Optimal", "Outlook", "Places", "Plan", "Policy", "PolicyError", "Pricing", "Quotes",
+    "Reactive", "Rebalancer", "Refined", "Reopt", "Requests", "Round", "Slack", "Threshold",
+    "Transportation", "best_routes", "check_plan",
 ]  # fmt: skip
 
 _HOMES = {
+    "brokers.quotes": ("Broker", "Quotes"),
     "charging.outlook": ("ChargingOutlook", "ChargingStrategy"),
     "charging.slack": ("Slack",),
     "charging.threshold": ("Threshold",),

@@ -165,6 +165,23 @@ FAMILIES = {
     "choice": CHOICES,
 }
 """By the role under which their files are hashed, which is also their argument's name."""
+BROKERS = Family(
+    "broker.rule",
+    "choose",
+    "jitney.brokers",
+    {
+        "order": "jitney.policies.brokers.rules:InOrder",
+        "best": "jitney.policies.brokers.rules:BestOffer",
+        "choice": "jitney.policies.brokers.rules:RidersChoose",
+        "own": "jitney.policies.brokers.rules:OwnOperator",
+    },
+)
+"""A scenario has one broker, while each operator has one of every other family."""
+
+
+def family_of(key: str) -> Family:
+    """The family that a key names one of, also where the key is an operator's."""
+    return next(family for family in (*FAMILIES.values(), BROKERS) if key.endswith(family.key))
 
 
 def short_name(name: str) -> str:

@@ -4,9 +4,12 @@ import tomllib
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationInfo
 
 from jitney.maps.files.errors import InputError, suggest
+from jitney.maps.files.section import absolute
 from jitney.maps.files.text import read_text
 
 _STUDY_PREFIX = "study-"
@@ -69,6 +72,15 @@ def named_file(scenario: object, key: str) -> str | None:
     return value if isinstance(value, str) else None
 
 
+def with_absolute_path(name: object, info: ValidationInfo) -> object:
+    """A plug-in's name, with its file resolved like any other path."""
+    if isinstance(name, str) and ".py:" in name:
+        file, _, attribute = name.rpartition(":")
+        return f"{absolute(file, info)}:{attribute}"
+    return name
+
+
+PluginName = Annotated[str, BeforeValidator(with_absolute_path)]
 PLUGIN_KEYS = {
     "policy": "dispatch.policy",
     "rebalancer": "dispatch.rebalancing",

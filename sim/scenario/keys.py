@@ -8,7 +8,6 @@ from pydantic import (
     Field,
     NonNegativeFloat,
     PrivateAttr,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -17,8 +16,11 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.files.section import Section, Source, absolute
 from jitney.maps.spec import MapSpec
 from jitney.sim.demand.spec import DAY_S, DemandSpec, Share
-from jitney.sim.scenario.files import StoredInputs
+from jitney.sim.scenario.eligibility import OWN_COLUMNS, GroupSpec, HoursSpec, Values
+from jitney.sim.scenario.files import PluginName, StoredInputs
 from jitney.sim.scenario.fleet import ChargerSpec, Factor, FleetSpec
+from jitney.sim.scenario.operators import BrokerSpec, OperatorSpec, OverflowSpec
+from jitney.sim.scenario.transit import TransitSpec
 
 CARS = Limit(200_000, "cars", "Lower fleet.count.")
 UNLIMITED_FROM_S = DAY_S
@@ -27,14 +29,8 @@ _PATIENCE_S = 300
 _StopColumn = Literal["lon", "lat", "node", "location_type", "name"]
 
 
-def _with_absolute_path(name: object, info: ValidationInfo) -> object:
-    if isinstance(name, str) and ".py:" in name:
-        file, _, attribute = name.rpartition(":")
-        return f"{absolute(file, info)}:{attribute}"
-    return name
-
-
-PluginName = Annotated[str, BeforeValidator(_with_absolute_path)]
+Box = tuple[float, float, float, float]
+_Areas = list[Annotated[str, Field(strict=True), BeforeValidator(absolute)] | Box]
 
 
 class StopsSpec(Section):
@@ -127,9 +123,19 @@ class ServiceSpec(Section):
     negotiation_window_s: float = Field(default=0, ge=0, le=DAY_S / 2)
     """A booking that would be refused is offered the nearest time that works, up to this many
     seconds earlier or later. It needs `confirm_bookings`."""
-    area: Source | tuple[float, float, float, float] | None = None
+    area: Source | Box | _Areas | None = None
     """The service area, in which trips must both start and end. Give a file of polygons, or [west,
-    south, east, north] in degrees."""
+    south, east, north] in degrees, or a list of those that together make up the area."""
+    hours: list[HoursSpec] = Field(default_factory=list)
+    """The periods for which rides may be requested, such as `[{ start = "06:00", end = "19:00" }]`.
+    By default that is any time. When the cars work is set by `fleet.shifts`."""
+    min_notice_s: NonNegativeFloat = 0
+    """How many seconds before its requested time a ride must be booked."""
+    eligible: dict[str, Values] = Field(default_factory=dict)
+    """Who may ride, by columns of the trip file and their values, such as `{ program = ["ada",
+    "senior"] }`. By default everybody may."""
+    group: list[GroupSpec] = Field(default_factory=list)
+    """Groups of riders with guarantees of their own, each written as `[[service.group]]`."""
 
     @property
     def negotiates(self) -> bool:
@@ -149,9 +155,17 @@ class ServiceSpec(Section):
     @field_validator("area")
     @classmethod
     def _box(cls, area: object) -> object:
-        if isinstance(area, tuple) and not (area[0] < area[2] and area[1] < area[3]):
-            raise ValueError(f"must be [west, south, east, north], not {list(area)}")
+        if area == []:
+            raise ValueError("is an empty list; name an area, or remove the key")
+        for box in area if isinstance(area, list) else [area]:
+            if isinstance(box, tuple) and not (box[0] < box[2] and box[1] < box[3]):
+                raise ValueError(f"must be [west, south, east, north], not {list(box)}")
         return area
+
+    @field_validator("hours", "group", mode="before")
+    @classmethod
+    def _as_list(cls, tables: object) -> object:
+        return [tables] if isinstance(tables, dict) else tables
 
 
 class RidersSpec(Section):
@@ -357,6 +371,14 @@ class Scenario(Section):
         Cost rates, fares and emission factors.
     reporting : table of keys
         Miles, the window for on-time performance, and the report's replay.
+    transit : table of keys or None
+        The buses and trains that riders may use.
+    operator : list of tables of keys
+        One entry for each operator, if the scenario names any.
+    broker : table of keys or None
+        How a request finds its operator. `None` means that they are asked in order.
+    overflow : table of keys or None
+        Taxis for the requests that nobody takes.
 
     Examples
     --------
@@ -383,9 +405,13 @@ class Scenario(Section):
     traffic: TrafficSpec = Field(default_factory=TrafficSpec)
     prices: PricesSpec = Field(default_factory=PricesSpec)
     reporting: ReportingSpec = Field(default_factory=ReportingSpec)
+    transit: TransitSpec | None = None
+    operator: list[OperatorSpec] = Field(default_factory=list, max_length=200)
+    broker: BrokerSpec | None = None
+    overflow: OverflowSpec | None = None
     _stored_inputs: StoredInputs = PrivateAttr(default_factory=StoredInputs)
 
-    @field_validator("fleet", "charger", mode="before")
+    @field_validator("fleet", "charger", "operator", mode="before")
     @classmethod
     def _as_list(cls, tables: object) -> object:
         return tables if isinstance(tables, list | tuple) else [tables]
@@ -395,3 +421,22 @@ class Scenario(Section):
     def _fits(cls, fleet: list[FleetSpec]) -> list[FleetSpec]:
         CARS.check(sum(vehicle_type.count for vehicle_type in fleet), "the fleet")
         return fleet
+
+    @field_validator("operator")
+    @classmethod
+    def _names_differ(cls, operators: list[OperatorSpec]) -> list[OperatorSpec]:
+        names = [operator.name for operator in operators]
+        if len(set(names)) < len(names):
+            raise ValueError(f"two are named {max(names, key=names.count)!r}; rename one")
+        return operators
+
+
+def rule_columns(service: ServiceSpec) -> list[str]:
+    """The columns of the trip file that decide who is eligible, and in which group."""
+    named = [*service.eligible, *(column for group in service.group for column in group.where)]
+    return [column for column in dict.fromkeys(named) if column not in OWN_COLUMNS]
+
+
+def has_rules(service: ServiceSpec) -> bool:
+    """Whether the service limits who may ride, when, or at what notice."""
+    return bool(service.hours or service.eligible or service.min_notice_s or service.group)

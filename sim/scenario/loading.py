@@ -11,11 +11,19 @@ import numpy as np
 import tomli_w
 from pydantic import TypeAdapter
 
-from jitney.maps.files.errors import InputError
+from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
-from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, StoredInputs, locate, read_toml
-from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s
+from jitney.sim.scenario.files import (
+    FILE_KEYS,
+    PLUGIN_KEYS,
+    PluginName,
+    StoredInputs,
+    locate,
+    read_toml,
+)
+from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s, rule_columns
+from jitney.sim.scenario.operators import OWN_TABLES, PATH_KEY, PLUGIN_KEY, OperatorSpec
 from jitney.sim.scenario.provenance import (
     moved_inputs,
     sources_by_role,
@@ -28,10 +36,11 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 Overrides = Mapping[str, Any]
 
 _LISTS = {"fleet": "the fleet has {} kinds of car", "charger": "there are {} chargers"}
+_OPTIONAL = ("stops", "transit", "broker", "overflow")
 _MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
 _PATH_KEYS = {
     "map.file", "map.nodes", "map.edges", "demand.file", *PLUGIN_KEYS.values(),
-    *FILE_KEYS.values(),
+    *FILE_KEYS.values(), "transit.feeds", "broker.rule",
 }  # fmt: skip
 _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 # Setting a key to something new clears the keys that belonged to the old choice.
@@ -48,6 +57,7 @@ _REPLACES = {
     "dispatch.charging": {"charging_options"},
     "dispatch.pricing": {"pricing_options"},
     "riders.choice": {"choice_options"},
+    "broker.rule": {"options"},
 }
 
 
@@ -61,8 +71,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
         dictionary with the keys of a scenario file, or another `Scenario`.
     overrides : dict, optional
         Keys to change, by dotted name, such as `{"fleet.count": 50}`. `None` or `"none"` restores a
-        key's default. In a mixed fleet, number the vehicle type from 0: `"fleet.1.count"`. Relative
-        paths start from the working folder.
+        key's default. In a mixed fleet, number the vehicle type from 0: `"fleet.1.count"`. An
+        operator goes by its name: `"operator.north.fleet.count"`. Relative paths start from the
+        working folder.
 
     Returns
     -------
@@ -94,7 +105,7 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
             scenario._stored_inputs = StoredInputs(
                 hashes, sources_by_role(scenario), path.resolve().parent
             )
-    return override(scenario, overrides) if overrides else scenario
+    return override(scenario, overrides) if overrides else _with_operators_checked(scenario)
 
 
 def override(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
@@ -103,16 +114,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
     # TOML has no null, so a study file says "none".
     changes = {key: None if _is_none(value) else value for key, value in flatten(overrides)}
     for key, value in changes.items():
-        section, _, name = key.partition(".")
-        name = name.partition(".")[0]
-        if (
-            value is not None
-            and f"{section}.{name}" in _REPLACES
-            and data[section]
-            and data[section].get(name) != value
-        ):
-            for replaced in _REPLACES[f"{section}.{name}"]:
-                data[section].pop(replaced, None)
+        _clear_replaced(data, key, value)
     if changes.get("demand.file") and scenario.demand.rate_per_h is not None:
         del data["demand"]["start"]  # it set the generator's clock, and would now cut the file
     demand = scenario.demand
@@ -127,7 +129,71 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
     changed._stored_inputs = scenario._stored_inputs
-    return changed
+    return _with_operators_checked(changed)
+
+
+def operator_scenarios(scenario: Scenario) -> list[Scenario]:
+    """A scenario for each operator, as if it were alone. Without operators, the scenario itself."""
+    return [_laid_over(scenario, operator) for operator in scenario.operator] or [scenario]
+
+
+def _laid_over(scenario: Scenario, operator: OperatorSpec) -> Scenario:
+    kinds = operator.fleet if isinstance(operator.fleet, list) else [operator.fleet]
+    fleet = scenario.fleet
+    if any(kinds):  # its own types take the place of a mixed fleet's
+        fleet = (fleet if len(fleet) == 1 else Scenario().fleet) * len(kinds)
+    changes = {f"fleet.{k}.{key}": x for k, kind in enumerate(kinds) for key, x in kind.items()}
+    changes |= {name: own for name in OWN_TABLES[1:] if (own := getattr(operator, name))}
+    if operator.stops == {} and not scenario.stops:
+        changes["stops"] = {}
+    alone = scenario.model_copy(update={"operator": [], "broker": None, "fleet": fleet})
+    try:
+        return override(alone, changes)
+    except InputError as error:
+        fault = str(error).removeprefix(f"{scenario.name} as changed: ")
+        raise InputError(f"{scenario.name}, operator {operator.name}: {fault}") from None
+
+
+def _with_operators_checked(scenario: Scenario) -> Scenario:
+    """It also keeps the columns of the trips that the operators' rules need."""
+    own = operator_scenarios(scenario)
+    shared: dict[str, set[object]] = {
+        "dispatch.round_s": {one.dispatch.round_s for one in own},
+        "prices.currency": {one.prices.currency for one in own} - {None},
+    }
+    for key, values in shared.items():
+        if len(values) > 1:
+            raise InputError(
+                f"{scenario.name}: the operators differ in {key}, and must all have the same. "
+                "Set it once, at the top level."
+            )
+    keep = [*scenario.demand.keep, *(name for one in own for name in rule_columns(one.service))]
+    if scenario.demand.files and set(keep) != set(scenario.demand.keep):
+        demand = scenario.demand.model_copy(update={"keep": list(dict.fromkeys(keep))})
+        return scenario.model_copy(update={"demand": demand})
+    return scenario
+
+
+def _clear_replaced(data: dict[str, Any], key: str, value: object) -> None:
+    section, *rest = key.split(".")
+    if section == "operator" and len(rest) > 2:
+        own = data["operator"][_operator_number(data, key)] if data["operator"] else {}
+        _clear_replaced(own, ".".join(rest[1:]), value)
+    elif value is not None and rest and isinstance(table := data.get(section), dict):
+        is_new = table.get(rest[0]) != value
+        for replaced in _REPLACES.get(f"{section}.{rest[0]}", ()) if is_new else ():
+            table.pop(replaced, None)
+
+
+def _operator_number(data: dict[str, Any], key: str) -> int:
+    """Which operator a key such as operator.north.fleet.count is for."""
+    name, names = key.split(".")[1], [own.get("name") for own in data.get("operator") or ()]
+    if name in names:
+        return names.index(name)
+    if name.isdigit() and int(name) < len(names):
+        return int(name)
+    hint = suggest(name, map(str, names)) if names else "Add an [[operator]] table."
+    raise InputError(f"{key}: no operator is named {name!r}. {hint}")
 
 
 def _reset_default_patience(keys: dict[str, Any], old: ServiceSpec, changes: Overrides) -> None:
@@ -164,9 +230,17 @@ def anchored(overrides: Overrides) -> dict[str, Any]:
             field = nested_model(Scenario.model_fields[section].annotation).model_fields[name]  # type: ignore[union-attr]
             with suppress(ValueError):  # a bad value is reported with its variant
                 changes[key] = TypeAdapter(field.rebuild_annotation()).validate_python(value)
+        elif key.startswith("operator.") and key.count(".") > 2 and isinstance(value, str | Path):
+            changes[key] = _anchored_in_operator(key.split(".", 2)[2], value)
         elif is_fleet_file and isinstance(value, str | Path) and not _is_none(value):
             changes[key] = TypeAdapter(Source).validate_python(value)
     return changes
+
+
+def _anchored_in_operator(key: str, value: str | Path) -> object:
+    is_path = PATH_KEY.fullmatch(key) and not _is_none(value)
+    wanted = PluginName if PLUGIN_KEY.fullmatch(key) else Source if is_path else Any
+    return TypeAdapter(wanted).validate_python(value)
 
 
 def flatten(overrides: Overrides, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -207,6 +281,8 @@ def _is_none(value: object) -> bool:
 
 def _assign(data: dict[str, Any], key: str, value: object) -> None:
     parts = key.split(".")
+    if parts[0] == "operator" and len(parts) > 1:
+        parts[1] = str(_operator_number(data, key))
     if parts[0] in _LISTS and len(parts) > 1 and not parts[1].isdigit():
         tables = data[parts[0]] = data.get(parts[0]) or [{}]
         if len(tables) != 1:
@@ -224,7 +300,7 @@ def _assign(data: dict[str, Any], key: str, value: object) -> None:
             raise InputError(f"{key}: {'.'.join(parts[:depth])} has no {part!r}. Check the key.")
         if depth < len(parts) - 1:
             if isinstance(parent, dict) and parent.get(index) is None:
-                if value is None and index == "stops":  # restoring a default must not add stops
+                if value is None and index in _OPTIONAL:  # restoring a default must not add it
                     return
                 parent[index] = {}
             parent = parent[index]

@@ -11,6 +11,7 @@ from jitney.maps.files.cache import file_digest
 from jitney.maps.installation import is_own_file
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, Hashes, fleet_files, named_file
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.nested_files import nested_files, nested_plugins
 
 
 def stored_hashes(path: Path) -> Hashes:
@@ -31,6 +32,8 @@ def sources_by_role(scenario: Scenario) -> dict[str, list[str]]:
         "trips": [*demand.files],
         **{role: [named_file(scenario, key)] for role, key in FILE_KEYS.items()},
         **{role: [source] for role, source in fleet_files(scenario).items()},
+        **{role: [source] for role, source in nested_files(scenario).items()},
+        **{role: [name.rpartition(":")[0]] for role, name in nested_plugins(scenario).items()},
         **{
             role: [str(named_file(scenario, key)).rpartition(":")[0]]
             for role, key in PLUGIN_KEYS.items()

@@ -1,0 +1,1 @@
+"""Brokers, which choose among the operators that could take a request."""
