@@ -14,7 +14,7 @@ import pandas as pd
 from jitney.maps.files.cache import file_digest
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.section import is_url
-from jitney.maps.jit.compiled import Bools, frozen
+from jitney.maps.jit.compiled import Bools, Floats, frozen
 from jitney.maps.tabular.times import DAY_S
 from jitney.maps.transit.access import offsets
 from jitney.maps.transit.calendar import day_start, describe_dates
@@ -41,6 +41,12 @@ def feed_files(source: str) -> list[Path]:
 def service_dates(feeds: Sequence[str]) -> list[date]:
     """The dates on which all the feeds have service."""
     return _common_dates([_schedule(source) for source in _sources(feeds)])
+
+
+def stop_positions(feeds: Sequence[str]) -> tuple[Floats, Floats]:
+    """The longitudes and latitudes of all the feeds' stops."""
+    stops = pd.concat([_schedule(source).stops for source in _sources(feeds)])
+    return stops["lon"].to_numpy(np.float64), stops["lat"].to_numpy(np.float64)
 
 
 def load_timetable(
@@ -130,7 +136,10 @@ def _timetable(
 
 def _feed_names(sources: list[str]) -> list[str]:
     """The feeds' file names without the ending, or their positions if those names repeat."""
-    paths = [PurePath(urlparse(source).path if is_url(source) else source) for source in sources]
+    paths = [
+        PurePath(urlparse(source).path if is_url(source) else source.removeprefix("builtin:"))
+        for source in sources
+    ]
     names = [path.name.removesuffix(".zip") for path in paths]
     is_clear = all(names) and len(set(names)) == len(names)
     return names if is_clear else [str(number + 1) for number in range(len(names))]

@@ -60,6 +60,8 @@ class ChargingOutlook:
         How many plugs each site has.
     site_kw : array of float
         The charging power at each site, in kW.
+    site_others : array of int
+        How many cars of other operators are at each site, or have been sent there.
 
     Examples
     --------
@@ -92,6 +94,7 @@ class ChargingOutlook:
     site_kw: Floats
     _metres: Floats
     _range_m: Floats
+    site_others: Ints | int = 0
 
     def to_sites(self, cars: ArrayLike) -> tuple[Floats, Floats]:
         """Work out the time and the charge that some cars need to reach each site.

@@ -13,7 +13,8 @@ _TYPICAL_CHARGE_SHARE = 0.6
 def free_plugs(outlook: ChargingOutlook) -> Ints:
     """The free plugs at each site once all cars sent there arrive; negative for a queue."""
     sent = outlook.site[outlook.site != NO_SITE]
-    return outlook.site_plugs - np.bincount(sent, minlength=len(outlook.site_plugs))
+    others = getattr(outlook, "site_others", 0)  # a user's stand-in for an outlook may lack it
+    return outlook.site_plugs - others - np.bincount(sent, minlength=len(outlook.site_plugs))
 
 
 def quickest_sites(

@@ -17,8 +17,9 @@ class Logit:
     time.
 
     This is the choice model `logit`. Columns `other_time_s` and `other_cost` of the trip file, if
-    they are in `demand.keep`, give each rider an alternative of their own. Money is in the
-    scenario's currency.
+    they are in `demand.keep`, give each rider an alternative of their own. Otherwise, beside
+    `[transit]`, its time is that of the rider's own journey by transit. Money is in the scenario's
+    currency.
 
     Parameters
     ----------
@@ -80,10 +81,13 @@ class Logit:
         outside_s = offers.wait_s + offers.walk_s
         own_s = offers.latency_s + (self.wait_weight - 1) * outside_s
         default_s = self.other_time_factor * offers.direct_s + self.other_extra_s
+        if (transit_s := getattr(offers, "transit_alone_s", None)) is not None:
+            default_s = transit_s
         saved_s = _column_or_default(offers, "other_time_s", default_s) - own_s
-        saving = self.value_of_time_per_h * saved_s / 3600
+        has_no_other = np.isinf(saved_s)
+        saving = self.value_of_time_per_h * np.where(has_no_other, 0, saved_s) / 3600
         saving += _column_or_default(offers, "other_cost", self.other_cost) - offers.fare
-        return np.asarray(offers.draw < expit(saving / self.spread))
+        return np.asarray(has_no_other | (offers.draw < expit(saving / self.spread)))
 
 
 def _column_or_default(offers: Offers, column: str, default: Floats | float) -> Floats:

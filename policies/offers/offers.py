@@ -51,6 +51,10 @@ class Offers:
         The columns of the trip file that `demand.keep` names.
     outlook : callable
         A function without arguments that returns the fleet as an `Outlook`.
+    transit_alone_s : array of float or None
+        Beside `[transit]`, the seconds that the trip takes by transit alone, or infinity if there
+        is no such journey. A choice model then gets the `latency_s` and the `fare` of the whole
+        journey.
 
     Examples
     --------
@@ -78,6 +82,7 @@ class Offers:
     draw: Floats  # even from 0 to 1; a rider's is the same under every policy
     columns: Mapping[str, NDArray[Any]]  # those in `demand.keep`
     outlook: Callable[[], Outlook]
+    transit_alone_s: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.id)

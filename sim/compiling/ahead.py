@@ -10,6 +10,7 @@ from jitney.maps.jit.kernel import compile_setting
 from jitney.sim.compiling.rehearsal import Features, rehearse
 from jitney.sim.progress import log, progress_bar
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import operator_scenarios
 
 EVERYTHING = "everything"
 """The job whose receipt stands for all others."""
@@ -19,18 +20,19 @@ _handled: set[Features] = set()
 
 def compile_ahead(scenarios: Iterable[Scenario], progress: bool) -> None:
     """Compile for these scenarios, unless that has been done. It only saves time."""
-    wanted = [each for each in dict.fromkeys(map(Features.of, scenarios)) if each not in _handled]
+    features = (Features.of(own, one) for one in scenarios for own in operator_scenarios(one))
+    wanted = [each for each in dict.fromkeys(features) if each not in _handled]
     if not wanted or compile_setting() in ("always", "never"):
         return
     _handled.update(wanted)
     try:
         if receipt(EVERYTHING).exists():
             return
-        missing = [features for features in wanted if not receipt(features).exists()]
+        missing = [each for each in wanted if not receipt(each).exists()]
         if missing and can_keep_code():
             compile_with_progress(lambda: [*map(rehearse, missing)], progress)
-        for features in wanted:
-            receipt(features).touch()
+        for each in wanted:
+            receipt(each).touch()
     except Exception:  # the run compiles what it lacks, and reports any fault that matters
         log.debug("Compiling ahead failed", exc_info=True)
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from jitney.policies.online.insertions import Insertions
 from jitney.sim.engine.rounds import Plugins
 from jitney.sim.engine.simulation import Simulation
 from jitney.sim.plugins.registry import CHARGING, FAMILIES, POLICIES, REBALANCERS, Family
@@ -43,11 +44,14 @@ class Features(NamedTuple):
     cancellations: bool = False
     speed_by_hour: bool = False
     labels: bool = False
+    quotes: bool = False
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
-        """The scenario's features. A user's own plug-in is never run in a rehearsal."""
+    def of(cls, scenario: Scenario, whole: Scenario | None = None) -> Self:
+        """The features of one operator's scenario, which is part of the `whole` one. A user's own
+        plug-in is never run in a rehearsal."""
         dispatch, service, traffic = scenario.dispatch, scenario.service, scenario.traffic
+        confirms = service.confirm_bookings or scenario.transit is not None
         has_batteries = any(kind.battery_kwh for kind in scenario.fleet)
         return cls(
             policy=_built_in(POLICIES, scenario, "nearest"),
@@ -56,12 +60,13 @@ class Features(NamedTuple):
             requests_per_car=min(dispatch.requests_per_car, 3),
             certify=dispatch.certify,
             stops=bool(scenario.stops),
-            bookings=bool(scenario.demand.booked_share or service.confirm_bookings),
-            confirm_bookings=service.confirm_bookings,
+            bookings=bool(scenario.demand.booked_share or confirms),
+            confirm_bookings=confirms,
             ride_limits=service.max_ride_factor is not None,
             breaks=any(kind.shifts or kind.depot is not None for kind in scenario.fleet),
             cancellations=bool(scenario.riders.cancel_share or scenario.riders.choice != "none"),
             speed_by_hour=bool(traffic.speed_by_hour or traffic.speeds or traffic.calibrate),
+            quotes=bool(whole and whole.broker and whole.broker.rule not in ("order", "own")),
         )
 
 
@@ -78,9 +83,11 @@ def rehearse(features: Features) -> None:
     simulation = Simulation(build_world(scenario), plugins, is_even=False)
     simulation.advance()
     while simulation.rounds.is_open:
+        if features.quotes:
+            _ = Insertions(simulation.rounds.snapshot.round, per_request=1).pickup_s
         simulation.rounds.close(None, None)
         simulation.advance()
-    make_tables(simulation)
+    make_tables(simulation.operation)
 
 
 def tiny_scenario(features: Features) -> Scenario:

@@ -30,7 +30,7 @@ from jitney.sim.demand.matsim.plans import (
     locate_legs,
     read_plans,
 )
-from jitney.sim.demand.places.snapping import snap_trips
+from jitney.sim.demand.places.snapping import DEGREES, Reach, snap_trips
 from jitney.sim.demand.places.zones import load_zones
 from jitney.sim.demand.spec import DAY_S, REQUESTS, TRIP_ROWS, DemandSpec
 from jitney.sim.demand.tally import Tally, warn_of_losses
@@ -81,9 +81,11 @@ def demand_files(spec: DemandSpec) -> dict[str, list[Path]]:
 
 
 def load_demand(
-    spec: DemandSpec, roads: Roads, rng: np.random.Generator, source: MapSpec | None = None
-) -> Demand:
-    """Read or generate the requests. `source` is the map, whose links MATSim's plans refer to."""
+    spec: DemandSpec, roads: Roads, rng: np.random.Generator, source: MapSpec | None = None,
+    reach: Reach | None = None,
+) -> Demand:  # fmt: skip
+    """Read or generate the requests. `source` is the map, whose links MATSim's plans refer to.
+    `snap_trips` explains `reach`."""
     # Each step has its own random stream, so that turning one on does not change the others.
     place_rng, time_rng, scale_rng, booking_rng, count_rng, constraint_rng = rng.spawn(6)
     if spec.files:
@@ -93,7 +95,7 @@ def load_demand(
         rows = _drop_date_outliers(_jitter_times(trips, spec, time_rng), spec, tally)
         if trips.places == LOCATIONS:
             rows = locate_legs(rows, spec, source or MapSpec(), roads, tally)
-        rows = snap_trips(replace(trips, rows=rows), spec, roads, place_rng)
+        rows = snap_trips(replace(trips, rows=rows), spec, roads, place_rng, reach)
         rows = merge_retries(rows, spec, roads, tally)
         rows = with_drawn_constraints(rows, spec, constraint_rng.random((2, len(rows))))
         start_s, end_s = _period(rows, spec, zone, trips.times_of_day)
@@ -144,7 +146,9 @@ def _with_zones(
         return rows.assign(origin_zone=None, destination_zone=None), None
     tally.warnings += zones.warnings
     if "origin_zone" not in rows:
-        zone_of_node = zones.zone_of_node(roads).to_numpy()
+        zone_of_node = np.append(
+            zones.zone_of_node(roads).to_numpy(), np.array([None])
+        )  # for the node -1
         ends = ("origin", "destination")
         rows = rows.assign(**{f"{x}_zone": zone_of_node[rows[x].to_numpy(np.int64)] for x in ends})
     return rows, zones.frame.copy()
@@ -275,6 +279,7 @@ def _scale_demand(
     same = ends[:, 0] == ends[:, 1]
     moved[same, 0] = moved[same, 1]
     moved = np.where(((moved[:, 0] == moved[:, 1]) == same)[:, None], moved, ends)
+    moved[ends < 0] = -1
     time_s = (copies["time_s"] + rng.uniform(-_COPY_SHIFT_S, _COPY_SHIFT_S, len(copies))).abs()
     time_s = (duration_s - (duration_s - time_s).abs()).clip(lower=0)
     copies = copies.assign(
@@ -293,7 +298,7 @@ def _requests(rows: pd.DataFrame, spec: DemandSpec, rng: np.random.Generator) ->
     whole = dict.fromkeys(("source_row", "origin", "destination", "party_size"), np.int64)
     if spec.party_size:
         rows["party_size"] = spec.party_size
-    carried = [name for name in NAME_COLUMNS if name in rows]
+    carried = [name for name in (*NAME_COLUMNS, *DEGREES) if name in rows]
     carried += OBSERVED if "observed_status" in rows else []
     return (
         rows[[*whole, "observed_s", *carried]]

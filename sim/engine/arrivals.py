@@ -29,13 +29,13 @@ class Arrivals(NamedTuple):
 def arrivals_of(world: World) -> Arrivals:
     """In order of id."""
     requests, dispatch = world.requests, world.scenario.dispatch
-    is_negotiable = may_get_another_time(world.scenario, requests, world.refusal)
+    is_negotiable = may_get_another_time(world.scenario, requests, world.unservable.cause)
     ids = np.flatnonzero((world.refusal == NOT_YET) | is_negotiable)
     booked = first_rounds(requests["booked_s"].to_numpy()[ids], dispatch.round_s)
     due = first_rounds(
         requests["requested_s"].to_numpy()[ids] - dispatch.lookahead_s, dispatch.round_s
     )
-    at_once = requests["is_booked"].to_numpy() & world.scenario.service.confirm_bookings
+    at_once = world.limits.is_answered_at_once
     return Arrivals(ids, booked, np.where(at_once[ids], booked, np.maximum(booked, due)), at_once)
 
 
@@ -53,8 +53,8 @@ def when_riders_leave(world: World) -> tuple[Floats, Ints]:
     if scenario.service.answer_at_once:
         leaves_s[~is_booked] = first_rounds(booked_s[~is_booked], round_s) * round_s
         reason[~is_booked & np.isfinite(promised_s)] = MAX_WAIT
-    if scenario.service.confirm_bookings:
-        leaves_s[is_booked] = first_rounds(booked_s[is_booked], round_s) * round_s
-        reason[is_booked] = FULLY_BOOKED
+    at_once = world.limits.is_answered_at_once
+    leaves_s[at_once] = first_rounds(booked_s[at_once], round_s) * round_s
+    reason[at_once] = FULLY_BOOKED
     is_hopeless = world.refusal != NOT_YET
     return np.where(is_hopeless, booked_s, leaves_s), np.where(is_hopeless, world.refusal, reason)

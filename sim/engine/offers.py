@@ -15,7 +15,8 @@ from jitney.policies.rebalancing.outlook import Outlook
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import blame
 from jitney.sim.engine.vehicles.fleet import Fleet
-from jitney.sim.world.building import World, stream
+from jitney.sim.world.building import World
+from jitney.sim.world.setting import stream
 
 
 class OfferLedger:
@@ -27,9 +28,13 @@ class OfferLedger:
         has_offers = spec.choice != "none" or type(pricing) is not Tariff
         has_offers |= world.scenario.reporting.on_time_window_s is not None
         count = len(world.requests) * (has_offers or spec.may_leave)
-        rng = stream(world.scenario.seed, "riders")
-        self._draw, self._fate, moment = rng.random((count, 3)).T
-        self._moment, self._reluctance = moment ** (1 / spec.cancel_after - 1), rng.random(count)
+        people = np.asarray(world.requests.get("traveller", np.arange(count)))[:count]
+        rng, drawn = stream(world.scenario.seed, "riders"), people.max(initial=-1) + 1
+        self._draw, self._fate, moment = rng.random((drawn, 3))[people].T
+        self._moment = moment ** (1 / spec.cancel_after - 1)
+        self._reluctance = rng.random(drawn)[people]
+        if "is_second_ride" in world.requests:  # whoever comes to it has shown up for the first
+            self._fate[world.requests["is_second_ride"].to_numpy()[:count]] = np.nan
         self.cancels = np.zeros(count, np.bool_)
         self._decide_fates(np.arange(count), np.zeros(count))
         depends_on_offer = spec.choice != "none" or spec.decline_share or spec.offered_wait_s
@@ -37,6 +42,7 @@ class OfferLedger:
             depends_on_offer or fleet.riders.is_absent.any()
         )
         self.is_open = has_offers or fleet.riders_may_leave
+        fleet.riders_may_leave |= bool(np.any(world.requests.get("is_second_ride", False)))
         self.tariff = _tariff(world)
         self.fare, self.wait_s, self.latency_s = np.full((3, len(world.requests)), np.nan)
         self.cancelling, self._cancel_s = np.empty(0, np.int64), np.full(count, np.inf)
@@ -46,23 +52,38 @@ class OfferLedger:
             if count and KEPT + name in world.requests
         }
 
-    def offer(self, ids: Ints, outlook: Callable[[], Outlook]) -> Ints:
-        """Make offers to riders who have just been given a car, and return those who decline."""
-        scenario, now_s = self._fleet.world.scenario, self._fleet.now_s
-        offers = self._offers(ids, outlook)
-        with blame(f"pricing {scenario.dispatch.pricing}", self._pricing, now_s):
+    def price(self, ids: Ints, outlook: Callable[[], Outlook]) -> Offers:
+        """The offers, with their fares, for riders who have just been given a car."""
+        riders = self._fleet.riders
+        times_s = riders.planned_pickup_s[ids], riders.planned_dropoff_s[ids]
+        offers = self._priced(self._offers(ids, *times_s, outlook))
+        self.fare[ids], self.wait_s[ids] = offers.fare, offers.wait_s
+        self.latency_s[ids] = offers.latency_s
+        return offers
+
+    def quote(
+        self, ids: Ints, pickup_s: Floats, dropoff_s: Floats, outlook: Callable[[], Outlook]
+    ) -> Floats:
+        """The fares that these riders would be asked for rides at these times."""
+        if type(self._pricing) is Tariff or not len(ids):
+            return np.nan_to_num(self.tariff[ids])
+        return self._priced(self._offers(ids, pickup_s, dropoff_s, outlook)).fare
+
+    def _priced(self, offers: Offers) -> Offers:
+        name, now_s = self._fleet.world.scenario.dispatch.pricing, self._fleet.now_s
+        with blame(f"pricing {name}", self._pricing, now_s):
             fares = _one_each(self._pricing.fares(offers), offers, "fares", "iuf").astype(float)
             if type(self._pricing) is not Tariff and not (np.isfinite(fares) & (fares >= 0)).all():
                 raise PolicyError(f"a fare must be a number from 0 up, not {fares.min()}")
-        self.fare[ids], self.wait_s[ids], self.latency_s[ids] = (
-            fares,
-            offers.wait_s,
-            offers.latency_s,
-        )
+        return replace(offers, fare=frozen(fares, None))
+
+    def answer(self, ids: Ints, offers: Offers) -> Ints:
+        """Put these offers to their riders, and return those who decline."""
+        scenario, now_s = self._fleet.world.scenario, self._fleet.now_s
         accepts = np.ones(len(ids), np.bool_)
         if type(self._choice) is not Captive:
             with blame(f"choice {scenario.riders.choice}", self._choice, now_s):
-                answer = self._choice.accepts(replace(offers, fare=frozen(fares, None)))
+                answer = self._choice.accepts(offers)
                 accepts = _one_each(answer, offers, "accepts", "b")
         if scenario.riders.decline_share:
             accepts &= self._reluctance[ids] >= self._share("decline_share", offers.wait_s)
@@ -93,7 +114,9 @@ class OfferLedger:
         share: list[float] | float = getattr(spec, key)
         return np.interp(wait_s, spec.offered_wait_s, share) if isinstance(share, list) else share
 
-    def _offers(self, ids: Ints, outlook: Callable[[], Outlook]) -> Offers:
+    def _offers(
+        self, ids: Ints, pickup_s: Floats, dropoff_s: Floats, outlook: Callable[[], Outlook]
+    ) -> Offers:
         world, riders = self._fleet.world, self._fleet.riders
         rides, asked = riders.rides[ids], world.request_columns
         requested_s = self._fleet.agreed.time_s[ids]
@@ -102,9 +125,9 @@ class OfferLedger:
             "party_size": riders.party_size[ids],
             **{name: asked[name][ids] for name in ("origin", "destination", "direct_m")},
             "direct_s": self._fleet.agreed.direct_s[ids],
-            "wait_s": riders.planned_pickup_s[ids] - requested_s - rides["walk_to_s"],
+            "wait_s": pickup_s - requested_s - rides["walk_to_s"],
             "walk_s": rides["walk_to_s"] + rides["walk_from_s"],
-            "latency_s": riders.planned_dropoff_s[ids] + rides["walk_from_s"] - requested_s,
+            "latency_s": dropoff_s + rides["walk_from_s"] - requested_s,
             "fare": np.nan_to_num(self.tariff[ids]),
             "draw": self._draw[ids],
         }

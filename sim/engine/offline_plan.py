@@ -19,8 +19,9 @@ from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.engine.vehicles.tentative import Tentative
-from jitney.sim.world.building import stream
+from jitney.sim.world.building import World
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
+from jitney.sim.world.setting import stream
 
 _STOPS_PER_CHARGE = 2
 
@@ -42,13 +43,24 @@ class _WholeDayMaker(SnapshotMaker):
         return rides
 
 
+def can_be_planned(world: World) -> Bools:
+    """A promise may be impossible only because the next round would come too late."""
+    return np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE))
+
+
+def add_to_plan(asked: Ints, fleet: Fleet, charging: Charging | None, causes: Causes) -> float:
+    """Fit further requests into the routes for the whole run; return the time that took."""
+    snapshots = _WholeDayMaker(fleet)
+    solve_s = Desk(fleet, snapshots, charging).answer(asked)
+    causes.note(asked[fleet.riders.car[asked] == NO_CAR], snapshots)
+    return solve_s
+
+
 def plan_the_day(
-    policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
+    asked: Ints, policy: Policy, fleet: Fleet, charging: Charging | None, causes: Causes
 ) -> dict[str, Any]:
     """Give the cars their routes for the whole run, and return the one row of `rounds`."""
     world, snapshots, scenario = fleet.world, _WholeDayMaker(fleet), fleet.world.scenario
-    # A promise may be impossible only because the next round would come too late.
-    asked = np.flatnonzero(np.isin(world.refusal, (NOT_YET, IMPOSSIBLE_PROMISE)))
     cars = np.flatnonzero(world.cars["shift_end_s"] > 0)
     rng = stream(scenario.seed, "policy")
     snapshot = snapshots.take(asked, cars, fleet.cars.route_end, rng, assume_plugs=True)

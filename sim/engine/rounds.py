@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Ints, Records
+from jitney.policies.brokers.quotes import Broker
 from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.interface.checking import time_plan
 from jitney.policies.interface.horizon import Horizon
 from jitney.policies.interface.plan import Plan, Policy
+from jitney.policies.interface.round import Round
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.rebalancing.outlook import Outlook, Rebalancer, Stay
 from jitney.policies.routing.fields import NO_CAR
@@ -21,12 +23,12 @@ from jitney.sim.engine.causes.diagnosis import Causes
 from jitney.sim.engine.charging.control import Charging
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, blame, decide
 from jitney.sim.engine.offers import OfferLedger
-from jitney.sim.engine.offline_plan import plan_the_day
+from jitney.sim.engine.offline_plan import add_to_plan, can_be_planned, plan_the_day
 from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import Snapshot
-from jitney.sim.world.building import stream
 from jitney.sim.world.refusals import BY_RANGE, CANCELLED, DECLINED, ROUNDING
+from jitney.sim.world.setting import stream
 
 Moves = Mapping[int, int] | Callable[[Outlook], Mapping[int, int]]
 
@@ -39,6 +41,8 @@ class Plugins(NamedTuple):
     charging: ChargingStrategy
     pricing: Pricing
     choice: Choice
+    operators: "tuple[Plugins, ...]" = ()  # if the scenario names any, each one's own
+    broker: Broker | None = None
 
 
 class Rounds:
@@ -53,7 +57,7 @@ class Rounds:
         self.leaves_s, self.reason = when_riders_leave(world)
         self.causes = Causes(fleet)
         self.offers = OfferLedger(fleet, plugins.pricing, plugins.choice)
-        self.is_open = False
+        self.is_open = self._is_extra = False
         self._snapshot: Snapshot | None = None
         self._snapshots = SnapshotMaker(fleet)
         self._desk = Desk(fleet, self._snapshots, charging)
@@ -61,7 +65,7 @@ class Rounds:
         stated_s = getattr(plugins.policy, "foresight_s", None)
         self.horizon = Horizon(
             max(stated_s or 0, self._dispatch.round_s),
-            is_fixed=stated_s is not None or not world.scenario.service.confirm_bookings,
+            is_fixed=stated_s is not None or not world.confirms_rides,
         )
         self._at_the_desk = {"waiting": 0, "assigned": 0, "solve_s": 0.0}
 
@@ -74,19 +78,27 @@ class Rounds:
         """Whether the next tick has somebody to see to."""
         return bool(len(self.queue) or len(self.unanswered) or len(self.offers.cancelling))
 
-    def admit(self, riders: Ints, bookings: Ints) -> None:
-        """Queue these riders for the policy, and these bookings for the desk."""
+    def admit(self, riders: Ints, bookings: Ints, newcomers: Ints | None = None) -> None:
+        """Queue these riders for the policy, and these bookings for the desk. The rebalancer
+        counts the `newcomers` as demand, by default all of the riders."""
         self.unanswered = np.append(self.unanswered, bookings)
         self.queue = np.sort(np.append(self.queue, riders))
-        self._newcomers = np.append(self._newcomers, riders)
+        self._newcomers = np.append(self._newcomers, riders if newcomers is None else newcomers)
 
-    def open(self, also_if_empty: bool) -> None:
-        """Let riders leave and answer the bookings. Open a round if there is one to hold."""
-        fleet = self._fleet
+    def catch_up(self) -> None:
+        """Bring the batteries and the cancellations up to the present."""
         if self._charging:
             self._charging.plugs.settle()
         if len(self.offers.cancelling):
-            self._remove_riders(self.offers.cancelled(), CANCELLED)
+            self.remove_riders(self.offers.cancelled(), CANCELLED)
+
+    def open(self, also_if_empty: bool, is_extra: bool = False) -> None:
+        """Let riders leave and answer the bookings. Open a round if there is one to hold.
+
+        An extra round follows another at the same time, so the rebalancer is not asked again.
+        """
+        fleet, self._is_extra = self._fleet, is_extra
+        self.catch_up()
         self.queue = self.queue[self.leaves_s[self.queue] >= fleet.now_s - ROUNDING]
         self._at_the_desk = {"waiting": len(self.unanswered), "assigned": 0, "solve_s": 0.0}
         if len(self.queue) or len(self.unanswered) or also_if_empty:
@@ -128,6 +140,8 @@ class Rounds:
         if moves is not None:
             with blame("the caller", moves, fleet.now_s):
                 fleet.send(moves(self.outlook()) if callable(moves) else fleet.still_idle(moves))
+        elif self._is_extra:
+            return
         elif is_held and not isinstance(rebalancer, Stay):
             with blame(f"rebalancer {dispatch.rebalancing}", rebalancer, fleet.now_s):
                 fleet.send(rebalancer.move(self.outlook()))
@@ -153,7 +167,7 @@ class Rounds:
         row["assigned"] -= len(self._offer(assigned))
         if len(blocked) and self._charging:
             self._desk.free_range(blocked[self.causes.found[blocked] == BY_RANGE])
-        if len(blocked) and fleet.world.scenario.service.confirm_bookings:
+        if len(blocked) and fleet.world.confirms_rides:
             row["solve_s"] += self._desk.make_room(blocked)
         return row
 
@@ -177,11 +191,40 @@ class Rounds:
             self.rng.bit_generator.state = chance
             self._snapshot = None
 
-    def hold_in_advance(self) -> None:
-        """One round for everybody, at the start. The room of those who decline stays empty."""
-        row = plan_the_day(self._plugins.policy, self._fleet, self._charging, self.causes)
-        row["assigned"] -= len(self._offer(np.flatnonzero(self._fleet.riders.car != NO_CAR)))
+    def hold_in_advance(self, asked: Ints | None = None) -> None:
+        """One round at the start, by default for everybody. The room of those who decline stays
+        empty. Requests that are asked for after that round are fitted in by the booking desk."""
+        fleet = self._fleet
+        asked = np.flatnonzero(can_be_planned(fleet.world)) if asked is None else asked
+        if self.rows:
+            row = self.rows.pop()
+            row = row | {
+                "solve_s": row["solve_s"] + add_to_plan(asked, fleet, self._charging, self.causes)
+            }
+            row["assigned"] += int((fleet.riders.car[asked] != NO_CAR).sum())
+        else:
+            row = plan_the_day(asked, self._plugins.policy, fleet, self._charging, self.causes)
+        row["assigned"] -= len(self._offer(asked[fleet.riders.car[asked] != NO_CAR]))
         self.rows.append(row)
+
+    def preview(self, requests: Ints, as_bookings: bool) -> Round:
+        """The round that these requests would meet. Making it commits nobody to anything."""
+        fleet = self._fleet
+        if as_bookings:
+            cars = np.flatnonzero(fleet.shift_end_s > fleet.now_s)
+            return self._snapshots.whole_routes(requests, cars).round
+        ends = fleet.ends(self.horizon.shown_s)
+        return self._snapshots.take(requests, fleet.in_service, ends, self.rng).round
+
+    def take_back(self, rider: int, reason: int) -> None:
+        """Undo a rider's assignment, so that it counts in no round."""
+        riders = self._fleet.riders
+        for at in reversed(range(len(self.rows))):
+            if (row := self.rows[at])["time_s"] == riders.assigned_s[rider] and row["assigned"]:
+                self.rows[at] = row | {"assigned": row["assigned"] - 1}  # copies share the rows
+                break
+        self.remove_riders(np.array([rider]), reason)
+        riders.assigned_s[rider] = riders.planned_dropoff_s[rider] = np.nan
 
     def _answer_bookings(self) -> None:
         made_s = self._fleet.world.request_columns["made_s"]
@@ -203,14 +246,16 @@ class Rounds:
 
     def _offer(self, riders: Ints) -> Ints:
         """Return those who decline."""
-        if not (self.offers.is_open and len(riders)):
+        is_whole_trip = self._fleet.world.scenario.transit is None  # or the journey is offered
+        if not (self.offers.is_open and is_whole_trip and len(riders)):
             return riders[:0]
-        declined = self.offers.offer(riders, self.outlook)
-        self._remove_riders(declined, DECLINED)
+        declined = self.offers.answer(riders, self.offers.price(riders, self.outlook))
+        self.remove_riders(declined, DECLINED)
         self._fleet.riders.assigned_s[declined] = np.nan
         return declined
 
-    def _remove_riders(self, riders: Ints, reason: int) -> None:
+    def remove_riders(self, riders: Ints, reason: int) -> None:
+        """Take riders who are not on board out of the routes."""
         fleet = self._fleet
         if not len(riders):
             return

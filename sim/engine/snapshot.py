@@ -74,9 +74,9 @@ class SnapshotMaker:
         if fleet.world.chargers and heed_range:
             columns["range_s"], car_extras = ranges(fleet, shown, ends, rides)
             car_extras |= charging_rates(fleet, shown) if assume_plugs else {}
-        if scenario.service.confirm_bookings:
+        if fleet.world.confirms_rides:
             options["longest_halt_s"] = 0.0
-        if scenario.service.confirm_bookings or self.plans_whole_day:
+        if fleet.world.confirms_rides or self.plans_whole_day:
             car_extras["last_pickup_s"] = self._from_now(fleet.shift_end_s[shown])
         boarding_s = self._boarding_s(rides)
         round = Round(
@@ -93,7 +93,7 @@ class SnapshotMaker:
             places=fleet.world.places,
             car_extras=car_extras,
             horizon=horizon,
-            confirms_bookings=scenario.service.confirm_bookings,
+            confirms_bookings=fleet.world.confirms_rides,
             hints=EngineHints(drives_s, self._growth_period(boarding_s)),
             **options,
         )
@@ -198,7 +198,7 @@ class SnapshotMaker:
         fleet, boarding_s = self._fleet, self._scenario.service.boarding_s
         varies = len(self._traffic.speed) > 1
         # As time goes by, these give the cars more room.
-        is_freed = fleet.world.has_duties or self._scenario.service.confirm_bookings
+        is_freed = fleet.world.has_duties or fleet.world.confirms_rides
         if fleet.riders_may_leave or (not fleet.world.windows_only and (varies or is_freed)):
             return None
         # Near a change of speed, boarding is allowed for with room to spare that cars then gain.

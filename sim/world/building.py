@@ -1,48 +1,46 @@
 """All that a run meets, prepared from its scenario. No policy has any part in it."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jitney.maps.backends.choice import travel_times
-from jitney.maps.files.cache import file_digest
-from jitney.maps.files.limits import Limit
-from jitney.maps.files.shapes import shape_files
-from jitney.maps.files.sources import local_path
-from jitney.maps.jit.compiled import Bools, Ints, Records, frozen
+from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.jit.kernel import small_job
-from jitney.maps.loading import load_roads, map_files
+from jitney.maps.loading import load_roads
 from jitney.maps.network.roads import Roads
-from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.policies.interface.places import Places
-from jitney.sim.demand.loading import Demand, demand_files, load_demand
-from jitney.sim.plugins.registry import FAMILIES
-from jitney.sim.scenario.files import fleet_files
+from jitney.sim.demand.loading import Demand
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
-from jitney.sim.scenario.provenance import changed_inputs
 from jitney.sim.traffic.calibration import Calibration
-from jitney.sim.traffic.model import Traffic, durations_s, make_traffic
-from jitney.sim.traffic.speed_check import check_speeds
-from jitney.sim.traffic.speed_table import StoredSpeeds, read_speeds, speeds_path
+from jitney.sim.traffic.model import Traffic, durations_s
+from jitney.sim.traffic.speed_table import StoredSpeeds
 from jitney.sim.world.area import served_nodes
 from jitney.sim.world.break_places import BreakPlaces, make_break_places
-from jitney.sim.world.cars import place_cars
+from jitney.sim.world.cars import RandomStarts, place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
+from jitney.sim.world.eligibility import open_periods, rule_warnings
 from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
 from jitney.sim.world.job_size import FEW_NODES, SMALL_JOB_S, plain_python_s
 from jitney.sim.world.places import make_places
-from jitney.sim.world.refusals import unservable
+from jitney.sim.world.refusals import Unservable, barred_by_rules, unservable
 from jitney.sim.world.rides import RideLimits
 from jitney.sim.world.roster import make_roster, roster_report, with_working_hours
-from jitney.sim.world.stops import load_walks, stop_files
+from jitney.sim.world.setting import (
+    Setting,
+    check_round_count,
+    make_setting,
+    read_demand,
+    stored_input_warnings,
+    stream,
+)
+from jitney.sim.world.stops import load_walks
 
-ROUNDS = Limit(5_000_000, "rounds", "Raise dispatch.round_s, or shorten the period or patience.")
-_STREAMS = ("demand", "fleet", "traffic", "policy", "desk", "riders")
 _FEW_REQUESTS = 5000
 
 
@@ -57,16 +55,21 @@ class World:
     requests: pd.DataFrame
     limits: RideLimits
     rides: Records  # a RIDE for each request, between its nearest stops
-    refusal: Ints  # why no policy could serve it
-    refusal_cause: Ints
+    unservable: Unservable
     cars: pd.DataFrame
     shifts: Records  # of SHIFT
+    open_periods: Floats  # of `service.hours`
     break_places: BreakPlaces
     chargers: Chargers | None  # None unless a car has a battery
     traffic: Traffic
     calibration: Calibration | None
     warnings: list[str]
     speeds: StoredSpeeds | None = None
+
+    @property
+    def refusal(self) -> Ints:
+        """Why no policy could serve each request, or `NOT_YET`."""
+        return self.unservable.reason
 
     @cached_property
     def windows_only(self) -> bool:
@@ -81,11 +84,22 @@ class World:
         """
         return not (
             self.scenario.stops
-            or self.scenario.service.confirm_bookings
+            or self.confirms_rides
+            or (self.rides["dwell_s"] != self.scenario.service.boarding_s).any()
             or self.shifts["returns"].any()
             or np.any(self.requests.get("wheelchairs", 0))
             or np.isfinite(self.rides["fits_until_s"]).any()
         )
+
+    @cached_property
+    def confirms_rides(self) -> bool:
+        """Whether a route may hold rides that the booking desk accepted, perhaps long ahead."""
+        return self.scenario.service.confirm_bookings or self.scenario.transit is not None
+
+    @cached_property
+    def moves_times(self) -> bool:
+        """Whether a ride may get another time, by negotiation or after a missed connection."""
+        return self.scenario.service.negotiates or self.scenario.transit is not None
 
     @cached_property
     def has_duties(self) -> bool:
@@ -128,28 +142,12 @@ class World:
         }
 
 
-def stream(seed: int, name: str) -> np.random.Generator:
-    """The random numbers of one source of chance."""
-    return np.random.default_rng([seed, _STREAMS.index(name)])
+class Coverage(NamedTuple):
+    """An operator's cars, and where they may go."""
 
-
-def input_files(scenario: Scenario) -> dict[str, list[Path]]:
-    """Every file that a run of the scenario reads, by role."""
-    code = {role: family.source_files(family.chosen(scenario)) for role, family in FAMILIES.items()}
-    files = map_files(scenario.map) | demand_files(scenario.demand)
-    if scenario.stops and scenario.stops.file:
-        files["stops"] = stop_files(scenario.stops.file)
-    if isinstance(scenario.service.area, str):
-        files["area"] = shape_files(local_path(scenario.service.area, "service.area"))
-    if scenario.traffic.speeds:
-        files["speeds"] = [speeds_path(scenario.traffic.speeds)]
-    files |= {key: [local_path(source, key)] for key, source in fleet_files(scenario).items()}
-    return files | {role: paths for role, paths in code.items() if paths}
-
-
-def input_hashes(scenario: Scenario) -> dict[str, list[str]]:
-    """The SHA-256 of each of those files."""
-    return {role: list(map(file_digest, paths)) for role, paths in input_files(scenario).items()}
+    cars: pd.DataFrame
+    in_area: Bools  # for each node
+    hubs: Ints = np.empty(0, np.int64)  # where they may stop besides the service's stops
 
 
 def build_world(scenario: Scenario, source_rows: tuple[int, ...] | None = None) -> World:
@@ -158,63 +156,72 @@ def build_world(scenario: Scenario, source_rows: tuple[int, ...] | None = None) 
     With `source_rows`, only those rows of the trip files become requests.
     """
     roads = load_roads(scenario.map)
-    demand = load_demand(scenario.demand, roads, stream(scenario.seed, "demand"), scenario.map)
-    if source_rows is not None:
-        chosen = demand.requests[demand.requests["source_row"].isin(source_rows)]
-        demand = replace(demand, requests=chosen.reset_index(drop=True))
+    demand = read_demand(scenario, roads, source_rows)
     warnings = [*demand.tally.warnings, *key_warnings(scenario, demand)]
-    warnings += changed_inputs(scenario, input_files(scenario)) if scenario._stored_inputs else []
-    _check_round_count(scenario, demand)
-    in_area = served_nodes(scenario.service.area, roads)
-    origin = frozen(demand.requests["origin"], np.int64)
-    cars = place_cars(
-        scenario, roads, origin[in_area[origin]], stream(scenario.seed, "fleet"), warnings
+    warnings += stored_input_warnings(scenario)
+    coverage = make_coverage(scenario, roads, demand, warnings)
+    with job_for(scenario, roads, len(demand.requests), len(coverage.cars)):
+        setting = make_setting(scenario, roads, demand, warnings)
+        world = make_world(scenario, setting, coverage, warnings)
+    warnings += refusal_warnings(scenario, world.requests, world.unservable) + roads.report.warnings
+    return world
+
+
+def make_coverage(
+    scenario: Scenario, roads: Roads, demand: Demand, warnings: list[str],
+    rivals: Sequence[Coverage] = (),
+) -> Coverage:  # fmt: skip
+    """Place the cars. They start elsewhere than those of `rivals` with which they share ground."""
+    check_round_count(scenario, demand)
+    in_area, origins = (
+        served_nodes(scenario.service.area, roads),
+        demand.requests["origin"].to_numpy(np.int64),
     )
-    plain_s = plain_python_s(scenario, nodes=len(roads), requests=len(origin), cars=len(cars))
-    # What is not compiled yet is better left until the run compiles all its kernels at once.
-    is_quick = len(roads) <= FEW_NODES and len(origin) <= _FEW_REQUESTS
-    with small_job(is_quick, load_code=plain_s > SMALL_JOB_S):
-        return _timed_world(scenario, roads, demand, cars, in_area, warnings)
+    origins = frozen(origins[(origins >= 0) & in_area[origins]], np.int64)
+    taken = sum(len(rival.cars) for rival in rivals if (rival.in_area & in_area).any())
+    starts = RandomStarts(origins, stream(scenario.seed, "fleet"), taken)
+    return Coverage(place_cars(scenario, roads, starts, warnings), in_area)
 
 
-def _timed_world(
-    scenario: Scenario, roads: Roads, demand: Demand, cars: pd.DataFrame, in_area: Bools,
-    warnings: list[str],
+def job_for(
+    scenario: Scenario, roads: Roads, requests: int, cars: int
+) -> AbstractContextManager[None]:
+    """What is not compiled yet is better left until the run compiles all its kernels at once."""
+    plain_s = plain_python_s(scenario, nodes=len(roads), requests=requests, cars=cars)
+    is_quick = len(roads) <= FEW_NODES and requests <= _FEW_REQUESTS
+    return small_job(is_quick, load_code=plain_s > SMALL_JOB_S)
+
+
+def make_world(
+    scenario: Scenario, setting: Setting, coverage: Coverage, warnings: list[str], *,
+    may_sort: bool = True,
 ) -> World:  # fmt: skip
-    origin, destination = (frozen(demand.requests[e], np.int64) for e in ("origin", "destination"))
-    speeds, speed_by_hour = None, scenario.traffic.speed_by_hour
-    if scenario.traffic.speeds:
-        roads, speeds = read_speeds(scenario.traffic.speeds, roads, warnings)
-        speed_by_hour = speeds.speed_by_hour
-    roads, calibration = check_speeds(scenario, roads, demand, speed_by_hour, warnings)
-    speed_by_hour = calibration.speed_by_hour if calibration else speed_by_hour
-    times = travel_times(roads, scenario.map.backend)
-    map_s = times.between(origin, destination)
-    traffic = make_traffic(
-        speed_by_hour, scenario.traffic.noise, demand, roads, stream(scenario.seed, "traffic")
-    )
-    chargers = load_chargers(scenario, roads, times, cars, warnings)
-    times = chargers.with_distances(times) if chargers else times
-    doors = np.append(origin, destination)
-    walks = load_walks(scenario.stops, scenario.map, roads, doors) if scenario.stops else None
-    warnings += walks.warnings if walks else []
-    requests = demand.requests.assign(
-        direct_s=map_s, direct_m=path_lengths(roads.split.edges, times, origin, destination)
-    )
-    if "is_arrive_by_only" in requests:
+    """One operator's world. Requests with only a time to arrive by get one to leave at, which
+    changes their order if that is allowed."""
+    roads, demand, traffic, cars = setting.roads, setting.demand, setting.traffic, coverage.cars
+    chargers = load_chargers(scenario, roads, setting.times, cars, warnings)
+    times = chargers.with_distances(setting.times) if chargers else setting.times
+    requests, walks = demand.requests, None
+    if scenario.stops:
+        doors = frozen(requests[["origin", "destination"]].to_numpy().ravel(), np.int64)
+        walks = load_walks(scenario.stops, scenario.map, roads, doors, coverage.hubs)
+        warnings += walks.warnings
+    if "is_arrive_by_only" in requests and not scenario.transit:
         requests = RideLimits(scenario, requests, times, traffic, walks).timed()
+        if may_sort:
+            requests = requests.sort_values("requested_s", kind="stable", ignore_index=True)
     requested_s, map_s = frozen(requests["requested_s"], float), np.array(requests["direct_s"])
-    made_s = np.fmin(requests["made_s"], requested_s - requests.pop("ahead_s"))
-    requests = requests.assign(
+    made_s = np.fmin(requests["made_s"], requested_s - requests["ahead_s"])
+    requests = requests.drop(columns="ahead_s").assign(
         made_s=made_s, booked_s=np.maximum(made_s, 0), is_booked=made_s < requested_s,
         direct_s=durations_s(traffic, requested_s, map_s),
     )  # fmt: skip
     limits = RideLimits(scenario, requests, times, traffic, walks)
-    rides = limits.nearest()
+    rides, periods = limits.nearest(), open_periods(scenario.service, demand)
     shifts = make_roster(scenario, demand, _last_pickup_s(limits, rides), warnings)
     cars = with_working_hours(cars, shifts)
-    refusal = unservable(limits, rides, cars, shifts, in_area)
-    warnings += refusal_warnings(scenario, requests, refusal) + roads.report.warnings
+    barred = barred_by_rules(limits, coverage.in_area, periods)
+    warnings += rule_warnings(scenario.service, requests)
     return World(
         scenario=scenario,
         roads=roads,
@@ -223,16 +230,16 @@ def _timed_world(
         requests=requests,
         limits=limits,
         rides=rides,
-        refusal=refusal.reason,
-        refusal_cause=refusal.cause,
+        unservable=unservable(limits, rides, cars, shifts, barred),
         cars=cars,
         shifts=shifts,
+        open_periods=periods,
         break_places=make_break_places(scenario, roads, times, cars),
         chargers=chargers,
         traffic=traffic,
-        calibration=calibration,
+        calibration=setting.calibration,
         warnings=warnings,
-        speeds=speeds,
+        speeds=setting.speeds,
     )
 
 
@@ -240,16 +247,7 @@ def _last_pickup_s(limits: RideLimits, rides: Records) -> float:
     """Until when a shift that begins could still be given somebody."""
     service, until_s = limits.scenario.service, limits.patient_until_s
     due_s = np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"])
-    is_confirmed = limits.requests["is_booked"].to_numpy() & service.confirm_bookings
+    is_confirmed = limits.is_answered_at_once
     has_window = is_confirmed & (due_s - rides["ready_s"] < UNLIMITED_FROM_S)
     last_s = np.where(has_window, due_s, np.minimum(due_s, until_s))
     return float((last_s + is_confirmed * service.negotiation_window_s).max(initial=0))
-
-
-def _check_round_count(scenario: Scenario, demand: Demand) -> None:
-    """Rounds are held only while somebody waits."""
-    stay_s = scenario.service.patience_s + scenario.dispatch.round_s
-    gaps_s = np.diff(demand.requests["requested_s"], append=np.inf)
-    ROUNDS.check(np.minimum(gaps_s, stay_s).sum() / scenario.dispatch.round_s, scenario.name)
-    if any(kind.battery_kwh for kind in scenario.fleet):  # batteries are watched throughout
-        ROUNDS.check(demand.duration_s / max(scenario.dispatch.round_s, 60), scenario.name)

@@ -1,6 +1,7 @@
 """The cars of a run, and where they start."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,16 +20,25 @@ from jitney.sim.world.shift_table import read_roster
 _FARTHEST_M = 2000
 
 
+class RandomStarts(NamedTuple):
+    """How the cars that are given no start get one."""
+
+    origins: Ints
+    rng: np.random.Generator
+    taken: int  # draws that other operators have used
+
+
 def place_cars(
-    scenario: Scenario, roads: Roads, origins: Ints, rng: np.random.Generator, warnings: list[str]
+    scenario: Scenario, roads: Roads, starts: RandomStarts, warnings: list[str]
 ) -> pd.DataFrame:
     """A stream for each kind, so that a larger fleet keeps the smaller one's places."""
-    streams = rng.spawn(len(scenario.fleet))
+    origins, streams = starts.origins, starts.rng.spawn(len(scenario.fleet))
     places = origins if len(origins) else np.arange(len(roads))
     kinds = []
     for number, (kind, own) in enumerate(zip(scenario.fleet, streams, strict=True)):
         chosen = _chosen_starts(kind, scenario.map, roads)
-        sampled = places[(own.random(kind.count) * len(places)).astype(int)]
+        draws = own.random(starts.taken + kind.count)[starts.taken :]
+        sampled = places[(draws * len(places)).astype(int)]
         columns = {
             "start": np.resize(chosen, kind.count) if len(chosen) else sampled,
             "kind": kind.name or str(number),

@@ -89,7 +89,8 @@ def refusal_warnings(
         ((unservable.broken == promise).sum(), *words)
         for promise, words in _impossible_promises(scenario, requests).items()
     ]
-    is_final = ~refusals.may_get_another_time(scenario, requests, unservable.reason)
+    is_final = ~refusals.may_get_another_time(scenario, requests, unservable.cause)
+    is_final &= unservable.cause != refusals.BY_RULES
     for reason, words in by_reason.items():
         is_by_design = reason in (refusals.NO_STOP, refusals.OUT_OF_HOURS)
         count = (unservable.reason[is_final] == reason).sum()

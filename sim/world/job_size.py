@@ -18,7 +18,7 @@ def plain_python_s(scenario: Scenario, *, nodes: int, requests: int, cars: int) 
         return float("inf")
     service, factor = scenario.service, 1
     has_duties = any(kind.battery_kwh or kind.shifts for kind in scenario.fleet)
-    if service.confirm_bookings or scenario.stops:
+    if service.confirm_bookings or scenario.stops or scenario.transit:
         factor = _WITH_CHOICES
     elif has_duties or service.max_ride_s or service.max_ride_factor:
         factor = _WITH_LIMITS

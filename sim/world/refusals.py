@@ -10,30 +10,31 @@ from jitney.maps.shortest_paths.paths import path_lengths
 from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.traffic.model import durations_s
+from jitney.sim.world.eligibility import is_open, matches
 from jitney.sim.world.rides import RideLimits
 
 REASONS = (
     "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
     "no_stop", "same_stop", "no_wheelchair_place", "fully_booked", "out_of_hours", "out_of_range",
-    "declined", "cancelled", "no_show",
+    "not_eligible", "short_notice", "no_connection", "stranded", "declined", "cancelled", "no_show",
 )  # fmt: skip
 (
     PATIENCE, MAX_WAIT, PARTY_TOO_LARGE, NO_CARS, IMPOSSIBLE_PROMISE, OUTSIDE_AREA, NO_STOP,
-    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED, OUT_OF_HOURS, OUT_OF_RANGE, DECLINED, CANCELLED,
-    NO_SHOW,
+    SAME_STOP, NO_WHEELCHAIR_PLACE, FULLY_BOOKED, OUT_OF_HOURS, OUT_OF_RANGE, NOT_ELIGIBLE,
+    SHORT_NOTICE, NO_CONNECTION, STRANDED, DECLINED, CANCELLED, NO_SHOW,
 ) = range(len(REASONS))  # fmt: skip
 """From `DECLINED` on, it is the rider who chose."""
 CAUSES = (
     "shift", "break", "range", "ride_limit", "seats", "window", "policy", "area", "stops",
-    "reserve",
+    "reserve", "rules",
 )  # fmt: skip
 (
     BY_SHIFT, BY_BREAK, BY_RANGE, BY_RIDE_LIMIT, BY_SEATS, BY_WINDOW, BY_POLICY, BY_AREA, BY_STOPS,
-    BY_RESERVE,
+    BY_RESERVE, BY_RULES,
 ) = range(len(CAUSES))  # fmt: skip
 """A reason says how a request ended, and its cause which limit stood in the way."""
 _CAUSE_OF = {
-    OUTSIDE_AREA: BY_AREA, NO_STOP: BY_STOPS, SAME_STOP: BY_STOPS, NO_CARS: BY_SEATS,
+    NO_STOP: BY_STOPS, SAME_STOP: BY_STOPS, NO_CARS: BY_SEATS,
     PARTY_TOO_LARGE: BY_SEATS, NO_WHEELCHAIR_PLACE: BY_SEATS, OUT_OF_HOURS: BY_SHIFT,
     OUT_OF_RANGE: BY_RANGE,
 }  # fmt: skip
@@ -52,10 +53,24 @@ class Unservable(NamedTuple):
     broken: Ints  # which promise is impossible
 
 
+def barred_by_rules(limits: RideLimits, in_area: Bools, periods: Floats) -> Ints:
+    """Why the service's own rules do not admit each request, or `NOT_YET`."""
+    requests, service = limits.requests, limits.scenario.service
+    requested_s = requests["requested_s"].to_numpy()
+    notice_s = requested_s - requests["made_s"].to_numpy()
+    reasons = {
+        OUTSIDE_AREA: ~(in_area[requests["origin"]] & in_area[requests["destination"]]),
+        NOT_ELIGIBLE: ~matches(service.eligible, requests),
+        OUT_OF_HOURS: ~is_open(periods, requested_s),
+        SHORT_NOTICE: notice_s + TOLERANCE_S < limits.stated("min_notice_s", slice(None)),
+    }
+    return np.select(list(reasons.values()), list(reasons), NOT_YET)
+
+
 def unservable(
-    limits: RideLimits, rides: Records, cars: pd.DataFrame, shifts: Records, in_area: Bools
+    limits: RideLimits, rides: Records, cars: pd.DataFrame, shifts: Records, barred: Ints
 ) -> Unservable:
-    """The requests that can be refused as soon as they are made."""
+    """The requests that can be refused as soon as they are made, beginning with the `barred`."""
     requests = limits.requests
     origin, destination = (requests[end].to_numpy(np.int64) for end in ("origin", "destination"))
     wheelchairs = np.asarray(requests.get("wheelchairs", 0))
@@ -69,7 +84,6 @@ def unservable(
         others = limits.choices(np.flatnonzero(impossible))
         impossible[others["request"][_broken_promise(limits, others, speed) == NOT_YET]] = False
     reasons = {
-        OUTSIDE_AREA: ~(in_area[origin] & in_area[destination]),
         NO_STOP: ~limits.has_stops,
         SAME_STOP: (rides["pickup"] == rides["dropoff"]) & (origin != destination),
         NO_CARS: np.full(len(requests), cars.empty),
@@ -79,20 +93,21 @@ def unservable(
         OUT_OF_RANGE: _is_out_of_range(limits, rides, cars),
         IMPOSSIBLE_PROMISE: impossible,
     }
-    conditions = list(reasons.values())
     of_promise = np.where(broken == LONG_RIDE, BY_RIDE_LIMIT, BY_WINDOW)
-    reason = np.select(conditions, list(reasons), NOT_YET)
+    conditions = [barred == OUTSIDE_AREA, barred != NOT_YET, *reasons.values()]
+    reason = np.select(conditions, [OUTSIDE_AREA, barred, *reasons], NOT_YET)
+    causes = [BY_AREA, BY_RULES, *(_CAUSE_OF.get(own, of_promise) for own in reasons)]
     return Unservable(
         reason,
-        np.select(conditions, [_CAUSE_OF.get(own, of_promise) for own in reasons], NOT_YET),
+        np.select(conditions, causes, NOT_YET),
         np.where(reason == IMPOSSIBLE_PROMISE, broken, NOT_YET),
     )
 
 
-def may_get_another_time(scenario: Scenario, requests: pd.DataFrame, reason: Ints) -> Bools:
-    """The bookings that are out of hours at the time asked for, but will be offered others."""
-    is_booked = requests["is_booked"].to_numpy()
-    return np.asarray(is_booked & (reason == OUT_OF_HOURS) & scenario.service.negotiates)
+def may_get_another_time(scenario: Scenario, requests: pd.DataFrame, cause: Ints) -> Bools:
+    """The bookings that no shift covers at the time asked for, but will be offered others."""
+    is_movable = requests["is_booked"].to_numpy() & ~np.asarray(requests.get("is_feeder", False))
+    return np.asarray(is_movable & (cause == BY_SHIFT) & scenario.service.negotiates)
 
 
 def first_rounds(times_s: Floats, round_s: float) -> Ints:
@@ -122,12 +137,11 @@ def _broken_promise(limits: RideLimits, rides: Records, speed: Floats) -> Ints:
 
 def _is_out_of_hours(limits: RideLimits, rides: Records, shifts: Records) -> Bools:
     """Whether no shift touches the time for which the rider would wait."""
-    service, requests = limits.scenario.service, limits.requests
     if not (any(kind.shifts for kind in limits.scenario.fleet) and shifts["returns"].all()):
         return np.zeros(len(rides), np.bool_)  # other cars finish their work after hours
-    requested_s = requests["requested_s"].to_numpy()
+    requested_s = limits.requests["requested_s"].to_numpy()
     last_s = np.where(
-        requests["is_booked"] & service.confirm_bookings,
+        limits.is_answered_at_once,
         np.minimum(rides["due_pickup_s"], rides["due_dropoff_s"]),
         np.minimum(limits.patient_until_s, rides["due_pickup_s"]),
     )

@@ -10,6 +10,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints, Records, frozen
 from jitney.maps.shortest_paths.travel_times import TravelTimes
 from jitney.sim.scenario.keys import UNLIMITED_FROM_S, Scenario
 from jitney.sim.traffic.model import Traffic, durations_s
+from jitney.sim.world.eligibility import NO_GROUP, group_numbers
 from jitney.sim.world.hourly_limits import set_speeds
 from jitney.sim.world.stops import Walks
 
@@ -96,6 +97,9 @@ class RideLimits:
         """Until when each rider would stay without a car, if no promise ended sooner."""
         service, requested_s = self.scenario.service, self._column("requested_s")
         until_s = requested_s + service.patience_s
+        if service.group and service.patience_covers_window:  # as for the service's own limit
+            wait_s = self.stated("max_wait_s", slice(None))
+            until_s = np.fmax(until_s, requested_s + np.where(wait_s < UNLIMITED_FROM_S, wait_s, 0))
         if "latest_pickup_s" not in self.requests and "arrive_by_s" not in self.requests:
             return until_s
         least_s = self.times.between(self._origin, self._destination) / self._speeds[1]
@@ -104,6 +108,26 @@ class RideLimits:
         stays = (self._column("is_arrive_by_only") == 1) | bool(service.patience_covers_window)
         stays &= window_s - requested_s < UNLIMITED_FROM_S
         return np.where(stays, np.fmax(until_s, window_s), until_s)
+
+    @cached_property
+    def is_answered_at_once(self) -> Bools:
+        """Whether a request goes to the booking desk. One that meets a train always does."""
+        is_confirmed = (self._column("is_booked") == 1) & self.scenario.service.confirm_bookings
+        return np.asarray(is_confirmed | (self._column("meets_transit") == 1))
+
+    def stated(self, key: str, ids: Ints | slice) -> Floats | float:
+        """A key of `[service]`, or each request's group's own value. No limit is infinity."""
+        service = self.scenario.service
+        common = _limit(getattr(service, key))
+        if not service.group:
+            return common
+        own = [getattr(group, key) for group in service.group]
+        values = np.array([common if value is None else value for value in own])
+        return np.where(self._groups[ids] == NO_GROUP, common, values[self._groups[ids]])
+
+    @cached_property
+    def _groups(self) -> Ints:
+        return group_numbers(self.scenario.service, self.requests)
 
     @cached_property
     def longest_drive_s(self) -> float:
@@ -127,7 +151,7 @@ class RideLimits:
         once, would bring it there as early as it may be."""
         rides, service = self.nearest(), self.scenario.service
         wanted_s, map_s = self._column("requested_s"), self._map_s(rides)
-        early_s = min(service.arrive_early_s, _limit(service.max_wait_s))
+        early_s = np.minimum(service.arrive_early_s, self.stated("max_wait_s", slice(None)))
         ride_s = durations_s(self.traffic, frozen(np.maximum(wanted_s - map_s, 0), float), map_s)
         lead_s = rides["walk_to_s"] + rides["dwell_s"] + ride_s + rides["walk_from_s"] + early_s
         leaves_s = np.fmax(np.maximum(wanted_s - lead_s, 0), self._column("made_s"))
@@ -137,8 +161,7 @@ class RideLimits:
         # A time that was made up is put off if it falls too soon after the start.
         by_s = self._column("arrive_by_s")
         by_s = np.where(self.requests["is_drawn"], np.fmax(by_s, leaves_s + lead_s), by_s)
-        timed = self.requests.assign(requested_s=leaves_s, arrive_by_s=by_s)
-        return timed.sort_values("requested_s", kind="stable", ignore_index=True)
+        return self.requests.assign(requested_s=leaves_s, arrive_by_s=by_s)
 
     @cached_property
     def _speeds(self) -> tuple[float, float]:
@@ -181,7 +204,7 @@ class RideLimits:
 
     def _new(self, ids: Ints) -> Records:
         rides, service = np.zeros(len(ids), RIDE), self.scenario.service
-        rides["request"], rides["dwell_s"] = ids, service.boarding_s
+        rides["request"], rides["dwell_s"] = ids, self.stated("boarding_s", ids)
         rides["pickup"], rides["dropoff"] = self._origin[ids], self._destination[ids]
         if service.wheelchair_boarding_s is not None:
             rides["dwell_s"][self._column("wheelchairs", ids) > 0] = service.wheelchair_boarding_s
@@ -206,22 +229,24 @@ class RideLimits:
         requested_s, direct_s = self._column("requested_s", ids), self._column("direct_s", ids)
         rides["ready_s"] = requested_s + rides["walk_to_s"]
         latest_s = self._column("latest_pickup_s", ids)
-        rides["due_pickup_s"] = np.fmin(rides["ready_s"] + _limit(service.max_wait_s), latest_s)
-        delay_s: Floats | float = _limit(service.max_delay_s)
+        rides["due_pickup_s"] = np.fmin(rides["ready_s"] + self.stated("max_wait_s", ids), latest_s)
+        delay_s = self.stated("max_delay_s", ids)
         if service.max_delay_factor is not None:
             delay_s = np.fmin(
                 delay_s, service.delay_allowance_s + service.max_delay_factor * direct_s
             )
         at_door_s = np.fmin(requested_s + direct_s + delay_s, self._column("arrive_by_s", ids))
         rides["due_dropoff_s"] = at_door_s - rides["walk_from_s"]
-        if service.confirm_bookings:  # a booking that is accepted cannot be put off for ever
-            self.limit_to_patience(rides, self._column("is_booked", ids) == 1)
-        rides["max_ride_s"] = np.fmin(_limit(service.max_ride_s), self._column("max_ride_s", ids))
-        factor = np.fmin(_limit(service.max_ride_factor), self._column("max_ride_factor", ids))
+        if "is_booked" in self.requests and (at_once := self.is_answered_at_once[ids]).any():
+            self.limit_to_patience(rides, at_once)  # once accepted, it cannot be put off for ever
+        rides["max_ride_s"] = np.fmin(
+            self.stated("max_ride_s", ids), self._column("max_ride_s", ids)
+        )
+        factor = np.fmin(self.stated("max_ride_factor", ids), self._column("max_ride_factor", ids))
         if (own := np.isfinite(factor)).any():
             starts_s = frozen(requested_s[own], np.float64)
             ride_s = durations_s(self.traffic, starts_s, self._map_s(rides[own]))
-            limit_s = ride_s * (1 + factor[own]) + service.ride_allowance_s
+            limit_s = ride_s * (1 + factor[own]) + self.stated("ride_allowance_s", ids[own])
             rides["max_ride_s"][own] = np.minimum(rides["max_ride_s"][own], limit_s)
         rides["fits_until_s"] = np.inf
         if len(self.traffic.speed) > 1:

@@ -212,6 +212,11 @@ def _in_period(shifts: list[_Shift], demand: Demand) -> list[_Shift]:
     ]
 
 
+def daily_periods(spec: ShiftSpec, demand: Demand) -> list[tuple[float, float]]:
+    """The start and end of a shift on each day of the run, and on a few around it."""
+    return [(shift.start_s, shift.end_s) for shift in _occurrences(spec, demand)]
+
+
 def _occurrences(spec: ShiftSpec, demand: Demand) -> Iterator[_Shift]:
     """A shift without a date comes on each day that could touch the period, and one more."""
     is_dated = demand.start_s >= DATED_FROM_S

@@ -92,8 +92,14 @@ def stop_files(source: str) -> list[Path]:
     return shape_files(path / _GTFS_STOPS if path.is_dir() else path)
 
 
-def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> Walks:
-    """For these junctions."""
+def longest_walk_m(spec: StopsSpec) -> float:
+    """`stops.max_walk_m`, or its default."""
+    usual_m = max(_USUAL_WALK_M, spec.spacing_m or 0)
+    return float(usual_m if spec.max_walk_m is None else spec.max_walk_m)
+
+
+def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints, hubs: Ints) -> Walks:
+    """For the junctions in `doors`. Those in `hubs` are stops too."""
     dropped: Counter[str] = Counter()
     warnings: list[str] = []
     names: dict[int, str] = {}
@@ -103,12 +109,10 @@ def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints) -> W
         is_stop = (
             spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
         )
-    within_m = (
-        max(_USUAL_WALK_M, spec.spacing_m or 0) if spec.max_walk_m is None else spec.max_walk_m
-    )
+    is_stop = is_stop | np.isin(np.arange(len(roads)), hubs)
     doors, row_of = np.unique(doors), np.zeros(len(roads), np.int64)
     row_of[doors] = np.arange(len(doors))
-    stops, walk_m = nearest_stops(roads, is_stop, doors, float(within_m), spec.choices)
+    stops, walk_m = nearest_stops(roads, is_stop, doors, longest_walk_m(spec), spec.choices)
     used = int(is_stop.sum())
     report = {
         "read": used + dropped.total(),

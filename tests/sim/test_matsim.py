@@ -16,7 +16,8 @@ from jitney.sim.scenario.loading import anchored, override, to_toml
 from jitney.sim.studies.cluster import _with_paths
 from jitney.sim.studies.design import Variant
 from jitney.sim.studies.jobs import make_jobs
-from jitney.sim.world.building import build_world, input_files
+from jitney.sim.world.building import build_world
+from jitney.sim.world.inputs import input_files
 from support.mutations import check_mutations
 from support.replay import audit
 from support.servers import serve

@@ -10,7 +10,7 @@ import pytest
 from jitney.sim import InputError, check, load_run, load_scenario, run
 from jitney.sim.records.wording import input_lines
 from jitney.sim.traffic.factors import Factors
-from jitney.sim.world.building import input_files
+from jitney.sim.world.inputs import input_files
 from support.replay import audit
 from support.towns import village
 

@@ -8,7 +8,7 @@ import pytest
 from jitney.maps.loading import load_roads
 from jitney.sim import load_scenario
 from jitney.sim.demand.loading import load_demand
-from jitney.sim.world.cars import place_cars
+from jitney.sim.world.cars import RandomStarts, place_cars
 from jitney.sim.world.roster import make_roster
 from jitney.sim.world.stops import load_walks
 from support.mutations import check_mutations
@@ -84,10 +84,12 @@ def reader(base, key, path):
 
     def read(_):
         if key == "stops.file":
-            report = load_walks(scenario.stops, scenario.map, roads, np.arange(2)).report
+            report = load_walks(scenario.stops, scenario.map, roads, np.arange(2), []).report
             assert report["used"] > 0
         elif key == "fleet.shifts":
-            assert place_cars(scenario, roads, np.arange(2), rng, []).seats.min() > 0
+            assert (
+                place_cars(scenario, roads, RandomStarts(np.arange(2), rng, 0), []).seats.min() > 0
+            )
             shifts = make_roster(scenario, sound_demand, 0, [])
             assert (shifts["end_s"] > shifts["start_s"]).all()
         else:

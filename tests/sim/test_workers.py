@@ -311,7 +311,7 @@ def test_dask_blames_only_the_run_that_crashes_and_keeps_no_files(inputs, tmp_pa
 def test_a_worker_reads_only_its_own_copies(inputs, tmp_path):
     from jitney.sim import load_scenario
     from jitney.sim.studies.cluster import _with_paths
-    from jitney.sim.world.building import input_files
+    from jitney.sim.world.inputs import input_files
 
     changes = {"dispatch.policy": f"{inputs}/mine.py:Watched", "map.polygon": inputs / "city.toml"}
     scenario = load_scenario(inputs / "city.toml", changes | {"demand.zones": inputs / "city.toml"})

@@ -1,10 +1,12 @@
 """From coordinates, zone ids or node ids to the nodes of the map."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
-from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.maps.network.roads import Roads, on_sphere
 from jitney.sim.demand.places.coordinates import find_nodes, points_of, to_degrees
 from jitney.sim.demand.places.weights import draw_ends, node_probabilities
@@ -17,12 +19,20 @@ from jitney.sim.demand.trips.reading import Trips
 _OFF_MAP = "off the map"
 _REDRAWS = 20
 _WARNING_SHARE = 0.01
+Reach = Callable[[Floats, Floats], Bools]
+"""Whether the points with these longitudes and latitudes can be reached without the roads."""
+DEGREES = ["from_lon", "from_lat", "to_lon", "to_lat"]
+"""The columns for a trip's own two points, which are kept only together with a `Reach`."""
 
 
 def snap_trips(
-    trips: Trips, spec: DemandSpec, roads: Roads, rng: np.random.Generator
-) -> pd.DataFrame:
-    """The rows that lie on the map, with their `origin` and `destination` nodes."""
+    trips: Trips, spec: DemandSpec, roads: Roads, rng: np.random.Generator,
+    reach: Reach | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    """The rows that lie on the map, with their `origin` and `destination` nodes.
+
+    An end that lies beyond the map but within `reach` is kept, with the node -1.
+    """
     rows, place_type, tally = trips.rows, trips.places, trips.tally
     if rows.empty:
         return rows.assign(origin=0, destination=0)
@@ -48,10 +58,17 @@ def snap_trips(
     if spec.deliveries:
         rows = rows.assign(origin=rows["destination"])
         rows = rows.assign(origin_zone=rows["destination_zone"]) if place_type == "zones" else rows
-    rows = tally.keep(rows, (rows["origin"] >= 0) & (rows["destination"] >= 0), _OFF_MAP)
+    is_reached = rows[["origin", "destination"]].to_numpy() >= 0
+    if reach and place_type == "coordinates" and not spec.deliveries:
+        points = rows[list(PLACE_COLUMNS["coordinates"])].to_numpy(np.float64).reshape(-1, 2)
+        points = to_degrees(points, spec.crs, roads, "the trips")
+        is_reached[~is_reached] = reach(*points[~is_reached.ravel()].T)
+        rows = rows.assign(**dict(zip(DEGREES, points.reshape(-1, 4).T, strict=True)))
+    rows = tally.keep(rows, is_reached[:, 0] & is_reached[:, 1], _OFF_MAP)
     if spec.deliveries or spec.keep_same_node:
         return rows
-    return tally.keep(rows, rows["origin"] != rows["destination"], "both ends on one node")
+    differ = (rows["origin"] != rows["destination"]) | (rows["origin"] < 0)
+    return tally.keep(rows, differ, "both ends on one node")
 
 
 def _are_points(ids: "pd.Series[str]", roads: Roads) -> bool:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jitney.sim.world.building import World
+from jitney.sim.world.eligibility import is_open
 
 _STEP_S = 300.0
 
@@ -17,5 +18,7 @@ def offsets_s(world: World, booking: int, now_s: float) -> list[float]:
     offsets = np.column_stack((-gaps_s, gaps_s)).ravel()
     if "arrive_by_s" in requests and not np.isnan(requests["arrive_by_s"].to_numpy()[booking]):
         offsets = -gaps_s  # an appointment cannot be put off
-    is_ahead = world.request_columns["requested_s"][booking] + offsets >= now_s
-    return list(offsets[is_ahead].tolist())
+    if "is_feeder" in requests and requests["is_feeder"].to_numpy()[booking]:
+        return []  # the timetable has set its time
+    times_s = world.request_columns["requested_s"][booking] + offsets
+    return list(offsets[(times_s >= now_s) & is_open(world.open_periods, times_s)].tolist())

@@ -17,7 +17,7 @@ from jitney.sim.engine.snapshot import SnapshotMaker
 from jitney.sim.engine.vehicles.fleet import Fleet
 from jitney.sim.engine.vehicles.state import Snapshot
 from jitney.sim.engine.vehicles.tentative import Tentative
-from jitney.sim.world.building import stream
+from jitney.sim.world.setting import stream
 
 _CARS_TO_TRY = 4
 _RIDERS_TO_TRY = 8  # in a round

@@ -36,7 +36,7 @@ class Causes:
 
     def __init__(self, fleet: Fleet) -> None:
         world = fleet.world
-        self._fleet, self.found = fleet, world.refusal_cause.copy()
+        self._fleet, self.found = fleet, world.unservable.cause.copy()
         self._rng = np.random.default_rng(0)  # a round needs one, and nothing draws from it
         self._first_shift = np.searchsorted(world.shifts["car"], np.arange(len(world.cars) + 1))
         has = {

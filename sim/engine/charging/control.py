@@ -10,7 +10,7 @@ from jitney.policies.charging.outlook import NO_SITE, ChargingOutlook, ChargingS
 from jitney.policies.interface.plan import PolicyError
 from jitney.policies.routing.battery import LEAST_STAY_S
 from jitney.sim.engine.charging.reservations import Reservations
-from jitney.sim.engine.charging.stations import Stations
+from jitney.sim.engine.charging.stations import Sites, Stations
 from jitney.sim.engine.dispatcher import blame
 from jitney.sim.engine.vehicles.duties import fixed_duty
 from jitney.sim.engine.vehicles.fleet import IDLE_FOR_S, Fleet
@@ -21,11 +21,11 @@ from jitney.sim.engine.vehicles.state import CHARGE
 class Charging:
     """The electric side of one run."""
 
-    def __init__(self, fleet: Fleet, strategy: ChargingStrategy) -> None:
+    def __init__(self, fleet: Fleet, strategy: ChargingStrategy, sites: Sites) -> None:
         chargers = fleet.world.chargers
         assert chargers
         self._fleet, self._strategy, self._chargers = fleet, strategy, chargers
-        self.plugs = Stations(fleet, chargers)
+        self.plugs = Stations(fleet, chargers, sites)
         self.reservations = Reservations(fleet, self.plugs, chargers)
         is_electric = np.isfinite(self.plugs.full_m)
         self._last_s = np.where(is_electric, fleet.world.cars["shift_end_s"], 0)
@@ -76,6 +76,7 @@ class Charging:
             site_node=chargers.node,
             site_plugs=chargers.plugs,
             site_kw=chargers.kw,
+            site_others=frozen(plugs.sites.taken_by_others(plugs), np.int64),
             _metres=chargers.metres,
             _range_m=full_m,
             **{name: frozen(values, None) for name, values in columns.items()},

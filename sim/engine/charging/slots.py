@@ -46,7 +46,7 @@ class Slots:
 
     def __init__(self, fleet: Fleet, plugs: Stations, chargers: Chargers) -> None:
         self._fleet, self._plugs, self._chargers = fleet, plugs, chargers
-        self._calendars: list[list[list[tuple[float, float]]]] = [[] for _ in chargers.node]
+        self._calendars = plugs.sites.calendars
 
     def book(self, slot: Slot) -> None:
         """Write a slot into its plug's calendar."""

@@ -1,6 +1,7 @@
 """The sites as SimPy resources, and a process for each car's visit to one."""
 
 import math
+from collections import defaultdict
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 import simpy
 
+from jitney.maps.jit.compiled import Ints
 from jitney.policies.charging.outlook import NO_SITE
 from jitney.policies.routing.battery import fillings, level_after
 from jitney.sim.engine.vehicles.fleet import Fleet
@@ -22,7 +24,7 @@ _INSTANT_S = 1e-7
 _RESERVED = -1  # ahead of all who came by themselves, whose priority is their time of arrival
 
 
-_OF_SIMPY = ("_env", "_sites", "_processes", "_reservation_processes", "_woken")
+_OF_SIMPY = ("_env", "_processes", "_reservation_processes", "_woken")
 
 
 @dataclass
@@ -40,12 +42,41 @@ class _Visit:
     before_m: float = 0.0
 
 
-class Stations:
-    """A site's queue is served in order of arrival, but a reservation takes a plug at once."""
+class Sites:
+    """The plugs and their calendars of reservations, which all operators' cars share."""
 
-    def __init__(self, fleet: Fleet, chargers: Chargers) -> None:
+    def __init__(self) -> None:
+        self.users: list[Stations] = []
+        self.calendars: defaultdict[int, list[list[tuple[float, float]]]] = defaultdict(list)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "queues"}
+
+    def start(self, env: simpy.Environment) -> None:
+        """Set the sites up, with any visits that are under way; those at a plug go first."""
+        plugs = self.users[0].chargers.plugs.tolist() if self.users else []
+        self.queues = [simpy.PreemptiveResource(env, count) for count in plugs]
+        visits = [(user, visit) for user in self.users for visit in user.attach(env)]
+        visits.sort(key=lambda pair: (not pair[0].plugged[pair[1].car], pair[1].priority or 0))
+        for user, visit in visits:
+            user.resume(visit)
+        for user in self.users:
+            user.resume_reservations()
+
+    def taken_by_others(self, user: "Stations") -> Ints:
+        """How many cars of other operators are at each site, or on their way to it."""
+        sent = [other.site[other.site != NO_SITE] for other in self.users if other is not user]
+        return np.bincount(np.concatenate([user.site[:0], *sent]), None, len(user.chargers.node))
+
+
+class Stations:
+    """One fleet's visits. A site's queue is served in order of arrival, but a reservation takes a
+    plug at once."""
+
+    def __init__(self, fleet: Fleet, chargers: Chargers, sites: Sites) -> None:
         cars = fleet.world.cars
-        self._fleet, self._chargers = fleet, chargers
+        self._fleet, self.chargers, self.sites = fleet, chargers, sites
+        sites.users.append(self)
         self._round_s = fleet.world.scenario.dispatch.round_s
         self._visits: dict[int, _Visit] = {}  # by car
         self._reserved: dict[int, _Visit] = {}  # by duty, until that begins
@@ -59,18 +90,20 @@ class Stations:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _OF_SIMPY}
 
-    def start(self, env: simpy.Environment) -> None:
-        """Set the sites up, with any visits that are under way; those at a plug go first."""
+    def attach(self, env: simpy.Environment) -> list[_Visit]:
+        """Take this clock, and return the visits that are under way."""
         self._env, self._woken = env, dict[int, simpy.Event]()
-        self._sites = [
-            simpy.PreemptiveResource(env, plugs) for plugs in self._chargers.plugs.tolist()
-        ]
-        visits = sorted(
-            self._visits.values(), key=lambda v: (not self.plugged[v.car], v.priority or 0)
-        )
-        self._processes = {visit.car: env.process(self._visit(visit)) for visit in visits}
+        self._processes = dict[int, simpy.Process]()
+        return list(self._visits.values())
+
+    def resume(self, visit: _Visit) -> None:
+        """Start a visit's process."""
+        self._processes[visit.car] = self._env.process(self._visit(visit))
+
+    def resume_reservations(self) -> None:
+        """Start a process for each reservation that has not begun."""
         self._reservation_processes = [
-            env.process(self._open_reservation(duty)) for duty in self._reserved
+            self._env.process(self._open_reservation(duty)) for duty in self._reserved
         ]
 
     @property
@@ -121,7 +154,7 @@ class Stations:
     def _open(self, visit: _Visit, target: float) -> None:
         car = visit.car
         self.site[car], self.target[car], self._visits[car] = visit.site, target, visit
-        self._processes[car] = self._env.process(self._visit(visit))
+        self.resume(visit)
 
     def _open_reservation(self, duty: int) -> Process:
         """Open a reserved visit when its duty begins."""
@@ -164,7 +197,8 @@ class Stations:
         if visit.priority is None:
             visit.priority = _RESERVED if visit.reserved_s else self.now_s
         while visit.since_s is not None or self._end_s(visit) > self.now_s + _INSTANT_S:
-            with self._sites[visit.site].request(visit.priority, bool(visit.reserved_s)) as plug:  # type: ignore[arg-type]
+            queue = self.sites.queues[visit.site]
+            with queue.request(visit.priority, bool(visit.reserved_s)) as plug:  # type: ignore[arg-type]
                 try:
                     if not self.plugged[car]:
                         yield from self._queue(visit, plug)
@@ -192,7 +226,7 @@ class Stations:
             self._plugged_s[car] = visit.since_s = self.now_s
             self.plugged[car], visit.before_m = True, range_m[car]
             self._start[car] = fillings(range_m[car] / self.full_m[car])
-            self._per_s[car] = self._chargers.kw[visit.site] / self.battery_kwh[car] / 3600
+            self._per_s[car] = self.chargers.kw[visit.site] / self.battery_kwh[car] / 3600
             visit.until_s = self.now_s + visit.reserved_s if visit.reserved_s else visit.until_s
         try:
             while (end_s := self._end_s(visit)) > self.now_s + _INSTANT_S:
@@ -230,5 +264,5 @@ class Stations:
     def _record(self, visit: _Visit, kind: str, kwh: float) -> None:
         since_s, visit.since_s = visit.since_s, None
         if since_s is not None and self.now_s > since_s + 100 * _INSTANT_S:
-            node = int(self._chargers.node[visit.site])
+            node = int(self.chargers.node[visit.site])
             self.sessions.append((visit.car, kind, node, since_s, self.now_s, float(kwh)))

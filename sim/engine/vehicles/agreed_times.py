@@ -1,4 +1,4 @@
-"""The time from which each request's promises count, which differs if a booking is negotiated."""
+"""The time from which each request's promises count, which differs if a ride is moved."""
 
 from dataclasses import replace
 
@@ -14,12 +14,12 @@ _TIMES = ("requested_s", "latest_pickup_s", "arrive_by_s")
 class AgreedTimes:
     """Each request's `time_s`, and the `direct_s` and nearest `rides` that follow from it.
 
-    They are the world's own, unless the service negotiates. Copies of a run share the world, so it
-    is never changed.
+    They are the world's own, unless the service negotiates or meets transit. Copies of a run share
+    the world, so it is never changed.
     """
 
     def __init__(self, world: World) -> None:
-        columns, may_change = world.request_columns, world.scenario.service.negotiates
+        columns, may_change = world.request_columns, world.moves_times
         self.time_s: Floats = np.array(columns["requested_s"], np.float64, copy=may_change or None)
         self.direct_s: Floats = np.array(columns["direct_s"], np.float64, copy=may_change or None)
         self.rides = world.rides.copy() if may_change else world.rides

@@ -148,7 +148,7 @@ class Fleet:
 
     def ends(self, foresight_s: float) -> Ints:
         """Where each route goes on to a duty, or to what need not be left for within this time."""
-        if not (self.world.scenario.service.confirm_bookings or self.world.has_duties):
+        if not (self.world.confirms_rides or self.world.has_duties):
             return self.cars.route_end
         until_s = self.now_s + foresight_s
         return near_ends(until_s, self.world.traffic, self.riders, self.cars, self.stops)

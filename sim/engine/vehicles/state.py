@@ -118,7 +118,7 @@ DUTY = np.dtype(
 
 def new_riders(world: World) -> Riders:
     """Nobody has asked yet."""
-    count, may_change = len(world.requests), world.limits.walks or world.scenario.service.negotiates
+    count, may_change = len(world.requests), world.limits.walks or world.moves_times
     return Riders(
         world.rides.copy() if may_change else world.rides,
         frozen(world.requests["party_size"], np.int64),
