@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from jitney.maps.files.errors import InputError, suggest
 from jitney.policies.offers.offers import Offers
 from jitney.policies.rebalancing.outlook import Outlook
+from jitney.sim.joint.world import prepare
 from jitney.sim.learning.agents import FEATURES, Observation, ZoneAgent, ZonePricing, ZoneRebalancer
 from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, own_code
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario
 from jitney.sim.stepping import Run
-from jitney.sim.world.building import build_world
 
 try:
     import gymnasium
@@ -59,7 +59,7 @@ class _ZoneEnv(gymnasium.Env[Observation, Observation], ABC):
         if not self._scenario.dispatch.round_s <= interval_s < math.inf:
             raise InputError(f"interval_s must be at least dispatch.round_s, not {interval_s}.")
         self._reward, self._interval_s = reward, interval_s
-        warn((world := build_world(self._scenario)).warnings)
+        warn((world := prepare(self._scenario)).warnings)
         self._places, self.zone_names = world.places, world.places.zone_names
         zones = len(self.zone_names)
         self.observation_space = gymnasium.spaces.Box(0, 1, (FEATURES * zones + 1,), np.float32)
@@ -91,7 +91,7 @@ class _ZoneEnv(gymnasium.Env[Observation, Observation], ABC):
         scenario = self._scenario.model_copy(update={"seed": seed})
         self._agent, given = self._new_agent()
         with open_plugins(scenario, given) as plugins:
-            world = build_world(scenario)
+            world = prepare(scenario)
         self.run = Run(world, plugins, even=True, runs=_MANY_EPISODES, own_code=own_code(scenario))
         self._totals = dict.fromkeys(self.run.totals, 0.0)
         return self._observation(), dict(self._totals)

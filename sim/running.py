@@ -2,28 +2,35 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 
+from jitney.maps.jit.compiled import Ints
+from jitney.policies.brokers.quotes import Broker
 from jitney.policies.charging.outlook import ChargingStrategy
 from jitney.policies.interface.plan import Policy
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.rounds import Plugins
+from jitney.sim.joint.world import prepare
 from jitney.sim.plugins.imports import own_imports
-from jitney.sim.plugins.registry import FAMILIES
+from jitney.sim.plugins.registry import BROKERS, FAMILIES, family_of
 from jitney.sim.progress import warn
 from jitney.sim.records.folders import check_free
 from jitney.sim.records.result import RUN_FILES, Result
+from jitney.sim.records.tables import node_ids
 from jitney.sim.records.vehicle_noun import fleet_noun
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, operator_scenarios
+from jitney.sim.scenario.nested_files import nested_plugins
+from jitney.sim.scenario.operators import BrokerSpec
 from jitney.sim.stepping import Run
-from jitney.sim.world.building import build_world
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +73,7 @@ def run(
     charging: str | ChargingStrategy | None = None,
     pricing: str | Pricing | None = None,
     choice: str | Choice | None = None,
+    broker: str | Broker | None = None,
     graph: Graph | None = None,
     trips: pd.DataFrame | None = None,
     out: str | Path | None = None,
@@ -84,7 +92,7 @@ def run(
     overrides : dict, optional
         Scenario keys to change, by dotted name, such as `{"fleet.count": 50}`.
     policy : str or Policy, optional
-        The dispatch policy, in place of `dispatch.policy`. Like the next four arguments, it may be
+        The dispatch policy, in place of `dispatch.policy`. Like the next five arguments, it may be
         a built-in name, `"my_file.py:MyClass"` or an object.
     rebalancer : str or Rebalancer, optional
         The strategy that moves idle cars, in place of `dispatch.rebalancing`.
@@ -94,6 +102,8 @@ def run(
         The rule that sets the fares, in place of `dispatch.pricing`.
     choice : str or Choice, optional
         The model of which offers riders accept, in place of `riders.choice`.
+    broker : str or Broker, optional
+        The rule that chooses among several operators, in place of `broker.rule`.
     graph : networkx.Graph, optional
         A road network to use in place of the scenario's map, such as one from osmnx.
     trips : DataFrame, optional
@@ -125,12 +135,12 @@ def run(
     >>> result.summary["served_share"]
     1.0
     """
-    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice)
+    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice, broker)
     scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
     if out is not None:
         check_free(Path(out), RUN_FILES, overwrite)
     with open_plugins(scenario, given) as plugins:
-        world = build_world(scenario)
+        world = prepare(scenario)
         warn(world.warnings)
         result = Run(world, plugins, progress=progress).result(progress=progress)
     warn(map(fleet_noun(scenario).reword, result.inputs["warnings"][len(world.warnings) :]))
@@ -144,11 +154,13 @@ def start(
     overrides: Overrides | None = None,
     *,
     even: bool = False,
+    operator: str | None = None,
     policy: str | Policy | None = None,
     rebalancer: str | Rebalancer | None = None,
     charging: str | ChargingStrategy | None = None,
     pricing: str | Pricing | None = None,
     choice: str | Choice | None = None,
+    broker: str | Broker | None = None,
     graph: Graph | None = None,
     trips: pd.DataFrame | None = None,
 ) -> Run:
@@ -164,8 +176,11 @@ def start(
     even : bool, default False
         Pause every `dispatch.round_s` seconds until the demand ends. By default the run pauses only
         at rounds in which a rider is waiting.
+    operator : str, optional
+        Among several operators, the one whose rounds you decide, by default the first. The others
+        run themselves.
     policy : str or Policy, optional
-        The dispatch policy, in place of `dispatch.policy`. Like the next four arguments, it may be
+        The dispatch policy, in place of `dispatch.policy`. Like the next five arguments, it may be
         a built-in name, `"my_file.py:MyClass"` or an object.
     rebalancer : str or Rebalancer, optional
         The strategy that moves idle cars, in place of `dispatch.rebalancing`.
@@ -175,6 +190,8 @@ def start(
         The rule that sets the fares, in place of `dispatch.pricing`.
     choice : str or Choice, optional
         The model of which offers riders accept, in place of `riders.choice`.
+    broker : str or Broker, optional
+        The rule that chooses among several operators, in place of `broker.rule`.
     graph : networkx.Graph, optional
         A road network to use in place of the scenario's map, such as one from osmnx.
     trips : DataFrame, optional
@@ -198,12 +215,12 @@ def start(
     >>> len(run.round.cars)
     2
     """
-    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice)
+    named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice, broker)
     scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
     with open_plugins(scenario, given) as plugins:
-        world = build_world(scenario)
+        world = prepare(scenario)
     warn(world.warnings)
-    return Run(world, plugins, even=even, own_code=own_code(scenario))
+    return Run(world, plugins, even=even, operator=operator, own_code=own_code(scenario))
 
 
 def check(
@@ -246,11 +263,11 @@ def check(
     """
     scenario = resolve(scenario, overrides, graph, trips)
     with open_plugins(scenario):
-        world = build_world(scenario)
+        world = prepare(scenario)
     warn(world.warnings)
     ids = world.roads.ids
     requests = world.requests.assign(
-        **{e: ids[world.requests[e]] for e in ("origin", "destination")}
+        **{e: _ids_of(ids, world.requests[e].to_numpy()) for e in ("origin", "destination")}
     )
     columns = [
         "requested_s",
@@ -265,6 +282,11 @@ def check(
     return Check(scenario, requests[columns], cars, world.describe())
 
 
+def _ids_of(ids: NDArray[Any], nodes: Ints) -> Any:
+    """A trip's end beyond the map has none."""
+    return ids[nodes] if (nodes >= 0).all() else node_ids(ids, nodes, nodes >= 0)
+
+
 def policy_override(policy: str | Policy | None) -> tuple[Overrides, Policy | None]:
     """The override that names a policy, and the policy itself if it is an object."""
     named, given = _plugin_overrides(policy)
@@ -273,10 +295,12 @@ def policy_override(policy: str | Policy | None) -> tuple[Overrides, Policy | No
 
 def _plugin_overrides(*plugins: Any) -> tuple[Overrides, dict[str, Any]]:
     """The overrides that name the plug-ins, and those that are objects, by role. The arguments
-    follow the order of `FAMILIES`."""
+    follow the order of `FAMILIES`, and the broker comes last."""
     named: dict[str, str] = {}
     given = {}
-    for (role, family), plugin in zip(FAMILIES.items(), plugins, strict=False):
+    for (role, family), plugin in zip(
+        (FAMILIES | {"broker": BROKERS}).items(), plugins, strict=False
+    ):
         if isinstance(plugin, str):
             named |= {family.key: plugin} if plugin else {}
         elif plugin is not None:
@@ -287,9 +311,9 @@ def _plugin_overrides(*plugins: Any) -> tuple[Overrides, dict[str, Any]]:
 
 def own_code(scenario: Scenario) -> list[str]:
     """Where the code of the user's own plug-ins lies."""
-    return [
-        path for family in FAMILIES.values() for path in family.own_code(family.chosen(scenario))
-    ]
+    names = {family.key: family.chosen(scenario) for family in FAMILIES.values()}
+    names |= nested_plugins(scenario)
+    return [path for key, name in names.items() for path in family_of(key).own_code(name)]
 
 
 @contextmanager
@@ -299,11 +323,31 @@ def open_plugins(
     """Create the scenario's plug-ins, except those `given` by role. `own_imports` explains
     `fresh`."""
     with own_imports(own_code(scenario), fresh=fresh):
-        yield Plugins(
-            *(
-                family.create(family.chosen(scenario), family.options(scenario))
-                if (given or {}).get(role) is None
-                else (given or {})[role]
-                for role, family in FAMILIES.items()
-            )
+        if not scenario.operator:
+            yield _create(scenario, given or {})
+            return
+        objects = {role: plugin for role, plugin in (given or {}).items() if plugin is not None}
+        own = []
+        for one in operator_scenarios(scenario):
+            # An object stands for the top-level key. Each operator that keeps it needs a copy.
+            kept = {r: x for r, x in objects.items() if _is_object(one, r)}
+            own.append(_create(one, kept))
+            objects |= deepcopy(kept) if len(own) < len(scenario.operator) else {}
+        spec = scenario.broker or BrokerSpec()
+        broker = objects.get("broker") or BROKERS.create(spec.rule, spec.options)
+        yield own[0]._replace(operators=tuple(own), broker=broker)
+
+
+def _is_object(scenario: Scenario, role: str) -> bool:
+    return role in FAMILIES and FAMILIES[role].chosen(scenario).startswith("<")
+
+
+def _create(scenario: Scenario, given: Mapping[str, Any]) -> Plugins:
+    return Plugins(
+        *(
+            family.create(family.chosen(scenario), family.options(scenario))
+            if given.get(role) is None
+            else given[role]
+            for role, family in FAMILIES.items()
         )
+    )

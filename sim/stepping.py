@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.jit.kernel import small_job
 from jitney.policies.interface.plan import Plan, PolicyError
 from jitney.policies.interface.round import Round
@@ -11,17 +12,19 @@ from jitney.policies.rebalancing.outlook import Outlook
 from jitney.sim.compiling.ahead import compile_ahead
 from jitney.sim.engine.rounds import Moves, Plugins, Rounds
 from jitney.sim.engine.simulation import Simulation
+from jitney.sim.joint.records import make_records, running_totals
+from jitney.sim.joint.simulation import JointSimulation
+from jitney.sim.joint.world import JointWorld
 from jitney.sim.plugins.imports import own_imports
 from jitney.sim.progress import progress_bar
 from jitney.sim.records.hindsight_label import LOOKED_AHEAD
 from jitney.sim.records.result import Result
 from jitney.sim.records.result_warnings import refusal_warning
 from jitney.sim.records.saved_round import keep_round
-from jitney.sim.records.summary import summarise
-from jitney.sim.records.tables import make_tables
-from jitney.sim.records.totals import totals_so_far
 from jitney.sim.records.zones import zone_features
-from jitney.sim.world.building import World, input_hashes
+from jitney.sim.scenario.whole import as_one
+from jitney.sim.world.building import World
+from jitney.sim.world.inputs import input_hashes
 from jitney.sim.world.job_size import is_small
 
 
@@ -45,8 +48,8 @@ class Run:
     _final_state: tuple[float, dict[str, float]] | None = None  # time and totals, after unpickling
 
     def __init__(
-        self, world: World, plugins: Plugins, *, even: bool = False, runs: int = 1,
-        own_code: list[str] | None = None, progress: bool = False,
+        self, world: World | JointWorld, plugins: Plugins, *, even: bool = False, runs: int = 1,
+        own_code: list[str] | None = None, progress: bool = False, operator: str | None = None,
     ) -> None:  # fmt: skip
         self._world, self._own_code = world, own_code or []
         self._is_small = is_small(world.plain_python_s, runs)
@@ -57,7 +60,7 @@ class Run:
         self._has_failed = self._looked_ahead = False
         self._furthest_s = [0.0]  # the latest time that any copy has reached; copies share it
         with self._running():
-            self._simulation = Simulation(world, plugins, even)
+            self._simulation = _simulation(world, plugins, even, operator)
             self._simulation.advance()
 
     def __repr__(self) -> str:
@@ -110,9 +113,10 @@ class Run:
 
         `accepted`, `refused` and `declined` count requests. `wait_s` (seconds) and `revenue` sum
         the planned waits and the fares of the accepted requests. `distance_m` (metres) and
-        `driving_cost` are those of the whole fleet.
+        `driving_cost` are those of the whole fleet. Among several operators, they are those of the
+        one that you control.
         """
-        return dict(self._final_state[1]) if self._final_state else totals_so_far(self._simulation)
+        return dict(self._final_state[1]) if self._final_state else running_totals(self._simulation)
 
     def step(self, plan: Plan | None = None, moves: Moves | None = None) -> None:
         """Decide the current round, and advance to the next one.
@@ -227,16 +231,18 @@ class Run:
                 while not self.done:
                     self._step(None, None)
                     advance(self._simulation.arrived)
-            tables, inputs = make_tables(self._simulation), dict(self._inputs)
-            summary = summarise(tables, scenario)
-            if warning := refusal_warning(summary, scenario.dispatch.rebalancing):
+            tables, summary, rides, journeys, lines = make_records(world, self._simulation)
+            inputs = dict(self._inputs)
+            if warning := refusal_warning(summary, as_one(scenario).dispatch.rebalancing):
                 inputs["warnings"] = [*world.warnings, warning]
             if self._looked_ahead:
                 inputs |= {"warnings": [*inputs["warnings"], _LOOKED_AHEAD], LOOKED_AHEAD: True}
             if self._simulation.was_steered:
                 inputs["warnings"] = [*inputs["warnings"], _STEERED]
             zones = zone_features(world.demand.zones, world.roads)
-            self._result = Result(scenario, *tables, summary, inputs, world.roads, zones)
+            self._result = Result(
+                scenario, *tables, summary, inputs, world.roads, zones, rides, journeys, lines
+            )
         return self._result
 
     def _open_rounds(self) -> Rounds:
@@ -269,6 +275,20 @@ class Run:
     def _running(self) -> Iterator[None]:
         with small_job(self._is_small), own_imports(self._own_code, fresh=False):
             yield
+
+
+def _simulation(
+    world: World | JointWorld, plugins: Plugins, even: bool, operator: str | None
+) -> Simulation | JointSimulation:
+    names = [own.name for own in world.scenario.operator]
+    if operator is not None and operator not in names:
+        hint = suggest(operator, names) if names else "This scenario has no [[operator]]."
+        raise InputError(f"no operator is named {operator!r}. {hint}")
+    if isinstance(world, World):
+        return Simulation(world, plugins, even)
+    if len(world.worlds) == 1 and not world.plans:
+        return Simulation(world.worlds[0], plugins.operators[0], even)
+    return JointSimulation(world, plugins, even, 0 if operator is None else names.index(operator))
 
 
 _STEERED = "Some plans or moves came from the caller, so the scenario alone will not repeat this."

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from jitney.maps.files.errors import InputError
 from jitney.policies.interface.checking import time_plan
 from jitney.policies.offline.hindsight import Hindsight
 from jitney.policies.offline.problem import offline_problem
 from jitney.policies.offline.search import solve_day
+from jitney.sim.joint.world import JointWorld, prepare
 from jitney.sim.planning.day_plan import PLAN_FILES, DayPlan
 from jitney.sim.planning.formats import read_instance
 from jitney.sim.planning.instances import as_round
+from jitney.sim.planning.joint import joint_reasons, joint_timetable
 from jitney.sim.planning.sheets import vehicle_titles
 from jitney.sim.planning.timetable import times_of_day, timetable
 from jitney.sim.plugins.registry import HINDSIGHT
@@ -28,13 +31,14 @@ from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, load_scenario, override
 from jitney.sim.stepping import Run
-from jitney.sim.world.building import World, build_world, stream
+from jitney.sim.world.building import World
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
+from jitney.sim.world.setting import stream
 
 _DETERMINISTIC = {
     "traffic.noise": 0, "dispatch.rebalancing": "none", "dispatch.certify": False,
     "riders.choice": "none", "riders.cancel_share": 0, "riders.no_show_share": 0,
-    "riders.decline_share": 0,
+    "riders.decline_share": 0, "overflow": None,
 }  # fmt: skip
 
 
@@ -53,7 +57,7 @@ def plan(
 
     The search first serves as many requests as it can. If it serves them all, it next uses as few
     cars as it can, and then it lowers the cost. It is a heuristic, so the plan need not be optimal.
-    Random delays, rider choice, cancellations and no-shows are switched off.
+    Random delays, rider choice, cancellations, no-shows and overflow taxis are switched off.
 
     Parameters
     ----------
@@ -183,14 +187,19 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     """Simulate the plan, so that its times are those of a run without random delays."""
     options = {"fewest_cars": True} | scenario.dispatch.options | limits
     chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
-    scenario = override(scenario, _DETERMINISTIC | chosen)
+    scenario = override(scenario, _DETERMINISTIC | chosen | _without_own_dispatch(scenario))
     with open_plugins(scenario) as plugins:
         policy = plugins.policy
         assert isinstance(policy, Hindsight)
-        world = build_world(scenario)
+        world = prepare(scenario)
         warn(world.warnings)
         result = Run(world, plugins).result()
-    table, requests = timetable(result, world), result.requests
+    requests = result.requests
+    table = (
+        joint_timetable(result, world)
+        if isinstance(world, JointWorld)
+        else timetable(result, world)
+    )
     by_car = table.dropna(subset="request").groupby("car")["request"]
     costs_s = result.legs["end_s"] - result.legs["start_s"]
     if scenario.dispatch.objective == "latency":
@@ -200,7 +209,7 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     return DayPlan(
         name=scenario.name,
         requests=len(requests),
-        served=int(requests["car"].count()),
+        served=int((requests["status"] == "served").sum()),
         cost=float(costs_s.sum()),
         routes=[list(map(int, route)) for _, route in by_car],
         timetable=table,
@@ -209,20 +218,37 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     )
 
 
-def _unserved(result: Result, world: World, policy: Hindsight) -> pd.DataFrame:
+def _without_own_dispatch(scenario: Scenario) -> dict[str, Any]:
+    """The overrides that make every operator plan as the top level does."""
+    planned = ("policy", "options", "rebalancing", "rebalancing_options", "certify")
+    return {
+        f"operator.{operator.name}.dispatch.{key}": None
+        for operator in scenario.operator
+        for key in planned
+        if key in operator.dispatch
+    }
+
+
+def _unserved(result: Result, world: World | JointWorld, policy: Hindsight) -> pd.DataFrame:
     """The unserved requests with the planner's reasons, which say more than the run's."""
     table = result.requests[result.requests["status"] != "served"].rename(columns={"id": "request"})
+    reasons = (
+        joint_reasons(table) if isinstance(world, JointWorld) else _reasons(table, world, policy)
+    )
+    table = table.assign(reason=reasons, time=times_of_day(result, table["requested_s"]))
+    columns = ["source_row", "time", "origin", "destination", "party_size", "wheelchairs"]
+    return table[["request", "reason", *columns, "requested_s", "cause"]].reset_index(drop=True)
+
+
+def _reasons(table: pd.DataFrame, world: World, policy: Hindsight) -> NDArray[Any]:
     refusal, is_out_of_reach = (
         world.refusal[table["request"]],
         table["request"].isin(policy.out_of_reach),
     )
     is_infeasible = np.where(refusal == IMPOSSIBLE_PROMISE, is_out_of_reach, refusal != NOT_YET)
     lacks_charge = table["request"].isin(policy.planned) | table["cause"].isin(["range"])
-    reasons = np.select(
+    return np.select(
         [is_infeasible, is_out_of_reach, lacks_charge],
         [table["reason"].to_numpy(object), "out_of_reach", "no_charge"],
         "fully_booked",
     )
-    table = table.assign(reason=reasons, time=times_of_day(result, table["requested_s"]))
-    columns = ["source_row", "time", "origin", "destination", "party_size", "wheelchairs"]
-    return table[["request", "reason", *columns, "requested_s", "cause"]].reset_index(drop=True)

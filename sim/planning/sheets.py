@@ -9,6 +9,7 @@ import pandas as pd
 
 from jitney.sim.records.vehicle_noun import VEHICLE, capitalised, noun_from_name
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.loading import operator_scenarios
 from jitney.sim.world.shift_table import read_roster
 
 _ACTIONS = {
@@ -25,13 +26,21 @@ _ACTIONS = {
 def vehicle_titles(scenario: Scenario) -> list[str]:
     """By car, such as "Van 0", or "Van 0 (B12)" with the name that a roster gives it."""
     titles: list[str] = []
-    for kind in scenario.fleet:
-        noun = noun_from_name(kind.name)
-        rostered = list(read_roster(kind).shifts) if isinstance(kind.shifts, str) else [""]
-        for number in range(kind.count):
-            names = (kind.name if noun is VEHICLE else "", rostered[number % len(rostered)])
-            own = ", ".join(filter(None, names))
-            titles.append(f"{capitalised(noun.singular)} {len(titles)}" + f" ({own})" * bool(own))
+    operators = [operator.name for operator in scenario.operator] or [""]
+    for operator, alone in zip(operators, operator_scenarios(scenario), strict=True):
+        for kind in alone.fleet:
+            noun = noun_from_name(kind.name)
+            rostered = list(read_roster(kind).shifts) if isinstance(kind.shifts, str) else [""]
+            for number in range(kind.count):
+                names = (
+                    operator,
+                    kind.name if noun is VEHICLE else "",
+                    rostered[number % len(rostered)],
+                )
+                own = ", ".join(filter(None, names))
+                titles.append(
+                    f"{capitalised(noun.singular)} {len(titles)}" + f" ({own})" * bool(own)
+                )
     return titles
 
 

@@ -13,7 +13,14 @@ from jitney.sim.records.observed import has_outcomes
 from jitney.sim.records.tables import Tables
 from jitney.sim.scenario.keys import Scenario
 
-_NOT_ELIGIBLE = ("outside_area", "out_of_hours", "no_stop", "same_stop")
+_NOT_ELIGIBLE = (
+    "outside_area",
+    "out_of_hours",
+    "no_stop",
+    "same_stop",
+    "not_eligible",
+    "short_notice",
+)
 _ROUNDING_S = 1e-4
 
 

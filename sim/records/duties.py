@@ -7,7 +7,7 @@ import pandas as pd
 
 from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.engine.charging.stations import SESSION_COLUMNS
-from jitney.sim.engine.simulation import Simulation
+from jitney.sim.engine.operation import Operation
 from jitney.sim.engine.vehicles.state import BREAK, DEPOT, NO_SHIFT
 
 _TYPES: dict[str, Any] = {
@@ -26,21 +26,21 @@ def whole_shifts(cars: pd.DataFrame) -> pd.DataFrame:
     return shifts[[*SESSION_COLUMNS, "late_s"]].astype(_TYPES)
 
 
-def make_duties(simulation: Simulation, cars: pd.DataFrame) -> pd.DataFrame:
+def make_duties(operation: Operation, cars: pd.DataFrame) -> pd.DataFrame:
     """The `duties` table, sorted by car and time."""
-    world, default_shifts = simulation.world, whole_shifts(cars)
+    world, default_shifts = operation.world, whole_shifts(cars)
     if not world.has_duties:
         return default_shifts[default_shifts["car"].isin(world.shifts["car"])].reset_index(
             drop=True
         )
-    duties, ids = simulation.fleet.cars.duties, world.roads.ids
+    duties, ids = operation.fleet.cars.duties, world.roads.ids
     duties = duties[duties["shift"] != NO_SHIFT]
     returns, breaks = (duties[duties["purpose"] == purpose] for purpose in (DEPOT, BREAK))
     shifts, break_shifts = world.shifts[returns["shift"]], world.shifts[breaks["shift"]]
     # A driver who is back late hands over late.
     before_s = np.where(np.diff(shifts["car"], prepend=-1) == 0, np.roll(returns["began_s"], 1), 0)
     sessions = pd.DataFrame(
-        simulation.charging.plugs.sessions if simulation.charging else [], columns=SESSION_COLUMNS
+        operation.charging.plugs.sessions if operation.charging else [], columns=SESSION_COLUMNS
     )
     parts = [
         default_shifts.iloc[world.shifts["car"][~world.shifts["returns"]]],

@@ -13,8 +13,8 @@ from jitney.maps.files.limits import Limit
 from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.local_clock import HOUR_S, wall_s
 from jitney.sim.records.result import Result
-from jitney.sim.records.zones import node_numbers
-from jitney.sim.world.places import grid_of
+from jitney.sim.records.transit import gains
+from jitney.sim.records.zones import square_names
 
 GROUPS = Limit(5000, "groups", "Choose a column with fewer values, or group the requests yourself.")
 SMALL = 30
@@ -24,7 +24,10 @@ COLUMNS = [
     "by", "group", "name", "requests", "small", "served_share", "served_low", "served_high",
     "wait_mean_s", "wait_low_s", "wait_high_s", "latency_mean_s", "latency_low_s", "latency_high_s",
 ]  # fmt: skip
-_SUMS = ["requests", "served", "wait", "wait_squared", "latency", "latency_squared"]
+_SUMS = [
+    "requests", "served", "wait", "wait_squared", "latency", "latency_squared", "waited",
+    "fallback",
+]  # fmt: skip
 _ZONE_ENDS = {"zone": "origin", "origin_zone": "origin", "destination_zone": "destination"}
 _MAX_DEFAULT_GROUPS = 50
 _Z = 1.959964
@@ -38,6 +41,7 @@ def default_sums(result: Result) -> Sums:
     requests = result.requests
     kept = [f"kept_{n}" if f"kept_{n}" in requests else n for n in result.scenario.demand.keep]
     few = [name for name in kept if requests[name].nunique() <= _MAX_DEFAULT_GROUPS]
+    few += ["first_operator"] * ("first_operator" in requests)
     return [row for by in dict.fromkeys(("hour", "zone", *few)) for row in sums(result, by)]
 
 
@@ -46,14 +50,26 @@ def sums(result: Result, by: str) -> Sums:
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     codes, groups, names = _grouped(result, requests, by)
     wait_s, latency_s = (requests[name].to_numpy(np.float64) for name in ("wait_s", "latency_s"))
-    is_served, wait_s, latency_s = (
-        ~np.isnan(wait_s),
-        np.nan_to_num(wait_s),
-        np.nan_to_num(latency_s),
+    is_served, has_waited = ~np.isnan(latency_s), ~np.isnan(wait_s)  # not so by transit alone
+    wait_s, latency_s = np.nan_to_num(wait_s), np.nan_to_num(latency_s)
+    fell_back = np.broadcast_to(
+        requests["fallback"] if result._rides is not None else False, len(codes)
     )
-    weights = (None, is_served, wait_s, wait_s**2, latency_s, latency_s**2)
+    weights = (None, is_served, wait_s, wait_s**2, latency_s, latency_s**2, has_waited, fell_back)
     totals = [np.bincount(codes, each, len(groups)).tolist() for each in weights]
     return [row for row in zip([by] * len(groups), groups, names, *totals, strict=True) if row[3]]
+
+
+def gains_by(result: Result, by: str) -> pd.DataFrame:
+    """How the travellers of each group fare against transit alone, after the warm-up."""
+    assert result.scenario.transit
+    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    codes, groups, names = _grouped(result, requests, by)
+    by_group = gains(requests, result.scenario.transit).astype(np.float64).groupby(codes)
+    table = by_group.mean().assign(requests=by_group.size())
+    return table.assign(
+        group=[groups[k] for k in table.index], name=[names[k] for k in table.index]
+    )
 
 
 def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list[str], list[str]]:
@@ -70,7 +86,7 @@ def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list
             z["properties"]["zone"]: z["properties"]["name"] for z in result._zones["features"]
         }
     elif by in _ZONE_ENDS:
-        column = grid_of(result._roads).names(node_numbers(result._roads, requests[_ZONE_ENDS[by]]))
+        column = square_names(result._roads, requests[_ZONE_ENDS[by]])
     elif by in requests:
         column = requests[by]
     else:
@@ -86,8 +102,11 @@ def _grouped(result: Result, requests: pd.DataFrame, by: str) -> tuple[Any, list
     return np.where(codes < 0, len(values), codes), groups, [names.get(g, g) for g in groups]
 
 
-def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
-    """A row for each group, over these runs of one scenario with different seeds."""
+def breakdown(runs: Sequence[Sums], with_fallback: bool = True) -> pd.DataFrame:
+    """A row for each group, over these runs of one scenario with different seeds.
+
+    `with_fallback` says whether the share served counts those who fell back on transit or a taxi.
+    """
     keys: dict[tuple[str, str, str], int] = {}
     for run in sorted(runs, key=len, reverse=True):  # the fullest gives the order
         for row in run:
@@ -96,18 +115,22 @@ def breakdown(runs: Sequence[Sums]) -> pd.DataFrame:
     for number, run in enumerate(runs):
         for row in run:
             values[:, keys[row[:3]], number] = row[3:]
-    requests, served, wait, wait_squared, latency, latency_squared = values
+    requests, served, wait, wait_squared, latency, latency_squared, waited, fallback = values
+    counted = served if with_fallback else served - fallback
     # If every seed has the same trips, more seeds do not enlarge the sample of riders.
     repeats = 1 if np.ptp(requests, axis=1).any() else len(runs)
     with np.errstate(invalid="ignore", divide="ignore"):
         share = _widen_for_seeds(
-            _wilson(served.sum(1) / repeats, requests.sum(1) / repeats), served, requests
+            _wilson(counted.sum(1) / repeats, requests.sum(1) / repeats), counted, requests
         )
         times = [
             _widen_for_seeds(
-                _student(served.sum(1), total.sum(1), squares.sum(1), repeats), total, served
+                _student(count.sum(1), total.sum(1), squares.sum(1), repeats), total, count
             )
-            for total, squares in ((wait, wait_squared), (latency, latency_squared))
+            for count, total, squares in (
+                (waited, wait, wait_squared),
+                (served, latency, latency_squared),
+            )
         ]
     columns = [requests.mean(1), requests.sum(1) / repeats < SMALL, *np.clip(share, 0, 1)]
     columns += [np.maximum(column, 0) for time in times for column in time]

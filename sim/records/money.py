@@ -51,6 +51,12 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
     return metrics
 
 
+def has_costs(scenario: Scenario) -> bool:
+    """Whether the scenario gives some rate for what its fleet costs."""
+    nothing = np.zeros(sum(vehicle_type.count for vehicle_type in scenario.fleet))
+    return "cost" in priced(scenario, Usage(0, nothing, nothing, 0, 0))
+
+
 def driving_cost(scenario: Scenario, driven_m: Floats) -> float:
     """The part of the cost that grows with each car's distance."""
     return priced(scenario, Usage(0, 0 * driven_m, driven_m, 0, 0)).get("cost") or 0.0

@@ -18,6 +18,10 @@ REASON_WORDS = {
     "fully_booked": "the booking fitted in no car's schedule",
     "out_of_hours": "the service was not running at that time",
     "out_of_range": "the trip is beyond a battery's range",
+    "not_eligible": "the rider is not eligible for the service",
+    "short_notice": "the ride was not booked far enough ahead",
+    "no_connection": "neither a car nor transit, nor both together, can make the trip",
+    "stranded": "a connection was missed, and no later one or no car took the rider on",
 }
 """How a request that was turned away ended."""
 CAUSE_WORDS = {
@@ -31,10 +35,11 @@ CAUSE_WORDS = {
     "area": "the service area does not cover the trip",
     "stops": "the trip has no suitable stops",
     "reserve": "the remaining capacity was kept for riders who do not book",
+    "rules": "the service's hours or rules do not admit the request",
 }
 """Which limit stood in its way."""
 # These causes have no figures of their own, since they follow from the reasons.
-_REASONS_OF_CAUSE = {"area": ["outside_area"], "stops": ["no_stop", "same_stop"]}
+_REASONS_OF_CAUSE = {"area": ["outside_area", "no_connection"], "stops": ["no_stop", "same_stop"]}
 
 
 class Breakdown(NamedTuple):

@@ -3,7 +3,7 @@
 import json
 import shutil
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from jitney.maps.files.atomic import atomic
 from jitney.maps.files.errors import InputError
 from jitney.maps.network.roads import Roads
+from jitney.sim.records.by_operator import operator_table
 from jitney.sim.records.duties import whole_shifts
 from jitney.sim.records.folders import (
     csv_bytes,
@@ -28,12 +29,14 @@ from jitney.sim.records.zones import zone_names
 from jitney.sim.scenario.given import is_given
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import load_scenario, to_toml
+from jitney.sim.scenario.whole import policy_names
 from jitney.sim.traffic.speed_table import SPEEDS_FILE, speed_table
 
+_LAYERS = ("rides", "journeys")
 RUN_FILES = {
     "scenario.toml", "summary.json", "roads.npz", "zones.geojson", "inputs",
-    "report.html", "observed.csv", SPEEDS_FILE,
-    *(f"{table}.{ending}" for table in Tables._fields for ending in ("parquet", "csv")),
+    "report.html", "observed.csv", "transit.geojson", SPEEDS_FILE,
+    *(f"{x}.{ending}" for x in (*Tables._fields, *_LAYERS) for ending in ("parquet", "csv")),
 }  # fmt: skip
 
 
@@ -63,6 +66,8 @@ class Result:
         undefined, such as a mean over no riders, is `None`.
     inputs : dict
         What was read, what was dropped and why, the `warnings`, and the input files' `hashes`.
+    journeys : DataFrame or None
+        Beside `[transit]`, a row for each walk, ride and transit leg of each traveller.
 
     Examples
     --------
@@ -83,6 +88,22 @@ class Result:
     inputs: dict[str, Any]
     _roads: Roads
     _zones: dict[str, Any] | None  # as GeoJSON
+    _rides: pd.DataFrame | None = None
+    journeys: pd.DataFrame | None = None
+    _lines: dict[str, Any] | None = None  # of transit, with its hubs, as GeoJSON
+
+    @property
+    def rides(self) -> pd.DataFrame:
+        """The rides that the fleet was asked for, with the columns of `requests`.
+
+        It differs from `requests` only beside `[transit]` or `[overflow]`.
+        """
+        return self.requests if self._rides is None else self._rides
+
+    @property
+    def operators(self) -> pd.DataFrame | None:
+        """The main metrics of each operator and of the whole, or None without several operators."""
+        return operator_table(self.summary)
 
     @property
     def sees_future(self) -> bool:
@@ -100,7 +121,7 @@ class Result:
         return side_by_side(grouped_requests(self)) if has_outcomes(self.requests) else None
 
     def __repr__(self) -> str:
-        policy = self.scenario.dispatch.policy + " (sees the future)" * self.sees_future
+        policy = " and ".join(policy_names(self.scenario)) + " (sees the future)" * self.sees_future
         return (
             f"<Result of {self.scenario.name!r} under {policy}: "
             f"{self.summary['served']:,} of {self.summary['requests']:,} requests served>"
@@ -147,6 +168,12 @@ class Result:
         return folder
 
 
+def fleet_view(result: Result) -> Result:
+    """The run with the fleet's rides in place of its requests, each under its request's id."""
+    rides = result.rides
+    return replace(result, requests=rides.assign(id=rides.get("request", rides["id"])))
+
+
 def grouped_requests(result: Result) -> pd.DataFrame:
     """The requests after the warm-up, with their days, hours and zones."""
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
@@ -160,10 +187,13 @@ def run_files(result: Result, csv: bool = False) -> dict[str, bytes]:
     fit = result.inputs.get("calibration") or {}
     if speeds := fit if "streets" in fit else result.inputs.get("speeds"):
         files[SPEEDS_FILE] = csv_bytes(speed_table(result._roads, speeds["speed_by_hour"]))
-    if result._zones:
-        files["zones.geojson"] = json.dumps(result._zones, separators=(",", ":")).encode()
-    for name in Tables._fields:
-        table = getattr(result, name)
+    for name, shapes in (("zones", result._zones), ("transit", result._lines)):
+        if shapes:
+            files[f"{name}.geojson"] = json.dumps(shapes, separators=(",", ":")).encode()
+    tables = {name: getattr(result, name) for name in Tables._fields}
+    for name, table in (tables | {"rides": result._rides, "journeys": result.journeys}).items():
+        if table is None:
+            continue
         # Times rarely repeat, so Parquet's dictionary encoding would only slow them down.
         repetitive = list(table.select_dtypes(exclude=float))
         files[f"{name}.parquet"] = table.to_parquet(index=False, use_dictionary=repetitive)
@@ -206,6 +236,7 @@ def load_run(folder: str | Path) -> Result:
     """
     folder = Path(folder)
     metrics, inputs = read_summary(folder)
+    scenario = load_scenario(folder / "scenario.toml")
     has_duties = read_stamped(folder / "summary.json")["format_version"] > 1
     try:
         names = [name for name in Tables._fields if name != "duties" or has_duties]
@@ -213,12 +244,21 @@ def load_run(folder: str | Path) -> Result:
         if not has_duties:
             tables["duties"] = whole_shifts(tables["cars"])
         roads = Roads.load(folder / "roads.npz")
-        path = folder / "zones.geojson"
-        zones = json.loads(path.read_bytes()) if path.exists() else None
+        zones, lines = (
+            json.loads(path.read_bytes()) if path.exists() else None
+            for path in (folder / "zones.geojson", folder / "transit.geojson")
+        )
+        rides, journeys = (
+            pd.read_parquet(folder / f"{name}.parquet") if is_there else None
+            for name, is_there in zip(
+                _LAYERS, (scenario.transit or scenario.overflow, scenario.transit), strict=True
+            )
+        )
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} is damaged ({error}). Run its scenario.toml again.") from error
-    scenario = load_scenario(folder / "scenario.toml")
-    return Result(scenario, *Tables(**tables), metrics, inputs, roads, zones)
+    return Result(
+        scenario, *Tables(**tables), metrics, inputs, roads, zones, rides, journeys, lines
+    )
 
 
 def read_summary(folder: Path) -> tuple[Metrics, dict[str, Any]]:

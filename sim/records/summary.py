@@ -14,17 +14,23 @@ from jitney.sim.records.hindsight_label import SEES_FUTURE
 from jitney.sim.records.money import Usage, priced
 from jitney.sim.records.observed import observed_metrics
 from jitney.sim.records.tables import Tables
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import Scenario, has_rules
 from jitney.sim.world.refusals import BY_AREA, CAUSES, DECLINED, REASONS
 
 Metrics = dict[str, float | None]
 """Metrics by name. An undefined one, such as a mean over no riders, is None."""
 
 
-def summarise(tables: Tables, scenario: Scenario) -> Metrics:
-    """The metrics of the run after its warm-up."""
-    warmup_s = scenario.warmup_s
-    requests = tables.requests[tables.requests["requested_s"] >= warmup_s]
+def summarise(
+    tables: Tables, scenario: Scenario, travellers: pd.DataFrame | None = None
+) -> Metrics:
+    """The metrics of the run after its warm-up.
+
+    Where not every request is one ride with the fleet, `travellers` has the requests, and
+    `tables.requests` the rides.
+    """
+    warmup_s, everybody = scenario.warmup_s, tables.requests if travellers is None else travellers
+    requests = everybody[everybody["requested_s"] >= warmup_s]
     rounds = tables.rounds[tables.rounds["time_s"] >= warmup_s]
     is_served = (requests["status"] == "served").to_numpy(bool)
     served = requests[is_served]
@@ -42,11 +48,13 @@ def summarise(tables: Tables, scenario: Scenario) -> Metrics:
     metrics |= {f"cause_{c}": int((requests["cause"] == c).sum()) for c in CAUSES[:BY_AREA]}
     if scenario.service.reserve_share:
         metrics["cause_reserve"] = int((requests["cause"] == "reserve").sum())
+    if has_rules(scenario.service):
+        metrics["cause_rules"] = int((requests["cause"] == "rules").sum())
     if scenario.riders.may_leave:
         names = zip(("declined", "cancelled", "no_shows"), REASONS[DECLINED:], strict=True)
         metrics |= {name: int((requests["status"] == status).sum()) for name, status in names}
     for name in ("wait", "travel_time", "latency", "delay"):
-        metrics |= _distribution(served[f"{name}_s"], f"{name}_{{}}_s")
+        metrics |= _distribution(served[f"{name}_s"].dropna(), f"{name}_{{}}_s")
     # Compare the driving with the rides under way in the same period, even if requested earlier.
     legs, rides = tables.legs, tables.requests
     driven = _share_after(warmup_s, legs["start_s"], legs["end_s"])
@@ -60,13 +68,15 @@ def summarise(tables: Tables, scenario: Scenario) -> Metrics:
             (served["latency_s"] - served["planned_latency_s"]).sum(), len(served)
         ),
         "late_share": _ratio((served["late_s"] > 0).sum(), len(served)),
-        "shared_share": _ratio(served["shared"].sum(), len(served)),
+        "shared_share": _ratio(served["shared"].sum(), served["car"].count()),
         "fleet_travel_time_s": float(((legs["end_s"] - legs["start_s"]) * driven).sum()),
         "fleet_distance_m": distance_m,
         "fleet_duty_s": float(duty_s.sum()),
         "empty_share": _ratio(leg_m[legs["on_board"] == 0].sum(), distance_m),
         "distance_saved_share": _ratio(direct_m - distance_m, direct_m),
-        "idle_at_rejection_share": _idle_at_rejection(requests, tables.rounds),
+        "idle_at_rejection_share": _idle_at_rejection(
+            rides[rides["requested_s"] >= warmup_s], tables.rounds
+        ),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
     }
     if SEES_FUTURE in tables.rounds and tables.rounds[SEES_FUTURE].dropna().astype(bool).any():
@@ -77,12 +87,19 @@ def summarise(tables: Tables, scenario: Scenario) -> Metrics:
         metrics |= _gap_metrics(rounds["gap"][rounds["assigned"] > 0])
     count = len(tables.cars)
     usage = Usage(
-        days=max(1, math.ceil((rides["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S)),
+        days=max(
+            1, math.ceil((everybody["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S)
+        ),
         duty_s=np.bincount(shifts["car"], duty_s, count).astype(np.float64),
         driven_m=np.bincount(legs["car"], leg_m, count).astype(np.float64),
         rides=float(ridden.sum()),
         fares=float((rides["fare"] * ridden).sum()),
     )
+    if travellers is not None:
+        metrics["fleet_rides"] = usage.rides
+        fallbacks = requests["fallback"].sum()
+        metrics["fallback_share"] = _ratio(fallbacks, len(requests))
+        metrics["served_without_fallback_share"] = _ratio(len(served) - fallbacks, len(requests))
     metrics |= _duty_metrics(tables, scenario, usage) | priced(scenario, usage)
     return metrics | agency_metrics(tables, scenario, driven) | observed_metrics(requests)
 
@@ -127,8 +144,12 @@ def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
         "no_stop": scenario.stops,
         "same_stop": scenario.stops,
         "no_wheelchair_place": _has_wheelchairs(tables.requests, scenario),
-        "fully_booked": scenario.service.confirm_bookings,
-        "out_of_hours": any(vehicle_type.shifts for vehicle_type in scenario.fleet),
+        "fully_booked": scenario.service.confirm_bookings or scenario.transit,
+        "out_of_hours": has_rules(scenario.service) or any(kind.shifts for kind in scenario.fleet),
+        "not_eligible": has_rules(scenario.service),
+        "short_notice": has_rules(scenario.service),
+        "no_connection": scenario.transit,
+        "stranded": scenario.transit,
         "out_of_range": any(vehicle_type.battery_kwh for vehicle_type in scenario.fleet),
     }
     return [reason for reason in REASONS[:DECLINED] if features.get(reason, True)]
@@ -149,7 +170,8 @@ def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Metrics:
     for name, is_member in groups.items():
         waits_s = requests["wait_s"][is_member]
         metrics[f"{name}_requests"] = len(waits_s)
-        metrics[f"{name}_served_share"] = _ratio(waits_s.count(), len(waits_s))
+        is_served = requests["status"][is_member] == "served"
+        metrics[f"{name}_served_share"] = _ratio(is_served.sum(), len(waits_s))
         metrics[f"{name}_wait_mean_s"] = _ratio(waits_s.sum(), waits_s.count())
     if scenario.stops:
         metrics |= _distribution(
@@ -161,6 +183,14 @@ def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Metrics:
 def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:
     """The mean share of idle cars in the last round of each rider who gave up."""
     left = requests[requests["reason"].isin(("patience", "max_wait"))]
+    if "operator" in rounds:  # the cars of an operator that may not serve a rider are no reserve
+        own = (
+            _idle_at_rejection(
+                left[left["first_operator"].isin([name])], part.drop(columns="operator")
+            )
+            for name, part in rounds.groupby("operator")
+        )
+        return max((share for share in own if share is not None), default=None)
     if left.empty or rounds.empty:
         return None
     idle = (rounds["empty_cars"] - rounds["assigned"]).clip(lower=0) / rounds["cars"].clip(lower=1)

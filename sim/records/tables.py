@@ -12,7 +12,7 @@ from jitney.policies.routing.fields import NO_CAR, TOLERANCE_S
 from jitney.sim.demand.logs.columns import OBSERVED
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import CERTIFIED_COLUMNS, ROUND_COLUMNS
-from jitney.sim.engine.simulation import Simulation
+from jitney.sim.engine.operation import Operation
 from jitney.sim.engine.vehicles.state import PURPOSES
 from jitney.sim.records.duties import make_duties
 from jitney.sim.world.refusals import BY_WINDOW, CANCELLED, CAUSES, DECLINED, NO_SHOW, REASONS
@@ -28,25 +28,25 @@ class Tables(NamedTuple):
     duties: pd.DataFrame
 
 
-def make_tables(simulation: Simulation) -> Tables:
-    """The tables of a finished simulation."""
-    legs = _legs(simulation)
-    cars = _cars(simulation, legs)
-    duties = make_duties(simulation, cars)
-    return Tables(_requests(simulation), legs, _rounds(simulation), cars, duties)
+def make_tables(operation: Operation) -> Tables:
+    """The tables of one operator, without the columns that are only carried along."""
+    legs = _legs(operation)
+    cars = _cars(operation, legs)
+    duties = make_duties(operation, cars)
+    return Tables(_requests(operation), legs, _rounds(operation), cars, duties)
 
 
-def _labels(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
+def labels(codes: Ints, words: tuple[str, ...]) -> "pd.Series[str]":
     """Text for each code; -1 gives none."""
     return pd.Series(pd.array(list(words), dtype="string").take(codes, allow_fill=True))
 
 
-def _requests(simulation: Simulation) -> pd.DataFrame:
-    requests, riders = simulation.world.requests, simulation.fleet.riders
-    ids, served, rides = simulation.world.roads.ids, riders.car != NO_CAR, riders.rides
-    agreed, offers = simulation.fleet.agreed, simulation.rounds.offers
+def _requests(operation: Operation) -> pd.DataFrame:
+    requests, riders = operation.world.requests, operation.fleet.riders
+    ids, served, rides = operation.world.roads.ids, riders.car != NO_CAR, riders.rides
+    agreed, offers = operation.fleet.agreed, operation.rounds.offers
     requested_s = requests["requested_s"].to_numpy()
-    reason, left_s = simulation.rounds.reason.copy(), simulation.rounds.leaves_s.copy()
+    reason, left_s = operation.rounds.reason.copy(), operation.rounds.leaves_s.copy()
     missed = np.flatnonzero(~np.isnan(riders.missed_s))
     reason[missed], left_s[missed] = (
         np.where(offers.cancels[missed], CANCELLED, NO_SHOW),
@@ -60,13 +60,13 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
     due_s = np.minimum(rides["due_dropoff_s"], riders.pickup_s + rides["max_ride_s"])
     late_s = np.maximum(riders.pickup_s - rides["due_pickup_s"], riders.dropoff_s - due_s)
     # Whoever left before the next round was never tried in any car.
-    causes = np.where(simulation.rounds.causes.found < 0, BY_WINDOW, simulation.rounds.causes.found)
-    no_zone = _labels(np.full(len(requests), -1), ("",))
+    causes = np.where(operation.rounds.causes.found < 0, BY_WINDOW, operation.rounds.causes.found)
+    no_zone = labels(np.full(len(requests), -1), ("",))
     table = pd.DataFrame(
         {
             "id": np.arange(len(requests)),
-            "status": _labels(status, ("served", "rejected", *REASONS[DECLINED:])),
-            "reason": _labels(np.where(served, -1, reason), REASONS),
+            "status": labels(status, ("served", "rejected", *REASONS[DECLINED:])),
+            "reason": labels(np.where(served, -1, reason), REASONS),
             "origin": ids[requests["origin"]],
             "destination": ids[requests["destination"]],
             "party_size": riders.party_size,
@@ -95,60 +95,67 @@ def _requests(simulation: Simulation) -> pd.DataFrame:
             ),
             "max_ride_s": np.where(np.isinf(rides["max_ride_s"]), np.nan, rides["max_ride_s"]),
             "wheelchairs": np.asarray(requests.get("wheelchairs", 0), np.int64),
-            "pickup_node": _nodes(ids, rides["pickup"], served),
-            "dropoff_node": _nodes(ids, rides["dropoff"], served),
+            "pickup_node": node_ids(ids, rides["pickup"], served),
+            "dropoff_node": node_ids(ids, rides["dropoff"], served),
             "walk_to_s": walk_to_s,
             "walk_from_s": walk_from_s,
             **{name: requests.get(name, no_zone) for name in ("origin_zone", "destination_zone")},
             "fare": offers.fare if offers.is_open else np.where(served, offers.tariff, np.nan),
             "offered_wait_s": offers.wait_s,
             "offered_latency_s": offers.latency_s,
-            "cause": _labels(np.where(status == 1, causes, -1), CAUSES),
+            "cause": labels(np.where(status == 1, causes, -1), CAUSES),
         }
     )
-    if simulation.world.scenario.service.negotiates:
+    if operation.world.scenario.service.negotiates:
         is_agreed = requests["is_booked"] & (table["status"] != "rejected")
         table["agreed_s"] = np.where(is_agreed, agreed.time_s, np.nan)
+    return table
+
+
+def with_carried_columns(
+    table: pd.DataFrame, requests: pd.DataFrame, keep: list[str]
+) -> pd.DataFrame:
+    """Add the columns of the trip file that are carried along: a log's outcomes, and `keep`."""
     table = table.assign(**{name: requests[name] for name in OBSERVED if name in requests})
-    for name in simulation.world.scenario.demand.keep:
+    for name in keep:
         table[f"kept_{name}" if name in table else name] = requests.get(KEPT + name)
     return table
 
 
-def _nodes(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
+def node_ids(ids: NDArray[Any], nodes: Ints, known: Bools) -> Any:
     """The map's id of each node, or a missing value where it is not `known`."""
     return pd.array(ids).take(np.where(known, nodes, -1), allow_fill=True)
 
 
-def _legs(simulation: Simulation) -> pd.DataFrame:
-    rows, roads = simulation.fleet.legs, simulation.world.roads
+def _legs(operation: Operation) -> pd.DataFrame:
+    rows, roads = operation.fleet.legs, operation.world.roads
     order = np.argsort(rows["car"], kind="stable")
     order = order[is_drive(roads, rows["origin"], rows["destination"])[order]]
     columns = {name: rows[name][order] for name in rows.dtype.names or ()}
-    kwh_per_m = simulation.world.cars["kwh_per_km"].to_numpy(np.float64) / 1000
+    kwh_per_m = operation.world.cars["kwh_per_km"].to_numpy(np.float64) / 1000
     range_m = columns.pop("range_m")
     left_kwh = np.where(np.isinf(range_m), np.nan, range_m) * kwh_per_m[columns["car"]]
     return pd.DataFrame(
         columns
-        | {"purpose": _labels(columns["purpose"], PURPOSES)}
+        | {"purpose": labels(columns["purpose"], PURPOSES)}
         | {"battery_kwh": left_kwh.round(9) + 0.0}
         | end_columns(roads, columns["origin"], columns["destination"])
     )
 
 
-def _rounds(simulation: Simulation) -> pd.DataFrame:
-    certified = simulation.world.scenario.dispatch.certify
+def _rounds(operation: Operation) -> pd.DataFrame:
+    certified = operation.world.scenario.dispatch.certify
     columns = ROUND_COLUMNS | (CERTIFIED_COLUMNS if certified else {})
-    rounds = pd.DataFrame(simulation.rounds.rows or {name: [] for name in columns})
+    rounds = pd.DataFrame(operation.rounds.rows or {name: [] for name in columns})
     for name in rounds.select_dtypes(exclude="number").columns:  # notes, perhaps with gaps
         flags = rounds[name].dropna().map(pd.api.types.is_bool).all()
         rounds[name] = rounds[name].astype("boolean" if flags else "string")
     return rounds.astype(columns)
 
 
-def _cars(simulation: Simulation, legs: pd.DataFrame) -> pd.DataFrame:
+def _cars(operation: Operation, legs: pd.DataFrame) -> pd.DataFrame:
     """A car is on duty until its shift ends (without one, the demand), or its last leg if later."""
-    world = simulation.world
+    world = operation.world
     cars, last_s = world.cars, np.zeros(len(world.cars))
     np.maximum.at(last_s, legs["car"].to_numpy(), legs["end_s"].to_numpy())
     end_s = np.maximum(cars["shift_end_s"].replace(np.inf, world.demand.duration_s), last_s)

@@ -5,7 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from jitney.sim.plugins.registry import short_name
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.whole import as_one, policy_names
 
 # A name such as "north" or "electric" has no plural, and spelling cannot tell it from a noun. So a
 # name is used only if it ends in one of these, as "minibus", "e-van" and "8-seater" do.
@@ -75,28 +77,34 @@ def count_of_type(number: int, name: str | None) -> str:
 
 def fleet_noun(scenario: Scenario) -> VehicleNoun:
     """The noun for a scenario's whole fleet; "vehicle" if its types have different names."""
-    in_use = [kind for kind in scenario.fleet if kind.count] or scenario.fleet
+    fleet = as_one(scenario).fleet
+    in_use = [kind for kind in fleet if kind.count] or fleet
     return _common_noun(kind.name for kind in in_use)
 
 
 def fleet_text(scenario: Scenario) -> str:
     """Such as "6 vans", or "6 vehicles (2 vans, 4 taxis)" for a mixed fleet."""
     counts: Counter[str | None] = Counter()
-    for kind in scenario.fleet:
+    for kind in as_one(scenario).fleet:
         counts[kind.name] += kind.count
     types = [count_of_type(count, name) for name, count in counts.items() if count]
     total = fleet_noun(scenario).counted(counts.total())
     return f"{total} ({', '.join(types)})" if len(types) > 1 else next(iter(types), total)
 
 
+def policy_text(scenario: Scenario) -> str:
+    """Such as "batch", or "batch and ca" where the operators differ."""
+    return " and ".join(map(short_name, policy_names(scenario)))
+
+
 def study_noun(setup: Mapping[str, Any]) -> VehicleNoun:
     """The noun for the fleets of all a study's variants, from the keys that the study stores."""
     variants = [setup["shared"] | own for own in setup["variants"].values()] or [setup["shared"]]
     return _common_noun(
-        keys.get(key.removesuffix("count") + "name")
+        keys.get(key.removesuffix("count") + "name", keys.get("fleet.name"))
         for keys in variants
         for key, count in keys.items()
-        if re.fullmatch(r"fleet(\.\d+)?\.count", key) and count
+        if re.fullmatch(r"(operator\.[^.]+\.)?fleet(\.\d+)?\.count", key) and count
     )
 
 

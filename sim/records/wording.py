@@ -1,14 +1,16 @@
 """The labels and units of figures, and the summary of inputs, for the terminal and the report."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jitney.maps.units import METRES
 from jitney.sim.demand.tally import RETRIED
+from jitney.sim.records.by_operator import PREFIX
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS
+from jitney.sim.records.transit import MODE_WORDS, mode_key
 from jitney.sim.records.vehicle_noun import CAR, VehicleNoun
 
 MONEY = "money"
@@ -147,6 +149,19 @@ WORDING = {
     "co2_kg": Wording("CO2", "kg", 1, 1),
     "co2_per_ride_kg": Wording("CO2 per ride", "kg", 1, 3),
     **AGENCY,
+    **{mode_key(mode): Wording(f"Served {words}") for mode, words in MODE_WORDS.items()},
+    "fleet_rides": Wording("Rides with the fleet"),
+    "feeder_rides": Wording("Rides to or from transit"),
+    "competing_rides": Wording("Rides all the way that compete with transit"),
+    "complementary_rides": Wording("Rides all the way where transit is poor"),
+    "missed_connections": Wording("Missed connections"),
+    "gain_mean_s": _minutes("Gain against transit alone, mean"),
+    "better_off_share": _share("Better off than by transit alone"),
+    "worse_off_share": _share("Worse off than by transit alone"),
+    "fallback_share": _share("Went by transit or taxi for lack of a car"),
+    "served_without_fallback_share": _share("Served, without those who lacked a car"),
+    "overflow_rides": Wording("Rides by overflow taxi"),
+    "overflow_cost": Wording("Cost of overflow taxis", MONEY),
     "observed_requests": Wording("In the log: requests with an outcome"),
     "observed_served_share": _share("In the log: served"),
     "observed_rejected_share": _share("In the log: turned away"),
@@ -161,6 +176,7 @@ HEADLINES = [
     "served_share", "served_share_q4", "booked_served_share", "unbooked_served_share",
     "negotiated_share", "declined",
     "wheelchair_served_share", "wait_mean_s", "walk_mean_s", "latency_mean_s",
+    "fallback_share", "gain_mean_s", "worse_off_share",
     "fleet_travel_time_s", "distance_saved_share", "gap_mean", "cost", "cost_per_ride",
     "revenue", "subsidy_per_ride", "profit", "co2_per_ride_kg",
 ]  # fmt: skip
@@ -181,6 +197,10 @@ def wording(
     figure: str, currency: str | None = None, noun: VehicleNoun = CAR, *, miles: bool = False
 ) -> Wording:
     """How to show a figure. One that this release does not know is shown under its own name."""
+    if figure.startswith(PREFIX):
+        name, own = figure.removeprefix(PREFIX).rsplit(".", 1)
+        words = wording(own, currency, noun, miles=miles)
+        return words._replace(label=f"{name}: {words.label}")
     if figure not in WORDING:
         return Wording(figure, digits=2)
     words = WORDING[figure]
@@ -233,6 +253,15 @@ def group_rows(groups: pd.DataFrame) -> Iterator[tuple[str, str, str, str, str]]
                 minutes, row["latency_mean_s"], row["latency_low_s"], row["latency_high_s"]
             ),
         )
+
+
+def operator_rows(table: pd.DataFrame, words: Callable[[str], Wording]) -> list[list[str]]:
+    """`operator_table` as text, with a column for each operator and its names in the first row."""
+    rows = [["", *table["operator"]]]
+    for name in table.columns[1:]:
+        label = "Requests that it was asked for" if name == "requests" else words(name).title
+        rows.append([label, *map(words(name).number, table[name])])
+    return rows
 
 
 def _with_range(words: Wording, mean: float, low: float, high: float) -> str:
@@ -298,6 +327,15 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
     if shifts := inputs.get("shifts"):
         hours = f"{shifts['total_s'] / 3600:,.1f} driver-hours"
         lines.append(("Shifts", f"{shifts['count']:,}; breaks: {shifts['breaks']:,}; {hours}"))
+    if transit := inputs.get("transit"):
+        feeds = (f"{feed['name']} has {feed['trips']:,} trips" for feed in transit["feeds"])
+        read = f"on {transit['start'][:10]}, {', '.join(feeds)}"
+        if removed := transit["without_routes"]:
+            read += f"; routes left out: {len(removed):,}"
+        lines += [
+            ("Transit", read),
+            ("Hubs", "; ".join(hub["name"] for hub in transit["hubs"]) or "none"),
+        ]
     zone = f" ({demand['timezone']})" if demand["timezone"] else ""
     lines.append(("Period", f"{inputs['duration_s'] / 3600:,.2f} h from {demand['start']}{zone}"))
     if fit:

@@ -22,10 +22,17 @@ def node_numbers(roads: Roads, ids: "pd.Series[Any]") -> Ints:
     return frozen(nodes[codes], np.int64)
 
 
+def square_names(roads: Roads, ids: "pd.Series[Any]") -> "pd.Series[str]":
+    """The square of the map in which each node lies; none for an end beyond the map."""
+    known = np.flatnonzero(ids.notna())
+    names = grid_of(roads).names(node_numbers(roads, ids.iloc[known]))
+    return names.set_axis(known).reindex(range(len(ids)))
+
+
 def zone_names(requests: pd.DataFrame, roads: Roads, zones: dict[str, Any] | None) -> list[str]:
     """Where each request starts: its zone's name or, without zones, its square of the map."""
     if not zones:
-        return list(grid_of(roads).names(node_numbers(roads, requests["origin"])))
+        return list(square_names(roads, requests["origin"]).fillna(NO_ZONE))
     names = {one["properties"]["zone"]: one["properties"]["name"] for one in zones["features"]}
     return [names.get(zone, zone) for zone in requests["origin_zone"].fillna(NO_ZONE)]
 

@@ -13,12 +13,14 @@ from jitney.policies.interface.checking import time_plan
 from jitney.policies.interface.plan import Plan, Policy
 from jitney.policies.interface.round import Objective, Round
 from jitney.sim.engine.dispatcher import ROUND_COLUMNS, decide
+from jitney.sim.joint.world import check_plain
 from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, policy_override
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten
 from jitney.sim.static.rounds import is_round_file, read_round_file, whole_scenario
-from jitney.sim.world.building import build_world, stream
+from jitney.sim.world.building import build_world
+from jitney.sim.world.setting import stream
 
 _SMALL_JOB_PAIRS = 5000
 _STOP_COLUMNS = ["car", "stop", "request", "action", "at", "time"]
@@ -149,6 +151,7 @@ def solve(
             "dispatch": {"policy": "ca", "requests_per_car": file.requests_per_car},
         }
     scenario = resolve(source, changes, graph, trips)
+    check_plain(scenario, "solve")
     dispatch = scenario.dispatch
     with open_plugins(scenario, {"policy": instance}) as (instance, *_):
         if from_file:

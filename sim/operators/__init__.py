@@ -1,0 +1,1 @@
+"""Several operators in one city, and the taxis that take what they leave."""

@@ -1,0 +1,84 @@
+"""What transit did for the travellers, and what the cars added: computed from the tables alone."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jitney.sim.records.vehicle_noun import VehicleNoun, capitalised
+from jitney.sim.scenario.transit import TransitSpec
+
+MODES = ("car", "transit", "car+transit", "transit+car", "car+transit+car")
+MODE_WORDS = dict(
+    zip(
+        MODES,
+        ("by car all the way", "by transit alone", "by car to transit", "by transit to a car",
+         "by car at both ends of transit"),
+        strict=True,
+    )
+)  # fmt: skip
+GAIN_COLUMNS = ["gain_mean_s", "better_off_share", "worse_off_share"]
+
+
+def mode_key(mode: str) -> str:
+    """The name of the metric that counts the requests served in this way."""
+    return f"served_by_{mode.replace('+', '_')}"
+
+
+def mode_rows(metrics: Mapping[str, Any], noun: VehicleNoun) -> Iterator[tuple[str, str, str]]:
+    """Each mode in words, with its requests and their share of all."""
+    for mode, words in MODE_WORDS.items():
+        count = metrics[mode_key(mode)]
+        yield (
+            capitalised(noun.reword(words)),
+            f"{count:,}",
+            f"{count / max(metrics['requests'], 1):.1%}",
+        )
+
+
+def gain_rows(groups: pd.DataFrame) -> Iterator[tuple[str, ...]]:
+    """Each group's name, its requests, its mean gain in minutes, and the percentages who are better
+    and worse off."""
+    for row in groups.to_dict("records"):
+        gain = "–" if pd.isna(row["gain_mean_s"]) else f"{row['gain_mean_s'] / 60:,.1f}"
+        shares = (f"{100 * row[name]:.0f}" for name in GAIN_COLUMNS[1:])
+        yield row["name"], f"{row['requests']:,.0f}", gain, *shares
+
+
+def gains(requests: pd.DataFrame, spec: TransitSpec) -> pd.DataFrame:
+    """How each traveller fares against transit alone, with all its routes.
+
+    One who got no ride is taken to go by transit alone. The gain is missing unless both journeys
+    exist.
+    """
+    without_s = requests.get("transit_before_s", requests["transit_alone_s"])
+    with_s = requests["latency_s"].fillna(requests["transit_alone_s"])
+    gain_s = without_s - with_s
+    return pd.DataFrame(
+        {
+            "gain_mean_s": gain_s,
+            "better_off_share": (gain_s > spec.tolerance_s) | (without_s.isna() & with_s.notna()),
+            "worse_off_share": (gain_s < -spec.tolerance_s) | (without_s.notna() & with_s.isna()),
+        }
+    )
+
+
+def transit_metrics(requests: pd.DataFrame, spec: TransitSpec) -> dict[str, float | None]:
+    """For the requests after the warm-up."""
+    counts = {mode: int(requests["mode"].isin([mode]).sum()) for mode in MODES}
+    by_car = requests[requests["mode"].isin(["car"]) & requests["car"].notna()]
+    competing = int((by_car["transit_alone_s"] <= by_car["latency_s"] + spec.tolerance_s).sum())
+    metrics: dict[str, float | None] = {mode_key(mode): count for mode, count in counts.items()}
+    metrics |= {
+        "feeder_rides": counts["car+transit"]
+        + counts["transit+car"]
+        + 2 * counts["car+transit+car"],
+        "competing_rides": competing,
+        "complementary_rides": len(by_car) - competing,
+        "missed_connections": int(requests["missed_connections"].sum()),
+    }
+    means = gains(requests, spec).astype(np.float64).mean()
+    return metrics | {
+        name: None if pd.isna(means[name]) else float(means[name]) for name in GAIN_COLUMNS
+    }
