@@ -1,11 +1,16 @@
 """What `jitney check` prints."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from jitney.sim.cli.display import OBJECTIVES, print_table
+from jitney.sim.records.local_clock import clock_text
 from jitney.sim.records.vehicle_noun import count_of_type, fleet_noun
 from jitney.sim.records.wording import duration_text, input_lines, wording
+from jitney.sim.scenario.loading import operator_scenarios
+from jitney.sim.scenario.operators import BrokerSpec
 
 if TYPE_CHECKING:
     from jitney.sim import Check, Scenario
@@ -26,6 +31,10 @@ _SERVICE_RULES = {
     "arrive_early_s": "a rider may arrive up to {} early",
     "confirm_bookings": "bookings are accepted or refused at once",
     "area": "trips must start and end in the service area",
+    "hours": "rides may be requested for {}",
+    "min_notice_s": "a ride must be booked {} ahead",
+    "eligible": "only riders with {} may ride",
+    "group": "riders with {} have guarantees of their own",
 }
 
 
@@ -38,21 +47,16 @@ def show_check(checked: "Check") -> None:
         far, minutes = length.text(requests["direct_m"].mean()), requests["direct_s"].mean() / 60
         trip = f"the mean direct drive is {far} and takes {minutes:,.1f} min"
         lines.append(("Requests", f"{count}; {trip}"))
-    rounds = (
-        f"the policy {dispatch.policy} runs every {duration_text(dispatch.round_s)}, "
-        f"and minimises {OBJECTIVES[dispatch.objective]}"
-    )
-    idle = fleet_noun(scenario).reword("idle cars ") + (
-        "stay where they are"
-        if dispatch.rebalancing == "none"
-        else f"are moved by the strategy {dispatch.rebalancing}"
-    )
-    lines += [
-        ("Fleet", "\n".join(_vehicle_types(checked))),
-        ("Service", "\n".join(_service_rules(scenario))),
-        ("Dispatch", rounds),
-        ("Rebalancing", idle),
-    ]
+    for number, own in enumerate(operator_scenarios(scenario)):
+        name = scenario.operator[number].name if scenario.operator else None
+        cars = checked.cars[checked.cars["operator"] == name] if name else checked.cars
+        lines += [("Operator", name)] if name else []
+        lines += _operator_lines(own, cars)
+    if len(scenario.operator) > 1:
+        lines.append(("Broker", f"the rule {(scenario.broker or BrokerSpec()).rule}"))
+    if scenario.overflow:
+        wait = duration_text(scenario.overflow.wait_s)
+        lines.append(("Overflow", f"a taxi comes {wait} after a request is turned away"))
     if scenario.charger:
         plugs, sites = sum(site.plugs for site in scenario.charger), len(scenario.charger)
         lines.append(
@@ -62,20 +66,51 @@ def show_check(checked: "Check") -> None:
     print_table([], lines, left=2)
 
 
+def _operator_lines(scenario: "Scenario", cars: pd.DataFrame) -> list[tuple[str, str]]:
+    dispatch = scenario.dispatch
+    rounds = (
+        f"the policy {dispatch.policy} runs every {duration_text(dispatch.round_s)}, "
+        f"and minimises {OBJECTIVES[dispatch.objective]}"
+    )
+    idle = fleet_noun(scenario).reword("idle cars ") + (
+        "stay where they are"
+        if dispatch.rebalancing == "none"
+        else f"are moved by the strategy {dispatch.rebalancing}"
+    )
+    return [
+        ("Fleet", "\n".join(_vehicle_types(scenario, cars))),
+        ("Service", "\n".join(_service_rules(scenario))),
+        ("Dispatch", rounds),
+        ("Rebalancing", idle),
+    ]
+
+
 def _service_rules(scenario: "Scenario") -> Iterator[str]:
     """The riders' patience and each rule that is not at its default, with the key that sets it."""
     service, noun = scenario.service, fleet_noun(scenario)
     stated = service.model_dump(exclude_defaults=True, exclude={"patience_covers_window"})
     for key, value in ({"patience_s": service.patience_s} | stated).items():
-        shown = duration_text(value) if key.endswith("_s") else value
-        rule = _SERVICE_RULES.get(key, "{}").format(shown)
-        yield f"{noun.reword(rule)} ({key})"
+        yield f"{noun.reword(_SERVICE_RULES.get(key, '{}')).format(_shown(key, value))} ({key})"
 
 
-def _vehicle_types(checked: "Check") -> Iterator[str]:
+def _shown(key: str, value: Any) -> object:
+    if key == "hours":
+        periods = (
+            [clock_text(own["start"]), "to", clock_text(own["end"]), *own.get("days", ())]
+            for own in value
+        )
+        return ", ".join(map(" ".join, periods))
+    if key == "group":
+        return ", or with ".join(str(_shown("eligible", group["where"])) for group in value)
+    if key == "eligible":
+        return " and ".join(f"{name} = {' or '.join(map(str, own))}" for name, own in value.items())
+    return duration_text(value) if key.endswith("_s") else value
+
+
+def _vehicle_types(scenario: "Scenario", cars: pd.DataFrame) -> Iterator[str]:
     first = 0
-    for kind in checked.scenario.fleet:
-        own, first = checked.cars[first : first + kind.count], first + kind.count
+    for kind in scenario.fleet:
+        own, first = cars[first : first + kind.count], first + kind.count
         seats, places = (
             sorted(set(own[key])) or [getattr(kind, key)] for key in ("seats", "wheelchair_places")
         )

@@ -37,7 +37,10 @@ class Objective(StrEnum):
 
 Scenario = Annotated[
     str,
-    Argument(help="A scenario file (TOML), or a built-in one: helsinki, grid, town or manhattan."),
+    Argument(
+        help="A scenario file (TOML), or a built-in one: "
+        "helsinki, grid, town, rail-town or manhattan."
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -152,7 +155,7 @@ def study(
         str,
         Argument(
             help="A study file (TOML), or a built-in one: "
-            "balance, speeds, round-length, fleet-size or fares."
+            "balance, speeds, round-length, fleet-size, fares or replace-bus."
         ),
     ],
     seeds: Annotated[
@@ -196,6 +199,16 @@ def size(
     worst_zone: Annotated[
         float | None, Option(help="The share of requests to serve in every zone, from 0 to 1.")
     ] = None,
+    worse_off: Annotated[
+        float | None,
+        Option(help="The largest share of travellers who may be worse off than by transit alone."),
+    ] = None,
+    least_cost: Annotated[
+        bool, Option("--least-cost", help="Find the cheapest fleet, overflow taxis included.")
+    ] = False,
+    operator: Annotated[
+        str | None, Option(help="Size only this operator, while the others stay as they are.")
+    ] = None,
     policies: Annotated[str | None, Option(help=_POLICIES_HELP)] = None,
     seeds: Seeds = 1,
     settings: Settings = None,
@@ -208,7 +221,8 @@ def size(
     with _before_output():
         found = sim.size(
             scenario, _overrides(settings), served=served, wait_mean_s=wait_mean_s,
-            wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone, policies=policies,
+            wait_p95_s=wait_p95_s, worst_hour=worst_hour, worst_zone=worst_zone,
+            worse_off=worse_off, least_cost=least_cost, operator=operator, policies=policies,
             seeds=seeds, out=out, workers=workers, scheduler=scheduler, progress=True,
         )  # fmt: skip
     _show_study(found, out)

@@ -18,6 +18,7 @@ from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.rejections import rejection_breakdowns, turned_away
 from jitney.sim.records.result import grouped_requests
 from jitney.sim.records.result_warnings import refusal_warning
+from jitney.sim.records.transit import GAIN_COLUMNS, gain_rows, mode_rows
 from jitney.sim.records.vehicle_noun import (
     VehicleNoun,
     fleet_noun,
@@ -36,8 +37,10 @@ from jitney.sim.records.wording import (
     estimate_text,
     group_rows,
     input_lines,
+    operator_rows,
     wording,
 )
+from jitney.sim.scenario.whole import as_one, policy_names
 
 if TYPE_CHECKING:
     from jitney.sim import Result, Solution, Study
@@ -53,7 +56,10 @@ _RIDERS_CHOICES = ("declined", "cancelled", "no_shows")
 _IF_NOT_ZERO = ("late_", "overrun_", "certified_", "uncertified_")
 _IF_PRESENT = (
     "gap_", "cost", "revenue", "subsidy", "profit", "co2_", "shifts", "fleet_break", "energy",
-    "charge", "fleet_charging", "fleet_queuing", "battery",
+    "charge", "fleet_charging", "fleet_queuing", "battery", "overflow_", "fallback_",
+)  # fmt: skip
+_TRANSIT = (
+    "feeder_rides", "competing_rides", "complementary_rides", "missed_connections", *GAIN_COLUMNS,
 )  # fmt: skip
 _FOR_CHECK = ("Travel times from", "not used")  # the ends of headings that only `check` prints
 _NOTES = {
@@ -78,7 +84,7 @@ def show_json(data: object) -> None:
 
 def show_run(result: "Result") -> None:
     figures, scenario = result.summary, result.scenario
-    noun, policy = fleet_noun(scenario), scenario.dispatch.policy
+    noun, policy = fleet_noun(scenario), " and ".join(policy_names(scenario))
     print(f"{scenario.name}: {fleet_text(scenario)}, policy {policy}, seed {scenario.seed}")
     if note := hindsight_note(scenario, figures):
         print(note)
@@ -89,6 +95,14 @@ def show_run(result: "Result") -> None:
     reporting = scenario.reporting
     words = partial(wording, currency=scenario.prices.currency, noun=noun, miles=reporting.miles)
     print_table([], _figure_rows(figures, words), left=2)
+    if scenario.transit:
+        print_table(["How riders travelled", "Requests", "Share"], mode_rows(figures, noun))
+        print_table([], [(words(x).label, words(x).text(figures[x])) for x in _TRANSIT], left=2)
+    if (operators := result.operators) is not None:
+        names, *cells = operator_rows(operators, words)
+        if len(operators) > _MOST_COLUMNS + 2:
+            names, *cells = map(list, zip(names, *cells[: _MOST_COLUMNS + 1], strict=True))
+        print_table(names, cells)
     for heading, rows in rejection_breakdowns(figures, noun):
         print_table([heading, "Requests"], [(words, f"{count:,}") for words, count in rows])
     header = ["Times of the riders served", "mean", "median", "95th percentile"]
@@ -114,7 +128,7 @@ def _run_notes(result: "Result") -> Iterator[str]:
         yield WARMUP_NOTE.format(minutes=scenario.warmup_s / 60)
     if "gap_mean" in figures:
         yield ROUND_GAP_CAVEAT
-    if warning := refusal_warning(figures, scenario.dispatch.rebalancing):
+    if warning := refusal_warning(figures, as_one(scenario).dispatch.rebalancing):
         yield fleet_noun(scenario).reword(warning)
 
 
@@ -234,11 +248,16 @@ def show_study(study: "Study") -> None:
                 rows.append((SOLVING, *(times.get(label, "–") for label in labels)))
             print_table(["", *shown.values()], rows)
         else:
-            asked = [name for name in ("profit", "cost_per_ride", "gap_mean") if name in figures]
+            asked = [
+                name
+                for name in ("worse_off_share", "profit", "cost_per_ride", "gap_mean")
+                if name in figures
+            ]
             figures = ["served_share", "latency_mean_s", "fleet_travel_time_s", *asked[:1]]
             if study.sizes is not None:
                 costs = [name for name in ("cost", "cost_per_ride") if name in study.runs]
-                figures = ["served_share", "wait_mean_s", *(costs or figures[1:])]
+                shares = [x for x in ("fallback_share", "worse_off_share") if x in study.runs]
+                figures = ["served_share", *shares, "wait_mean_s", *(costs or figures[1:])][:5]
                 in_words = KeysInWords(["fleet.count"], noun)
                 shown = {label: in_words(text) for label, text in shown.items()}
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
@@ -264,6 +283,15 @@ def show_breakdown(table: pd.DataFrame, by: str) -> None:
     for label, own in table.groupby("variant", sort=False) if "variant" in table else [("", table)]:
         print(f"\n{label}" * bool(label), end="")
         print_table(header, group_rows(own))
+    if GAIN_COLUMNS[0] in table:
+        header = [
+            "Against transit alone",
+            "Requests",
+            "Mean gain (min)",
+            "Better off (%)",
+            "Worse off (%)",
+        ]
+        print_table(header, gain_rows(table))
     print(f"Brackets hold 95% intervals. * marks a group of fewer than {SMALL} requests in all.")
 
 
@@ -289,12 +317,11 @@ def show_failures(study: "Study") -> bool:
 
 def show_policies(table: pd.DataFrame) -> None:
     for kind in table["kind"].unique():
-        section = "riders" if kind == "choice" else "dispatch"
-        key = "options" if kind == "policy" else f"{kind}_options"
+        section = {"choice": "riders", "broker": "broker"}.get(kind, "dispatch")
+        key = "options" if kind in ("policy", "broker") else f"{kind}_options"
+        heading = f"{section}.{'rule' if kind == 'broker' else kind}"
         plugins = table[table["kind"] == kind].to_dict("records")
-        print_table(
-            [f"{section}.{kind}", ""], [(p["name"], p["description"]) for p in plugins], left=2
-        )
+        print_table([heading, ""], [(p["name"], p["description"]) for p in plugins], left=2)
         users: dict[tuple[str, str], list[str]] = {}
         for plugin in plugins:
             for option, (default, meaning) in plugin["options"].items():

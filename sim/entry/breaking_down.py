@@ -7,6 +7,7 @@ import pandas as pd
 from jitney.maps.files.errors import InputError
 from jitney.sim.records import groups
 from jitney.sim.records.result import Result, load_run
+from jitney.sim.records.transit import GAIN_COLUMNS
 from jitney.sim.studies.outcome import Study, in_shown_order, load_study
 from jitney.sim.studies.store import INDEX
 
@@ -29,7 +30,8 @@ def breakdown(source: Result | Study | str | Path, by: str = "zone") -> pd.DataF
     DataFrame
         A row for each group, and in a study for each `variant`. `served_share`, `wait_mean_s` and
         `latency_mean_s` (seconds) each come with the ends of a 95% confidence interval. `small`
-        marks a group with fewer than 30 requests.
+        marks a group with fewer than 30 requests. For a run beside `[transit]`, `gain_mean_s`,
+        `better_off_share` and `worse_off_share` compare the group with transit alone.
 
     Raises
     ------
@@ -50,7 +52,11 @@ def breakdown(source: Result | Study | str | Path, by: str = "zone") -> pd.DataF
     if isinstance(source, str | Path):
         source = load_study(source) if (Path(source) / INDEX).exists() else load_run(source)
     if isinstance(source, Result):
-        return groups.breakdown([groups.sums(source, by)]).drop(columns="by")
+        table = groups.breakdown([groups.sums(source, by)]).drop(columns="by")
+        if source.scenario.transit:
+            gains = groups.gains_by(source, by).set_index("group")
+            table = table.assign(**{name: table["group"].map(gains[name]) for name in GAIN_COLUMNS})
+        return table
     rows = source._groups[source._groups["by"] == by]
     if rows.empty:
         rows = _from_runs(source, by)

@@ -16,6 +16,7 @@ from jitney.sim.calibration.service_log import read_log
 from jitney.sim.calibration.settings import stated_keys
 from jitney.sim.calibration.trials import USUAL_TRIALS, Trials
 from jitney.sim.compiling.ahead import compile_ahead
+from jitney.sim.joint.world import check_plain
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.reporting.calibration_page import calibration_page
 from jitney.sim.running import open_plugins
@@ -96,6 +97,7 @@ def calibrate(
     base = resolve(scenario, overrides, graph, trips)
     stated = stated_keys(scenario, overrides or {}, base) | {"demand.file", "map.file"}
     base = override(_without_own_fit(base), {} if "demand.log" in stated else {"demand.log": True})
+    check_plain(base, "calibrate")
     with open_plugins(base, fresh=True):
         world = build_world(base)
         warn(world.warnings)

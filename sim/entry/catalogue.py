@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugins.registry import FAMILIES
+from jitney.sim.plugins.registry import BROKERS, FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,8 +22,8 @@ def policies() -> "pd.DataFrame":
     -------
     pandas.DataFrame
         A row for each, with the columns `name`, `kind`, `description` and `options`. The kind is
-        `policy`, `rebalancing`, `charging`, `pricing` or `choice`. `options` maps the name of each
-        option to its default and its meaning.
+        `policy`, `rebalancing`, `charging`, `pricing`, `choice` or `broker`. `options` maps the
+        name of each option to its default and its meaning.
 
     Examples
     --------
@@ -35,8 +35,8 @@ def policies() -> "pd.DataFrame":
     import pandas as pd
 
     rows = []
-    for plugins in FAMILIES.values():
-        kind = plugins.key.partition(".")[2]
+    for plugins in (*FAMILIES.values(), BROKERS):
+        kind = "broker" if plugins is BROKERS else plugins.key.partition(".")[2]
         for name in plugins.names():
             try:
                 found = plugins.find(name)

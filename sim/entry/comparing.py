@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from jitney.sim.plugins.registry import short_name
+from jitney.sim.records.vehicle_noun import policy_text
 from jitney.sim.scenario.files import locate, read_toml
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, anchored, flatten, override
@@ -22,6 +22,7 @@ from jitney.sim.studies.design import (
     policy_levels,
 )
 from jitney.sim.studies.outcome import Study
+from jitney.sim.studies.resizing import check_sizing
 from jitney.sim.studies.session import Execution, Session, preview
 from jitney.sim.studies.sizing import find_sizes
 from jitney.sim.studies.spec import StudySpec
@@ -190,6 +191,9 @@ def size(
     wait_p95_s: float | None = None,
     worst_hour: float | None = None,
     worst_zone: float | None = None,
+    worse_off: float | None = None,
+    least_cost: bool = False,
+    operator: str | None = None,
     policies: Policies | None = None,
     seeds: int | Sequence[int] = 1,
     graph: Graph | None = None,
@@ -202,7 +206,8 @@ def size(
     """Find the smallest fleet that meets service targets, for each policy.
 
     The search starts at the scenario's fleet size, doubles it until every target is met, and then
-    bisects. A mixed fleet keeps the proportions of its vehicle types.
+    bisects. A mixed fleet keeps the proportions of its vehicle types. Those who fall back on
+    transit or a taxi count as served only together with `worse_off` or `least_cost`.
 
     Parameters
     ----------
@@ -221,6 +226,15 @@ def size(
         The smallest acceptable share served in any hour that has at least 30 requests.
     worst_zone : float, optional
         The smallest acceptable share served from any zone that has at least 30 requests.
+    worse_off : float, optional
+        Beside `[transit]`, the largest acceptable share of travellers who are worse off than by
+        transit alone, with the routes that `transit.without_routes` leaves out.
+    least_cost : bool, default False
+        Among the fleets that meet the targets, find the one with the least total cost, including
+        that of `[overflow]` taxis.
+    operator : str, optional
+        Size only this operator's fleet, while the others stay as they are. The targets still apply
+        to all requests. By default the operators keep the proportions of their fleets.
     policies : str, list or dict, optional
         The policies to size a fleet for, written as for `compare`. By default, the scenario's.
     seeds : int or list of int, default 1
@@ -261,18 +275,25 @@ def size(
     >>> study.sizes["cars"].tolist()
     [1]
     """
-    targets = Targets(served, wait_mean_s, wait_p95_s, worst_hour, worst_zone)
+    targets = Targets(
+        served, wait_mean_s, wait_p95_s, worst_hour, worst_zone, worse_off, least_cost or None
+    )
     targets.check()
     base = resolve(scenario, None, graph, trips)
-    own = short_name(override(base, overrides or {}).dispatch.policy)
+    own = policy_text(override(base, overrides or {}))
     levels = [Level(own, {})] if policies is None else policy_levels(policies)
     design = full_factorial(base.name, base, overrides or {}, {LABEL_AXIS: levels}, seeds=seeds)
-    fixed = {key: value for key, value in flatten(design.common) if not key.endswith(".count")}
+    fixed = {key: value for key, value in flatten(design.common) if not _is_sized(key, operator)}
     design = replace(design, common=fixed)  # the counts only say where the search starts
-    with Session(
-        design, Execution(out, workers, scheduler, progress), _page, purpose=targets.stated
-    ) as session:
-        return find_sizes(session, design, targets)
+    for variant in design.variants:
+        check_sizing(variant.scenario, targets, operator)
+    purpose = targets.stated | ({"operator": operator} if operator else {})
+    with Session(design, Execution(out, workers, scheduler, progress), _page, purpose) as session:
+        return find_sizes(session, design, targets, operator)
+
+
+def _is_sized(key: str, operator: str | None) -> bool:
+    return key.endswith(".count") and (not operator or key.startswith(f"operator.{operator}."))
 
 
 def read_study(source: str | Path | Mapping[str, Any]) -> tuple[StudySpec, Path]:

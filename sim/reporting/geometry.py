@@ -33,7 +33,7 @@ def leg_paths(result: Result, legs: pd.DataFrame) -> tuple[Ints, Ints]:
 def demand_cells(result: Result) -> pd.DataFrame:
     """The requests after the warm-up, summed up by the square that they start in."""
     roads = result._roads
-    requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
+    requests = result.rides[result.rides["requested_s"] >= result.scenario.warmup_s]
     nodes = node_numbers(roads, requests["origin"])
     x, y = in_metres(roads, np.column_stack((roads.lon, roads.lat)))[nodes].T
     across = np.clip(np.sqrt(len(x)) / 1.5, 12, 45)  # a mean needs more than a rider or two

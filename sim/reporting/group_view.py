@@ -12,6 +12,7 @@ from jitney.sim.reporting.zone_map import zone_map
 
 _MOST_ROWS = 25
 _MOST_TICKS = 6
+_TITLES = {"first_operator": "the operator that was asked first"}
 
 
 def hour_charts(groups: pd.DataFrame) -> list[Chart]:
@@ -55,7 +56,13 @@ def group_section(overview: dict[str, Any] | None, groups: pd.DataFrame) -> dict
     tables = []
     for by, own in groups[groups["by"] != "hour"].groupby("by", sort=False):
         least_first = own.sort_values(["small", "served_share"], kind="stable")
-        tables.append((str(by), list(group_rows(least_first.head(_MOST_ROWS))), len(own)))
+        tables.append(
+            (
+                _TITLES.get(str(by), str(by)),
+                list(group_rows(least_first.head(_MOST_ROWS))),
+                len(own),
+            )
+        )
     has_zones = overview is not None and (groups["by"] == "zone").any()
     return {
         "map": zone_map(overview, groups) if overview and has_zones else None,

@@ -64,7 +64,7 @@ def run_charts(result: Result) -> list[Chart]:
         axis.end_s, axis.clock_start_s, len(result.requests), result.scenario.dispatch.round_s
     )
     charts = []
-    if len(served):
+    if served["wait_s"].count():
         charts += [
             _distribution(served, "wait", "Wait", "waited to be picked up"),
             _distribution(served, "latency", "Whole journey", "took from request to arrival"),
@@ -73,15 +73,15 @@ def run_charts(result: Result) -> list[Chart]:
         charts.append(_occupancy(result, axis, steps, noun))
     if (result.duties["kind"] != "shift").any():
         charts.append(_duties(result.duties, axis, noun))
-    if len(result.requests):
-        charts.append(_queue(result.requests, axis, steps, noun))
+    if len(result.rides):
+        charts.append(_queue(result.rides, axis, steps, noun))
     # The first round answers all that was booked before the run, so it is unlike the others.
     rounds = result.rounds[
         (result.rounds["time_s"] > 0) | (not result.scenario.service.confirm_bookings)
     ]
     if "gap" in rounds and rounds["gap"].notna().any():
         charts.append(_gaps(rounds, axis))
-    if len(requests) >= 4:
+    if len(requests) >= 4 and requests["direct_m"].notna().all():
         charts.append(_by_length(result, requests))
     return charts
 
@@ -93,7 +93,7 @@ def run_end_s(result: Result) -> float:
 
 
 def _distribution(served: pd.DataFrame, name: str, title: str, meaning: str) -> Chart:
-    minutes = served[f"{name}_s"].to_numpy() / 60
+    minutes = served[f"{name}_s"].dropna().to_numpy() / 60
     counts, edges = np.histogram(minutes, 30, (0, max(minutes.max(), 0.5)))
     share = counts / len(minutes) * 100
     steps = Series(title, np.repeat(edges, 2)[1:-1], np.repeat(share, 2), "area")

@@ -6,22 +6,22 @@ from typing import Any
 
 import tomli_w
 
-from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.agreement import verdicts
 from jitney.sim.records.groups import breakdown, default_sums, weakest
 from jitney.sim.records.hindsight_label import hindsight_note
 from jitney.sim.records.observed import side_by_side
 from jitney.sim.records.overview_map import make_overview_map, street_credit
 from jitney.sim.records.rejections import CAUSE_WORDS, REASON_WORDS, rejection_breakdowns
-from jitney.sim.records.result import Result, grouped_requests
+from jitney.sim.records.result import Result, fleet_view, grouped_requests
 from jitney.sim.records.result_warnings import refusal_warning, without_remedy
-from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text, with_noun
+from jitney.sim.records.vehicle_noun import fleet_noun, fleet_text, policy_text, with_noun
 from jitney.sim.records.wording import (
     AGENCY,
     HEADLINES,
     MORE_DRIVING_NOTE,
     WARMUP_NOTE,
     input_lines,
+    operator_rows,
     wording,
 )
 from jitney.sim.reporting.charts import IDLE_COLOUR, LOAD_COLOURS
@@ -31,7 +31,10 @@ from jitney.sim.reporting.page import render
 from jitney.sim.reporting.privacy import Shortener, shows_riders
 from jitney.sim.reporting.replay import replay_data
 from jitney.sim.reporting.run_charts import DUTIES, LOAD_NAMES, run_charts
+from jitney.sim.reporting.transit_view import transit_section
 from jitney.sim.scenario.loading import to_toml
+from jitney.sim.scenario.whole import as_one
+from jitney.sim.studies.answer import listed
 
 _REPLAY_SCRIPTS = [
     "unpack.js",
@@ -46,30 +49,36 @@ _REPLAY_SCRIPTS = [
 def run_page(result: Result) -> str:
     """The page as text."""
     figures, scenario, charts = result.summary, result.scenario, run_charts(result)
-    policy, noun = short_name(scenario.dispatch.policy), fleet_noun(scenario)
+    policy, noun = policy_text(scenario), fleet_noun(scenario)
     share, wait = (wording(name).text(figures[name]) for name in ("served_share", "wait_mean_s"))
     answer = (
-        f"{fleet_text(scenario)} served {figures['served']:,} of {figures['requests']:,} requests"
+        f"{_providers(result)} served {figures['served']:,} of {figures['requests']:,} requests"
     )
     keys = tomllib.loads(to_toml(scenario))
     shorten = Shortener(keys)
-    answer += f" ({share}), with a mean wait of {wait}." if figures["served"] else "."
-    groups = breakdown([default_sums(result)])
-    where = group_section(
-        make_overview_map(scenario, result._roads, result._zones, result.inputs), groups
+    answer += (
+        f" ({share}), with a mean wait of {wait}." if figures["wait_mean_s"] is not None else "."
     )
+    groups = breakdown([default_sums(result)])
+    overview = make_overview_map(scenario, result._roads, result._zones, result.inputs)
+    where = group_section(overview, groups)
+    transit = transit_section(result, overview, noun) if scenario.transit else None
+    words = partial(
+        wording, currency=scenario.prices.currency, noun=noun, miles=scenario.reporting.miles
+    )
+    operators = result.operators
     hindsight = hindsight_note(scenario, figures)
-    warning = "" if hindsight else refusal_warning(figures, scenario.dispatch.rebalancing)
+    warning = "" if hindsight else refusal_warning(figures, as_one(scenario).dispatch.rebalancing)
     has_replay = shows_riders(result)
-    data, simplifications = replay_data(result) if has_replay else ({}, [])
+    data, simplifications = replay_data(fleet_view(result)) if has_replay else ({}, [])
     observed = _observed(result) if figures.get("observed_requests") else {"charts": []}
     return render(
         "run.html",
         [*charts, *where["hours"], *observed["charts"]],
-        _REPLAY_SCRIPTS if has_replay else [],
-        partial(
-            wording, currency=scenario.prices.currency, noun=noun, miles=scenario.reporting.miles
-        ),
+        (["journeys.js"] * bool(transit) + _REPLAY_SCRIPTS) * has_replay,
+        words,
+        transit=transit,
+        operators=None if operators is None else operator_rows(operators, words),
         has_replay=has_replay,
         observed=observed,
         agency=[name for name in AGENCY if name in figures],
@@ -111,6 +120,13 @@ def run_page(result: Result) -> str:
         warmup=WARMUP_NOTE.format(minutes=scenario.warmup_s / 60),
         toml=tomli_w.dumps(shorten(keys)),
     )
+
+
+def _providers(result: Result) -> str:
+    """Such as "6 vans", or "6 vans, transit and taxis together"."""
+    scenario = result.scenario
+    others = ["transit"] * bool(scenario.transit) + ["overflow taxis"] * bool(scenario.overflow)
+    return listed([fleet_text(scenario), *others]) + " together" * bool(others)
 
 
 def _observed(result: Result) -> dict[str, Any]:

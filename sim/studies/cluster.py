@@ -17,9 +17,12 @@ from jitney.sim.plugins.registry import short_name
 from jitney.sim.progress import log
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files, named_file
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import override
+from jitney.sim.scenario.loading import load_scenario, override
+from jitney.sim.scenario.nested_files import nested_files, nested_plugins
+from jitney.sim.scenario.operators import PLUGIN_KEY
+from jitney.sim.scenario.provenance import with_sources
 from jitney.sim.studies.jobs import Finished, Job, execute
-from jitney.sim.world.building import input_files
+from jitney.sim.world.inputs import input_files
 
 _CACHE_FOLDER = "shipped"
 _CONNECT_TIMEOUT_S = 15
@@ -118,7 +121,7 @@ def _trip_names(scenario: Scenario) -> list[str]:
 
 def _names(role: str, paths: list[Path]) -> list[str]:
     """The parts of a map, shapefile or plug-in must keep their names."""
-    if role in PLUGIN_KEYS:
+    if role in PLUGIN_KEYS or role == "broker.rule" or PLUGIN_KEY.search(role):
         home = os.path.commonpath([path.absolute().parent for path in paths])
         return [path.absolute().relative_to(home).as_posix() for path in paths]
     return [path.name for path in paths]
@@ -157,12 +160,23 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
     if "trips" in paths:
         parts = map(Path, paths["trips"])  # each alone in its folder
         changes["demand.file"] = [str(p.parent if "=" in p.parent.name else p) for p in parts]
+    for key in nested_files(scenario):
+        first = Path(paths[key][0])
+        is_folder = key.startswith("transit.") and first.suffix == ".txt"
+        changes[key] = str(first.parent if is_folder else first)
     moved = override(scenario, changes)
-    for role, key in PLUGIN_KEYS.items():  # `override` would clear the options
+    # `override` would clear the plug-ins' options.
+    renamed = {
+        name.rpartition(":")[0]: paths[key][0]
+        for key, name in nested_plugins(scenario).items()
+        if ".py:" in name
+    }
+    moved = load_scenario(with_sources(moved.model_dump(), renamed)) if renamed else moved
+    for role, key in PLUGIN_KEYS.items():
         if ".py:" in (name := str(named_file(scenario, key))):
             section, field = key.split(".")
-            renamed = {field: f"{paths[role][0]}:{short_name(name)}"}
+            own = {field: f"{paths[role][0]}:{short_name(name)}"}
             moved = moved.model_copy(
-                update={section: getattr(moved, section).model_copy(update=renamed)}
+                update={section: getattr(moved, section).model_copy(update=own)}
             )
     return moved

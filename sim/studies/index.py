@@ -24,6 +24,9 @@ def make_index(
     if tuned and any(s.dispatch.policy not in tuned for s in scenarios):
         names = ", ".join(sorted(map(short_name, tuned)))
         notes.append(f"Options apply to {names} only; the other policies run with their defaults.")
+    if len({s.dispatch.policy for s in scenarios}) > 1:
+        own = {o.name for s in scenarios for o in s.operator if "policy" in o.dispatch}
+        notes += [f"Operator {name} states its own policy, and keeps it." for name in sorted(own)]
     if design.common:
         changed = (f"{key}={_written(value)}" for key, value in flatten(design.common))
         notes.append(f"Set for all runs: {', '.join(changed)}.")
@@ -64,6 +67,9 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
     data = scenario.model_dump(mode="json", exclude_none=True, exclude={"seed"})
     vehicle_types = data["fleet"]
     data["fleet"] = vehicle_types[0] if len(vehicle_types) == 1 else dict(enumerate(vehicle_types))
+    data["operator"] = {own.pop("name"): own for own in data["operator"]}
+    if data["operator"] and all("count" in own["fleet"] for own in data["operator"].values()):
+        data["fleet"].pop("count", None)  # no operator uses it
     return {key: value for key, value in flatten(data) if value not in ({}, [])}
 
 

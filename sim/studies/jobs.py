@@ -3,13 +3,15 @@
 import uuid
 from copy import deepcopy
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import PurePath
+from typing import Any, NamedTuple
 
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.maps.installation import BUILD
 from jitney.maps.jit.threads import one_thread
 from jitney.policies.interface.plan import Policy, PolicyError
+from jitney.sim.joint.world import prepare
 from jitney.sim.records.folders import VERSION
 from jitney.sim.records.groups import Sums, default_sums
 from jitney.sim.records.result import Result, run_files
@@ -17,9 +19,10 @@ from jitney.sim.records.summary import Metrics
 from jitney.sim.running import open_plugins
 from jitney.sim.scenario.files import FILE_KEYS, PLUGIN_KEYS, fleet_files
 from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.nested_files import nested_files, nested_plugins
 from jitney.sim.stepping import Run
 from jitney.sim.studies.design import Variant
-from jitney.sim.world.building import build_world, input_hashes
+from jitney.sim.world.inputs import input_hashes
 
 # These say where the inputs are or how they are held; the contents are hashed in their place.
 _NOT_INPUTS = {
@@ -65,6 +68,9 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
     for section, name in (key.split(".") for key in PLUGIN_KEYS.values()):
         if ".py:" in keys[section][name]:
             keys[section][name] = keys[section][name].rpartition(".py")[2]
+    # The last part of a path is kept, since a feed's name may tell its stops from another's.
+    sources = [*nested_files(variant.scenario).values(), *nested_plugins(variant.scenario).values()]
+    keys = _without_folders(keys, set(sources))
     # An object's code and state cannot be hashed, so its runs are never taken for finished.
     unique = None if variant.policy is None else uuid.uuid4().hex
     return [
@@ -77,6 +83,14 @@ def make_jobs(variant: Variant, seeds: list[int]) -> list[Job]:
         )
         for seed in seeds
     ]
+
+
+def _without_folders(keys: Any, sources: set[str]) -> Any:
+    if isinstance(keys, dict):
+        return {name: _without_folders(value, sources) for name, value in keys.items()}
+    if isinstance(keys, list):
+        return [_without_folders(value, sources) for value in keys]
+    return PurePath(keys).name if isinstance(keys, str) and keys in sources else keys
 
 
 def code_digest() -> str:
@@ -99,7 +113,7 @@ def execute(job: Job, keep_files: bool) -> Finished:
             )
         given = {"policy": deepcopy(job.policy)}
         with one_thread(), open_plugins(job.scenario, given, fresh=True) as plugins:
-            world = build_world(job.scenario, job.source_rows)
+            world = prepare(job.scenario, job.source_rows)
             result = Run(world, plugins, runs=job.runs).result()
         if result.inputs["hashes"] != job.hashes:
             raise InputError("an input file changed during the study. Start it again.")

@@ -12,21 +12,22 @@ import pandas as pd
 from jitney.maps.files.cache import digest
 from jitney.maps.files.errors import InputError
 from jitney.sim.compiling.ahead import compile_ahead
-from jitney.sim.plugins.registry import short_name
+from jitney.sim.joint.world import JointWorld, prepare
 from jitney.sim.progress import log, progress_bar, warn
 from jitney.sim.records.groups import breakdown
 from jitney.sim.records.overview_map import make_overview_map
 from jitney.sim.records.result_warnings import study_warnings
-from jitney.sim.records.vehicle_noun import study_noun, with_noun
+from jitney.sim.records.vehicle_noun import policy_text, study_noun, with_noun
 from jitney.sim.records.zones import zone_features
 from jitney.sim.running import open_plugins
+from jitney.sim.scenario.whole import as_one
 from jitney.sim.studies.design import Design, Variant
 from jitney.sim.studies.index import make_index
 from jitney.sim.studies.jobs import Finished, Job, make_jobs
 from jitney.sim.studies.local import LocalWorkers
 from jitney.sim.studies.outcome import Study, assemble, stored_groups, table_files
 from jitney.sim.studies.store import Store
-from jitney.sim.world.building import World, build_world
+from jitney.sim.world.building import World
 from jitney.sim.world.job_size import SMALL_JOB_S
 
 
@@ -58,10 +59,11 @@ def check_variants(design: Design) -> VariantInputs:
         try:
             with open_plugins(scenario, {"policy": variant.policy}, fresh=True):
                 if key not in is_random:
-                    world = build_world(scenario)
+                    world = prepare(scenario)
                     warnings += world.warnings
                     plain_s = max(plain_s, world.plain_python_s)
-                    is_random[key] = _has_random_starts(world)
+                    own = world.worlds if isinstance(world, JointWorld) else [world]
+                    is_random[key] = any(map(_has_random_starts, own))
                     depots.add(frozenset(world.cars["start"][world.cars["has_depot"]]))
         except InputError as error:
             raise InputError(f"in the variant {variant.label}: {error}") from error
@@ -144,8 +146,8 @@ class Session(ExitStack):
             )
             self.push(stack.pop_all())
 
-    def run(self, variants: Sequence[Variant]) -> list[dict[str, Any]]:
-        """Run each variant with every seed, and return those rows."""
+    def run(self, variants: Sequence[Variant], with_fallback: bool = True) -> list[dict[str, Any]]:
+        """Run each variant with every seed, and return those rows. See `breakdown` for the flag."""
         planned = [(v, job) for v in variants for job in make_jobs(v, self._design.seeds)]
         self._run_jobs({job.key: job for _, job in planned if job.key not in self._outcomes})
         rows = []
@@ -154,11 +156,11 @@ class Session(ExitStack):
             status = {"status": "failed" if error else "ok", "error": error}
             rows.append(_row(variant, job) | status | (metrics or {}))
             self._baselines[variant.label] = variant.baseline
-            self._rebalancing[variant.label] = variant.scenario.dispatch.rebalancing
+            self._rebalancing[variant.label] = as_one(variant.scenario).dispatch.rebalancing
         for variant in variants:
             own = (self._outcomes[job.key].groups for each, job in planned if each is variant)
             if sums := [groups for groups in own if groups is not None]:
-                self.groups[variant.label] = breakdown(sums)
+                self.groups[variant.label] = breakdown(sums, with_fallback)
         self._rows += rows
         return rows
 
@@ -215,17 +217,17 @@ def _overview_map(design: Design) -> dict[str, Any] | None:
         json.dumps(
             [s.map, s.demand.zones, s.stops, s.charger, [k.depot for k in s.fleet]], default=repr
         )
-        for s in (variant.scenario for variant in design.variants)
+        for s in (as_one(variant.scenario) for variant in design.variants)
     }
     if len(places) > 1:
         return None
-    world = build_world(design.variants[0].scenario)
+    world = prepare(design.variants[0].scenario)
     zones = zone_features(world.demand.zones, world.roads)
     return make_overview_map(world.scenario, world.roads, zones, world.describe())
 
 
 def _row(variant: Variant, job: Job) -> dict[str, Any]:
-    policy = short_name(job.scenario.dispatch.policy)
+    policy = policy_text(job.scenario)
     return {
         "variant": variant.label,
         "policy": policy,

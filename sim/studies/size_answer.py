@@ -12,17 +12,22 @@ from jitney.sim.studies.targets import WAITS, WORST
 
 KIND = "cars_of_"
 """The prefix of the columns of `sizes` that count the vehicles of one type."""
+_MISSED = dict.fromkeys(WAITS, "the wait") | {"worse_off": "the share who are worse off"}
 
 
 def size_answer(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun = CAR) -> str:
     """The sentences for one row of `sizes`: the fleet needed, the evidence, and its cost."""
     row = {name: value for name, value in row.items() if not pd.isna(value)}
     share, targets = wording("served_share")._replace(digits=2), _targets(row)
+    if "operator" in row:
+        row["label"] = f"With {row['label']}, operator {row['operator']}"
+    if "target_least_cost" in row and "cars" in row:
+        return _cheapest(row, currency, noun)
     smaller = noun.counted(row["cars_below"]) + (" serves" if row["cars_below"] == 1 else " serve")
     smaller += f" {share.text(row['served_share_below'])}"
     missed = row.get("missed_below", "served")
     if missed != "served" and row["served_share_below"] >= row["target"]:
-        target = "the wait" if missed in WAITS else f"the worst {WORST[missed]}"
+        target = f"the worst {WORST[missed]}" if missed in WORST else _MISSED[missed]
         smaller += f" but {'falls' if row['cars_below'] == 1 else 'fall'} short on {target}"
     if "cars" not in row:
         return f"{row['label']} did not reach {targets} with the largest fleet tried: {smaller}."
@@ -36,7 +41,39 @@ def size_answer(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun 
         f"{row['label']} needs {fleet} to serve {targets}: that fleet serves "
         f"{share.text(row['served_share'])}, and {smaller}"
     )
-    return said + _evidence(row, noun) + _cost(row, currency)
+    return said + _evidence(row, noun) + _cost(row, currency) + _fallback(row)
+
+
+def _cheapest(row: Mapping[Any, Any], currency: str | None, noun: VehicleNoun) -> str:
+    money = wording("cost", currency)
+    said = (
+        f"{row['label']} has the least total cost with {noun.counted(row['cars'])}: "
+        f"{money.text(row['cost'])}"
+    )
+    if "overflow_cost" in row:
+        said += (
+            f", of which {money.text(row['overflow_cost'])} is for the taxis that take "
+            f"{row['fallback_share']:.1%} of the requests"
+        )
+    if "low" not in row:
+        return f"{said} (one seed, so no interval)."
+    if row["as_cheap_from"] == row["as_cheap_to"]:
+        return f"{said}. Allowing for chance, every other fleet that was tried costs more."
+    return (
+        f"{said}. Allowing for chance, fleets of {row['as_cheap_from']:,} to "
+        f"{noun.counted(row['as_cheap_to'])} may be as cheap."
+    )
+
+
+def _fallback(row: Mapping[Any, Any]) -> str:
+    if "target_worse_off" in row:
+        return f" With it, {row['worse_off_share']:.1%} of the travellers are worse off."
+    if not row.get("fallback_share"):
+        return ""
+    return (
+        f" A further {row['fallback_share']:.1%} go by transit or taxi for lack of a vehicle, and "
+        "do not count as served here."
+    )
 
 
 def _targets(row: Mapping[Any, Any]) -> str:
@@ -50,6 +87,8 @@ def _targets(row: Mapping[Any, Any]) -> str:
         for name, words in WAITS.items()
         if f"target_{name}" in row
     ]
+    if "target_worse_off" in row:
+        waits.append(f"at most {row['target_worse_off'] * 100:g}% worse off than by transit alone")
     return listed(shares) + f", with {listed(waits)}" * bool(waits)
 
 

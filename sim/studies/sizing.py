@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
-from jitney.sim.plugins.registry import short_name
-from jitney.sim.scenario.keys import CARS, Scenario
-from jitney.sim.scenario.loading import override
+from jitney.sim.records.vehicle_noun import policy_text
+from jitney.sim.scenario.keys import CARS
 from jitney.sim.studies.design import LABEL_AXIS, Design, Variant, label_of
+from jitney.sim.studies.least_cost import cost_evidence, next_for_least_cost
 from jitney.sim.studies.outcome import Study
+from jitney.sim.studies.resizing import counts_by_name, resized, sized_types
 from jitney.sim.studies.session import Session
 from jitney.sim.studies.size_answer import KIND
 from jitney.sim.studies.statistics import Estimate, estimate
@@ -24,12 +24,12 @@ _PLENTY_OF_CARS = 2000
 _CONFIDENCE_STEPS = (1.05, 1.1, 1.2, 1.5, 2)
 
 
-def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
-    """Search each variant's fleet, all of them side by side."""
-    searches = [_Search(variant, targets) for variant in design.variants]
-    while probes := [(search, cars) for search in searches if (cars := search.next_count())]:
+def find_sizes(session: Session, design: Design, targets: Targets, operator: str | None) -> Study:
+    """Search each variant's fleet, or that of one operator, all of them side by side."""
+    searches = [_Search(variant, targets, operator) for variant in design.variants]
+    while probes := [(s, cars) for s in searches if (cars := s.next_count()) is not None]:
         variants = [search.with_cars(cars) for search, cars in probes]
-        rows = pd.DataFrame(session.run(variants))
+        rows = pd.DataFrame(session.run(variants, targets.counts_fallback))
         for (search, cars), variant in zip(probes, variants, strict=True):
             search.record(
                 cars, rows[rows["variant"] == variant.label], session.groups.get(variant.label)
@@ -37,7 +37,11 @@ def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
     sizes = [search.answer() for search in searches]
     # The largest fleet that missed the target shows why more cars were needed.
     decisive = [
-        search.with_cars(row["cars_below"] or row["cars"]).label
+        search.with_cars(
+            row["cars"]
+            if targets.least_cost and row["cars"] is not None
+            else row["cars_below"] or row["cars"]
+        ).label
         for search, row in zip(searches, sizes, strict=True)
     ]
     return session.conclude([LABEL_AXIS, "fleet.count"], decisive, sizes=sizes)
@@ -47,6 +51,7 @@ def find_sizes(session: Session, design: Design, targets: Targets) -> Study:
 class _Search:
     variant: Variant
     targets: Targets
+    operator: str | None
     tried: dict[int, Evaluation] = field(default_factory=dict)
     failed: set[int] = field(default_factory=set)
     requests: int = 0
@@ -54,8 +59,16 @@ class _Search:
     def next_count(self) -> int | None:
         """Double until the target is met, then halve the gap; None when the search is over."""
         if not self.tried:
-            return max(1, sum(vehicle_type.count for vehicle_type in self.variant.scenario.fleet))
+            return max(
+                1,
+                sum(
+                    kind.count
+                    for kind in sized_types(self.variant.scenario, self.operator).values()
+                ),
+            )
         below, enough = self._bracket()
+        if enough is not None and self.targets.least_cost:
+            return next_for_least_cost(self._costs(), self.requests)
         if enough is not None:
             return (
                 (below + enough) // 2 if enough - below > 1 else self._next_for_confidence(enough)
@@ -70,7 +83,7 @@ class _Search:
     def record(self, cars: int, runs: pd.DataFrame, groups: pd.DataFrame | None) -> None:
         if failed := runs["error"].dropna().tolist():
             below, enough = self._bracket()
-            if enough is None or enough - below > 1:
+            if enough is None or enough - below > 1 or self.targets.least_cost:
                 raise InputError(f"a run failed, so the search cannot go on: {failed[0]}")
             self.failed.add(cars)  # the answer stands without this piece of evidence
         elif groups is None or not runs["requests"].all():
@@ -83,20 +96,25 @@ class _Search:
 
     def with_cars(self, cars: int) -> Variant:
         settings = self.variant.settings | {"fleet.count": cars}
-        scenario, label = _resized(self.variant.scenario, cars), label_of(settings)
+        scenario, label = resized(self.variant.scenario, cars, self.operator), label_of(settings)
         return replace(
             self.variant, label=label, settings=settings, scenario=scenario, baseline=label
         )
 
     def answer(self) -> dict[str, Any]:
         below, enough = self._bracket()
-        chosen, missed = self.tried.get(enough or 0), self.tried.get(below)
+        if enough is not None and self.targets.least_cost:
+            enough = min(costs := self._costs(), key=costs.__getitem__)
+            below = max(enough - 1, 0)
+        chosen, missed = None if enough is None else self.tried[enough], self.tried.get(below)
         at = chosen.served if chosen else estimate([])
         under = missed.served if missed else Estimate(0, 0.0, 0.0, 0.0)
-        too_few, surely_enough = self._confidence_bounds()
+        too_few, surely_enough = (
+            (None, None) if self.targets.least_cost else self._confidence_bounds()
+        )
         row: dict[str, Any] = {
             "label": self.variant.label,
-            "policy": short_name(self.variant.scenario.dispatch.policy),
+            "policy": policy_text(self.variant.scenario),
             "target": self.targets.served,
             "cars": enough, "served_share": at.mean, "low": at.low, "high": at.high,
             "cars_below": below, "served_share_below": under.mean,
@@ -108,11 +126,24 @@ class _Search:
             missed.margins, key=lambda name: missed.margins[name].mean
         )
         row |= chosen.metrics if chosen else dict.fromkeys(next(iter(self.tried.values())).metrics)
-        fleet = _resized(self.variant.scenario, enough).fleet if enough else []
-        for number, vehicle_type in enumerate(fleet if len(fleet) > 1 else []):
-            name = KIND + (vehicle_type.name or f"kind {number}")
-            row[name] = row.get(name, 0) + vehicle_type.count
+        row |= {"operator": self.operator} if self.operator else {}
+        if enough is not None and self.targets.least_cost:
+            row |= cost_evidence(
+                {cars: own.costs for cars, own in self.tried.items() if own.margin >= 0}, enough
+            )
+        if enough:
+            counts = counts_by_name(
+                resized(self.variant.scenario, enough, self.operator), self.operator
+            )
+            row |= {KIND + name: count for name, count in counts.items()}
         return {key: None if pd.isna(value) else value for key, value in row.items()}
+
+    def _costs(self) -> dict[int, float]:
+        """The mean total cost of each fleet that was tried; infinite if it misses a target."""
+        return {
+            cars: float(own.costs.mean()) if own.margin >= 0 else math.inf
+            for cars, own in sorted(self.tried.items())
+        }
 
     def _confidence_bounds(self) -> tuple[int | None, int | None]:
         """The nearest fleets whose whole interval is below the target, and above it."""
@@ -136,14 +167,3 @@ class _Search:
         """The most cars that missed the target, below the fewest that met it, if any did."""
         enough = min((n for n, fleet in self.tried.items() if fleet.margin >= 0), default=None)
         return max((n for n in self.tried if enough is None or n < enough), default=0), enough
-
-
-def _resized(scenario: Scenario, cars: int) -> Scenario:
-    """Share the cars among the vehicle types by the Sainte-Laguë method, under which adding a car
-    never takes one from any type."""
-    weights = np.array([vehicle_type.count for vehicle_type in scenario.fleet], float)
-    weights += not weights.any()
-    quotients = weights[:, None] / (2 * np.arange(cars) + 1)
-    vehicle_type = np.argsort(-quotients, axis=None, kind="stable")[:cars] // cars
-    counts = np.bincount(vehicle_type, minlength=len(weights))
-    return override(scenario, {f"fleet.{k}.count": count for k, count in enumerate(counts)})

@@ -2,24 +2,36 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from jitney.maps.files.errors import InputError
+from jitney.maps.jit.compiled import Floats
 from jitney.sim.records.groups import NO_VALUE, SMALL, worst
 from jitney.sim.studies.statistics import Estimate, estimate
 
 WAITS = {"wait_mean_s": "a mean wait", "wait_p95_s": "a wait for 95% of riders"}
 WORST = {"worst_hour": "hour", "worst_zone": "zone"}
+WITHOUT_FALLBACK = "served_without_fallback_share"
+_IF_PRESENT = ("worse_off_share", "fallback_share", "overflow_cost")
 
 
 class Targets(NamedTuple):
-    """The shares served are minimums, and the waits are maximums."""
+    """The shares served are minimums, and the waits and the share worse off are maximums."""
 
     served: float
     wait_mean_s: float | None = None
     wait_p95_s: float | None = None
     worst_hour: float | None = None
     worst_zone: float | None = None
+    worse_off: float | None = None
+    least_cost: bool | None = None  # among the fleets that meet the others
+
+    @property
+    def counts_fallback(self) -> bool:
+        """Whether those who fall back on transit or a taxi count as served. They do only where
+        another target stands for them, or else the smallest fleet would always do."""
+        return self.worse_off is not None or bool(self.least_cost)
 
     @property
     def stated(self) -> dict[str, float]:
@@ -31,7 +43,9 @@ class Targets(NamedTuple):
         for name, value in self.stated.items():
             if name in WAITS and not 0 < value < float("inf"):
                 raise InputError(f"{name} must be seconds above 0, like 600; not {value}.")
-            if name not in WAITS and not 0 < value <= 1:
+            if name == "worse_off" and not 0 <= value <= 1:
+                raise InputError(f"worse_off must be a share from 0 to 1, like 0.02; not {value}.")
+            if name in ("served", *WORST) and not 0 < value <= 1:
                 what = "the share to serve" + f" in the worst {WORST.get(name)}" * (name in WORST)
                 raise InputError(f"{what} must be above 0 and at most 1, like 0.95; not {value}.")
 
@@ -42,6 +56,7 @@ class Evaluation(NamedTuple):
     served: Estimate
     margins: dict[str, Estimate]  # by how much each target is exceeded, as a share
     metrics: dict[str, Any]  # for its row of `sizes`
+    costs: Floats  # by seed
 
     @property
     def margin(self) -> float:
@@ -61,12 +76,15 @@ class Evaluation(NamedTuple):
 
 def evaluate(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Evaluation:
     """Evaluate one fleet size from its runs and its breakdown by hour and zone."""
-    served = estimate(runs["served_share"])
+    served = estimate(runs[served_figure(targets, runs)])
     margins = {"served": _margin(served, targets.served)}
     metrics = {
         name: runs[name].astype(float).mean() if name in runs else None
         for name in (*WAITS, "cost", "cost_per_ride", "subsidy_per_ride")
     }
+    metrics |= {name: runs[name].astype(float).mean() for name in _IF_PRESENT if name in runs}
+    if targets.worse_off is not None:
+        margins["worse_off"] = estimate(targets.worse_off - runs["worse_off_share"].astype(float))
     for name in WAITS.keys() & targets.stated:
         limit_s = targets.stated[name]
         waits_s = runs[name].astype(float).fillna(2 * limit_s)  # nobody was served
@@ -86,7 +104,18 @@ def evaluate(targets: Targets, runs: pd.DataFrame, groups: pd.DataFrame) -> Eval
             margins[name] = _margin(
                 Estimate(len(runs), row["served_share"], *ends), targets.stated[name]
             )
-    return Evaluation(served, dict(sorted(margins.items())), metrics)
+    return Evaluation(
+        served, dict(sorted(margins.items())), metrics, np.asarray(runs.get("cost", []), float)
+    )
+
+
+def served_figure(targets: Targets, runs: pd.DataFrame) -> str:
+    """The metric to which the target on the share served applies."""
+    return (
+        WITHOUT_FALLBACK
+        if WITHOUT_FALLBACK in runs and not targets.counts_fallback
+        else "served_share"
+    )
 
 
 def _margin(share: Estimate, target: float) -> Estimate:

@@ -47,7 +47,8 @@ function riderStory(run, rider) {
   }
   events.sort((a, b) => a[0] - b[0]);
   const items = events.map(([time, text]) => make("li", make("b", clockText(run, time)), ` ${text}.`));
-  return [make("h3", `Request ${run.riderId[rider]}`), make("ol", ...items)];
+  const whole = typeof journeyStory === "function" ? [make("h3", "The whole journey"), ...journeyStory(run.riderId[rider])] : [];
+  return [make("h3", `Request ${run.riderId[rider]}`), make("ol", ...items), ...whole];
 }
 
 /** The riders whom a car has accepted and not yet dropped off, the next to arrive first. */
