@@ -16,6 +16,8 @@ def audit(scenario, summary, requests, legs, cars, duties, roads):
     if "file" in scenario["demand"] and "end" not in scenario["demand"]:
         waits_s = np.fmax(patient_until_s(requests, scenario["service"]), requests.latest_pickup_s)
         open_until_s = waits_s.max() + scenario["service"].get("negotiation_window_s", 0)
+        if "all_duties" in scenario:  # it was also open for the rides that went elsewhere
+            open_until_s = DAY_S * 1000
     kinds = scenario["fleet"] if isinstance(scenario["fleet"], list) else [scenario["fleet"]]
     kind_of = [kind for kind in kinds for _ in range(kind["count"])]
     sites = dict(zip(summary["inputs"].get("chargers", []), scenario["charger"], strict=False))
@@ -41,7 +43,8 @@ def audit(scenario, summary, requests, legs, cars, duties, roads):
             assert (own_legs.battery_kwh >= away_m * kind["kwh_per_km"] / 1000 - EPS).all()
     assert duties.node[duties.kind.isin(["queue", "charge"])].isin(sites).all()
     for node, site in sites.items():
-        plugs(duties[duties.node == node], site["plugs"])
+        at_site = scenario.get("all_duties", duties)  # other operators take plugs too
+        plugs(at_site[at_site.node == node], site["plugs"])
 
 
 def place_at(time_s, legs, car):

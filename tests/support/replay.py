@@ -30,27 +30,48 @@ def audit(folder):
     scenario["sees_future"] = (
         "sees_future" in summary or scenario["dispatch"]["policy"] == "hindsight"
     )
+    roads = Roads(folder / "roads.npz")
+    duties = pd.read_parquet(folder / "duties.parquet") if summary["format_version"] > 1 else None
+    if any(map(scenario.get, ("operator", "transit", "overflow"))) or has_rules(
+        scenario["service"]
+    ):
+        from support import joint_replay
+
+        joint_replay.audit(folder, scenario, summary, (requests, legs, rounds, cars, duties), roads)
+        return
     as_asked, requests = requests, admission_replay.as_agreed(requests, scenario, summary)
-    roads, progress = Roads(folder / "roads.npz"), road_clock(scenario, summary["inputs"])
-    served = requests[requests.status == "served"]
     every_request_once(requests, rounds, summary)
-    timings(served, requests, scenario, roads, progress)
+    served = requests[requests.status == "served"]
+    timings(served, requests, scenario, roads, road_clock(scenario, summary["inputs"]))
+    service_replay.bookings(requests, scenario)
+    one_fleet(scenario, summary, (requests, legs, cars, duties), roads)
+    if duties is not None:
+        admission_replay.reserve(requests, scenario, duties)
+    totals(as_asked, legs, summary, scenario["warmup_s"])
+
+
+def has_rules(service):
+    return any(map(service.get, ("group", "hours", "eligible", "min_notice_s")))
+
+
+def one_fleet(scenario, summary, tables, roads):
+    requests, legs, cars, duties = tables
+    served, progress = (
+        requests[requests.status == "served"],
+        road_clock(scenario, summary["inputs"]),
+    )
     driving(legs, cars, scenario, roads, progress, requests)
     for car, own in legs.groupby("car"):
         one_car(own, served[served.car == car], cars.iloc[car], scenario["service"])
         service_replay.standing(own, served[served.car == car], cars.iloc[car], scenario)
     service_replay.walks(requests, scenario, summary["inputs"], roads)
-    service_replay.bookings(requests, scenario)
     unmoved = served[~served.car.isin(legs.car)]
     assert (
         unmoved.dropoff_node.to_numpy() == cars.start.to_numpy()[unmoved.car.to_numpy(int)]
     ).all()
     shifts(served, scenario)
-    if summary["format_version"] > 1:
-        duties = pd.read_parquet(folder / "duties.parquet")
+    if duties is not None:
         fleet_replay.audit(scenario, summary, requests, legs, cars, duties, roads)
-        admission_replay.reserve(requests, scenario, duties)
-    totals(as_asked, legs, summary, scenario["warmup_s"])
 
 
 class Roads:
@@ -85,12 +106,20 @@ def road_clock(scenario, inputs):
     return lambda times: np.interp(times, seconds, driven)
 
 
-def every_request_once(requests, rounds, summary):
+def every_row_once(requests, summary):
     demand = summary["inputs"]["demand"]
     assert demand["rows_read"] == demand["used"] + sum(demand["dropped"].values())
     flows = demand.get("flows")
     count = flows["requests"] if flows else demand["used"] + demand["copies_added"]
     assert list(requests.id) == list(range(count))
+
+
+def every_request_once(requests, rounds, summary):
+    every_row_once(requests, summary)
+    outcomes(requests, rounds)
+
+
+def outcomes(requests, rounds):
     served = requests.status == "served"
     left = requests.status.isin(LEFT)
     assert (served | left | (requests.status == "rejected")).all()
@@ -103,7 +132,7 @@ def every_request_once(requests, rounds, summary):
     for column in ("car", "pickup_s", "dropoff_s", "latency_s", "planned_latency_s"):
         assert (requests[column].notna() == served).all(), column
     by_round = requests.assigned_s.value_counts().to_dict()
-    assert by_round == rounds[rounds.assigned > 0].set_index("time_s").assigned.to_dict()
+    assert by_round == rounds[rounds.assigned > 0].groupby("time_s").assigned.sum().to_dict()
 
 
 def timings(served, requests, scenario, roads, progress):

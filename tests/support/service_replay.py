@@ -22,6 +22,8 @@ def plain_service(requests, cars, scenario):
 
 
 def dwell_s(riders, service):
+    if "dwell_s" in riders:  # by the group of each
+        return riders.dwell_s.to_numpy()
     longer_s = service.get("wheelchair_boarding_s", service["boarding_s"])
     return np.where(riders.wheelchairs > 0, longer_s, service["boarding_s"])
 
@@ -63,6 +65,7 @@ def walks(requests, scenario, inputs, roads):
         assert np.allclose(walkers[walk] * spec["walk_kph"] / 3.6, walked_m, atol=0.01)
         if scenario["dispatch"]["policy"] not in CHOOSERS:  # but the booking desk always chooses
             own = ~(walkers.booked & scenario["service"]["confirm_bookings"]).to_numpy()
+            own &= ~np.asarray(walkers.get("from_hub", False))
             assert np.allclose(walked_m[own], nearest_m[doors][own], atol=0.01)
     in_area = (requests.reason != "outside_area").fillna(True)
     assert ((requests.reason == "no_stop").fillna(False) == (~in_reach & ~at_door & in_area)).all()
@@ -117,6 +120,7 @@ def standing(legs, riders, car, scenario):
         riding.get("cancel_share")
         or riding.get("no_show_share")
         or riding.get("choice", "none") != "none"
+        or scenario.get("takes_rides_back")
     )
     free_s, before, aboard, places = -np.inf, None, 0, 0
     for k in np.lexsort((boards, stands_s > 0, times)):  # of two at one time, one takes none
