@@ -21,6 +21,8 @@ nav:
           - service.md
           - fleet.md
           - riders.md
+          - transit.md
+          - operators.md
           - known-day.md
       - Compare and present:
           - studies.md
