@@ -2,7 +2,7 @@
 
 A split junction gets one more node for each *approach*: each state in which a car can pass it. The
 junction's own node is then only for stopping. An edge of no length leads to it from each approach,
-and every road leads away from it. No shortest path passes through it, which `times` sees to.
+and every road leads away from it. No shortest path passes through it, which `times` ensures.
 """
 
 from typing import Any, NamedTuple

@@ -12,7 +12,8 @@ from jitney.maps.jit.compiled import Floats, Ints
 class Places:
     """The coordinates and the zone of each node of the map.
 
-    Every array has one entry for each node, so a node number from a round is an index into it.
+    Every array has one entry for each node, so a node number from a round is an index into it. A
+    junction with banned turns has several nodes with the same entries, and its own comes first.
 
     Attributes
     ----------

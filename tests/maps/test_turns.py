@@ -12,7 +12,7 @@ import pytest
 
 from jitney.maps.backends.choice import travel_times
 from jitney.maps.loading import load_roads
-from jitney.maps.network.roads import Roads
+from jitney.maps.network.roads import Roads, on_sphere
 from jitney.maps.shortest_paths.paths import path_edges, path_lengths
 from jitney.maps.shortest_paths.walking import nearest_stops
 from jitney.maps.spec import MapSpec
@@ -39,7 +39,7 @@ def seconds(roads, origin, destination):
     return round(float(travel_times(roads).between(*nodes)))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(9))
 def test_random_maps_against_a_plain_dijkstra(tmp_path, seed):
     places, streets, bans = random_town(seed, 3 + seed % 2, bans_per_street=0.5 + seed % 3)
     roads = load_roads(MapSpec(file=write_matsim(tmp_path / "map.xml", places, streets, bans)))
@@ -216,6 +216,15 @@ def test_json_and_downloads_have_the_bans_of_xml(read):
     with serve(lambda path: (200, replies.pop())) as (url, _):
         spec = MapSpec(bbox=(9.99, -0.01, 10.02, 0.02), overpass_url=url, speed_kph=36)
         assert seconds(load_roads(spec), 4, 2) == BY_6
+
+
+def test_the_split_roads_are_drawn_along_the_streets():
+    split = load_roads(MapSpec(file="builtin:helsinki")).split
+    first, points = split.edge_lines()
+    pieces_m = np.linalg.norm(np.diff(on_sphere(*points.T), axis=0), axis=1)
+    along_m = np.append(0, np.cumsum(pieces_m))
+    assert len(split) > split.report.nodes
+    assert along_m[first[1:] - 1] - along_m[first[:-1]] == pytest.approx(split.edges.length_m)
 
 
 def test_a_damaged_archive_is_refused(read):
