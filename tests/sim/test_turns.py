@@ -146,3 +146,13 @@ def test_speeds_by_street_are_fitted_and_stored_with_the_bans(tmp_path):
     again = sim.run(scenario, {"traffic.speeds": str(tmp_path / "run")}, trips=table)
     assert again.requests.equals(fitted.requests)
     audit(tmp_path / "run")
+
+
+def test_two_operators_obey_the_bans(tmp_path):
+    scenario = {key: town(2, tmp_path)[0][key] for key in ("map", "demand")}
+    scenario["operator"] = [{"name": name, "fleet": {"count": 1}} for name in ("north", "south")]
+    scenario["service"] = {"max_wait_s": 120}
+    result = sim.run(scenario, out=tmp_path / "run")
+    audit(tmp_path / "run")
+    assert result.requests.operator.nunique() == 2
+    assert len(routes(result, tmp_path)) == len(result.legs)
