@@ -10,12 +10,14 @@ import pyarrow.compute as pc
 import pytest
 
 from jitney.sim import Scenario
+from jitney.sim.records.by_operator import FIGURES
 from jitney.sim.scenario.validation import nested_model
 
 ROOT = Path(__file__).parents[1]
 SECTIONS = [name for name, x in Scenario.model_fields.items() if nested_model(x.annotation)]
 KEY = re.compile(rf"(?<![\w./}}-])(?:{'|'.join(SECTIONS)})(?:\.(?:[a-z]\w*|\d+))+")
 FILE_ENDINGS = {"csv", "txt", "json", "py", "parquet", "xml", "html", "gpkg", "js", "osm", "pbf"}
+FILE_ENDINGS |= {"geojson"}
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +32,9 @@ def nodes():
 
 
 def is_key(key):
-    annotation = Scenario
+    annotation, parts = Scenario, key.split(".")
+    if parts[0] == "operator" and len(parts) > 2:  # a name, and then a key or a metric of its own
+        return is_key(".".join(parts[2:])) or parts[2] in FIGURES
     for part in (part for part in key.split(".") if not part.isdigit()):
         if model := nested_model(annotation):
             if part not in model.model_fields:
@@ -52,6 +56,7 @@ def unknown_keys(text):
 def test_the_scan_tells_keys_from_mistakes():
     sound = "Set fleet.0.count, demand.columns.time or dispatch.options.x; see stops.txt."
     wrong = ["fleet.colour", "demand.columns.when", "service.patience_s.more"]
+    wrong += ["operator.north.fleet.colour"]
     assert unknown_keys(f"{sound} Or {', '.join(wrong)}.") == wrong
 
 

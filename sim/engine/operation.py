@@ -45,6 +45,11 @@ class Operation:
         """The time on the clock."""
         return float(self._env.now * self._round_s)
 
+    @property
+    def waiting(self) -> int:
+        """How many riders wait for its policy to give them a car."""
+        return len(self.rounds.queue)
+
     def unchanging(self) -> list[object]:
         """What a copy of the run can share with it."""
         world, fleet = self.world, self.fleet
@@ -132,7 +137,7 @@ class Operation:
             yield self.update_positions()
             if not rounds.is_alive and self.now_s >= self.world.demand.duration_s:
                 break
-            charging.consult(len(self.rounds.queue))
+            charging.consult(self.waiting)
             yield self._env.timeout(every)
         yield from charging.plugs.close()
 

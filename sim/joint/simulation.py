@@ -132,9 +132,7 @@ class JointSimulation:
 
     def _open_tick(self) -> None:
         for member in self.members:
-            member.rounds.catch_up()
-            self.travellers.arrive(member.due)
-            member.due = member.due[:0]
+            self.travellers.arrive(member.begin_tick())
         self._is_in_tick = True
         rides = self.travellers.begin(self.now_s)
         self._has_submitted = bool(len(rides))
@@ -169,7 +167,7 @@ class JointSimulation:
         arrivals += (
             [env.process(self._arriving(plans, past))] if (plans := self._world.plans) else []
         )
-        rounds = env.process(self._holding(env.process(_all_of(env, arrivals)), past))
+        rounds = env.process(self._holding(arrivals, past))
         self._sites.start(env)
         self._last = env.all_of([member.start_charging(rounds, past) for member in self.members])
 
@@ -184,21 +182,34 @@ class JointSimulation:
             arrival, self._arrival = self._arrival, self._env.event()
             arrival.succeed()
 
-    def _holding(self, arrivals: simpy.Event, past: int) -> Process:
+    def _holding(self, arrivals: list[simpy.Process], past: int) -> Process:
         """Open every tick at which somebody waits, and sleep through the rest."""
         env = self._env
         end = self._world.demand.duration_s / self._round_s if self._is_even else 0
         if past >= 0:
             yield from self._until_next_tick()
-        while self._is_busy() or not arrivals.triggered or env.now < end:
+        while self._has_riders(arrivals) or env.now < end:
             if not self._is_busy() and not self._is_even:
-                yield env.any_of([self._arrival, arrivals, *(m.arrival for m in self.members)])
+                events = [self._arrival, *(member.arrival for member in self.members)]
+                yield env.any_of([*events, *(process for process in arrivals if process.is_alive)])
             yield from self._catch_up()
             self._open_tick()
             yield from self._until_next_tick()
-            if arrivals.triggered and not self._is_busy():
-                self._stop_rebalancing()
-        self._stop_rebalancing()
+        for member in self.members:
+            member.fleet.stop_rebalancing(slice(None))
+
+    def _has_riders(self, arrivals: list[simpy.Process]) -> bool:
+        """After an operator's last rider its idle cars halt, as they would if it were alone."""
+        has_riders = self._is_busy() or any(process.is_alive for process in arrivals)
+        for member, process in zip(self.members, arrivals, strict=False):
+            has_own = has_riders
+            if isinstance(self.travellers, WaitingRides):
+                has_own = process.is_alive or member.has_work
+                has_own = has_own or self.travellers.wait_for(member, self.now_s - self._round_s)
+            if not has_own and not member.had_last_rider:
+                member.had_last_rider = True
+                member.fleet.stop_rebalancing(slice(None))
+        return has_riders
 
     def _until_next_tick(self) -> Process:
         env, tick = self._env, self._env.now + 1
@@ -218,17 +229,7 @@ class JointSimulation:
             yield self._env.timeout(0)
 
     def _is_busy(self) -> bool:
-        has_work = any(len(member.due) or member.rounds.has_riders for member in self.members)
-        return has_work or self.travellers.is_busy
-
-    def _stop_rebalancing(self) -> None:
-        for member in self.members:
-            member.fleet.stop_rebalancing(slice(None))
-
-
-def _all_of(env: simpy.Environment, events: list[simpy.Process]) -> Process:
-    """A process, since SimPy switches a condition off once another that holds it has happened."""
-    yield env.all_of(events)
+        return any(member.has_work for member in self.members) or self.travellers.is_busy
 
 
 def _arrivals(world: World) -> Arrivals:

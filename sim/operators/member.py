@@ -29,12 +29,29 @@ class Member(Operation):
         self.is_eligible = can_be_planned(world) if sees_future else (world.refusal == NOT_YET)
         self.is_eligible |= may_get_another_time(scenario, world.requests, world.unservable.cause)
         self.was_asked, self.has_refused = np.zeros((2, count), np.bool_)
-        self.plans_ahead, self.last_round_s = sees_future, -np.inf
+        self.plans_ahead, self.last_round_s, self.had_last_rider = sees_future, -np.inf, False
+        self._unserved = 0
         self.at_once = world.limits.is_answered_at_once
         self._meets_transit = np.broadcast_to(world.requests.get("meets_transit", False), count)
         notice_s = max(scenario.dispatch.lookahead_s, world.limits.longest_drive_s)
         near_s = world.request_columns["requested_s"] - notice_s - 2 * self._round_s
         self._from_s = np.maximum(world.request_columns["booked_s"], near_s * ~self.at_once)
+
+    @property
+    def has_work(self) -> bool:
+        """Whether rides have come due for it, or some of its riders are yet to cancel."""
+        return bool(len(self.due)) or self.rounds.has_riders
+
+    @property
+    def waiting(self) -> int:
+        """Those whom its last rounds left without a car, and those who have come due since."""
+        return self._unserved + int((~self.at_once[self.due]).sum())
+
+    def begin_tick(self) -> Ints:
+        """Catch up with the present, and return the rides that have come due."""
+        self.rounds.catch_up()
+        due, self.due, self._unserved = self.due, self.due[:0], 0
+        return due
 
     def receive(self, requests: Ints) -> None:
         """Note that these are due."""
@@ -68,6 +85,7 @@ class Member(Operation):
 
     def hand_back(self) -> Ints:
         """Empty the queue after a round, and return all the rides that were in it."""
+        self._unserved = max(self._unserved, len(self.rounds.queue))
         rides, self.in_round, self.rounds.queue = self.in_round, self.in_round[:0], self.given[:0]
         self.has_refused[rides] = self.at_once[rides] | self.plans_ahead
         return rides

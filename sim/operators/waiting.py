@@ -4,6 +4,7 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.sim.operators.allocation import Allocation, Outcome
+from jitney.sim.operators.member import Member
 
 
 class WaitingRides:
@@ -18,6 +19,10 @@ class WaitingRides:
     def is_busy(self) -> bool:
         """Whether the next tick has somebody to see to."""
         return bool(len(self._waiting))
+
+    def wait_for(self, member: Member, time_s: float) -> bool:
+        """Whether this operator could, at that time, still serve some of those who wait."""
+        return bool(member.may_yet_serve(self._waiting, time_s).any())
 
     def arrive(self, rides: Ints) -> None:
         """These have come due for some operator, perhaps not for the first time."""

@@ -12,11 +12,12 @@ from jitney.sim.records.result import Result
 def joint_timetable(result: Result, world: JointWorld) -> pd.DataFrame:
     """Each operator's timetable in turn, with the cars and requests of the whole run."""
     parts, first, names = [], 0, [operator.name for operator in world.scenario.operator]
+    own_rides = result.rides.drop(columns="request", errors="ignore")
     for number, own in enumerate(world.worlds):
         cars = range(first, first + len(own.cars))
         rides, legs, duties, fleet = (
             table[table["car"].isin(cars)].assign(car=table["car"] - first)
-            for table in (result.rides, result.legs, result.duties, result.cars)
+            for table in (own_rides, result.legs, result.duties, result.cars)
         )
         alone = replace(
             result, scenario=own.scenario, requests=rides, legs=legs, duties=duties, cars=fleet

@@ -36,14 +36,14 @@ def travel(tmp_path):
     def run(trips, keys=None, columns=None, command=sim.run, **arguments):
         scenario = {
             "map": {"grid": {"rows": 1, "columns": 11, "block_m": 1000}, "speed_kph": 36},
-            "demand": {"start": 0},
+            "demand": {"start": 0, "crs": "map"},
             "transit": {"feeds": [feed], "date": "2024-03-05", "hubs": ["A", "B"]},
             "fleet": {"count": 1, "start_nodes": [0]},
             "service": {"max_wait_s": 1200},
         }
         time_s, start, end = np.array(trips, float).T
-        table = pd.DataFrame({"time_s": time_s, "origin_lon": start * KM, "origin_lat": 1e-9})
-        table = table.assign(destination_lon=end * KM, destination_lat=1e-9, **columns or {})
+        table = pd.DataFrame({"time_s": time_s, "origin_x": 1000 * start, "origin_y": 0.001})
+        table = table.assign(destination_x=1000 * end, destination_y=0.001, **columns or {})
         if command is not sim.run:
             return command(scenario, keys, trips=table, **arguments)
         out = {"out": tmp_path / "run", "overwrite": True}
@@ -63,8 +63,17 @@ def legs(result, request=0):
     ]
 
 
-def boxes(*kilometres):
-    return [[(west - 0.5) * KM, -1, (east + 0.5) * KM, 1] for west, east in kilometres]
+def two_operators():
+    """One at each end of the street, with a hub in its area."""
+    operators = [
+        {
+            "name": name,
+            "service": {"area": [(west - 0.5) * KM, -1, (east + 0.5) * KM, 1]},
+            "fleet": {"start_nodes": [start]},
+        }
+        for name, west, east, start in (("west", 0, 3, 0), ("east", 9, 10, 10))
+    ]
+    return {"operator": operators, "transit.hubs": ["A", "C"]}
 
 
 @pytest.mark.parametrize("policy", ["batch", "ca", "hindsight"])
@@ -108,11 +117,7 @@ def test_a_later_train_is_taken_if_no_car_can_meet_the_first(travel):
 
 
 def test_nobody_is_sent_off_without_a_ride_at_the_other_end(travel):
-    operators = [
-        {"name": name, "service": {"area": area}, "fleet": {"start_nodes": [start]}}
-        for name, area, start in zip(("west", "east"), boxes((0, 3), (9, 10)), (0, 10), strict=True)
-    ]
-    keys = {"operator": operators, "transit.hubs": ["A", "C"]}
+    keys = two_operators()
     both = travel([(0, 1, 10)], keys)
     assert legs(both) == [("car", 100, 300), ("transit", 600, 720, "A", "C"), ("car", 840, 940)]
     assert both.rides.operator.tolist() == ["west", "east"]
@@ -192,8 +197,7 @@ def test_a_missed_connection_is_counted_and_the_next_train_is_taken(travel):
 
 @pytest.mark.parametrize("round_s", [30, 1000])
 def test_the_second_ride_follows_a_missed_connection(travel, round_s):
-    keys = {"service.area": boxes((0, 3), (9, 10)), "transit.hubs": ["A", "C"], "traffic.noise": 1}
-    keys |= {"fleet.count": 2, "fleet.start_nodes": [0, 10], "dispatch.round_s": round_s}
+    keys = two_operators() | {"traffic.noise": 1, "dispatch.round_s": round_s}
     result = travel([(0, 1, 10)], keys | {"transit.change_s": 290})
     first, train, second = legs(result)
     assert first[2] > 310 and train[1] >= first[2] + 290 and second[1] >= train[2] + 290
@@ -212,7 +216,7 @@ def test_riders_weigh_the_whole_journey_against_their_own_by_transit(travel):
 
     seen, trips = [], [(0, 3, 5), (3000, 1, 30)]
     travel(trips, {"prices.fare_per_ride": 2}, choice=Watching())
-    assert seen == [[500, 660, 2], [1200, np.inf, 2]]
+    assert seen == [[500, 660, 2], [1800, np.inf, 2]]
     logit = {"riders.choice": "logit", "riders.choice_options": {"spread": 0.001, "other_cost": 0}}
     # With its wait counted twice the ride takes 800 s, and the made-up bus would take 1,300 s.
     assert travel(trips, logit).requests.status.tolist() == ["declined", "served"]
@@ -284,7 +288,7 @@ def test_sizing_does_not_count_the_fallback_unless_another_target_does(travel):
     [
         ({"transit.hubs": ["F"]}, "'F' is 20,000 m from the nearest junction"),
         ({"transit.hubs": ["X"]}, "transit.hubs"),
-        ({"transit.date": None}, "service on 2019-01-01 to 2030-12-31.*Set transit.date"),
+        ({"transit.date": None}, "from 2019-01-01 to 2030-12-31.*Set transit.date"),
         ({"transit.date": "2031-01-01"}, "no service on 2031-01-01"),
         ({"transit.prefer_allowance_s": 60}, "needs prefer_factor"),
     ],
@@ -307,10 +311,11 @@ def feed(tmp_path_factory):
 
 def two_zones(feed, **keys):
     transit = {"feeds": [feed], "date": "2024-03-05", "max_walk_m": 100, "change_s": 30}
-    demand = {"start": 1800, "duration_s": 1800, "rate_per_h": 50, "booked_share": 0.3}
-    scenario = random_service(0) | {"demand": demand, "transit": transit, "fleet": {"count": 5}}
+    transit |= {"hubs": ["W", "E"]}
+    demand = {"start": 1800, "duration_s": 1800, "rate_per_h": 100, "booked_share": 0.3}
+    scenario = random_service(0) | {"demand": demand, "transit": transit, "fleet": {"count": 10}}
     scenario = {key: scenario[key] for key in ("map", "demand", "transit", "fleet")}
-    return sim.load_scenario(scenario, {"service.area": [WEST, EAST], **keys})
+    return sim.load_scenario(scenario, {"service.area": [WEST, EAST], "map.speed_kph": 12, **keys})
 
 
 @pytest.mark.parametrize("policy", POLICIES.built_in)
