@@ -17,8 +17,8 @@ class Quotes:
     """The requests that need an operator, as a broker sees them. The engine makes the quotes.
 
     The tables have a row for each request and a column for each operator. A quote is the cheapest
-    insertion of the request into the operator's present routes, and changes nothing in them. It is
-    infinite where the operator has no room, or is not `available`.
+    insertion of the request into the operator's routes as they were before the round, and changes
+    nothing in them. It is infinite where the operator has no room, or is not `available`.
 
     Attributes
     ----------
@@ -36,8 +36,10 @@ class Quotes:
     eligible : table of bool
         Whether the operator's area, rules and vehicles allow the request at all.
     available : table of bool
-        Whether it can be given the request now. One that has failed to serve it in this round
-        cannot.
+        Whether it can be given the request now.
+    has_failed : table of bool
+        Whether it was given the request in this round and did not serve it. It is then not
+        available.
     wait_s : table of float
         The quoted wait for the pick-up, in seconds.
     latency_s : table of float
@@ -65,6 +67,7 @@ class Quotes:
     draw: Floats
     eligible: Bools
     available: Bools
+    has_failed: Bools
     _ask: Callable[[], Floats] = field(repr=False)
 
     def __len__(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.policies.brokers.quotes import NO_OPERATOR, Quotes
 from jitney.policies.interface.plan import PolicyError
 
@@ -34,7 +34,7 @@ class BestOffer:
 
     def choose(self, quotes: Quotes) -> ArrayLike:
         values = getattr(quotes, self.by if self.by == "fare" else f"{self.by}_s")
-        is_best = quotes.available & (values == values.min(axis=1, keepdims=True))
+        is_best = _options(quotes) & (values == values.min(axis=1, keepdims=True))
         return _drawn(is_best.astype(float), quotes.draw)
 
 
@@ -64,10 +64,9 @@ class RidersChoose:
         cost = (
             fare + self.value_of_time_per_h * (latency_s + (self.wait_weight - 1) * wait_s) / 3600
         )
-        # Without any quote, a policy may still find room by changing its routes.
-        is_option = np.where(has_quote.any(axis=1, keepdims=True), has_quote, quotes.available)
-        cost = np.where(is_option, cost, np.inf)
-        return _drawn(np.exp((cost.min(axis=1, keepdims=True) - cost) / self.spread), quotes.draw)
+        is_option = _options(quotes)
+        least = cost.min(axis=1, keepdims=True, where=is_option, initial=np.inf)
+        return _drawn(is_option * np.exp(np.minimum(least - cost, 0) / self.spread), quotes.draw)
 
 
 @dataclass(kw_only=True)
@@ -89,6 +88,16 @@ class OwnOperator:
             raise PolicyError(f"shares needs a value for each of {', '.join(quotes.operators)}")
         own = _drawn(quotes.eligible * shares.astype(float), quotes.draw)
         return np.where(quotes.available[np.arange(len(own)), own], own, NO_OPERATOR)
+
+
+def _options(quotes: Quotes) -> Bools:
+    """The operators with a quote. If there is none, one may still be asked in each round, since its
+    policy may make room by changing the routes."""
+    has_quote = np.isfinite(quotes.latency_s)
+    is_first_try = ~quotes.has_failed.any(axis=1, keepdims=True)
+    return np.where(
+        has_quote.any(axis=1, keepdims=True), has_quote, quotes.available & is_first_try
+    )
 
 
 def _drawn(weights: Floats, draw: Floats) -> Ints:

@@ -35,6 +35,7 @@ class Allocation:
         self._draw = stream(scenario.seed, "broker").random(people.max(initial=-1) + 1)[people]
         self._is_eligible = np.column_stack([member.is_eligible for member in members])
         self._has_failed = np.zeros(self._is_eligible.shape, np.bool_)  # since it was submitted
+        self._quoted: tuple[Ints, Floats] | None = None  # rides in order, and their quotes
         self._placed: list[Ints] = []
         self._failed: list[Ints] = []
 
@@ -44,7 +45,7 @@ class Allocation:
 
     def submit(self, rides: Ints) -> None:
         """Give each ride to its first operator."""
-        self._has_failed[rides] = False
+        self._has_failed[rides], self._quoted = False, None
         self._pass_on(rides)
 
     def next_member(self) -> Member | None:
@@ -106,6 +107,7 @@ class Allocation:
             draw=self._draw[rides],
             eligible=self._is_eligible[rides],
             available=frozen(available, None),
+            has_failed=self._has_failed[rides],
             _ask=partial(self._quotes, rides, available),
         )
         name = scenario.broker.rule if scenario.broker else "order"
@@ -124,7 +126,14 @@ class Allocation:
         return chosen
 
     def _quotes(self, rides: Ints, available: Bools) -> Floats:
+        """Rides that are passed on keep the quotes that they were given first."""
+        if self._quoted and np.isin(rides, self._quoted[0]).all():
+            return np.where(
+                available, self._quoted[1][:, self._quoted[0].searchsorted(rides)], np.inf
+            )
         quotes = np.full((4, *available.shape), np.inf)
         for number, member in enumerate(self.members):
             quotes[:, available[:, number], number] = member.quote(rides[available[:, number]])
+        order = rides.argsort()
+        self._quoted = rides[order], quotes[:, order]
         return quotes
