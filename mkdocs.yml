@@ -23,6 +23,7 @@ nav:
           - riders.md
           - transit.md
           - operators.md
+          - flex.md
           - known-day.md
       - Compare and present:
           - studies.md

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from jitney.sim.entry.calibrating import calibrate
     from jitney.sim.entry.catalogue import init, policies
     from jitney.sim.entry.comparing import compare, size, study
+    from jitney.sim.entry.publishing import write_flex
     from jitney.sim.planning.day_plan import DayPlan
     from jitney.sim.planning.planning import plan
     from jitney.sim.records.result import Result, load_run
@@ -29,7 +30,7 @@ __all__ = [
     "Calibration", "Check", "DayPlan", "InputError", "Result", "Run", "Scenario", "Solution",
     "Study", "breakdown", "calibrate", "check", "compare", "figures", "init", "load_round",
     "load_run", "load_scenario", "load_study", "plan", "policies", "report", "routes_geojson",
-    "run", "size", "solve", "start", "study",
+    "run", "size", "solve", "start", "study", "write_flex",
 ]  # fmt: skip
 
 _HOMES = {
@@ -38,6 +39,7 @@ _HOMES = {
     "sim.entry.breaking_down": ("breakdown",),
     "sim.entry.calibrating": ("calibrate",),
     "sim.entry.catalogue": ("init", "policies"),
+    "sim.entry.publishing": ("write_flex",),
     "sim.planning.day_plan": ("DayPlan",),
     "sim.planning.planning": ("plan",),
     "sim.records.result": ("Result", "load_run"),

@@ -24,7 +24,7 @@ from jitney.maps.jit.compiled import Bools, Floats, Ints
 _FILES = {
     "agency.txt", "booking_rules.txt", "calendar.txt", "calendar_dates.txt", "frequencies.txt",
     "location_group_stops.txt", "location_groups.txt", "locations.geojson", "routes.txt",
-    "stop_times.txt", "stops.txt", "transfers.txt", "trips.txt",
+    "stop_areas.txt", "stop_times.txt", "stops.txt", "transfers.txt", "trips.txt",
 }  # fmt: skip
 _TIME = r"^(\d{1,3}):([0-5]\d)(?::([0-5]\d))?$"
 _SPACES = " \t\r\n\xa0\u202f\u200b\ufeff\x1a\0"

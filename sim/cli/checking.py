@@ -1,6 +1,7 @@
 """What `jitney check` prints."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -35,6 +36,8 @@ _SERVICE_RULES = {
     "min_notice_s": "a ride must be booked {} ahead",
     "eligible": "only riders with {} may ride",
     "group": "riders with {} have guarantees of their own",
+    "flex": "places, hours and notice follow the feed {}",
+    "flex_route": "the route in that feed is {}",
 }
 
 
@@ -100,6 +103,8 @@ def _shown(key: str, value: Any) -> object:
             for own in value
         )
         return ", ".join(map(" ".join, periods))
+    if key == "flex":
+        return PurePath(value).name
     if key == "group":
         return ", or with ".join(str(_shown("eligible", group["where"])) for group in value)
     if key == "eligible":

@@ -389,6 +389,28 @@ def init(
     print(f"Wrote {written}. Try: jitney run {written}")
 
 
+@app.command(epilog=examples("jitney flex town.toml --out feed.zip --url https://example.org"))
+def flex(
+    scenario: Scenario,
+    out: Annotated[Path, Option(help="The zip file to write.")] = Path("flex.zip"),
+    url: Annotated[str | None, Option(help="The address of the agency's website.")] = None,
+    start: Annotated[
+        str | None, Option(metavar="DATE", help="The first day; by default the demand's, or today.")
+    ] = None,
+    end: Annotated[
+        str | None, Option(metavar="DATE", help="The last day; by default a year later.")
+    ] = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a scenario's service as a GTFS-Flex feed."""
+    changes = _overrides(settings)
+    written = sim.write_flex(
+        scenario, out, changes, url=url, start=start, end=end, overwrite=overwrite
+    )
+    print(f"Wrote {written}.")
+
+
 @app.command(epilog=examples("jitney policies"))
 def policies() -> None:
     """List the policies and their options."""

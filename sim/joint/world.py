@@ -105,6 +105,8 @@ def _summed(each: list[dict[str, Any]]) -> dict[str, Any]:
     whole: dict[str, Any] = {}
     if depots := [depot for own in each for depot in own.get("depots", ())]:
         whole["depots"] = list(dict.fromkeys(depots))
+    if routes := [route for own in each for route in own.get("flex", ())]:
+        whole["flex"] = routes
     if shifts := [own["shifts"] for own in each if "shifts" in own]:
         whole["shifts"] = {key: sum(own[key] for own in shifts) for key in shifts[0]}
     stops = [own["stops"] for own in each if "stops" in own]

@@ -27,6 +27,13 @@ class Hubs(NamedTuple):
     access: Access
 
 
+class HubSites(NamedTuple):
+    """For each junction."""
+
+    allowed: Bools  # some operator would serve a hub there
+    preferred: Bools  # it is beside a stop of a flexible route
+
+
 def stated_hubs(spec: TransitSpec, timetable: Timetable, roads: Roads, warnings: list[str]) -> Hubs:
     """Those of `transit.hubs`, each at the junction nearest to it."""
     found, stops = [], timetable.stops
@@ -47,7 +54,7 @@ def stated_hubs(spec: TransitSpec, timetable: Timetable, roads: Roads, warnings:
 
 
 def choose_hubs(
-    spec: TransitSpec, timetable: Timetable, roads: Roads, in_area: Bools, warnings: list[str]
+    spec: TransitSpec, timetable: Timetable, roads: Roads, sites: HubSites, warnings: list[str]
 ) -> Hubs:
     """Stops in the service area, spread along the routes: rail first, and then the busiest.
 
@@ -61,8 +68,9 @@ def choose_hubs(
     rail = set(np.flatnonzero(timetable.routes["is_rail"]).tolist())
     nodes, departures = roads.snap(lon, lat, _ROAD_M)[0], timetable.stops["departures"].to_numpy()
     is_used = np.isin(np.arange(len(lon)), list(routes_at))
-    candidates = np.flatnonzero(is_used & (nodes >= 0) & in_area[nodes]).tolist()
-    candidates.sort(key=lambda row: (not routes_at[row] & rail, -departures[row]))
+    candidates = np.flatnonzero(is_used & (nodes >= 0) & sites.allowed[nodes]).tolist()
+    is_other = ~sites.preferred[nodes]
+    candidates.sort(key=lambda row: (not routes_at[row] & rail, is_other[row], -departures[row]))
     chosen: dict[int, tuple[Ints, set[int]]] = {}  # by its main stop: all its stops, and routes
     for bus_apart_m in (np.inf, _SAME_ROUTE_APART_M):
         for row in candidates:

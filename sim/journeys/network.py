@@ -17,7 +17,7 @@ from jitney.maps.transit.timetable import Timetable
 from jitney.sim.demand.clock import DATED_FROM_S, local_time
 from jitney.sim.demand.loading import Demand
 from jitney.sim.demand.places.snapping import Reach
-from jitney.sim.journeys.hubs import Hubs, choose_hubs, stated_hubs
+from jitney.sim.journeys.hubs import Hubs, HubSites, choose_hubs, stated_hubs
 from jitney.sim.scenario.transit import TransitSpec
 
 _FOR_DELAYS_S = 3600
@@ -62,9 +62,9 @@ def within_walk(spec: TransitSpec) -> Reach:
 
 
 def load_network(
-    spec: TransitSpec, demand: Demand, roads: Roads, in_area: Bools, warnings: list[str]
+    spec: TransitSpec, demand: Demand, roads: Roads, sites: HubSites, warnings: list[str]
 ) -> Network:
-    """`in_area` marks the junctions that some operator serves."""
+    """Without stated hubs, they are chosen among `sites`."""
     start, duration_s = _start(spec, demand), demand.duration_s + spec.max_journey_s + _FOR_DELAYS_S
     keys = spec.model_dump(include={"change_s", "max_changes", "max_walk_m", "walk_kph"})
     timetable = load_timetable(spec.feeds, start, duration_s, spec.without_routes)
@@ -75,7 +75,7 @@ def load_network(
     if spec.hubs:
         hubs = stated_hubs(spec, timetable, roads, warnings)
     else:
-        hubs = choose_hubs(spec, timetable, roads, in_area, warnings)
+        hubs = choose_hubs(spec, timetable, roads, sites, warnings)
     return Network(spec, Router(timetable, **keys), complete, hubs)
 
 

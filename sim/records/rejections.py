@@ -19,7 +19,7 @@ REASON_WORDS = {
     "out_of_hours": "the service was not running at that time",
     "out_of_range": "the trip is beyond a battery's range",
     "not_eligible": "the rider is not eligible for the service",
-    "short_notice": "the ride was not booked far enough ahead",
+    "short_notice": "the ride was not booked with the notice required",
     "no_connection": "neither a car nor transit, nor both together, can make the trip",
     "stranded": "a connection was missed, and no later one or no car took the rider on",
 }

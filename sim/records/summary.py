@@ -140,7 +140,7 @@ def _has_wheelchairs(requests: pd.DataFrame, scenario: Scenario) -> bool:
 def _possible_reasons(tables: Tables, scenario: Scenario) -> list[str]:
     """The rejection reasons that can occur with this scenario's features."""
     features = {
-        "outside_area": scenario.service.area,
+        "outside_area": scenario.service.area or scenario.service.flex,
         "no_stop": scenario.stops,
         "same_stop": scenario.stops,
         "no_wheelchair_place": _has_wheelchairs(tables.requests, scenario),

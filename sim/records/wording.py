@@ -327,6 +327,16 @@ def input_lines(inputs: dict[str, Any]) -> list[tuple[str, str]]:
     if shifts := inputs.get("shifts"):
         hours = f"{shifts['total_s'] / 3600:,.1f} driver-hours"
         lines.append(("Shifts", f"{shifts['count']:,}; breaks: {shifts['breaks']:,}; {hours}"))
+    routes = inputs.get("flex", [])
+    for route in routes:
+        places = f"zones: {route['zones']:,}; stops: {route['stops']:,}"
+        booked = ", or ".join(route["booking"]) or "at any time"
+        lines.append(
+            ("Flexible route", f"{route['route']} on {route['date']}; {places}; booked {booked}")
+        )
+        lines += [("Not modelled", counted(route["not_modelled"]))] if route["not_modelled"] else []
+    for dropped in dict.fromkeys(counted(route["dropped"]) for route in routes if route["dropped"]):
+        lines.append(("Flex rows dropped", dropped))
     if transit := inputs.get("transit"):
         feeds = (f"{feed['name']} has {feed['trips']:,} trips" for feed in transit["feeds"])
         read = f"on {transit['start'][:10]}, {', '.join(feeds)}"

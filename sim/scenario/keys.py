@@ -136,6 +136,11 @@ class ServiceSpec(Section):
     "senior"] }`. By default everybody may."""
     group: list[GroupSpec] = Field(default_factory=list)
     """Groups of riders with guarantees of their own, each written as `[[service.group]]`."""
+    flex: Source | None = None
+    """A GTFS-Flex feed, as a zip file or a folder, which gives the service's zones, stops, hours
+    and booking notice. Each of its flexible routes becomes an operator."""
+    flex_route: str | None = Field(default=None, min_length=1)
+    """The id or name of one route in `flex`, to run only that one."""
 
     @property
     def negotiates(self) -> bool:
@@ -150,6 +155,12 @@ class ServiceSpec(Section):
             object.__setattr__(self, "patience_covers_window", not is_stated)
         if self.patience_covers_window and not is_stated:
             object.__setattr__(self, "patience_s", default_patience_s(self.max_wait_s))
+        return self
+
+    @model_validator(mode="after")
+    def _route_has_feed(self) -> Self:
+        if self.flex_route and not self.flex:
+            raise ValueError("flex_route needs flex, the feed with this route; set both or neither")
         return self
 
     @field_validator("area")
@@ -439,4 +450,5 @@ def rule_columns(service: ServiceSpec) -> list[str]:
 
 def has_rules(service: ServiceSpec) -> bool:
     """Whether the service limits who may ride, when, or at what notice."""
-    return bool(service.hours or service.eligible or service.min_notice_s or service.group)
+    rules = service.hours, service.eligible, service.min_notice_s, service.group, service.flex
+    return any(rules)

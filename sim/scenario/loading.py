@@ -22,6 +22,7 @@ from jitney.sim.scenario.files import (
     locate,
     read_toml,
 )
+from jitney.sim.scenario.flex_operators import with_flex_operators, without_stale_operators
 from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s, rule_columns
 from jitney.sim.scenario.operators import OWN_TABLES, PATH_KEY, PLUGIN_KEY, OperatorSpec
 from jitney.sim.scenario.provenance import (
@@ -40,7 +41,7 @@ _OPTIONAL = ("stops", "transit", "broker", "overflow")
 _MAP_SOURCES = ("file", "nodes", "edges", "place", "grid")
 _PATH_KEYS = {
     "map.file", "map.nodes", "map.edges", "demand.file", *PLUGIN_KEYS.values(),
-    *FILE_KEYS.values(), "transit.feeds", "broker.rule",
+    *FILE_KEYS.values(), "transit.feeds", "service.flex", "broker.rule",
 }  # fmt: skip
 _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
 # Setting a key to something new clears the keys that belonged to the old choice.
@@ -105,11 +106,17 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
             scenario._stored_inputs = StoredInputs(
                 hashes, sources_by_role(scenario), path.resolve().parent
             )
+    scenario = with_flex_operators(scenario)
     return override(scenario, overrides) if overrides else _with_operators_checked(scenario)
 
 
 def override(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
     """A changed copy; relative paths among the overrides start from `folder`."""
+    scenario = without_stale_operators(scenario, dict(flatten(overrides)))
+    return _with_operators_checked(with_flex_operators(_changed(scenario, overrides, folder)))
+
+
+def _changed(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
     data = scenario.model_dump()
     # TOML has no null, so a study file says "none".
     changes = {key: None if _is_none(value) else value for key, value in flatten(overrides)}
@@ -129,7 +136,7 @@ def override(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
     changed._stored_inputs = scenario._stored_inputs
-    return _with_operators_checked(changed)
+    return changed
 
 
 def operator_scenarios(scenario: Scenario) -> list[Scenario]:
@@ -148,7 +155,7 @@ def _laid_over(scenario: Scenario, operator: OperatorSpec) -> Scenario:
         changes["stops"] = {}
     alone = scenario.model_copy(update={"operator": [], "broker": None, "fleet": fleet})
     try:
-        return override(alone, changes)
+        return _with_operators_checked(_changed(alone, changes))
     except InputError as error:
         fault = str(error).removeprefix(f"{scenario.name} as changed: ")
         raise InputError(f"{scenario.name}, operator {operator.name}: {fault}") from None
@@ -159,7 +166,7 @@ def _with_operators_checked(scenario: Scenario) -> Scenario:
     own = operator_scenarios(scenario)
     shared: dict[str, set[object]] = {
         "dispatch.round_s": {one.dispatch.round_s for one in own},
-        "prices.currency": {one.prices.currency for one in own} - {None},
+        "prices.currency": {one.prices.currency for one in own if one.prices.currency},
     }
     for key, values in shared.items():
         if len(values) > 1:

@@ -1,4 +1,4 @@
-"""The input files that are named within lists or by operators."""
+"""The input files that are feeds, or are named within lists or by operators."""
 
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.operators import PATH_KEY, PLUGIN_KEY, stated_texts
@@ -10,6 +10,7 @@ def nested_files(scenario: Scenario) -> dict[str, str]:
     feeds = scenario.transit.feeds if scenario.transit else []
     files = {f"service.area.{k}": area for k, area in enumerate(areas) if isinstance(area, str)}
     files |= {f"transit.feeds.{k}": feed for k, feed in enumerate(feeds)}
+    files |= {"service.flex": scenario.service.flex} if scenario.service.flex else {}
     for number, operator in enumerate(scenario.operator):
         texts = stated_texts(operator)
         files |= {f"operator.{number}.{key}": x for key, x in texts if PATH_KEY.fullmatch(key)}

@@ -15,7 +15,7 @@ from jitney.sim.scenario.vehicles import read_vehicles
 OVERFLOW = "overflow"
 """The `operator` of a request that went by taxi."""
 OWN_TABLES = ("fleet", "service", "stops", "dispatch", "prices")
-PATH_KEY = re.compile(r"fleet(\.\d+)?\.(file|shifts)|service\.area(\.\d+)?|stops\.file")
+PATH_KEY = re.compile(r"fleet(\.\d+)?\.(file|shifts)|service\.(area(\.\d+)?|flex)|stops\.file")
 PLUGIN_KEY = re.compile(r"dispatch\.(policy|rebalancing|charging|pricing)")
 Table = dict[str, Any]
 

@@ -162,7 +162,8 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
         changes["demand.file"] = [str(p.parent if "=" in p.parent.name else p) for p in parts]
     for key in nested_files(scenario):
         first = Path(paths[key][0])
-        is_folder = key.startswith("transit.") and first.suffix == ".txt"
+        is_feed = key.startswith("transit.") or key.endswith("service.flex")
+        is_folder = is_feed and first.suffix.lower() == ".txt"
         changes[key] = str(first.parent if is_folder else first)
     moved = override(scenario, changes)
     # `override` would clear the plug-ins' options.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from jitney.sim.world.break_places import BreakPlaces, make_break_places
 from jitney.sim.world.cars import RandomStarts, place_cars
 from jitney.sim.world.chargers import Chargers, load_chargers
 from jitney.sim.world.eligibility import open_periods, rule_warnings
+from jitney.sim.world.flex import flex_walks, load_flex
 from jitney.sim.world.input_warnings import key_warnings, refusal_warnings
 from jitney.sim.world.job_size import FEW_NODES, SMALL_JOB_S, plain_python_s
 from jitney.sim.world.places import make_places
@@ -40,6 +41,9 @@ from jitney.sim.world.setting import (
     stream,
 )
 from jitney.sim.world.stops import load_walks
+
+if TYPE_CHECKING:
+    from jitney.sim.flex.service import FlexService
 
 _FEW_REQUESTS = 5000
 
@@ -65,6 +69,7 @@ class World:
     calibration: Calibration | None
     warnings: list[str]
     speeds: StoredSpeeds | None = None
+    flex: "FlexService | None" = None
 
     @property
     def refusal(self) -> Ints:
@@ -135,6 +140,7 @@ class World:
             "calibration": asdict(self.calibration) if self.calibration else None,
             "warnings": self.warnings,
             **({"speeds": asdict(self.speeds)} if self.speeds else {}),
+            **({"flex": [self.flex.describe()]} if self.flex else {}),
             **({"stops": self.limits.walks.report} if self.limits.walks else {}),
             **({"shifts": roster_report(self.shifts)} if self.shifts["returns"].any() else {}),
             **({"depots": self.roads.ids[depots].tolist()} if depots else {}),
@@ -148,6 +154,7 @@ class Coverage(NamedTuple):
     cars: pd.DataFrame
     in_area: Bools  # for each node
     hubs: Ints = np.empty(0, np.int64)  # where they may stop besides the service's stops
+    flex: "FlexService | None" = None
 
 
 def build_world(scenario: Scenario, source_rows: tuple[int, ...] | None = None) -> World:
@@ -177,10 +184,12 @@ def make_coverage(
         served_nodes(scenario.service.area, roads),
         demand.requests["origin"].to_numpy(np.int64),
     )
+    if flex := load_flex(scenario, roads, demand, warnings):
+        in_area = in_area & flex.area.in_area
     origins = frozen(origins[(origins >= 0) & in_area[origins]], np.int64)
     taken = sum(len(rival.cars) for rival in rivals if (rival.in_area & in_area).any())
     starts = RandomStarts(origins, stream(scenario.seed, "fleet"), taken)
-    return Coverage(place_cars(scenario, roads, starts, warnings), in_area)
+    return Coverage(place_cars(scenario, roads, starts, warnings), in_area, flex=flex)
 
 
 def job_for(
@@ -201,10 +210,13 @@ def make_world(
     roads, demand, traffic, cars = setting.roads, setting.demand, setting.traffic, coverage.cars
     chargers = load_chargers(scenario, roads, setting.times, cars, warnings)
     times = chargers.with_distances(setting.times) if chargers else setting.times
-    requests, walks = demand.requests, None
+    requests, walks, flex = demand.requests, None, coverage.flex
     if scenario.stops:
         doors = frozen(requests[["origin", "destination"]].to_numpy().ravel(), np.int64)
-        walks = load_walks(scenario.stops, scenario.map, roads, doors, coverage.hubs)
+        if flex and not flex.area.route.has_zones:
+            walks = flex_walks(flex, scenario.stops, doors)
+        else:
+            walks = load_walks(scenario.stops, scenario.map, roads, doors, coverage.hubs)
         warnings += walks.warnings
     if "is_arrive_by_only" in requests and not scenario.transit:
         requests = RideLimits(scenario, requests, times, traffic, walks).timed()
@@ -220,7 +232,9 @@ def make_world(
     rides, periods = limits.nearest(), open_periods(scenario.service, demand)
     shifts = make_roster(scenario, demand, _last_pickup_s(limits, rides), warnings)
     cars = with_working_hours(cars, shifts)
-    barred = barred_by_rules(limits, coverage.in_area, periods)
+    verdict = flex.judge(requests) if flex else None
+    barred = barred_by_rules(limits, coverage.in_area, periods, verdict)
+    warnings += flex.request_warnings(requests, verdict) if flex and verdict else []
     warnings += rule_warnings(scenario.service, requests)
     return World(
         scenario=scenario,
@@ -240,6 +254,7 @@ def make_world(
         calibration=setting.calibration,
         warnings=warnings,
         speeds=setting.speeds,
+        flex=flex,
     )
 
 

@@ -36,6 +36,10 @@ def _files_of(key: str, source: str) -> list[Path]:
         from jitney.maps.transit.loading import feed_files
 
         return feed_files(source)
+    if key.endswith("service.flex"):
+        from jitney.maps.transit.feed import source_files
+
+        return source_files(source, key)
     if key.endswith("stops.file"):
         return stop_files(source)
     path = local_path(source, key)

@@ -1,6 +1,6 @@
 """Why a request gets no ride, and which can be refused as soon as they are made."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,9 @@ from jitney.sim.scenario.keys import Scenario
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.eligibility import is_open, matches
 from jitney.sim.world.rides import RideLimits
+
+if TYPE_CHECKING:
+    from jitney.sim.flex.admission import Verdict
 
 REASONS = (
     "patience", "max_wait", "party_too_large", "no_cars", "impossible_promise", "outside_area",
@@ -53,8 +56,10 @@ class Unservable(NamedTuple):
     broken: Ints  # which promise is impossible
 
 
-def barred_by_rules(limits: RideLimits, in_area: Bools, periods: Floats) -> Ints:
-    """Why the service's own rules do not admit each request, or `NOT_YET`."""
+def barred_by_rules(
+    limits: RideLimits, in_area: Bools, periods: Floats, flex: "Verdict | None"
+) -> Ints:
+    """Why the service's own rules or its feed do not admit each request, or `NOT_YET`."""
     requests, service = limits.requests, limits.scenario.service
     requested_s = requests["requested_s"].to_numpy()
     notice_s = requested_s - requests["made_s"].to_numpy()
@@ -64,6 +69,10 @@ def barred_by_rules(limits: RideLimits, in_area: Bools, periods: Floats) -> Ints
         OUT_OF_HOURS: ~is_open(periods, requested_s),
         SHORT_NOTICE: notice_s + TOLERANCE_S < limits.stated("min_notice_s", slice(None)),
     }
+    if flex:
+        reasons[OUTSIDE_AREA] |= ~flex.in_area
+        reasons[OUT_OF_HOURS] |= ~flex.in_hours
+        reasons[SHORT_NOTICE] |= ~flex.has_notice
     return np.select(list(reasons.values()), list(reasons), NOT_YET)
 
 

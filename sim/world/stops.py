@@ -2,7 +2,7 @@
 
 import zipfile
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -110,17 +110,27 @@ def load_walks(spec: StopsSpec, source: MapSpec, roads: Roads, doors: Ints, hubs
             spaced_stops(roads, spec.spacing_m) if spec.spacing_m else np.ones(len(roads), bool)
         )
     is_stop = is_stop | np.isin(np.arange(len(roads)), hubs)
+    walks = walks_to(is_stop, spec, roads, doors)
+    report = walks.report | {
+        "read": walks.report["used"] + dropped.total(),
+        "dropped": dict(+dropped),
+    }
+    return replace(walks, report=report, warnings=warnings, names=names)
+
+
+def walks_to(is_stop: Bools, spec: StopsSpec, roads: Roads, doors: Ints) -> Walks:
+    """From the junctions in `doors` to the stops at these."""
     doors, row_of = np.unique(doors), np.zeros(len(roads), np.int64)
     row_of[doors] = np.arange(len(doors))
     stops, walk_m = nearest_stops(roads, is_stop, doors, longest_walk_m(spec), spec.choices)
     used = int(is_stop.sum())
     report = {
-        "read": used + dropped.total(),
+        "read": used,
         "used": used,
-        "dropped": dict(+dropped),
+        "dropped": {},
         "nodes": roads.ids[is_stop].tolist() if used <= min(_LISTED_STOPS, len(roads) - 1) else [],
     }
-    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report, warnings, names)
+    return Walks(row_of, stops, walk_m / spec.walk_kph * 3.6, report, [], {})
 
 
 def _read(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support import admission_replay, journey_replay, replay, service_replay
+from support import admission_replay, flex_replay, journey_replay, replay, service_replay
 from support.service_replay import EPS
 
 DAY_S = 86_400
@@ -99,6 +99,8 @@ def one_operator(name, scenario, summary, tables, roads, places):
         moved_s = (rides.agreed_s - rides.requested_s).abs().fillna(0)
         assert (moved_s <= service["negotiation_window_s"] * ~(rides.to_hub | rides.from_hub)).all()
         rides = rides.assign(requested_s=rides.agreed_s.fillna(rides.requested_s))
+    if "flex" in service:
+        flex_replay.admitted(rides, scenario, inputs, places)
     progress, left, dwells_s = replay.road_clock(scenario, inputs), rides, []
     for group in [*listed(service["group"]), {"where": {}}]:
         is_in = matches(left, group["where"])

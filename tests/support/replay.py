@@ -51,7 +51,7 @@ def audit(folder):
 
 
 def has_rules(service):
-    return any(map(service.get, ("group", "hours", "eligible", "min_notice_s")))
+    return any(map(service.get, ("group", "hours", "eligible", "min_notice_s", "flex")))
 
 
 def one_fleet(scenario, summary, tables, roads):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from jitney.policies.routing.fields import TOLERANCE_S
 from jitney.sim.world.building import World
 from jitney.sim.world.eligibility import is_open
 
@@ -21,4 +22,9 @@ def offsets_s(world: World, booking: int, now_s: float) -> list[float]:
     if "is_feeder" in requests and requests["is_feeder"].to_numpy()[booking]:
         return []  # the timetable has set its time
     times_s = world.request_columns["requested_s"][booking] + offsets
-    return list(offsets[(times_s >= now_s) & is_open(world.open_periods, times_s)].tolist())
+    notice_s = times_s - world.request_columns["made_s"][booking] + TOLERANCE_S
+    is_allowed = (times_s >= now_s) & is_open(world.open_periods, times_s)
+    is_allowed &= notice_s >= world.limits.stated("min_notice_s", np.array([booking]))
+    if world.flex:
+        is_allowed &= world.flex.judge(requests.iloc[[booking] * len(times_s)], times_s).has_notice
+    return list(offsets[is_allowed].tolist())

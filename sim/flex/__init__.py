@@ -1,0 +1,1 @@
+"""GTFS-Flex: reading a published on-demand service, applying its rules, and writing one."""
