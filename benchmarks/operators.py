@@ -5,14 +5,17 @@ Usage: python operators.py [rivals] [cost] [fleetpy]; by default all.
 
 import logging
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import pandas as pd
-from measure import SCENARIOS, SHARED, row
+from measure import SCENARIOS, SHARED, row, run
 from service import FLEETPY
 
 from jitney import sim
 from jitney.sim.records.wording import estimate_text
+from jitney.sim.scenario.loading import to_toml
 
 PEAK, CARS = SCENARIOS / "peak.toml", 1200
 RULES = {
@@ -55,6 +58,13 @@ def cost() -> None:
             times_s[name].append(time.process_time() - started)
     for name, own in times_s.items():
         row(name, f"{min(own):.2f} CPU-s", f"{min(own) / min(times_s['none']):.2f}")
+    with tempfile.TemporaryDirectory() as folder:  # as whole commands, with start-up and saving
+        commands_s = {}
+        for name in ("none", "broker"):
+            keys = {"dispatch.policy": "batch", "fleet.count": CARS, **cases[name]}
+            (path := Path(folder, "peak.toml")).write_text(to_toml(sim.load_scenario(PEAK, keys)))
+            commands_s[name] = min(run(path, {}).cpu_s for _ in range(3))
+    row("broker, as a command", f"{commands_s['broker'] / commands_s['none']:.2f}")
 
 
 def fleetpy() -> None:

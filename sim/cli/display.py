@@ -241,7 +241,10 @@ def show_study(study: "Study") -> None:
         labels = list(shown := marked_labels(in_shown_order(study, study.runs)))
         if len(labels) <= _MOST_COLUMNS and study.sizes is None:
             rows = [
-                (wording(f, study._currency).title, *(_cell(f, cells.loc[v, f]) for v in labels))
+                (
+                    wording(f, study._currency, noun).title,
+                    *(_cell(f, cells.loc[v, f]) for v in labels),
+                )
                 for f in figures
             ]
             if len(times := solving_times(study)):
@@ -261,7 +264,7 @@ def show_study(study: "Study") -> None:
                 in_words = KeysInWords(["fleet.count"], noun)
                 shown = {label: in_words(text) for label, text in shown.items()}
             rows = [(v, *(_cell(f, cells.loc[v, f]) for f in figures)) for v in labels]
-            header = ["", *(wording(f, study._currency).title for f in figures)]
+            header = ["", *(wording(f, study._currency, noun).title for f in figures)]
             if study.sizes is None and len(times := solving_times(study)):
                 header, rows = [*header, SOLVING], [(*row, times.get(row[0], "–")) for row in rows]
             print_table(header, [(shown[label], *others) for label, *others in rows])

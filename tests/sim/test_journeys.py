@@ -17,7 +17,7 @@ from support.services import EAST, WEST, random_city, random_service, town_feed
 
 KM = 1000 / 111_194.93  # in degrees
 STATIONS = {"A": 3, "B": 5, "C": 9, "F": 30}
-"""By kilometre. The street has a junction at each from 0 to 10, 100 s apart, so F lies beyond it."""
+"""By kilometre. The street has a junction at each from 0 to 10, 100 s apart; F lies beyond it."""
 OUT = {"A": 0, "B": 60, "C": 120, "F": 600}
 BACK = {"F": 0, "C": 480, "B": 540, "A": 600}
 

@@ -329,3 +329,31 @@ def test_the_command_writes_a_report_on_request(cli, tmp_path):
     assert cli("report", "run", "--out", "again.html", "--geojson", "routes.json")[0] == 0
     assert (tmp_path / "again.html").read_bytes() == first
     assert cli("report", "run", "--out", "again.html")[0] == 2
+
+
+@pytest.mark.parametrize("width", [1200, 380])
+def test_the_report_draws_transit_and_tells_a_whole_journey(show, width):
+    operators = [{"name": HOSTILE}, {"name": "other", "fleet": {"count": 1}}]
+    keys = {"demand.duration_s": 3600, "transit.without_routes": ["7"], "operator": operators}
+    result = run("rail-town", keys | {"overflow.cost_per_ride": 9})
+    page = show(result, width)
+    assert [
+        page.locator(f".lines svg .{x}").count() for x in ("rail", "bus", "removed", "hub")
+    ] == [1] * 4
+    assert page.locator("table.wide thead th").all_inner_texts() == [
+        "",
+        HOSTILE,
+        "other",
+        "overflow",
+        "(all)",
+    ]
+    request = int(result.requests.index[result.requests["mode"].isin(["transit+car"])][-1])
+    legs = result.journeys[result.journeys.request == request]
+    page.fill("#traveller", str(request))
+    story = page.inner_text("#journey")
+    assert page.locator("#journey li").count() == len(legs) + 2
+    assert "to West Station" in story and f"Rode in van {legs.car.iloc[-1]} for" in story
+    page.fill("#find", str(request))
+    assert story.splitlines()[1] in page.inner_text("#story")
+    hub = page.locator("tr", has_text="1. West Station").inner_text()
+    assert number(hub.split()[-1]) == result.summary["feeder_rides"] > 0

@@ -320,3 +320,30 @@ def test_a_worker_reads_only_its_own_copies(inputs, tmp_path):
         for role, paths in input_files(scenario).items()
     }
     assert len(copies) == 5 and str(inputs) not in _with_paths(scenario, copies).model_dump_json()
+
+
+def test_a_worker_gets_the_feeds_and_the_operators_own_files(tmp_path):
+    from distributed import LocalCluster
+
+    from support.services import town_feed
+
+    (tmp_path / "rules.py").write_text(
+        "from jitney.policies import Batch\nclass Mine(Batch): pass\n"
+        "class Last:\n    def choose(self, quotes):\n"
+        "        return 1 - quotes.available[:, ::-1].argmax(1)\n"
+    )
+    (tmp_path / "roster.csv").write_text("vehicle,start,end\nA,00:30,02:00\n")
+    own = {"fleet": {"shifts": str(tmp_path / "roster.csv"), "count": 1}}
+    own["dispatch"] = {"policy": f"{tmp_path}/rules.py:Mine", "options": {"max_riders": 1}}
+    city = {
+        "map": {"grid": {"rows": 5, "columns": 5, "block_m": 400}, "speed_kph": 12},
+        "demand": {"start": 1800, "duration_s": 1200, "rate_per_h": 60},
+        "transit": {"feeds": [town_feed(tmp_path / "feed")], "date": "2024-03-05"},
+        "operator": [{"name": "a", "fleet": {"count": 1}}, {"name": "b", **own}],
+        "broker": {"rule": f"{tmp_path}/rules.py:Last"},
+    }
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
+    with LocalCluster(protocol="tcp://", local_directory=tmp_path / "dask", **local) as cluster:
+        shipped = compare(city, "batch", scheduler=cluster.scheduler_address, out=tmp_path / "out")
+    assert shipped.runs.equals(compare(city, "batch", workers=1).runs)
+    assert shipped.runs.status.tolist() == ["ok"] and shipped.runs["operator.b.served"][0]
