@@ -21,6 +21,8 @@ _BUS = 3
 _NOT_AVAILABLE, _BY_BOOKING = 1, 2
 _ADDED, _REMOVED = 1, 2
 _LONGEST_SHORT_NAME = 12
+# Some readers skip a stop_times.txt that lacks these columns, even though they stay empty.
+_UNUSED = dict.fromkeys(("arrival_time", "departure_time", "stop_id"), "")
 Row = dict[str, Any]
 
 
@@ -76,7 +78,9 @@ class _Tables:
                 self.add("stop_times", trip | {"stop_sequence": end + 1} | self._call(call, end))
 
     def _call(self, call: Call, end: int) -> Row:
-        return self._location(call.location) | {
+        return {
+            **_UNUSED,
+            **self._location(call.location),
             WINDOW[0]: _clock(call.start_s),
             WINDOW[1]: _clock(max(call.end_s, call.start_s + 1)),  # it may not be empty
             "pickup_type": _NOT_AVAILABLE if end else _BY_BOOKING,

@@ -112,7 +112,12 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
 
 def override(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
     """A changed copy; relative paths among the overrides start from `folder`."""
-    scenario = without_stale_operators(scenario, dict(flatten(overrides)))
+    keys = dict(flatten(overrides))
+    scenario = without_stale_operators(scenario, keys)
+    if "service.flex" in keys and not (scenario.operator or "operator" in keys):
+        # The feed's operators must exist before their own keys can be set.
+        overrides = {key: keys.pop(key) for key in list(keys) if key.startswith("operator.")}
+        scenario = with_flex_operators(_changed(scenario, keys, folder))
     return _with_operators_checked(with_flex_operators(_changed(scenario, overrides, folder)))
 
 

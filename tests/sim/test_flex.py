@@ -15,6 +15,7 @@ from jitney import sim
 from jitney.sim import InputError
 from jitney.sim.joint.world import prepare
 from jitney.sim.scenario.given import resolve
+from jitney.sim.studies.cluster import _with_paths
 from jitney.sim.world.inputs import input_files
 from jitney.sim.world.refusals import BY_AREA, BY_RULES, REASONS
 from support.feeds import feed_tables, weekly, write_feed
@@ -325,6 +326,11 @@ def test_routes_become_operators_that_keep_their_other_keys(tmp_path):
     assert names(town(feed)) == ["St Paul", "Route 30"]
     assert names(town(feed), {"service.flex": None}) == []
     assert names(town(feed), {"service.flex_route": "30"}) == []
+    both = sim.load_scenario(town(None), {"service.flex": feed, "operator.St Paul.fleet.count": 5})
+    assert [operator.fleet for operator in both.operator] == [{"count": 5}, {}]
+    copy = shutil.copytree(feed, tmp_path / "worker")
+    on_worker = _with_paths(both, {"service.flex": [str(copy / "agency.txt")]})
+    assert on_worker.service.flex == str(copy) and on_worker.operator == both.operator
     flex = {"name": "county", "fleet": {"count": 3}, "service": {"flex": feed}}
     mixed = town(None) | {"operator": [flex, {"name": "cabs"}]}
     assert names(mixed) == ["county St Paul", "county Route 30", "cabs"]
