@@ -17,7 +17,7 @@ from jitney.sim.learning.agents import FEATURES, Observation, ZoneAgent, ZonePri
 from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, own_code
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario
+from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario, operator_scenarios
 from jitney.sim.stepping import Run
 
 try:
@@ -178,11 +178,13 @@ class _Pricing(_ZoneEnv):
 
     def _with_defaults(self, scenario: Scenario) -> Scenario:
         """Prices mean nothing without a tariff, or to riders who take any offer."""
-        prices, changes = scenario.prices, dict[str, Any]({"dispatch.pricing": "<ZonePricing>"})
+        own = "operator.0." if scenario.operator else ""  # the agent controls the first
+        prices = operator_scenarios(scenario)[0].prices
+        changes: dict[str, Any] = {f"{own}dispatch.pricing": "<ZonePricing>"}
         if scenario.riders.choice == "none":
             changes["riders.choice"] = "logit"
         if prices.fare_per_ride is None and prices.fare_per_km is None:
-            changes["prices.fare_per_ride"] = _DEFAULT_FARE
+            changes[f"{own}prices.fare_per_ride"] = _DEFAULT_FARE
         return load_scenario(scenario, changes)
 
     def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import NDArray
 
+from jitney.maps.files.errors import InputError
 from jitney.maps.jit.compiled import Ints
 from jitney.policies.brokers.quotes import Broker
 from jitney.policies.charging.outlook import ChargingStrategy
@@ -17,7 +18,7 @@ from jitney.policies.interface.plan import Policy
 from jitney.policies.offers.offers import Choice, Pricing
 from jitney.policies.rebalancing.outlook import Rebalancer
 from jitney.sim.engine.rounds import Plugins
-from jitney.sim.joint.world import prepare
+from jitney.sim.joint.world import JointWorld, prepare
 from jitney.sim.plugins.imports import own_imports
 from jitney.sim.plugins.registry import BROKERS, FAMILIES, family_of
 from jitney.sim.progress import warn
@@ -27,10 +28,17 @@ from jitney.sim.records.tables import node_ids
 from jitney.sim.records.vehicle_noun import fleet_noun
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, operator_scenarios
+from jitney.sim.scenario.layering import OPTIONS_KEYS
+from jitney.sim.scenario.loading import (
+    Overrides,
+    ScenarioLike,
+    operator_scenarios,
+    unused_overrides,
+)
 from jitney.sim.scenario.nested_files import nested_plugins
-from jitney.sim.scenario.operators import BrokerSpec
+from jitney.sim.scenario.operators import PLUGIN_KEY, BrokerSpec, OperatorSpec
 from jitney.sim.stepping import Run
+from jitney.sim.world.building import World
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,12 +144,12 @@ def run(
     1.0
     """
     named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice, broker)
-    scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
+    overrides = {**(overrides or {}), **named}
+    scenario = resolve(scenario, overrides, graph, trips)
     if out is not None:
         check_free(Path(out), RUN_FILES, overwrite)
     with open_plugins(scenario, given) as plugins:
-        world = prepare(scenario)
-        warn(world.warnings)
+        world = _prepare(scenario, overrides)
         result = Run(world, plugins, progress=progress).result(progress=progress)
     warn(map(fleet_noun(scenario).reword, result.inputs["warnings"][len(world.warnings) :]))
     if out is not None:
@@ -178,7 +186,8 @@ def start(
         at rounds in which a rider is waiting.
     operator : str, optional
         Among several operators, the one whose rounds you decide, by default the first. The others
-        run themselves.
+        run themselves. If you name one, `policy`, `rebalancer`, `charging` and `pricing` apply to
+        it alone.
     policy : str or Policy, optional
         The dispatch policy, in place of `dispatch.policy`. Like the next five arguments, it may be
         a built-in name, `"my_file.py:MyClass"` or an object.
@@ -216,10 +225,15 @@ def start(
     2
     """
     named, given = _plugin_overrides(policy, rebalancer, charging, pricing, choice, broker)
-    scenario = resolve(scenario, {**(overrides or {}), **named}, graph, trips)
+    if operator is not None:
+        named = {
+            f"operator.{operator}.{key}" if PLUGIN_KEY.fullmatch(key) else key: name
+            for key, name in named.items()
+        }
+    overrides = {**(overrides or {}), **named}
+    scenario = resolve(scenario, overrides, graph, trips)
     with open_plugins(scenario, given) as plugins:
-        world = prepare(scenario)
-    warn(world.warnings)
+        world = _prepare(scenario, overrides)
     return Run(world, plugins, even=even, operator=operator, own_code=own_code(scenario))
 
 
@@ -263,8 +277,7 @@ def check(
     """
     scenario = resolve(scenario, overrides, graph, trips)
     with open_plugins(scenario):
-        world = prepare(scenario)
-    warn(world.warnings)
+        world = _prepare(scenario, overrides or {})
     ids = world.roads.ids
     requests = world.requests.assign(
         **{e: _ids_of(ids, world.requests[e].to_numpy()) for e in ("origin", "destination")}
@@ -280,6 +293,14 @@ def check(
     ]
     cars = world.cars.assign(start=ids[world.cars["start"]])
     return Check(scenario, requests[columns], cars, world.describe())
+
+
+def _prepare(scenario: Scenario, overrides: Overrides) -> World | JointWorld:
+    """Read the inputs, and log the warnings about them and about the overrides."""
+    world = prepare(scenario)
+    world.warnings.extend(unused_overrides(scenario, overrides))
+    warn(world.warnings)
+    return world
 
 
 def _ids_of(ids: NDArray[Any], nodes: Ints) -> Any:
@@ -327,12 +348,16 @@ def open_plugins(
             yield _create(scenario, given or {})
             return
         objects = {role: plugin for role, plugin in (given or {}).items() if plugin is not None}
-        own = []
-        for one in operator_scenarios(scenario):
-            # An object stands for the top-level key. Each operator that keeps it needs a copy.
-            kept = {r: x for r, x in objects.items() if _is_object(one, r)}
-            own.append(_create(one, kept))
-            objects |= deepcopy(kept) if len(own) < len(scenario.operator) else {}
+        own, used = [], set[str]()
+        for operator, one in zip(scenario.operator, operator_scenarios(scenario), strict=True):
+            # The first operator that has an object gets it, and the others get copies.
+            kept = {
+                role: _copied(plugin, role) if role in used else plugin
+                for role, plugin in objects.items()
+                if _is_object(one, role)
+            }
+            used.update(kept)
+            own.append(_create_for(operator, one, kept))
         spec = scenario.broker or BrokerSpec()
         broker = objects.get("broker") or BROKERS.create(spec.rule, spec.options)
         yield own[0]._replace(operators=tuple(own), broker=broker)
@@ -340,6 +365,34 @@ def open_plugins(
 
 def _is_object(scenario: Scenario, role: str) -> bool:
     return role in FAMILIES and FAMILIES[role].chosen(scenario).startswith("<")
+
+
+def _copied(plugin: object, role: str) -> object:
+    try:
+        return deepcopy(plugin)
+    except Exception as error:
+        raise InputError(
+            f"each operator needs its own copy of the {role} {type(plugin).__name__}, which cannot "
+            f"be copied ({error}). Give it a __deepcopy__ method, or name its file and class, as "
+            'in "my_file.py:MyClass".'
+        ) from error
+
+
+def _create_for(operator: OperatorSpec, scenario: Scenario, given: Mapping[str, Any]) -> Plugins:
+    plugins = []
+    for role, family in FAMILIES.items():
+        try:
+            name, options = family.chosen(scenario), family.options(scenario)
+            plugins.append(given[role] if role in given else family.create(name, options))
+        except InputError as error:
+            key, remedy = family.key.removeprefix("dispatch."), ""
+            if key not in operator.dispatch and OPTIONS_KEYS.get(key) in operator.dispatch:
+                remedy = (
+                    f" This operator states {OPTIONS_KEYS[key]}, but follows the top-level {key}. "
+                    f"Set operator.{operator.name}.{family.key} too, or move them to the top level."
+                )
+            raise InputError(f"operator {operator.name}: {error}{remedy}") from error
+    return Plugins(*plugins)
 
 
 def _create(scenario: Scenario, given: Mapping[str, Any]) -> Plugins:

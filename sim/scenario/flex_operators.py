@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jitney.maps.files.errors import InputError
 from jitney.sim.scenario.keys import Scenario, StopsSpec
-from jitney.sim.scenario.operators import OVERFLOW, OperatorSpec
+from jitney.sim.scenario.operators import RESERVED_NAMES, OperatorSpec
 from jitney.sim.scenario.validation import validate
 
 if TYPE_CHECKING:
@@ -89,6 +89,7 @@ def _has_only_stops(source: str, route: object) -> bool:
 def _names(routes: list["FlexRoute"]) -> list[str]:
     """The routes' names, changed where they would not do as those of operators."""
     names = [" ".join(re.sub("[.=]", " ", route.name).split())[:_LONGEST_NAME] for route in routes]
-    names = [f"Route {x}".strip() if x.isdigit() or x in ("", OVERFLOW) else x for x in names]
+    unusable = ("", *RESERVED_NAMES)
+    names = [f"Route {x}".strip() if x.isdigit() or x in unusable else x for x in names]
     counts = Counter(names)
     return [f"{x} ({names[:k].count(x) + 1})" if counts[x] > 1 else x for k, x in enumerate(names)]

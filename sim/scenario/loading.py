@@ -14,6 +14,7 @@ from pydantic import TypeAdapter
 from jitney.maps.files.errors import InputError, suggest
 from jitney.maps.files.section import Source
 from jitney.sim.demand.spec import GENERATOR_KEYS, NOT_FOR_FLOWS
+from jitney.sim.progress import warn
 from jitney.sim.scenario.files import (
     FILE_KEYS,
     PLUGIN_KEYS,
@@ -24,7 +25,14 @@ from jitney.sim.scenario.files import (
 )
 from jitney.sim.scenario.flex_operators import with_flex_operators, without_stale_operators
 from jitney.sim.scenario.keys import Scenario, ServiceSpec, default_patience_s, rule_columns
-from jitney.sim.scenario.operators import OWN_TABLES, PATH_KEY, PLUGIN_KEY, OperatorSpec
+from jitney.sim.scenario.layering import (
+    base_fleet,
+    fleet_key,
+    own_overrides,
+    remove_key,
+    sets_aside,
+)
+from jitney.sim.scenario.operators import PATH_KEY, PLUGIN_KEY, OperatorSpec
 from jitney.sim.scenario.provenance import (
     moved_inputs,
     sources_by_role,
@@ -44,6 +52,7 @@ _PATH_KEYS = {
     *FILE_KEYS.values(), "transit.feeds", "service.flex", "broker.rule",
 }  # fmt: skip
 _FLEET_FILE = re.compile(r"fleet(?:\.(\d+))?\.file")
+_OPERATOR_KEY = re.compile(r"operator\.[^.]+\.")
 # Setting a key to something new clears the keys that belonged to the old choice.
 _REPLACES = {
     **{f"map.{source}": set(_MAP_SOURCES) - {source} for source in ("file", "place", "grid")},
@@ -73,8 +82,9 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
     overrides : dict, optional
         Keys to change, by dotted name, such as `{"fleet.count": 50}`. `None` or `"none"` restores a
         key's default. In a mixed fleet, number the vehicle type from 0: `"fleet.1.count"`. An
-        operator goes by its name: `"operator.north.fleet.count"`. Relative paths start from the
-        working folder.
+        operator goes by its name: `"operator.north.fleet.count"`. There `"none"` also sets aside
+        the top-level value, as it does in a file, while `None` makes the operator follow the top
+        level again. Relative paths start from the working folder.
 
     Returns
     -------
@@ -107,18 +117,33 @@ def load_scenario(source: ScenarioLike, overrides: Overrides | None = None) -> S
                 hashes, sources_by_role(scenario), path.resolve().parent
             )
     scenario = with_flex_operators(scenario)
-    return override(scenario, overrides) if overrides else _with_operators_checked(scenario)
+    if not overrides:
+        return _with_operators_checked(scenario)
+    scenario = override(scenario, overrides)
+    warn(unused_overrides(scenario, overrides))
+    return scenario
 
 
 def override(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
     """A changed copy; relative paths among the overrides start from `folder`."""
-    keys = dict(flatten(overrides))
-    scenario = without_stale_operators(scenario, keys)
-    if "service.flex" in keys and not (scenario.operator or "operator" in keys):
-        # The feed's operators must exist before their own keys can be set.
-        overrides = {key: keys.pop(key) for key in list(keys) if key.startswith("operator.")}
-        scenario = with_flex_operators(_changed(scenario, keys, folder))
-    return _with_operators_checked(with_flex_operators(_changed(scenario, overrides, folder)))
+    changes = dict(flatten(overrides))
+    own = {key: changes.pop(key) for key in list(changes) if _OPERATOR_KEY.match(key)}
+    scenario = _changed(without_stale_operators(scenario, changes), changes, folder)
+    if own:
+        # A new feed's operators must exist before their own keys can be set.
+        scenario = scenario if scenario.operator else with_flex_operators(scenario)
+        scenario = _with_operators_changed(scenario, own, folder)
+    return _with_operators_checked(with_flex_operators(scenario))
+
+
+def unused_overrides(scenario: Scenario, overrides: Overrides) -> list[str]:
+    """A warning for each top-level key that all operators of the changed scenario set aside."""
+    return [
+        f"Setting {key} changes no operator, because each has its own. "
+        f"Name the operator, as in operator.{scenario.operator[0].name}.{key}."
+        for key, _ in flatten(overrides)
+        if scenario.operator and all(sets_aside(scenario, own, key) for own in scenario.operator)
+    ]
 
 
 def _changed(scenario: Scenario, overrides: Overrides, folder: Path | None = None) -> Scenario:
@@ -137,6 +162,36 @@ def _changed(scenario: Scenario, overrides: Overrides, folder: Path | None = Non
             data["demand"].pop(key, None)
     _reset_default_patience(data["service"], scenario.service, changes)
     _reset_fleet_defaults(data["fleet"], changes, folder)
+    return _assigned(scenario, data, changes, folder)
+
+
+def _with_operators_changed(
+    scenario: Scenario, overrides: Overrides, folder: Path | None
+) -> Scenario:
+    """The keys are stored as a file would state them, to be laid over the top level later."""
+    data, changes = scenario.model_dump(), {}
+    for full_key, value in overrides.items():
+        number, key = _operator_number(data, full_key), full_key.split(".", 2)[2]
+        own, is_unset = data["operator"][number], value is None or _is_none(value)
+        if value is None and remove_key(scenario, own, key):
+            continue
+        if key.startswith("fleet."):
+            key = fleet_key(scenario, own, key)
+            kinds = own["fleet"] if isinstance(own["fleet"], list) else [own["fleet"]]
+            _reset_fleet_defaults(kinds, {key: None if is_unset else value}, folder)
+        if key.startswith("stops.") and own["stops"] == "none":
+            if is_unset:
+                continue
+            own["stops"] = {}
+        if not is_unset or PLUGIN_KEY.fullmatch(key):
+            _clear_replaced(own, key, "none" if is_unset else value)
+        changes[f"operator.{full_key.split('.')[1]}.{key}"] = "none" if is_unset else value
+    return _assigned(scenario, data, changes, folder)
+
+
+def _assigned(
+    scenario: Scenario, data: dict[str, Any], changes: Overrides, folder: Path | None
+) -> Scenario:
     for key, value in changes.items():
         _assign(data, key, value.tolist() if isinstance(value, np.generic | np.ndarray) else value)
     changed = validate(Scenario, data, f"{scenario.name} as changed", folder)
@@ -150,17 +205,10 @@ def operator_scenarios(scenario: Scenario) -> list[Scenario]:
 
 
 def _laid_over(scenario: Scenario, operator: OperatorSpec) -> Scenario:
-    kinds = operator.fleet if isinstance(operator.fleet, list) else [operator.fleet]
-    fleet = scenario.fleet
-    if any(kinds):  # its own types take the place of a mixed fleet's
-        fleet = (fleet if len(fleet) == 1 else Scenario().fleet) * len(kinds)
-    changes = {f"fleet.{k}.{key}": x for k, kind in enumerate(kinds) for key, x in kind.items()}
-    changes |= {name: own for name in OWN_TABLES[1:] if (own := getattr(operator, name))}
-    if operator.stops == {} and not scenario.stops:
-        changes["stops"] = {}
-    alone = scenario.model_copy(update={"operator": [], "broker": None, "fleet": fleet})
     try:
-        return _with_operators_checked(_changed(alone, changes))
+        fleet = base_fleet(scenario, operator)
+        alone = scenario.model_copy(update={"operator": [], "broker": None, "fleet": fleet})
+        return _with_operators_checked(_changed(alone, own_overrides(scenario, operator)))
     except InputError as error:
         fault = str(error).removeprefix(f"{scenario.name} as changed: ")
         raise InputError(f"{scenario.name}, operator {operator.name}: {fault}") from None
@@ -188,10 +236,7 @@ def _with_operators_checked(scenario: Scenario) -> Scenario:
 
 def _clear_replaced(data: dict[str, Any], key: str, value: object) -> None:
     section, *rest = key.split(".")
-    if section == "operator" and len(rest) > 2:
-        own = data["operator"][_operator_number(data, key)] if data["operator"] else {}
-        _clear_replaced(own, ".".join(rest[1:]), value)
-    elif value is not None and rest and isinstance(table := data.get(section), dict):
+    if value is not None and rest and isinstance(table := data.get(section), dict):
         is_new = table.get(rest[0]) != value
         for replaced in _REPLACES.get(f"{section}.{rest[0]}", ()) if is_new else ():
             table.pop(replaced, None)
@@ -227,7 +272,7 @@ def _reset_fleet_defaults(
                 value, context={"folder": folder or Path.cwd()}
             )
             for vehicle_type in vehicle_types[int(match[1] or 0) :][:1]:
-                if vehicle_type["file"] != source:
+                if vehicle_type.get("file") != source:
                     vehicle_type.pop("count", None)
                     vehicle_type.pop("seats", None)
 

@@ -14,6 +14,8 @@ from jitney.sim.scenario.vehicles import read_vehicles
 
 OVERFLOW = "overflow"
 """The `operator` of a request that went by taxi."""
+RESERVED_NAMES = (OVERFLOW, "(all)")
+"""Results use these for the taxis and for all operators together."""
 OWN_TABLES = ("fleet", "service", "stops", "dispatch", "prices")
 PATH_KEY = re.compile(r"fleet(\.\d+)?\.(file|shifts)|service\.(area(\.\d+)?|flex)|stops\.file")
 PLUGIN_KEY = re.compile(r"dispatch\.(policy|rebalancing|charging|pricing)")
@@ -40,9 +42,10 @@ class OperatorSpec(Section):
     @field_validator("name")
     @classmethod
     def _usable_in_keys(cls, name: str) -> str:
-        if name == OVERFLOW or name.isdigit() or "." in name or "=" in name:
+        if name in RESERVED_NAMES or name.isdigit() or "." in name or "=" in name:
             raise ValueError(
-                f'may not be "{OVERFLOW}" or a number, or hold a dot or an equals sign; rename it'
+                f"may not be {', '.join(map(repr, RESERVED_NAMES))} or a number, or hold a dot or "
+                "an equals sign; rename it"
             )
         return name
 

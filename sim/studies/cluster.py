@@ -151,6 +151,13 @@ def _with_paths(scenario: Scenario, paths: dict[str, list[str]]) -> Scenario:
             f"fleet.{number}.count": vehicle_type.count,
             f"fleet.{number}.seats": vehicle_type.seats,
         }
+    for operator in scenario.operator:
+        kinds = operator.fleet if isinstance(operator.fleet, list) else [operator.fleet]
+        changes |= {
+            f"operator.{operator.name}.fleet.{number}.{key}": kind[key]
+            for number, kind in enumerate(kinds)
+            for key in kind.keys() & {"count", "seats"}
+        }
     if tables := paths.get("map"):
         changes |= (
             {"map.file": tables[0]}

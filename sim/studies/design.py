@@ -16,7 +16,14 @@ from jitney.sim.plugins.registry import short_name
 from jitney.sim.running import policy_override
 from jitney.sim.scenario.files import locate
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, flatten, load_scenario, override, parse_settings
+from jitney.sim.scenario.loading import (
+    Overrides,
+    flatten,
+    load_scenario,
+    override,
+    parse_settings,
+    unused_overrides,
+)
 from jitney.sim.studies.spec import StudySpec
 
 Policies = str | Sequence[str | Policy] | Mapping[str, str | Policy]
@@ -42,6 +49,7 @@ class Variant:
     scenario: Scenario
     baseline: str  # the label of the variant it is compared with
     policy: Policy | None = None
+    warnings: Sequence[str] = ()  # about its settings
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,8 @@ def full_factorial(
             raise InputError(f"in the variant {label}: {error}" if axes else str(error)) from None
         against = label_of(settings | {compared: reference}) if compared else label
         policy = next((level.policy for level in levels if level.policy is not None), None)
-        variants.append(Variant(label, settings, scenario, against, policy))
+        unused = unused_overrides(scenario, changes)
+        variants.append(Variant(label, settings, scenario, against, policy, unused))
     return Design(name, list(axes), variants, _seeds(seeds, variants[0].scenario), compared, common)
 
 

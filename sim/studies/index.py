@@ -7,6 +7,7 @@ from jitney.sim.plugins.registry import short_name
 from jitney.sim.records.wording import ROUND_GAP_CAVEAT
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.loading import flatten
+from jitney.sim.scenario.whole import as_one
 from jitney.sim.studies.design import Design
 
 
@@ -68,6 +69,8 @@ def _keys(scenario: Scenario) -> dict[str, Any]:
     vehicle_types = data["fleet"]
     data["fleet"] = vehicle_types[0] if len(vehicle_types) == 1 else dict(enumerate(vehicle_types))
     data["operator"] = {own.pop("name"): own for own in data["operator"]}
+    if scenario.operator and (currency := as_one(scenario).prices.currency):
+        data["prices"]["currency"] = currency
     if data["operator"] and all("count" in own["fleet"] for own in data["operator"].values()):
         data["fleet"].pop("count", None)  # no operator uses it
     return {key: value for key, value in flatten(data) if value not in ({}, [])}

@@ -47,15 +47,10 @@ def resized(scenario: Scenario, cars: int, operator: str | None) -> Scenario:
     quotients = weights[:, None] / (2 * np.arange(cars) + 1)
     taken = np.argsort(-quotients, axis=None, kind="stable")[:cars] // max(cars, 1)
     counts = dict(zip(types, np.bincount(taken, minlength=len(types)).tolist(), strict=True))
-    if not scenario.operator:
-        return override(scenario, {f"fleet.{k}.count": count for (_, k), count in counts.items()})
-    changes = {}
-    for own in (own for own in scenario.operator if operator in (None, own.name)):
-        kinds = own.fleet if isinstance(own.fleet, list) else [own.fleet]
-        if not any(kinds) and len(scenario.fleet) > 1:  # it has the top level's mixed fleet
-            kinds = [kind.model_dump(exclude_defaults=True) for kind in scenario.fleet]
-        kinds = [kind | {"count": counts[own.name, k]} for k, kind in enumerate(kinds or [{}])]
-        changes[f"operator.{own.name}.fleet"] = kinds if len(kinds) > 1 else kinds[0]
+    changes = {
+        f"operator.{name}." * bool(name) + f"fleet.{number}.count": count
+        for (name, number), count in counts.items()
+    }
     return override(scenario, changes)
 
 

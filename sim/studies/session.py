@@ -50,7 +50,7 @@ class VariantInputs(NamedTuple):
 
 def check_variants(design: Design) -> VariantInputs:
     """Read every variant's inputs, which also fills the caches, and log the warnings."""
-    warnings: list[str] = []
+    warnings = [warning for variant in design.variants for warning in variant.warnings]
     is_random: dict[str, bool] = {}  # by the settings that a world depends on
     random_starts, depots, plain_s = set(), set(), 0.0
     for variant in design.variants:

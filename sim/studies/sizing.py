@@ -89,6 +89,7 @@ class _Search:
         elif groups is None or not runs["requests"].all():
             raise InputError("there are no requests to size a fleet for. Check the demand.")
         else:
+            self._check_reachable(runs)
             self.requests, self.tried[cars] = (
                 runs["requests"].max(),
                 evaluate(self.targets, runs, groups),
@@ -137,6 +138,21 @@ class _Search:
             )
             row |= {KIND + name: count for name, count in counts.items()}
         return {key: None if pd.isna(value) else value for key, value in row.items()}
+
+    def _check_reachable(self, runs: pd.DataFrame) -> None:
+        """Beside such taxis, only the requests that nobody may serve are turned away."""
+        taxis = self.variant.scenario.overflow
+        if not (self.targets.least_cost and taxis and taxis.eligible_only):
+            return
+        left = runs.filter(["declined", "cancelled", "no_shows"]).sum(axis=1)
+        barred = (1 - (runs["served"] + left) / runs["requests"]).mean()
+        if barred > 1 - self.targets.served + 1e-9:
+            raise InputError(
+                f"no fleet can serve {self.targets.served * 100:g}% of the requests, because "
+                f"{barred:.1%} lie outside every operator's area, hours or other rules, and "
+                "overflow.eligible_only gives them no taxi. Lower the target `served`: with "
+                "--served 0.01, only the cost counts."
+            )
 
     def _costs(self) -> dict[int, float]:
         """The mean total cost of each fleet that was tried; infinite if it misses a target."""
