@@ -73,19 +73,28 @@ class RidersChoose:
 class OwnOperator:
     """Each rider is the customer of one operator, drawn at random, and asks no other.
 
+    The draw is among the operators whose area, rules and vehicles allow the trip.
+
     Parameters
     ----------
     shares : list of float or None
         The operators' shares of the riders, in the order in which they are listed. By default they
-        follow the sizes of the fleets.
+        follow the sizes of the fleets. An operator with a share of 0 gets no riders.
     """
 
     shares: list[NonNegativeFloat] | None = None
 
+    def has_customers(self, operators: tuple[str, ...]) -> Bools:
+        """Whether each of these operators may be drawn."""
+        shares = [1] * len(operators) if self.shares is None else self.shares
+        if len(shares) != len(operators) or not any(shares):
+            raise PolicyError(
+                f"shares needs a value for each of {', '.join(operators)}, and one above 0"
+            )
+        return np.array(shares) > 0
+
     def choose(self, quotes: Quotes) -> ArrayLike:
         shares = quotes.cars if self.shares is None else np.array(self.shares)
-        if len(shares) != len(quotes.operators):
-            raise PolicyError(f"shares needs a value for each of {', '.join(quotes.operators)}")
         own = _drawn(quotes.eligible * shares.astype(float), quotes.draw)
         return np.where(quotes.available[np.arange(len(own)), own], own, NO_OPERATOR)
 

@@ -92,8 +92,8 @@ def show_run(result: "Result") -> None:
     print_table(
         [], [row for row in read if row[1] != "none" and not row[0].endswith(_FOR_CHECK)], left=2
     )
-    reporting = scenario.reporting
-    words = partial(wording, currency=scenario.prices.currency, noun=noun, miles=reporting.miles)
+    reporting, currency = scenario.reporting, as_one(scenario).prices.currency
+    words = partial(wording, currency=currency, noun=noun, miles=reporting.miles)
     print_table([], _figure_rows(figures, words), left=2)
     if scenario.transit:
         print_table(["How riders travelled", "Requests", "Share"], mode_rows(figures, noun))

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from jitney.sim.engine.simulation import Simulation
@@ -11,13 +10,14 @@ from jitney.sim.joint.world import JointWorld
 from jitney.sim.operators.overflow import overflow_metrics, with_taxis
 from jitney.sim.operators.tables import merged
 from jitney.sim.records.by_operator import FIGURES, operator_key
-from jitney.sim.records.summary import Metrics, summarise
+from jitney.sim.records.summary import Metrics, paid_days, summarise
 from jitney.sim.records.tables import Tables, make_tables, with_carried_columns
 from jitney.sim.records.totals import totals_so_far
 from jitney.sim.records.transit import transit_metrics
 from jitney.sim.scenario.operators import OVERFLOW
 from jitney.sim.scenario.whole import as_one
 from jitney.sim.world.building import World
+from jitney.sim.world.rides import RideLimits
 
 
 class Records(NamedTuple):
@@ -34,9 +34,8 @@ def make_records(world: World | JointWorld, simulation: Simulation | JointSimula
     """All that a run reports."""
     scenario, whole = world.scenario, as_one(world.scenario)
     names = tuple(operator.name for operator in scenario.operator)
-    each: list[Tables] = []
     if isinstance(simulation, Simulation):
-        tables = make_tables(simulation.operation)
+        each = [tables := make_tables(simulation.operation)]
         if names:
             was_offered = ~tables.requests["status"].isin(["rejected"])
             tables.requests["operator"] = pd.Series(names[0], was_offered.index, "string")[
@@ -44,13 +43,13 @@ def make_records(world: World | JointWorld, simulation: Simulation | JointSimula
             ]
     else:
         each = [make_tables(member) for member in simulation.members]
-        tables = merged(each, simulation.allocation, names)
+        tables = merged(each, simulation.allocation, scenario)
     requests, rides, journeys, lines = tables.requests, tables.requests, None, None
     if isinstance(world, JointWorld) and world.plans:
         assert isinstance(simulation, JointSimulation)
         requests, rides, journeys, lines = _travelled(world, simulation, rides)
     if scenario.overflow:
-        requests = with_taxis(requests, scenario)
+        requests = with_taxis(requests, _taxi_limits(world))
         if journeys is not None:
             from jitney.sim.journeys.legs import with_taxi_legs
 
@@ -64,9 +63,10 @@ def make_records(world: World | JointWorld, simulation: Simulation | JointSimula
     if scenario.transit:
         counted = requests[requests["requested_s"] >= scenario.warmup_s]
         summary |= transit_metrics(counted, scenario.transit)
-    if len(names) > 1:
-        assert isinstance(simulation, JointSimulation)
-        summary |= {"vehicles": len(tables.cars)} | _by_operator(names, each, simulation, rides)
+    if len(names) > 1 or (names and scenario.overflow):
+        assert isinstance(world, JointWorld)
+        parts, days = _own_parts(simulation, each, rides), paid_days(requests, scenario.warmup_s)
+        summary |= {"vehicles": len(tables.cars)} | _by_operator(world, parts, days)
     if scenario.overflow:
         summary |= overflow_metrics(requests, scenario, summary)
     tables = tables._replace(requests=requests)
@@ -94,14 +94,28 @@ def _travelled(
     return *tables, line_features(world.plans.travellers.network, world.roads)
 
 
-def _by_operator(
-    names: tuple[str, ...], each: list[Tables], simulation: JointSimulation, rides: pd.DataFrame
-) -> Metrics:
-    """An operator's requests are the rides that it was asked for, whoever served them."""
+def _taxi_limits(world: World | JointWorld) -> RideLimits:
+    """Taxis follow the only operator's tables, or else those of the top level."""
+    first, *others = world.worlds if isinstance(world, JointWorld) else [world]
+    scenario = world.scenario if others else first.scenario
+    return RideLimits(scenario, world.requests, first.times, first.traffic, walks=None)
+
+
+def _own_parts(
+    simulation: Simulation | JointSimulation, each: list[Tables], rides: pd.DataFrame
+) -> list[Tables]:
+    """Each operator's tables, with the rides that came to it, whoever served them."""
+    if isinstance(simulation, Simulation):
+        return [each[0]._replace(requests=rides[~rides["cause"].isin(("area", "rules"))])]
+    return [
+        tables._replace(requests=tables.requests[came & tables.requests["id"].isin(rides["id"])])
+        for tables, came in zip(each, simulation.allocation.came_to(), strict=True)
+    ]
+
+
+def _by_operator(world: JointWorld, parts: list[Tables], days: int) -> Metrics:
     metrics: Metrics = {}
-    for name, tables, member in zip(names, each, simulation.members, strict=True):
-        is_own = member.was_asked & np.isin(tables.requests["id"], rides["id"])
-        own = summarise(tables._replace(requests=tables.requests[is_own]), member.world.scenario)
-        own["vehicles"] = len(tables.cars)
-        metrics |= {operator_key(name, figure): own[figure] for figure in FIGURES if figure in own}
+    for operator, alone, tables in zip(world.scenario.operator, world.worlds, parts, strict=True):
+        own = summarise(tables, alone.scenario, days=days) | {"vehicles": len(tables.cars)}
+        metrics |= {operator_key(operator.name, x): own[x] for x in FIGURES if x in own}
     return metrics

@@ -8,12 +8,13 @@ import numpy as np
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen
 from jitney.policies.brokers.quotes import NO_OPERATOR, Broker, Quotes
+from jitney.policies.brokers.rules import OwnOperator
 from jitney.policies.interface.plan import PolicyError
 from jitney.policies.routing.fields import NO_CAR
 from jitney.sim.engine.dispatcher import blame
 from jitney.sim.operators.member import Member
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.world.refusals import DECLINED, FULLY_BOOKED
+from jitney.sim.world.refusals import BY_AREA, BY_RULES, DECLINED, FULLY_BOOKED
 from jitney.sim.world.setting import stream
 
 
@@ -33,6 +34,14 @@ class Allocation:
         self.holder, self.first_asked = np.full((2, len(requests)), NO_OPERATOR)
         people = np.asarray(requests.get("traveller", np.arange(len(requests))))
         self._draw = stream(scenario.seed, "broker").random(people.max(initial=-1) + 1)[people]
+        self.has_customers = np.ones(len(members), np.bool_)
+        if isinstance(broker, OwnOperator) and len(members) > 1:
+            # No broker is asked where only one operator is eligible, so a share of 0 acts here.
+            with blame("broker own", broker, 0):
+                names = tuple(operator.name for operator in scenario.operator)
+                self.has_customers = broker.has_customers(names)
+        for member, has_customers in zip(members, self.has_customers, strict=True):
+            member.is_eligible &= has_customers
         self._is_eligible = np.column_stack([member.is_eligible for member in members])
         self._has_failed = np.zeros(self._is_eligible.shape, np.bool_)  # since it was submitted
         self._quoted: tuple[Ints, Floats] | None = None  # rides in order, and their quotes
@@ -82,6 +91,18 @@ class Allocation:
             fleet, member.has_refused[ride] = member.fleet, False
             fleet.agreed.move(ride, time_s - member.world.request_columns["requested_s"][ride])
             fleet.riders.rides[ride] = fleet.agreed.rides[ride]
+
+    def came_to(self) -> Bools:
+        """[operator, ride]: whether the ride counts among the operator's requests.
+
+        One for which nobody was asked counts for those whose area and rules admit it, but that
+        had to refuse it at once, or were the only one.
+        """
+        was_asked = np.array([member.was_asked for member in self.members])
+        causes = [member.world.unservable.cause for member in self.members]
+        admits = ~np.isin(causes, (BY_AREA, BY_RULES)) & self.has_customers[:, None]
+        is_lost = admits & (~self._is_eligible.T | (admits.sum(0) == 1))
+        return np.asarray(was_asked | (is_lost & ~was_asked.any(0)))
 
     def _pass_on(self, rides: Ints) -> None:
         if not len(rides):

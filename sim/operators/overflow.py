@@ -3,12 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from jitney.maps.jit.compiled import Floats, frozen
 from jitney.sim.records.by_operator import operator_key
 from jitney.sim.records.summary import Metrics
 from jitney.sim.scenario.keys import Scenario
 from jitney.sim.scenario.operators import OVERFLOW
+from jitney.sim.traffic.model import durations_s
+from jitney.sim.world.rides import RideLimits
 
 _OWN_FLEET = "fleet"
+
+
+def causes_without_taxi(scenario: Scenario) -> tuple[str, ...]:
+    """The causes of a refusal for which `eligible_only` calls no taxi."""
+    return ("area", "rules", "stops") * bool(scenario.overflow and scenario.overflow.eligible_only)
 
 
 def needs_taxi(requests: pd.DataFrame, scenario: Scenario) -> "pd.Series[bool]":
@@ -16,18 +24,19 @@ def needs_taxi(requests: pd.DataFrame, scenario: Scenario) -> "pd.Series[bool]":
     if not scenario.overflow:
         return pd.Series(False, requests.index)
     is_left = (requests["status"] == "rejected") & (requests["reason"] != "stranded")
-    if scenario.overflow.eligible_only:
-        is_left &= ~requests["cause"].isin(("area", "rules", "stops"))
+    is_left &= ~requests["cause"].isin(causes_without_taxi(scenario))
     return (is_left & requests["direct_s"].notna()).fillna(False).astype(bool)
 
 
-def with_taxis(requests: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    """The requests, with a direct ride for each that needs a taxi."""
+def with_taxis(requests: pd.DataFrame, limits: RideLimits) -> pd.DataFrame:
+    """The requests, with a direct ride for each that needs a taxi. `limits` has the same requests
+    from door to door, and the scenario whose boarding times and fares the taxis follow."""
+    scenario = limits.scenario
     assert scenario.overflow
     by_taxi, prices = needs_taxi(requests, scenario), scenario.prices
     requested_s, called_s = requests["requested_s"], requests["rejected_s"]
-    pickup_s = np.maximum(requested_s, called_s) + scenario.overflow.wait_s
-    dropoff_s = pickup_s + scenario.service.boarding_s + requests["direct_s"]
+    pickup_s = np.maximum(requested_s, called_s + scenario.overflow.wait_s)
+    dropoff_s = _dropoffs_s(limits, pickup_s.where(by_taxi).to_numpy(np.float64))
     has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
     fare = (prices.fare_per_ride or 0) + (prices.fare_per_km or 0) * requests["direct_m"] / 1000
     taxi = {
@@ -46,6 +55,16 @@ def with_taxis(requests: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
         operator=requests.get("operator", own), fallback=requests.get("fallback", False)
     )
     return requests.assign(**{name: requests[name].mask(by_taxi, x) for name, x in taxi.items()})
+
+
+def _dropoffs_s(limits: RideLimits, pickup_s: Floats) -> Floats:
+    """At the speeds of the time of the drive; NaN where the pick-up is."""
+    ids, dropoff_s = np.flatnonzero(~np.isnan(pickup_s)), pickup_s.copy()
+    rides = limits.at_doors(ids)
+    leaves_s = frozen(pickup_s[ids] + rides["dwell_s"], np.float64)
+    map_s = limits.times.between(rides["pickup"], rides["dropoff"])
+    dropoff_s[ids] = leaves_s + durations_s(limits.traffic, leaves_s, map_s)
+    return dropoff_s
 
 
 def overflow_metrics(requests: pd.DataFrame, scenario: Scenario, fleet: Metrics) -> Metrics:
@@ -67,9 +86,10 @@ def overflow_metrics(requests: pd.DataFrame, scenario: Scenario, fleet: Metrics)
     }
     if "revenue" in fleet:
         own["revenue"] = fares = float(taxis["fare"].sum())
+        own["profit"] = fares - cost
         revenue = (fleet["revenue"] or 0) + fares
         metrics |= {"revenue": revenue, "profit": revenue - total}
         metrics["subsidy_per_ride"] = (total - revenue) / rides if rides else None
-    if len(scenario.operator) > 1:
+    if scenario.operator:
         metrics |= {operator_key(OVERFLOW, figure): value for figure, value in own.items()}
     return metrics

@@ -25,8 +25,8 @@ class DayPlan:
     served : int
         The number of requests that the plan serves.
     cost : float
-        For a scenario, the value of `dispatch.objective` in seconds. For a benchmark file, the
-        total length of the routes in the file's units.
+        For a scenario, the value of `dispatch.objective` in seconds, summed over its operators.
+        For a benchmark file, the total length of the routes in the file's units.
     routes : list of list of int
         A route for each car that is used. It lists each request twice, first for the pick-up and
         then for the drop-off. For a benchmark file, it lists the file's stop numbers without the

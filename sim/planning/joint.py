@@ -16,7 +16,7 @@ def joint_timetable(result: Result, world: JointWorld) -> pd.DataFrame:
     for number, own in enumerate(world.worlds):
         cars = range(first, first + len(own.cars))
         rides, legs, duties, fleet = (
-            table[table["car"].isin(cars)].assign(car=table["car"] - first)
+            table.assign(car=table["car"] - first)[table["car"].isin(cars)]
             for table in (own_rides, result.legs, result.duties, result.cars)
         )
         alone = replace(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from jitney.maps.files.errors import InputError
 from jitney.policies.interface.checking import time_plan
+from jitney.policies.interface.plan import Policy
 from jitney.policies.offline.hindsight import Hindsight
 from jitney.policies.offline.problem import offline_problem
 from jitney.policies.offline.search import solve_day
@@ -29,7 +30,14 @@ from jitney.sim.records.result import Result
 from jitney.sim.running import open_plugins
 from jitney.sim.scenario.given import Graph, resolve
 from jitney.sim.scenario.keys import Scenario
-from jitney.sim.scenario.loading import Overrides, ScenarioLike, flatten, load_scenario, override
+from jitney.sim.scenario.loading import (
+    Overrides,
+    ScenarioLike,
+    flatten,
+    load_scenario,
+    operator_scenarios,
+    override,
+)
 from jitney.sim.stepping import Run
 from jitney.sim.world.building import World
 from jitney.sim.world.refusals import IMPOSSIBLE_PROMISE, NOT_YET
@@ -189,8 +197,7 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
     scenario = override(scenario, _DETERMINISTIC | chosen | _without_own_dispatch(scenario))
     with open_plugins(scenario) as plugins:
-        policy = plugins.policy
-        assert isinstance(policy, Hindsight)
+        policies = [own.policy for own in plugins.operators or (plugins,)]
         world = prepare(scenario)
         warn(world.warnings)
         result = Run(world, plugins).result()
@@ -201,21 +208,29 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
         else timetable(result, world)
     )
     by_car = table.dropna(subset="request").groupby("car")["request"]
-    costs_s = result.legs["end_s"] - result.legs["start_s"]
-    if scenario.dispatch.objective == "latency":
-        costs_s = requests["latency_s"]
-    else:
-        costs_s = costs_s[result.legs["car"].isin(table["car"])]
     return DayPlan(
         name=scenario.name,
         requests=len(requests),
         served=int((requests["status"] == "served").sum()),
-        cost=float(costs_s.sum()),
+        cost=_cost_s(result, table["car"]),
         routes=[list(map(int, route)) for _, route in by_car],
         timetable=table,
-        unserved=_unserved(result, world, policy),
+        unserved=_unserved(result, world, policies),
         _vehicle_titles=vehicle_titles(scenario),
     )
+
+
+def _cost_s(result: Result, used_cars: "pd.Series[int]") -> float:
+    """The sum of each operator's own objective."""
+    operators = operator_scenarios(result.scenario)
+    is_latency = [one.dispatch.objective == "latency" for one in operators]
+    if all(is_latency):
+        return float(result.requests["latency_s"].sum())
+    counts = [sum(kind.count for kind in one.fleet) for one in operators]
+    by_latency = np.flatnonzero(np.repeat(is_latency, counts))
+    legs = result.legs[result.legs["car"].isin(np.setdiff1d(used_cars, by_latency))]
+    rides = result.rides[result.rides["car"].isin(by_latency)]
+    return float((legs["end_s"] - legs["start_s"]).sum() + rides["latency_s"].sum())
 
 
 def _without_own_dispatch(scenario: Scenario) -> dict[str, Any]:
@@ -229,18 +244,36 @@ def _without_own_dispatch(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _unserved(result: Result, world: World | JointWorld, policy: Hindsight) -> pd.DataFrame:
+def _unserved(result: Result, world: World | JointWorld, policies: list[Policy]) -> pd.DataFrame:
     """The unserved requests with the planner's reasons, which say more than the run's."""
-    table = result.requests[result.requests["status"] != "served"].rename(columns={"id": "request"})
-    reasons = (
-        joint_reasons(table) if isinstance(world, JointWorld) else _reasons(table, world, policy)
-    )
+    table = result.requests[result.requests["status"] != "served"]
+    table = table.assign(request=table["id"])
+    if isinstance(world, World):
+        reasons = _reasons(table, world, policies[0])
+    elif world.plans:
+        reasons = joint_reasons(table).to_numpy(object)
+    else:
+        reasons = _closest_reasons(table, world.worlds, policies)
     table = table.assign(reason=reasons, time=times_of_day(result, table["requested_s"]))
     columns = ["source_row", "time", "origin", "destination", "party_size", "wheelchairs"]
     return table[["request", "reason", *columns, "requested_s", "cause"]].reset_index(drop=True)
 
 
-def _reasons(table: pd.DataFrame, world: World, policy: Hindsight) -> NDArray[Any]:
+def _closest_reasons(
+    table: pd.DataFrame, worlds: list[World], policies: list[Policy]
+) -> NDArray[Any]:
+    """Those of the operator whose planner came closest to serving each request."""
+    each = [_reasons(table, *own) for own in zip(worlds, policies, strict=True)]
+    closest_first = ["fully_booked", "no_charge", "out_of_reach"]
+    return np.select(
+        [np.any([own == reason for own in each], axis=0) for reason in closest_first],
+        closest_first,
+        table["reason"].to_numpy(object),
+    )
+
+
+def _reasons(table: pd.DataFrame, world: World, policy: Policy) -> NDArray[Any]:
+    assert isinstance(policy, Hindsight)
     refusal, is_out_of_reach = (
         world.refusal[table["request"]],
         table["request"].isin(policy.out_of_reach),

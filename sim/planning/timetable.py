@@ -48,9 +48,8 @@ def times_of_day(result: Result, times_s: "pd.Series[float]") -> "pd.Series[str]
 
 
 def _events(result: Result, world: World) -> pd.DataFrame:
-    riders = result.requests[result.requests["status"] == "served"].rename(
-        columns={"id": "request"}
-    )
+    riders = result.requests[result.requests["status"] == "served"]
+    riders = riders.assign(request=riders["id"])
     stops = [
         riders[["car", *_COUNTS]].assign(
             action=action,

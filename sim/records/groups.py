@@ -41,7 +41,7 @@ def default_sums(result: Result) -> Sums:
     requests = result.requests
     kept = [f"kept_{n}" if f"kept_{n}" in requests else n for n in result.scenario.demand.keep]
     few = [name for name in kept if requests[name].nunique() <= _MAX_DEFAULT_GROUPS]
-    few += ["first_operator"] * ("first_operator" in requests)
+    few += ["first_operator"] * (len(result.scenario.operator) > 1)
     return [row for by in dict.fromkeys(("hour", "zone", *few)) for row in sums(result, by)]
 
 

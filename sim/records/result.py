@@ -102,7 +102,10 @@ class Result:
 
     @property
     def operators(self) -> pd.DataFrame | None:
-        """The main metrics of each operator and of the whole, or None without several operators."""
+        """The main metrics of each operator, of overflow taxis and of the whole.
+
+        It is None unless there are several operators, or one with a name beside taxis.
+        """
         return operator_table(self.summary)
 
     @property
@@ -170,8 +173,8 @@ class Result:
 
 def fleet_view(result: Result) -> Result:
     """The run with the fleet's rides in place of its requests, each under its request's id."""
-    rides = result.rides
-    return replace(result, requests=rides.assign(id=rides.get("request", rides["id"])))
+    rides, column = result.rides, "request" if result.scenario.transit else "id"
+    return replace(result, requests=rides.assign(id=rides[column]))
 
 
 def grouped_requests(result: Result) -> pd.DataFrame:

@@ -22,12 +22,13 @@ Metrics = dict[str, float | None]
 
 
 def summarise(
-    tables: Tables, scenario: Scenario, travellers: pd.DataFrame | None = None
-) -> Metrics:
+    tables: Tables, scenario: Scenario, travellers: pd.DataFrame | None = None, *,
+    days: int | None = None,
+) -> Metrics:  # fmt: skip
     """The metrics of the run after its warm-up.
 
     Where not every request is one ride with the fleet, `travellers` has the requests, and
-    `tables.requests` the rides.
+    `tables.requests` the rides. Where the tables are one operator's part, `days` are the run's.
     """
     warmup_s, everybody = scenario.warmup_s, tables.requests if travellers is None else travellers
     requests = everybody[everybody["requested_s"] >= warmup_s]
@@ -63,6 +64,8 @@ def summarise(
     distance_m, direct_m = float(leg_m.sum()), float((rides["direct_m"] * ridden).sum())
     shifts = tables.duties[tables.duties["kind"] == "shift"]
     duty_s = (shifts["end_s"] - shifts["start_s"].clip(lower=warmup_s)).clip(lower=0)
+    # Unlike the requests and the rounds, the cars have no columns that a user names.
+    idle_at_rejection = _idle_by_operator if "operator" in tables.cars else _idle_at_rejection
     metrics |= {
         "overrun_mean_s": _ratio(
             (served["latency_s"] - served["planned_latency_s"]).sum(), len(served)
@@ -74,7 +77,7 @@ def summarise(
         "fleet_duty_s": float(duty_s.sum()),
         "empty_share": _ratio(leg_m[legs["on_board"] == 0].sum(), distance_m),
         "distance_saved_share": _ratio(direct_m - distance_m, direct_m),
-        "idle_at_rejection_share": _idle_at_rejection(
+        "idle_at_rejection_share": idle_at_rejection(
             rides[rides["requested_s"] >= warmup_s], tables.rounds
         ),
         "occupancy": _ratio((leg_m * legs["on_board"]).sum(), distance_m),
@@ -84,12 +87,11 @@ def summarise(
         metrics |= {SEES_FUTURE: 1, "idle_at_rejection_share": None}
     metrics |= _rider_group_metrics(requests, scenario) | negotiation_metrics(requests)
     if "gap" in rounds:
-        metrics |= _gap_metrics(rounds["gap"][rounds["assigned"] > 0])
+        is_tried = rounds["weak_bound"].notna()  # not so for an operator that does not certify
+        metrics |= _gap_metrics(rounds["gap"][is_tried & (rounds["assigned"] > 0)])
     count = len(tables.cars)
     usage = Usage(
-        days=max(
-            1, math.ceil((everybody["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S)
-        ),
+        days=days or paid_days(everybody, warmup_s),
         duty_s=np.bincount(shifts["car"], duty_s, count).astype(np.float64),
         driven_m=np.bincount(legs["car"], leg_m, count).astype(np.float64),
         rides=float(ridden.sum()),
@@ -102,6 +104,11 @@ def summarise(
         metrics["served_without_fallback_share"] = _ratio(len(served) - fallbacks, len(requests))
     metrics |= _duty_metrics(tables, scenario, usage) | priced(scenario, usage)
     return metrics | agency_metrics(tables, scenario, driven) | observed_metrics(requests)
+
+
+def paid_days(requests: pd.DataFrame, warmup_s: float) -> int:
+    """The days for which `cost_per_day` is charged."""
+    return max(1, math.ceil((requests["requested_s"].to_numpy().max(initial=0) - warmup_s) / DAY_S))
 
 
 def _duty_metrics(tables: Tables, scenario: Scenario, usage: Usage) -> Metrics:
@@ -180,17 +187,18 @@ def _rider_group_metrics(requests: pd.DataFrame, scenario: Scenario) -> Metrics:
     return metrics
 
 
+def _idle_by_operator(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:
+    """The highest of the operators', since cars that may not serve a rider are no reserve."""
+    own = (
+        _idle_at_rejection(requests[requests["first_operator"].isin([name])], part)
+        for name, part in rounds.groupby("operator")
+    )
+    return max((share for share in own if share is not None), default=None)
+
+
 def _idle_at_rejection(requests: pd.DataFrame, rounds: pd.DataFrame) -> float | None:
     """The mean share of idle cars in the last round of each rider who gave up."""
     left = requests[requests["reason"].isin(("patience", "max_wait"))]
-    if "operator" in rounds:  # the cars of an operator that may not serve a rider are no reserve
-        own = (
-            _idle_at_rejection(
-                left[left["first_operator"].isin([name])], part.drop(columns="operator")
-            )
-            for name, part in rounds.groupby("operator")
-        )
-        return max((share for share in own if share is not None), default=None)
     if left.empty or rounds.empty:
         return None
     idle = (rounds["empty_cars"] - rounds["assigned"]).clip(lower=0) / rounds["cars"].clip(lower=1)

@@ -259,7 +259,7 @@ def operator_rows(table: pd.DataFrame, words: Callable[[str], Wording]) -> list[
     """`operator_table` as text, with a column for each operator and its names in the first row."""
     rows = [["", *table["operator"]]]
     for name in table.columns[1:]:
-        label = "Requests that it was asked for" if name == "requests" else words(name).title
+        label = "Requests that came to it" if name == "requests" else words(name).title
         rows.append([label, *map(words(name).number, table[name])])
     return rows
 

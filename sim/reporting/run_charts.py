@@ -83,6 +83,8 @@ def run_charts(result: Result) -> list[Chart]:
         charts.append(_gaps(rounds, axis))
     if len(requests) >= 4 and requests["direct_m"].notna().all():
         charts.append(_by_length(result, requests))
+    if (operators := result.operators) is not None:
+        charts += _by_operator(operators)
     return charts
 
 
@@ -174,6 +176,22 @@ def _gaps(rounds: pd.DataFrame, axis: _Axis) -> Chart:
     caption = ROUND_GAP_CAVEAT + f" Each point is the mean of {per_point} rounds." * (per_point > 1)
     title, y_title = "Distance from each round's optimum", "Cost above the lower bound (%)"
     return axis.chart("gap", title, y_title, gaps, caption)
+
+
+def _by_operator(operators: pd.DataFrame) -> list[Chart]:
+    shares, waits = (operators.dropna(subset=name) for name in ("served_share", "wait_mean_s"))
+    served = Chart(
+        "served_by_operator", "Served, by operator", "Operator", "Requests served (%)",
+        [Series("served", list(shares["operator"]), 100 * shares["served_share"], "bar")],
+        "Of the requests that came to each operator. The last bar is for all requests, whoever "
+        "served them.",
+    )  # fmt: skip
+    waited = Chart(
+        "wait_by_operator", "Mean wait, by operator", "Operator", "Mean wait (min)",
+        [Series("mean wait", list(waits["operator"]), waits["wait_mean_s"] / 60, "bar")],
+        "Of the riders whom each operator served.",
+    )  # fmt: skip
+    return [served] * bool(len(shares)) + [waited] * bool(len(waits))
 
 
 def _by_length(result: Result, requests: pd.DataFrame) -> Chart:

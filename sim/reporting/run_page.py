@@ -63,9 +63,8 @@ def run_page(result: Result) -> str:
     overview = make_overview_map(scenario, result._roads, result._zones, result.inputs)
     where = group_section(overview, groups)
     transit = transit_section(result, overview, noun) if scenario.transit else None
-    words = partial(
-        wording, currency=scenario.prices.currency, noun=noun, miles=scenario.reporting.miles
-    )
+    currency = as_one(scenario).prices.currency
+    words = partial(wording, currency=currency, noun=noun, miles=scenario.reporting.miles)
     operators = result.operators
     hindsight = hindsight_note(scenario, figures)
     warning = "" if hindsight else refusal_warning(figures, as_one(scenario).dispatch.rebalancing)

@@ -108,8 +108,8 @@ class OverflowSpec(Section):
     """Taxis without limit, for the requests that would otherwise be turned away."""
 
     wait_s: float = Field(default=600, ge=0, le=DAY_S)
-    """How long a taxi takes to come, in seconds from when the request is turned away or from its
-    requested time if that is later."""
+    """How long a taxi takes to come, in seconds from when the request is turned away. It picks
+    nobody up before the requested time."""
     cost_per_ride: NonNegativeFloat = 0
     """What the agency pays for each taxi ride."""
     cost_per_km: NonNegativeFloat = 0

@@ -48,7 +48,7 @@ class RideLimits:
     def nearest(self) -> Records:
         """Each request's ride between its nearest stops, or between its doors if it has none."""
         ids = np.arange(len(self.requests))
-        rides = self._new(ids)
+        rides = self.at_doors(ids)
         if self.walks:
             walks, (pickups, dropoffs) = self.walks, self._near(ids)
             self._set_stops(
@@ -76,11 +76,11 @@ class RideLimits:
     def _make_choices(self, ids: Ints) -> Records:
         ids = ids[self._walkers[ids] & (self._origin[ids] != self._destination[ids])]
         if not self.walks:
-            return self._new(ids[:0])
+            return self.at_doors(ids[:0])
         (pickups, dropoffs), stops = self._near(ids), self.walks.stops.ravel()
         pickup, dropoff = stops[pickups][:, :, None], stops[dropoffs][:, None, :]
         row, on, off = np.nonzero((pickup >= 0) & (dropoff >= 0) & (pickup != dropoff))
-        rides = self._new(ids[row])
+        rides = self.at_doors(ids[row])
         self._set_stops(rides, self.walks, slice(None), pickups[row, on], dropoffs[row, off])
         return self._promised(rides)
 
@@ -202,7 +202,8 @@ class RideLimits:
         pickups, dropoffs = rows[:, :, None] * width + np.arange(width)
         return pickups, dropoffs
 
-    def _new(self, ids: Ints) -> Records:
+    def at_doors(self, ids: Ints) -> Records:
+        """These requests' rides from door to door, with their boarding times but no limits."""
         rides, service = np.zeros(len(ids), RIDE), self.scenario.service
         rides["request"], rides["dwell_s"] = ids, self.stated("boarding_s", ids)
         rides["pickup"], rides["dropoff"] = self._origin[ids], self._destination[ids]

@@ -183,9 +183,17 @@ def taxis(requests, rides, scenario, summary):
     spec, by_taxi = scenario["overflow"], requests[requests.operator.isin(["overflow"])]
     assert (by_taxi.status == "served").all() and by_taxi.car.isna().all()
     assert not rides.request[rides.status != "rejected"].isin(by_taxi.id).any()
-    called_s = np.maximum(by_taxi.requested_s, by_taxi.answered_s)
-    assert np.allclose(by_taxi.pickup_s, called_s + spec["wait_s"])
-    assert np.allclose(by_taxi.travel_time_s, by_taxi.direct_s + scenario["service"]["boarding_s"])
+    comes_s = by_taxi.answered_s + spec["wait_s"]
+    assert np.allclose(by_taxi.pickup_s, np.maximum(by_taxi.requested_s, comes_s))
+    only = scenario["operator"][0] if len(scenario["operator"]) == 1 else {}
+    service, left = laid_over(scenario, only)["service"], by_taxi
+    progress = replay.road_clock(scenario, summary["inputs"])
+    for group in [*listed(service["group"]), {"where": {}}]:
+        is_in = matches(left, group["where"])
+        own, left = left[is_in], left[~is_in]
+        leaves_s = own.pickup_s + service_replay.dwell_s(own, service | group)
+        direct_s = progress(own.requested_s + own.direct_s) - progress(own.requested_s)
+        assert np.allclose(progress(own.dropoff_s) - progress(leaves_s), direct_s)
     if not spec["eligible_only"]:
         left = requests[(requests.status == "rejected") & requests.direct_s.notna()]
         assert left.reason.isin(["stranded"]).all(), "a taxi did not come"
