@@ -36,7 +36,7 @@ def with_taxis(requests: pd.DataFrame, limits: RideLimits) -> pd.DataFrame:
     by_taxi, prices = needs_taxi(requests, scenario), scenario.prices
     requested_s, called_s = requests["requested_s"], requests["rejected_s"]
     pickup_s = np.maximum(requested_s, called_s + scenario.overflow.wait_s)
-    dropoff_s = _dropoffs_s(limits, pickup_s.where(by_taxi).to_numpy(np.float64))
+    dropoff_s = _dropoffs_s(limits, np.where(by_taxi, pickup_s, np.nan))
     has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
     fare = (prices.fare_per_ride or 0) + (prices.fare_per_km or 0) * requests["direct_m"] / 1000
     taxi = {

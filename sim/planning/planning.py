@@ -195,7 +195,14 @@ def _plan_scenario(scenario: Scenario, limits: dict[str, Any]) -> DayPlan:
     """Simulate the plan, so that its times are those of a run without random delays."""
     options = {"fewest_cars": True} | scenario.dispatch.options | limits
     chosen = {f"dispatch.options.{name}": value for name, value in options.items()}
+    own_options = {
+        f"operator.{operator.name}.dispatch.options.{name}": value
+        for operator in scenario.operator
+        if operator.dispatch.get("policy") == HINDSIGHT
+        for name, value in (operator.dispatch.get("options", {}) | limits).items()
+    }
     scenario = override(scenario, _DETERMINISTIC | chosen | _without_own_dispatch(scenario))
+    scenario = override(scenario, own_options) if own_options else scenario
     with open_plugins(scenario) as plugins:
         policies = [own.policy for own in plugins.operators or (plugins,)]
         world = prepare(scenario)

@@ -228,6 +228,8 @@ def _with_operators_checked(scenario: Scenario) -> Scenario:
                 "Set it once, at the top level."
             )
     keep = [*scenario.demand.keep, *(name for one in own for name in rule_columns(one.service))]
+    if scenario.overflow and len(own) > 1:  # the taxis follow the top level's groups
+        keep += rule_columns(scenario.service.model_copy(update={"eligible": {}}))
     if scenario.demand.files and set(keep) != set(scenario.demand.keep):
         demand = scenario.demand.model_copy(update={"keep": list(dict.fromkeys(keep))})
         return scenario.model_copy(update={"demand": demand})

@@ -54,6 +54,14 @@ def test_a_plan_has_each_operators_objective_and_reasons():
     assert (day.cost, day.unserved.reason.tolist()) == (200 + 400, ["out_of_reach", "outside_area"])
 
 
+def test_a_plan_keeps_an_operators_options_for_hindsight():
+    fleet, trips = {"count": 2, "start_nodes": [0, 10]}, [(0, 0, 1), (3000, 10, 9)]
+    own = {"fleet": fleet, "dispatch": {"policy": "hindsight", "options": {"fewest_cars": False}}}
+    for keys, cars in (({"fleet": fleet}, 1), ({"operator": [operator("a", **own)]}, 2)):
+        scenario, table = street(trips, service={"max_wait_s": 900}, **keys)
+        assert len(sim.plan(scenario, trips=table, effort=0.01).routes) == cars
+
+
 class Noting(Batch):
     def plan(self, round):
         return Plan({}, notes={"operator": "swap", "note_operator": "too"})
@@ -109,7 +117,8 @@ def test_a_taxi_has_the_only_operators_boarding_times_and_fare(ride):
     service = {"boarding_s": 30, "wheelchair_boarding_s": 200, "group": [group]}
     own = {"service": service, "prices": {"fare_per_ride": 3}}
     columns = {"program": ["x", "ada", "x"], "wheelchairs": [0, 0, 1]}
-    for keys in (own, own | {"operator": zones()}, {"operator": [operator("a", **own)]}):
+    without_groups = [operator(name, service={"group": []}) for name in "ab"]
+    for keys in (own, own | {"operator": without_groups}, {"operator": [operator("a", **own)]}):
         result = ride([(0, 1, 3, 6)] * 3, columns=columns, overflow={"cost_per_ride": 5}, **keys)
         assert result.requests.travel_time_s.tolist() == [230, 270, 400]
         assert result.summary["revenue"] == 9
