@@ -37,8 +37,8 @@ VARIANTS = {
     "Booked three hours ahead": {},
 }
 MODES = {
-    "Served": ["transit", "car", "car+transit", "transit+car", "car+transit+car"],
-    "Without a van": ["transit"],
+    "Served": ["walk", "transit", "car", "car+transit", "transit+car", "car+transit+car"],
+    "Without a van": ["walk", "transit"],
     "Van alone": ["car"],
     "Van and bus": ["car+transit", "transit+car", "car+transit+car"],
 }

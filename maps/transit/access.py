@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from jitney.maps.jit.compiled import Floats, Ints
+from jitney.maps.jit.compiled import Bools, Floats, Ints
 from jitney.maps.network.roads import EARTH_RADIUS_M
 
 WALK_DETOUR = 1.3
@@ -45,6 +45,19 @@ class Access(NamedTuple):
         chosen = np.asarray(rows).reshape(-1)
         first, entries = gather(self.first, chosen if len(chosen) else chosen.astype(np.int64))
         return Access(first, self.stop[entries], self.seconds[entries])
+
+    def shares_stop(self, others: "Access") -> Bools:
+        """Whether each place reaches a stop that the other place in its position reaches too."""
+        own, other = (
+            np.repeat(np.arange(self.count), np.diff(places.first)) + self.count * places.stop
+            for places in (self, others)
+        )
+        return np.isin(np.arange(self.count), np.intersect1d(own, other) % max(self.count, 1))
+
+    def reaches_any(self, stops: Ints) -> Bools:
+        """Whether each place reaches one of these stops."""
+        found = offsets(np.isin(self.stop, stops))
+        return np.asarray(np.diff(found[self.first]) > 0)
 
 
 def offsets(counts: ArrayLike) -> Ints:

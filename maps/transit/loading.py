@@ -7,6 +7,7 @@ from functools import lru_cache
 from pathlib import Path, PurePath
 from typing import NamedTuple
 from urllib.parse import urlparse
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,11 @@ def feed_files(source: str) -> list[Path]:
 def service_dates(feeds: Sequence[str]) -> list[date]:
     """The dates on which all the feeds have service."""
     return _common_dates([_schedule(source) for source in _sources(feeds)])
+
+
+def time_zone(feeds: Sequence[str]) -> ZoneInfo:
+    """The first feed's, which is the timetable's."""
+    return _schedule(_sources(feeds)[0]).zone
 
 
 def stop_positions(feeds: Sequence[str]) -> tuple[Floats, Floats]:

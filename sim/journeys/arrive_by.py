@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
+from jitney.sim.journeys.alone import direct_walk_s
 from jitney.sim.journeys.travellers import Travellers
 
 
@@ -20,7 +21,8 @@ def timed(travellers: Travellers) -> pd.DataFrame:
         # A time that was made up becomes one to leave at, if it falls too soon after the start.
         too_soon = (own.column("is_drawn") == 1) & (leave_s < 0)
         requests.loc[rows[too_soon], ["arrive_by_s", "is_arrive_by_only"]] = np.nan, False
-        leave_s = np.fmax(np.maximum(leave_s, 0), own.column("made_s"))
+        earliest_s = np.maximum(by_s - own.network.spec.max_journey_s, 0)
+        leave_s = np.fmax(np.maximum(leave_s, earliest_s), own.column("made_s"))
         requests.loc[requests.index[rows], "requested_s"] = np.where(
             too_soon, by_s, np.minimum(leave_s, by_s)
         )
@@ -50,4 +52,6 @@ def _latest_start_s(travellers: Travellers) -> Floats:
         )
         starts_s += [on_foot_s - early_s, by_car_to_hub_s(at_hub_s)]
     latest_s = np.max(starts_s, axis=0)
-    return np.where(latest_s > -np.inf, latest_s, alone_s)
+    return np.where(
+        latest_s > -np.inf, latest_s, np.maximum(alone_s, by_s - direct_walk_s(travellers))
+    )

@@ -47,6 +47,11 @@ def stated_hubs(spec: TransitSpec, timetable: Timetable, roads: Roads, warnings:
                 f"transit.hubs: {stop_id!r} is {metres:,.0f} m from the nearest junction of the "
                 "map, so no car can meet it. Choose a stop on the map, or use a larger map."
             )
+        if metres > spec.max_walk_m:
+            warnings.append(
+                f"transit.hubs: {stop_id!r} is {metres:,.0f} m from the nearest junction, so "
+                "riders who change there walk further than transit.max_walk_m."
+            )
         if not np.isin(rows, timetable.stop_times.stop).any():
             warnings.append(f"transit.hubs: nothing stops at {stop_id!r} during the run.")
         found.append((int(node), rows))

@@ -23,11 +23,12 @@ class TransitParts(NamedTuple):
     start_s: Floats  # from when the journey is looked for; NaN without one
     walks_from_s: Floats
     is_late: Bools
+    walk_s: Floats  # all the way, for those who have no ride and may walk it; otherwise infinite
 
 
-def transit_legs(travellers: Travellers, parts: TransitParts) -> tuple[pd.DataFrame, Floats]:
-    """The transit legs and the walks around them; and when each traveller is done with them, which
-    is infinite without a journey."""
+def transit_legs(travellers: Travellers, parts: TransitParts) -> tuple[pd.DataFrame, Floats, Bools]:
+    """The transit legs and the walks around them; when each traveller is done with them, which is
+    infinite without a journey; and who walks all the way instead."""
     network, rows = travellers.network, np.flatnonzero(~np.isnan(parts.start_s))
     hubs, timetable = network.hubs, network.timetable
     origins, destinations = (
@@ -61,7 +62,14 @@ def transit_legs(travellers: Travellers, parts: TransitParts) -> tuple[pd.DataFr
         pd.DataFrame(on_board),
         _walks(who[is_last], legs["end_s"][is_last], legs["walk_after_s"][is_last]),
     )
-    return table[np.isfinite(end_s)[table["request"]]], end_s
+    on_foot_s = parts.start_s + parts.walk_s
+    walks = np.isfinite(on_foot_s) & (on_foot_s <= end_s)
+    whole = {"request": np.flatnonzero(walks), "mode": "walk", "start_s": parts.start_s[walks]}
+    table = _stacked(
+        table[(np.isfinite(end_s) & ~walks)[table["request"]]],
+        pd.DataFrame(whole | {"end_s": on_foot_s[walks]}),
+    )
+    return table, np.where(walks, on_foot_s, end_s), walks
 
 
 def journeys_table(transit: pd.DataFrame, rides: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from jitney.maps.jit.compiled import Bools, Floats
 from jitney.maps.network.roads import Roads
 from jitney.maps.transit.access import NearbyStops
 from jitney.maps.transit.calendar import describe_dates
-from jitney.maps.transit.loading import load_timetable, service_dates, stop_positions
+from jitney.maps.transit.loading import load_timetable, service_dates, stop_positions, time_zone
 from jitney.maps.transit.router import Router
 from jitney.maps.transit.timetable import Timetable
 from jitney.sim.demand.clock import DATED_FROM_S, local_time
@@ -101,6 +101,8 @@ def _start(spec: TransitSpec, demand: Demand) -> datetime:
     """The run's start, on the feed's clock unless the demand has a time zone."""
     if demand.start_s >= DATED_FROM_S:
         local = local_time(demand.start_s, demand.zone).replace(tzinfo=demand.zone)
+        if spec.date and demand.zone:
+            local = local.astimezone(time_zone(spec.feeds))
         return datetime.combine(spec.date, local.timetz()) if spec.date else local
     if spec.date is None:
         dates = service_dates(spec.feeds)

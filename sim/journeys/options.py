@@ -13,10 +13,7 @@ OPTION = np.dtype(
     [
         ("traveller", np.int64),
         ("entry", np.int64),  # the hub to which a car brings the traveller
-        (
-            "exit",
-            np.int64,
-        ),  # the hub from which one fetches them; with neither, it goes all the way
+        ("exit", np.int64),  # the hub from which one fetches them; with neither, all the way
         ("leave_s", np.float64),  # when they must be at the entry, or else set off on foot
         ("alight_s", np.float64),  # when they are ready at the exit, or else reach the destination
         ("arrival_s", np.float64),  # if no car keeps them waiting
@@ -133,8 +130,7 @@ def _transit_first(travellers: Travellers, start_s: Floats, before_s: Floats) ->
         at, exits = np.nonzero(_are_tried(arrival_s, drives_s[rows], spec.hubs_tried))
         times_s = leave_s[at], alight_s[at, exits], arrival_s[at, exits]
         parts.append(_options(rows[at], NO_HUB, exits, *times_s, drives_s[rows[at], exits]))
-        # Later departures are for those whom no car could take all the way instead.
-        at = np.flatnonzero(np.isfinite(arrival_s).any(1) & np.isinf(travellers.direct_s[rows]))
+        at = np.flatnonzero(np.isfinite(arrival_s).any(1))
         best = arrival_s[at].argmin(1)
         last_s, _ = router.latest_departures(
             hubs.access.take(best), alight_s[at, best], origins.take(at)

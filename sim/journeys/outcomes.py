@@ -55,8 +55,9 @@ class Outcomes:
         """`asked` has the travellers' requests as the world knows them."""
         table = self._by_first_ride(asked)
         parts = self._transit_parts(needs_taxi(table, scenario).to_numpy())
-        legs, arrival_s = transit_legs(self._travellers, parts)
+        legs, arrival_s, walks = transit_legs(self._travellers, parts)
         table = self._with_transit(table, parts, arrival_s)
+        table["mode"] = table["mode"].mask(walks & table["mode"].notna(), "walk")
         has_left = table["status"].isin(["served"]).to_numpy() | self._set_off
         rows = np.sort(np.concatenate([self._first_ride, self._second_ride]))
         rides = self._rides.iloc[rows[rows != NO_RIDE]].reset_index(drop=True)
@@ -116,6 +117,7 @@ class Outcomes:
             start_s=np.where(uses, start_s, np.nan),
             walks_from_s=np.where(has_entry, at_hub_s, start_s),
             is_late=has_entry & ~is_in_time,
+            walk_s=np.where(self._has_option, np.inf, plans.alone.walk_s),
         )
 
     def _with_transit(
@@ -170,6 +172,7 @@ class Outcomes:
             late_s=np.where(is_served, late_s, np.nan),
             mode=labels(np.where(is_served, mode, -1), MODES),
             transit_alone_s=_finite(plans.alone.duration_s),
+            arrive_by_only=self._travellers.column("is_arrive_by_only") == 1,
             missed_connections=parts.is_late.astype(np.int64),
             fallback=is_alone & ~plans.goes_alone & ~table["cause"].isin(("area", "rules")),
         )

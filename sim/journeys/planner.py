@@ -11,7 +11,7 @@ import pandas as pd
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, Records
 from jitney.sim.demand.logs.columns import OBSERVED
-from jitney.sim.journeys.alone import TransitAlone, transit_alone
+from jitney.sim.journeys.alone import ROUNDING_S, TransitAlone, transit_alone
 from jitney.sim.journeys.arrive_by import timed
 from jitney.sim.journeys.options import NO_HUB, all_the_way, through_hubs, usual_wait_s
 from jitney.sim.journeys.travellers import Travellers
@@ -20,7 +20,6 @@ from jitney.sim.world.refusals import first_rounds
 from jitney.sim.world.setting import with_direct_drives
 
 NO_RIDE = -1
-_ROUNDING_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,22 +70,25 @@ def plan_journeys(travellers: Travellers, dispatch: DispatchSpec, confirms: bool
 def _ranked(travellers: Travellers, start_s: Floats, alone: TransitAlone) -> tuple[Records, Bools]:
     """The options of those who need a car, by traveller and arrival; and who needs none."""
     spec, requested_s = travellers.network.spec, travellers.column("requested_s")
-    by_s = np.fmin(travellers.column("arrive_by_s"), np.inf) + _ROUNDING_S
-    is_in_time = (alone.arrival_s < by_s) & ~(alone.leave_s < travellers.column("stated_made_s"))
-    alone_s = np.where(is_in_time, alone.duration_s, np.inf)
+    by_s = np.fmin(travellers.column("arrive_by_s"), np.inf) + ROUNDING_S
+    is_too_soon = alone.leave_s < travellers.column("stated_made_s")
+    alone_s = np.where(is_too_soon, np.inf, alone.duration_s)
 
     def is_preferred(instead_s: Floats) -> Bools:
         if spec.prefer_factor is None:
             return np.zeros(len(alone_s), np.bool_)
         is_known = np.isfinite(instead_s)
         limit_s = spec.prefer_factor * np.where(is_known, instead_s, 0) + spec.prefer_allowance_s
-        return np.asarray(is_known & (alone_s <= limit_s + _ROUNDING_S))
+        return np.asarray(is_known & (alone_s <= limit_s + ROUNDING_S))
 
     direct_s = travellers.direct_drive_s
     is_sent = is_preferred(direct_s)
+    # With only a time to arrive by, the journey that may start latest is the best.
+    is_timed = travellers.column("is_arrive_by_only") == 1
+    is_sent |= is_timed & np.isfinite(alone_s) & (alone.leave_s >= requested_s - ROUNDING_S)
     by_car = all_the_way(travellers, start_s)
     ride_s = by_car["arrival_s"] + usual_wait_s(travellers) - requested_s[by_car["traveller"]]
-    before_s = np.minimum(requested_s + np.minimum(alone_s - _ROUNDING_S, spec.max_journey_s), by_s)
+    before_s = np.minimum(requested_s + np.minimum(alone_s - ROUNDING_S, spec.max_journey_s), by_s)
     before_s[is_sent] = -np.inf
     options = np.concatenate(
         [by_car[ride_s < alone_s[by_car["traveller"]]], through_hubs(travellers, start_s, before_s)]

@@ -67,8 +67,10 @@ class Travellers:
 
     @cached_property
     def direct_s(self) -> Floats:
-        """The drive all the way."""
-        is_served = (self._in_area[0] & self._in_area[1]).any(0)
+        """The drive all the way. One of its ends may be a hub outside the area."""
+        hubs, (start, end) = self.network.hubs.node, self._in_area
+        at_hub = [self.cars.at_hub @ (hubs[:, None] == nodes) for nodes in self.nodes]
+        is_served = ((start & (end | at_hub[1])) | (end & at_hub[0])).any(0)
         return np.where(is_served, self.column("direct_s"), np.inf)
 
     @cached_property
@@ -105,5 +107,9 @@ class Travellers:
     def _hub_drives_s(self, end: int) -> Floats:
         doors, hubs = self.nodes[end][:, None], self.network.hubs.node[None, :]
         is_served = (self._in_area[end].T @ self.cars.at_hub) & (doors != hubs)
+        # Transit is of no use from a hub that lies within a walk of the trip's other end.
+        for hub in range(hubs.size):
+            stops = self.network.hubs.access.take([hub]).stop
+            is_served[:, hub] &= ~self.walks[1 - end].reaches_any(stops)
         ends = (doors.clip(0), hubs)
         return np.where(is_served, self.setting.times.between(*ends[:: -1 if end else 1]), np.inf)

@@ -65,7 +65,7 @@ def gains_by(result: Result, by: str) -> pd.DataFrame:
     assert result.scenario.transit
     requests = result.requests[result.requests["requested_s"] >= result.scenario.warmup_s]
     codes, groups, names = _grouped(result, requests, by)
-    by_group = gains(requests, result.scenario.transit).astype(np.float64).groupby(codes)
+    by_group = gains(requests, result.scenario.transit).groupby(codes)
     table = by_group.mean().assign(requests=by_group.size())
     return table.assign(
         group=[groups[k] for k in table.index], name=[names[k] for k in table.index]

@@ -9,12 +9,12 @@ import pandas as pd
 from jitney.sim.records.vehicle_noun import VehicleNoun, capitalised
 from jitney.sim.scenario.transit import TransitSpec
 
-MODES = ("car", "transit", "car+transit", "transit+car", "car+transit+car")
+MODES = ("car", "transit", "car+transit", "transit+car", "car+transit+car", "walk")
 MODE_WORDS = dict(
     zip(
         MODES,
         ("by car all the way", "by transit alone", "by car to transit", "by transit to a car",
-         "by car at both ends of transit"),
+         "by car at both ends of transit", "on foot all the way"),
         strict=True,
     )
 )  # fmt: skip
@@ -42,33 +42,42 @@ def gain_rows(groups: pd.DataFrame) -> Iterator[tuple[str, ...]]:
     and worse off."""
     for row in groups.to_dict("records"):
         gain = "–" if pd.isna(row["gain_mean_s"]) else f"{row['gain_mean_s'] / 60:,.1f}"
-        shares = (f"{100 * row[name]:.0f}" for name in GAIN_COLUMNS[1:])
+        shares = ("–" if pd.isna(row[x]) else f"{100 * row[x]:.0f}" for x in GAIN_COLUMNS[1:])
         yield row["name"], f"{row['requests']:,.0f}", gain, *shares
 
 
 def gains(requests: pd.DataFrame, spec: TransitSpec) -> pd.DataFrame:
     """How each traveller fares against transit alone, with all its routes.
 
-    One who got no ride is taken to go by transit alone. The gain is missing unless both journeys
-    exist.
+    The gain is missing unless both journeys exist. Everything is missing for one who dropped out.
     """
     without_s = requests.get("transit_before_s", requests["transit_alone_s"])
-    with_s = requests["latency_s"].fillna(requests["transit_alone_s"])
+    has_declined = requests["status"].isin(["declined"])
+    with_s = _time_lost_s(requests).mask(has_declined, requests["transit_alone_s"])
     gain_s = without_s - with_s
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "gain_mean_s": gain_s,
             "better_off_share": (gain_s > spec.tolerance_s) | (without_s.isna() & with_s.notna()),
             "worse_off_share": (gain_s < -spec.tolerance_s) | (without_s.notna() & with_s.isna()),
         }
-    )
+    ).astype(np.float64)
+    return table.mask(requests["status"].isin(["cancelled", "no_show"]), axis=0)
+
+
+def _time_lost_s(requests: pd.DataFrame) -> "pd.Series[float]":
+    """The journey, with the time by which it was moved or came before a time to arrive by alone."""
+    requested_s, latency_s = requests["requested_s"], requests["latency_s"]
+    moved_s = (requests.get("agreed_s", requested_s) - requested_s).abs().fillna(0)
+    until_due_s = (requests["arrive_by_s"] - requested_s).where(requests["arrive_by_only"], 0)
+    return (latency_s + moved_s.where(requests["car"].notna(), 0)).clip(lower=until_due_s)
 
 
 def transit_metrics(requests: pd.DataFrame, spec: TransitSpec) -> dict[str, float | None]:
     """For the requests after the warm-up."""
     counts = {mode: int(requests["mode"].isin([mode]).sum()) for mode in MODES}
     by_car = requests[requests["mode"].isin(["car"]) & requests["car"].notna()]
-    competing = int((by_car["transit_alone_s"] <= by_car["latency_s"] + spec.tolerance_s).sum())
+    competing = int((by_car["transit_alone_s"] <= _time_lost_s(by_car) + spec.tolerance_s).sum())
     metrics: dict[str, float | None] = {mode_key(mode): count for mode, count in counts.items()}
     metrics |= {
         "feeder_rides": counts["car+transit"]
@@ -78,7 +87,7 @@ def transit_metrics(requests: pd.DataFrame, spec: TransitSpec) -> dict[str, floa
         "complementary_rides": len(by_car) - competing,
         "missed_connections": int(requests["missed_connections"].sum()),
     }
-    means = gains(requests, spec).astype(np.float64).mean()
+    means = gains(requests, spec).mean()
     return metrics | {
         name: None if pd.isna(means[name]) else float(means[name]) for name in GAIN_COLUMNS
     }

@@ -97,7 +97,7 @@ def _journeys(result: Result) -> dict[str, Any]:
         legs["car"].fillna(-1),
         codes.reshape(-1, 3),
     ]
-    with_transit = requests.index[~requests["mode"].fillna("car").isin(("car", "transit"))]
+    with_transit = requests.index[~requests["mode"].fillna("car").isin(("car", "transit", "walk"))]
     travellers: list[Any] = [
         wall_s(result.inputs, requests["requested_s"]),
         *(requests[name].fillna(-1) for name in ("latency_s", "transit_alone_s")),

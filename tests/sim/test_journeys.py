@@ -231,6 +231,62 @@ def test_without_a_route_those_who_needed_it_are_worse_off(travel):
     assert sim.breakdown(result, "hour").worse_off_share.tolist() == [1 / 3]
 
 
+def test_a_short_trip_is_walked_and_nobody_rides_out_and_back(travel):
+    # 1.3 times the straight line at 4.5 km/h. The second pair has only a stop in common.
+    result = travel([(0, 29.9, 30.1), (0, 29.5, 30.5), (0, 0, 1)])
+    assert [legs(result, k) for k in (0, 1)] == [[("walk", 0, 208)], [("walk", 0, 1040)]]
+    assert result.summary["served_by_walk"] == 2 and result.summary["gain_mean_s"] == 0
+
+
+def test_a_trip_to_or_from_a_hub_outside_the_area_is_one_ride(travel):
+    result = travel([(0, 1, 3), (900, 3, 1)], {"service.area": [-0.5 * KM, -1, 2.5 * KM, 1]})
+    assert [legs(result, k) for k in (0, 1)] == [[("car", 100, 300)], [("car", 900, 1100)]]
+
+
+def test_arriving_hours_early_is_no_short_journey(travel):
+    trips = [(0, 0, 1), (np.nan, 3, 5)]
+    # The last train leaves at 7,200 s. The car is asked for 900 s and its drive before the time.
+    result = travel(trips, None, {"arrive_by": [None, 10_000]})
+    assert result.requests["mode"][1] == "car"
+    assert result.requests.transit_alone_s[1] == pytest.approx(2800, abs=1)
+    assert result.summary["gain_mean_s"] == pytest.approx(2800 - 1100, abs=1)
+    assert travel(trips, None, {"arrive_by": [None, 7300]}).requests["mode"][1] == "transit"
+    late = travel([(0, 0, 1), (np.nan, 1, 30)], None, {"arrive_by": [None, 40_000]})
+    assert late.requests.reason[1] == "no_connection"
+
+
+def test_a_train_that_arrives_too_late_is_no_alternative(travel):
+    result = travel([(0, 3, 5)], {"fleet.start_nodes": [3]}, {"arrive_by": [300]})
+    assert (result.summary["competing_rides"], result.summary["better_off_share"]) == (0, 1)
+
+
+def test_a_rider_who_misses_the_last_train_while_waiting_for_a_car_is_worse_off(travel):
+    keys = {"fleet.start_nodes": [10], "service.max_wait_s": 630}
+    result = travel([(6900, 3, 5)], keys)
+    assert result.summary["served"] == 0 and result.summary["worse_off_share"] == 1
+
+
+def test_riders_who_do_not_show_up_are_neither_better_nor_worse_off(travel):
+    keys = {"transit.without_routes": ["rail"], "riders.no_show_share": 1}
+    result = travel([(0, 3, 5), (0, 3, 30)], keys)
+    assert result.requests.status.tolist() == ["no_show", "rejected"]
+    assert result.summary["worse_off_share"] == 1
+
+
+def test_a_booking_that_is_moved_loses_that_time_against_transit(travel):
+    keys = {"service.confirm_bookings": True, "service.negotiation_window_s": 3600}
+    keys |= {"service.max_wait_s": 60, "fleet.shift_start_s": 5900}
+    result = travel([(3000, 3, 5)], keys, {"booked_s": [0]})
+    assert result.summary["gain_mean_s"] == pytest.approx(
+        3660 - result.requests.dropoff_s[0], abs=1
+    )
+
+
+def test_a_later_train_is_tried_although_a_car_could_go_all_the_way(travel):
+    keys = {"fleet.shift_start_s": 1500, "service.max_wait_s": 200, "map.speed_kph": 18}
+    assert legs(travel([(0, 9, 1)], keys))[0][:2] == ("transit", 1680)
+
+
 def test_a_trip_far_from_both_roads_and_stops_is_dropped_and_counted(travel):
     result = travel([(0, 1, 30), (0, 1, 20)])
     assert result.inputs["demand"]["dropped"] == {"off the map": 1} and len(result.requests) == 1
@@ -334,6 +390,12 @@ def test_random_cities_keep_every_rule(feed, seed, tmp_path):
     result = sim.run(random_city(seed, feed), policy=policy, out=tmp_path / "run")
     audit(tmp_path / "run")
     assert len(result.requests)
+
+
+def test_the_date_is_that_of_the_feeds_own_clock(feed):
+    for start in ("2024-03-01T23:30:00-12:00", "2024-03-01T00:30:00+14:00"):
+        result = sim.run(two_zones(feed, **{"demand.start": start, "demand.rate_per_h": 10}))
+        assert result.inputs["transit"]["start"].startswith("2024-03-05")
 
 
 def test_a_stepped_copied_or_stored_run_has_the_same_records(feed, tmp_path):

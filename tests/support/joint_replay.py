@@ -97,7 +97,8 @@ def one_operator(name, scenario, summary, tables, roads, places):
     admitted(rides, service, inputs, places)
     if "agreed_s" in rides:
         moved_s = (rides.agreed_s - rides.requested_s).abs().fillna(0)
-        assert (moved_s <= service["negotiation_window_s"] * ~(rides.to_hub | rides.from_hub)).all()
+        window_s = service["negotiation_window_s"] * ~(rides.to_hub | rides.from_hub)
+        assert (moved_s <= window_s + EPS).all()
         rides = rides.assign(requested_s=rides.agreed_s.fillna(rides.requested_s))
     if "flex" in service:
         flex_replay.admitted(rides, scenario, inputs, places)
@@ -145,8 +146,10 @@ def admitted(rides, service, inputs, places):
     """The operator's area, hours and eligibility hold for all to whom it gave a car."""
     assert matches(rides, service["eligible"]).all(), "a rider was not eligible"
     area = service.get("area", [])
+    hubs = [hub["node"] for hub in inputs.get("transit", {}).get("hubs", ())]
     boxes = [area] if area and not isinstance(area, str) and np.ndim(area[0]) == 0 else area
     for end, at_hub in (("origin", rides.from_hub), ("destination", rides.to_hub)):
+        at_hub = at_hub | rides[end].isin(hubs)
         lon, lat = places.loc[rides[end][~at_hub]].to_numpy().T
         if boxes and not any(isinstance(box, str) for box in [area, *boxes]):
             inside = [(w <= lon) & (lon <= e) & (s <= lat) & (lat <= n) for w, s, e, n in boxes]

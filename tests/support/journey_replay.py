@@ -31,7 +31,9 @@ def audit(scenario, summary, tables, places):
         if legs:
             journey = Journey(traveller, legs, rides, scenario, (feeds, hubs, places))
             journey.check_legs()
-            if not is_stranded:
+            if not journey.vehicles:
+                journey.check_walk()
+            elif not is_stranded:
                 journey.check_whole()
             for ride, column in journey.hub_rides():
                 rides.loc[ride, column] = True
@@ -102,9 +104,21 @@ class Journey:
         least_s = max(self.spec["change_s"], self.walk_s(away_m))
         assert due_s - free_s >= least_s - 0.1, "a change was too quick"
 
+    def check_walk(self):
+        traveller, (leg,) = self.traveller, self.legs
+        origin = traveller.origin_lon, traveller.origin_lat
+        away_m = metres(origin, (traveller.destination_lon, traveller.destination_lat))
+        assert traveller.mode == "walk" and away_m <= 2 * self.spec["max_walk_m"] + 0.1
+        assert leg.end_s - leg.start_s == pytest.approx(self.walk_s(away_m), abs=0.1)
+        assert leg.start_s >= max(traveller.requested_s, traveller.answered_s) - EPS
+        assert traveller.latency_s == pytest.approx(leg.end_s - traveller.requested_s, abs=EPS)
+        assert not leg.end_s > traveller.arrive_by_s + 10 * EPS, "late for arrive_by"
+
     def check_whole(self):
         traveller, first, last = self.traveller, self.vehicles[0], self.vehicles[-1]
         modes = [leg.mode for leg in self.vehicles]
+        if on_board := [leg for leg in self.vehicles if leg.mode == "transit"]:
+            assert on_board[0].from_stop != on_board[-1].to_stop, "a traveller rode out and back"
         changes = modes.count("transit") - 1
         assert changes <= self.spec.get("max_changes", np.inf)
         distinct = [mode for k, mode in enumerate(modes) if not k or mode != modes[k - 1]]

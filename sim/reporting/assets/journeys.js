@@ -26,7 +26,7 @@ function journeyStory(request) {
     latency < 0 && "The request was not served.",
     fellBack && `No ${JOURNEYS.vehicle} could take this traveller.`,
     missed && "The first ride was late, and the traveller missed the planned connection.",
-    alone < 0 ? "There is no journey by transit alone." : `By transit alone, the trip takes ${minutes(alone)}.`,
+    alone < 0 ? "There is no journey by transit alone." : `By transit and on foot, the trip takes ${minutes(alone)}.`,
   ];
   const items = events.map(([time, text]) => tag("li", tag("b", clock(time)), ` ${text}.`));
   return [tag("ol", ...items), tag("p", notes.filter(Boolean).join(" "))];
