@@ -313,7 +313,7 @@ def test_a_hub_counts_only_in_or_beside_a_zone(tmp_path):
         return set(result.requests["mode"].dropna())
 
     assert "car+transit" in modes(0.0275)  # 140 m short of West Station
-    assert modes(0.026) == {"car", "transit"}
+    assert modes(0.026) == {"car", "transit", "walk"}
 
 
 def test_routes_become_operators_that_keep_their_other_keys(tmp_path):

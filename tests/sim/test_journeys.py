@@ -262,7 +262,7 @@ def test_a_train_that_arrives_too_late_is_no_alternative(travel):
 
 def test_a_rider_who_misses_the_last_train_while_waiting_for_a_car_is_worse_off(travel):
     keys = {"fleet.start_nodes": [10], "service.max_wait_s": 630}
-    result = travel([(6900, 3, 5)], keys)
+    result = travel([(6610, 3, 5)], keys)
     assert result.summary["served"] == 0 and result.summary["worse_off_share"] == 1
 
 

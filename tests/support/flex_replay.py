@@ -146,11 +146,12 @@ def admitted(rides, scenario, inputs, places):
     feed = PlainFeed(service["flex"], list(zip(places.lon, places.lat, strict=True)))
     start = datetime.fromisoformat(inputs["demand"]["start"])
     start = start.astimezone(feed.timezone).replace(tzinfo=None) if start.tzinfo else start
+    hubs = [hub["node"] for hub in inputs.get("transit", {}).get("hubs", ())]
     columns = ("origin", "destination") if feed.zones else ("pickup_node", "dropoff_node")
     for ride in rides[rides.status == "served"].itertuples():
         ends = [tuple(places.loc[getattr(ride, column)]) for column in columns]
         when = start + timedelta(seconds=ride.requested_s)
         booked = start + timedelta(seconds=ride.booked_s) if ride.booked_s > 0 else None
-        reach_m = (201 * ride.from_hub, 201 * ride.to_hub)
+        reach_m = (201 * (ride.origin in hubs), 201 * (ride.destination in hubs))
         refusal = feed.refusal(service["flex_route"], ends, (when, booked), ride.direct_s, reach_m)
         assert refusal is None, f"the feed does not admit a ride: {refusal}"
