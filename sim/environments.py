@@ -179,12 +179,15 @@ class _Pricing(_ZoneEnv):
     def _with_defaults(self, scenario: Scenario) -> Scenario:
         """Prices mean nothing without a tariff, or to riders who take any offer."""
         own = "operator.0." if scenario.operator else ""  # the agent controls the first
-        prices = operator_scenarios(scenario)[0].prices
+        has_fare = [
+            one.prices.fare_per_ride is not None or one.prices.fare_per_km is not None
+            for one in operator_scenarios(scenario)
+        ]
         changes: dict[str, Any] = {f"{own}dispatch.pricing": "<ZonePricing>"}
         if scenario.riders.choice == "none":
             changes["riders.choice"] = "logit"
-        if prices.fare_per_ride is None and prices.fare_per_km is None:
-            changes[f"{own}prices.fare_per_ride"] = _DEFAULT_FARE
+        if not has_fare[0]:  # rivals share the default only if none of them states a fare
+            changes[f"{own if any(has_fare) else ''}prices.fare_per_ride"] = _DEFAULT_FARE
         return load_scenario(scenario, changes)
 
     def _new_agent(self) -> tuple[ZoneAgent, dict[str, Any]]:

@@ -51,7 +51,7 @@ def gains(requests: pd.DataFrame, spec: TransitSpec) -> pd.DataFrame:
 
     The gain is missing unless both journeys exist. Everything is missing for one who dropped out.
     """
-    without_s = requests.get("transit_before_s", requests["transit_alone_s"])
+    without_s = requests["transit_before_s" if spec.without_routes else "transit_alone_s"]
     has_declined = requests["status"].isin(["declined"])
     with_s = _time_lost_s(requests).mask(has_declined, requests["transit_alone_s"])
     gain_s = without_s - with_s

@@ -103,6 +103,8 @@ def test_the_pricing_environment_sets_only_the_first_operators_fares():
     assert fares[0].a < 3 < fares[1].a and fares[0].b == fares[1].b == 2
     env = gymnasium.make("Jitney/Pricing-v0", scenario=two({"prices": {"fare_per_km": 1}}))
     assert [one.prices.fare_per_ride for one in each(env.unwrapped._scenario)] == [None, None]
+    env = gymnasium.make("Jitney/Pricing-v0", scenario=two())
+    assert [one.prices.fare_per_ride for one in each(env.unwrapped._scenario)] == [3, 3]
 
 
 def test_a_setting_that_changes_no_operator_is_warned_of(caplog):
