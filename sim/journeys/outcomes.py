@@ -147,6 +147,7 @@ class Outcomes:
         past_s = np.where(is_served, arrival_s, 0) - by_s
         overdue_s = np.where(past_s > 0, past_s + LATE_FROM_S, 0)
         late_s = np.fmax(np.fmax(first["late_s"], second["late_s"]), overdue_s)
+        answered_s = table["answered_s"].mask(plans.goes_alone, table["booked_s"])
         table = table.assign(
             status=table["status"].mask(is_alone, "served").mask(is_stranded, "rejected"),
             reason=table["reason"].mask(is_alone).mask(is_stranded, "stranded"),
@@ -155,7 +156,7 @@ class Outcomes:
             booked_s=np.minimum(table["booked_s"].where(table["booked"], requested_s), requested_s),
             rejected_s=table["rejected_s"].mask(is_alone).mask(is_stranded, parts.walks_from_s),
             answered_s=table["answered_s"].mask(
-                plans.goes_alone, np.minimum(table["booked_s"], requested_s)
+                plans.goes_alone | is_timed, np.minimum(answered_s, requested_s)
             ),
             **{name: last[name] for name in ("dropoff_s", "dropoff_node", "walk_from_s")},
             **{

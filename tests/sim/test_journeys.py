@@ -255,6 +255,13 @@ def test_arriving_hours_early_is_no_short_journey(travel):
     assert late.requests.reason[1] == "no_connection"
 
 
+def test_a_rider_who_is_refused_in_advance_is_told_in_time_for_the_train(travel):
+    keys = {"fleet.shift_end_s": 100, "dispatch.options.effort": 0.01}
+    trips, by_s = [(0, 0, 1), (np.nan, 3, 5)], {"arrive_by": [None, 10_000]}
+    row = travel(trips, keys | {"dispatch.policy": "hindsight"}, by_s).requests.iloc[1]
+    assert row.fallback and row.answered_s <= row.requested_s == pytest.approx(7200, abs=1)
+
+
 def test_a_train_that_arrives_too_late_is_no_alternative(travel):
     result = travel([(0, 3, 5)], {"fleet.start_nodes": [3]}, {"arrive_by": [300]})
     assert (result.summary["competing_rides"], result.summary["better_off_share"]) == (0, 1)
