@@ -93,6 +93,9 @@ def _ranked(travellers: Travellers, start_s: Floats, alone: TransitAlone) -> tup
     options = np.concatenate(
         [by_car[ride_s < alone_s[by_car["traveller"]]], through_hubs(travellers, start_s, before_s)]
     )
+    # Like a car all the way, a ride from a hub must beat transit alone by its usual wait.
+    owners, last_s = options["traveller"], requested_s + alone_s - usual_wait_s(travellers)
+    options = options[(options["exit"] == NO_HUB) | (options["arrival_s"] < last_s[owners])]
     best_s = np.full(len(travellers), np.inf)
     np.minimum.at(best_s, options["traveller"], options["arrival_s"])
     is_sent |= np.isnan(direct_s) & is_preferred(best_s - requested_s)

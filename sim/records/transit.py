@@ -29,9 +29,10 @@ def mode_key(mode: str) -> str:
 def mode_rows(metrics: Mapping[str, Any], noun: VehicleNoun) -> Iterator[tuple[str, str, str]]:
     """Each mode in words, with its requests and their share of all."""
     for mode, words in MODE_WORDS.items():
-        count = metrics[mode_key(mode)]
+        count, words = metrics[mode_key(mode)], noun.reword(words)
+        has_taxis = mode == "car" and metrics.get("overflow_rides")
         yield (
-            capitalised(noun.reword(words)),
+            capitalised(words + ", or by taxi" if has_taxis else words),
             f"{count:,}",
             f"{count / max(metrics['requests'], 1):.1%}",
         )

@@ -10,6 +10,8 @@ from jitney import sim
 from jitney.policies import Batch
 from jitney.sim import InputError
 from jitney.sim.plugins.registry import POLICIES
+from jitney.sim.records.transit import mode_rows
+from jitney.sim.records.vehicle_noun import VehicleNoun
 from support.feeds import feed_tables, trip, write_feed
 from support.records import assert_same_records
 from support.replay import audit
@@ -166,6 +168,8 @@ def test_a_taxi_comes_before_the_fallback_on_transit(travel):
     result = travel([(0, 3, 5), (0, 1, 30)], keys)
     assert legs(result) == [("car", 50, 250)] and result.summary["cost"] == 7
     assert result.requests.status.tolist() == ["served", "rejected"]
+    (words, count, _), *_ = mode_rows(result.summary, VehicleNoun("van", "vans"))
+    assert (words, count) == ("By van all the way, or by taxi", "1")
 
 
 def test_a_time_to_arrive_by_applies_to_the_whole_journey(travel):
@@ -260,6 +264,14 @@ def test_a_rider_who_is_refused_in_advance_is_told_in_time_for_the_train(travel)
     trips, by_s = [(0, 0, 1), (np.nan, 3, 5)], {"arrive_by": [None, 10_000]}
     row = travel(trips, keys | {"dispatch.policy": "hindsight"}, by_s).requests.iloc[1]
     assert row.fallback and row.answered_s <= row.requested_s == pytest.approx(7200, abs=1)
+
+
+def test_no_car_meets_a_train_to_save_less_than_its_usual_wait(travel):
+    # From B, a change and the drive take 220 s. The walk takes 530 s, or 477 s if it is brisk.
+    trips, keys = [(0, 30, 5.51)], {"transit.hubs": ["B"]}
+    for walk_kph, mode in ((4.5, "transit+car"), (5, "transit")):
+        result = travel(trips, keys | {"transit.walk_kph": walk_kph})
+        assert result.requests["mode"][0] == mode
 
 
 def test_a_train_that_arrives_too_late_is_no_alternative(travel):
