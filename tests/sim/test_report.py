@@ -47,6 +47,8 @@ def show(browser, tmp_path):
         )
         page.goto(path.as_uri())
         page.wait_for_selector("#counts:not(:empty), table.wide, .warning")
+        if page.locator("#find").count():  # a table or a warning shows before the replay has loaded
+            page.wait_for_selector("body[data-ready]")
         assert page.locator(".plot .main-svg").count() >= page.locator(".plot").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         return page
