@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Floats
-from jitney.sim.journeys.alone import direct_walk_s
 from jitney.sim.journeys.travellers import Travellers
 
 
@@ -14,7 +13,7 @@ def timed(travellers: Travellers) -> pd.DataFrame:
     """The requests in order of time. Those with only a time to arrive by leave in time for the
     journey that may start latest, with time in hand to wait for its cars."""
     requests = travellers.requests.copy()
-    rows = np.flatnonzero(travellers.column("is_arrive_by_only") == 1)
+    rows = np.flatnonzero(travellers.is_arrive_by_only)
     if len(rows):
         own = replace(travellers, requests=requests.iloc[rows])
         by_s, leave_s = own.column("arrive_by_s"), _latest_start_s(own)
@@ -53,5 +52,5 @@ def _latest_start_s(travellers: Travellers) -> Floats:
         starts_s += [on_foot_s - early_s, by_car_to_hub_s(at_hub_s)]
     latest_s = np.max(starts_s, axis=0)
     return np.where(
-        latest_s > -np.inf, latest_s, np.maximum(alone_s, by_s - direct_walk_s(travellers))
+        latest_s > -np.inf, latest_s, np.maximum(alone_s, by_s - travellers.direct_walk_s)
     )

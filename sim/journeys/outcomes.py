@@ -117,7 +117,7 @@ class Outcomes:
             start_s=np.where(uses, start_s, np.nan),
             walks_from_s=np.where(has_entry, at_hub_s, start_s),
             is_late=has_entry & ~is_in_time,
-            walk_s=np.where(self._has_option, np.inf, plans.alone.walk_s),
+            walk_s=np.where(self._has_option, np.inf, self._travellers.direct_walk_s),
         )
 
     def _with_transit(
@@ -134,7 +134,7 @@ class Outcomes:
         is_stranded = self._set_off & ~np.isfinite(arrival_s)
         is_served = is_alone | (self._set_off & ~is_stranded)
         # One who has only a time to arrive by leaves when transit requires it.
-        is_timed = is_alone & (self._travellers.column("is_arrive_by_only") == 1)
+        is_timed = is_alone & self._travellers.is_arrive_by_only
         requested_s = np.where(is_timed, parts.start_s, table["requested_s"])
         latency_s = np.where(is_served, arrival_s - requested_s, np.nan)
         planned_s = np.select(
@@ -173,7 +173,7 @@ class Outcomes:
             late_s=np.where(is_served, late_s, np.nan),
             mode=labels(np.where(is_served, mode, -1), MODES),
             transit_alone_s=_finite(plans.alone.duration_s),
-            arrive_by_only=self._travellers.column("is_arrive_by_only") == 1,
+            arrive_by_only=self._travellers.is_arrive_by_only,
             missed_connections=parts.is_late.astype(np.int64),
             fallback=is_alone & ~plans.goes_alone & ~table["cause"].isin(("area", "rules")),
         )

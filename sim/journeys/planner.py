@@ -35,7 +35,7 @@ class JourneyPlans:
     options: Records
     first_ride: Ints  # of each option, as a row of `rides`
     second_ride: Ints  # or NO_RIDE; the next row stands in for it after a missed connection
-    is_retried: Bools  # in later rounds, only the last departure from each hub is
+    is_retried: Bools  # in later rounds, only the last departure from each hub is tried
     rides: pd.DataFrame
 
 
@@ -84,7 +84,7 @@ def _ranked(travellers: Travellers, start_s: Floats, alone: TransitAlone) -> tup
     direct_s = travellers.direct_drive_s
     is_sent = is_preferred(direct_s)
     # With only a time to arrive by, the journey that may start latest is the best.
-    is_timed = travellers.column("is_arrive_by_only") == 1
+    is_timed = travellers.is_arrive_by_only
     is_sent |= is_timed & np.isfinite(alone_s) & (alone.leave_s >= requested_s - ROUNDING_S)
     by_car = all_the_way(travellers, start_s)
     ride_s = by_car["arrival_s"] + usual_wait_s(travellers) - requested_s[by_car["traveller"]]

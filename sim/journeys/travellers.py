@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jitney.maps.jit.compiled import Bools, Floats, Ints, frozen
-from jitney.maps.transit.access import Access
+from jitney.maps.transit.access import Access, distance_m, walk_s
 from jitney.maps.transit.router import Router
 from jitney.sim.demand.places.snapping import DEGREES
 from jitney.sim.journeys.network import Network
@@ -44,6 +44,11 @@ class Travellers:
         return np.array(np.broadcast_to(self.requests.get(name, np.nan), len(self)), np.float64)
 
     @cached_property
+    def is_arrive_by_only(self) -> Bools:
+        """Whether each traveller has a time to arrive by, and none to leave at."""
+        return np.asarray(self.column("is_arrive_by_only") == 1)
+
+    @cached_property
     def nodes(self) -> Ints:
         """The origins and the destinations, with -1 beyond the map."""
         return self.requests[["origin", "destination"]].to_numpy(np.int64).T
@@ -64,6 +69,15 @@ class Travellers:
     def walks(self) -> tuple[Access, Access]:
         """`on_foot`, for the timetable that runs."""
         return self.on_foot(self.network.router)
+
+    @cached_property
+    def direct_walk_s(self) -> Floats:
+        """Infinite unless the ends lie within a walk of each other, or of one stop. Those at one
+        stop would otherwise ride out and back to it."""
+        spec, metres = self.network.spec, distance_m(*self.points)
+        origins, destinations = self.walks
+        is_near = (metres <= spec.max_walk_m) | origins.shares_stop(destinations)
+        return np.where(is_near, walk_s(metres, spec.walk_kph), np.inf)
 
     @cached_property
     def direct_s(self) -> Floats:

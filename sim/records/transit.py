@@ -9,15 +9,15 @@ import pandas as pd
 from jitney.sim.records.vehicle_noun import VehicleNoun, capitalised
 from jitney.sim.scenario.transit import TransitSpec
 
-MODES = ("car", "transit", "car+transit", "transit+car", "car+transit+car", "walk")
-MODE_WORDS = dict(
-    zip(
-        MODES,
-        ("by car all the way", "by transit alone", "by car to transit", "by transit to a car",
-         "by car at both ends of transit", "on foot all the way"),
-        strict=True,
-    )
-)  # fmt: skip
+MODE_WORDS = {
+    "car": "by car all the way",
+    "transit": "by transit alone",
+    "car+transit": "by car to transit",
+    "transit+car": "by transit to a car",
+    "car+transit+car": "by car at both ends of transit",
+    "walk": "on foot all the way",
+}
+MODES = tuple(MODE_WORDS)
 GAIN_COLUMNS = ["gain_mean_s", "better_off_share", "worse_off_share"]
 
 
@@ -67,7 +67,8 @@ def gains(requests: pd.DataFrame, spec: TransitSpec) -> pd.DataFrame:
 
 
 def _time_lost_s(requests: pd.DataFrame) -> "pd.Series[float]":
-    """The journey, with the time by which it was moved or came before a time to arrive by alone."""
+    """The journey's time, plus the time by which its booking was moved. For a traveller who has
+    only a time to arrive by, it lasts until then."""
     requested_s, latency_s = requests["requested_s"], requests["latency_s"]
     moved_s = (requests.get("agreed_s", requested_s) - requested_s).abs().fillna(0)
     until_due_s = (requests["arrive_by_s"] - requested_s).where(requests["arrive_by_only"], 0)
