@@ -16,7 +16,7 @@ from jitney.sim.joint.world import prepare
 from jitney.sim.learning.agents import FEATURES, Observation, ZoneAgent, ZonePricing, ZoneRebalancer
 from jitney.sim.progress import warn
 from jitney.sim.running import open_plugins, own_code
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import Scenario, has_tariff
 from jitney.sim.scenario.loading import Overrides, ScenarioLike, load_scenario, operator_scenarios
 from jitney.sim.stepping import Run
 
@@ -179,10 +179,7 @@ class _Pricing(_ZoneEnv):
     def _with_defaults(self, scenario: Scenario) -> Scenario:
         """Prices mean nothing without a tariff, or to riders who take any offer."""
         own = "operator.0." if scenario.operator else ""  # the agent controls the first
-        has_fare = [
-            one.prices.fare_per_ride is not None or one.prices.fare_per_km is not None
-            for one in operator_scenarios(scenario)
-        ]
+        has_fare = [has_tariff(one.prices) for one in operator_scenarios(scenario)]
         changes: dict[str, Any] = {f"{own}dispatch.pricing": "<ZonePricing>"}
         if scenario.riders.choice == "none":
             changes["riders.choice"] = "logit"

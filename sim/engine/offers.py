@@ -15,6 +15,7 @@ from jitney.policies.rebalancing.outlook import Outlook
 from jitney.sim.demand.trips.layouts import KEPT
 from jitney.sim.engine.dispatcher import blame
 from jitney.sim.engine.vehicles.fleet import Fleet
+from jitney.sim.scenario.keys import has_tariff
 from jitney.sim.world.building import World
 from jitney.sim.world.setting import stream
 
@@ -143,7 +144,7 @@ class OfferLedger:
 def _tariff(world: World) -> Floats:
     """NaN if there is none."""
     prices, km = world.scenario.prices, world.request_columns["direct_m"] / 1000
-    if prices.fare_per_ride is None and prices.fare_per_km is None:
+    if not has_tariff(prices):
         return np.full(len(km), np.nan)
     return np.asarray((prices.fare_per_ride or 0) + (prices.fare_per_km or 0) * km)
 

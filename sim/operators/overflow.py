@@ -6,7 +6,7 @@ import pandas as pd
 from jitney.maps.jit.compiled import Floats, frozen
 from jitney.sim.records.by_operator import operator_key
 from jitney.sim.records.summary import Metrics
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import Scenario, has_tariff
 from jitney.sim.scenario.operators import OVERFLOW
 from jitney.sim.traffic.model import durations_s
 from jitney.sim.world.rides import RideLimits
@@ -37,7 +37,6 @@ def with_taxis(requests: pd.DataFrame, limits: RideLimits) -> pd.DataFrame:
     requested_s, called_s = requests["requested_s"], requests["rejected_s"]
     pickup_s = np.maximum(requested_s, called_s + scenario.overflow.wait_s)
     dropoff_s = _dropoffs_s(limits, np.where(by_taxi, pickup_s, np.nan))
-    has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
     fare = (prices.fare_per_ride or 0) + (prices.fare_per_km or 0) * requests["direct_m"] / 1000
     taxi = {
         "status": "served", "reason": pd.NA, "cause": pd.NA, "rejected_s": np.nan,
@@ -47,7 +46,7 @@ def with_taxis(requests: pd.DataFrame, limits: RideLimits) -> pd.DataFrame:
         "delay_s": dropoff_s - requested_s - requests["direct_s"],
         "late_s": np.fmax(dropoff_s - requests["arrive_by_s"], 0),
         "pickup_node": requests["origin"], "dropoff_node": requests["destination"],
-        "walk_to_s": 0.0, "walk_from_s": 0.0, "fare": fare if has_tariff else np.nan,
+        "walk_to_s": 0.0, "walk_from_s": 0.0, "fare": fare if has_tariff(prices) else np.nan,
         "operator": OVERFLOW, "fallback": True, **({"mode": "car"} if "mode" in requests else {}),
     }  # fmt: skip
     own = pd.Series(_OWN_FLEET, requests.index, "string").where(requests["car"].notna())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jitney.maps.jit.compiled import Floats
-from jitney.sim.scenario.keys import Scenario
+from jitney.sim.scenario.keys import Scenario, has_tariff
 
 
 class Usage(NamedTuple):
@@ -39,8 +39,7 @@ def priced(scenario: Scenario, usage: Usage) -> dict[str, float | None]:
     cost = float(sum(filter(None, costs)))
     if any(part is not None for part in costs):
         metrics |= {"cost": cost, "cost_per_ride": cost / usage.rides if usage.rides else None}
-    has_tariff = prices.fare_per_ride is not None or prices.fare_per_km is not None
-    if has_tariff or scenario.dispatch.pricing != "tariff":
+    if has_tariff(prices) or scenario.dispatch.pricing != "tariff":
         revenue = usage.fares
         metrics |= {"revenue": revenue} | ({"profit": revenue - cost} if "cost" in metrics else {})
         if "cost" in metrics:

@@ -332,6 +332,11 @@ class PricesSpec(Section):
     """The CO2 emitted for each kilometre driven, in grams."""
 
 
+def has_tariff(prices: PricesSpec) -> bool:
+    """Whether any fare is stated, even one of 0."""
+    return prices.fare_per_ride is not None or prices.fare_per_km is not None
+
+
 class ReportingSpec(Section):
     """How results are measured and shown. No key here changes what the cars do."""
 
